@@ -1,0 +1,73 @@
+"""Find the hydrodynamic equation of space-time data, as SymPy, with proof that it fits best."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from symhydro import models, search, theory
+    from symhydro.algebra.grammar import Grammar
+    from symhydro.algebra.latex import to_latex
+    from symhydro.algebra.text import to_text
+    from symhydro.data.dataset import Dataset
+    from symhydro.data.loading import load
+    from symhydro.discovery.comparing import compare
+    from symhydro.discovery.discover import discover
+    from symhydro.discovery.frontier import Fit, Frontier
+    from symhydro.discovery.result import Discovery
+    from symhydro.errors import InputError, SymhydroWarning
+    from symhydro.numerics.schemes import FiniteDifference, SavitzkyGolay, Spectral, WeakForm
+    from symhydro.theory.comparison import Comparison
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Comparison",
+    "Dataset",
+    "Discovery",
+    "FiniteDifference",
+    "Fit",
+    "Frontier",
+    "Grammar",
+    "InputError",
+    "SavitzkyGolay",
+    "Spectral",
+    "SymhydroWarning",
+    "WeakForm",
+    "compare",
+    "discover",
+    "load",
+    "models",
+    "search",
+    "theory",
+    "to_latex",
+    "to_text",
+]
+
+# Names are imported on first use, so that `symhydro --help` loads no numerical library.
+_MODULES = {
+    "algebra.grammar": ["Grammar"],
+    "algebra.latex": ["to_latex"],
+    "algebra.text": ["to_text"],
+    "data.dataset": ["Dataset"],
+    "data.loading": ["load"],
+    "discovery.comparing": ["compare"],
+    "discovery.discover": ["discover"],
+    "discovery.frontier": ["Fit", "Frontier"],
+    "discovery.result": ["Discovery"],
+    "errors": ["InputError", "SymhydroWarning"],
+    "numerics.schemes": ["FiniteDifference", "SavitzkyGolay", "Spectral", "WeakForm"],
+    "theory.comparison": ["Comparison"],
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'symhydro' has no attribute {name!r}")
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"symhydro.{module}"), name)
+    return import_module(f"symhydro.{name}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

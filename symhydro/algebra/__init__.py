@@ -1,0 +1,1 @@
+"""Notation, parity, grammars, equations and printing. SymPy only."""

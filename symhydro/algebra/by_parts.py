@@ -1,0 +1,112 @@
+"""Integration by parts: write a term as Σ ∂^α f_α, with as few derivatives left inside f as possible."""
+
+from collections import defaultdict
+
+import sympy as sp
+
+from symhydro.algebra.fields import as_jet, derivative_orders
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.scope import FUNCTION_CLASSES
+
+Orders = tuple[int, ...]
+
+_PRIMITIVES = {
+    sp.sin: lambda a: -sp.cos(a),
+    sp.cos: sp.sin,
+    sp.exp: sp.exp,
+    sp.sinh: sp.cosh,
+    sp.cosh: sp.sinh,
+}
+
+
+def divergence_form(term: sp.Expr, space: JetSpace, axis_count: int) -> dict[Orders, sp.Expr]:
+    """Map each α to f_α, in jet symbols. ``u*u_xx`` gives ∂ₓ²(u²/2) − u_x²."""
+    pieces: dict[Orders, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    pending: list[tuple[Orders, sp.Expr]] = []
+    products = []
+    for product in sp.Add.make_args(term):
+        number, rest = product.as_coeff_Mul()
+        if isinstance(rest, sp.Derivative) and not as_jet(rest):
+            pending.append((derivative_orders(rest, axis_count), number * space.normal_form(rest.expr)))
+        else:
+            products.append(product)
+    pending.append(((0,) * axis_count, space.normal_form(sp.Add(*products))))
+
+    while pending:
+        orders, expr = pending.pop()
+        for axis in range(axis_count):
+            flux, expr = extract_flux(expr, axis, space)
+            if flux != 0:
+                pending.append(((*orders[:axis], orders[axis] + 1, *orders[axis + 1 :]), flux))
+        pieces[orders] += expr
+    return {orders: expr for orders, expr in pieces.items() if expr != 0}
+
+
+def extract_flux(expr: sp.Expr, axis: int, space: JetSpace) -> tuple[sp.Expr, sp.Expr]:
+    """Split an expanded expression into (J, rest) with expr = ∂J + rest."""
+    flux = sp.S.Zero
+    while step := _lower_once(expr, axis, space):
+        flux += step[0]
+        expr = step[1]
+    return space.expand(flux), expr
+
+
+def _lower_once(expr: sp.Expr, axis: int, space: JetSpace) -> tuple[sp.Expr, sp.Expr] | None:
+    # If expr holds g·u_n, then G = ∫ g du_(n−1) has ∂G = g·u_n + terms without u_n.
+    before = _roughness(expr, axis, space)
+    jets = space.jets(expr)
+    for top in sorted(jets, key=lambda symbol: -jets[symbol].orders[axis]):
+        if not jets[top].orders[axis]:
+            break
+        below = space.symbol(jets[top].shifted(axis, -1))
+        for variable, lower in dict.fromkeys([(top, below), (sp.conjugate(top), sp.conjugate(below))]):
+            # The dummy is a constant to the total derivative, which thus yields just those other terms.
+            s = sp.Dummy(real=lower.is_real)
+            primitive, rest = sp.S.Zero, expr
+            for product in sp.Add.make_args(expr):
+                # u and conj(u) are independent variables.
+                g = (product / variable).xreplace({sp.conjugate(lower): sp.conjugate(lower), lower: s})
+                if not g.has(top) and (part := _primitive(g, s)) is not None:
+                    primitive += part
+                    rest -= product + space.total_derivative(part, axis).xreplace({s: lower})
+            if primitive != 0 and _roughness(rest := space.expand(rest), axis, space) < before:
+                return primitive.xreplace({s: lower}), rest
+    return None
+
+
+def _roughness(expr: sp.Expr, axis: int, space: JetSpace) -> list[int]:
+    """The highest order in each product, descending. Each step lowers it, so the loop ends."""
+    orders = (
+        max((jet.orders[axis] for jet in space.jets(product).values()), default=0)
+        for product in sp.Add.make_args(expr)
+    )
+    return sorted(filter(None, orders), reverse=True)
+
+
+def _primitive(product: sp.Expr, s: sp.Dummy) -> sp.Expr | None:
+    """∫ product ds, or None if it is not elementary."""
+    constant, varying = product.as_independent(s, as_Add=False)
+    base, exponent = varying.as_base_exp()
+    if varying == 1:
+        return constant * s
+    if base == s and not exponent.has(s) and exponent != -1:
+        return constant * s ** (exponent + 1) / (exponent + 1)
+    if varying.func in _PRIMITIVES and not (slope := varying.args[0].diff(s)).free_symbols:
+        return constant * _PRIMITIVES[varying.func](varying.args[0]) / slope
+    if not s.is_real:
+        return None  # Other primitives may jump at a branch cut.
+    known = {1 / s: sp.log(sp.Abs(s)), sp.Abs(s): s * sp.Abs(s) / 2, sp.sign(s): sp.Abs(s)}
+    result = known[varying] if varying in known else _integrate(varying, s)
+    return None if result is None else constant * result
+
+
+def _integrate(integrand: sp.Expr, s: sp.Dummy) -> sp.Expr | None:
+    """SymPy's quick methods, where the answer is defined wherever the integrand is."""
+    if integrand.has(sp.Abs, sp.sign):
+        return None
+    result = sp.integrate(integrand, s, meijerg=False, risch=False, heurisch=False, conds="none")
+    calls = result.atoms(sp.Function)
+    if result.has(sp.Integral, sp.RootSum, sp.I) or not all(isinstance(f, FUNCTION_CLASSES) for f in calls):
+        return None
+    new_logarithms = result.atoms(sp.log) - integrand.atoms(sp.log)
+    return result.xreplace({log: sp.log(sp.Abs(log.args[0])) for log in new_logarithms})

@@ -1,0 +1,116 @@
+"""Equations from text, SymPy or a result, read together so that they agree on what is a field."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import sympy as sp
+
+from symhydro.algebra.fields import field_names, space_dimensions
+from symhydro.algebra.parser import DERIVATIVE_OPERATOR, as_expression
+from symhydro.algebra.scope import FUNCTIONS, NUMBERS, Scope
+from symhydro.errors import InputError
+from symhydro.names import AXES, NAME, SUBSCRIPTED
+
+# In Dx(rho*v), v is a field; in Dx(D*u_x), D is not. Only habit tells them apart.
+_USUAL_FIELDS = frozenset({"u", "v", "w", "h", "n", "j", "rho", "psi", "phi", "ρ", "ψ", "φ"})
+
+Source: TypeAlias = str | sp.Basic
+
+
+@dataclass(frozen=True)
+class Reading:
+    systems: list[list[sp.Eq]]
+    scope: Scope
+    complex_fields: frozenset[str]
+
+
+def equation(lhs: sp.Expr, rhs: sp.Expr) -> sp.Eq:
+    return sp.Eq(lhs, rhs, evaluate=False)
+
+
+def read_systems(*systems: object, fields: Iterable[str] | None = None) -> Reading:
+    """Each system is an equation, a list of them, text with ``;`` between them, or a result."""
+    sources = [_sources(system) for system in systems]
+    scope = infer_scope([source for system in sources for source in system], fields)
+    equations = [[_equation(source, scope) for source in system] for system in sources]
+    complex_fields = {name for system in systems for name in getattr(system, "_complex_fields", ())}
+    for system, read in zip(systems, equations, strict=True):
+        if not hasattr(system, "_complex_fields") and any(
+            e.has(sp.I, sp.conjugate, sp.re, sp.im) for e in read
+        ):
+            complex_fields.update(field_names(*read))
+    return Reading(equations, scope, frozenset(complex_fields))
+
+
+def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) -> Scope:
+    """A name is a field if it is differentiated somewhere. Other unknown names are parameters."""
+    expressions = [source for source in sources if not isinstance(source, str)]
+    text = " ; ".join(source for source in sources if isinstance(source, str))
+    symbols = {symbol.name: symbol for expr in expressions for symbol in expr.free_symbols}
+    names = [*NAME.findall(text), *symbols]
+    declared = set(field_names(*expressions)) | set([fields] if isinstance(fields, str) else fields or ())
+    subscripted = [m for name in names if name not in declared and (m := SUBSCRIPTED.fullmatch(name))]
+    if fields is None:
+        declared |= {match[1] for match in subscripted}
+        for inside in _differentiated(text):
+            stems = {match[1] if (match := SUBSCRIPTED.fullmatch(name)) else name for name in inside}
+            declared |= stems & _USUAL_FIELDS
+            if not stems & declared:
+                declared |= stems
+    letters = [match[2] for match in subscripted if match[1] in declared]
+    letters += [match[1] for name in names if (match := DERIVATIVE_OPERATOR.fullmatch(name))]
+    dimensions = max([space_dimensions(*expressions), *(AXES.index(axis) for axis in "".join(letters))])
+    # Text takes over the SymPy side's parameters, with whatever assumptions they carry.
+    parameters = {
+        name: symbol
+        for name, symbol in symbols.items()
+        if name not in AXES and not Scope(tuple(declared), dimensions).declared(name)
+    }
+    return Scope(tuple(sorted(declared)), dimensions, parameters, free=True)
+
+
+def _differentiated(text: str) -> Iterable[set[str]]:
+    """The names inside each Dx(...)."""
+    for call in re.finditer(r"\bD[txyz]+\s*\(", text):
+        depth, end = 1, call.end()
+        while depth and end < len(text):
+            depth += (text[end] == "(") - (text[end] == ")")
+            end += 1
+        names = set(NAME.findall(re.sub(r"\b[0-9.]+[eEj]\w*", "", text[call.end() : end])))
+        yield {
+            name for name in names - {*FUNCTIONS, *NUMBERS, *AXES} if not DERIVATIVE_OPERATOR.fullmatch(name)
+        }
+
+
+def _sources(system: object) -> list[Source]:
+    if hasattr(system, "equations"):
+        system = system.equations
+    elif hasattr(system, "equation"):
+        system = system.equation
+    if isinstance(system, str):
+        found: list[Source] = [part for part in re.split("[;\n]", system) if part.strip()]
+    elif isinstance(system, sp.Eq | sp.Expr):
+        found = [system]
+    elif isinstance(system, list | tuple):
+        found = [source for part in system for source in _sources(part)]
+    else:
+        found = []
+    if not found:
+        raise InputError(
+            f'expected an equation such as "u_t = -u*u_x", a sympy.Eq or a result, not {system!r}.'
+        )
+    return found
+
+
+def _equation(source: Source, scope: Scope) -> sp.Eq:
+    """An expression alone stands for "= 0"."""
+    if isinstance(source, str):
+        sides: Sequence[Source] = [side.strip() for side in re.split("==?", source)]
+    else:
+        sides = source.args if isinstance(source, sp.Eq) else [source]
+    if len(sides) > 2:
+        raise InputError(f"{source!r} has several equals signs. Put ';' between the equations of a system.")
+    lhs, rhs = (as_expression(side, scope) for side in [*sides, "0"][:2])
+    return equation(lhs, rhs)

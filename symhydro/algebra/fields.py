@@ -1,0 +1,93 @@
+"""Fields and their derivatives as plain SymPy objects.
+
+A field is ``Function("u")(t, x)``. Neither it nor the coordinates carry assumptions, so they equal
+the ones that users make themselves.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symhydro.names import AXES
+
+COORDINATES = {name: sp.Symbol(name) for name in AXES}
+t, x, y, z = COORDINATES.values()
+
+
+class Jet(NamedTuple):
+    """A field, differentiated ``orders[i]`` times along axis i. Time is axis 0."""
+
+    field: str
+    orders: tuple[int, ...]
+
+    @property
+    def subscript(self) -> str:
+        return "".join(axis * order for axis, order in zip(AXES, self.orders, strict=False))
+
+    @property
+    def name(self) -> str:
+        return f"{self.field}_{self.subscript}" if any(self.orders) else self.field
+
+    def shifted(self, axis: int, by: int = 1) -> "Jet":
+        orders = list(self.orders)
+        orders[axis] += by
+        return Jet(self.field, tuple(orders))
+
+
+@cache
+def jet_expression(jet: Jet) -> sp.Expr:
+    coordinates = [COORDINATES[axis] for axis in AXES[: len(jet.orders)]]
+    return derivative(sp.Function(jet.field)(*coordinates), jet.orders)
+
+
+def field(name: str, *, dimensions: int = 1) -> sp.Expr:
+    """The field ``name(t, x)``, or ``name(t, x, y)`` in two space dimensions."""
+    return jet_expression(Jet(name, (0,) * (dimensions + 1)))
+
+
+def derivative(expr: sp.Expr, orders: Sequence[int]) -> sp.Expr:
+    """The unevaluated derivative of ``expr``."""
+    counts = [(COORDINATES[axis], order) for axis, order in zip(AXES, orders, strict=False) if order]
+    return sp.Derivative(expr, *counts) if counts else expr
+
+
+def derivative_orders(node: sp.Derivative, axis_count: int) -> tuple[int, ...]:
+    orders = [0] * axis_count
+    for variable, count in node.variable_count:
+        orders[AXES.index(variable.name)] += int(count)
+    return tuple(orders)
+
+
+def as_jet(expr: sp.Basic) -> Jet | None:
+    """The jet that ``expr`` is, or None for any other expression."""
+    if isinstance(expr, AppliedUndef):
+        return Jet(expr.name, (0,) * len(expr.args))
+    if isinstance(expr, sp.Derivative) and isinstance(expr.expr, AppliedUndef):
+        return Jet(expr.expr.name, derivative_orders(expr, len(expr.expr.args)))
+    return None
+
+
+def field_names(*exprs: sp.Basic) -> list[str]:
+    return sorted({node.name for expr in exprs for node in expr.atoms(AppliedUndef)})
+
+
+def space_dimensions(*exprs: sp.Basic) -> int:
+    return max((len(node.args) - 1 for expr in exprs for node in expr.atoms(AppliedUndef)), default=1)
+
+
+def parameters(*exprs: sp.Basic) -> list[sp.Symbol]:
+    """The free symbols that are not coordinates."""
+    symbols = {symbol for expr in exprs for symbol in expr.free_symbols}
+    return sorted(symbols - set(COORDINATES.values()), key=lambda symbol: symbol.name)
+
+
+def time_order(expr: sp.Basic) -> int:
+    return max((derivative_orders(node, len(AXES))[0] for node in expr.atoms(sp.Derivative)), default=0)
+
+
+def rename_fields(expr: sp.Basic, names: Mapping[str, str]) -> sp.Basic:
+    fields = [node for node in expr.atoms(AppliedUndef) if node.name in names]
+    return expr.xreplace({node: sp.Function(names[node.name])(*node.args) for node in fields})

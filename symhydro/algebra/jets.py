@@ -1,0 +1,116 @@
+"""Calculus in jet space, where u, u_x, u_xx, ... are independent symbols.
+
+SymPy cannot differentiate ``Abs(u(t, x))`` or ``conjugate(u(t, x))`` without knowing what is real.
+Here coordinates, parameters and real fields are real symbols, and the total derivative is one rule
+per node type.
+"""
+
+from collections.abc import Iterable
+
+import sympy as sp
+
+from symhydro.algebra.fields import AXES, Jet, as_jet, derivative_orders, jet_expression
+
+_REAL_COORDINATES = tuple(sp.Symbol(axis, real=True) for axis in AXES)
+_REAL_LINEAR = (sp.conjugate, sp.re, sp.im)
+
+
+class JetSpace:
+    def __init__(self, complex_fields: Iterable[str] = ()) -> None:
+        self.complex_fields = frozenset(complex_fields)
+        self._jets: dict[sp.Symbol, Jet] = {}
+        self._originals: dict[sp.Symbol, sp.Expr] = {s: sp.Symbol(s.name) for s in _REAL_COORDINATES}
+
+    def symbol(self, jet: Jet) -> sp.Symbol:
+        real = jet.field not in self.complex_fields
+        symbol = sp.Symbol(jet.name, real=True) if real else sp.Symbol(jet.name, complex=True)
+        self._jets[symbol] = jet
+        return symbol
+
+    def coordinate(self, axis: int) -> sp.Symbol:
+        return _REAL_COORDINATES[axis]
+
+    def jets(self, *exprs: sp.Expr) -> dict[sp.Symbol, Jet]:
+        """The jets in the expressions, in a fixed order."""
+        symbols = {symbol for expr in exprs for symbol in expr.free_symbols if symbol in self._jets}
+        return {symbol: self._jets[symbol] for symbol in sorted(symbols, key=self._jets.__getitem__)}
+
+    def lower(self, expr: sp.Expr) -> sp.Expr:
+        """From fields to jet symbols. Every derivative is carried out."""
+        if jet := as_jet(expr):
+            return self.symbol(jet)
+        if isinstance(expr, sp.Derivative):
+            return self.differentiate(self.lower(expr.expr), derivative_orders(expr, len(AXES)))
+        if expr.is_Symbol:
+            if expr.is_real and expr.name not in AXES:
+                return expr
+            real = sp.Symbol(expr.name, real=True)
+            self._originals.setdefault(real, expr)
+            return real
+        return expr.func(*map(self.lower, expr.args)) if expr.args else expr
+
+    def lift(self, expr: sp.Expr) -> sp.Expr:
+        """From jet symbols back to fields."""
+        fields = {symbol: jet_expression(jet) for symbol, jet in self.jets(expr).items()}
+        return expr.xreplace(self._originals | fields)
+
+    def differentiate(self, expr: sp.Expr, orders: Iterable[int]) -> sp.Expr:
+        for axis, order in enumerate(orders):
+            for step in range(order):
+                # Collecting like terms keeps repeated product rules from doubling at each step.
+                expr = self.total_derivative(sp.expand_mul(expr) if step else expr, axis)
+        return expr
+
+    def total_derivative(self, expr: sp.Expr, axis: int) -> sp.Expr:
+        if expr in self._jets:
+            return self.symbol(self._jets[expr].shifted(axis))
+        if not expr.args:
+            return sp.S.One if expr == _REAL_COORDINATES[axis] else sp.S.Zero
+        args = expr.args
+        inner = [self.total_derivative(arg, axis) for arg in args]
+        if not any(d != 0 for d in inner):
+            return sp.S.Zero
+        if expr.is_Add:
+            return sp.Add(*inner)
+        if expr.is_Mul:
+            return sp.Add(*(sp.Mul(*args[:i], d, *args[i + 1 :]) for i, d in enumerate(inner)))
+        if expr.is_Pow:
+            base, exponent = args
+            return exponent * base ** (exponent - 1) * inner[0] + expr * sp.log(base) * inner[1]
+        if isinstance(expr, _REAL_LINEAR):
+            return expr.func(inner[0])
+        if isinstance(expr, sp.Abs):
+            if all(symbol.is_real for symbol in expr.free_symbols) and not expr.has(sp.I):
+                return sp.sign(args[0]) * inner[0]
+            return (sp.conjugate(args[0]) * inner[0] + args[0] * sp.conjugate(inner[0])) / (2 * expr)
+        if isinstance(expr, sp.sign):
+            return sp.S.Zero
+        return expr.fdiff() * inner[0]
+
+    def expand(self, expr: sp.Expr) -> sp.Expr:
+        """A lowered expression as a sum of products, with |u|² written as u·conj(u)."""
+        expr = expr.replace(
+            lambda node: node.is_Pow and isinstance(node.base, sp.Abs) and node.exp.is_even,
+            lambda node: (node.base.args[0] * sp.conjugate(node.base.args[0])) ** (node.exp // 2),
+        )
+        return sp.expand(expr, power_base=False, power_exp=False, log=False)
+
+    def normal_form(self, expr: sp.Expr) -> sp.Expr:
+        return self.expand(self.lower(expr))
+
+
+def with_moduli(product: sp.Expr) -> sp.Expr:
+    """Write u²·conj(u) as |u|²·u, in a lowered product."""
+    powers = product.as_powers_dict()
+    for base, power in list(powers.items()):
+        if isinstance(base, sp.conjugate) and base.args[0] in powers:
+            plain = base.args[0]
+            if power.is_Integer and powers[plain].is_Integer and (pairs := min(power, powers[plain])) > 0:
+                product *= (sp.Abs(plain) ** 2 / (plain * base)) ** pairs
+    return product
+
+
+def expand_derivatives(expr: sp.Expr, complex_fields: Iterable[str] = ()) -> sp.Expr:
+    """``expr`` as a sum of products, with derivatives of single fields only."""
+    space = JetSpace(complex_fields)
+    return space.lift(sp.Add(*map(with_moduli, sp.Add.make_args(space.normal_form(expr)))))

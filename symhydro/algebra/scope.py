@@ -1,0 +1,75 @@
+"""What each name means in an expression."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from symhydro.algebra.fields import AXES, COORDINATES, Jet, jet_expression
+from symhydro.algebra.limits import MAX_DERIVATIVE_ORDER
+from symhydro.errors import InputError, listing
+from symhydro.names import SUBSCRIPTED
+
+FUNCTION_CLASSES = (
+    *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan),
+    *(sp.sinh, sp.cosh, sp.tanh, sp.sech, sp.asinh, sp.atanh),
+    *(sp.exp, sp.log, sp.Abs, sp.sign, sp.conjugate, sp.re, sp.im),
+)
+FUNCTIONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {cls.__name__: cls for cls in FUNCTION_CLASSES} | {
+    "sqrt": sp.sqrt,
+    "abs": sp.Abs,
+    "conj": sp.conjugate,
+    "ln": sp.log,
+    "arcsin": sp.asin,
+    "arccos": sp.acos,
+    "arctan": sp.atan,
+}
+NUMBERS = {"pi": sp.pi, "π": sp.pi, "I": sp.I, "i": sp.I}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Declared names win over ``pi``, ``I`` and the rest. With ``free``, unknown names are parameters."""
+
+    fields: tuple[str, ...] = ()
+    dimensions: int = 1
+    constants: Mapping[str, sp.Expr] = field(default_factory=dict)
+    free: bool = False
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return AXES[: self.dimensions + 1]
+
+    def declared(self, name: str) -> sp.Expr | None:
+        if name in self.fields:
+            return jet_expression(Jet(name, self.orders("")))
+        if name in self.constants:
+            return self.constants[name]
+        if name in self.axes:
+            return COORDINATES[name]
+        if (match := SUBSCRIPTED.fullmatch(name)) and match[1] in self.fields:
+            return jet_expression(Jet(match[1], self.orders(match[2])))
+        return None
+
+    def resolve(self, name: str) -> sp.Expr:
+        if (value := self.declared(name)) is not None:
+            return value
+        if name in NUMBERS:
+            return NUMBERS[name]
+        if name in FUNCTIONS:
+            raise InputError(f"{name} is a function and needs an argument, as in {name}(u)")
+        if self.free:
+            return sp.Symbol(name)
+        raise self.unknown_field(name)
+
+    def orders(self, subscript: str) -> tuple[int, ...]:
+        if foreign := sorted(set(subscript) - set(self.axes)):
+            raise InputError(f"there is no axis {foreign[0]}. The axes are {listing(self.axes)}")
+        if len(subscript) > MAX_DERIVATIVE_ORDER:
+            raise InputError(f"a derivative has an order above {MAX_DERIVATIVE_ORDER}")
+        return tuple(subscript.count(axis) for axis in self.axes)
+
+    def unknown_field(self, name: str) -> InputError:
+        stem = match[1] if (match := SUBSCRIPTED.fullmatch(name)) else name
+        constants = f"; the constants are {listing(self.constants)}" if self.constants else ""
+        return InputError(f"unknown field {stem!r}. The fields are {listing(self.fields)}{constants}")

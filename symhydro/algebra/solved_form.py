@@ -1,0 +1,74 @@
+"""Any arrangement of evolution equations, solved for their highest time derivatives."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symhydro.algebra.fields import Jet
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.text import to_text
+from symhydro.errors import InputError
+
+# The right-hand side, in jet symbols, of each leading derivative.
+Solved = dict[Jet, sp.Expr]
+
+
+def solve_for_leading(equations: Sequence[sp.Eq], space: JetSpace, given: Solved | None = None) -> Solved:
+    """Gaussian elimination, simplest equation first. ``given`` is substituted, and not returned."""
+    pending = [(equation, space.normal_form(equation.lhs - equation.rhs)) for equation in equations]
+    pending.sort(key=lambda pair: len(_timed(pair[1], space)))
+    solved: Solved = {}
+    for equation, expr in pending:
+        expr = eliminate(expr, solved, space)
+        # An equation may restate one that is given; it is then solved as it stands.
+        own = {_pure(jet) for jet in _timed(expr, space).values()}
+        if given and not own <= set(given):
+            expr = eliminate(expr, given, space)
+        jet, rhs = _solve_one(equation, expr, space)
+        solved = {other: eliminate(value, {jet: rhs}, space) for other, value in solved.items()} | {jet: rhs}
+    return dict(sorted(solved.items()))
+
+
+def eliminate(expr: sp.Expr, solved: Solved, space: JetSpace) -> sp.Expr:
+    """Replace the solved derivatives, and their own derivatives, by the right-hand sides."""
+    for _ in range(8):
+        replacements = {}
+        for symbol, jet in space.jets(expr).items():
+            for leading, rhs in solved.items():
+                further = [a - b for a, b in zip(jet.orders, leading.orders, strict=True)]
+                if jet.field == leading.field and min(further) >= 0:
+                    replacements[symbol] = space.differentiate(rhs, further)
+        # With u_txx on the right of u_t, substituting would never end.
+        replacements = {s: value for s, value in replacements.items() if not _repeats(s, value, space)}
+        if not replacements:
+            break
+        expr = space.expand(expr.xreplace(replacements))
+    return expr
+
+
+def _repeats(symbol: sp.Symbol, value: sp.Expr, space: JetSpace) -> bool:
+    return _pure(space.jets(symbol)[symbol]) in map(_pure, _timed(value, space).values())
+
+
+def _pure(jet: Jet) -> Jet:
+    return Jet(jet.field, (jet.orders[0], *[0] * (len(jet.orders) - 1)))
+
+
+def _timed(expr: sp.Expr, space: JetSpace) -> dict[sp.Symbol, Jet]:
+    return {symbol: jet for symbol, jet in space.jets(expr).items() if jet.orders[0]}
+
+
+def _solve_one(equation: sp.Eq, expr: sp.Expr, space: JetSpace) -> tuple[Jet, sp.Expr]:
+    timed = _timed(expr, space)
+    if not timed:
+        raise InputError(
+            f"{to_text(equation)} has no time derivative of its own.\n"
+            "Give one evolution equation for each field, such as u_t = u_xx."
+        )
+    # In Dt(rho*v) the tie goes to the later name, v.
+    symbol = max(timed, key=lambda s: (timed[s].orders[0], -sum(timed[s].orders), timed[s].field))
+    rest, with_leading = expr.as_independent(symbol, as_Add=True)
+    factor = sp.Add(*(product / symbol for product in sp.Add.make_args(with_leading)))
+    if factor.has(symbol):
+        raise InputError(f"{to_text(equation)} is not linear in {symbol}. Solve it for {symbol} first.")
+    return timed[symbol], space.expand(-rest / factor)

@@ -1,0 +1,102 @@
+"""Candidate terms in canonical form, and the order in which terms and factors are written."""
+
+from collections.abc import Iterable
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symhydro.algebra.fields import COORDINATES, as_jet
+from symhydro.algebra.jets import JetSpace, with_moduli
+
+
+def identity(term: sp.Expr, space: JetSpace) -> sp.Expr:
+    """The same expression for all terms that differ by a numerical factor; 0 for a vanishing term."""
+    products = space.normal_form(term).as_ordered_terms()
+    scale = _split_number(products[0])[0]
+    if scale == 0:
+        return sp.S.Zero
+    return sp.Add(*(_exact(product / scale) for product in products))
+
+
+def canonical(term: sp.Expr, space: JetSpace) -> sp.Expr:
+    """The term without its numerical factor. ``Dx(u^2)`` becomes ``u*u_x``; ``Dx(rho*v)`` stays whole."""
+    expanded = space.normal_form(term)
+    if expanded.is_Add:
+        return _split_number(term)[1]
+    return space.lift(with_moduli(_split_number(expanded)[1]))
+
+
+def distinct(terms: Iterable[sp.Expr], space: JetSpace, exclude: Iterable[sp.Expr] = ()) -> list[sp.Expr]:
+    """The canonical terms in their given order, less duplicates, zeros and the excluded ones."""
+    seen = {sp.S.Zero, *(identity(term, space) for term in exclude)}
+    kept = []
+    for term in terms:
+        if (key := identity(term, space)) not in seen:
+            seen.add(key)
+            kept.append(canonical(term, space))
+    return kept
+
+
+def _split_number(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    factors = sp.Mul.make_args(product)
+    return sp.Mul(*(f for f in factors if f.is_number)), sp.Mul(*(f for f in factors if not f.is_number))
+
+
+def _exact(product: sp.Expr) -> sp.Expr:
+    """SymPy holds 1.0*u and u to be different."""
+    number, rest = product.as_coeff_Mul()
+    return sp.Rational(f"{float(number):.12g}") * rest
+
+
+def varies(expr: sp.Expr) -> bool:
+    return expr.has(AppliedUndef, *COORDINATES.values())
+
+
+def coefficients(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """Each term of a sum with its constant coefficient, in writing order."""
+    found: dict[sp.Expr, sp.Expr] = {}
+    for product in sp.Add.make_args(expr):
+        factors = sp.Mul.make_args(product)
+        term = sp.Mul(*filter(varies, factors))
+        found[term] = found.get(term, 0) + sp.Mul(*(factor for factor in factors if not varies(factor)))
+    return {term: found[term] for term in sorted(found, key=term_order) if found[term] != 0}
+
+
+def degree(expr: sp.Expr) -> int:
+    """The total degree in the fields. A function of a field counts like its argument."""
+    if as_jet(expr):
+        return 1
+    if expr.is_Mul:
+        return sum(map(degree, expr.args))
+    if expr.is_Pow and expr.exp.is_Integer:
+        return degree(expr.base) * abs(int(expr.exp))
+    return max(map(degree, expr.args), default=0)
+
+
+def gradient_order(expr: sp.Expr) -> int:
+    """The number of derivatives that a term holds: u_x^2 and u_xx both have two."""
+    if isinstance(expr, sp.Derivative):
+        return int(expr.derivative_count) + gradient_order(expr.expr)
+    if expr.is_Mul:
+        return sum(map(gradient_order, expr.args))
+    if expr.is_Pow and expr.exp.is_Integer:
+        return gradient_order(expr.base) * abs(int(expr.exp))
+    return max(map(gradient_order, expr.args), default=0)
+
+
+def term_order(term: sp.Expr) -> tuple[object, ...]:
+    """Time derivatives first, then the gradient expansion, then rising degree."""
+    timed = any(COORDINATES["t"] in node.variables for node in term.atoms(sp.Derivative))
+    return not timed, gradient_order(term), degree(term), sp.default_sort_key(term)
+
+
+def factor_order(factor: sp.Expr) -> tuple[object, ...]:
+    """Numbers, parameters, coordinates, moduli, fields, functions of fields, derivatives."""
+    base = factor.as_base_exp()[0] if factor.is_Pow else factor
+    if not varies(factor):
+        rank = 0 if factor.is_Number else 1 if factor is sp.I else 2 if factor.is_number else 3
+    elif not factor.has(AppliedUndef):
+        rank = 4
+    else:
+        rank = 5 if isinstance(base, sp.Abs) else 6 if as_jet(base) else 7
+    return gradient_order(base), rank, not base.is_Atom and not as_jet(base), sp.default_sort_key(base)

@@ -1,0 +1,127 @@
+"""Expressions and equations as plain text."""
+
+import builtins
+import keyword
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from symhydro.algebra.fields import as_jet
+from symhydro.algebra.jets import expand_derivatives
+from symhydro.algebra.terms import coefficients, factor_order, varies
+
+
+def to_text(expr: sp.Basic, *, digits: int | None = 5) -> str:
+    """The notation that the parser reads. ``digits=None`` keeps every digit."""
+    return TextPrinter(digits).doprint(expr).replace("**", "^")
+
+
+def to_portable(expr: sp.Expr, complex_fields: Iterable[str] = (), *, expand: bool = True) -> str:
+    """Text at full precision that ``sympy.sympify`` reads, with ``u_x`` as a symbol."""
+    return _PortablePrinter(None).doprint(expand_derivatives(expr, complex_fields) if expand else expr)
+
+
+def join_signed(parts: Iterable[str]) -> str:
+    first, *rest = parts
+    return first + "".join(f" - {part[1:].lstrip()}" if part[0] == "-" else f" + {part}" for part in rest)
+
+
+def format_sum(
+    expr: sp.Expr,
+    product: Callable[[sp.Expr, sp.Expr], str],
+    times_i: Callable[[str], str],
+) -> str:
+    """A sum in writing order, with a common factor i taken out."""
+    parts = coefficients(expr)
+    if len(parts) > 1 and all(sp.I in sp.Mul.make_args(value) for value in parts.values()):
+        return times_i(join_signed(product(value / sp.I, term) for term, value in parts.items()))
+    return join_signed(product(value, term) for term, value in parts.items())
+
+
+def split_fraction(*products: sp.Expr) -> tuple[bool, list[sp.Expr], list[sp.Expr]]:
+    """Whether the product is negative, and its factors above and below the bar, in writing order."""
+    negative, above, below = False, [], []
+    for factor in (factor for product in products for factor in sp.Mul.make_args(product)):
+        if factor.is_Number and factor.is_negative:
+            negative, factor = not negative, -factor
+        if factor.is_Rational:
+            above.append(sp.Integer(factor.p))
+            below.append(sp.Integer(factor.q))
+        elif factor.is_Pow and factor.exp.is_Number and factor.exp.is_negative:
+            below.append(factor.base**-factor.exp)
+        else:
+            above.append(factor)
+    above, below = (
+        sorted((f for f in side if f is not sp.S.One), key=factor_order) for side in (above, below)
+    )
+    return negative, above, below
+
+
+def format_float(value: float, digits: int | None) -> str:
+    """Significant digits, never fixed decimals, so that a small coefficient does not print as 0."""
+    if digits is None:
+        return repr(value)
+    mantissa, _, exponent = f"{value:#.{digits}g}".partition("e")
+    return mantissa.rstrip(".") + (f"e{int(exponent)}" if exponent else "")
+
+
+class TextPrinter(StrPrinter):
+    factors_out_i = True
+    times = "*"
+
+    def __init__(self, digits: int | None) -> None:
+        super().__init__()
+        self.digits = digits
+
+    def _name(self, name: str) -> str:
+        return name
+
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        return self._name(symbol.name)
+
+    def _print_Function(self, call: sp.Function) -> str:
+        return self._name(call.name) if isinstance(call, AppliedUndef) else super()._print_Function(call)
+
+    def _print_Derivative(self, node: sp.Derivative) -> str:
+        if jet := as_jet(node):
+            return self._name(jet.name)
+        return f"D{''.join(axis.name for axis in node.variables)}({self._print(node.expr)})"
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return format_float(float(number), self.digits)
+
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Equality(self, equation: sp.Eq) -> str:
+        return f"{self._print(equation.lhs)} = {self._print(equation.rhs)}"
+
+    def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
+        if not varies(expr) or not expr.has(AppliedUndef):
+            return super()._print_Add(expr)
+        if self.factors_out_i:
+            return format_sum(expr, self._product, lambda body: f"{self._print(sp.I)}{self.times}({body})")
+        return join_signed(self._product(value, term) for term, value in coefficients(expr).items())
+
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        return self._product(expr)
+
+    def _product(self, *products: sp.Expr) -> str:
+        negative, *sides = split_fraction(*products)
+        above, below = (
+            self.times.join(self.parenthesize(f, PRECEDENCE["Mul"], True) for f in s) for s in sides
+        )
+        divisor = f"/({below})" if len(sides[1]) > 1 else f"/{below}" if below else ""
+        return "-" * negative + (above or "1") + divisor
+
+
+class _PortablePrinter(TextPrinter):
+    factors_out_i = False
+
+    def _name(self, name: str) -> str:
+        taken = name in sp.__all__ or hasattr(builtins, name) or keyword.iskeyword(name)
+        return f"Symbol({name!r})" if taken or not name.isidentifier() else name

@@ -1,0 +1,30 @@
+"""The rule for names, shared by data and grammars so that whatever loads can be written in a term."""
+
+import re
+from collections.abc import Sequence
+
+from symhydro.errors import InputError
+
+AXES = ("t", "x", "y", "z")
+NAME = re.compile(r"[^\W\d]\w*")
+SUBSCRIPTED = re.compile(r"(.+)_([txyz]+)")
+
+
+def check_name(name: object, kind: str, remedy: str = "Rename it.") -> None:
+    if not (isinstance(name, str) and name.isidentifier() and NAME.fullmatch(name)):
+        raise InputError(
+            f"{name!r} cannot name a {kind}: use letters, digits and underscores, a letter first.\n{remedy}"
+        )
+    if name in AXES:
+        raise InputError(f"{name!r} is a coordinate and cannot name a {kind}.\n{remedy}")
+
+
+def check_field_names(names: Sequence[str], remedy: str = "Rename it.") -> None:
+    if not names:
+        raise InputError("there are no fields. Give at least one.")
+    for name in names:
+        check_name(name, "field", remedy)
+        if names.count(name) > 1:
+            raise InputError(f"the field {name!r} is given twice.")
+        if (match := SUBSCRIPTED.fullmatch(name)) and match[1] in names:
+            raise InputError(f"the field {name!r} reads as a derivative of the field {match[1]!r}.\n{remedy}")
