@@ -1,0 +1,1 @@
+"""`Dataset`, and the readers that make one from a file."""
