@@ -1,0 +1,7 @@
+"""Subset selection on plain arrays."""
+
+from symhydro.search.problem import Subset
+from symhydro.search.selection import best_subsets
+from symhydro.search.watch import SearchInterrupted
+
+__all__ = ["SearchInterrupted", "Subset", "best_subsets"]

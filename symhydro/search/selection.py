@@ -1,0 +1,76 @@
+"""The one entry to every search."""
+
+import re
+from collections.abc import Callable
+from numbers import Integral, Real
+
+from numpy.typing import ArrayLike
+
+from symhydro.errors import InputError, unknown
+from symhydro.search.baselines import brute_force, cross_entropy, lasso, stridge
+from symhydro.search.exact import exact
+from symhydro.search.problem import Problem, Subset
+from symhydro.search.records import Records
+from symhydro.search.watch import SearchInterrupted, Watch
+
+ALGORITHMS: dict[str, Callable[..., None]] = {
+    search.__name__: search for search in (exact, brute_force, cross_entropy, stridge, lasso)
+}
+
+
+def best_subsets(
+    theta: ArrayLike,
+    target: ArrayLike,
+    *,
+    max_terms: int = 8,
+    algorithm: str = "exact",
+    time_limit: float | None = None,
+    progress: bool = False,
+    seed: int = 0,
+) -> list[Subset]:
+    """The columns of ``theta`` that fit ``target`` best, for each size from 1 to ``max_terms``.
+
+    Args:
+        algorithm: ``exact`` and ``brute_force`` give every size, with proof. ``cross_entropy``,
+            ``stridge`` and ``lasso`` give the sizes that they meet, without proof.
+        time_limit: Seconds after which the best found so far is returned, with ``optimal`` false
+            for the sizes not yet proven.
+        progress: Show a bar on standard error if the search lasts.
+        seed: For ``cross_entropy``.
+
+    Raises:
+        SearchInterrupted: On Ctrl-C. It is a ``KeyboardInterrupt`` that carries the best found so far.
+    """
+    algorithm = algorithm_name(algorithm)
+    check_count("max_terms", max_terms)
+    check_amount("time_limit", time_limit)
+    problem = Problem(theta, target)
+    records = Records(problem, min(max_terms, problem.column_count))
+    options = {"seed": seed} if algorithm == "cross_entropy" else {}
+    try:
+        with Watch(time_limit, progress) as watch:
+            if problem.width:
+                ALGORITHMS[algorithm](records, watch, **options)
+            else:
+                records.proven = records.max_terms
+    except KeyboardInterrupt:
+        raise SearchInterrupted(records.subsets(every_size=False)) from None
+    return records.subsets(every_size=algorithm == "exact" or records.proven == records.max_terms)
+
+
+def algorithm_name(name: str) -> str:
+    """``BruteForce``, ``brute-force`` and ``brute_force`` are one name."""
+    for known in ALGORITHMS:
+        if re.sub("[-_ ]", "", str(name)).lower() == known.replace("_", ""):
+            return known
+    raise unknown("algorithm", name, ALGORITHMS)
+
+
+def check_count(name: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
+
+
+def check_amount(name: str, value: object) -> None:
+    if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+        raise InputError(f"{name} must be a number of at least 0, not {value!r}.")
