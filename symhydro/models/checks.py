@@ -1,0 +1,28 @@
+"""Checks of the arguments that simulators share."""
+
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symhydro.data.grid import read_points
+from symhydro.errors import InputError
+
+
+def check_whole(name: str, value: object, low: int, high: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
+
+
+def check_real(**values: object) -> None:
+    for name, value in values.items():
+        if not isinstance(value, Real) or not np.isfinite(float(value)):
+            raise InputError(f"{name} must be a finite real number, not {value!r}.")
+
+
+def read_times(times: ArrayLike) -> np.ndarray:
+    if np.ndim(times) == 0:
+        raise InputError(
+            f"times is {times!r}. Give every snapshot's time, as in numpy.linspace(0, 300, 301)."
+        )
+    return read_points("t", times)[0]

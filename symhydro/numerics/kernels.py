@@ -1,0 +1,92 @@
+"""The one late lowering step: SymPy expressions to a numba loop over points."""
+
+from collections.abc import Sequence
+
+import numba
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.jets import JetSpace
+from symhydro.errors import InputError
+from symhydro.names import AXES
+from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.kernel_cache import load_kernel
+
+_NUMPY_NAMES = {
+    **{f: f.__name__ for f in (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.exp, sp.log, sp.sign)},
+    **{f: "arc" + f.__name__[1:] for f in (sp.asin, sp.acos, sp.atan, sp.asinh, sp.atanh)},
+    **{sp.Abs: "abs", sp.conjugate: "conj", sp.re: "real", sp.im: "imag", sp.arg: "angle"},
+    sp.atan2: "arctan2",
+}
+
+
+class Kernel:
+    """Evaluates expressions in jet symbols, sharing their common subexpressions."""
+
+    def __init__(self, expressions: Sequence[sp.Expr], space: JetSpace) -> None:
+        jets = space.jets(*expressions)
+        symbols = set().union(*(expr.free_symbols for expr in expressions))
+        self.jets = list(jets.values())
+        self.coordinates = [axis for axis in range(len(AXES)) if space.coordinate(axis) in symbols]
+        inputs = [*jets, *map(space.coordinate, self.coordinates)]
+        is_complex = any(not symbol.is_real for symbol in inputs) or any(e.has(sp.I) for e in expressions)
+        self.dtype = np.dtype(complex if is_complex else float)
+        self.output_count = len(expressions)
+
+        def array_of(real: bool) -> numba.types.Array:
+            return numba.types.Array(numba.float64 if real else numba.complex128, 1, "C", readonly=True)
+
+        output = numba.from_dtype(self.dtype)[:, ::1]
+        signature = numba.void(output, numba.int64, numba.int64, *(array_of(s.is_real) for s in inputs))
+        self.source = _source(expressions, inputs)
+        self._fill = load_kernel(self.source, signature)
+
+    def inputs(self, values: Differentiator, cuts: Sequence[slice]) -> list[np.ndarray]:
+        arrays = [values.jet(jet, cuts) for jet in self.jets]
+        arrays += [values.coordinate(axis, cuts) for axis in self.coordinates]
+        return [array.ravel() for array in arrays]
+
+    def fill(self, out: np.ndarray, inputs: Sequence[np.ndarray], first: int, count: int) -> None:
+        """Set ``out[e, i]`` to expression e at point ``first + i``, for i below ``count``."""
+        self._fill(out, first, count, *inputs)
+
+
+def _source(expressions: Sequence[sp.Expr], inputs: Sequence[sp.Symbol]) -> str:
+    shared, outputs = sp.cse(list(expressions), symbols=sp.numbered_symbols(cls=sp.Dummy), order="none")
+    # Every name in the source is made here, so a field's name never reaches it.
+    names = {symbol: f"v{i}" for i, symbol in enumerate([*inputs, *(symbol for symbol, _ in shared)])}
+    body = [f"v{i} = a{i}[first + i]" for i in range(len(inputs))]
+    body += [f"{names[symbol]} = {_code(expr, names)}" for symbol, expr in shared]
+    body += [f"out[{row}, i] = {_code(expr, names)}" for row, expr in enumerate(outputs)]
+    arguments = "".join(f", a{i}" for i in range(len(inputs)))
+    head = [
+        "import numpy as np",
+        "",
+        "",
+        f"def kernel(out, first, count{arguments}):",
+        "    for i in range(count):",
+    ]
+    return "\n".join([*head, *(f"        {line}" for line in body), ""])
+
+
+def _code(expr: sp.Expr, names: dict[sp.Symbol, str]) -> str:
+    if expr in names:
+        return names[expr]
+    if expr.is_number:
+        value = complex(expr)
+        if not np.isfinite(value):
+            raise InputError(f"a term holds the number {expr}, which is not finite. Rescale the units.")
+        return f"({value.real if not value.imag else value!r})"
+    parts = [_code(arg, names) for arg in expr.args]
+    if expr.is_Add or expr.is_Mul:
+        return "(" + (" + " if expr.is_Add else " * ").join(parts) + ")"
+    if expr.is_Pow and expr.exp.is_Integer:
+        power = f"{parts[0]} ** {abs(int(expr.exp))}"
+        return f"({power})" if expr.exp > 0 else f"np.reciprocal({power})"
+    if expr.is_Pow:
+        return f"np.sqrt({parts[0]})" if expr.exp == sp.S.Half else f"np.power({parts[0]}, {parts[1]})"
+    if isinstance(expr, sp.sech):
+        return f"np.reciprocal(np.cosh({parts[0]}))"
+    if expr.func not in _NUMPY_NAMES:
+        raise InputError(f"{expr.func.__name__} cannot be evaluated on data. Write the term without it.")
+    return f"np.{_NUMPY_NAMES[expr.func]}({', '.join(parts)})"

@@ -1,0 +1,105 @@
+"""The ways to turn sampled fields into the rows of a regression."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from symhydro.errors import InputError, unknown
+from symhydro.names import AXES
+
+
+def _check_whole(name: str, value: object, low: int, high: int) -> None:
+    if type(value) is not int or not low <= value <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FiniteDifference:
+    """Centred differences whose error is of order step**accuracy. The paper uses ``accuracy=2``."""
+
+    name: ClassVar[str] = "finite_difference"
+    accuracy: int = 6
+
+    def __post_init__(self) -> None:
+        _check_whole("accuracy", self.accuracy, 1, 24)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectral:
+    """Fourier derivatives along even periodic axes, and differences of ``accuracy`` along the others."""
+
+    name: ClassVar[str] = "spectral"
+    accuracy: int = 8
+
+    def __post_init__(self) -> None:
+        _check_whole("accuracy", self.accuracy, 1, 24)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavitzkyGolay:
+    """Polynomials of ``degree`` fitted to 2·half_width + 1 points. They smooth the fields as well.
+
+    ``half_width`` is for all axes or by axis, and defaults to degree + 1.
+    """
+
+    name: ClassVar[str] = "savitzky_golay"
+    half_width: int | Mapping[str, int] = field(default_factory=dict)
+    degree: int = 6
+
+    def __post_init__(self) -> None:
+        _check_whole("degree", self.degree, 1, 16)
+        for axis, half in _half_widths(self.half_width).items():
+            if 2 * half < self.degree:
+                raise InputError(
+                    f"a half-width of {half} in {axis} is too few points for degree {self.degree}.\n"
+                    "Widen the window or lower the degree."
+                )
+
+    def half_width_of(self, axis: str) -> int:
+        return _half_widths(self.half_width).get(axis, self.degree + 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeakForm:
+    """Averages over smooth windows, with derivatives moved onto the window.
+
+    ``half_width`` is in grid points, for all axes or by axis. The data sets the ones not given.
+    ``accuracy`` is for the derivatives that integration by parts cannot move.
+    """
+
+    name: ClassVar[str] = "weak"
+    half_width: int | Mapping[str, int] = field(default_factory=dict)
+    accuracy: int = 8
+
+    def __post_init__(self) -> None:
+        _check_whole("accuracy", self.accuracy, 1, 24)
+        _half_widths(self.half_width)
+
+    def half_width_of(self, axis: str) -> int | None:
+        return _half_widths(self.half_width).get(axis)
+
+
+PointScheme = FiniteDifference | Spectral | SavitzkyGolay
+Scheme = PointScheme | WeakForm
+
+_BY_NAME: dict[str, type[Scheme]] = {
+    kind.name: kind for kind in (WeakForm, FiniteDifference, Spectral, SavitzkyGolay)
+}
+_SHORT_NAMES = {"fd": "finite_difference", "savgol": "savitzky_golay", "weak_form": "weak"}
+
+
+def scheme_class(name: str) -> type[Scheme]:
+    key = re.sub("[- ]", "_", str(name)).lower()
+    if (key := _SHORT_NAMES.get(key, key)) not in _BY_NAME:
+        raise unknown("scheme", name, ["auto", *_BY_NAME])
+    return _BY_NAME[key]
+
+
+def _half_widths(half_width: int | Mapping[str, int]) -> Mapping[str, int]:
+    table = half_width if isinstance(half_width, Mapping) else dict.fromkeys(AXES, half_width)
+    for axis, value in table.items():
+        if axis not in AXES:
+            raise unknown("axis", axis, AXES, "half_width")
+        _check_whole("half_width", value, 1, 10**9)
+    return table
