@@ -1,0 +1,17 @@
+"""python -m benchmarks [NAME...] prints the tables of docs/benchmarks.md."""
+
+import sys
+
+from benchmarks import discovery, search
+from benchmarks.measure import Unavailable
+
+BENCHMARKS = {module.__name__.split(".")[-1]: module for module in (search, discovery)}
+
+if stray := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"unknown benchmark {stray.pop()!r}. Choose from: {', '.join(BENCHMARKS)}.")
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"\n## {name}: {BENCHMARKS[name].__doc__}\n")
+    try:
+        BENCHMARKS[name].run()
+    except Unavailable as reason:
+        print(f"skipped: {reason}")

@@ -1,0 +1,3 @@
+from symhydro.cli import main
+
+main()

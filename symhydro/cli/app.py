@@ -1,0 +1,40 @@
+"""The commands, gathered."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from symhydro import __version__
+from symhydro.cli import demo, discover, equations
+from symhydro.cli.console import reporting
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+_COMMANDS: list[Callable[..., None]] = [demo.demo, discover.discover, equations.terms, equations.compare]
+for command in _COMMANDS:
+    app.command()(reporting(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"symhydro {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find the hydrodynamic equation of space-time data.
+
+    Exit status: 0 done, 1 a comparison disagrees, 2 bad input, 130 interrupted.
+    """
+
+
+def main() -> None:
+    app(prog_name="symhydro")

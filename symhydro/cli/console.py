@@ -1,0 +1,67 @@
+"""Results go to standard output; warnings and errors go to standard error."""
+
+import functools
+import json
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, ParamSpec
+
+import typer
+
+from symhydro.errors import InputError, SymhydroWarning
+
+DISAGREES, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX too.")]
+Tolerance = Annotated[float, typer.Option(help="The relative deviation that a comparison allows.")]
+
+Arguments = ParamSpec("Arguments")
+
+
+def tell(label: str, message: object) -> None:
+    first, *rest = str(message).splitlines() or [""]
+    typer.echo("\n".join([f"{label}: {first}", *(" " * (len(label) + 2) + line for line in rest)]), err=True)
+
+
+def print_json(content: Any) -> None:
+    typer.echo(json.dumps(content, indent=2, allow_nan=False))
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Print our warnings as they come, and keep them for the JSON."""
+    messages: list[str] = []
+    with warnings.catch_warnings():
+        show_other = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *place: Any, **options: Any) -> None:
+            if not issubclass(category, SymhydroWarning):
+                show_other(message, category, *place, **options)
+            elif str(message) not in messages:
+                messages.append(str(message))
+                tell("warning", message)
+
+        warnings.simplefilter("always", SymhydroWarning)
+        warnings.showwarning = show
+        yield messages
+
+
+def reporting(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    @functools.wraps(command)
+    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+        try:
+            with collected_warnings():
+                command(*args, **kwargs)
+        except InputError as error:
+            tell("error", error)
+            raise typer.Exit(BAD_INPUT) from None
+        except MemoryError:
+            tell("error", "out of memory. Narrow the window, or use a smaller grammar.")
+            raise typer.Exit(BAD_INPUT) from None
+        except KeyboardInterrupt:
+            typer.echo("interrupted", err=True)
+            raise typer.Exit(INTERRUPTED) from None
+
+    return run

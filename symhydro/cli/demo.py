@@ -1,0 +1,25 @@
+"""symhydro demo"""
+
+import typer
+
+import symhydro as sh
+from symhydro.cli import console
+
+
+def demo(as_json: console.Json = False) -> None:
+    """Simulate a domain wall in the XX chain, discover its law, and check it against theory."""
+    import numpy as np
+
+    from symhydro.report.summary import summary
+
+    typer.echo("Simulating a melting domain wall in an XX chain of 1000 spins ...", err=True)
+    data = sh.models.xx_domain_wall(sites=1000, times=np.linspace(100, 450, 351))
+    typer.echo("Searching. The first run also compiles, which takes some seconds ...", err=True)
+    found = sh.discover(data, "domain_wall_sine", max_terms=3)
+    comparison = sh.compare(found, sh.theory.domain_wall(P=2), tolerance=0.001)
+    if as_json:
+        console.print_json(found.to_dict() | {"comparison": comparison.to_dict(), "latex": found.latex()})
+    else:
+        typer.echo(summary(found, comparison, latex=True))
+    if not comparison:
+        raise typer.Exit(console.DISAGREES)

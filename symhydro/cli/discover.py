@@ -1,0 +1,116 @@
+"""symhydro discover"""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import symhydro as sh
+from symhydro.cli import console, options
+from symhydro.saving import check_target, write_text
+
+
+def discover(
+    files: Annotated[list[Path], typer.Argument(help="Trajectories that obey one equation.")],
+    grammar: Annotated[str | None, typer.Option(metavar="NAME|PATH", help="The candidate terms.")] = None,
+    terms: Annotated[
+        str | None, typer.Option(metavar='"a, b"', help="Candidate terms: alone, or added to --grammar.")
+    ] = None,
+    lhs: Annotated[
+        list[str] | None, typer.Option(metavar="EXPR", help="A left-hand side. Repeatable.")
+    ] = None,
+    impose: options.Impose = None,
+    constant: Annotated[
+        list[str] | None, typer.Option(metavar="x0=50", help="Set a constant of the grammar. Repeatable.")
+    ] = None,
+    field: options.Fields = None,
+    axes: options.Axes = None,
+    grid: options.Grids = None,
+    periodic: options.Periodic = False,
+    stagger: options.Stagger = None,
+    t_min: options.Lower = None,
+    t_max: options.Upper = None,
+    x_min: options.Lower = None,
+    x_max: options.Upper = None,
+    scheme: Annotated[
+        str, typer.Option(help="weak, finite_difference, spectral or savitzky_golay.")
+    ] = "auto",
+    accuracy: Annotated[int | None, typer.Option(help="The order of finite differences.")] = None,
+    half_width: Annotated[
+        list[str] | None, typer.Option(metavar="t=10,x=20", help="The windows' half-widths, in points.")
+    ] = None,
+    degree: Annotated[int | None, typer.Option(help="The degree of the Savitzky-Golay polynomials.")] = None,
+    size: Annotated[int | None, typer.Option(help="Report the equation with this many terms.")] = None,
+    penalty: Annotated[float | None, typer.Option(help="Minimise |residual| + PENALTY * size.")] = None,
+    max_terms: Annotated[int | None, typer.Option(help="The largest size to search; 8 by default.")] = None,
+    l2: Annotated[
+        float, typer.Option("--l2", help="Add L2 * |coefficients|^2 to the squared residual.")
+    ] = 0.0,
+    algorithm: Annotated[
+        str, typer.Option(help="exact, brute_force, cross_entropy, stridge or lasso.")
+    ] = "exact",
+    time_limit: Annotated[float, typer.Option(help="Seconds for the search.")] = 60.0,
+    seed: Annotated[int, typer.Option(min=0, help="For whatever is drawn at random.")] = 0,
+    compare: Annotated[
+        str | None, typer.Option(metavar="LAW", help='An equation, or a law such as "domain_wall(P=3)".')
+    ] = None,
+    tolerance: console.Tolerance = 0.05,
+    latex: console.Latex = False,
+    output: Annotated[
+        Path | None, typer.Option(help="Write the result to a .json, .tex or .txt file.")
+    ] = None,
+    as_json: console.Json = False,
+) -> None:
+    """Find the best equation of each size, and choose one."""
+    from symhydro.algebra.equations import read_systems
+    from symhydro.algebra.parser import split_list
+    from symhydro.discovery.library import GrammarLike, amended
+    from symhydro.report.document import document
+    from symhydro.report.summary import summary
+    from symhydro.theory.laws import read_law
+
+    if output:
+        check_target(output, [".json", ".tex", ".txt"], inputs=files)
+    law = None if compare is None else read_law(compare)
+    if law is not None:
+        read_systems(law)  # A slip in the law should show before the search, not after.
+    with console.collected_warnings() as notes:
+        loaded = options.load_files(files, field, axes, grid, periodic, stagger)
+        data = [dataset.window(t=(t_min, t_max), x=(x_min, x_max)) for dataset in loaded]
+        listed = None if terms is None else split_list(terms)
+        rules: GrammarLike = grammar or listed
+        extra = (listed or []) if grammar else []
+        if extra or constant or impose is not None:
+            constants = options.pairs("--constant", "x0=50", constant, float)
+            rules = amended(rules, lhs, data, extra, constants=constants, **options.symmetries(impose))
+        found = sh.discover(
+            data,
+            rules,
+            lhs=lhs,
+            size=size,
+            penalty=penalty,
+            max_terms=max_terms,
+            scheme=options.read_scheme(scheme, accuracy, half_width, degree),
+            l2=l2,
+            algorithm=algorithm,
+            time_limit=time_limit,
+            seed=seed,
+        )
+        comparison = None if law is None else sh.compare(found, law, tolerance=tolerance)
+    found = replace(found, warnings=tuple(notes))
+
+    content = found.to_dict() | ({} if comparison is None else {"comparison": comparison.to_dict()})
+    as_text = json.dumps(content | ({"latex": found.latex()} if latex else {}), indent=2)
+    typer.echo(as_text if as_json else summary(found, comparison, latex=latex))
+    if output and output.suffix.lower() == ".tex":
+        write_text(output, document(found, comparison, [file.name for file in files]))
+    elif output:
+        write_text(
+            output, as_text if output.suffix.lower() == ".json" else summary(found, comparison, latex=latex)
+        )
+    if found.settings["interrupted"]:
+        raise typer.Exit(console.INTERRUPTED)
+    if comparison is not None and not comparison:
+        raise typer.Exit(console.DISAGREES)

@@ -1,0 +1,51 @@
+"""The commands that need no data: terms and compare."""
+
+from typing import Annotated
+
+import typer
+
+import symhydro as sh
+from symhydro.cli import console, options
+
+
+def terms(
+    grammar: Annotated[str, typer.Argument(help="A built-in grammar's name, or a TOML file.")],
+    lhs: Annotated[str | None, typer.Option(metavar="EXPR", help="The left-hand side to match.")] = None,
+    impose: options.Impose = None,
+    as_json: console.Json = False,
+) -> None:
+    """List a grammar's terms with their parities, the rejected ones too."""
+    from symhydro.algebra.text import to_portable
+
+    rules = sh.Grammar.load(grammar).replace(**options.symmetries(impose), **({"lhs": lhs} if lhs else {}))
+    if as_json:
+        console.print_json(
+            [
+                {"term": to_portable(c.term, expand=False), **c.parities, "selected": c.selected}
+                for c in rules.candidates()
+            ]
+        )
+    else:
+        typer.echo(str(rules))
+
+
+def compare(
+    found: Annotated[str, typer.Argument(help="An equation, or a system with ';' between its equations.")],
+    expected: Annotated[str, typer.Argument(help='The same, or a law such as "domain_wall(P=3)".')],
+    given: Annotated[
+        list[str] | None, typer.Option(metavar="EQUATION", help="An equation that both may use. Repeatable.")
+    ] = None,
+    tolerance: console.Tolerance = 0.05,
+    latex: console.Latex = False,
+    as_json: console.Json = False,
+) -> None:
+    """Compare two equations term by term. The exit status is 1 if they differ."""
+    from symhydro.theory.laws import read_law
+
+    comparison = sh.compare(read_law(found), read_law(expected), tolerance=tolerance, given=given or None)
+    if as_json:
+        console.print_json(comparison.to_dict())
+    else:
+        typer.echo(f"{comparison}\n\n{comparison.latex()}" if latex else str(comparison))
+    if not comparison:
+        raise typer.Exit(console.DISAGREES)

@@ -1,0 +1,113 @@
+"""The options that describe data and schemes, and their translation to the library's arguments."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+import symhydro as sh
+from symhydro.errors import InputError
+
+if TYPE_CHECKING:
+    from symhydro.numerics.schemes import Scheme
+
+Value = TypeVar("Value")
+
+Fields = Annotated[
+    list[str] | None,
+    typer.Option("--field", metavar="NEW=OLD", help="Keep a field, and rename it. Repeatable."),
+]
+Axes = Annotated[str | None, typer.Option(metavar="x,t", help="The stored order of the axes.")]
+Grids = Annotated[
+    list[str] | None,
+    typer.Option("--grid", metavar="x=FIRST:LAST", help="An even grid, or x=NAME for an array. Repeatable."),
+]
+Periodic = Annotated[bool, typer.Option("--periodic", help="Space is a ring.")]
+Stagger = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--stagger", metavar="FIELD[=0.5]", help="A field that lives on bonds, at x + 1/2. Repeatable."
+    ),
+]
+Lower = Annotated[float | None, typer.Option(help="Leave out the data below this.")]
+Upper = Annotated[float | None, typer.Option(help="Leave out the data above this.")]
+Impose = Annotated[
+    str | None,
+    typer.Option(metavar="P,T", help="The symmetries to impose instead of the grammar's, or 'none'."),
+]
+
+
+def pairs(
+    option: str,
+    form: str,
+    items: Sequence[str] | None,
+    read: Callable[[str], Value],
+    bare: Callable[[str], str] | None = None,
+) -> dict[str, Value]:
+    """NAME=VALUE items as a dict. ``bare`` supplies the value of a name that stands alone."""
+    table = {}
+    for item in items or ():
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if name in table:
+            raise InputError(f"{option} names {name!r} twice. Give it once.")
+        try:
+            if not name or not (value if equals else bare):
+                raise ValueError
+            table[name] = read(value if equals or bare is None else bare(name))
+        except ValueError:
+            raise InputError(f"cannot read {option} {item!r}. Write it as {option} {form}.") from None
+    return table
+
+
+def _grid(text: str) -> str | tuple[float, float]:
+    if text.isidentifier():
+        return text
+    first, last = map(float, text.split(":"))
+    return first, last
+
+
+def load_files(
+    files: Sequence[Path],
+    field: Sequence[str] | None,
+    axes: str | None,
+    grid: Sequence[str] | None,
+    periodic: bool,
+    stagger: Sequence[str] | None,
+) -> list["sh.Dataset"]:
+    options: dict[str, Any] = {
+        "fields": pairs("--field", "NEW=OLD", field, str, bare=str),
+        "grid": pairs("--grid", "x=FIRST:LAST", grid, _grid),
+        "staggered": pairs("--stagger", "v or v=0.5", stagger, float, bare=lambda _: "0.5"),
+    }
+    return [sh.load(file, axes=axes, periodic=periodic, **options) for file in files]
+
+
+def symmetries(impose: str | None) -> dict[str, list[str]]:
+    if impose is None:
+        return {}
+    return {"impose": [name.strip() for name in impose.split(",") if name.strip() not in ("", "none")]}
+
+
+def read_scheme(
+    name: str, accuracy: int | None, half_width: Sequence[str] | None, degree: int | None
+) -> "str | Scheme":
+    from symhydro.numerics.schemes import scheme_class
+
+    widths: int | dict[str, int]
+    items = [part for item in half_width or () for part in item.split(",")]
+    if len(items) == 1 and items[0].isdecimal():
+        widths = int(items[0])
+    else:
+        widths = pairs("--half-width", "12 or t=10,x=20", items, int)
+    given = {"accuracy": accuracy, "half_width": widths if items else None, "degree": degree}
+    options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    if name == "auto" and not options:
+        return name
+    if name == "auto":
+        name = "savitzky_golay" if "degree" in options else "weak" if items else "finite_difference"
+    kind = scheme_class(name)
+    if stray := set(options) - {field.name for field in dataclasses.fields(kind)}:
+        raise InputError(f"the scheme {kind.name} has no --{stray.pop().replace('_', '-')}. Leave it out.")
+    return kind(**options)

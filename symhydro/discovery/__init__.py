@@ -1,0 +1,1 @@
+"""`discover` and its result."""

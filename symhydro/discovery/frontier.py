@@ -1,0 +1,122 @@
+"""The best equation of each size."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from symhydro.algebra.equations import equation
+from symhydro.algebra.latex import Notation, to_latex
+from symhydro.algebra.tables import Table, Tabulated
+from symhydro.algebra.text import to_text
+from symhydro.errors import InputError, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Fit:
+    """One equation of a frontier.
+
+    Attributes:
+        coefficients: The number in front of each term.
+        residual: ‖lhs − rhs‖ / ‖lhs‖ over the rows of the regression.
+        optimal: Whether it is proven that no equation of this size in the grammar fits better.
+        penalty_range: The λ₀ for which it minimises ‖lhs − rhs‖ + λ₀·size, or None if there is none.
+    """
+
+    lhs: sp.Expr
+    coefficients: dict[sp.Expr, float | complex]
+    residual: float
+    optimal: bool
+    penalty_range: tuple[float, float] | None
+
+    @property
+    def size(self) -> int:
+        return len(self.coefficients)
+
+    @property
+    def terms(self) -> list[sp.Expr]:
+        return list(self.coefficients)
+
+    @cached_property
+    def equation(self) -> sp.Eq:
+        return equation(
+            self.lhs, sp.Add(*(_number(value) * term for term, value in self.coefficients.items()))
+        )
+
+    def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
+        return to_latex(self.equation, digits=digits, notation=notation)
+
+    def __repr__(self) -> str:
+        return f"<Fit {to_text(self.equation)}, residual {self.residual:.3g}>"
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {self.latex()}$"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Frontier(Tabulated, Sequence[Fit]):
+    """A sequence of `Fit`, by rising size. ``chosen`` is the one that is reported."""
+
+    lhs: sp.Expr
+    candidates: tuple[sp.Expr, ...]
+    fits: tuple[Fit, ...]
+    chosen: Fit
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.fits[index]
+
+    def __iter__(self) -> Iterator[Fit]:
+        return iter(self.fits)
+
+    def of_size(self, size: int) -> Fit:
+        for fit in self:
+            if fit.size == size:
+                return fit
+        raise InputError(
+            f"the frontier of {to_text(self.lhs)} has no equation of size {size}. Its sizes are "
+            f"{listing(fit.size for fit in self)}.\nChoose one of them, raise max_terms, or offer more terms."
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each size. The column ``equation`` holds SymPy objects."""
+        import pandas as pd
+
+        rows = []
+        for fit in self:
+            low, high = fit.penalty_range or (float("nan"), float("nan"))
+            flags = {"optimal": fit.optimal, "chosen": fit is self.chosen}
+            ranges = {"penalty_min": low, "penalty_max": high}
+            rows.append(
+                {"size": fit.size, "residual": fit.residual, **flags, **ranges, "equation": fit.equation}
+            )
+        return pd.DataFrame(rows)
+
+    def latex(self, *, digits: int = 4) -> str:
+        """A table for the booktabs and tabularx packages."""
+        return self._tables()[0].latex(digits=digits, wrap_last=True)
+
+    def _tables(self) -> list[Table]:
+        rows = [
+            [str(fit.size), f"{fit.residual:.2e}", "yes" if fit.optimal else "no", _range(fit), fit.equation]
+            for fit in self
+        ]
+        marked = next((number for number, fit in enumerate(self) if fit is self.chosen), None)
+        title = f"The best of {len(self.candidates)} candidate terms for {to_text(self.lhs)}, by size:"
+        return [Table(["size", "residual", "proven", "wins for penalty", "equation"], rows, title, marked)]
+
+
+def _range(fit: Fit) -> str:
+    return "never" if fit.penalty_range is None else "{:.2g} to {:.2g}".format(*fit.penalty_range)
+
+
+def _number(value: float | complex) -> sp.Expr:
+    real, imaginary = (sp.Float(part) if part else sp.S.Zero for part in (value.real, value.imag))
+    return real + sp.I * imaginary

@@ -1,0 +1,158 @@
+"""A grammar bound to data: the columns of the regression, and which of them each equation may use."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.default_grammar import default_table
+from symhydro.algebra.fields import field_names, jet_expression, rename_fields
+from symhydro.algebra.grammar import CENTER, Grammar, Term
+from symhydro.algebra.grammar_files import builtin_names
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.parser import as_expression, split_list
+from symhydro.algebra.scope import Scope
+from symhydro.algebra.text import to_text
+from symhydro.data.dataset import Dataset
+from symhydro.errors import InputError, listing, unknown
+
+GrammarLike: TypeAlias = Grammar | str | os.PathLike[str] | Sequence[Term] | None
+LeftSides: TypeAlias = Term | Sequence[Term] | None
+
+
+@dataclass(frozen=True)
+class Library:
+    grammar: Grammar
+    candidates: Mapping[sp.Expr, list[sp.Expr]]
+    complex_fields: frozenset[str]
+
+    @property
+    def columns(self) -> list[sp.Expr]:
+        """Every term once, then the left-hand sides, so that a system needs one pass over the data."""
+        terms = (term for terms in self.candidates.values() for term in terms)
+        return list(dict.fromkeys([*terms, *self.candidates]))
+
+    @property
+    def real_coefficients(self) -> bool:
+        return bool(self.grammar._conjugating)
+
+    def space(self) -> JetSpace:
+        return JetSpace(self.complex_fields)
+
+
+def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset]) -> Library:
+    scope, complex_fields = _shared_fields(datasets)
+    rules = _resolve(grammar, lhs, scope, complex_fields)
+    renamed = _data_names(rules, scope)
+    rules = _fitted(rules, scope, complex_fields, renamed, datasets[0])
+
+    if renamed and lhs is not None:
+        lhs = _in_grammar_names(lhs, scope, renamed)
+    candidates = {}
+    for side in rules.left_sides(lhs):
+        if not (terms := rules.terms(side)):
+            raise InputError(
+                f"no term of the grammar has the parity of {to_text(side)}.\n"
+                f"Add terms, or impose fewer symmetries than {listing(rules.impose)}."
+            )
+        candidates[rename_fields(side, renamed)] = [rename_fields(term, renamed) for term in terms]
+    return Library(rules, candidates, complex_fields)
+
+
+def amended(
+    grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset], extra: Sequence[Term], **changes: Any
+) -> Grammar:
+    """The grammar for this data, with more terms and with keys changed. Constants are merged."""
+    scope, complex_fields = _shared_fields(datasets)
+    rules = _resolve(grammar, lhs, scope, complex_fields)
+    if renamed := _data_names(rules, scope):
+        extra = _in_grammar_names(extra, scope, renamed)
+    for name in changes.get("constants", ()):
+        if name not in rules.constants:
+            raise unknown("constant", name, rules.constants, f"the grammar {rules.name!r}")
+    changes["constants"] = {**rules.constants, **changes.get("constants", {})}
+    return rules.replace(extra=[*rules.extra, *extra], dimensions=scope.dimensions, **changes)
+
+
+def _shared_fields(datasets: Sequence[Dataset]) -> tuple[Scope, frozenset[str]]:
+    fields = [name for name in datasets[0] if all(name in data.fields for data in datasets)]
+    if not fields:
+        contents = "; ".join(listing(data.fields) for data in datasets)
+        raise InputError(f"the trajectories share no field: {contents}.\nRename them with --field NEW=OLD.")
+    complex_fields = frozenset(
+        name for name in fields if any(np.iscomplexobj(data[name]) for data in datasets)
+    )
+    return Scope(tuple(fields), len(datasets[0].shape) - 1), complex_fields
+
+
+def _data_names(rules: Grammar, scope: Scope) -> dict[str, str]:
+    """A built-in grammar for one field applies to the data's only field, whatever its name."""
+    generic = rules.name in builtin_names() and len(rules.fields) == len(scope.fields) == 1
+    return {a: b for a, b in zip(rules.fields, scope.fields, strict=False) if generic and a != b}
+
+
+def _in_grammar_names(sources: LeftSides, scope: Scope, renamed: Mapping[str, str]) -> list[sp.Expr]:
+    back = {new: old for old, new in renamed.items()}
+    return [rename_fields(expr, back) for expr in _read_sides(sources, scope)]
+
+
+def _read_sides(lhs: LeftSides, scope: Scope) -> list[sp.Expr]:
+    sources = [] if lhs is None else lhs if isinstance(lhs, list | tuple) else [lhs]
+    return [as_expression(source, scope) for source in sources]
+
+
+def _resolve(grammar: GrammarLike, lhs: LeftSides, scope: Scope, complex_fields: frozenset[str]) -> Grammar:
+    if isinstance(grammar, Grammar):
+        return grammar
+    if grammar is None or (isinstance(grammar, str) and grammar == "default"):
+        table = default_table(scope.fields, complex_fields, scope.dimensions)
+        # An equation of second order in time may be damped.
+        space = JetSpace(complex_fields)
+        jets = space.jets(*map(space.lower, _read_sides(lhs, scope))).values()
+        table["extra"] += [jet_expression(jet.shifted(0, -1)) for jet in jets if jet.orders[0] == 2]
+        return Grammar(**table)
+    if isinstance(grammar, str | os.PathLike):
+        if isinstance(grammar, str) and len(split_list(grammar)) > 1 and not grammar.endswith(".toml"):
+            raise InputError(f"{grammar!r} is no grammar's name. Give terms as a list, or with --terms.")
+        return Grammar.load(grammar)
+    if not isinstance(grammar, list | tuple | np.ndarray):
+        raise InputError(
+            f"the grammar must be a name, a path, a Grammar or a list of terms, not {grammar!r}."
+        )
+    terms = [as_expression(term, scope) for term in grammar]
+    if not terms:
+        raise InputError('the list of terms is empty. Give some, such as "u*u_x, u_xx".')
+    used = field_names(*terms, *_read_sides(lhs, scope))
+    names = [name for name in scope.fields if name in used] or scope.fields
+    properties = {name: {"complex": name in complex_fields} for name in names}
+    return Grammar(name="terms", fields=properties, extra=terms, dimensions=scope.dimensions)
+
+
+def _fitted(
+    rules: Grammar, scope: Scope, complex_fields: frozenset[str], renamed: Mapping[str, str], data: Dataset
+) -> Grammar:
+    """The data decides which fields are complex, the number of dimensions, and where the centre is."""
+    if missing := [name for name in rules.fields if renamed.get(name, name) not in scope.fields]:
+        spare = next((name for name in scope.fields if name not in rules.fields), "NAME")
+        options = " ".join(f"--field {name}={spare if name in missing else name}" for name in rules.fields)
+        raise InputError(
+            f"unknown field {missing[0]!r}: the grammar {rules.name!r} needs {listing(rules.fields)}, "
+            f"and the data has {listing(scope.fields)}.\n"
+            f"Select and rename the data's fields, as with {options}."
+        )
+    changes: dict[str, object] = {}
+    if rules.dimensions != scope.dimensions:
+        changes["dimensions"] = scope.dimensions
+    properties = rules._field_properties
+    actual = {name: renamed.get(name, name) in complex_fields for name in rules.fields}
+    if any(bool(properties[name].get("complex")) != actual[name] for name in actual):
+        changes["fields"] = {name: {**properties[name], "complex": actual[name]} for name in actual}
+    if centres := [name for name, value in rules.constants.items() if value == CENTER]:
+        middle = {f"{axis}0": float(points[len(points) // 2]) for axis, points in data.coords.items()}
+        if stray := [name for name in centres if name not in middle]:
+            raise InputError(f'only {listing(middle)} can be "{CENTER}". Give {stray[0]} a number.')
+        changes["constants"] = {**rules.constants, **{name: middle[name] for name in centres}}
+    return rules.replace(**changes) if changes else rules

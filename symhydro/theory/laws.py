@@ -1,0 +1,46 @@
+"""Laws by name, as the command line gives them: ``domain_wall(P=3)``."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+from symhydro.algebra.parser import as_expression, split_list
+from symhydro.algebra.scope import Scope
+from symhydro.errors import InputError, listing, unknown
+from symhydro.theory.walls import domain_wall
+
+LAWS: dict[str, Callable[..., Any]] = {law.__name__: law for law in (domain_wall,)}
+_CALL = re.compile(r"\s*(?P<name>\w+)\s*(?:\((?P<bracketed>.*)\)|:(?P<listed>.*))?\s*")
+
+
+def read_law(text: str) -> object:
+    """The named law, or the text itself if it is an equation."""
+    call = _CALL.fullmatch(text)
+    if not call or re.fullmatch(r"D[txyz]+|.+_[txyz]+", call["name"]):
+        return text
+    if call["name"] not in LAWS:
+        raise unknown("law", call["name"], LAWS)
+    law = LAWS[call["name"]]
+    positional, named = [], {}
+    for part in split_list(call["bracketed"] or call["listed"] or ""):
+        name, _, value = part.rpartition("=")
+        if name:
+            named[name.strip()] = _argument(value)
+        else:
+            positional.append(_argument(value))
+    signature = inspect.signature(law)
+    try:
+        signature.bind(*positional, **named)
+    except TypeError as error:
+        raise InputError(
+            f"cannot read {text!r}: {error}.\nIts arguments are {listing(signature.parameters)}."
+        ) from None
+    return law(*positional, **named)
+
+
+def _argument(text: str) -> int | sp.Expr:
+    value = as_expression(text.strip(" \"'"), Scope(dimensions=-1, free=True))
+    return int(value) if value.is_Integer else value

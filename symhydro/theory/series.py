@@ -1,0 +1,42 @@
+"""Taylor series in the fields: every field and derivative counts as one order of smallness."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symhydro.algebra.jets import JetSpace
+
+
+def degree_of(product: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr | None:
+    """The total degree of a product of powers, negative ones too; None if it is no such product."""
+    total = sp.S.Zero
+    for factor in sp.Mul.make_args(product):
+        base, exponent = factor.as_base_exp()
+        while isinstance(base, sp.conjugate | sp.Abs):
+            base = base.args[0]
+        if base in variables and exponent.is_number:
+            total += exponent
+        elif factor.has(*variables):
+            return None
+    return total
+
+
+def taylor(expr: sp.Expr, degree: int, space: JetSpace) -> sp.Expr | None:
+    """A lowered expression up to a total degree, or None if it has no power series at zero."""
+    variables = list(space.jets(expr))
+    small = sp.Dummy(positive=True)
+    result = sp.S.Zero
+    for product in sp.Add.make_args(space.expand(expr)):
+        if (own := degree_of(product, variables)) is not None:
+            result += product if own <= degree else 0
+            continue
+        scaled = product.xreplace({variable: small * variable for variable in variables})
+        try:
+            series = sp.series(scaled, small, 0, degree + 1).removeO()
+        except (sp.PoleError, NotImplementedError, ValueError):
+            return None
+        if series.has(sp.log(small)):
+            return None
+        result += series.xreplace({small: 1})
+    result = space.expand(result)
+    return result if all(degree_of(p, variables) is not None for p in sp.Add.make_args(result)) else None
