@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from symhydro import models, search, theory
+    from symhydro.algebra.equations import parse
+    from symhydro.algebra.fields import field
     from symhydro.algebra.grammar import Grammar
     from symhydro.algebra.latex import to_latex
     from symhydro.algebra.text import to_text
@@ -13,10 +15,12 @@ if TYPE_CHECKING:
     from symhydro.discovery.comparing import compare
     from symhydro.discovery.discover import discover
     from symhydro.discovery.frontier import Fit, Frontier
+    from symhydro.discovery.recognising import recognise
     from symhydro.discovery.result import Discovery
     from symhydro.errors import InputError, SymhydroWarning
     from symhydro.numerics.schemes import FiniteDifference, SavitzkyGolay, Spectral, WeakForm
     from symhydro.theory.comparison import Comparison
+    from symhydro.theory.proposals import Proposal, Proposals
 
 __version__ = "0.1.0"
 
@@ -29,14 +33,19 @@ __all__ = [
     "Frontier",
     "Grammar",
     "InputError",
+    "Proposal",
+    "Proposals",
     "SavitzkyGolay",
     "Spectral",
     "SymhydroWarning",
     "WeakForm",
     "compare",
     "discover",
+    "field",
     "load",
     "models",
+    "parse",
+    "recognise",
     "search",
     "theory",
     "to_latex",
@@ -45,6 +54,8 @@ __all__ = [
 
 # Names are imported on first use, so that `symhydro --help` loads no numerical library.
 _MODULES = {
+    "algebra.equations": ["parse"],
+    "algebra.fields": ["field"],
     "algebra.grammar": ["Grammar"],
     "algebra.latex": ["to_latex"],
     "algebra.text": ["to_text"],
@@ -53,10 +64,12 @@ _MODULES = {
     "discovery.comparing": ["compare"],
     "discovery.discover": ["discover"],
     "discovery.frontier": ["Fit", "Frontier"],
+    "discovery.recognising": ["recognise"],
     "discovery.result": ["Discovery"],
     "errors": ["InputError", "SymhydroWarning"],
     "numerics.schemes": ["FiniteDifference", "SavitzkyGolay", "Spectral", "WeakForm"],
     "theory.comparison": ["Comparison"],
+    "theory.proposals": ["Proposal", "Proposals"],
 }
 
 

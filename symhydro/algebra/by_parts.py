@@ -1,6 +1,7 @@
 """Integration by parts: write a term as Σ ∂^α f_α, with as few derivatives left inside f as possible."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import sympy as sp
 
@@ -9,6 +10,8 @@ from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.scope import FUNCTION_CLASSES
 
 Orders = tuple[int, ...]
+Tidy = Callable[[sp.Expr], sp.Expr]
+Integrator = Callable[[sp.Expr, sp.Dummy], sp.Expr | None]
 
 _PRIMITIVES = {
     sp.sin: lambda a: -sp.cos(a),
@@ -42,16 +45,25 @@ def divergence_form(term: sp.Expr, space: JetSpace, axis_count: int) -> dict[Ord
     return {orders: expr for orders, expr in pieces.items() if expr != 0}
 
 
-def extract_flux(expr: sp.Expr, axis: int, space: JetSpace) -> tuple[sp.Expr, sp.Expr]:
-    """Split an expanded expression into (J, rest) with expr = ∂J + rest."""
+def extract_flux(
+    expr: sp.Expr, axis: int, space: JetSpace, *, thorough: bool = False, tidy: Tidy | None = None
+) -> tuple[sp.Expr, sp.Expr]:
+    """Split an expanded expression into (J, rest) with expr = ∂J + rest.
+
+    With ``thorough``, J may hold any function or an unevaluated integral, and finding it may take long.
+    ``tidy`` may drop from the rest what counts as zero.
+    """
+    integrate = sp.integrate if thorough else _integrate
     flux = sp.S.Zero
-    while step := _lower_once(expr, axis, space):
+    while step := _lower_once(expr, axis, space, integrate, tidy or space.expand):
         flux += step[0]
         expr = step[1]
     return space.expand(flux), expr
 
 
-def _lower_once(expr: sp.Expr, axis: int, space: JetSpace) -> tuple[sp.Expr, sp.Expr] | None:
+def _lower_once(
+    expr: sp.Expr, axis: int, space: JetSpace, integrate: Integrator, tidy: Tidy
+) -> tuple[sp.Expr, sp.Expr] | None:
     # If expr holds g·u_n, then G = ∫ g du_(n−1) has ∂G = g·u_n + terms without u_n.
     before = _roughness(expr, axis, space)
     jets = space.jets(expr)
@@ -66,10 +78,10 @@ def _lower_once(expr: sp.Expr, axis: int, space: JetSpace) -> tuple[sp.Expr, sp.
             for product in sp.Add.make_args(expr):
                 # u and conj(u) are independent variables.
                 g = (product / variable).xreplace({sp.conjugate(lower): sp.conjugate(lower), lower: s})
-                if not g.has(top) and (part := _primitive(g, s)) is not None:
+                if not g.has(top) and (part := _primitive(g, s, integrate)) is not None:
                     primitive += part
                     rest -= product + space.total_derivative(part, axis).xreplace({s: lower})
-            if primitive != 0 and _roughness(rest := space.expand(rest), axis, space) < before:
+            if primitive != 0 and _roughness(rest := tidy(rest), axis, space) < before:
                 return primitive.xreplace({s: lower}), rest
     return None
 
@@ -83,7 +95,7 @@ def _roughness(expr: sp.Expr, axis: int, space: JetSpace) -> list[int]:
     return sorted(filter(None, orders), reverse=True)
 
 
-def _primitive(product: sp.Expr, s: sp.Dummy) -> sp.Expr | None:
+def _primitive(product: sp.Expr, s: sp.Dummy, integrate: Integrator) -> sp.Expr | None:
     """∫ product ds, or None if it is not elementary."""
     constant, varying = product.as_independent(s, as_Add=False)
     base, exponent = varying.as_base_exp()
@@ -96,7 +108,7 @@ def _primitive(product: sp.Expr, s: sp.Dummy) -> sp.Expr | None:
     if not s.is_real:
         return None  # Other primitives may jump at a branch cut.
     known = {1 / s: sp.log(sp.Abs(s)), sp.Abs(s): s * sp.Abs(s) / 2, sp.sign(s): sp.Abs(s)}
-    result = known[varying] if varying in known else _integrate(varying, s)
+    result = known[varying] if varying in known else integrate(varying, s)
     return None if result is None else constant * result
 
 

@@ -14,7 +14,7 @@ from symhydro.errors import InputError
 from symhydro.names import AXES, NAME, SUBSCRIPTED
 
 # In Dx(rho*v), v is a field; in Dx(D*u_x), D is not. Only habit tells them apart.
-_USUAL_FIELDS = frozenset({"u", "v", "w", "h", "n", "j", "rho", "psi", "phi", "ρ", "ψ", "φ"})
+USUAL_FIELDS = frozenset({"u", "v", "w", "h", "n", "j", "rho", "psi", "phi", "ρ", "ψ", "φ"})
 
 Source: TypeAlias = str | sp.Basic
 
@@ -44,6 +44,27 @@ def read_systems(*systems: object, fields: Iterable[str] | None = None) -> Readi
     return Reading(equations, scope, frozenset(complex_fields))
 
 
+def parse(text: str, *, fields: Iterable[str] | None = None) -> sp.Expr | sp.Eq | list[sp.Eq]:
+    """Text as SymPy: an expression, an equation, or a list of equations if ``;`` parts several.
+
+    Without ``fields``, a name is a field if it is differentiated somewhere, and else a parameter.
+    """
+    reading = read_systems(text, fields=fields)
+    equations = reading.systems[0]
+    if len(equations) > 1:
+        return equations
+    return equations[0] if "=" in text else equations[0].lhs
+
+
+def read_constant(value: object) -> sp.Expr:
+    """A number or an expression in parameters and coordinates. Decimals become exact fractions."""
+    return exact(as_expression(value, Scope(free=True)))
+
+
+def exact(expr: sp.Expr) -> sp.Expr:
+    return expr.xreplace({number: sp.Rational(repr(float(number))) for number in expr.atoms(sp.Float)})
+
+
 def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) -> Scope:
     """A name is a field if it is differentiated somewhere. Other unknown names are parameters."""
     expressions = [source for source in sources if not isinstance(source, str)]
@@ -56,7 +77,7 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
         declared |= {match[1] for match in subscripted}
         for inside in _differentiated(text):
             stems = {match[1] if (match := SUBSCRIPTED.fullmatch(name)) else name for name in inside}
-            declared |= stems & _USUAL_FIELDS
+            declared |= stems & USUAL_FIELDS
             if not stems & declared:
                 declared |= stems
     letters = [match[2] for match in subscripted if match[1] in declared]
@@ -66,7 +87,7 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
     parameters = {
         name: symbol
         for name, symbol in symbols.items()
-        if name not in AXES and not Scope(tuple(declared), dimensions).declared(name)
+        if name not in (*AXES, "q") and not Scope(tuple(declared), dimensions).declared(name)
     }
     return Scope(tuple(sorted(declared)), dimensions, parameters, free=True)
 
@@ -80,7 +101,9 @@ def _differentiated(text: str) -> Iterable[set[str]]:
             end += 1
         names = set(NAME.findall(re.sub(r"\b[0-9.]+[eEj]\w*", "", text[call.end() : end])))
         yield {
-            name for name in names - {*FUNCTIONS, *NUMBERS, *AXES} if not DERIVATIVE_OPERATOR.fullmatch(name)
+            name
+            for name in names - {*FUNCTIONS, *NUMBERS, *AXES, "q"}
+            if not DERIVATIVE_OPERATOR.fullmatch(name)
         }
 
 

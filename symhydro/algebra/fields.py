@@ -15,6 +15,8 @@ from symhydro.names import AXES
 
 COORDINATES = {name: sp.Symbol(name) for name in AXES}
 t, x, y, z = COORDINATES.values()
+# The wavenumber −i∂x. In a product, the factors in q are a Fourier multiplier that acts on the rest.
+q = sp.Symbol("q")
 
 
 class Jet(NamedTuple):
@@ -79,9 +81,9 @@ def space_dimensions(*exprs: sp.Basic) -> int:
 
 
 def parameters(*exprs: sp.Basic) -> list[sp.Symbol]:
-    """The free symbols that are not coordinates."""
+    """The free symbols other than the coordinates and the wavenumber."""
     symbols = {symbol for expr in exprs for symbol in expr.free_symbols}
-    return sorted(symbols - set(COORDINATES.values()), key=lambda symbol: symbol.name)
+    return sorted(symbols - {*COORDINATES.values(), q}, key=lambda symbol: symbol.name)
 
 
 def time_order(expr: sp.Basic) -> int:

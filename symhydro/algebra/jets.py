@@ -9,9 +9,11 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from symhydro.algebra.fields import AXES, Jet, as_jet, derivative_orders, jet_expression
+from symhydro.algebra.fields import AXES, Jet, as_jet, derivative_orders, jet_expression, q
 
 _REAL_COORDINATES = tuple(sp.Symbol(axis, real=True) for axis in AXES)
+# A dummy, since a field may be called q too.
+WAVENUMBER = sp.Dummy(q.name, real=True)
 _REAL_LINEAR = (sp.conjugate, sp.re, sp.im)
 
 
@@ -19,7 +21,9 @@ class JetSpace:
     def __init__(self, complex_fields: Iterable[str] = ()) -> None:
         self.complex_fields = frozenset(complex_fields)
         self._jets: dict[sp.Symbol, Jet] = {}
-        self._originals: dict[sp.Symbol, sp.Expr] = {s: sp.Symbol(s.name) for s in _REAL_COORDINATES}
+        self._originals: dict[sp.Symbol, sp.Expr] = {
+            s: sp.Symbol(s.name) for s in (*_REAL_COORDINATES, WAVENUMBER)
+        }
 
     def symbol(self, jet: Jet) -> sp.Symbol:
         real = jet.field not in self.complex_fields
@@ -41,6 +45,8 @@ class JetSpace:
             return self.symbol(jet)
         if isinstance(expr, sp.Derivative):
             return self.differentiate(self.lower(expr.expr), derivative_orders(expr, len(AXES)))
+        if expr == q:
+            return WAVENUMBER
         if expr.is_Symbol:
             if expr.is_real and expr.name not in AXES:
                 return expr
@@ -64,8 +70,10 @@ class JetSpace:
     def total_derivative(self, expr: sp.Expr, axis: int) -> sp.Expr:
         if expr in self._jets:
             return self.symbol(self._jets[expr].shifted(axis))
-        if not expr.args:
-            return sp.S.One if expr == _REAL_COORDINATES[axis] else sp.S.Zero
+        if expr == _REAL_COORDINATES[axis]:
+            return sp.S.One
+        if not any(s in self._jets or s == _REAL_COORDINATES[axis] for s in expr.free_symbols):
+            return sp.S.Zero
         args = expr.args
         inner = [self.total_derivative(arg, axis) for arg in args]
         if not any(d != 0 for d in inner):
@@ -93,7 +101,23 @@ class JetSpace:
             lambda node: node.is_Pow and isinstance(node.base, sp.Abs) and node.exp.is_even,
             lambda node: (node.base.args[0] * sp.conjugate(node.base.args[0])) ** (node.exp // 2),
         )
-        return sp.expand(expr, power_base=False, power_exp=False, log=False)
+        expr = sp.expand(expr, power_base=False, power_exp=False, log=False)
+        if expr.has(WAVENUMBER):
+            expr = sp.Add(*(sp.expand_mul(self._localised(product)) for product in sp.Add.make_args(expr)))
+        return expr
+
+    def _localised(self, product: sp.Expr) -> sp.Expr:
+        """q² is −∇², and in one dimension q is −i∂x."""
+        operand, multiplier = product.as_independent(WAVENUMBER, as_Add=False)
+        base, power = multiplier.as_base_exp()
+        if base != WAVENUMBER or not (power.is_Integer and power > 0 and (jets := self.jets(operand))):
+            return product
+        axes = range(1, len(next(iter(jets.values())).orders))
+        if len(axes) == 1:
+            return (-sp.I) ** power * self.differentiate(operand, (0, int(power)))
+        for _ in range(power // 2):
+            operand = -sum(self.total_derivative(self.total_derivative(operand, i), i) for i in axes)
+        return operand * WAVENUMBER ** (power % 2)
 
     def normal_form(self, expr: sp.Expr) -> sp.Expr:
         return self.expand(self.lower(expr))

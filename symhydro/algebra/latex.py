@@ -123,6 +123,11 @@ class _Printer(LatexPrinter):
             return f"{base}^{{{self._print(power.exp)}}}"
         return super()._print_Pow(power)
 
+    def _print_log(self, call: sp.log, exp: str | None = None) -> str:
+        if isinstance(call.args[0], sp.Abs) and exp is None:
+            return rf"\log{self._print(call.args[0])}"
+        return super()._print_log(call, exp)
+
     def _print_Float(self, number: sp.Float) -> str:
         mantissa, _, exponent = format_float(float(number), self.digits).partition("e")
         return rf"{mantissa} \times 10^{{{exponent}}}" if exponent else mantissa

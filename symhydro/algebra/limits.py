@@ -17,7 +17,7 @@ _MAX_BITS = 1024
 
 def check_power(base: sp.Expr, exponent: sp.Expr) -> None:
     """Call before the power is built: SymPy evaluates 9**9**9 on construction."""
-    constant = exponent.as_coeff_Add()[0] if exponent.free_symbols else exponent
+    constant = exponent if exponent.is_number else exponent.as_coeff_Add()[0]
     if abs(constant) > MAX_EXPONENT:
         raise InputError(f"an exponent is larger than {MAX_EXPONENT}. Write large factors as 1e100")
 

@@ -10,7 +10,7 @@ from math import prod
 
 import sympy as sp
 
-from symhydro.algebra.fields import AXES, as_jet
+from symhydro.algebra.fields import AXES, as_jet, q
 from symhydro.algebra.jets import expand_derivatives
 
 _EVEN = (sp.cos, sp.cosh, sp.sech, sp.Abs)
@@ -54,6 +54,8 @@ def _parity(expr: sp.Expr, symmetry: Symmetry) -> int:
     if jet := as_jet(expr):
         axes = prod(symmetry.sign(axis) ** order for axis, order in zip(AXES, jet.orders, strict=False))
         return symmetry.sign(jet.field) * axes
+    if expr == q:
+        return symmetry.sign("x") * symmetry.sign("t")
     if expr.is_Symbol:
         return symmetry.sign(expr.name)
     if expr.is_Atom:

@@ -1,13 +1,14 @@
 """Users' text and users' SymPy, turned into our expressions through a whitelist. Nothing is evaluated."""
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symhydro.algebra import limits
-from symhydro.algebra.fields import derivative, field_names
+from symhydro.algebra.fields import derivative, field_names, q
 from symhydro.algebra.scope import FUNCTION_CLASSES, FUNCTIONS, Scope
 from symhydro.errors import InputError, listing
 from symhydro.names import NAME
@@ -15,7 +16,7 @@ from symhydro.names import NAME
 DERIVATIVE_OPERATOR = re.compile(r"D([txyz]+)")
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?j?)|(?P<name>{NAME.pattern})"
-    r"|(?P<operator>\*\*|[-+*/^(),])|(?P<other>\S)"
+    r"|(?P<operator>\*\*|[-+*/^(),|])|(?P<other>\S)"
 )
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "·": "*", "×": "*", "⋅": "*"})
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
@@ -58,6 +59,8 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
     if expr.is_Symbol:
         if (declared := scope.declared(expr.name)) is not None:
             return declared
+        if expr.name == q.name:
+            return q
         if not scope.free:
             raise scope.unknown_field(expr.name)
         return expr
@@ -74,7 +77,10 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
 
 def _is_coefficient(expr: sp.Expr, scope: Scope) -> bool:
     """Any function may stand in a coefficient, as zeta(3) does."""
-    varies = field_names(expr) or any(scope.declared(symbol.name) for symbol in expr.free_symbols)
+    reserved = Scope(scope.fields, scope.dimensions)
+    varies = field_names(expr) or any(
+        s.name == q.name or reserved.declared(s.name) for s in expr.free_symbols
+    )
     return isinstance(expr, sp.Function) and not varies
 
 
@@ -136,19 +142,22 @@ class _Parser:
             product = limits.check_numbers(product * (factor if operator == "*" else factor**-1))
         return product
 
-    def _signed(self) -> sp.Expr:
+    def _deeper(self, rule: Callable[[], sp.Expr]) -> sp.Expr:
         self.depth += 1
         if self.depth > limits.MAX_NESTING:
             raise InputError(f"it is nested more than {limits.MAX_NESTING} deep")
-        if sign := self._accept("+", "-"):
-            expr = self._signed() if sign == "+" else -self._signed()
-        else:
-            expr = self._atom()
-            if self._accept("^", "**"):
-                exponent = self._signed()
-                limits.check_power(expr, exponent)
-                expr = limits.check_numbers(expr**exponent)
+        expr = rule()
         self.depth -= 1
+        return expr
+
+    def _signed(self) -> sp.Expr:
+        if sign := self._accept("+", "-"):
+            return self._deeper(self._signed) * (1 if sign == "+" else -1)
+        expr = self._deeper(self._atom)
+        if self._accept("^", "**"):
+            exponent = self._deeper(self._signed)
+            limits.check_power(expr, exponent)
+            expr = limits.check_numbers(expr**exponent)
         return expr
 
     def _atom(self) -> sp.Expr:
@@ -157,6 +166,11 @@ class _Parser:
             expr = self._sum()
             self._close_bracket()
             return expr
+        if self._accept("|"):
+            expr = sp.Abs(self._sum())
+            if not self._accept("|"):
+                raise self._unexpected("a closing bar")
+            return expr
         if token.kind not in ("number", "name"):
             raise self._unexpected("a name, a number or '('")
         self.position += 1
@@ -164,6 +178,8 @@ class _Parser:
             return _number(token.text)
         if self._accept("("):
             return self._call(token.text)
+        if token.text in ("log", "ln") and self._next.text == "|":
+            return limits.check_numbers(sp.log(self._deeper(self._atom)))
         return self.scope.resolve(token.text)
 
     def _call(self, name: str) -> sp.Expr:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from symhydro.algebra.fields import AXES, COORDINATES, Jet, jet_expression
+from symhydro.algebra.fields import AXES, COORDINATES, Jet, jet_expression, q
 from symhydro.algebra.limits import MAX_DERIVATIVE_ORDER
 from symhydro.errors import InputError, listing
 from symhydro.names import SUBSCRIPTED
@@ -54,6 +54,8 @@ class Scope:
     def resolve(self, name: str) -> sp.Expr:
         if (value := self.declared(name)) is not None:
             return value
+        if name == q.name:
+            return q
         if name in NUMBERS:
             return NUMBERS[name]
         if name in FUNCTIONS:

@@ -19,10 +19,12 @@ Cell: TypeAlias = str | sp.Basic
 class Table:
     headers: Sequence[str]
     rows: Sequence[Sequence[Cell]]
-    title: Cell = ""
+    title: str = ""
     marked: int | None = None
 
     def text(self) -> str:
+        if not self.rows:
+            return self.title
         lines = [list(self.headers), *([_text(cell) for cell in row] for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         lines.insert(1, ["-" * min(width, 60) for width in widths])
@@ -30,7 +32,7 @@ class Table:
         body = [
             m + "  ".join(map(str.ljust, line, widths)).rstrip() for m, line in zip(marks, lines, strict=True)
         ]
-        return "\n".join([_text(self.title)] * (self.title != "") + body)
+        return "\n".join([self.title] * bool(self.title) + body)
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[Cell], style: str = "") -> str:
@@ -40,7 +42,7 @@ class Table:
         rows = [
             line("td", row, "; font-weight: bold" * (n == self.marked)) for n, row in enumerate(self.rows)
         ]
-        title = f"<p>{_html(self.title)}</p>" if self.title != "" else ""
+        title = f"<p>{_html(self.title)}</p>" if self.title else ""
         return (
             f"{title}<table><thead>{line('th', self.headers)}</thead><tbody>{''.join(rows)}</tbody></table>"
         )
@@ -76,6 +78,8 @@ class Tabulated:
 
 
 def percent(share: float, *, signed: bool = False) -> str:
+    if abs(share) < 1e-12:
+        return "0%"
     digits = f"{100 * share:{'+' * signed}.{2 if abs(share) < 0.1 else 3}g}"
     return f"{digits}%"
 
@@ -89,4 +93,5 @@ def _html(cell: Cell) -> str:
 
 
 def _math(cell: sp.Basic, digits: int) -> str:
-    return f"${to_latex(cell, digits=digits)}$"
+    # The braces keep a line from breaking inside a number.
+    return "$" + to_latex(cell, digits=digits).replace(r"\times", r"{\times}") + "$"

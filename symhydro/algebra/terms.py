@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import COORDINATES, as_jet
+from symhydro.algebra.fields import COORDINATES, as_jet, q
 from symhydro.algebra.jets import JetSpace, with_moduli
 
 
@@ -49,7 +49,7 @@ def _exact(product: sp.Expr) -> sp.Expr:
 
 
 def varies(expr: sp.Expr) -> bool:
-    return expr.has(AppliedUndef, *COORDINATES.values())
+    return expr.has(AppliedUndef, *COORDINATES.values(), q)
 
 
 def coefficients(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
@@ -58,7 +58,10 @@ def coefficients(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     for product in sp.Add.make_args(expr):
         factors = sp.Mul.make_args(product)
         term = sp.Mul(*filter(varies, factors))
-        found[term] = found.get(term, 0) + sp.Mul(*(factor for factor in factors if not varies(factor)))
+        number = sp.Mul(*(factor for factor in factors if not varies(factor)))
+        # I*(u + u_xx) is two terms.
+        for part, value in coefficients(term).items() if term.is_Add else [(term, 1)]:
+            found[part] = found.get(part, 0) + number * value
     return {term: found[term] for term in sorted(found, key=term_order) if found[term] != 0}
 
 

@@ -13,7 +13,13 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-_COMMANDS: list[Callable[..., None]] = [demo.demo, discover.discover, equations.terms, equations.compare]
+_COMMANDS: list[Callable[..., None]] = [
+    demo.demo,
+    discover.discover,
+    equations.terms,
+    equations.derive,
+    equations.compare,
+]
 for command in _COMMANDS:
     app.command()(reporting(command))
 

@@ -10,6 +10,7 @@ def demo(as_json: console.Json = False) -> None:
     """Simulate a domain wall in the XX chain, discover its law, and check it against theory."""
     import numpy as np
 
+    from symhydro.report.findings import Findings
     from symhydro.report.summary import summary
 
     typer.echo("Simulating a melting domain wall in an XX chain of 1000 spins ...", err=True)
@@ -17,9 +18,10 @@ def demo(as_json: console.Json = False) -> None:
     typer.echo("Searching. The first run also compiles, which takes some seconds ...", err=True)
     found = sh.discover(data, "domain_wall_sine", max_terms=3)
     comparison = sh.compare(found, sh.theory.domain_wall(P=2), tolerance=0.001)
+    findings = Findings(found, comparison)
     if as_json:
-        console.print_json(found.to_dict() | {"comparison": comparison.to_dict(), "latex": found.latex()})
+        console.print_json(findings.to_dict(latex=True))
     else:
-        typer.echo(summary(found, comparison, latex=True))
+        typer.echo(summary(findings, latex=True))
     if not comparison:
         raise typer.Exit(console.DISAGREES)

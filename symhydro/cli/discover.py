@@ -57,7 +57,17 @@ def discover(
         str | None, typer.Option(metavar="LAW", help='An equation, or a law such as "domain_wall(P=3)".')
     ] = None,
     tolerance: console.Tolerance = 0.05,
+    infer: Annotated[
+        str | None, typer.Option(metavar="LAW", help='Solve for the symbols of a law, such as "domain_wall".')
+    ] = None,
+    recognise: Annotated[
+        bool, typer.Option("--recognise", help="Propose exact constants and closed forms.")
+    ] = False,
     latex: console.Latex = False,
+    digits: Annotated[int, typer.Option(min=1, max=17, help="Significant digits in LaTeX.")] = 4,
+    partial: Annotated[
+        bool, typer.Option("--partial", help="Write derivatives in LaTeX with the partial sign.")
+    ] = False,
     output: Annotated[
         Path | None, typer.Option(help="Write the result to a .json, .tex or .txt file.")
     ] = None,
@@ -68,14 +78,18 @@ def discover(
     from symhydro.algebra.parser import split_list
     from symhydro.discovery.library import GrammarLike, amended
     from symhydro.report.document import document
+    from symhydro.report.findings import Findings
     from symhydro.report.summary import summary
-    from symhydro.theory.laws import read_law
 
     if output:
         check_target(output, [".json", ".tex", ".txt"], inputs=files)
-    law = None if compare is None else read_law(compare)
-    if law is not None:
-        read_systems(law)  # A slip in the law should show before the search, not after.
+    laws = {}
+    if compare is not None or infer is not None:
+        from symhydro.theory.laws import infer_law, read_law
+
+        laws = {text: read_law(text) for text in (compare, infer) if text is not None}
+        for law in laws.values():
+            read_systems(law)  # A slip in a law should show before the search, not after.
     with console.collected_warnings() as notes:
         loaded = options.load_files(files, field, axes, grid, periodic, stagger)
         data = [dataset.window(t=(t_min, t_max), x=(x_min, x_max)) for dataset in loaded]
@@ -98,19 +112,24 @@ def discover(
             time_limit=time_limit,
             seed=seed,
         )
-        comparison = None if law is None else sh.compare(found, law, tolerance=tolerance)
-    found = replace(found, warnings=tuple(notes))
-
-    content = found.to_dict() | ({} if comparison is None else {"comparison": comparison.to_dict()})
-    as_text = json.dumps(content | ({"latex": found.latex()} if latex else {}), indent=2)
-    typer.echo(as_text if as_json else summary(found, comparison, latex=latex))
-    if output and output.suffix.lower() == ".tex":
-        write_text(output, document(found, comparison, [file.name for file in files]))
-    elif output:
-        write_text(
-            output, as_text if output.suffix.lower() == ".json" else summary(found, comparison, latex=latex)
-        )
+    findings = Findings(
+        replace(found, warnings=tuple(notes)),
+        None if compare is None else sh.compare(found, laws[compare], tolerance=tolerance, data=data),
+        None if infer is None else infer_law(found, laws[infer], tolerance),
+        sh.recognise(found) if recognise else None,
+        tuple(file.name for file in files),
+        digits,
+        "partial" if partial else "subscript",
+    )
+    forms = {
+        ".json": lambda: json.dumps(findings.to_dict(latex=latex), indent=2),
+        ".txt": lambda: summary(findings, latex=latex),
+        ".tex": lambda: document(findings),
+    }
+    typer.echo(forms[".json" if as_json else ".txt"]())
+    if output:
+        write_text(output, forms[output.suffix.lower()]())
     if found.settings["interrupted"]:
         raise typer.Exit(console.INTERRUPTED)
-    if comparison is not None and not comparison:
+    if findings.comparison is not None and not findings.comparison:
         raise typer.Exit(console.DISAGREES)

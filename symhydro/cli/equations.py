@@ -1,4 +1,4 @@
-"""The commands that need no data: terms and compare."""
+"""The commands that need no data: terms, derive and compare."""
 
 from typing import Annotated
 
@@ -27,6 +27,30 @@ def terms(
         )
     else:
         typer.echo(str(rules))
+
+
+def derive(
+    dispersion: Annotated[
+        str, typer.Option(metavar='"k^2/2"', help="An even band, which may hold parameters.")
+    ],
+    order: Annotated[
+        int | None,
+        typer.Option(help="The total degree in rho and v; for a flat band bottom, the power of v/v_F."),
+    ] = None,
+    latex: console.Latex = False,
+    as_json: console.Json = False,
+) -> None:
+    """Derive the semiclassical equations of free fermions from their dispersion."""
+    law = sh.theory.hydrodynamics(dispersion, order=order)
+    if as_json:
+        console.print_json(law.to_dict() | ({"latex": law.latex()} if latex else {}))
+        return
+    extent = {
+        "exact": "In closed form",
+        "degree": "To degree {} in rho and v",
+        "velocity": "To order {} in v/v_F",
+    }
+    typer.echo(f"{extent[law.expansion].format(law.order)}:\n{law}" + f"\n\n{law.latex()}" * latex)
 
 
 def compare(

@@ -1,5 +1,7 @@
 """Fields sampled on a space-time grid."""
 
+import html
+import reprlib
 from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
@@ -144,6 +146,23 @@ class Dataset:
             for name in self
         )
         return f"<Dataset {fields} on " + "; ".join(map(_describe, self._axes)) + ">"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (
+                name,
+                f"{self[name].dtype.name}, {' × '.join(map(str, self.shape))}"
+                + ", staggered" * (name in self._staggered),
+            )
+            for name in self
+        ]
+        rows += [(axis.name, _describe(axis).partition(" = ")[2]) for axis in self._axes]
+        rows += [(str(key), reprlib.repr(value)) for key, value in self.attrs.items()]
+        cells = (
+            f'<th>{html.escape(key)}</th><td style="text-align: left">{html.escape(text)}</td>'
+            for key, text in rows
+        )
+        return "<p>Dataset</p><table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
 
 
 def axes_of(data: Dataset) -> tuple[Axis, ...]:

@@ -123,6 +123,9 @@ def discover(
         settings=settings,
         _fields=tuple(field_names(*columns)),
         _complex_fields=library.complex_fields,
+        _parities=library.parities,
+        _data=tuple(datasets),
+        _schemes=reduction.schemes,
         _axes=tuple(datasets[0].coords),
     )
 

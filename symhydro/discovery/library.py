@@ -39,12 +39,20 @@ class Library:
     def real_coefficients(self) -> bool:
         return bool(self.grammar._conjugating)
 
+    @property
+    def parities(self) -> dict[str, dict[str, int]]:
+        """The P and T that the grammar declares for its fields."""
+        declared = self.grammar._field_properties.items()
+        return {
+            name: {key: int(table[key]) for key in ("P", "T") if key in table} for name, table in declared
+        }
+
     def space(self) -> JetSpace:
         return JetSpace(self.complex_fields)
 
 
 def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset]) -> Library:
-    scope, complex_fields = _shared_fields(datasets)
+    scope, complex_fields = shared_fields(datasets)
     rules = _resolve(grammar, lhs, scope, complex_fields)
     renamed = _data_names(rules, scope)
     rules = _fitted(rules, scope, complex_fields, renamed, datasets[0])
@@ -66,7 +74,7 @@ def amended(
     grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset], extra: Sequence[Term], **changes: Any
 ) -> Grammar:
     """The grammar for this data, with more terms and with keys changed. Constants are merged."""
-    scope, complex_fields = _shared_fields(datasets)
+    scope, complex_fields = shared_fields(datasets)
     rules = _resolve(grammar, lhs, scope, complex_fields)
     if renamed := _data_names(rules, scope):
         extra = _in_grammar_names(extra, scope, renamed)
@@ -77,7 +85,7 @@ def amended(
     return rules.replace(extra=[*rules.extra, *extra], dimensions=scope.dimensions, **changes)
 
 
-def _shared_fields(datasets: Sequence[Dataset]) -> tuple[Scope, frozenset[str]]:
+def shared_fields(datasets: Sequence[Dataset]) -> tuple[Scope, frozenset[str]]:
     fields = [name for name in datasets[0] if all(name in data.fields for data in datasets)]
     if not fields:
         contents = "; ".join(listing(data.fields) for data in datasets)

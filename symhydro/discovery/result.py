@@ -3,14 +3,18 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import sympy as sp
 
+from symhydro.algebra.fields import COORDINATES, field
 from symhydro.algebra.latex import Notation, system_to_latex
 from symhydro.algebra.text import to_portable, to_text
+from symhydro.data.dataset import Dataset
 from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.errors import InputError, listing
+from symhydro.numerics.schemes import Scheme
 
 FORMAT = 1
 
@@ -30,6 +34,9 @@ class Discovery:
     _fields: tuple[str, ...]
     _complex_fields: frozenset[str]
     _axes: tuple[str, ...]
+    _parities: Mapping[str, Mapping[str, int]]
+    _data: tuple[Dataset, ...] = ()
+    _schemes: tuple[Scheme, ...] = ()
 
     @property
     def equations(self) -> list[sp.Eq]:
@@ -53,6 +60,12 @@ class Discovery:
     def residual(self) -> float:
         return self.frontier.chosen.residual
 
+    @property
+    def symbols(self) -> SimpleNamespace:
+        """The fields and coordinates, to go on in plain SymPy: ``found.symbols.u``, ``.x``, ``.t``."""
+        fields = {name: field(name, dimensions=len(self._axes) - 1) for name in self._fields}
+        return SimpleNamespace(**fields, **{axis: COORDINATES[axis] for axis in self._axes})
+
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
         """The equation, or the aligned system. ``notation="partial"`` writes ∂ for subscripts."""
         return system_to_latex(self.equations, digits=digits, notation=notation)
@@ -63,7 +76,10 @@ class Discovery:
             "format": FORMAT,
             "warnings": list(self.warnings),
             "equations": [self._frontier_dict(frontier) for frontier in self.frontiers],
-            "fields": {name: {"complex": name in self._complex_fields} for name in self._fields},
+            "fields": {
+                name: {"complex": name in self._complex_fields, **self._parities.get(name, {})}
+                for name in self._fields
+            },
             "axes": list(self._axes),
             "settings": dict(self.settings),
         }

@@ -1,7 +1,8 @@
 """The one way from datasets and columns to a triangular factor, whatever the scheme."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -39,19 +40,23 @@ def choose_scheme(scheme: str | Scheme, datasets: Sequence[Dataset]) -> Scheme:
 
 
 def reduce_rows(
-    datasets: Sequence[Dataset], columns: Sequence[sp.Expr], space: JetSpace, scheme: Scheme
+    datasets: Sequence[Dataset],
+    columns: Sequence[sp.Expr],
+    space: JetSpace,
+    scheme: Scheme | Sequence[Scheme],
 ) -> Reduction:
-    schemes: list[Scheme] = []
-    factors = []
-    if isinstance(scheme, WeakForm):
-        rows = WeakRows(columns, space, len(datasets[0].shape))
-        for data in datasets:
-            widths = half_widths(data, field_names(*columns), scheme)
-            schemes.append(WeakForm(half_width=widths, accuracy=scheme.accuracy))
-            factors.append(rows.factor(data, widths, scheme.accuracy))
-    else:
-        schemes = [scheme] * len(datasets)
-        factors = [strong_factor(data, columns, space, scheme) for data in datasets]
+    """``scheme`` is one for all trajectories, or one for each."""
+    wanted = [scheme] * len(datasets) if isinstance(scheme, Scheme) else scheme
+    weak = cache(lambda: WeakRows(columns, space, len(datasets[0].shape)))
+    schemes, factors = [], []
+    for data, applied in zip(datasets, wanted, strict=True):
+        if isinstance(applied, WeakForm):
+            widths = half_widths(data, field_names(*columns), applied)
+            applied = replace(applied, half_width=widths)
+            factors.append(weak().factor(data, widths, applied.accuracy))
+        else:
+            factors.append(strong_factor(data, columns, space, applied))
+        schemes.append(applied)
     total = factors[0] if len(factors) == 1 else merged(factors)
     return Reduction(total.r, total.row_count, tuple(schemes))
 

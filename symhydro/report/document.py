@@ -1,12 +1,9 @@
 """A result as a LaTeX document that compiles on its own."""
 
-from collections.abc import Sequence
-
 from symhydro.algebra.latex import escape, to_latex
-from symhydro.discovery.result import Discovery
 from symhydro.errors import listing
+from symhydro.report.findings import Findings
 from symhydro.report.summary import method
-from symhydro.theory.comparison import Comparison
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -18,20 +15,28 @@ _PREAMBLE = r"""\documentclass{article}
 \renewcommand{\arraystretch}{1.3}"""
 
 
-def document(found: Discovery, comparison: Comparison | None = None, sources: Sequence[str] = ()) -> str:
+def document(findings: Findings) -> str:
+    found, digits = findings.found, findings.digits
     body = [r"\section*{Discovered equation" + "s" * (len(found.frontiers) > 1) + "}"]
-    # Inline mathematics breaks across lines, and a display would run off the page.
-    body += [
-        rf"\begin{{center}}$\displaystyle {to_latex(equation)}$\end{{center}}" for equation in found.equations
-    ]
-    origin = f"Data: {listing(sources)}. " * bool(sources) + f"Grammar: {found.settings['grammar']}."
-    body.append(escape(f"{origin} {method(found)}"))
+    for equation in found.equations:
+        # Inline mathematics breaks across lines, where a display would run off the page.
+        formula = to_latex(equation, digits=digits, notation=findings.notation)
+        body.append(rf"\begin{{center}}$\displaystyle {formula}$\end{{center}}")
+    origin = f"Data: {listing(findings.sources)}. " * bool(findings.sources)
+    body.append(escape(f"{origin}Grammar: {found.settings['grammar']}. {method(found)}"))
     body += [rf"\textbf{{Warning:}} {escape(warning)}" for warning in found.warnings]
     for frontier in found.frontiers:
-        body += [
-            rf"\subsection*{{The best equation of each size for ${to_latex(frontier.lhs)}$}}",
-            frontier.latex(),
-        ]
-    if comparison is not None:
-        body += [r"\subsection*{Comparison with theory}", escape(comparison.summary), comparison.latex()]
-    return "\n\n".join([_PREAMBLE, r"\begin{document}", *body, r"\end{document}"])
+        body.append(rf"\subsection*{{The best equation of each size for ${to_latex(frontier.lhs)}$}}")
+        body.append(frontier.latex(digits=digits))
+    further = {
+        "Comparison with theory": findings.comparison,
+        "Inferred parameters": findings.inference,
+        "Exact forms": findings.proposals,
+    }
+    for heading, part in further.items():
+        if part is not None:
+            body.append(rf"\subsection*{{{heading}}}")
+            body += [
+                text for table in part._tables() for text in (escape(table.title), table.latex(digits=digits))
+            ]
+    return "\n\n".join([_PREAMBLE, r"\begin{document}", *filter(None, body), r"\end{document}"])

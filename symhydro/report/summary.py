@@ -3,7 +3,7 @@
 from symhydro.algebra.text import to_text
 from symhydro.discovery.result import Discovery
 from symhydro.errors import listing
-from symhydro.theory.comparison import Comparison
+from symhydro.report.findings import Findings
 
 
 def method(found: Discovery) -> str:
@@ -17,11 +17,14 @@ def method(found: Discovery) -> str:
     return f"Scheme: {listing(dict.fromkeys(schemes))}; {found.settings['rows']:,} rows."
 
 
-def summary(found: Discovery, comparison: Comparison | None = None, *, latex: bool = False) -> str:
+def summary(findings: Findings, *, latex: bool = False) -> str:
+    found = findings.found
     chosen = [f"{to_text(f.chosen.equation)}    (residual {f.chosen.residual:.2e})" for f in found.frontiers]
-    parts = [method(found), *map(str, found.frontiers), "\n".join(chosen)]
-    if comparison is not None:
-        parts.append(str(comparison))
-    if latex:
-        parts.append(found.latex())
-    return "\n\n".join(parts)
+    further = [
+        findings.comparison,
+        findings.inference,
+        findings.proposals,
+        findings.latex() if latex else None,
+    ]
+    parts = [method(found), *found.frontiers, "\n".join(chosen), *further]
+    return "\n\n".join(str(part) for part in parts if part is not None)

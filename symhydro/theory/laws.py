@@ -10,9 +10,14 @@ import sympy as sp
 from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.scope import Scope
 from symhydro.errors import InputError, listing, unknown
-from symhydro.theory.walls import domain_wall
+from symhydro.theory.fermi_gas import hydrodynamics
+from symhydro.theory.inference import Inference, infer
+from symhydro.theory.magnons import long_range_magnon, magnon
+from symhydro.theory.walls import domain_wall, infer_wall
 
-LAWS: dict[str, Callable[..., Any]] = {law.__name__: law for law in (domain_wall,)}
+LAWS: dict[str, Callable[..., Any]] = {
+    law.__name__: law for law in (domain_wall, hydrodynamics, magnon, long_range_magnon)
+}
 _CALL = re.compile(r"\s*(?P<name>\w+)\s*(?:\((?P<bracketed>.*)\)|:(?P<listed>.*))?\s*")
 
 
@@ -41,6 +46,11 @@ def read_law(text: str) -> object:
     return law(*positional, **named)
 
 
+def infer_law(found: object, law: object, tolerance: float) -> Inference:
+    """As `infer`, and with Δ too for the wall's law."""
+    return infer_wall(found) if law == domain_wall() else infer(found, law, tolerance=tolerance)
+
+
 def _argument(text: str) -> int | sp.Expr:
-    value = as_expression(text.strip(" \"'"), Scope(dimensions=-1, free=True))
+    value = as_expression(text.strip(" \"'"), Scope(free=True))
     return int(value) if value.is_Integer else value

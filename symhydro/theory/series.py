@@ -21,6 +21,14 @@ def degree_of(product: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr | Non
     return total
 
 
+def polynomial_degree(expr: sp.Expr, space: JetSpace) -> int | None:
+    """The highest degree in a lowered sum of products of whole powers; None for any other."""
+    variables = list(space.jets(expr))
+    degrees = [degree_of(product, variables) for product in sp.Add.make_args(expr)]
+    whole = [int(degree) for degree in degrees if degree is not None and degree.is_Integer]
+    return max(whole) if len(whole) == len(degrees) else None
+
+
 def taylor(expr: sp.Expr, degree: int, space: JetSpace) -> sp.Expr | None:
     """A lowered expression up to a total degree, or None if it has no power series at zero."""
     variables = list(space.jets(expr))

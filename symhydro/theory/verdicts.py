@@ -10,7 +10,7 @@ from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.terms import gradient_order
 from symhydro.theory.comparison import Status, Verdict
 from symhydro.theory.matching import Pair, pair_terms
-from symhydro.theory.series import degree_of, taylor
+from symhydro.theory.series import degree_of, polynomial_degree, taylor
 
 # A fit lets its last order stand in for all that were left out, so that order is held less tightly.
 LAST_ORDER_SLACK = 5
@@ -66,11 +66,9 @@ def _truncated_in_degree(
     found: sp.Expr, expected: sp.Expr, space: JetSpace, tolerance: float, swapped: bool
 ) -> Judgement | None:
     short, full = (expected, found) if swapped else (found, expected)
-    degrees = [degree_of(product, list(space.jets(short))) for product in sp.Add.make_args(short)]
-    if short == 0 or not all(degree is not None and degree.is_Integer for degree in degrees):
+    if short == 0 or (order := polynomial_degree(short, space)) is None:
         return None
-    order = int(max(degrees))  # type: ignore[type-var,arg-type]
-    polynomial = all(degree_of(p, list(space.jets(full))) is not None for p in sp.Add.make_args(full))
+    polynomial = polynomial_degree(full, space) is not None
     # Two more orders show what comes next, also in a series of alternate powers.
     if (series := full if polynomial else taylor(full, order + 2, space)) is None:
         return None

@@ -95,3 +95,26 @@ def test_bad_input_exits_with_2(run, file, options, cause):
     assert (result.exit_code, result.stdout) == (2, "")
     assert result.stderr.startswith("error: ")
     assert cause in result.stderr
+
+
+def test_derive(run):
+    content = json.loads(run("derive", "--dispersion=k^4/8", "--json").stdout)
+    rho, rho_x, v, v_x = sp.symbols("rho rho_x v v_x")
+    assert [(e["lhs"], sp.sympify(e["rhs"])) for e in content["equations"]] == [
+        ("rho_t", -rho * v_x - v * rho_x),
+        ("v_t", -5 * v * v_x - 2 * v**2 * rho_x / rho - sp.pi**6 * rho**5 * rho_x / 4),
+    ]
+    assert "2*pi^6*rho^5*rho_x/45" in run("derive", "--dispersion=-cos(k)", "--order", 6).stdout
+
+
+def test_laws_by_name(run):
+    assert run("compare", "v_t = -v*v_x - 9.8*rho*rho_x", "hydrodynamics(-cos(k), order=4)").exit_code == 0
+    assert run("compare", "u_t = sin(pi*u)*u_x", "domain_wall(2)").exit_code == 1
+
+
+def test_infer_and_recognise(run, file):
+    content = json.loads(
+        run("discover", file, "--infer", "u_t = nu*u_xx - u*u_x", "--recognise", "--json").stdout
+    )
+    assert content["parameters"] == pytest.approx({"nu": 0.1}, rel=1e-4)
+    assert [proposal["exact"] for proposal in content["proposals"]] == ["-usol*usol_x", "usol_xx/10"]

@@ -9,7 +9,7 @@ import pytest
 def document(run, tmp_path, burgers):
     source = tmp_path / "50%_ρ&more.npz"
     np.savez(source, n_up=burgers["u"], t=burgers.t)
-    run("discover", source, "--compare", "domain_wall(P=2)", "--output", tmp_path / "out.tex")
+    run("discover", source, "--compare", "domain_wall(P=2)", "--recognise", "--output", tmp_path / "out.tex")
     return tmp_path / "out.tex"
 
 

@@ -1,5 +1,7 @@
 import _thread
+import signal
 import threading
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -107,12 +109,16 @@ def test_a_time_limit_is_owned_up_to(hard):
     assert flags == sorted(flags, reverse=True)
 
 
-def test_ctrl_c_stops_the_threads_and_keeps_the_best_so_far(hard):
+def test_ctrl_c_stops_the_threads_and_keeps_the_best_so_far(hard, request):
+    # A process started in the background inherits an ignored SIGINT.
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+    )
     before = threading.active_count()
     timer = threading.Timer(1.5, _thread.interrupt_main)
     timer.start()
     with pytest.raises(SearchInterrupted) as caught:
-        best_subsets(*hard, max_terms=14, progress=True)
+        best_subsets(*hard, max_terms=14, progress=True, time_limit=30)
     timer.join()
     assert not caught.value.subsets[-1].optimal
     assert threading.active_count() == before

@@ -1,0 +1,35 @@
+"""A result together with what was asked about it, for every form of output."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from symhydro.discovery.result import Discovery
+
+if TYPE_CHECKING:
+    from symhydro.algebra.latex import Notation
+    from symhydro.theory.comparison import Comparison
+    from symhydro.theory.inference import Inference
+    from symhydro.theory.proposals import Proposals
+
+
+@dataclass(frozen=True)
+class Findings:
+    found: Discovery
+    comparison: "Comparison | None" = None
+    inference: "Inference | None" = None
+    proposals: "Proposals | None" = None
+    sources: tuple[str, ...] = ()
+    digits: int = 4
+    notation: "Notation" = "subscript"
+
+    def latex(self) -> str:
+        return self.found.latex(digits=self.digits, notation=self.notation)
+
+    def to_dict(self, *, latex: bool = False) -> dict[str, Any]:
+        further = {
+            "comparison": None if self.comparison is None else self.comparison.to_dict(),
+            "parameters": None if self.inference is None else dict(self.inference),
+            "proposals": None if self.proposals is None else self.proposals.to_dict(),
+            "latex": self.latex() if latex else None,
+        }
+        return self.found.to_dict() | {key: value for key, value in further.items() if value is not None}

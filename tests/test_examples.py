@@ -1,0 +1,22 @@
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_run_without_warnings(path):
+    cells = NotebookClient(nbformat.read(path, as_version=4), timeout=300).execute().cells
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    assert any("text/html" in output.get("data", {}) for output in outputs)
+    assert not any("SymhydroWarning" in output.get("text", "") for output in outputs)
+
+
+def test_the_readme_example_prints_what_it_says(capsys):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    exec(code, {})  # noqa: S102
+    assert re.search(r"print\(found\) +# (.*)", code)[1] in capsys.readouterr().out
