@@ -2,10 +2,10 @@
 
 import sys
 
-from benchmarks import discovery, search
+from benchmarks import discovery, noise, search
 from benchmarks.measure import Unavailable
 
-BENCHMARKS = {module.__name__.split(".")[-1]: module for module in (search, discovery)}
+BENCHMARKS = {module.__name__.split(".")[-1]: module for module in (search, discovery, noise)}
 
 if stray := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"unknown benchmark {stray.pop()!r}. Choose from: {', '.join(BENCHMARKS)}.")

@@ -28,7 +28,7 @@ def pysindy():
     return pysindy
 
 
-def library(data, weak, windows=None):
+def library(data, weak, windows=None, half_widths=None):
     ps = pysindy()
     shared = {
         "function_library": ps.PolynomialLibrary(3, include_bias=False),
@@ -39,7 +39,7 @@ def library(data, weak, windows=None):
         return ps.PDELibrary(spatial_grid=data.x, **shared)
     np.random.seed(0)  # It places its windows with NumPy's global generator.
     grid = np.stack(np.meshgrid(data.x, data.t, indexing="ij"), axis=-1)
-    return ps.WeakPDELibrary(spatiotemporal_grid=grid, K=windows or 100, **shared)
+    return ps.WeakPDELibrary(spatiotemporal_grid=grid, K=windows or 100, H_xt=half_widths, **shared)
 
 
 def fit(data, weak, threshold=0.05, windows=None):
@@ -51,6 +51,18 @@ def fit(data, weak, threshold=0.05, windows=None):
         model.fit(data["u"].T[:, :, None], t=data.t, feature_names=["u"])
     found = zip(model.get_feature_names(), model.coefficients()[0], strict=True)
     return {our_name(name): value for name, value in found if value}
+
+
+def weak_fits(data, thresholds, windows, half_widths):
+    """Its coefficients at each threshold, from one set of rows."""
+    ps, values = pysindy(), data["u"].T[:, :, None]
+    terms = library(data, True, windows, half_widths)
+    model = ps.SINDy(ps.STLSQ(), terms).fit(values, t=data.t, feature_names=["u"])
+    rows, target = np.asarray(terms.transform(values)), np.asarray(terms.convert_u_dot_integral(values))
+    names = list(map(our_name, model.get_feature_names()))
+    for threshold in thresholds:
+        found = ps.STLSQ(threshold=threshold, alpha=1e-5).fit(rows, target).coef_[0]
+        yield {name: value for name, value in zip(names, found, strict=True) if value}
 
 
 def our_name(name):

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from symhydro import models, search, theory
+    from symhydro import models, plot, search, theory
     from symhydro.algebra.equations import parse
     from symhydro.algebra.fields import field
     from symhydro.algebra.grammar import Grammar
@@ -14,9 +14,13 @@ if TYPE_CHECKING:
     from symhydro.data.loading import load
     from symhydro.discovery.comparing import compare
     from symhydro.discovery.discover import discover
+    from symhydro.discovery.drift import coefficients_in_time
+    from symhydro.discovery.evidence import Evidence, evidence
     from symhydro.discovery.frontier import Fit, Frontier
     from symhydro.discovery.recognising import recognise
     from symhydro.discovery.result import Discovery
+    from symhydro.discovery.solving import Solution, solve
+    from symhydro.discovery.storage import load_result
     from symhydro.errors import InputError, SymhydroWarning
     from symhydro.numerics.schemes import FiniteDifference, SavitzkyGolay, Spectral, WeakForm
     from symhydro.theory.comparison import Comparison
@@ -28,6 +32,7 @@ __all__ = [
     "Comparison",
     "Dataset",
     "Discovery",
+    "Evidence",
     "FiniteDifference",
     "Fit",
     "Frontier",
@@ -36,17 +41,23 @@ __all__ = [
     "Proposal",
     "Proposals",
     "SavitzkyGolay",
+    "Solution",
     "Spectral",
     "SymhydroWarning",
     "WeakForm",
+    "coefficients_in_time",
     "compare",
     "discover",
+    "evidence",
     "field",
     "load",
+    "load_result",
     "models",
     "parse",
+    "plot",
     "recognise",
     "search",
+    "solve",
     "theory",
     "to_latex",
     "to_text",
@@ -63,9 +74,13 @@ _MODULES = {
     "data.loading": ["load"],
     "discovery.comparing": ["compare"],
     "discovery.discover": ["discover"],
+    "discovery.drift": ["coefficients_in_time"],
+    "discovery.evidence": ["Evidence", "evidence"],
     "discovery.frontier": ["Fit", "Frontier"],
     "discovery.recognising": ["recognise"],
     "discovery.result": ["Discovery"],
+    "discovery.solving": ["Solution", "solve"],
+    "discovery.storage": ["load_result"],
     "errors": ["InputError", "SymhydroWarning"],
     "numerics.schemes": ["FiniteDifference", "SavitzkyGolay", "Spectral", "WeakForm"],
     "theory.comparison": ["Comparison"],

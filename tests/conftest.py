@@ -62,6 +62,23 @@ def fermions():
 
 
 @pytest.fixture(scope="session")
+def noisy():
+    """Add Gaussian noise, as a share of each field's standard deviation."""
+
+    def add(data, share, seed=0):
+        random = np.random.default_rng(seed)
+
+        def noise(values):
+            draws = random.normal(size=(2, *values.shape))
+            return (draws[0] + 1j * draws[1]) / np.sqrt(2) if np.iscomplexobj(values) else draws[0]
+
+        fields = {name: data[name] + share * data[name].std() * noise(data[name]) for name in data}
+        return sh.Dataset(fields, **data.coords, periodic=data.periodic)
+
+    return add
+
+
+@pytest.fixture(scope="session")
 def named():
     """The coefficients of a result or a fit, by the text of their terms."""
 

@@ -12,13 +12,13 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from symhydro.algebra import grammar_files, limits
-from symhydro.algebra.fields import AXES, COORDINATES, time_order
+from symhydro.algebra.fields import AXES, COORDINATES, field_names, q, time_order
 from symhydro.algebra.grammar_checks import check_grammar
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parity import Symmetry, move_origin, parity
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.products import Products
-from symhydro.algebra.ranges import Values, per_field, read_values
+from symhydro.algebra.ranges import Values, per_field, plain, read_values
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.tables import Table, Tabulated
 from symhydro.algebra.terms import distinct, identity
@@ -56,6 +56,7 @@ class Grammar(Tabulated):
     extra: Sequence[Term] = ()
     exclude: Sequence[Term] = ()
     constants: Mapping[str, float | str] = dataclasses.field(default_factory=dict)
+    tunable: Mapping[str, Sequence[float] | str] = dataclasses.field(default_factory=dict)
     symmetries: Mapping[str, Mapping[str, int]] = dataclasses.field(default_factory=dict)
     impose: Sequence[str] = ()
     dimensions: int = 1
@@ -89,6 +90,10 @@ class Grammar(Tabulated):
     def replace(self, **changes: Any) -> "Grammar":
         """A copy with some keys changed, as in ``grammar.replace(impose=["P"])``."""
         return self._from_table({f.name: getattr(self, f.name) for f in dataclasses.fields(self)} | changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys as plain data, from which ``Grammar(**keys)`` makes the same grammar."""
+        return {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
 
     def terms(self, lhs: Term | None = None) -> list[sp.Expr]:
         """The terms that the imposed symmetries allow beside ``lhs``."""
@@ -191,7 +196,7 @@ class Grammar(Tabulated):
             name: sp.Symbol(name) if value == CENTER else read_values([value], f"the constant {name}")[0]
             for name, value in self.constants.items()
         }
-        return Scope(tuple(self.fields), self.dimensions, constants)
+        return Scope(tuple(self.fields), self.dimensions, constants | {n: sp.Symbol(n) for n in self.tunable})
 
     @cached_property
     def _terms(self) -> list[sp.Expr]:
@@ -218,12 +223,18 @@ class Grammar(Tabulated):
             axes = [COORDINATES[axis] for axis in self._scope.axes[1:]]
             generated = [sp.Derivative(current, axis) for current in generated for axis in axes]
         extra, exclude = ([as_expression(s, self._scope) for s in key] for key in (self.extra, self.exclude))
-        terms = distinct(generated + extra, JetSpace(self._complex_fields), exclude)
+        offered = [self._with_operand(term) for term in generated + extra]
+        terms = distinct(offered, JetSpace(self._complex_fields), map(self._with_operand, exclude))
         if not terms:
             raise InputError(
                 "the grammar has no terms. Give powers and derivatives, families or extra terms."
             )
         return terms
+
+    def _with_operand(self, term: sp.Expr) -> sp.Expr:
+        """A Fourier multiplier that stands alone acts on the only field."""
+        alone = term.has(q) and not field_names(term) and len(self.fields) == 1
+        return term * self._scope.resolve(self._scope.fields[0]) if alone else term
 
     def _products(self) -> Products | None:
         if self.powers is None and self.derivatives is None:

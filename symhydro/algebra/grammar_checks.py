@@ -1,6 +1,7 @@
 """The shape that each key of a grammar must have."""
 
 from collections.abc import Mapping
+from math import isfinite
 from typing import Any
 
 import sympy as sp
@@ -17,6 +18,7 @@ _SHAPES: dict[str, tuple[Any, str]] = {
     "extra": (_LIST, '["u*u_x", "u_xx"]'),
     "exclude": (_LIST, '["u*u_x", "u_xx"]'),
     "constants": (Mapping, "{ x0 = 50 }"),
+    "tunable": (Mapping, "{ gamma = [0, 1] }"),
     "symmetries": (Mapping, "{ flip = { u = -1 } }"),
     "impose": (_LIST, '["P", "T"]'),
     "name": (str, '"my grammar"'),
@@ -41,6 +43,13 @@ def check_grammar(keys: Mapping[str, Any]) -> None:
             _check_properties(name, table)
     for name in keys["constants"]:
         _check_unclaimed(name, "constant", fields)
+    for name, limits in keys["tunable"].items():
+        _check_unclaimed(name, "tunable parameter", fields)
+        numbers = isinstance(limits, _LIST) and all(
+            isinstance(n, int | float) and isfinite(n) for n in limits
+        )
+        if limits != "auto" and not (numbers and len(limits) == 2 and limits[0] < limits[1]):
+            raise InputError(f'the range of {name} is {limits!r}. Write [low, high], or "auto".')
     for family in keys["families"]:
         if not isinstance(family, Mapping) or not isinstance(family.get("term"), str | sp.Expr):
             raise InputError(f'the family {family!r} has no term. Write: {{ term = "u^n", n = "1..5" }}')

@@ -1,6 +1,7 @@
 """Expressions as plain HTML, which every notebook shows without a maths renderer."""
 
 import html
+import re
 import unicodedata
 
 import sympy as sp
@@ -25,7 +26,7 @@ class _Printer(TextPrinter):
     times = "&thinsp;"
 
     def _name(self, name: str) -> str:
-        stem, *labels = map(_word, name.split("_"))
+        stem, *labels = map(_word, re.sub(r"(?<=[^\W\d_])(?=\d+(_|$))", "_", name, count=1).split("_"))
         return f"<i>{stem}</i>" + (f"<sub>{','.join(labels)}</sub>" if labels else "")
 
     def _print_Pi(self, _: sp.Expr) -> str:

@@ -10,6 +10,7 @@ import sympy as sp
 from symhydro.algebra.limits import MAX_TERMS
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
+from symhydro.algebra.text import to_text
 from symhydro.errors import InputError, unknown
 
 Values: TypeAlias = int | float | str | Iterable[int | float | str | sp.Expr]
@@ -38,6 +39,19 @@ def per_field(values: object, fields: Sequence[str], where: str) -> dict[str, li
         if name not in fields:
             raise unknown("field", name, fields, where)
     return {name: read_values(values.get(name, 0), f"{where}.{name}") for name in fields}
+
+
+def plain(value: object) -> object:
+    """As JSON holds it: lists for sets of values, and text for SymPy."""
+    if isinstance(value, sp.Basic):
+        return to_text(value, digits=None)
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [plain(item) for item in value]
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, Integral) else float(value)
+    return value
 
 
 def _number(value: object, where: str) -> sp.Expr:

@@ -36,8 +36,11 @@ class Table:
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[Cell], style: str = "") -> str:
-            opening = f'<{tag} style="text-align: left{style}">'
-            return "<tr>" + "".join(f"{opening}{_html(cell)}</{tag}>" for cell in cells) + "</tr>"
+            styles = [
+                f"text-align: left{style}" + "; white-space: nowrap" * isinstance(c, str) for c in cells
+            ]
+            inner = (f'<{tag} style="{s}">{_html(c)}</{tag}>' for s, c in zip(styles, cells, strict=True))
+            return f"<tr>{''.join(inner)}</tr>"
 
         rows = [
             line("td", row, "; font-weight: bold" * (n == self.marked)) for n, row in enumerate(self.rows)

@@ -1,11 +1,12 @@
 """Candidate terms in canonical form, and the order in which terms and factors are written."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import COORDINATES, as_jet, q
+from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
 from symhydro.algebra.jets import JetSpace, with_moduli
 
 
@@ -48,6 +49,19 @@ def _exact(product: sp.Expr) -> sp.Expr:
     return sp.Rational(f"{float(number):.12g}") * rest
 
 
+def inner_parameters(term: sp.Expr) -> set[sp.Symbol]:
+    """The symbols that stand only in an exponent, or beside a variable in a function: they shape the term."""
+
+    def outer(expr: sp.Expr) -> set[sp.Symbol]:
+        if expr.is_Pow and varies(expr.base):
+            return outer(expr.base) if not expr.base.is_Add or expr.exp.is_positive else set()
+        if isinstance(expr, sp.Function) and varies(expr):
+            return set()
+        return {expr} if expr.is_Symbol else set().union(*map(outer, expr.args))
+
+    return set(parameters(term)) - outer(term)
+
+
 def varies(expr: sp.Expr) -> bool:
     return expr.has(AppliedUndef, *COORDINATES.values(), q)
 
@@ -87,6 +101,7 @@ def gradient_order(expr: sp.Expr) -> int:
     return max(map(gradient_order, expr.args), default=0)
 
 
+@lru_cache(maxsize=4096)
 def term_order(term: sp.Expr) -> tuple[object, ...]:
     """Time derivatives first, then the gradient expansion, then rising degree."""
     timed = any(COORDINATES["t"] in node.variables for node in term.atoms(sp.Derivative))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from symhydro import __version__
-from symhydro.cli import demo, discover, equations
+from symhydro.cli import demo, discover, equations, solve
 from symhydro.cli.console import reporting
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ _COMMANDS: list[Callable[..., None]] = [
     equations.terms,
     equations.derive,
     equations.compare,
+    solve.solve,
 ]
 for command in _COMMANDS:
     app.command()(reporting(command))

@@ -22,6 +22,10 @@ def discover(
         list[str] | None, typer.Option(metavar="EXPR", help="A left-hand side. Repeatable.")
     ] = None,
     impose: options.Impose = None,
+    tune: Annotated[
+        list[str] | None,
+        typer.Option(metavar="gamma=0:1", help="The range of a parameter in a term. Repeatable."),
+    ] = None,
     constant: Annotated[
         list[str] | None, typer.Option(metavar="x0=50", help="Set a constant of the grammar. Repeatable.")
     ] = None,
@@ -63,6 +67,14 @@ def discover(
     recognise: Annotated[
         bool, typer.Option("--recognise", help="Propose exact constants and closed forms.")
     ] = False,
+    evidence: Annotated[
+        bool, typer.Option("--evidence", help="Add error bars, rivals and stability.")
+    ] = False,
+    solve: Annotated[
+        bool, typer.Option("--solve", help="Solve forward. Data after --t-max counts as held out.")
+    ] = False,
+    boundary: options.Boundary = "auto",
+    plot: options.Plot = None,
     latex: console.Latex = False,
     digits: Annotated[int, typer.Option(min=1, max=17, help="Significant digits in LaTeX.")] = 4,
     partial: Annotated[
@@ -83,11 +95,13 @@ def discover(
 
     if output:
         check_target(output, [".json", ".tex", ".txt"], inputs=files)
+    if plot:
+        check_target(plot, options.FIGURE_FORMATS, inputs=files)
     laws = {}
     if compare is not None or infer is not None:
-        from symhydro.theory.laws import infer_law, read_law
+        from symhydro.theory.laws import infer_law
 
-        laws = {text: read_law(text) for text in (compare, infer) if text is not None}
+        laws = {text: options.read_equations(text) for text in (compare, infer) if text is not None}
         for law in laws.values():
             read_systems(law)  # A slip in a law should show before the search, not after.
     with console.collected_warnings() as notes:
@@ -96,9 +110,17 @@ def discover(
         listed = None if terms is None else split_list(terms)
         rules: GrammarLike = grammar or listed
         extra = (listed or []) if grammar else []
-        if extra or constant or impose is not None:
+        if extra or constant or tune or impose is not None:
             constants = options.pairs("--constant", "x0=50", constant, float)
-            rules = amended(rules, lhs, data, extra, constants=constants, **options.symmetries(impose))
+            rules = amended(
+                rules,
+                lhs,
+                data,
+                extra,
+                constants=constants,
+                tunable=options.pairs("--tune", "gamma=0:1", tune, options.span),
+                **options.symmetries(impose),
+            )
         found = sh.discover(
             data,
             rules,
@@ -112,11 +134,15 @@ def discover(
             time_limit=time_limit,
             seed=seed,
         )
+        onward = loaded[0].window(t=(t_min, None), x=(x_min, x_max))
+        solution = _solution(found, onward, boundary, required=solve) if solve or plot else None
     findings = Findings(
         replace(found, warnings=tuple(notes)),
         None if compare is None else sh.compare(found, laws[compare], tolerance=tolerance, data=data),
         None if infer is None else infer_law(found, laws[infer], tolerance),
         sh.recognise(found) if recognise else None,
+        sh.evidence(found, seed=seed) if evidence else None,
+        solution,
         tuple(file.name for file in files),
         digits,
         "partial" if partial else "subscript",
@@ -129,7 +155,21 @@ def discover(
     typer.echo(forms[".json" if as_json else ".txt"]())
     if output:
         write_text(output, forms[output.suffix.lower()]())
+    if plot:
+        options.save_figure(plot, lambda: sh.plot.summary(found, onward, solution))
     if found.settings["interrupted"]:
         raise typer.Exit(console.INTERRUPTED)
     if findings.comparison is not None and not findings.comparison:
         raise typer.Exit(console.DISAGREES)
+
+
+def _solution(
+    found: "sh.Discovery", data: "sh.Dataset", boundary: str, *, required: bool
+) -> "sh.Solution | None":
+    try:
+        return sh.solve(found, data, boundary=boundary, tolerance=1e-6)
+    except sh.InputError as error:
+        if required:
+            raise
+        console.tell("warning", f"the figure shows no solution: {error}")
+        return None

@@ -54,7 +54,9 @@ def derive(
 
 
 def compare(
-    found: Annotated[str, typer.Argument(help="An equation, or a system with ';' between its equations.")],
+    found: Annotated[
+        str, typer.Argument(help="An equation, a system with ';' between its equations, or a saved result.")
+    ],
     expected: Annotated[str, typer.Argument(help='The same, or a law such as "domain_wall(P=3)".')],
     given: Annotated[
         list[str] | None, typer.Option(metavar="EQUATION", help="An equation that both may use. Repeatable.")
@@ -64,9 +66,8 @@ def compare(
     as_json: console.Json = False,
 ) -> None:
     """Compare two equations term by term. The exit status is 1 if they differ."""
-    from symhydro.theory.laws import read_law
-
-    comparison = sh.compare(read_law(found), read_law(expected), tolerance=tolerance, given=given or None)
+    sides = options.read_equations(found), options.read_equations(expected)
+    comparison = sh.compare(*sides, tolerance=tolerance, given=given or None)
     if as_json:
         console.print_json(comparison.to_dict())
     else:

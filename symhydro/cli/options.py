@@ -9,8 +9,11 @@ import typer
 
 import symhydro as sh
 from symhydro.errors import InputError
+from symhydro.saving import replacing
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from symhydro.numerics.schemes import Scheme
 
 Value = TypeVar("Value")
@@ -37,6 +40,10 @@ Impose = Annotated[
     str | None,
     typer.Option(metavar="P,T", help="The symmetries to impose instead of the grammar's, or 'none'."),
 ]
+Boundary = Annotated[str, typer.Option(help="For solving: periodic, fixed, no_flux or data.")]
+Plot = Annotated[Path | None, typer.Option(help="Write a figure: .png, .pdf or .svg.")]
+FIGURE_FORMATS = (".png", ".pdf", ".svg")
+DATA_FORMATS = (".npz", ".nc")
 
 
 def pairs(
@@ -62,8 +69,10 @@ def pairs(
 
 
 def _grid(text: str) -> str | tuple[float, float]:
-    if text.isidentifier():
-        return text
+    return text if text.isidentifier() else span(text)
+
+
+def span(text: str) -> tuple[float, float]:
     first, last = map(float, text.split(":"))
     return first, last
 
@@ -82,6 +91,25 @@ def load_files(
         "staggered": pairs("--stagger", "v or v=0.5", stagger, float, bare=lambda _: "0.5"),
     }
     return [sh.load(file, axes=axes, periodic=periodic, **options) for file in files]
+
+
+def save_figure(path: Path, draw: Callable[[], "Figure"]) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")  # Before any figure exists, so that no window opens.
+    from matplotlib import pyplot
+
+    figure = draw()
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=130)
+    pyplot.close(figure)
+
+
+def read_equations(text: str) -> object:
+    """A saved result, a law by name, or the text itself."""
+    from symhydro.theory.laws import read_law
+
+    return sh.load_result(text) if text.lower().endswith(".json") else read_law(text)
 
 
 def symmetries(impose: str | None) -> dict[str, list[str]]:

@@ -169,6 +169,15 @@ def axes_of(data: Dataset) -> tuple[Axis, ...]:
     return data._axes
 
 
+def read(data: Dataset, name: str, snapshots: slice) -> np.ndarray:
+    """Some snapshots of a field. The numerics see a field through this alone."""
+    return data._arrays[name][snapshots]
+
+
+def is_complex(data: Dataset, name: str) -> bool:
+    return data._arrays[name].dtype.kind == "c"
+
+
 def _describe(axis: Axis) -> str:
     traits = ", periodic" * (axis.period is not None) + ", non-uniform" * (not axis.uniform)
     return f"{axis.name} = {axis.points[0]:g} to {axis.points[-1]:g} ({len(axis)} points{traits})"

@@ -1,62 +1,68 @@
 """What data must satisfy before a fit means anything."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import field_names
-from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.fields import field_names, parameters
+from symhydro.algebra.jets import WAVENUMBER, JetSpace
+from symhydro.algebra.terms import varies
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.survey import ends_meet, slabs, survey
 from symhydro.errors import InputError
 from symhydro.numerics.derivatives import Differentiator
-from symhydro.numerics.kernels import Kernel
-from symhydro.numerics.qr import spans
 from symhydro.numerics.schemes import FiniteDifference
+from symhydro.numerics.strong import pointwise_kernel
 
 # A value this far below a field's largest is round-off.
 _NEGLIGIBLE = 1e-13
-_SLAB_POINTS = 65_536
 
 
-def check_data(datasets: Sequence[Dataset], columns: Sequence[sp.Expr], space: JetSpace) -> list[str]:
+def check_data(
+    datasets: Sequence[Dataset], columns: Sequence[sp.Expr], complex_fields: frozenset[str]
+) -> list[str]:
     """Raise for data that cannot be used; return warnings about data that can."""
-    lowered = [space.lower(column) for column in columns]
-    orders = np.max([jet.orders for jet in space.jets(*lowered).values()], axis=0)
-    fields = field_names(*columns)
+    fields, orders, singular = _needs(tuple(columns), complex_fields)
     notes: list[str] = []
     for number, data in enumerate(datasets, start=1):
         label = "the data" if len(datasets) == 1 else f"trajectory {number}"
         _check_points(data, orders, label)
         for name in fields:
-            _check_finite(data, name, label)
-            notes += _seam_warnings(data, name)
+            notes += _check_values(data, name, label)
     for name in fields:
-        if all(_is_negligible(np.ptp(_parts(data[name]), axis=0).max(), data[name]) for data in datasets):
+        if all(survey(data, name).spread <= _NEGLIGIBLE * survey(data, name).peak for data in datasets):
             raise InputError(
-                f"the field {name!r} is constant ({datasets[0][name].flat[0]:g} everywhere), so it has no "
-                "dynamics to learn.\nCheck the file and the window, or leave the field out with --field."
+                f"the field {name!r} is constant, so it has no dynamics to learn.\n"
+                "Check the file and the window, or leave the field out with --field."
             )
-    for data in datasets:
-        _check_domains(data, dict(zip(columns, lowered, strict=True)), space)
+    for data in datasets if singular else ():
+        _check_domains(data, singular, complex_fields)
     return notes
 
 
 def is_static(datasets: Sequence[Dataset], name: str) -> bool:
-    def change(array: np.ndarray) -> float:
-        return np.ptp(array.view(float), axis=0).max()
-
-    return all(_is_negligible(change(data[name]), data[name]) for data in datasets)
+    return all(survey(data, name).change <= _NEGLIGIBLE * survey(data, name).peak for data in datasets)
 
 
-def _parts(array: np.ndarray) -> np.ndarray:
-    """One column of real parts and, for a complex array, one of imaginary parts."""
-    return array.view(float).reshape(array.size, -1)
-
-
-def _is_negligible(amount: float, array: np.ndarray) -> bool:
-    return bool(amount <= _NEGLIGIBLE * np.abs(array[0]).max())
+@lru_cache(maxsize=64)
+def _needs(
+    columns: tuple[sp.Expr, ...], complex_fields: frozenset[str]
+) -> tuple[list[str], list[int], dict[sp.Expr, sp.Expr]]:
+    """The fields, the highest order on each axis, and what must not vanish, with the term that says so."""
+    space = JetSpace(complex_fields)
+    lowered = [space.lower(column) for column in columns]
+    singular: dict[sp.Expr, sp.Expr] = {}
+    for term, expr in zip(columns, lowered, strict=True):
+        for node in expr.atoms(sp.log, sp.Pow):
+            if (isinstance(node, sp.log) or node.exp.is_negative) and not node.has(WAVENUMBER):
+                inner = node.args[0].args[0] if isinstance(node.args[0], sp.Abs) else node.args[0]
+                if varies(argument := space.lift(inner)) and not parameters(argument):
+                    singular.setdefault(argument, term)
+    orders = np.max([jet.orders for jet in space.jets(*lowered).values()], axis=0)
+    return field_names(*columns), orders.tolist(), singular
 
 
 def _check_points(data: Dataset, orders: Sequence[int], label: str) -> None:
@@ -69,64 +75,35 @@ def _check_points(data: Dataset, orders: Sequence[int], label: str) -> None:
             )
 
 
-def _check_finite(data: Dataset, name: str, label: str) -> None:
-    if not np.isfinite(data[name].sum()):
-        broken = np.argwhere(~np.isfinite(data[name]))
-        where = f", first at {_place(data, broken[0])}" if len(broken) else ""
+def _check_values(data: Dataset, name: str, label: str) -> list[str]:
+    found, size = survey(data, name), int(np.prod(data.shape))
+    if found.infinite or found.missing == size:
+        what = f"infinity at {found.infinite} points" if found.infinite else "NaN only"
         raise InputError(
-            f"the field {name!r} of {label} holds NaN or infinity at {len(broken)} points{where}.\n"
-            "Cut them off with a window, or fill them in."
+            f"the field {name!r} of {label} holds {what}.\nCut that part off, or mark bad points as NaN."
         )
-
-
-def _place(data: Dataset, index: Sequence[int]) -> str:
-    return ", ".join(
-        f"{axis} = {points[i]:g}" for (axis, points), i in zip(data.coords.items(), index, strict=True)
-    )
-
-
-def _seam_warnings(data: Dataset, name: str) -> Iterator[str]:
-    sample = data[name][:: max(1, len(data.t) // 16)]
+    notes = [f"{name} of {label} lacks {found.missing:,} of its {size:,} values."] if found.missing else []
     for index, axis in enumerate(axes_of(data)):
-        if axis.period is not None and axis.uniform and len(axis) >= 16:
-            lines = np.moveaxis(sample, index, -1)
-            seam = np.concatenate([lines[..., -4:], lines[..., :4]], axis=-1)
-            if np.abs(np.diff(seam, 4)).max() > 10 * np.abs(np.diff(lines, 4)).max() + 1e-3 * np.ptp(
-                lines.real
-            ):
-                yield (
-                    f"{name} is not smooth across the ends of the periodic axis {axis.name}. "
-                    "If its last point repeats the first, drop it. If the ends are open, omit --periodic."
-                )
+        if axis.period is not None and axis.uniform and len(axis) >= 16 and not ends_meet(data, name, index):
+            notes.append(
+                f"{name} is not smooth across the ends of the periodic axis {axis.name}. "
+                "If its last point repeats the first, drop it. If the ends are open, omit --periodic."
+            )
+    return notes
 
 
-def _check_domains(data: Dataset, terms: dict[sp.Expr, sp.Expr], space: JetSpace) -> None:
+def _check_domains(data: Dataset, singular: dict[sp.Expr, sp.Expr], complex_fields: frozenset[str]) -> None:
     """Nothing under a logarithm or in a denominator may reach zero, or pass it between samples."""
-    singular: dict[sp.Expr, sp.Expr] = {}
-    for term, lowered in terms.items():
-        for node in lowered.atoms(sp.log, sp.Pow):
-            if isinstance(node, sp.log) or node.exp.is_negative:
-                inner = node.args[0]
-                singular.setdefault(inner.args[0] if isinstance(inner, sp.Abs) else inner, term)
-    arguments = [argument for argument in singular if argument.free_symbols]
-    if not arguments:
-        return
-    kernel = Kernel(arguments, space)
+    kernel = pointwise_kernel(tuple(singular), complex_fields)
     values = Differentiator(data, FiniteDifference(accuracy=2), kernel.jets)
-    snapshot = data[data.fields[0]][0].size
     extremes = []
-    for slab in spans(0, len(data.t), max(1, _SLAB_POINTS // snapshot)):
-        out = np.empty((len(arguments), (slab.stop - slab.start) * snapshot), kernel.dtype)
-        kernel.fill(
-            out, kernel.inputs(values, [slab, *[slice(None)] * (len(data.shape) - 1)]), 0, out.shape[1]
-        )
-        signed = np.array([row.real if not row.imag.any() else np.abs(row) for row in out])
-        extremes += [signed.min(axis=1), signed.max(axis=1)]
-    for argument, low, high in zip(
-        arguments, np.min(extremes, axis=0), np.max(extremes, axis=0), strict=True
-    ):
+    for slab in slabs(data):
+        rows = kernel.on_grid(values, slab).reshape(len(singular), -1)
+        signed = np.array([np.abs(row) if np.nan_to_num(row.imag).any() else row.real for row in rows])
+        extremes += [np.fmin.reduce(signed, axis=1), np.fmax.reduce(signed, axis=1)]
+    for argument, low, high in zip(singular, np.fmin.reduce(extremes), np.fmax.reduce(extremes), strict=True):
         if low <= _NEGLIGIBLE * high and high >= _NEGLIGIBLE * low:
-            inner = to_text(space.lift(argument))
+            inner = to_text(argument)
             raise InputError(
                 f"the term {to_text(singular[argument])} is singular where {inner} is zero, and {inner} "
                 f"reaches zero in the data: it runs from {low:.3g} to {high:.3g}.\n"

@@ -1,33 +1,29 @@
 """The main job: from data and a grammar to equations."""
 
 import os
-import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from symhydro.algebra.fields import field_names
+from symhydro.algebra.fields import field_names, parameters
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.loading import load
 from symhydro.discovery import checks
-from symhydro.discovery.fitting import Regression, real_rows
-from symhydro.discovery.frontier import Frontier
+from symhydro.discovery.cautions import cautions
+from symhydro.discovery.fitting import Regression, build_frontier
 from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
 from symhydro.discovery.result import Discovery
+from symhydro.discovery.searching import Searcher
+from symhydro.discovery.tuning import parameter_ranges, tune
 from symhydro.errors import InputError, SymhydroWarning, listing
-from symhydro.numerics.rows import choose_scheme, describe_scheme, reduce_rows
+from symhydro.numerics.rows import prepare, reduce_rows
 from symhydro.numerics.schemes import Scheme
-from symhydro.search import SearchInterrupted, best_subsets
-from symhydro.search.choice import SCHEME_FLOOR
 from symhydro.search.selection import algorithm_name, check_amount, check_count
 
 DataLike = Dataset | str | os.PathLike[str]
 
 _DEFAULT_MAX_TERMS = 8
-_POOR_FIT = 0.5
 
 
 def discover(
@@ -54,7 +50,7 @@ def discover(
             own, or else the time derivative of each field.
         size: Report the equation with this many terms.
         penalty: Report the one that minimises ‖residual‖₂ + penalty·size. With neither ``size`` nor
-            ``penalty``, terms are kept for as long as they lower the residual decisively.
+            ``penalty``, terms are kept if they stand out from the noise and lower the misfit decisively.
         max_terms: The largest size on the frontier; 8 by default.
         scheme: ``"weak"``, ``"finite_difference"``, ``"spectral"``, ``"savitzky_golay"``, or an
             instance of `WeakForm`, `FiniteDifference`, `Spectral` or `SavitzkyGolay`.
@@ -69,45 +65,41 @@ def discover(
     check_amount("time_limit", time_limit)
     datasets = as_datasets(data)
     library = bind(grammar, lhs, datasets)
-    notes = checks.check_data(datasets, library.columns, library.space())
+    notes = checks.check_data(datasets, library.columns, library.complex_fields)
     library = _without_static_sides(library, datasets, notes)
-
-    columns = library.columns
-    reduction = reduce_rows(datasets, columns, library.space(), choose_scheme(scheme, datasets))
-    checks.check_factor(reduction.r, columns)
-    r = real_rows(reduction.r) if library.real_coefficients else reduction.r
-    # With as many terms as rows, anything fits.
-    searched = min(max_terms, max(1, reduction.row_count // 2))
-
-    frontiers: list[Frontier] = []
-    remaining, interrupted = np.inf if time_limit is None else time_limit, False
-    for side, terms in library.candidates.items():
-        regression = Regression(
-            side, terms, r[:, [columns.index(t) for t in terms]], r[:, columns.index(side)], l2
+    columns, fields = library.columns, field_names(*library.columns)
+    trajectories = prepare(datasets, fields, scheme)
+    if bridged := sum(trajectory.bridged for trajectory in trajectories):
+        notes.append(
+            f"{bridged:,} scattered missing values were interpolated, as they touch nearly every window."
         )
-        share, started = remaining / (len(library.candidates) - len(frontiers)), time.monotonic()
-        try:
-            subsets = best_subsets(
-                *regression.damped(),
-                max_terms=searched,
-                algorithm=algorithm,
-                time_limit=share,
-                progress=progress,
-                seed=seed,
-            )
-        except SearchInterrupted as interruption:
-            if not interruption.subsets:
-                raise
-            subsets, remaining, interrupted = interruption.subsets, 0.0, True
-        remaining = max(0.0, remaining - min(share, time.monotonic() - started))
-        frontiers.append(regression.frontier(subsets, size, penalty))
-        notes += _frontier_warnings(frontiers[-1], algorithm, interrupted, automatic=size is None)
+
+    ranges = parameter_ranges(library, datasets)
+    start = {name: limits.middle for name, limits in ranges.items()}
+    reduction = reduce_rows(trajectories, columns, library.complex_fields, start)
+    checks.check_factor(reduction.r, columns)
+    # With as many terms as rows, anything fits.
+    searcher = Searcher(
+        min(max_terms, max(1, reduction.row_count // 2)), algorithm, time_limit, progress, seed
+    )
+    frontiers = []
+    for done, (side, terms) in enumerate(library.candidates.items()):
+        searcher.allot(1 / (len(library.candidates) - done))
+        regression = Regression.of(reduction, columns, side, terms, real=library.real_coefficients, l2=l2)
+        if tuned := {name: ranges[name] for name in ranges if name in map(str, parameters(*terms))}:
+            regression, found = tune(library, trajectories, regression, tuned, searcher)
+        else:
+            found = {k: (regression, subset) for k, subset in searcher.best(regression).items()}
+        frontiers.append(build_frontier(regression, found, size, penalty))
+        notes += cautions(
+            frontiers[-1], found, searcher, automatic=size is None and penalty is None, ranges=tuned
+        )
 
     for note in dict.fromkeys(notes):
         warnings.warn(note, SymhydroWarning, stacklevel=2)
     settings = {
         "grammar": library.grammar.name,
-        "schemes": [describe_scheme(applied) for applied in reduction.schemes],
+        "schemes": [trajectory.describe() for trajectory in trajectories],
         "rows": reduction.row_count,
         "algorithm": algorithm,
         "size": size and int(size),
@@ -115,17 +107,16 @@ def discover(
         "max_terms": max_terms,
         "l2": float(l2),
         "seed": int(seed),
-        "interrupted": interrupted,
+        "interrupted": searcher.interrupted,
     }
     return Discovery(
         frontiers=tuple(frontiers),
         warnings=tuple(dict.fromkeys(notes)),
         settings=settings,
-        _fields=tuple(field_names(*columns)),
+        grammar=library.grammar,
+        _fields=tuple(fields),
         _complex_fields=library.complex_fields,
-        _parities=library.parities,
-        _data=tuple(datasets),
-        _schemes=reduction.schemes,
+        _trajectories=tuple(trajectories),
         _axes=tuple(datasets[0].coords),
     )
 
@@ -170,28 +161,3 @@ def _without_static_sides(library: Library, datasets: Sequence[Dataset], notes: 
     if not moving:
         raise InputError(f"{notes[-1]}\nCheck the file, the order of the axes and the time window.")
     return replace(library, candidates=moving)
-
-
-def _frontier_warnings(
-    frontier: Frontier, algorithm: str, interrupted: bool, automatic: bool
-) -> Iterator[str]:
-    side, chosen = to_text(frontier.lhs), frontier.chosen
-    unproven = [fit.size for fit in frontier if not fit.optimal]
-    if interrupted or (unproven and algorithm in ("exact", "brute_force")):
-        cause = (
-            "was interrupted" if interrupted else "ran out of time (raise --time-limit, or lower --max-terms)"
-        )
-        yield f"the search for {side} {cause}. Sizes without proof: {listing(unproven)}."
-    if not chosen.size and frontier.fits:
-        yield f"no term is worth this penalty, so {side} = 0 was chosen. Lower the penalty."
-    elif chosen.residual > _POOR_FIT:
-        yield (
-            f"the equation for {side} fits poorly: its residual is {chosen.residual:.2f}. "
-            "The grammar may lack a term, or the data may be too noisy or too coarse."
-        )
-    elif (
-        automatic
-        and chosen.size == frontier[-1].size < len(frontier.candidates)
-        and chosen.residual > SCHEME_FLOOR
-    ):
-        yield f"the equation for {side} is the largest searched. Raise --max-terms to see if it is complete."

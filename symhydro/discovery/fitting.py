@@ -1,67 +1,124 @@
 """From the triangular factor of one equation to its frontier."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sympy as sp
 
 from symhydro.algebra.terms import term_order
 from symhydro.discovery.frontier import Fit, Frontier
+from symhydro.numerics.rows import Reduction
 from symhydro.search import Subset
-from symhydro.search.choice import SCHEME_FLOOR, choose_size, penalised_size, penalty_ranges
+from symhydro.search.choice import SCHEME_FLOOR, Noise, choose_size, penalised_size, penalty_ranges
 
 # The real or imaginary part of a coefficient is dropped if the residual grows by less than this.
 _NEGLIGIBLE_GROWTH = 0.005
+# Where noise is more than this share of some combination of the terms, its removal is too uncertain.
+_LARGEST_NOISE_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """min ‖target − theta·ξ‖² + l2·‖ξ‖², in the few rows that QR leaves."""
+    """min ‖target − theta·ξ‖² + l2·‖ξ‖², in the few rows that QR leaves.
+
+    ``matrix`` is [theta, target], and ``noise`` is the same for the rows of noise alone.
+    """
 
     lhs: sp.Expr
     terms: Sequence[sp.Expr]
-    theta: np.ndarray
-    target: np.ndarray
-    l2: float
+    matrix: np.ndarray
+    l2: float = 0.0
+    noise: np.ndarray | None = None
+    noisy: bool = False
+    independent_rows: float = np.inf
+    parameters: Mapping[str, float] = field(default_factory=dict)
 
-    def damped(self) -> tuple[np.ndarray, np.ndarray]:
+    @classmethod
+    def of(
+        cls,
+        reduction: Reduction,
+        columns: Sequence[sp.Expr],
+        lhs: sp.Expr,
+        terms: Sequence[sp.Expr],
+        *,
+        real: bool,
+        l2: float,
+    ) -> "Regression":
+        """With ``real``, the coefficients are real although the rows are complex."""
+        places = {column: index for index, column in enumerate(columns)}
+        chosen = [places[column] for column in [*terms, lhs]]
+        matrix, noise = (
+            r if r is None else real_rows(r[:, chosen]) if real else r[:, chosen]
+            for r in (reduction.r, reduction.noise)
+        )
+        assert matrix is not None
+        return cls(lhs, terms, matrix, l2, noise, reduction.noisy, reduction.independent_rows)
+
+    @property
+    def scale(self) -> float:
+        return float(np.linalg.norm(self.matrix[:, -1]))
+
+    def damped(self, columns: Sequence[int] | None = None) -> tuple[np.ndarray, np.ndarray]:
+        theta, target = self.matrix[:, slice(-1) if columns is None else list(columns)], self.matrix[:, -1]
         if not self.l2:
-            return self.theta, self.target
-        count = len(self.terms)
-        return np.vstack([self.theta, np.sqrt(self.l2) * np.eye(count)]), np.append(
-            self.target, np.zeros(count)
-        )
+            return theta, target
+        count = theta.shape[1]
+        return np.vstack([theta, np.sqrt(self.l2) * np.eye(count)]), np.append(target, np.zeros(count))
 
-    def frontier(self, subsets: Sequence[Subset], size: int | None, penalty: float | None) -> Frontier:
-        # Past the rank of the columns, the search pads its subsets with coefficients of 0.
-        by_size = {subset.size: subset for subset in subsets if subset.coefficients.all()}
-        scale = float(np.linalg.norm(self.target))
-        norms = {0: scale} | {k: subset.residual * scale for k, subset in by_size.items()}
-        ranges = penalty_ranges(norms)
-        fits = {k: self._fit(subset, ranges.get(k)) for k, subset in by_size.items()}
-        empty = Fit(lhs=self.lhs, coefficients={}, residual=1.0, optimal=True, penalty_range=ranges.get(0))
-        frontier = Frontier(
-            lhs=self.lhs, candidates=tuple(self.terms), fits=tuple(fits.values()), chosen=empty
-        )
-        if size is None and penalty is not None:
-            size = penalised_size(norms, penalty)
-        elif size is None:
-            size = choose_size({k: subset.residual for k, subset in by_size.items()}) if by_size else 0
-        chosen = frontier.of_size(size) if size else empty
-        return Frontier(lhs=self.lhs, candidates=frontier.candidates, fits=frontier.fits, chosen=chosen)
+    def least_squares(self, columns: Sequence[int]) -> tuple[np.ndarray, float]:
+        """The coefficients of these columns, and the relative residual."""
+        theta, target = self.damped(columns)
+        norms = np.maximum(np.linalg.norm(theta, axis=0), 1e-300)
+        values = np.linalg.lstsq(theta / norms, target, rcond=1e-13)[0] / norms
+        return values, float(np.linalg.norm(target - theta @ values)) / self.scale
 
-    def _fit(self, subset: Subset, penalty_range: tuple[float, float] | None) -> Fit:
-        columns, values, residual = list(subset.columns), subset.coefficients, subset.residual
+    def noise_of(self, subsets: Sequence[Subset]) -> Noise:
+        """The floor under these fits. Without rows of noise, the level at which they flatten stands in."""
+        if not subsets or not self.noisy:
+            return Noise()
+        floor = min(subset.residual for subset in subsets)
+        if (rows := self.noise) is not None:
+            sizes = [np.linalg.norm(rows[:, -1] - rows[:, list(s.columns)] @ s.coefficients) for s in subsets]
+            floor = min(float(np.median(sizes)) / self.scale, 1.2 * floor)
+        return Noise(floor, self.independent_rows)
+
+    def unbiased(self, columns: Sequence[int], values: np.ndarray) -> np.ndarray:
+        """Noise in the terms adds its own Gram matrix to theirs, which shrinks least-squares coefficients.
+
+        With theta = QR and N the noise in that basis, the corrected equations are (1 − NᴴN) Rξ = Qᴴb − Nᴴn.
+        """
+        if self.noise is None:
+            return values
+        theta, target = self.damped(columns)
+        basis, factor = np.linalg.qr(theta)
+        share = np.linalg.solve(factor.T, self.noise[:, list(columns)].T).T
+        if not np.linalg.norm(share, 2) ** 2 < _LARGEST_NOISE_SHARE:
+            return values
+        right = basis.conj().T @ target - share.conj().T @ self.noise[:, -1]
+        return np.linalg.solve(factor, np.linalg.solve(np.eye(len(values)) - share.conj().T @ share, right))
+
+    def fit(self, subset: Subset, penalty_range: tuple[float, float] | None = None) -> Fit:
+        columns, residual = list(subset.columns), subset.residual
         if self.l2:
-            misfit = self.target - self.theta[:, columns] @ values
-            residual = float(np.linalg.norm(misfit) / np.linalg.norm(self.target))
+            residual = (
+                float(np.linalg.norm(self.matrix[:, -1] - self.matrix[:, columns] @ subset.coefficients))
+                / self.scale
+            )
+        values = self.unbiased(columns, subset.coefficients)
         if np.iscomplexobj(values):
-            theta, target = self.damped()
-            values = _with_plain_phases(theta[:, columns], target, values, subset.residual)
+            growth = max(_NEGLIGIBLE_GROWTH, 4 / self.independent_rows * self.noisy)
+            plain = _with_plain_phases(
+                *self.damped(columns), subset.coefficients, subset.residual * (1 + growth)
+            )
+            shift = values - subset.coefficients
+            values = plain + shift.real * (plain.real != 0) + 1j * shift.imag * (plain.imag != 0)
+        terms = [self.terms[column] for column in columns]
+        names = {symbol.name for term in terms for symbol in term.free_symbols} if self.parameters else ()
+        tuned = {name: value for name, value in self.parameters.items() if name in names}
         numbers = {
-            self.terms[c]: complex(v) if v.imag else float(v.real)
-            for c, v in zip(columns, values, strict=True)
+            with_values(term, tuned): complex(value) if value.imag else float(value.real)
+            for term, value in zip(terms, values, strict=True)
         }
         return Fit(
             lhs=self.lhs,
@@ -69,7 +126,40 @@ class Regression:
             residual=residual,
             optimal=subset.optimal,
             penalty_range=penalty_range,
+            parameters=tuned,
         )
+
+
+# The best subset of a size, and the regression that it belongs to: tuning gives each size its own.
+Found = tuple[Regression, Subset]
+
+
+def with_values(term: sp.Expr, values: Mapping[str, float]) -> sp.Expr:
+    return term.xreplace({sp.Symbol(name): sp.Float(value) for name, value in values.items()})
+
+
+def build_frontier(
+    regression: Regression, found: Mapping[int, Found], size: int | None, penalty: float | None
+) -> Frontier:
+    norms = {0: regression.scale} | {
+        k: subset.residual * regression.scale for k, (_, subset) in found.items()
+    }
+    ranges = penalty_ranges(norms)
+    noise = regression.noise_of([subset for own, subset in found.values() if own is regression])
+    frontier = Frontier(
+        lhs=regression.lhs,
+        candidates=tuple(regression.terms),
+        fits=tuple(own.fit(subset, ranges.get(k)) for k, (own, subset) in sorted(found.items())),
+        chosen=Fit(
+            lhs=regression.lhs, coefficients={}, residual=1.0, optimal=True, penalty_range=ranges.get(0)
+        ),
+        noise_floor=noise.floor,
+    )
+    if size is None and penalty is not None:
+        size = penalised_size(norms, penalty)
+    elif size is None:
+        size = choose_size({k: subset.residual for k, (_, subset) in found.items()}, noise)
+    return replace(frontier, chosen=frontier.of_size(size)) if size else frontier
 
 
 def real_rows(array: np.ndarray) -> np.ndarray:
@@ -80,13 +170,14 @@ def real_rows(array: np.ndarray) -> np.ndarray:
 def _with_plain_phases(
     theta: np.ndarray, target: np.ndarray, values: np.ndarray, residual: float
 ) -> np.ndarray:
-    """Make each coefficient real or imaginary where the data does not ask for more."""
+    """Make each coefficient real or imaginary where the data does not ask for more.
+
+    ``residual`` is the largest that may result.
+    """
     count, norms = len(values), np.linalg.norm(theta, axis=0)
     parts = real_rows(np.hstack([theta / norms, 1j * theta / norms]))
     vector = real_rows(target)
-    allowed = max(
-        residual * (1 + _NEGLIGIBLE_GROWTH), min(2 * residual + 1e-14, SCHEME_FLOOR)
-    ) * np.linalg.norm(vector)
+    allowed = max(residual, min(2 * residual + 1e-14, SCHEME_FLOOR)) * np.linalg.norm(vector)
     sizes = np.abs(real_rows(values * norms))
     lesser = np.where(sizes[:count] < sizes[count:], 0, count) + np.arange(count)
     kept = np.ones(2 * count, bool)

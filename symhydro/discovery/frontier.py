@@ -1,7 +1,7 @@
 """The best equation of each size."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +26,7 @@ class Fit:
         residual: ‖lhs − rhs‖ / ‖lhs‖ over the rows of the regression.
         optimal: Whether it is proven that no equation of this size in the grammar fits better.
         penalty_range: The λ₀ for which it minimises ‖lhs − rhs‖ + λ₀·size, or None if there is none.
+        parameters: The tuned values that stand inside its terms, by name.
     """
 
     lhs: sp.Expr
@@ -33,6 +34,7 @@ class Fit:
     residual: float
     optimal: bool
     penalty_range: tuple[float, float] | None
+    parameters: dict[str, float] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -45,7 +47,7 @@ class Fit:
     @cached_property
     def equation(self) -> sp.Eq:
         return equation(
-            self.lhs, sp.Add(*(_number(value) * term for term, value in self.coefficients.items()))
+            self.lhs, sp.Add(*(as_number(value) * term for term, value in self.coefficients.items()))
         )
 
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
@@ -60,12 +62,16 @@ class Fit:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Frontier(Tabulated, Sequence[Fit]):
-    """A sequence of `Fit`, by rising size. ``chosen`` is the one that is reported."""
+    """A sequence of `Fit`, by rising size. ``chosen`` is the one that is reported.
+
+    ``noise_floor`` is the residual that the noise in the data would leave with the true equation.
+    """
 
     lhs: sp.Expr
     candidates: tuple[sp.Expr, ...]
     fits: tuple[Fit, ...]
     chosen: Fit
+    noise_floor: float = 0.0
 
     def __len__(self) -> int:
         return len(self.fits)
@@ -109,7 +115,8 @@ class Frontier(Tabulated, Sequence[Fit]):
             for fit in self
         ]
         marked = next((number for number, fit in enumerate(self) if fit is self.chosen), None)
-        title = f"The best of {len(self.candidates)} candidate terms for {to_text(self.lhs)}, by size:"
+        title = f"The best of {len(self.candidates)} candidate terms for {to_text(self.lhs)}, by size"
+        title += f" (noise alone leaves {self.noise_floor:.1e}):" if self.noise_floor else ":"
         return [Table(["size", "residual", "proven", "wins for penalty", "equation"], rows, title, marked)]
 
 
@@ -117,6 +124,6 @@ def _range(fit: Fit) -> str:
     return "never" if fit.penalty_range is None else "{:.2g} to {:.2g}".format(*fit.penalty_range)
 
 
-def _number(value: float | complex) -> sp.Expr:
+def as_number(value: float | complex) -> sp.Expr:
     real, imaginary = (sp.Float(part) if part else sp.S.Zero for part in (value.real, value.imag))
     return real + sp.I * imaginary

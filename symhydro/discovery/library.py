@@ -1,8 +1,9 @@
 """A grammar bound to data: the columns of the regression, and which of them each equation may use."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,9 +16,11 @@ from symhydro.algebra.grammar_files import builtin_names
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.scope import Scope
+from symhydro.algebra.terms import inner_parameters
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.errors import InputError, listing, unknown
+from symhydro.names import SUBSCRIPTED
 
 GrammarLike: TypeAlias = Grammar | str | os.PathLike[str] | Sequence[Term] | None
 LeftSides: TypeAlias = Term | Sequence[Term] | None
@@ -38,14 +41,6 @@ class Library:
     @property
     def real_coefficients(self) -> bool:
         return bool(self.grammar._conjugating)
-
-    @property
-    def parities(self) -> dict[str, dict[str, int]]:
-        """The P and T that the grammar declares for its fields."""
-        declared = self.grammar._field_properties.items()
-        return {
-            name: {key: int(table[key]) for key in ("P", "T") if key in table} for name, table in declared
-        }
 
     def space(self) -> JetSpace:
         return JetSpace(self.complex_fields)
@@ -73,16 +68,20 @@ def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset]) -> L
 def amended(
     grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset], extra: Sequence[Term], **changes: Any
 ) -> Grammar:
-    """The grammar for this data, with more terms and with keys changed. Constants are merged."""
+    """The grammar for this data, with more terms and with keys changed. Constants and ranges are merged."""
     scope, complex_fields = shared_fields(datasets)
     rules = _resolve(grammar, lhs, scope, complex_fields)
-    if renamed := _data_names(rules, scope):
-        extra = _in_grammar_names(extra, scope, renamed)
-    for name in changes.get("constants", ()):
-        if name not in rules.constants:
-            raise unknown("constant", name, rules.constants, f"the grammar {rules.name!r}")
-    changes["constants"] = {**rules.constants, **changes.get("constants", {})}
-    return rules.replace(extra=[*rules.extra, *extra], dimensions=scope.dimensions, **changes)
+    declared = {name: sp.Symbol(name) for name in [*rules.constants, *rules.tunable]}
+    terms, tunable = _read_terms(extra, replace(scope, constants=declared))
+    back = {new: old for old, new in _data_names(rules, scope).items()}
+    for key, own in (("constants", rules.constants), ("tunable", {**rules.tunable, **tunable})):
+        for name in changes.get(key, {}).keys() - set(own):
+            raise unknown(
+                "constant" if key == "constants" else "parameter", name, own, f"the grammar {rules.name!r}"
+            )
+        changes[key] = {**own, **changes.get(key, {})}
+    terms = [rename_fields(term, back) for term in terms]
+    return rules.replace(extra=[*rules.extra, *terms], dimensions=scope.dimensions, **changes)
 
 
 def shared_fields(datasets: Sequence[Dataset]) -> tuple[Scope, frozenset[str]]:
@@ -116,27 +115,54 @@ def _resolve(grammar: GrammarLike, lhs: LeftSides, scope: Scope, complex_fields:
     if isinstance(grammar, Grammar):
         return grammar
     if grammar is None or (isinstance(grammar, str) and grammar == "default"):
-        table = default_table(scope.fields, complex_fields, scope.dimensions)
         # An equation of second order in time may be damped.
         space = JetSpace(complex_fields)
         jets = space.jets(*map(space.lower, _read_sides(lhs, scope))).values()
-        table["extra"] += [jet_expression(jet.shifted(0, -1)) for jet in jets if jet.orders[0] == 2]
-        return Grammar(**table)
+        damping = tuple(jet_expression(jet.shifted(0, -1)) for jet in jets if jet.orders[0] == 2)
+        return _default(scope.fields, complex_fields, scope.dimensions, damping)
     if isinstance(grammar, str | os.PathLike):
         if isinstance(grammar, str) and len(split_list(grammar)) > 1 and not grammar.endswith(".toml"):
             raise InputError(f"{grammar!r} is no grammar's name. Give terms as a list, or with --terms.")
-        return Grammar.load(grammar)
+        return _builtin(grammar) if grammar in builtin_names() else Grammar.load(grammar)
     if not isinstance(grammar, list | tuple | np.ndarray):
         raise InputError(
             f"the grammar must be a name, a path, a Grammar or a list of terms, not {grammar!r}."
         )
-    terms = [as_expression(term, scope) for term in grammar]
+    terms, tunable = _read_terms(grammar, scope)
     if not terms:
         raise InputError('the list of terms is empty. Give some, such as "u*u_x, u_xx".')
     used = field_names(*terms, *_read_sides(lhs, scope))
     names = [name for name in scope.fields if name in used] or scope.fields
     properties = {name: {"complex": name in complex_fields} for name in names}
-    return Grammar(name="terms", fields=properties, extra=terms, dimensions=scope.dimensions)
+    return Grammar(name="terms", fields=properties, extra=terms, tunable=tunable, dimensions=scope.dimensions)
+
+
+@cache
+def _builtin(name: str) -> Grammar:
+    return Grammar.load(name)
+
+
+@lru_cache(maxsize=32)
+def _default(
+    fields: tuple[str, ...], complex_fields: frozenset[str], dimensions: int, extra: tuple[sp.Expr, ...]
+) -> Grammar:
+    table = default_table(fields, complex_fields, dimensions)
+    table["extra"] += extra
+    return Grammar(**table)
+
+
+def _read_terms(sources: Iterable[Term], scope: Scope) -> tuple[list[sp.Expr], dict[str, str]]:
+    """A name that shapes a term from inside, as in t^gamma, is tunable. Any other unknown name is a slip."""
+    terms: list[sp.Expr] = []
+    tunable: dict[str, str] = {}
+    for source in sources:
+        loose = as_expression(source, replace(scope, free=True))
+        inner = {
+            s.name: sp.Symbol(s.name) for s in inner_parameters(loose) if not SUBSCRIPTED.fullmatch(s.name)
+        }
+        terms.append(as_expression(source, replace(scope, constants={**inner, **scope.constants})))
+        tunable |= {name: "auto" for name in inner if name not in scope.constants}
+    return terms, tunable
 
 
 def _fitted(

@@ -1,18 +1,21 @@
 """Any terms evaluated on data, in the way that a result's own were."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import field_names, rename_fields
-from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.discovery import checks
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.discovery.library import shared_fields
-from symhydro.numerics.rows import choose_scheme, reduce_rows
+from symhydro.discovery.result import Discovery
+from symhydro.errors import InputError
+from symhydro.numerics.rows import Trajectory, prepare, reduce_rows
+from symhydro.numerics.schemes import WeakForm, scheme_class
 
 
 def columns_on(
@@ -23,13 +26,29 @@ def columns_on(
     scope, complex_fields = shared_fields(datasets)
     distinct = list(dict.fromkeys(terms))
     columns = [in_data_names(term, field_names(*distinct), scope) for term in distinct]
-    space = JetSpace(complex_fields)
-    checks.check_data(datasets, columns, space)
-    own = tuple(datasets) == getattr(result, "_data", ())
-    scheme = result._schemes if own else choose_scheme("auto", datasets)  # type: ignore[attr-defined]
-    r = reduce_rows(datasets, columns, space, scheme).r
+    checks.check_data(datasets, columns, complex_fields)
+    own = getattr(result, "_trajectories", ())
+    if tuple(datasets) != tuple(trajectory.data for trajectory in own):
+        own = prepare(datasets, field_names(*columns))
+    r = reduce_rows(own, columns, complex_fields).r
     checks.check_factor(r, columns)
     return dict(zip(distinct, r.T, strict=True))
+
+
+def trajectories_of(found: Discovery, data: Any = None) -> Sequence[Trajectory]:
+    """A result's own data, or other data under the result's scheme."""
+    if not isinstance(found, Discovery):
+        raise InputError(f"expected a result of discover, not {type(found).__name__}.")
+    if data is None:
+        if not found._trajectories:
+            raise InputError("this result was loaded from a file, which holds no data. Pass the data too.")
+        return found._trajectories
+    datasets, applied = as_datasets(data), dict(found.settings["schemes"][0])
+    checks.check_data(
+        datasets, [c for f in found.frontiers for c in [*f.chosen.terms, f.lhs]], found._complex_fields
+    )
+    kind = scheme_class(applied.pop("name"))
+    return prepare(datasets, found._fields, kind() if kind is WeakForm else kind(**applied))
 
 
 def in_data_names(expr: sp.Expr, fields: Sequence[str], scope: Scope) -> sp.Expr:

@@ -1,20 +1,25 @@
 """What `discover` returns."""
 
 import json
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, field
+from symhydro.algebra.grammar import Grammar
 from symhydro.algebra.latex import Notation, system_to_latex
 from symhydro.algebra.text import to_portable, to_text
 from symhydro.data.dataset import Dataset
+from symhydro.data.survey import fingerprint
 from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.errors import InputError, listing
-from symhydro.numerics.schemes import Scheme
+from symhydro.numerics.rows import Trajectory
+from symhydro.saving import check_target, write_text
 
 FORMAT = 1
 
@@ -25,18 +30,36 @@ class Discovery:
 
     Attributes:
         warnings: What deserves a look before the equations are trusted.
-        settings: The grammar's name, the options, and the scheme as it was applied to each trajectory.
+        settings: The options, and the scheme as it was applied to each trajectory.
+        grammar: As it was fitted to the data.
     """
 
     frontiers: tuple[Frontier, ...]
     warnings: tuple[str, ...]
     settings: Mapping[str, Any]
+    grammar: Grammar
     _fields: tuple[str, ...]
     _complex_fields: frozenset[str]
     _axes: tuple[str, ...]
-    _parities: Mapping[str, Mapping[str, int]]
-    _data: tuple[Dataset, ...] = ()
-    _schemes: tuple[Scheme, ...] = ()
+    # A result that was loaded from a file has no data, only the record of it.
+    _trajectories: tuple[Trajectory, ...] = ()
+    _data_record: Sequence[Mapping[str, Any]] = ()
+
+    @property
+    def _parities(self) -> dict[str, dict[str, int]]:
+        declared = self.grammar._field_properties.items()
+        return {
+            name: {key: int(table[key]) for key in ("P", "T") if key in table} for name, table in declared
+        }
+
+    @property
+    def _data(self) -> tuple[Dataset, ...]:
+        return tuple(trajectory.data for trajectory in self._trajectories)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values of the tunable parameters in the chosen equations."""
+        return {name: value for f in self.frontiers for name, value in f.chosen.parameters.items()}
 
     @property
     def equations(self) -> list[sp.Eq]:
@@ -82,15 +105,23 @@ class Discovery:
             },
             "axes": list(self._axes),
             "settings": dict(self.settings),
+            "grammar": self.grammar.to_dict(),
+            "data": [fingerprint(data, self._fields) for data in self._data] or list(self._data_record),
         }
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write JSON that `load_result` reads back."""
+        check_target(Path(path), [".json"])
+        write_text(Path(path), self.to_json())
+
     def _frontier_dict(self, frontier: Frontier) -> dict[str, Any]:
         return {
             "lhs": to_portable(frontier.lhs, expand=False),
             **self._fit_dict(frontier.chosen),
+            "noise_floor": frontier.noise_floor,
             "frontier": [self._fit_dict(fit) for fit in frontier],
             "candidates": [to_text(term, digits=None) for term in frontier.candidates],
             "target": to_text(frontier.lhs, digits=None),
@@ -106,6 +137,7 @@ class Discovery:
             "residual": fit.residual,
             "optimal": fit.optimal,
             "penalty_range": limits,
+            "parameters": fit.parameters,
             "terms": [
                 {"term": to_text(term, digits=None), "real": value.real, "imag": value.imag}
                 for term, value in fit.coefficients.items()

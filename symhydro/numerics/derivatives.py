@@ -1,17 +1,19 @@
 """The values of fields, derivatives and coordinates on a slab of snapshots."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from symhydro.algebra.fields import Jet
-from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.dataset import Dataset, axes_of, read
 from symhydro.data.grid import Axis
 from symhydro.errors import InputError
 from symhydro.numerics.banded import Banded
 from symhydro.numerics.schemes import PointScheme, SavitzkyGolay, Spectral
 from symhydro.numerics.stencils import difference_width, local_polynomial
+
+_SMOOTHING_DEGREE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +29,20 @@ class _Fourier:
 
 
 class Differentiator:
-    """Evaluates jets at the grid's sites. A staggered field is moved there by the same stencil."""
+    """Evaluates jets at the grid's sites. A staggered field is moved there by the same stencil.
 
-    def __init__(self, data: Dataset, scheme: PointScheme, jets: Sequence[Jet]) -> None:
-        self.data, self.axes, self._scheme = data, axes_of(data), scheme
+    With ``smoothing``, derivatives come from a Savitzky–Golay filter of those half-widths,
+    and the fields themselves stay raw.
+    """
+
+    def __init__(
+        self,
+        data: Dataset,
+        scheme: PointScheme,
+        jets: Sequence[Jet],
+        smoothing: Mapping[str, int] | None = None,
+    ) -> None:
+        self.data, self.axes, self._scheme, self._smoothing = data, axes_of(data), scheme, smoothing or {}
         if isinstance(scheme, Spectral) and not any(map(_has_fourier_basis, self.axes)):
             raise InputError(
                 "spectral derivatives need an even, periodic space axis.\n"
@@ -39,7 +51,12 @@ class Differentiator:
         staggered = data.staggered
         keys = {
             jet: [
-                (index, order, staggered.get(jet.field, {}).get(axis.name, 0.0))
+                (
+                    index,
+                    order,
+                    staggered.get(jet.field, {}).get(axis.name, 0.0),
+                    bool(smoothing) and any(jet.orders),
+                )
                 for index, (axis, order) in enumerate(zip(self.axes, jet.orders, strict=True))
             ]
             for jet in jets
@@ -57,21 +74,52 @@ class Differentiator:
             cuts.append(slice(margin, len(axis) - margin))
         return cuts
 
+    def snapshots_for(self, rows: slice) -> slice:
+        """The snapshots that these rows read: themselves and a halo."""
+        stencils = [row[0][rows] for row in self._operators.values() if isinstance(row[0], Banded)]
+        first = min([rows.start, *(int(stencil.starts[0]) for stencil in stencils)])
+        return slice(
+            first, max([rows.stop, *(int(stencil.starts[-1]) + stencil.width for stencil in stencils)])
+        )
+
     def jet(self, jet: Jet, cuts: Sequence[slice]) -> np.ndarray:
         in_time, *in_space = self._operators[jet]
-        values = self.data[jet.field]
-        values = in_time[cuts[0]].apply(values, 0) if isinstance(in_time, Banded) else values[cuts[0]]
+        if isinstance(in_time, Banded):
+            stencil = in_time[cuts[0]]
+            first = stencil.starts[0]
+            values = read(self.data, jet.field, slice(first, stencil.starts[-1] + stencil.width))
+            values = Banded(stencil.starts - first, stencil.weights).apply(values, 0)
+        else:
+            values = read(self.data, jet.field, cuts[0])
         for index, operator in enumerate(in_space, start=1):
             if operator is not None:
                 values = operator.apply(values, index)
         return values[(slice(None), *cuts[1:])]
 
+    def noise_covariance(self, one: Jet, other: Jet) -> float:
+        """Of two jets of a field with unit white noise, in the middle of the grid."""
+        covariance = 1.0
+        for axis, *pair in zip(self.axes, self._operators[one], self._operators[other], strict=True):
+            middle = len(axis) // 2
+            rows = [
+                op[middle : middle + 1].dense(0, len(axis))[0]
+                if isinstance(op, Banded)
+                else np.arange(len(axis)) == middle
+                for op in pair
+            ]
+            covariance *= float(np.sum(rows[0] * rows[1]))
+        return covariance
+
     def coordinate(self, index: int, cuts: Sequence[slice]) -> np.ndarray:
         grids = [axis.points[cut] for axis, cut in zip(self.axes, cuts, strict=True)]
         return np.meshgrid(*grids, indexing="ij", copy=False)[index]
 
-    def _operator(self, index: int, order: int, offset: float) -> Banded | _Fourier | None:
+    def _operator(self, index: int, order: int, offset: float, smooth: bool) -> Banded | _Fourier | None:
         axis, scheme = self.axes[index], self._scheme
+        if smooth and 2 * (half := self._smoothing[axis.name]) > (
+            degree := max(_SMOOTHING_DEGREE, order + 2)
+        ):
+            return local_polynomial(axis, order, 2 * half + 1, degree, offset=offset)
         if isinstance(scheme, SavitzkyGolay):
             if order > scheme.degree:
                 raise InputError(
@@ -83,13 +131,17 @@ class Differentiator:
         if not order and not offset:
             return None
         if isinstance(scheme, Spectral) and _has_fourier_basis(axis):
-            k = 2 * np.pi * np.fft.fftfreq(len(axis), axis.step)
-            multiplier = (1j * k) ** order * np.exp(-1j * k * offset * axis.step)
-            if len(axis) % 2 == 0:  # The shortest wave stands for +k and −k alike.
-                multiplier[len(axis) // 2] = multiplier[len(axis) // 2].real
-            return _Fourier(multiplier)
+            return _Fourier(fourier_multiplier(axis, order, offset))
         width = difference_width(axis, order, scheme.accuracy, offset)
         return local_polynomial(axis, order, width, width - 1, offset=offset)
+
+
+def fourier_multiplier(axis: Axis, order: int, offset: float = 0.0) -> np.ndarray:
+    k = 2 * np.pi * np.fft.fftfreq(len(axis), axis.step)
+    multiplier = (1j * k) ** order * np.exp(-1j * k * offset * axis.step)
+    if len(axis) % 2 == 0:  # The shortest wave stands for +k and −k alike.
+        multiplier[len(axis) // 2] = multiplier[len(axis) // 2].real
+    return multiplier
 
 
 def _has_fourier_basis(axis: Axis) -> bool:

@@ -1,6 +1,7 @@
 """The one late lowering step: SymPy expressions to a numba loop over points."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from math import prod
 
 import numba
 import numpy as np
@@ -12,6 +13,7 @@ from symhydro.names import AXES
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.kernel_cache import load_kernel
 
+_NONE = np.empty(0)
 _NUMPY_NAMES = {
     **{f: f.__name__ for f in (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.exp, sp.log, sp.sign)},
     **{f: "arc" + f.__name__[1:] for f in (sp.asin, sp.acos, sp.atan, sp.asinh, sp.atanh)},
@@ -21,7 +23,10 @@ _NUMPY_NAMES = {
 
 
 class Kernel:
-    """Evaluates expressions in jet symbols, sharing their common subexpressions."""
+    """Evaluates expressions in jet symbols, sharing their common subexpressions.
+
+    Any other symbol is a real parameter, whose value can change without a new compilation.
+    """
 
     def __init__(self, expressions: Sequence[sp.Expr], space: JetSpace) -> None:
         jets = space.jets(*expressions)
@@ -29,6 +34,7 @@ class Kernel:
         self.jets = list(jets.values())
         self.coordinates = [axis for axis in range(len(AXES)) if space.coordinate(axis) in symbols]
         inputs = [*jets, *map(space.coordinate, self.coordinates)]
+        self.parameters = sorted(symbols - set(inputs), key=sp.default_sort_key)
         is_complex = any(not symbol.is_real for symbol in inputs) or any(e.has(sp.I) for e in expressions)
         self.dtype = np.dtype(complex if is_complex else float)
         self.output_count = len(expressions)
@@ -37,8 +43,10 @@ class Kernel:
             return numba.types.Array(numba.float64 if real else numba.complex128, 1, "C", readonly=True)
 
         output = numba.from_dtype(self.dtype)[:, ::1]
-        signature = numba.void(output, numba.int64, numba.int64, *(array_of(s.is_real) for s in inputs))
-        self.source = _source(expressions, inputs)
+        signature = numba.void(
+            output, numba.int64, numba.int64, array_of(True), *(array_of(s.is_real) for s in inputs)
+        )
+        self.source = _source(expressions, inputs, self.parameters)
         self._fill = load_kernel(self.source, signature)
 
     def inputs(self, values: Differentiator, cuts: Sequence[slice]) -> list[np.ndarray]:
@@ -46,15 +54,39 @@ class Kernel:
         arrays += [values.coordinate(axis, cuts) for axis in self.coordinates]
         return [array.ravel() for array in arrays]
 
-    def fill(self, out: np.ndarray, inputs: Sequence[np.ndarray], first: int, count: int) -> None:
+    def settings(self, values: Mapping[str, float]) -> np.ndarray:
+        """The parameters' values, given by name, in the order that `fill` takes."""
+        return np.array([values[symbol.name] for symbol in self.parameters], dtype=float)
+
+    def fill(
+        self,
+        out: np.ndarray,
+        inputs: Sequence[np.ndarray],
+        first: int,
+        count: int,
+        settings: np.ndarray = _NONE,
+    ) -> None:
         """Set ``out[e, i]`` to expression e at point ``first + i``, for i below ``count``."""
-        self._fill(out, first, count, *inputs)
+        assert len(settings) == len(self.parameters)
+        self._fill(out, first, count, settings, *inputs)
+
+    def on_grid(self, values: Differentiator, snapshots: slice, settings: np.ndarray = _NONE) -> np.ndarray:
+        """Every expression at every point of some snapshots."""
+        shape = (snapshots.stop - snapshots.start, *values.data.shape[1:])
+        out = np.empty((self.output_count, prod(shape)), self.dtype)
+        self.fill(
+            out, self.inputs(values, [snapshots, *[slice(None)] * (len(shape) - 1)]), 0, prod(shape), settings
+        )
+        return out.reshape(-1, *shape)
 
 
-def _source(expressions: Sequence[sp.Expr], inputs: Sequence[sp.Symbol]) -> str:
+def _source(
+    expressions: Sequence[sp.Expr], inputs: Sequence[sp.Symbol], parameters: Sequence[sp.Symbol]
+) -> str:
     shared, outputs = sp.cse(list(expressions), symbols=sp.numbered_symbols(cls=sp.Dummy), order="none")
     # Every name in the source is made here, so a field's name never reaches it.
     names = {symbol: f"v{i}" for i, symbol in enumerate([*inputs, *(symbol for symbol, _ in shared)])}
+    names |= {symbol: f"p{i}" for i, symbol in enumerate(parameters)}
     body = [f"v{i} = a{i}[first + i]" for i in range(len(inputs))]
     body += [f"{names[symbol]} = {_code(expr, names)}" for symbol, expr in shared]
     body += [f"out[{row}, i] = {_code(expr, names)}" for row, expr in enumerate(outputs)]
@@ -63,7 +95,8 @@ def _source(expressions: Sequence[sp.Expr], inputs: Sequence[sp.Symbol]) -> str:
         "import numpy as np",
         "",
         "",
-        f"def kernel(out, first, count{arguments}):",
+        f"def kernel(out, first, count, p{arguments}):",
+        *(f"    p{i} = p[{i}]" for i in range(len(parameters))),
         "    for i in range(count):",
     ]
     return "\n".join([*head, *(f"        {line}" for line in body), ""])

@@ -1,8 +1,9 @@
 """Streaming QR: blocks of rows fold into a triangular factor, and factors merge like blocks."""
 
 import ctypes
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import TypeVar
 
@@ -13,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 from symhydro.compiling import thread_count
 
 Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 _PANEL = 8
 
@@ -61,18 +63,18 @@ def merged(factors: Iterable[Factor]) -> Factor:
     return total
 
 
-def reduce_jobs(work: Callable[[Job], Factor], jobs: Sequence[Job]) -> Factor:
-    """Run the jobs on all cores, and merge in their order so that results repeat exactly."""
-    with _blas().limit(limits=1, user_api="blas"):
+def in_parallel(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+    """The jobs' results in their order, so that sums repeat exactly. BLAS keeps to one thread each."""
+    with single_threaded_blas():
         pool = ThreadPoolExecutor(thread_count())
         try:
-            factors = pool.map(work, jobs)
-            total = next(factors)
-            for factor in factors:
-                total = merged([total, factor])
-            return total
+            yield from pool.map(work, jobs)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def single_threaded_blas() -> AbstractContextManager[object]:
+    return _blas().limit(limits=1, user_api="blas")
 
 
 def spans(first: int, stop: int, length: int) -> list[slice]:

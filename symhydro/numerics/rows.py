@@ -1,65 +1,122 @@
-"""The one way from datasets and columns to a triangular factor, whatever the scheme."""
+"""The one way from datasets and columns to triangular factors, whatever the scheme."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from functools import cache
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import field_names
-from symhydro.algebra.jets import JetSpace
 from symhydro.data.dataset import Dataset
-from symhydro.numerics.qr import merged
-from symhydro.numerics.scales import half_widths
-from symhydro.numerics.schemes import FiniteDifference, Scheme, WeakForm, scheme_class
-from symhydro.numerics.strong import strong_factor
+from symhydro.data.survey import has_gaps, survey
+from symhydro.errors import InputError
+from symhydro.numerics import gaps
+from symhydro.numerics.blocks import Grouping, RowSource, fold_job, merge_jobs
+from symhydro.numerics.multipliers import localised
+from symhydro.numerics.qr import Factor, in_parallel
+from symhydro.numerics.scales import WeakPlan, plan_windows
+from symhydro.numerics.schemes import FiniteDifference, PointScheme, Scheme, WeakForm, scheme_class
+from symhydro.numerics.strong import StrongRows
 from symhydro.numerics.weak import WeakRows
 
-# Along a shorter axis, windows would leave too few rows.
+# If no axis is this long, windows would leave too few rows.
 _LEAST_POINTS_FOR_WINDOWS = 8
+# Windows a quarter of their half-width apart overlap. About this many make an independent one, per axis.
+_ROWS_PER_INDEPENDENT = 2.0
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """A dataset, and how its rows are made. ``bridged`` counts the values that were interpolated."""
+
+    data: Dataset
+    method: PointScheme | WeakPlan
+    bridged: int = 0
+
+    def describe(self) -> dict[str, Any]:
+        if not isinstance(self.method, WeakPlan):
+            return {"name": self.method.name, **asdict(self.method)}
+        plan = self.method
+        return {
+            "name": WeakForm.name,
+            "half_width": dict(plan.half_widths),
+            "accuracy": plan.accuracy,
+            "noise": dict(plan.noise),
+        }
+
+    def rows(
+        self, columns: Sequence[sp.Expr], complex_fields: frozenset[str], parameters: Mapping[str, float]
+    ) -> RowSource:
+        problem = localised(self.data, columns, complex_fields, parameters)
+        if isinstance(self.method, WeakPlan):
+            return WeakRows(*problem, self.method, parameters)
+        return StrongRows(*problem, self.method, parameters)
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """R of the matrix of all rows, and the scheme that made the rows of each trajectory."""
+    """R of the matrix of all rows, or of each group of them, and R of the rows of noise alone."""
 
-    r: np.ndarray
-    row_count: int
-    schemes: tuple[Scheme, ...]
+    groups: list[Factor]
+    noise: np.ndarray | None
+    independent_rows: float
+    noisy: bool
+
+    @property
+    def r(self) -> np.ndarray:
+        return self.groups[0].r
+
+    @property
+    def row_count(self) -> int:
+        return sum(group.row_count for group in self.groups)
 
 
-def choose_scheme(scheme: str | Scheme, datasets: Sequence[Dataset]) -> Scheme:
-    if isinstance(scheme, Scheme):
-        return scheme
-    if scheme != "auto":
-        return scheme_class(scheme)()
-    roomy = all(max(data.shape) >= _LEAST_POINTS_FOR_WINDOWS for data in datasets)
-    return WeakForm() if roomy else FiniteDifference()
+def prepare(
+    datasets: Sequence[Dataset], fields: Sequence[str], scheme: str | Scheme = "auto"
+) -> list[Trajectory]:
+    """Settle the scheme, and the weak form's windows, for each dataset."""
+    automatic = scheme == "auto"
+    if automatic:
+        roomy = all(max(data.shape) >= _LEAST_POINTS_FOR_WINDOWS for data in datasets)
+        scheme = WeakForm() if roomy else FiniteDifference()
+    chosen = scheme if isinstance(scheme, Scheme) else scheme_class(scheme)()
+    if not isinstance(chosen, WeakForm):
+        return [Trajectory(data, chosen) for data in datasets]
+    return [_windowed(data, fields, chosen, automatic) for data in datasets]
+
+
+def _windowed(data: Dataset, fields: Sequence[str], scheme: WeakForm, automatic: bool) -> Trajectory:
+    plan = plan_windows(data, fields, scheme)
+    if not has_gaps(data, fields) or not gaps.needs_bridging(data, fields, plan):
+        return Trajectory(data, plan)
+    mended = gaps.bridged(data, fields)
+    count = sum(survey(data, name).missing - survey(mended, name).missing for name in fields)
+    if automatic and gaps.intact_share(mended, fields, plan) < 0.02:
+        return Trajectory(data, FiniteDifference(accuracy=4))
+    return Trajectory(mended, plan, count)
 
 
 def reduce_rows(
-    datasets: Sequence[Dataset],
+    trajectories: Sequence[Trajectory],
     columns: Sequence[sp.Expr],
-    space: JetSpace,
-    scheme: Scheme | Sequence[Scheme],
+    complex_fields: frozenset[str] = frozenset(),
+    parameters: Mapping[str, float] | None = None,
+    grouping: Grouping | None = None,
 ) -> Reduction:
-    """``scheme`` is one for all trajectories, or one for each."""
-    wanted = [scheme] * len(datasets) if isinstance(scheme, Scheme) else scheme
-    weak = cache(lambda: WeakRows(columns, space, len(datasets[0].shape)))
-    schemes, factors = [], []
-    for data, applied in zip(datasets, wanted, strict=True):
-        if isinstance(applied, WeakForm):
-            widths = half_widths(data, field_names(*columns), applied)
-            applied = replace(applied, half_width=widths)
-            factors.append(weak().factor(data, widths, applied.accuracy))
-        else:
-            factors.append(strong_factor(data, columns, space, applied))
-        schemes.append(applied)
-    total = factors[0] if len(factors) == 1 else merged(factors)
-    return Reduction(total.r, total.row_count, tuple(schemes))
-
-
-def describe_scheme(scheme: Scheme) -> dict[str, Any]:
-    return {"name": scheme.name, **asdict(scheme)}
+    results, independent = [], 0.0
+    for trajectory in trajectories:
+        source = trajectory.rows(columns, complex_fields, parameters or {})
+        results.append(
+            reduce(merge_jobs, in_parallel(partial(fold_job, source, grouping=grouping), source.jobs))
+        )
+        overlap = _ROWS_PER_INDEPENDENT ** len(source.shape) if isinstance(trajectory.method, WeakPlan) else 1
+        independent += sum(factor.row_count for factor in results[-1][:-1]) / overlap
+    *groups, noise = reduce(merge_jobs, results)
+    if not any(group.row_count for group in groups):
+        raise InputError(
+            "missing values touch every row of the regression.\n"
+            "Use narrower windows (--half-width), or the scheme finite_difference with --accuracy 2."
+        )
+    noisy = any(isinstance(t.method, WeakPlan) and t.method.noisy for t in trajectories)
+    return Reduction(groups, noise.r if noise.row_count else None, independent, noisy)

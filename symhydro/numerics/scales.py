@@ -1,27 +1,73 @@
-"""The sizes of the weak form's windows, from the data's own scales."""
+"""The sizes of the weak form's windows, from the data's own scales and its noise."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from symhydro.data.dataset import Dataset, axes_of
-from symhydro.data.grid import Axis
+from symhydro.data.dataset import Dataset, axes_of, read
+from symhydro.data.survey import noise_level, slabs, survey
 from symhydro.errors import InputError
 from symhydro.numerics.schemes import WeakForm
+from symhydro.numerics.windows import PLAIN_SUM_FROM
 
 # Windows this wide average out ripples, and still leave some 30 independent ones along an axis.
 _SHARE_OF_AXIS = 1 / 16
+_WIDEST_SHARE = 1 / 4
 # Narrower windows lose the accuracy of the plain sum.
 _LEAST_HALF_WIDTH = 10
 # A window's standard deviation is about its half-width over this.
 _HALF_WIDTH_PER_SIGMA = 4.5
 _SIGNAL_SHARE = 0.9
+# Noise below this share of a field's range biases nothing that a fit could resolve.
+_NEGLIGIBLE_NOISE = 1e-4
 _SAMPLED_LINES = 48
+# Half-widths in noise, times the wavenumber at which the signal sinks into it. A window passes about
+# half of that band. The filter for derivatives must pass all of it.
+_WINDOW_IN_NOISE = 11.0
+_FILTER_IN_NOISE = 2.0
 
 
-def half_widths(data: Dataset, fields: Sequence[str], scheme: WeakForm) -> dict[str, int]:
-    """In grid points, by axis: those that the scheme sets, and the rest from the data."""
-    widths = {}
+@dataclass(frozen=True)
+class WeakPlan:
+    """The weak form as it is applied to one trajectory. Widths are in grid points.
+
+    Attributes:
+        noise: The standard deviation of each field's noise, if it matters.
+        flipped_axis: Where alternating signs isolate the noise: the first even axis with wide windows.
+        smoothing: The half-widths of the filter for the derivatives that stay on the data.
+    """
+
+    half_widths: Mapping[str, int]
+    accuracy: int
+    noise: Mapping[str, float] = field(default_factory=dict)
+    smoothing: Mapping[str, int] = field(default_factory=dict)
+    flipped_axis: int | None = None
+
+    @property
+    def noisy(self) -> bool:
+        return bool(self.noise)
+
+    def scaled(self, factor: float, data: Dataset) -> "WeakPlan":
+        """Wider or narrower windows. Those that allow the plain sum still do."""
+        widths = {
+            name: min(max(round(half * factor), min(half, PLAIN_SUM_FROM)), (count - 1) // 2)
+            for (name, half), count in zip(self.half_widths.items(), data.shape, strict=True)
+        }
+        return replace(self, half_widths=widths)
+
+
+def plan_windows(data: Dataset, fields: Sequence[str], scheme: WeakForm) -> WeakPlan:
+    levels = (
+        {name: noise_level(data, name) for name in fields}
+        if scheme.noise is None
+        else scheme.noise_of(fields)
+    )
+    noise = {
+        name: sigma for name, sigma in levels.items() if sigma > _NEGLIGIBLE_NOISE * survey(data, name).spread
+    }
+    samples = {name: _sampled_lines(data, name) for name in fields}
+    widths, smoothing = {}, {}
     for index, axis in enumerate(axes_of(data)):
         given = scheme.half_width_of(axis.name)
         if given is not None and 2 * given >= len(axis):
@@ -29,26 +75,55 @@ def half_widths(data: Dataset, fields: Sequence[str], scheme: WeakForm) -> dict[
                 f"a window of half-width {given} does not fit the {len(axis)} points of {axis.name}.\n"
                 f"Take at most {(len(axis) - 1) // 2}, or leave the choice to the data."
             )
-        widths[axis.name] = given or _half_width([data[name] for name in fields], index, axis)
-    return widths
+        scales = [_wavenumbers(samples[name][index], noise.get(name, 0.0)) for name in fields]
+        bulk, edge = np.max(scales, axis=0)
+        # A window must keep the waves that carry the signal, and shut out those that carry only noise.
+        wanted = max(
+            min(_SHARE_OF_AXIS * len(axis), _HALF_WIDTH_PER_SIGMA / bulk),
+            _WINDOW_IN_NOISE / edge if noise else 0,
+        )
+        widths[axis.name] = given or max(
+            1, min(max(round(wanted), _LEAST_HALF_WIDTH), int(_WIDEST_SHARE * len(axis)))
+        )
+        smoothing[axis.name] = min(int(_FILTER_IN_NOISE / edge), widths[axis.name] // 2)
+    if not noise:
+        return WeakPlan(widths, scheme.accuracy)
+    wide = (i for i, axis in enumerate(axes_of(data)) if axis.uniform and widths[axis.name] >= PLAIN_SUM_FROM)
+    return WeakPlan(widths, scheme.accuracy, noise, smoothing, next(wide, None))
 
 
-def _half_width(arrays: Sequence[np.ndarray], index: int, axis: Axis) -> int:
-    # A window must not average away the waves that carry the signal.
-    wavenumber = max(_signal_wavenumber(array, index) for array in arrays)
-    wanted = min(_SHARE_OF_AXIS * len(axis), _HALF_WIDTH_PER_SIGMA / wavenumber)
-    return max(1, min(max(round(wanted), _LEAST_HALF_WIDTH), len(axis) // 4))
+def _sampled_lines(data: Dataset, name: str) -> list[np.ndarray]:
+    """For each axis, some lines along it, less their mean over time."""
+    per_axis = max(4, round(_SAMPLED_LINES ** (1 / (len(data.shape) - 1))))
+    strides = [slice(None, None, max(1, count // per_axis)) for count in data.shape]
+    snapshots = np.concatenate([read(data, name, slice(i, i + 1)) for i in range(data.shape[0])[strides[0]]])
+    lines = [np.concatenate([read(data, name, slab)[:, *strides[1:]] for slab in slabs(data)])]
+    lines += [snapshots[:, *strides[1:axis], :, *strides[axis + 1 :]] for axis in range(1, len(strides))]
+    result = []
+    for axis, values in enumerate(lines):
+        known = np.isfinite(values)
+        mean = np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        moved = np.moveaxis(values - mean, axis, -1).reshape(-1, values.shape[axis])
+        result.append(_bridged(moved) if not known.all() else moved)
+    return result
 
 
-def _signal_wavenumber(array: np.ndarray, index: int) -> float:
-    """In radians per point: the wavenumber below which most of the field's change lies."""
-    lines = np.moveaxis(array, index, -1)
-    per_axis = max(4, round(_SAMPLED_LINES ** (1 / (array.ndim - 1))))
-    lines = lines[tuple(slice(None, None, max(1, n // per_axis)) for n in lines.shape[:-1])]
-    lines = lines - lines.mean(axis=0 if index else -1, keepdims=True)
-    lines = lines / (np.abs(lines).max() or 1)
+def _bridged(lines: np.ndarray) -> np.ndarray:
+    positions = np.arange(lines.shape[1])
+    usable = [(line, known) for line in lines if (known := np.isfinite(line)).any()]
+    return np.array(
+        [np.interp(positions, positions[known], line[known]) for line, known in usable] or [0.0 * positions]
+    )
+
+
+def _wavenumbers(lines: np.ndarray, noise: float) -> tuple[float, float]:
+    """In radians per point: below which most of the field's change lies, and above which only noise does."""
+    count, scale = lines.shape[1], np.abs(lines).max() or 1
     # Mirroring closes open ends without a jump.
-    spectra = np.abs(np.fft.fft(np.concatenate([lines, lines[..., ::-1]], axis=-1))) ** 2
-    count = lines.shape[-1]
-    power = np.cumsum(spectra.reshape(-1, 2 * count).sum(axis=0)[1:count])
-    return np.pi * (1 + int(np.searchsorted(power, _SIGNAL_SHARE * power[-1]))) / count
+    spectra = np.fft.fft(np.concatenate([lines, lines[:, ::-1]], axis=1) / scale)[:, 1:count]
+    power, floor = (np.abs(spectra) ** 2).mean(axis=0) / (2 * count), (noise / scale) ** 2
+    # The signal ends where the running sum of (power − twice the noise) peaks.
+    last = int(np.argmax(np.cumsum(power - 2 * floor))) if noise else count - 2
+    signal = np.cumsum(np.maximum(power[: last + 1] - floor, 0))
+    bulk = int(np.searchsorted(signal, _SIGNAL_SHARE * signal[-1]))
+    return np.pi * (1 + bulk) / count, np.pi * (1 + last) / count

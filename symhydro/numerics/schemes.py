@@ -1,7 +1,7 @@
 """The ways to turn sampled fields into the rows of a regression."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -66,15 +66,25 @@ class WeakForm:
 
     ``half_width`` is in grid points, for all axes or by axis. The data sets the ones not given.
     ``accuracy`` is for the derivatives that integration by parts cannot move.
+    ``noise`` is the standard deviation, of all fields or by field. By default it is estimated.
     """
 
     name: ClassVar[str] = "weak"
     half_width: int | Mapping[str, int] = field(default_factory=dict)
     accuracy: int = 8
+    noise: float | Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         _check_whole("accuracy", self.accuracy, 1, 24)
         _half_widths(self.half_width)
+        levels = self.noise.values() if isinstance(self.noise, Mapping) else [self.noise or 0]
+        if not all(isinstance(level, int | float) and 0 <= level < float("inf") for level in levels):
+            raise InputError(f"noise is {self.noise!r}. Give a standard deviation, or one for each field.")
+
+    def noise_of(self, fields: Sequence[str]) -> dict[str, float]:
+        if not isinstance(self.noise, Mapping):
+            return dict.fromkeys(fields, float(self.noise or 0))
+        return {name: float(self.noise.get(name, 0)) for name in fields}
 
     def half_width_of(self, axis: str) -> int | None:
         return _half_widths(self.half_width).get(axis)

@@ -2,21 +2,32 @@
 
 Each column is Σ ∂^α f_α. The kernel evaluates the f_α on a slab of snapshots. Windows are products
 of one function per axis, so their integrals are taken axis by axis: space first, then time.
+
+Flipping the sign of every other snapshot cancels a resolved signal in each window, and leaves the
+statistics of independent noise as they were. The same integrals then give rows of noise alone.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations_with_replacement
 from math import prod
 
 import numpy as np
 import sympy as sp
 
 from symhydro.algebra.by_parts import Orders, divergence_form
+from symhydro.algebra.debiasing import covariance_name, debiased
 from symhydro.algebra.jets import JetSpace
 from symhydro.compiling import thread_count
 from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.survey import has_gaps
+from symhydro.numerics.banded import Banded
+from symhydro.numerics.blocks import Block, missing_points
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.kernels import Kernel
-from symhydro.numerics.qr import Factor, reduce_jobs, spans
+from symhydro.numerics.qr import spans
+from symhydro.numerics.scales import WeakPlan
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.windows import Windows
 
@@ -24,58 +35,122 @@ _SLAB_POINTS = 8192
 _JOB_VALUES = 1_000_000
 
 
+@dataclass(frozen=True)
+class _Integrands:
+    """The kernel's outputs come in groups of one α. Each group lists the columns that it adds to."""
+
+    kernel: Kernel
+    groups: Mapping[Orders, list[int]]
+
+
+@lru_cache(maxsize=64)
+def _integrands(
+    columns: tuple[sp.Expr, ...], complex_fields: frozenset[str], axis_count: int, noisy: bool
+) -> _Integrands:
+    space = JetSpace(complex_fields)
+    pieces: dict[Orders, dict[int, sp.Expr]] = {}
+    for index, column in enumerate(columns):
+        for orders, integrand in divergence_form(column, space, axis_count).items():
+            pieces.setdefault(orders, {})[index] = debiased(integrand, space) if noisy else integrand
+    kernel = Kernel([f for group in pieces.values() for f in group.values()], space)
+    return _Integrands(kernel, {orders: list(group) for orders, group in pieces.items()})
+
+
 class WeakRows:
-    def __init__(self, columns: Sequence[sp.Expr], space: JetSpace, axis_count: int) -> None:
-        self.column_count = len(columns)
-        pieces: dict[Orders, dict[int, sp.Expr]] = {}
-        for index, column in enumerate(columns):
-            for orders, integrand in divergence_form(column, space, axis_count).items():
-                pieces.setdefault(orders, {})[index] = integrand
-        # The kernel's outputs are grouped by α, and each group lists the columns that it adds to.
-        self.groups = {orders: list(group) for orders, group in pieces.items()}
-        self.kernel = Kernel([f for group in pieces.values() for f in group.values()], space)
-        self.top_orders = [max(orders[axis] for orders in pieces) for axis in range(axis_count)]
+    def __init__(
+        self,
+        data: Dataset,
+        columns: Sequence[sp.Expr],
+        complex_fields: frozenset[str],
+        plan: WeakPlan,
+        parameters: Mapping[str, float],
+    ) -> None:
+        axes = axes_of(data)
+        integrands = _integrands(tuple(columns), complex_fields, len(axes), plan.noisy)
+        self._kernel, self._groups = kernel, groups = integrands.kernel, integrands.groups
+        self._values = Differentiator(
+            data, FiniteDifference(accuracy=plan.accuracy), kernel.jets, plan.smoothing
+        )
+        covariances = {
+            covariance_name(a, b): plan.noise.get(a.field, 0.0) ** 2 * self._values.noise_covariance(a, b)
+            for a, b in combinations_with_replacement(kernel.jets if plan.noisy else (), 2)
+            if a.field == b.field
+        }
+        self._settings = kernel.settings({**parameters, **covariances})
+        self._gaps = has_gaps(data, {jet.field for jet in kernel.jets})
+        self._sites = data.shape[1:]
 
-    def factor(self, data: Dataset, half_widths: Mapping[str, int], accuracy: int) -> Factor:
-        values = Differentiator(data, FiniteDifference(accuracy=accuracy), self.kernel.jets)
-        windows = [
-            Windows(axis, half_widths[axis.name], top)
-            for axis, top in zip(axes_of(data), self.top_orders, strict=True)
-        ]
-        averages = [
-            {order: axis.averages(order) for order in {0} | {orders[index] for orders in self.groups}}
-            for index, axis in enumerate(windows)
-        ]
-        in_time = averages[0][0]
-        sites, places = data.shape[1:], prod(len(axis.starts) for axis in windows[1:])
-        slab_length = max(1, _SLAB_POINTS // prod(sites))
-
-        def fold_windows(job: slice) -> Factor:
-            starts = in_time.starts[job]
-            rows: np.ndarray = np.zeros((self.column_count, len(starts), places), self.kernel.dtype)
-            # The padding keeps the rows of the buffer from sharing cache sets.
-            buffer = np.empty((self.kernel.output_count, slab_length * prod(sites) + 8), self.kernel.dtype)
-            for slab in spans(starts[0], starts[-1] + in_time.width, slab_length):
-                length = slab.stop - slab.start
-                inputs = self.kernel.inputs(values, [slab, *[slice(None)] * len(sites)])
-                self.kernel.fill(buffer, inputs, 0, length * prod(sites))
-                active = slice(*np.searchsorted(starts, [slab.start - in_time.width + 1, slab.stop]))
-                times = {n: op[job][active].dense(slab.start, slab.stop) for n, op in averages[0].items()}
-                first = 0
-                for orders, targets in self.groups.items():
-                    block = buffer[first : first + len(targets), : length * prod(sites)]
-                    block = block.reshape(len(targets), length, *sites)
-                    for axis in range(1, len(orders)):
-                        block = averages[axis][orders[axis]].apply(block, axis + 1)
-                    with np.errstate(all="ignore"):  # The caller names a term that is not finite.
-                        rows[targets, active] += times[orders[0]] @ block.reshape(
-                            len(targets), length, places
-                        )
-                    first += len(targets)
-            factor = Factor(self.column_count, self.kernel.dtype)
-            factor.fold(rows.reshape(self.column_count, -1), len(starts) * places)
-            return factor
-
+        self._averages: list[dict[int, Banded]] = []
+        for index, axis in enumerate(axes):
+            orders = {0} | {orders[index] for orders in groups}
+            windows = Windows(axis, plan.half_widths[axis.name], max(orders), plan.noisy)
+            self._averages.append({order: windows.averages(order) for order in orders})
+        self._flipped_axis = plan.flipped_axis
+        self.shape = tuple(len(averages[0]) for averages in self._averages)
+        self.column_count, self.dtype = len(columns), kernel.dtype
         # Neighbouring jobs evaluate their shared snapshots twice, so jobs are as long as memory allows.
-        length = min(-(-len(in_time) // thread_count()), max(8, _JOB_VALUES // (self.column_count * places)))
-        return reduce_jobs(fold_windows, spans(0, len(in_time), length))
+        affordable = max(8, _JOB_VALUES // (self.column_count * prod(self.shape[1:])))
+        self.jobs: Sequence[slice] = spans(
+            0, self.shape[0], min(-(-self.shape[0] // thread_count()), affordable)
+        )
+
+    def _covered(self, job: slice) -> slice:
+        windows = self._averages[0][0][job]
+        return slice(int(windows.starts[0]), int(windows.starts[-1]) + windows.width)
+
+    def snapshots_for(self, job: slice) -> slice:
+        return self._values.snapshots_for(self._covered(job))
+
+    def blocks(self, job: slice) -> Iterator[Block]:
+        in_time = {order: operator[job] for order, operator in self._averages[0].items()}
+        starts, width = in_time[0].starts, in_time[0].width
+        points, places = prod(self._sites), prod(self.shape[1:])
+        slab_length = max(1, _SLAB_POINTS // points)
+        rows = np.zeros(
+            (1 if self._flipped_axis is None else 2, self.column_count, len(starts), places), self.dtype
+        )
+        touched = np.zeros((len(starts), places))
+        # The padding keeps the rows of the buffer from sharing cache sets.
+        buffer = np.empty((self._kernel.output_count, slab_length * points + 8), self.dtype)
+        covered = self._covered(job)
+        for slab in spans(covered.start, covered.stop, slab_length):
+            count = (slab.stop - slab.start) * points
+            inputs = self._kernel.inputs(self._values, [slab, *[slice(None)] * len(self._sites)])
+            self._kernel.fill(buffer, inputs, 0, count, self._settings)
+            active = slice(*np.searchsorted(starts, [slab.start - width + 1, slab.stop]))
+            times = {order: op[active].dense(slab.start, slab.stop) for order, op in in_time.items()}
+            if self._gaps:
+                missing = missing_points(inputs)
+                buffer[:, :count][:, missing] = 0
+                reach = [Banded(a[0].starts, np.abs(a[0].weights)) for a in self._averages[1:]]
+                touched[active] += np.abs(times[0]) @ self._in_space(missing[None].astype(float), reach)[0]
+            with np.errstate(all="ignore"):  # The caller names a term that is not finite.
+                self._add_slab(rows[:, :, active], buffer[:, :count], times, slab)
+        signal, *noise = rows.reshape(len(rows), self.column_count, -1)
+        intact = touched.ravel() == 0 if self._gaps else None
+        yield Block(signal, job.start * places, signal.shape[1], intact, noise[0] if noise else None)
+
+    def _add_slab(
+        self, rows: np.ndarray, values: np.ndarray, times: Mapping[int, np.ndarray], slab: slice
+    ) -> None:
+        first = 0
+        for orders, targets in self._groups.items():
+            part, weights = values[first : first + len(targets)], times[orders[0]]
+            operators = [averages[n] for averages, n in zip(self._averages[1:], orders[1:], strict=True)]
+            averaged = self._in_space(part, operators)
+            rows[0, targets] += weights @ averaged
+            if self._flipped_axis == 0:
+                rows[1, targets] += (weights * (-1.0) ** np.arange(slab.start, slab.stop)) @ averaged
+            elif self._flipped_axis is not None:
+                plain = operators[self._flipped_axis - 1]
+                signs = (-1.0) ** (plain.starts[:, None] + np.arange(plain.width))
+                operators[self._flipped_axis - 1] = Banded(plain.starts, plain.weights * signs)
+                rows[1, targets] += weights @ self._in_space(part, operators)
+            first += len(targets)
+
+    def _in_space(self, values: np.ndarray, operators: Sequence[Banded]) -> np.ndarray:
+        """From (integrand, point) to (integrand, snapshot, window in space)."""
+        block = values.reshape(len(values), -1, *self._sites)
+        for axis, operator in enumerate(operators, start=2):
+            block = operator.apply(block, axis)
+        return block.reshape(*block.shape[:2], -1)

@@ -12,7 +12,7 @@ from symhydro.numerics.stencils import local_polynomial
 
 # From this half-width on, the plain sum over an even grid integrates φ·f better than any local
 # rule, because φ vanishes to high order at both ends.
-_PLAIN_SUM_FROM = 8
+PLAIN_SUM_FROM = 8
 _INTERPOLATION_WIDTH = 8
 _MAX_AMPLIFICATION = 20
 
@@ -24,11 +24,12 @@ class Windows:
     axis: Axis
     half_width: int
     top_order: int
+    noisy: bool = False
 
     @property
     def power(self) -> int:
-        # A high power keeps the plain sum exact; a low one leaves more of a narrow window in use.
-        return self.top_order + (6 if self.half_width >= _PLAIN_SUM_FROM else 3)
+        # A high power keeps the plain sum exact; a low one leaves more of the window in use.
+        return self.top_order + (3 if self.noisy or self.half_width < PLAIN_SUM_FROM else 6)
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -46,7 +47,7 @@ class Windows:
         Each is scaled by the root of the number of points that it stands for. Norms then match
         those of the strong form, and trajectories count by their size.
         """
-        plain = self.axis.uniform and self.half_width >= _PLAIN_SUM_FROM
+        plain = self.axis.uniform and self.half_width >= PLAIN_SUM_FROM
         rule = self._plain_sum if plain else self._interpolated
         (starts, weights), (_, mean) = rule(order), rule(0)
         mean = mean / mean.sum(axis=1, keepdims=True)

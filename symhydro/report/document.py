@@ -29,6 +29,7 @@ def document(findings: Findings) -> str:
         body.append(rf"\subsection*{{The best equation of each size for ${to_latex(frontier.lhs)}$}}")
         body.append(frontier.latex(digits=digits))
     further = {
+        "Evidence": findings.evidence,
         "Comparison with theory": findings.comparison,
         "Inferred parameters": findings.inference,
         "Exact forms": findings.proposals,

@@ -7,6 +7,8 @@ from symhydro.discovery.result import Discovery
 
 if TYPE_CHECKING:
     from symhydro.algebra.latex import Notation
+    from symhydro.discovery.evidence import Evidence
+    from symhydro.discovery.solving import Solution
     from symhydro.theory.comparison import Comparison
     from symhydro.theory.inference import Inference
     from symhydro.theory.proposals import Proposals
@@ -18,6 +20,8 @@ class Findings:
     comparison: "Comparison | None" = None
     inference: "Inference | None" = None
     proposals: "Proposals | None" = None
+    evidence: "Evidence | None" = None
+    solution: "Solution | None" = None
     sources: tuple[str, ...] = ()
     digits: int = 4
     notation: "Notation" = "subscript"
@@ -28,7 +32,9 @@ class Findings:
     def to_dict(self, *, latex: bool = False) -> dict[str, Any]:
         further = {
             "comparison": None if self.comparison is None else self.comparison.to_dict(),
-            "parameters": None if self.inference is None else dict(self.inference),
+            "evidence": None if self.evidence is None else self.evidence.to_dict(),
+            "solution": None if self.solution is None else self.solution.attrs,
+            "inferred": None if self.inference is None else dict(self.inference),
             "proposals": None if self.proposals is None else self.proposals.to_dict(),
             "latex": self.latex() if latex else None,
         }

@@ -1,6 +1,6 @@
 """The symmetries that an equation keeps or breaks."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import sympy as sp
@@ -61,23 +61,29 @@ def symmetries(
     """
     known = Approximate(system, tolerance, fields)
     names = known.reading.scope.fields
-    declared = {name: table for name, table in getattr(system, "_parities", {}).items() if table}
-    if odd is not None or not declared:
-        usual = [name for name in _VELOCITY_NAMES if name in names and len(names) > 1]
-        declared = {
-            name: {"P": -1, "T": -1}
-            for name in (usual if odd is None else [odd] if isinstance(odd, str) else odd)
-        }
-        for name in declared.keys() - set(names):
-            raise unknown("field", name, names, "odd")
-    p, t = (
-        frozenset({*axes, *(name for name, table in declared.items() if table.get(key) == -1)})
-        for key, axes in (("P", AXES[1:]), ("T", AXES[:1]))
-    )
+    signs = odd_fields(system, names, odd)
+    p, t = signs["P"] | set(AXES[1:]), signs["T"] | set(AXES[:1])
     flip = frozenset(names)
     changes = {"P": p, "T": t, "PT": p ^ t, "flip": flip, "P and flip": p ^ flip, "T and flip": t ^ flip}
     broken_by = {name: _breaking(known, Symmetry(signs)) for name, signs in changes.items()}
     return Symmetries(broken_by=broken_by, boost=_boost(known))
+
+
+def odd_fields(
+    system: object, names: Collection[str], odd: Iterable[str] | None = None
+) -> dict[str, frozenset[str]]:
+    """The fields that change sign under P, and under T."""
+    declared = {name: table for name, table in getattr(system, "_parities", {}).items() if table}
+    if odd is None and declared:
+        return {
+            key: frozenset(name for name, table in declared.items() if table.get(key) == -1) for key in "PT"
+        }
+    if odd is None:
+        odd = [name for name in _VELOCITY_NAMES if name in names and len(set(names)) > 1]
+    chosen = frozenset([odd] if isinstance(odd, str) else odd)
+    for name in chosen - set(names):
+        raise unknown("field", name, names, "odd")
+    return {"P": chosen, "T": chosen}
 
 
 def _breaking(known: Approximate, symmetry: Symmetry) -> list[sp.Expr]:

@@ -109,6 +109,8 @@ def _first_order(solved: Solved, state: Mapping[str, sp.Expr], space: JetSpace) 
         near = rhs.xreplace({s: value + small * s for s, value in uniform.items()})
         drift = space.expand(rhs.xreplace(uniform))
         linear[leading] = space.expand(near.diff(small).subs(small, 0))
+        if any(value.has(sp.Float) for value in state.values()):
+            linear[leading] = linear[leading].xreplace({sp.pi: sp.pi.evalf()})
         if sp.Tuple(drift, linear[leading]).has(sp.nan, sp.zoo):
             raise InputError(
                 f"the equation for {leading.name} is singular in this state. Give the fields other values."

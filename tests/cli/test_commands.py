@@ -116,5 +116,5 @@ def test_infer_and_recognise(run, file):
     content = json.loads(
         run("discover", file, "--infer", "u_t = nu*u_xx - u*u_x", "--recognise", "--json").stdout
     )
-    assert content["parameters"] == pytest.approx({"nu": 0.1}, rel=1e-4)
+    assert content["inferred"] == pytest.approx({"nu": 0.1}, rel=1e-4)
     assert [proposal["exact"] for proposal in content["proposals"]] == ["-usol*usol_x", "usol_xx/10"]

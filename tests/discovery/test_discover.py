@@ -130,7 +130,7 @@ def test_the_penalty_is_the_papers(burgers):
         assert sh.discover(burgers, "domain_wall", penalty=1e6).equation.rhs == 0
 
 
-@pytest.mark.filterwarnings("ignore:.*fits poorly")
+@pytest.mark.filterwarnings("ignore:nothing fits")
 def test_l2_shrinks_as_ridge_regression_does(burgers, named):
     u = burgers["u"]
     column = ((np.roll(u, -1, 1) - np.roll(u, 1, 1)) / (2 * burgers.x[1]))[1:-1].ravel()

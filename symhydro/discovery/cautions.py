@@ -1,0 +1,67 @@
+"""What deserves a look before a frontier's chosen equation is trusted."""
+
+from collections.abc import Iterator, Mapping
+
+from symhydro.algebra.text import to_text
+from symhydro.discovery.fitting import Found
+from symhydro.discovery.frontier import Frontier
+from symhydro.discovery.rivals import rivals
+from symhydro.discovery.searching import Searcher
+from symhydro.discovery.tuning import Range
+from symhydro.errors import listing
+from symhydro.search.choice import SCHEME_FLOOR, Noise
+
+_POOR_FIT = 0.2
+
+
+def cautions(
+    frontier: Frontier,
+    found: Mapping[int, Found],
+    searcher: Searcher,
+    *,
+    automatic: bool,
+    ranges: Mapping[str, Range],
+) -> Iterator[str]:
+    side, chosen = to_text(frontier.lhs), frontier.chosen
+    unproven = listing(fit.size for fit in frontier if not fit.optimal)
+    if searcher.interrupted:
+        yield f"the search for {side} was interrupted. Sizes without proof: {unproven}."
+    elif (
+        not ranges and searcher.algorithm in ("exact", "brute_force") and not all(f.optimal for f in frontier)
+    ):
+        yield (
+            f"the search for {side} ran out of time. Sizes without proof: {unproven}. "
+            "Raise --time-limit, or lower --max-terms."
+        )
+    if not chosen.size:
+        if automatic or not frontier.fits:
+            cause = "stands out from the noise" if frontier.noise_floor > 0.5 else "explains much of it"
+            yield f"nothing fits {side}: no term of the grammar {cause}."
+        else:
+            yield f"no term is worth this penalty, so {side} = 0 was chosen. Lower the penalty."
+        return
+
+    regression, subset = found[chosen.size]
+    noise = Noise(frontier.noise_floor, regression.independent_rows)
+    if noise.misfit(frontier[-1].residual if not automatic else chosen.residual) > _POOR_FIT:
+        yield (
+            f"nothing fits {side} well: the residual is {chosen.residual:.2f}"
+            + f", of which noise explains {noise.floor:.2f}" * bool(noise.floor)
+            + ". The grammar may lack a term, or the data may be too coarse."
+        )
+    elif not searcher.interrupted and (others := rivals(regression, subset, noise, searcher)):
+        other = regression.fit(others[0])
+        ours, theirs = (
+            [to_text(t) for t in a.terms if t not in b.terms] for a, b in ((chosen, other), (other, chosen))
+        )
+        yield (
+            f"the data cannot tell {listing(ours)} from {listing(theirs)}: {to_text(other.equation)} "
+            f"fits about as well (residual {other.residual:.1e} against {chosen.residual:.1e}). "
+            "Another initial state would help."
+        )
+    largest = chosen.size == frontier[-1].size < len(frontier.candidates)
+    if automatic and largest and noise.misfit(chosen.residual) > SCHEME_FLOOR:
+        yield f"the equation for {side} is the largest searched. Raise --max-terms to see if it is complete."
+    for name, value in chosen.parameters.items():
+        if not 0.001 < ranges[name].position(value) < 0.999:
+            yield f"{name} = {value:.4g} lies at the end of its range. Widen it with --tune {name}=LOW:HIGH."

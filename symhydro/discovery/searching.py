@@ -1,0 +1,48 @@
+"""The searches of one discovery, under one time limit."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from math import inf
+
+from symhydro.discovery.fitting import Regression
+from symhydro.search import SearchInterrupted, Subset, best_subsets
+
+
+class Searcher:
+    def __init__(
+        self, max_terms: int, algorithm: str, time_limit: float | None, progress: bool, seed: int
+    ) -> None:
+        self.max_terms, self.algorithm, self._progress, self._seed = max_terms, algorithm, progress, seed
+        self._remaining = self._allotted = inf if time_limit is None else time_limit
+        self.interrupted = False
+
+    def allot(self, share: float) -> None:
+        """Give the next equation this share of the time that is left."""
+        self._allotted = self._remaining * share
+
+    def best(
+        self, regression: Regression, among: Sequence[int] | None = None, max_terms: int | None = None
+    ) -> dict[int, Subset]:
+        """The best subset of each size, of all columns or of those ``among`` them."""
+        started = time.monotonic()
+        try:
+            subsets = best_subsets(
+                *regression.damped(among),
+                max_terms=max_terms or self.max_terms,
+                algorithm=self.algorithm,
+                time_limit=self._allotted,
+                progress=self._progress,
+                seed=self._seed,
+            )
+        except SearchInterrupted as interruption:
+            if not interruption.subsets:
+                raise
+            subsets, self.interrupted = interruption.subsets, True
+            self._remaining = self._allotted = 0.0
+        spent = min(self._allotted, time.monotonic() - started)
+        self._remaining, self._allotted = self._remaining - spent, self._allotted - spent
+        if among is not None:
+            subsets = [replace(s, columns=tuple(among[column] for column in s.columns)) for s in subsets]
+        # Past the rank of the columns, the search pads its subsets with coefficients of 0.
+        return {subset.size: subset for subset in subsets if subset.coefficients.all()}

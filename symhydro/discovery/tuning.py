@@ -1,0 +1,165 @@
+"""Continuous parameters inside terms, optimised in turn with the selection."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
+from symhydro.data.dataset import Dataset
+from symhydro.data.survey import survey
+from symhydro.discovery.fitting import Found, Regression
+from symhydro.discovery.library import Library
+from symhydro.discovery.searching import Searcher
+from symhydro.errors import InputError
+from symhydro.numerics.rows import Trajectory, reduce_rows
+from symhydro.search import Subset
+from symhydro.search.choice import SCHEME_FLOOR
+
+_SCAN_POINTS = 16
+_ROUNDS = 3
+# A parameter is one more number to fit. To displace a plain term, it must divide the residual by this.
+_PARAMETER_PRICE = 3.0
+
+Position = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Range:
+    """Maps positions from 0 to 1 onto values, evenly in the logarithm if the range spans decades."""
+
+    low: float
+    high: float
+
+    @property
+    def _logarithmic(self) -> bool:
+        return self.low > 0 and self.high / self.low >= 100
+
+    @property
+    def middle(self) -> float:
+        return self.value(0.5)
+
+    def value(self, position: float) -> float:
+        if self._logarithmic:
+            return float(self.low * (self.high / self.low) ** position)
+        return float(self.low + (self.high - self.low) * position)
+
+    def position(self, value: float) -> float:
+        if self._logarithmic:
+            return float(np.log(value / self.low) / np.log(self.high / self.low))
+        return (value - self.low) / (self.high - self.low)
+
+
+def parameter_ranges(library: Library, datasets: Sequence[Dataset]) -> dict[str, Range]:
+    ranges = {}
+    for name, limits in library.grammar.tunable.items():
+        symbol = sp.Symbol(name)
+        if any(side.has(symbol) for side in library.candidates):
+            raise InputError(
+                f"the tunable parameter {name} stands on a left-hand side. Keep it to the terms."
+            )
+        if holders := [column for column in library.columns if column.has(symbol)]:
+            given = None if isinstance(limits, str) else Range(float(limits[0]), float(limits[1]))
+            ranges[name] = given or _usual_range(symbol, holders[0], datasets[0])
+    return ranges
+
+
+def _usual_range(symbol: sp.Symbol, term: sp.Expr, data: Dataset) -> Range:
+    """An exponent runs over the powers met in physics. A scale makes its argument run from 0.1 to 20."""
+    for power in term.atoms(sp.Pow):
+        if power.exp.has(symbol):
+            return Range(0.1, 4.0) if power.base.has(q) else Range(-2.0, 4.0)
+    sizes = {COORDINATES[axis]: float(np.abs(points).max()) for axis, points in data.coords.items()}
+    sizes |= {
+        node: survey(data, jet.field).peak for node in sp.preorder_traversal(term) if (jet := as_jet(node))
+    }
+    for product in term.atoms(sp.Mul):
+        for exponent in (1, -1):
+            rest = (product / symbol**exponent).xreplace({key: sp.Float(size) for key, size in sizes.items()})
+            if product.has(symbol) and rest.is_number and (size := abs(complex(rest))):
+                return Range(*sorted((limit / size) ** exponent for limit in (0.1, 20)))
+    raise InputError(f"the parameter {symbol} has no usual range. Give one with --tune {symbol}=LOW:HIGH.")
+
+
+def tune(
+    library: Library,
+    trajectories: Sequence[Trajectory],
+    template: Regression,
+    ranges: Mapping[str, Range],
+    searcher: Searcher,
+) -> tuple[Regression, dict[int, Found]]:
+    """The best equation of each size, each with its own values, and the regression of the best of them.
+
+    A scan finds the basin. Then, size by size, the values are refined with the terms fixed, and
+    the terms are selected again. Nothing here is a proof.
+    """
+    columns = [*template.terms, template.lhs]
+    plain = [index for index, term in enumerate(template.terms) if not parameters(term)]
+    best: dict[int, tuple[float, Position, Subset]] = {}
+
+    @cache
+    def regression_at(position: Position) -> Regression | None:
+        values = {name: limits.value(p) for (name, limits), p in zip(ranges.items(), position, strict=True)}
+        reduction = reduce_rows(trajectories, columns, library.complex_fields, values)
+        if not np.isfinite(reduction.r).all():
+            return None
+        own = Regression.of(
+            reduction, columns, template.lhs, template.terms, real=library.real_coefficients, l2=template.l2
+        )
+        return replace(own, parameters=values)
+
+    def select(position: Position, among: Sequence[int] | None = None) -> None:
+        regression = regression_at(position)
+        for size, subset in searcher.best(regression, among).items() if regression else ():
+            if size not in best or subset.residual < best[size][0]:
+                best[size] = subset.residual, position, replace(subset, optimal=False)
+
+    for position in _scan(len(ranges)):
+        select(position)
+    for size in sorted(best):
+        if any(best[smaller][0] < SCHEME_FLOOR for smaller in best if smaller < size):
+            break
+        for _ in range(_ROUNDS):
+            _, position, subset = best[size]
+            if set(subset.columns) <= set(plain) or searcher.interrupted:
+                break
+
+            def misfit(at: Sequence[float], chosen: Sequence[int] = subset.columns) -> float:
+                regression = regression_at(tuple(map(float, at)))
+                return regression.least_squares(chosen)[1] ** 2 if regression else 2.0
+
+            select(_refined(misfit, position))
+            if best[size][2].columns == subset.columns:
+                break
+
+    if not best:
+        return template, {}
+    for size, subset in searcher.best(template, plain).items() if plain else ():
+        if size in best and subset.residual < _PARAMETER_PRICE * best[size][0]:
+            best[size] = subset.residual, best[size][1], replace(subset, optimal=False)
+    found = {
+        size: (regression_at(position) or template, subset) for size, (_, position, subset) in best.items()
+    }
+    return found[max(found)][0], found
+
+
+def _scan(count: int) -> list[Position]:
+    """Points spread evenly over the unit cube, by the additive recurrence of square roots."""
+    if count == 1:
+        return [((n + 0.5) / _SCAN_POINTS,) for n in range(_SCAN_POINTS)]
+    steps = np.sqrt([float(sp.prime(n + 1)) for n in range(count)])
+    return [tuple(map(float, (0.5 + n * steps) % 1)) for n in range(2 * _SCAN_POINTS * count)]
+
+
+def _refined(misfit: Callable[[Sequence[float]], float], start: Position) -> Position:
+    from scipy.optimize import minimize, minimize_scalar
+
+    if len(start) == 1:
+        bounds = max(0.0, start[0] - 1.5 / _SCAN_POINTS), min(1.0, start[0] + 1.5 / _SCAN_POINTS)
+        options = {"xatol": 1e-7, "maxiter": 16}
+        return (float(minimize_scalar(lambda p: misfit([p]), bounds=bounds, options=options).x),)
+    options = {"xatol": 1e-5, "fatol": 1.0, "maxfev": 50 * len(start)}
+    fit = minimize(misfit, start, method="Nelder-Mead", bounds=[(0, 1)] * len(start), options=options)
+    return tuple(map(float, fit.x))

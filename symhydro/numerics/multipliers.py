@@ -1,0 +1,90 @@
+"""Non-local terms m(q)·f. Each is evaluated by FFT, and enters the rows as if it were a measured field."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.fields import field, field_names, q
+from symhydro.algebra.text import to_text
+from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.grid import Axis
+from symhydro.data.survey import ends_meet, has_gaps
+from symhydro.errors import InputError
+from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.schemes import FiniteDifference
+from symhydro.numerics.strong import pointwise_kernel
+
+
+def split_multiplier(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """(m(q), f) of a product."""
+    operand, multiplier = product.as_independent(q, as_Add=False)
+    if field_names(multiplier) or multiplier.has(*sp.symbols("t x y z")) or not field_names(operand):
+        raise InputError(
+            f"{to_text(product)} is no Fourier multiplier. Write a function of q alone times a term in the "
+            "fields, such as |q|^1.5*u."
+        )
+    return multiplier, operand
+
+
+def multiplier_values(
+    multiplier: sp.Expr, space: Sequence[Axis], parameters: Mapping[str, float]
+) -> np.ndarray:
+    """On the FFT's grid of wavenumbers. In more dimensions than one, q is their modulus."""
+    grids = np.meshgrid(*(2 * np.pi * np.fft.fftfreq(len(axis), axis.step) for axis in space), indexing="ij")
+    wavenumbers = grids[0] if len(grids) == 1 else np.sqrt(sum(grid**2 for grid in grids))
+    names, function = _lambdified(multiplier)
+    with np.errstate(all="ignore"):
+        values = function(wavenumbers, *(parameters[name] for name in names)) + 0 * wavenumbers
+    # q² log|q| tends to 0 there. For log|q| itself, the mean is left out.
+    values.flat[0] = values.flat[0] if np.isfinite(values.flat[0]) else 0
+    return values
+
+
+@lru_cache(maxsize=256)
+def _lambdified(multiplier: sp.Expr) -> tuple[list[str], Callable[..., np.ndarray]]:
+    symbols = sorted(multiplier.free_symbols - {q}, key=str)
+    return [s.name for s in symbols], sp.lambdify([q, *symbols], multiplier.evalf(), "numpy", dummify=True)
+
+
+def localised(
+    data: Dataset, columns: Sequence[sp.Expr], complex_fields: frozenset[str], parameters: Mapping[str, float]
+) -> tuple[Dataset, list[sp.Expr], frozenset[str]]:
+    """The same problem with a new field for each non-local product."""
+    products = list(dict.fromkeys(p for column in columns for p in sp.Add.make_args(column) if p.has(q)))
+    if not products:
+        return data, list(columns), complex_fields
+    _, *space = axes_of(data)
+    used = field_names(*products)
+    for index, axis in enumerate(space, start=1):
+        closed = axis.period is not None or all(ends_meet(data, name, index) for name in used)
+        if not (axis.uniform and closed) or has_gaps(data, used):
+            raise InputError(
+                f"the term {to_text(products[0])} is non-local, and needs an even, periodic axis {axis.name} "
+                "with no missing values.\nIf the data lives on a ring, say so with --periodic."
+            )
+    multipliers, operands = zip(*map(split_multiplier, products), strict=True)
+    distinct = tuple(dict.fromkeys(operands))
+    kernel = pointwise_kernel(distinct, complex_fields)
+    values = Differentiator(data, FiniteDifference(accuracy=8), kernel.jets)
+    in_space = tuple(range(-len(space), 0))
+    evaluated = kernel.on_grid(values, slice(0, len(data.t)), kernel.settings(parameters))
+    spectra = dict(zip(distinct, np.fft.fftn(evaluated, axes=in_space), strict=True))
+
+    stem = "nonlocal" + "_" * max(map(len, data.fields))
+    fields, names = {name: data[name] for name in field_names(*columns)}, {}
+    for number, (product, multiplier, operand) in enumerate(
+        zip(products, multipliers, operands, strict=True)
+    ):
+        result = np.fft.ifftn(
+            spectra[operand] * multiplier_values(multiplier, space, parameters), axes=in_space
+        )
+        fields[f"{stem}{number}"] = result
+        names[product] = field(f"{stem}{number}", dimensions=len(space))
+    staggered = {name: offsets for name, offsets in data.staggered.items() if name in fields}
+    extended = Dataset(fields, **data.coords, periodic=data.periodic, staggered=staggered)  # type: ignore[arg-type]
+    local = [
+        sp.Add(*(names.get(product, product) for product in sp.Add.make_args(column))) for column in columns
+    ]
+    return extended, local, complex_fields | {name for name in extended if np.iscomplexobj(extended[name])}

@@ -1,0 +1,1 @@
+"""Forward integration of evolution equations, by the method of lines."""

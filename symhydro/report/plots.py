@@ -1,0 +1,212 @@
+"""Figures. Each function returns a Matplotlib figure; a complex field is shown by its real part."""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+
+from symhydro.algebra.fields import field
+from symhydro.algebra.latex import to_latex
+from symhydro.algebra.text import to_text
+from symhydro.data.dataset import Dataset
+from symhydro.discovery.frontier import Frontier
+from symhydro.discovery.result import Discovery
+from symhydro.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Canvas = Figure | SubFigure
+
+
+def maps(data: Dataset, solution: Dataset | None = None) -> Figure:
+    """Data, solution and difference over space and time. In more dimensions, at the last shared time."""
+    figure = _figure(11 if solution else 5, 3.2 * len(_names(data, solution)))
+    draw_maps(figure, data, solution)
+    return figure
+
+
+def profiles(data: Dataset, solution: Dataset | None = None, *, count: int = 4) -> Figure:
+    """The fields along x at some times: the data as wide pale lines, and the solution dashed."""
+    names = _names(data, solution)
+    figure = _figure(6 * len(names), 3.6)
+    for name, axes in zip(names, figure.subplots(1, len(names), squeeze=False)[0], strict=True):
+        draw_profiles(axes, name, data, solution, count)
+    return figure
+
+
+def frontier(found: Discovery | Frontier) -> Figure:
+    """The residual of each size, and the size that each penalty λ₀ selects."""
+    frontiers = found.frontiers if isinstance(found, Discovery) else [found]
+    figure = _figure(9, 3.2 * len(frontiers))
+    for one, (left, right) in zip(frontiers, figure.subplots(len(frontiers), 2, squeeze=False), strict=True):
+        draw_frontier(left, right, one)
+    return figure
+
+
+def coefficients(frame: "pd.DataFrame") -> Figure:
+    """What `coefficients_in_time` returns, one panel for each term."""
+    if frame.empty:
+        raise InputError("there are no coefficients to plot.")
+    figure = _figure(6, 0.6 + 1.5 * frame.shape[1])
+    panels = figure.subplots(frame.shape[1], 1, sharex=True, squeeze=False)[:, 0]
+    for name, axes in zip(frame, panels, strict=True):
+        values = frame[name].to_numpy()
+        parts = {"real": values.real, "imaginary": values.imag} if np.iscomplexobj(values) else {"": values}
+        for label, part in parts.items():
+            axes.plot(frame.index, part, "o-", markersize=3, label=label)
+        axes.set_title(name, loc="left", fontsize=10, parse_math=False)
+        if len(parts) > 1:
+            axes.legend(frameon=False, fontsize=8)
+    panels[-1].set_xlabel("middle of the window in $t$")
+    return figure
+
+
+def summary(found: Discovery, data: Dataset, solution: Dataset | None = None) -> Figure:
+    """The equations, their frontiers, and the data beside the solution."""
+    names, count = _names(data, solution), len(found.frontiers)
+    figure = _figure(12, 0.5 * count + 2.9 * len(names) + 2.9 * max(count, len(names)))
+    upper, lower = np.ravel(
+        figure.subfigures(2, 1, squeeze=False, height_ratios=[len(names), max(count, len(names))])
+    )
+    figure.suptitle(
+        "\n".join(map(label, found.equations)),
+        fontsize=13 if max(f.chosen.size for f in found.frontiers) < 6 else 10,
+    )
+    draw_maps(upper, data, solution)
+    left, right = lower.subfigures(1, 2, width_ratios=[2, 3])
+    for name, axes in zip(names, left.subplots(len(names), 1, squeeze=False)[:, 0], strict=True):
+        draw_profiles(axes, name, data, solution, 4)
+    for one, (first, second) in zip(found.frontiers, right.subplots(count, 2, squeeze=False), strict=True):
+        draw_frontier(first, second, one)
+    return figure
+
+
+def label(expr: Any) -> str:
+    """As mathematics if Matplotlib can set it, and else as text."""
+    from matplotlib.mathtext import MathTextParser
+
+    text = "$" + re.sub(r"\\left\|\{|\}\\right\|", "|", to_latex(expr)) + "$"
+    try:
+        MathTextParser("path").parse(text)
+    except ValueError:
+        return to_text(expr).replace("$", r"\$")
+    return text
+
+
+def draw_maps(canvas: Canvas, data: Dataset, solution: Dataset | None) -> None:
+    names = _names(data, solution)
+    grid = canvas.subplots(len(names), 3 if solution else 1, squeeze=False, sharex=True, sharey=True)
+    ours, theirs = _shared_times(data, solution)
+    for name, panels in zip(names, grid, strict=True):
+        observed = data[name].real[ours]
+        low, high = np.nanmin(observed), np.nanmax(observed)
+        signed = low < -0.2 * high and high > -0.2 * low
+        style = _centred(max(-low, high)) if signed else {"cmap": "viridis", "vmin": low, "vmax": high}
+        images = {"simulated data" if data.attrs.get("simulated") else "data": (observed, style)}
+        if solution:
+            solved = solution[name].real[theirs]
+            difference = solved - observed
+            images |= {
+                "solution": (solved, style),
+                "difference": (difference, _centred(np.nanmax(np.abs(difference)))),
+            }
+        for axes, (title, (values, colours)) in zip(panels, images.items(), strict=True):
+            if values.ndim == 2:
+                mesh = axes.pcolormesh(data.x, data.t[ours], values, rasterized=True, **colours)
+            else:
+                title += f" at $t$ = {data.t[ours][-1]:.4g}"
+                mesh = axes.pcolormesh(
+                    data.x, data.coords["y"], _middle(values[-1], 2).T, rasterized=True, **colours
+                )
+            axes.set_title(f"{_field_label(data, name)}: {title}", fontsize=10)
+            canvas.colorbar(mesh, ax=axes, pad=0.02)
+        panels[0].set_ylabel("$t$" if observed.ndim == 2 else "$y$")
+    for axes in grid[-1]:
+        axes.set_xlabel("$x$")
+
+
+def draw_profiles(axes: Axes, name: str, data: Dataset, solution: Dataset | None, count: int) -> None:
+    ours, theirs = _shared_times(data, solution)
+    for number, pick in enumerate(np.unique(np.linspace(0, len(ours) - 1, count).round().astype(int))):
+        time, colour = data.t[ours[pick]], f"C{number}"
+        axes.plot(
+            data.x,
+            _middle(data[name][ours[pick]].real, 1),
+            colour,
+            lw=3,
+            alpha=0.35,
+            label=f"$t$ = {time:.4g}",
+        )
+        if solution:
+            axes.plot(
+                solution.x, _middle(solution[name][theirs[pick]].real, 1), color=colour, ls="--", lw=1.2
+            )
+    axes.set(xlabel="$x$", ylabel=_field_label(data, name))
+    axes.set_title("data, and the solution dashed" if solution else "data", fontsize=10)
+    axes.legend(frameon=False, fontsize=8)
+
+
+def draw_frontier(left: Axes, right: Axes, frontier: Frontier) -> None:
+    sizes, residuals = (
+        [0, *(fit.size for fit in frontier)],
+        [1, *(max(fit.residual, 1e-16) for fit in frontier)],
+    )
+    left.semilogy(sizes, residuals, "o-", markersize=4)
+    left.plot(
+        frontier.chosen.size,
+        max(frontier.chosen.residual, 1e-16),
+        "o",
+        ms=11,
+        mfc="none",
+        color="C3",
+        label="chosen",
+    )
+    if frontier.noise_floor:
+        left.axhline(frontier.noise_floor, color="grey", ls=":", label="noise floor")
+    left.set(xlabel="terms", ylabel="residual", xticks=sizes)
+    left.set_title(f"frontier of {label(frontier.lhs)}", fontsize=10)
+    left.legend(frameon=False, fontsize=8)
+
+    steps = sorted((fit.penalty_range[1], fit.size) for fit in frontier if fit.penalty_range)
+    if steps:
+        edges = [steps[0][0] / 10, *(edge for edge, _ in steps), steps[-1][0] * 10]
+        right.stairs([*(size for _, size in steps), 0], edges, baseline=None, lw=1.5)
+    right.set(xscale="log", xlabel=r"penalty $\lambda_0$", ylabel="terms", yticks=sizes)
+    right.set_title("size selected", fontsize=10)
+
+
+def _figure(width: float, height: float) -> Figure:
+    return plt.figure(figsize=(width, height), layout="constrained")
+
+
+def _names(data: Dataset, solution: Dataset | None) -> Sequence[str]:
+    names = [name for name in data if solution is None or name in solution.fields]
+    if not names or (solution is not None and solution.shape[1:] != data.shape[1:]):
+        raise InputError("the data and the solution share no field on one grid.")
+    return names
+
+
+def _shared_times(data: Dataset, solution: Dataset | None) -> tuple[np.ndarray, np.ndarray]:
+    other = data if solution is None else solution
+    ours, theirs = np.nonzero(np.abs(data.t[:, None] - other.t) <= 1e-9 * (np.ptp(data.t) or 1))
+    if not ours.size:
+        raise InputError("the data and the solution share no time. Solve at the data's times.")
+    return ours, theirs
+
+
+def _field_label(data: Dataset, name: str) -> str:
+    return "Re " * np.iscomplexobj(data[name]) + label(field(name))
+
+
+def _centred(size: float) -> dict[str, Any]:
+    return {"cmap": "RdBu_r", "vmin": -(size or 1), "vmax": size or 1}
+
+
+def _middle(values: np.ndarray, kept: int) -> np.ndarray:
+    """The cut through the middle of every axis after the first ``kept``."""
+    return values[(..., *(length // 2 for length in values.shape[kept:]))]
