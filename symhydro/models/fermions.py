@@ -16,7 +16,7 @@ from symhydro.compiling import thread_count
 from symhydro.data.dataset import Dataset
 from symhydro.data.grid import numeric_array
 from symhydro.errors import InputError, SymhydroWarning
-from symhydro.models.checks import check_real, check_whole, read_times
+from symhydro.models.checks import check_real, check_whole, read_potential, read_times
 
 _MAX_SITES = 20_000
 
@@ -43,11 +43,7 @@ def fermion_quench(
     check_whole("particles", particles, 1, sites - 1)
     check_real(j1=j1, j2=j2)
     t, x = read_times(times), np.arange(sites, dtype=float)
-    well = numeric_array(potential(x) if callable(potential) else potential, "the potential")
-    if well.shape != (sites,) or np.iscomplexobj(well) or not np.isfinite(well).all():
-        raise InputError(
-            f"the potential has shape {well.shape}. Give {sites} finite real values, one per site."
-        )
+    well = read_potential(potential, sites)
 
     chain = _Chain(sites, j1, j2, periodic)
     energies, states = linalg.eigh(chain.hamiltonian() + np.diag(well), subset_by_index=(0, particles))

@@ -10,7 +10,7 @@ import numpy as np
 
 from symhydro.compiling import compiled
 from symhydro.search.records import Records
-from symhydro.search.watch import Watch
+from symhydro.watch import Watch
 
 
 def brute_force(records: Records, watch: Watch) -> None:

@@ -10,7 +10,7 @@ from symhydro.search import local
 from symhydro.search.branch import search_below, to_beat
 from symhydro.search.records import Records
 from symhydro.search.triangle import order_weakest_first
-from symhydro.search.watch import Watch
+from symhydro.watch import Watch
 
 _POLL_SECONDS = 0.05
 

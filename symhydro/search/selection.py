@@ -11,11 +11,19 @@ from symhydro.search.baselines import brute_force, cross_entropy, lasso, stridge
 from symhydro.search.exact import exact
 from symhydro.search.problem import Problem, Subset
 from symhydro.search.records import Records
-from symhydro.search.watch import SearchInterrupted, Watch
+from symhydro.watch import Watch
 
 ALGORITHMS: dict[str, Callable[..., None]] = {
     search.__name__: search for search in (exact, brute_force, cross_entropy, stridge, lasso)
 }
+
+
+class SearchInterrupted(KeyboardInterrupt):
+    """Ctrl-C ended a search. ``subsets`` holds the best found until then."""
+
+    def __init__(self, subsets: list[Subset]) -> None:
+        super().__init__()
+        self.subsets = subsets
 
 
 def best_subsets(

@@ -1,10 +1,8 @@
-"""The clock and the progress bar of a search."""
+"""The clock and the progress bar of a long job."""
 
 import time
 from types import TracebackType
 from typing import TYPE_CHECKING
-
-from symhydro.search.problem import Subset
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -12,16 +10,8 @@ if TYPE_CHECKING:
 _QUIET_SECONDS = 1.0
 
 
-class SearchInterrupted(KeyboardInterrupt):
-    """Ctrl-C ended a search. ``subsets`` holds the best found until then."""
-
-    def __init__(self, subsets: list[Subset]) -> None:
-        super().__init__()
-        self.subsets = subsets
-
-
 class Watch:
-    """Tells when time is up, and draws a bar on standard error once a search has lasted a second."""
+    """Tells when time is up, and draws a bar on standard error once a job has lasted a second."""
 
     def __init__(self, time_limit: float | None, progress: bool) -> None:
         self._time_limit = float("inf") if time_limit is None else time_limit

@@ -1,0 +1,1 @@
+"""The problems of the paper, as short recipes on the public interface."""
