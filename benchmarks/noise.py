@@ -29,7 +29,7 @@ def cell(count, error):
 
 
 def peer_errors(data, law):
-    """Its error at each threshold. Its windows are as wide as ours, or its own default if that does better."""
+    """Its error at each threshold. With windows as wide as ours, and with its own default."""
     widths = sh.discover(data, max_terms=1).settings["schemes"][0]["half_width"]
     ours = [widths["x"] * np.diff(data.x)[0], widths["t"] * np.diff(data.t)[0]]
     fits = [fit for sizes in (ours, None) for fit in peer.weak_fits(data, THRESHOLDS, PEER_WINDOWS, sizes)]

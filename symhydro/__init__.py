@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from symhydro import models, plot, search, theory
+    from symhydro import models, plot, preprocess, search, theory
     from symhydro.algebra.equations import parse
     from symhydro.algebra.fields import field
     from symhydro.algebra.grammar import Grammar
     from symhydro.algebra.latex import to_latex
     from symhydro.algebra.text import to_text
     from symhydro.data.dataset import Dataset
-    from symhydro.data.loading import load
+    from symhydro.data.loading import load, load_runs
     from symhydro.discovery.comparing import compare
     from symhydro.discovery.discover import discover
     from symhydro.discovery.drift import coefficients_in_time
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from symhydro.discovery.result import Discovery
     from symhydro.discovery.solving import Solution, solve
     from symhydro.discovery.storage import load_result
+    from symhydro.discovery.sweeping import sweep
+    from symhydro.discovery.trajectory import TrajectoryFit, fit_trajectories
     from symhydro.errors import InputError, SymhydroWarning
     from symhydro.numerics.schemes import FiniteDifference, SavitzkyGolay, Spectral, WeakForm
     from symhydro.theory.comparison import Comparison
@@ -44,20 +46,25 @@ __all__ = [
     "Solution",
     "Spectral",
     "SymhydroWarning",
+    "TrajectoryFit",
     "WeakForm",
     "coefficients_in_time",
     "compare",
     "discover",
     "evidence",
     "field",
+    "fit_trajectories",
     "load",
     "load_result",
+    "load_runs",
     "models",
     "parse",
     "plot",
+    "preprocess",
     "recognise",
     "search",
     "solve",
+    "sweep",
     "theory",
     "to_latex",
     "to_text",
@@ -71,7 +78,7 @@ _MODULES = {
     "algebra.latex": ["to_latex"],
     "algebra.text": ["to_text"],
     "data.dataset": ["Dataset"],
-    "data.loading": ["load"],
+    "data.loading": ["load", "load_runs"],
     "discovery.comparing": ["compare"],
     "discovery.discover": ["discover"],
     "discovery.drift": ["coefficients_in_time"],
@@ -81,6 +88,8 @@ _MODULES = {
     "discovery.result": ["Discovery"],
     "discovery.solving": ["Solution", "solve"],
     "discovery.storage": ["load_result"],
+    "discovery.sweeping": ["sweep"],
+    "discovery.trajectory": ["TrajectoryFit", "fit_trajectories"],
     "errors": ["InputError", "SymhydroWarning"],
     "numerics.schemes": ["FiniteDifference", "SavitzkyGolay", "Spectral", "WeakForm"],
     "theory.comparison": ["Comparison"],

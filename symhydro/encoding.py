@@ -2,6 +2,8 @@
 
 import codecs
 
+from symhydro.errors import InputError
+
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -11,11 +13,29 @@ _MARKS = {
 }
 
 
-def decode_text(raw: bytes) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252. Lines end in a line feed."""
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
+def detect_encoding(start: bytes, stated: str | None = None) -> tuple[str, bool]:
+    """By the byte-order mark, the pattern of zero bytes, or UTF-8; and whether it is only a guess."""
+    if stated is not None:
+        try:
+            b"0".decode(stated, errors="ignore")
+        except LookupError:
+            raise InputError(
+                f"unknown encoding {stated!r}. Give one such as utf-8, cp1252 or cp1253."
+            ) from None
+        return stated, False
+    for mark, name in _MARKS.items():
+        if start.startswith(mark):
+            return name, False
+    for name, high_bytes in (("utf-16-le", start[1:200:2]), ("utf-16-be", start[:200:2])):
+        if 2 * high_bytes.count(0) > len(high_bytes) > 0 and b"\0\0\0" not in start[:200]:
+            return name, False
     try:
-        text = raw.decode(encoding)
+        codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        return "cp1252", True
+    return "utf-8-sig", False
+
+
+def decode_text(raw: bytes) -> str:
+    """Lines end in a line feed."""
+    return raw.decode(detect_encoding(raw)[0], errors="replace").replace("\r\n", "\n").replace("\r", "\n")

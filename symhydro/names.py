@@ -1,6 +1,7 @@
 """The rule for names, shared by data and grammars so that whatever loads can be written in a term."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from symhydro.errors import InputError
@@ -8,6 +9,14 @@ from symhydro.errors import InputError
 AXES = ("t", "x", "y", "z")
 NAME = re.compile(r"[^\W\d]\w*")
 SUBSCRIPTED = re.compile(r"(.+)_([txyz]+)")
+
+
+def greek_name(character: str) -> str | None:
+    """ "rho" for ρ, and "Delta" for Δ."""
+    words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split() if len(character) == 1 else []
+    if words[:1] != ["GREEK"] or words[-2] != "LETTER":
+        return None
+    return words[-1].title() if "CAPITAL" in words else words[-1].lower()
 
 
 def check_name(name: object, kind: str, remedy: str = "Rename it.") -> None:

@@ -16,7 +16,8 @@ MAY_IMPORT = {
     "models": {"data"},
     "discovery": {"algebra", "data", "search", "numerics", "theory"},
     "report": CORE,
-    "cli": CORE | {"report"},
+    "cases": CORE | {"report"},
+    "cli": CORE | {"report", "cases"},
 }
 
 

@@ -10,6 +10,7 @@ import sympy as sp
 from symhydro.algebra.fields import field_names, space_dimensions
 from symhydro.algebra.parser import DERIVATIVE_OPERATOR, as_expression
 from symhydro.algebra.scope import FUNCTIONS, NUMBERS, Scope
+from symhydro.algebra.vectors import OPERATORS, component_equations
 from symhydro.errors import InputError
 from symhydro.names import AXES, NAME, SUBSCRIPTED
 
@@ -34,7 +35,9 @@ def read_systems(*systems: object, fields: Iterable[str] | None = None) -> Readi
     """Each system is an equation, a list of them, text with ``;`` between them, or a result."""
     sources = [_sources(system) for system in systems]
     scope = infer_scope([source for system in sources for source in system], fields)
-    equations = [[_equation(source, scope) for source in system] for system in sources]
+    equations = [
+        [e for source in system for e in component_equations(_equation(source, scope))] for system in sources
+    ]
     complex_fields = {name for system in systems for name in getattr(system, "_complex_fields", ())}
     for system, read in zip(systems, equations, strict=True):
         if not hasattr(system, "_complex_fields") and any(
@@ -74,12 +77,14 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
     declared = set(field_names(*expressions)) | set([fields] if isinstance(fields, str) else fields or ())
     subscripted = [m for name in names if name not in declared and (m := SUBSCRIPTED.fullmatch(name))]
     if fields is None:
+        known = Scope(tuple(declared), space_dimensions(*expressions))
         declared |= {match[1] for match in subscripted}
         for inside in _differentiated(text):
             stems = {match[1] if (match := SUBSCRIPTED.fullmatch(name)) else name for name in inside}
             declared |= stems & USUAL_FIELDS
-            if not stems & declared:
+            if not any(stem in declared or known.vector_parts(stem) for stem in stems):
                 declared |= stems
+        declared -= {name for name in declared if known.vector_parts(name)}
     letters = [match[2] for match in subscripted if match[1] in declared]
     letters += [match[1] for name in names if (match := DERIVATIVE_OPERATOR.fullmatch(name))]
     dimensions = max([space_dimensions(*expressions), *(AXES.index(axis) for axis in "".join(letters))])
@@ -94,7 +99,7 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
 
 def _differentiated(text: str) -> Iterable[set[str]]:
     """The names inside each Dx(...)."""
-    for call in re.finditer(r"\bD[txyz]+\s*\(", text):
+    for call in re.finditer(r"\b(D[txyz]+|grad|div|lap)\s*\(", text):
         depth, end = 1, call.end()
         while depth and end < len(text):
             depth += (text[end] == "(") - (text[end] == ")")
@@ -102,7 +107,7 @@ def _differentiated(text: str) -> Iterable[set[str]]:
         names = set(NAME.findall(re.sub(r"\b[0-9.]+[eEj]\w*", "", text[call.end() : end])))
         yield {
             name
-            for name in names - {*FUNCTIONS, *NUMBERS, *AXES, "q"}
+            for name in names - {*FUNCTIONS, *NUMBERS, *AXES, *OPERATORS, "q"}
             if not DERIVATIVE_OPERATOR.fullmatch(name)
         }
 

@@ -5,7 +5,7 @@ the ones that users make themselves.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import sympy as sp
@@ -63,21 +63,31 @@ def derivative_orders(node: sp.Derivative, axis_count: int) -> tuple[int, ...]:
     return tuple(orders)
 
 
+def is_field(node: sp.Basic) -> bool:
+    """A function of the coordinates. A vector or an operator such as div is a function of fields."""
+    return isinstance(node, AppliedUndef) and node.args[0].is_Symbol
+
+
 def as_jet(expr: sp.Basic) -> Jet | None:
     """The jet that ``expr`` is, or None for any other expression."""
-    if isinstance(expr, AppliedUndef):
+    if is_field(expr):
         return Jet(expr.name, (0,) * len(expr.args))
-    if isinstance(expr, sp.Derivative) and isinstance(expr.expr, AppliedUndef):
+    if isinstance(expr, sp.Derivative) and is_field(expr.expr):
         return Jet(expr.expr.name, derivative_orders(expr, len(expr.expr.args)))
     return None
 
 
 def field_names(*exprs: sp.Basic) -> list[str]:
-    return sorted({node.name for expr in exprs for node in expr.atoms(AppliedUndef)})
+    return sorted({node.name for expr in exprs for node in _fields_in(expr)})
+
+
+@lru_cache(maxsize=8192)
+def _fields_in(expr: sp.Basic) -> frozenset[sp.Expr]:
+    return frozenset(filter(is_field, expr.atoms(AppliedUndef)))
 
 
 def space_dimensions(*exprs: sp.Basic) -> int:
-    return max((len(node.args) - 1 for expr in exprs for node in expr.atoms(AppliedUndef)), default=1)
+    return max((len(node.args) - 1 for expr in exprs for node in _fields_in(expr)), default=1)
 
 
 def parameters(*exprs: sp.Basic) -> list[sp.Symbol]:
@@ -86,10 +96,13 @@ def parameters(*exprs: sp.Basic) -> list[sp.Symbol]:
     return sorted(symbols - {*COORDINATES.values(), q}, key=lambda symbol: symbol.name)
 
 
+@lru_cache(maxsize=8192)
 def time_order(expr: sp.Basic) -> int:
     return max((derivative_orders(node, len(AXES))[0] for node in expr.atoms(sp.Derivative)), default=0)
 
 
 def rename_fields(expr: sp.Basic, names: Mapping[str, str]) -> sp.Basic:
-    fields = [node for node in expr.atoms(AppliedUndef) if node.name in names]
+    if not names:
+        return expr
+    fields = [node for node in _fields_in(expr) if node.name in names]
     return expr.xreplace({node: sp.Function(names[node.name])(*node.args) for node in fields})

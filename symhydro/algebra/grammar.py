@@ -23,6 +23,7 @@ from symhydro.algebra.scope import Scope
 from symhydro.algebra.tables import Table, Tabulated
 from symhydro.algebra.terms import distinct, identity
 from symhydro.algebra.text import to_text
+from symhydro.algebra.vectors import components
 from symhydro.errors import InputError, listing, unknown
 
 Term: TypeAlias = str | sp.Expr
@@ -102,6 +103,15 @@ class Grammar(Tabulated):
     def candidates(self, lhs: Term | None = None) -> list[Candidate]:
         """Every term with its parities, the rejected ones too. ``lhs`` defaults to the grammar's first."""
         left = self.left_sides(lhs)[0]
+        if left not in self._listed:
+            self._listed[left] = self._candidates(left)
+        return list(self._listed[left])
+
+    @cached_property
+    def _listed(self) -> dict[sp.Expr, list[Candidate]]:
+        return {}
+
+    def _candidates(self, left: sp.Expr) -> list[Candidate]:
         wanted = {name: sign for name, sign in self.parities(left).items() if name in self.impose}
         for name, sign in wanted.items():
             if sign is None:
@@ -120,7 +130,8 @@ class Grammar(Tabulated):
                 term, wrong = sp.I * term, set()
                 signs = self._parities(term)
             trivial = time_order(term) > 0 and identity(term, space) == itself
-            candidates.append(Candidate(term, signs, not wrong and not trivial))
+            same_rank = len(components(term)) == len(components(left))
+            candidates.append(Candidate(term, signs, same_rank and not wrong and not trivial))
         return candidates
 
     def left_sides(self, lhs: Term | Sequence[Term] | None = None) -> list[sp.Expr]:
@@ -158,6 +169,7 @@ class Grammar(Tabulated):
         return [Table(["term", *self._symmetries, "selected"], rows, title)]
 
     def _parities(self, term: sp.Expr) -> dict[str, int | None]:
+        term = components(term)[0]  # A vector is judged by its first component.
         # A constant named x0 is the position of the mirror.
         constants = self._scope.constants
         if origins := {axis: constants[f"{axis}0"] for axis in AXES if f"{axis}0" in constants}:
@@ -174,11 +186,21 @@ class Grammar(Tabulated):
 
     @cached_property
     def _symmetries(self) -> dict[str, Symmetry]:
-        reversed_axes = {"P": AXES[1:], "T": AXES[:1]}
+        space = self._scope.axes[1:]
+        reversed_axes = {"P": space, "T": AXES[:1]} | {
+            f"P{axis}": (axis,) for axis in space if len(space) > 1
+        }
+        # A vector's component changes sign with its own axis.
+        along = {
+            name: name[-1] for name in self.fields if name in self._scope.vector_parts(name[:-1].rstrip("_"))
+        }
         signs = {
-            name: dict.fromkeys(axes, -1)
-            | {f: table.get(name, 1) for f, table in self._field_properties.items()}
-            for name, axes in reversed_axes.items()
+            symmetry: dict.fromkeys(axes, -1)
+            | {
+                f: own.get(symmetry, -1 if along.get(f) in axes else 1)
+                for f, own in self._field_properties.items()
+            }
+            for symmetry, axes in reversed_axes.items()
         }
         return {
             name: Symmetry(frozenset(key for key, sign in table.items() if sign == -1))

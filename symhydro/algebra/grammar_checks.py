@@ -10,6 +10,7 @@ from symhydro.algebra.fields import AXES
 from symhydro.errors import InputError, listing, unknown
 from symhydro.names import check_field_names, check_name
 
+_BUILT_IN = ("P", "T", "Px", "Py", "Pz")
 _LIST = (list, tuple)
 _SHAPES: dict[str, tuple[Any, str]] = {
     "fields": ((*_LIST, Mapping), '["u"], or a table such as { v = { P = -1, T = -1 } }'),
@@ -57,7 +58,7 @@ def check_grammar(keys: Mapping[str, Any]) -> None:
             _check_unclaimed(name, "family index", fields)
     for name, table in keys["symmetries"].items():
         _check_symmetry(name, table, [*fields, *AXES[: keys["dimensions"] + 1]])
-    known = ["P", "T", *keys["symmetries"]]
+    known = [*_BUILT_IN[: 2 + keys["dimensions"] * (keys["dimensions"] > 1)], *keys["symmetries"]]
     for name in keys["impose"]:
         if name not in known:
             raise unknown("symmetry", name, known, "impose")
@@ -70,8 +71,8 @@ def _check_properties(name: str, table: object) -> None:
             "In a TOML file, keys of the grammar itself go above the first [table]."
         )
     for key, value in table.items():
-        if key not in ("P", "T", "complex"):
-            raise unknown("key", key, ["P", "T", "complex"], f"the field {name}")
+        if key not in (*_BUILT_IN, "complex"):
+            raise unknown("key", key, [*_BUILT_IN, "complex"], f"the field {name}")
         if key != "complex":
             _check_sign(value, f"{key} of the field {name}")
         elif not isinstance(value, bool):
@@ -80,7 +81,7 @@ def _check_properties(name: str, table: object) -> None:
 
 def _check_symmetry(name: str, table: object, names: list[str]) -> None:
     check_name(name, "symmetry")
-    if name in ("P", "T", "term", "selected"):
+    if name in (*_BUILT_IN, "term", "selected"):
         raise InputError(f"a symmetry cannot be called {name}. P and T are set with the fields.")
     if not isinstance(table, Mapping):
         raise InputError(f"the symmetry {name} is {table!r}. Write it like: {name} = {{ {names[0]} = -1 }}")

@@ -1,6 +1,5 @@
 """Expressions and equations as LaTeX. The output needs only amsmath."""
 
-import unicodedata
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -8,10 +7,12 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
-from symhydro.algebra.fields import as_jet
+from symhydro.algebra.fields import as_jet, is_field
 from symhydro.algebra.terms import varies
 from symhydro.algebra.text import format_float, format_sum, split_fraction
+from symhydro.algebra.vectors import is_operator, is_vector
 from symhydro.errors import InputError, unknown
+from symhydro.names import greek_name
 
 Notation = Literal["subscript", "partial"]
 
@@ -22,6 +23,8 @@ _GREEK_NAMES = (
 )
 GREEK = frozenset(_GREEK_NAMES.split())
 _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
+    "×": r"\ensuremath{\times}",
+    "µ": r"\ensuremath{\mu}",
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -59,17 +62,13 @@ def _escape_character(character: str) -> str:
         return rf"\ensuremath{{{greek}}}"
     if character.isspace():
         return " "
-    if character.isascii() and character.isprintable():
+    if character in _ESCAPES or (character.isascii() and character.isprintable()):
         return _ESCAPES.get(character, character)
     return character if character in "àáâäåçèéêëíïñóôöøúüßÄÅÉÖØÜ" else f"U+{ord(character):04X}"
 
 
 def _greek(name: str) -> str | None:
-    if len(name) == 1 and not name.isascii():
-        words = unicodedata.name(name, "").replace("LAMDA", "LAMBDA").split()
-        if words[:1] != ["GREEK"]:
-            return None
-        name = words[-1].title() if "CAPITAL" in words else words[-1].lower()
+    name = greek_name(name) or name
     return "\\" + name if name in GREEK else None
 
 
@@ -102,13 +101,33 @@ class _Printer(LatexPrinter):
     def _print_Function(self, call: sp.Function, exp: str | None = None) -> str:
         if not isinstance(call, AppliedUndef):
             return super()._print_Function(call, exp)
-        return _name(call.name) + (f"^{{{exp}}}" if exp else "")
+        if is_operator(call):
+            return rf"\left({self._operator(call)}\right)^{{{exp}}}" if exp else self._operator(call)
+        name = rf"\boldsymbol{{{_name(call.name)}}}" if is_vector(call) else _name(call.name)
+        return name + (f"^{{{exp}}}" if exp else "")
+
+    def _operator(self, call: sp.Function) -> str:
+        texts = [
+            self._print(a) if is_field(a) or is_vector(a) else rf"\left({self._print(a)}\right)"
+            for a in call.args
+        ]
+        forms = {
+            "grad": r"\nabla {}",
+            "div": r"\nabla \cdot {}",
+            "lap": r"\nabla^2 {}",
+            "dot": r"{} \cdot {}",
+        }
+        return forms.get(call.name, r"\left({} \cdot \nabla\right) {}").format(*texts)
 
     def _print_Derivative(self, node: sp.Derivative) -> str:
         jet = as_jet(node)
         if jet and self.notation == "subscript":
             return _name(jet.field, jet.subscript)
-        body = self._print(node.expr) if jet else rf"\left({self._print(node.expr)}\right)"
+        body = (
+            self._print(node.expr)
+            if jet or is_vector(node.expr)
+            else rf"\left({self._print(node.expr)}\right)"
+        )
         if self.notation == "subscript":
             return f"{body}_{{{''.join(axis.name for axis in node.variables)}}}"
         operators = (rf"\partial_{a}" + (f"^{{{n}}}" if n > 1 else "") for a, n in node.variable_count)
@@ -142,7 +161,7 @@ class _Printer(LatexPrinter):
 
     def _product(self, *products: sp.Expr) -> str:
         negative, above, below = split_fraction(*products)
-        if not any(factor.has(sp.Derivative, sp.Float) for factor in above + below):
+        if not any(factor.has(sp.Derivative, sp.Float) or is_operator(factor) for factor in above + below):
             return "-" * negative + (self._fraction(above, below) or "1")
         # The coefficient and the term each get their own bar: (π⁴/3) ρ³ρ_x.
         parts = [
@@ -161,7 +180,7 @@ class _Printer(LatexPrinter):
         row = ""
         for position, factor in enumerate(factors, start=1):
             text = self._print(factor)
-            acts_rightwards = text.startswith(r"\partial") and position < len(factors)
+            acts_rightwards = text.startswith((r"\partial", r"\nabla")) and position < len(factors)
             if factor.is_Add or acts_rightwards:
                 text = rf"\left({text}\right)"
             row += ("" if not row else r" \cdot " if text[0].isdigit() else " ") + text

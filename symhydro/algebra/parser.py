@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 from symhydro.algebra import limits
 from symhydro.algebra.fields import derivative, field_names, q
 from symhydro.algebra.scope import FUNCTION_CLASSES, FUNCTIONS, Scope
+from symhydro.algebra.vectors import OPERATORS, components, is_operator, is_vector
 from symhydro.errors import InputError, listing
 from symhydro.names import NAME
 
@@ -18,6 +19,15 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?j?)|(?P<name>{NAME.pattern})"
     r"|(?P<operator>\*\*|[-+*/^(),|])|(?P<other>\S)"
 )
+_NABLA = {
+    r"\(\s*(\w+)\s*[·⋅.*]\s*∇\s*\)\s*(\w+)": r"adv(\1, \2)",
+    r"∇\s*(?:²|\^2)\s*(\w+)": r"lap(\1)",
+    r"∇\s*(?:²|\^2)": "lap",
+    r"∇\s*[·⋅.]\s*(\w+)": r"div(\1)",
+    r"∇\s*[·⋅.]": "div",
+    r"∇\s*(\w+)": r"grad(\1)",
+    "∇": "grad",
+}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "·": "*", "×": "*", "⋅": "*"})
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
@@ -31,7 +41,8 @@ def as_expression(source: object, scope: Scope) -> sp.Expr:
             expr = _adopt(source, scope)
         else:
             expr = _Parser(str(source), scope).expression()
-        limits.check_expansion(expr)
+        for part in components(expr):
+            limits.check_expansion(part)
     except InputError as error:
         text = str(source)
         shown = text if len(text) <= 80 else text[:77] + "..."
@@ -52,6 +63,8 @@ def split_list(text: str) -> list[str]:
 
 def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
     """Rebuild by name, so that the users' assumptions and argument order do not matter."""
+    if is_operator(expr) or is_vector(expr):
+        return expr.func(*(_adopt(argument, scope) for argument in expr.args))
     if isinstance(expr, AppliedUndef):
         if expr.name not in scope.fields:
             raise scope.unknown_field(expr.name)
@@ -96,6 +109,8 @@ class _Parser:
     def __init__(self, text: str, scope: Scope) -> None:
         if len(text) > limits.MAX_LENGTH:
             raise InputError(f"it is longer than {limits.MAX_LENGTH} characters")
+        for pattern, replacement in _NABLA.items():
+            text = re.sub(pattern, replacement, text)
         text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text)
         matches = _TOKEN.finditer(text.translate(_TYPOGRAPHY))
         self.tokens = [_Token(str(m.lastgroup), m[0], m.start() + 1) for m in matches]
@@ -182,12 +197,25 @@ class _Parser:
             return limits.check_numbers(sp.log(self._deeper(self._atom)))
         return self.scope.resolve(token.text)
 
+    def _vector_operator(self, name: str) -> sp.Expr:
+        arguments = [self._sum()]
+        while self._accept(","):
+            arguments.append(self._sum())
+        self._close_bracket()
+        if len(arguments) != OPERATORS[name] or not all(map(field_names, arguments)):
+            raise InputError(
+                f"{name} takes {'two expressions' if OPERATORS[name] > 1 else 'one expression'} in the fields"
+            )
+        return sp.Function(name)(*arguments)
+
     def _call(self, name: str) -> sp.Expr:
+        if name in OPERATORS:
+            return self._vector_operator(name)
         operator = DERIVATIVE_OPERATOR.fullmatch(name)
         if not operator and name not in FUNCTIONS:
             if self.scope.declared(name) is not None:
                 raise InputError(f"{name} takes no arguments. Write it alone, or multiply: {name}*(...)")
-            known = listing(["Dx", "Dt", *FUNCTIONS], most=40)
+            known = listing(["Dx", "Dt", *OPERATORS, *FUNCTIONS], most=40)
             raise InputError(f"unknown function {name!r}. The functions are {known}")
         argument = self._sum()
         if not operator:

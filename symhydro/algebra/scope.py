@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from symhydro.algebra.fields import AXES, COORDINATES, Jet, jet_expression, q
+from symhydro.algebra.fields import AXES, COORDINATES, Jet, derivative, jet_expression, q
 from symhydro.algebra.limits import MAX_DERIVATIVE_ORDER
+from symhydro.algebra.vectors import OPERATORS
 from symhydro.errors import InputError, listing
 from symhydro.names import SUBSCRIPTED
 
@@ -49,7 +50,18 @@ class Scope:
             return COORDINATES[name]
         if (match := SUBSCRIPTED.fullmatch(name)) and match[1] in self.fields:
             return jet_expression(Jet(match[1], self.orders(match[2])))
+        stem, subscript = (match[1], match[2]) if match else (name, "")
+        if parts := self.vector_parts(stem):
+            vector = sp.Function(stem)(*(jet_expression(Jet(part, self.orders(""))) for part in parts))
+            return derivative(vector, self.orders(subscript))
         return None
+
+    def vector_parts(self, name: str) -> list[str]:
+        """vx and vy, or v_x and v_y, make the vector v."""
+        for joint in ("", "_") if self.dimensions > 1 and name not in (*self.fields, *OPERATORS) else ():
+            if set(parts := [f"{name}{joint}{axis}" for axis in self.axes[1:]]) <= set(self.fields):
+                return parts
+        return []
 
     def resolve(self, name: str) -> sp.Expr:
         if (value := self.declared(name)) is not None:

@@ -1,6 +1,7 @@
 """One table, shown in a terminal, in a notebook or in LaTeX."""
 
 import html
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -33,6 +34,19 @@ class Table:
             m + "  ".join(map(str.ljust, line, widths)).rstrip() for m, line in zip(marks, lines, strict=True)
         ]
         return "\n".join([self.title] * bool(self.title) + body)
+
+    def markdown(self) -> str:
+        def cell(content: Cell) -> str:
+            return (
+                re.sub(r"([\\`*_|<])", r"\\\1", content)
+                if isinstance(content, str)
+                else f"`{to_text(content)}`"
+            )
+
+        lines = [map(cell, self.headers), ["---"] * len(self.headers), *(map(cell, row) for row in self.rows)]
+        return f"{cell(self.title)}\n\n" * bool(self.title) + "\n".join(
+            f"| {' | '.join(line)} |" for line in lines
+        )
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[Cell], style: str = "") -> str:

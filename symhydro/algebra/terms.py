@@ -8,21 +8,22 @@ from sympy.core.function import AppliedUndef
 
 from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
 from symhydro.algebra.jets import JetSpace, with_moduli
+from symhydro.algebra.vectors import components, is_compact, is_operator
 
 
 def identity(term: sp.Expr, space: JetSpace) -> sp.Expr:
     """The same expression for all terms that differ by a numerical factor; 0 for a vanishing term."""
-    products = space.normal_form(term).as_ordered_terms()
-    scale = _split_number(products[0])[0]
+    parts = [space.normal_form(part).as_ordered_terms() for part in components(term)]
+    scale = _split_number(parts[0][0])[0]
     if scale == 0:
         return sp.S.Zero
-    return sp.Add(*(_exact(product / scale) for product in products))
+    sums = [sp.Add(*(_exact(product / scale) for product in products)) for products in parts]
+    return sums[0] if len(sums) == 1 else sp.Tuple(*sums)
 
 
 def canonical(term: sp.Expr, space: JetSpace) -> sp.Expr:
     """The term without its numerical factor. ``Dx(u^2)`` becomes ``u*u_x``; ``Dx(rho*v)`` stays whole."""
-    expanded = space.normal_form(term)
-    if expanded.is_Add:
+    if is_compact(term) or (expanded := space.normal_form(term)).is_Add:
         return _split_number(term)[1]
     return space.lift(with_moduli(_split_number(expanded)[1]))
 
@@ -92,6 +93,8 @@ def degree(expr: sp.Expr) -> int:
 
 def gradient_order(expr: sp.Expr) -> int:
     """The number of derivatives that a term holds: u_x^2 and u_xx both have two."""
+    if is_operator(expr):
+        return {"lap": 2, "dot": 0}.get(expr.name, 1) + sum(map(gradient_order, expr.args))
     if isinstance(expr, sp.Derivative):
         return int(expr.derivative_count) + gradient_order(expr.expr)
     if expr.is_Mul:

@@ -13,6 +13,7 @@ from sympy.printing.str import StrPrinter
 from symhydro.algebra.fields import as_jet
 from symhydro.algebra.jets import expand_derivatives
 from symhydro.algebra.terms import coefficients, factor_order, varies
+from symhydro.algebra.vectors import is_operator, is_vector
 
 
 def to_text(expr: sp.Basic, *, digits: int | None = 5) -> str:
@@ -84,11 +85,14 @@ class TextPrinter(StrPrinter):
         return self._name(symbol.name)
 
     def _print_Function(self, call: sp.Function) -> str:
-        return self._name(call.name) if isinstance(call, AppliedUndef) else super()._print_Function(call)
+        named = isinstance(call, AppliedUndef) and not is_operator(call)
+        return self._name(call.name) if named else super()._print_Function(call)
 
     def _print_Derivative(self, node: sp.Derivative) -> str:
         if jet := as_jet(node):
             return self._name(jet.name)
+        if is_vector(node.expr):
+            return self._name(f"{node.expr.name}_{''.join(axis.name for axis in node.variables)}")
         return f"D{''.join(axis.name for axis in node.variables)}({self._print(node.expr)})"
 
     def _print_Float(self, number: sp.Float) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from symhydro import __version__
-from symhydro.cli import demo, discover, equations, solve
+from symhydro.cli import demo, discover, equations, files, reproduce, simulate, solve
 from symhydro.cli.console import reporting
 
 app = typer.Typer(
@@ -14,12 +14,8 @@ app = typer.Typer(
 )
 
 _COMMANDS: list[Callable[..., None]] = [
-    demo.demo,
-    discover.discover,
-    equations.terms,
-    equations.derive,
-    equations.compare,
-    solve.solve,
+    *(demo.demo, files.inspect, discover.discover, files.fit, solve.solve),
+    *(equations.terms, equations.derive, equations.compare, simulate.simulate, reproduce.reproduce),
 ]
 for command in _COMMANDS:
     app.command()(reporting(command))
@@ -39,7 +35,7 @@ def _top(
 ) -> None:
     """Find the hydrodynamic equation of space-time data.
 
-    Exit status: 0 done, 1 a comparison disagrees, 2 bad input, 130 interrupted.
+    Exit status: 0 done, 1 a comparison or a reproduction disagrees, 2 bad input, 130 interrupted.
     """
 
 

@@ -9,11 +9,14 @@ import typer
 
 import symhydro as sh
 from symhydro.cli import console, options
+from symhydro.cli.reading import Reading, with_data_options
 from symhydro.saving import check_target, write_text
 
 
+@with_data_options
 def discover(
     files: Annotated[list[Path], typer.Argument(help="Trajectories that obey one equation.")],
+    reading: Reading,
     grammar: Annotated[str | None, typer.Option(metavar="NAME|PATH", help="The candidate terms.")] = None,
     terms: Annotated[
         str | None, typer.Option(metavar='"a, b"', help="Candidate terms: alone, or added to --grammar.")
@@ -29,15 +32,6 @@ def discover(
     constant: Annotated[
         list[str] | None, typer.Option(metavar="x0=50", help="Set a constant of the grammar. Repeatable.")
     ] = None,
-    field: options.Fields = None,
-    axes: options.Axes = None,
-    grid: options.Grids = None,
-    periodic: options.Periodic = False,
-    stagger: options.Stagger = None,
-    t_min: options.Lower = None,
-    t_max: options.Upper = None,
-    x_min: options.Lower = None,
-    x_max: options.Upper = None,
     scheme: Annotated[
         str, typer.Option(help="weak, finite_difference, spectral or savitzky_golay.")
     ] = "auto",
@@ -105,8 +99,7 @@ def discover(
         for law in laws.values():
             read_systems(law)  # A slip in a law should show before the search, not after.
     with console.collected_warnings() as notes:
-        loaded = options.load_files(files, field, axes, grid, periodic, stagger)
-        data = [dataset.window(t=(t_min, t_max), x=(x_min, x_max)) for dataset in loaded]
+        data = reading.load(files)
         listed = None if terms is None else split_list(terms)
         rules: GrammarLike = grammar or listed
         extra = (listed or []) if grammar else []
@@ -134,7 +127,11 @@ def discover(
             time_limit=time_limit,
             seed=seed,
         )
-        onward = loaded[0].window(t=(t_min, None), x=(x_min, x_max))
+        onward = (
+            reading.load(files[:1], to_the_end=True)[0]
+            if (solve or plot) and reading.t_max is not None
+            else data[0]
+        )
         solution = _solution(found, onward, boundary, required=solve) if solve or plot else None
     findings = Findings(
         replace(found, warnings=tuple(notes)),

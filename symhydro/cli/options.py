@@ -1,4 +1,4 @@
-"""The options that describe data and schemes, and their translation to the library's arguments."""
+"""The options that commands share, and their translation to the library's arguments."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -18,29 +18,14 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 
-Fields = Annotated[
-    list[str] | None,
-    typer.Option("--field", metavar="NEW=OLD", help="Keep a field, and rename it. Repeatable."),
-]
-Axes = Annotated[str | None, typer.Option(metavar="x,t", help="The stored order of the axes.")]
-Grids = Annotated[
-    list[str] | None,
-    typer.Option("--grid", metavar="x=FIRST:LAST", help="An even grid, or x=NAME for an array. Repeatable."),
-]
-Periodic = Annotated[bool, typer.Option("--periodic", help="Space is a ring.")]
-Stagger = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--stagger", metavar="FIELD[=0.5]", help="A field that lives on bonds, at x + 1/2. Repeatable."
-    ),
-]
-Lower = Annotated[float | None, typer.Option(help="Leave out the data below this.")]
-Upper = Annotated[float | None, typer.Option(help="Leave out the data above this.")]
 Impose = Annotated[
     str | None,
     typer.Option(metavar="P,T", help="The symmetries to impose instead of the grammar's, or 'none'."),
 ]
 Boundary = Annotated[str, typer.Option(help="For solving: periodic, fixed, no_flux or data.")]
+Initial = Annotated[
+    list[str] | None, typer.Option(metavar="v=0", help="A uniform start for what the data lacks. Repeatable.")
+]
 Plot = Annotated[Path | None, typer.Option(help="Write a figure: .png, .pdf or .svg.")]
 FIGURE_FORMATS = (".png", ".pdf", ".svg")
 DATA_FORMATS = (".npz", ".nc")
@@ -68,29 +53,9 @@ def pairs(
     return table
 
 
-def _grid(text: str) -> str | tuple[float, float]:
-    return text if text.isidentifier() else span(text)
-
-
 def span(text: str) -> tuple[float, float]:
     first, last = map(float, text.split(":"))
     return first, last
-
-
-def load_files(
-    files: Sequence[Path],
-    field: Sequence[str] | None,
-    axes: str | None,
-    grid: Sequence[str] | None,
-    periodic: bool,
-    stagger: Sequence[str] | None,
-) -> list["sh.Dataset"]:
-    options: dict[str, Any] = {
-        "fields": pairs("--field", "NEW=OLD", field, str, bare=str),
-        "grid": pairs("--grid", "x=FIRST:LAST", grid, _grid),
-        "staggered": pairs("--stagger", "v or v=0.5", stagger, float, bare=lambda _: "0.5"),
-    }
-    return [sh.load(file, axes=axes, periodic=periodic, **options) for file in files]
 
 
 def save_figure(path: Path, draw: Callable[[], "Figure"]) -> None:

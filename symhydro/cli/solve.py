@@ -7,25 +7,18 @@ import typer
 
 import symhydro as sh
 from symhydro.cli import console, options
+from symhydro.cli.reading import Reading, with_data_options
 from symhydro.saving import check_target
 
 
+@with_data_options
 def solve(
     equation: Annotated[str, typer.Argument(help="An equation, a system, a law, or a saved result (.json).")],
     file: Annotated[Path, typer.Argument(help="The data: its first snapshot is the start.")],
+    reading: Reading,
     boundary: options.Boundary = "auto",
-    initial: Annotated[
-        list[str] | None,
-        typer.Option(metavar="v=0", help="A uniform start for what the data lacks. Repeatable."),
-    ] = None,
+    initial: options.Initial = None,
     hold_out: Annotated[float | None, typer.Option(help="Report the error after this time too.")] = None,
-    field: options.Fields = None,
-    axes: options.Axes = None,
-    grid: options.Grids = None,
-    periodic: options.Periodic = False,
-    stagger: options.Stagger = None,
-    t_min: options.Lower = None,
-    t_max: options.Upper = None,
     plot: options.Plot = None,
     output: Annotated[Path | None, typer.Option(help="Write the solution to a .npz or .nc file.")] = None,
     as_json: console.Json = False,
@@ -38,7 +31,7 @@ def solve(
             check_target(target, formats, inputs=[file])
     with console.collected_warnings() as notes:
         law = options.read_equations(equation)
-        data = options.load_files([file], field, axes, grid, periodic, stagger)[0].window(t=(t_min, t_max))
+        data = reading.load([file])[0]
         start = options.pairs("--initial", "v=0", initial, float)
         solution = sh.solve(law, data, boundary=boundary, initial=start, hold_out=hold_out)
     if as_json:

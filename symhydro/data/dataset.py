@@ -1,18 +1,29 @@
 """Fields sampled on a space-time grid."""
 
+import copy
 import html
+import os
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symhydro.data.grid import Axis, numeric_array, read_points
+from symhydro.data.grid import Axis, is_lazy, numeric_array, read_points
 from symhydro.data.layout import fitting_orders, read_axes, shape_mismatch
+from symhydro.data.rounding import even_original, roughness
 from symhydro.errors import InputError, unknown
 from symhydro.names import AXES, check_field_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+# Of saved datasets.
+FORMAT = 1
 
 Interval = tuple[float | None, float | None]
 
@@ -55,22 +66,39 @@ class Dataset:
         lengths = {axis: len(points) for axis, (points, _) in grids.items()}
         order = None if axes is None else read_axes(axes)
 
-        self._arrays: dict[str, np.ndarray] = {}
+        self._arrays: dict[str, Any] = {}  # In memory, mapped from a file, or chunked.
         for name, values in fields.items():
             array = _arranged(name, numeric_array(values, f"the field {name!r}"), lengths, order)
             lengths = dict(zip(AXES, array.shape, strict=False))
             for index, axis in enumerate(lengths):
                 if axis in grids and (permutation := grids[axis][1]) is not None:
-                    array = array.take(permutation, axis=index)
+                    reversal = (np.diff(permutation) == -1).all()  # As a slice, it copies nothing.
+                    array = array[
+                        (slice(None),) * index + (slice(None, None, -1) if reversal else permutation,)
+                    ]
             self._arrays[name] = _stored(array)
 
         points = {
             axis: grids[axis][0] if axis in grids else np.arange(float(n)) for axis, n in lengths.items()
         }
+        points = {axis: self._unrounded(index, values) for index, (axis, values) in enumerate(points.items())}
         periods = _periods(periodic, points)
         self._axes = tuple(Axis(axis, _stored(points[axis]), periods.get(axis)) for axis in points)
         self._staggered = _offsets(staggered, self.fields, list(points)[1:])
         self.attrs: dict[str, Any] = dict(attrs or {})
+        self._origin: Path | None = None
+        self._surveys: dict[str, Any] = {}
+
+    def _unrounded(self, index: int, points: np.ndarray) -> np.ndarray:
+        """Snapshots may really have been taken at rounded times, so the data's smoothness decides."""
+        if (even := even_original(points)) is None:
+            return points
+        array = next(iter(self._arrays.values()))
+        strides = [
+            slice(None, None, 1 if axis == index else max(1, n // 8)) for axis, n in enumerate(array.shape)
+        ]
+        lines = np.moveaxis(np.asarray(array[tuple(strides)]), index, -1)
+        return even if roughness(even, lines) <= 1.05 * roughness(points, lines) else points
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -107,7 +135,7 @@ class Dataset:
         """The field as a read-only array with axes (t, x[, y, z])."""
         if name not in self._arrays:
             raise unknown("field", name, self.fields)
-        return self._arrays[name]
+        return _stored(np.asarray(self._arrays[name])) if is_lazy(self._arrays[name]) else self._arrays[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._arrays)
@@ -128,21 +156,53 @@ class Dataset:
         cuts = tuple(_cut(axis, limits.get(axis.name, (None, None))) for axis in self._axes)
         grids = {axis.name: axis.points[cut] for axis, cut in zip(self._axes, cuts, strict=True)}
         whole = {name: p for name, p in self.periodic.items() if len(grids[name]) == len(self.coords[name])}
-        return self._with({name: self[name][cuts] for name in self}, periodic=whole, **grids)
+        return self._with(
+            {name: array[cuts] for name, array in self._arrays.items()}, periodic=whole, **grids
+        )
 
     def select(self, *names: str, **renamed: str) -> "Dataset":
         """Keep and rename fields: ``data.select("v", rho="n")``."""
         chosen = {name: name for name in names} | renamed
         staggered = {new: self._staggered[old] for new, old in chosen.items() if old in self._staggered}
-        return self._with({new: self[old] for new, old in chosen.items()}, staggered=staggered)
+        for old in set(chosen.values()) - set(self.fields):
+            raise unknown("field", old, self.fields)
+        return self._with({new: self._arrays[old] for new, old in chosen.items()}, staggered=staggered)
+
+    def pipe(self, step: Callable[..., "Dataset"], *args: Any, **options: Any) -> "Dataset":
+        """``step(self, ...)``, so that the steps of `symhydro.preprocess` read in their order."""
+        return step(self, *args, **options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a ``.npz`` or NetCDF (``.nc``) file that `load` reads back whole."""
+        from symhydro.data import writers
+
+        writers.save(self, Path(path), FORMAT)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """`load` takes it back, with periods, offsets and attributes."""
+        from symhydro.data import writers
+
+        return writers.to_xarray(self, FORMAT)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A long table, with a column for each coordinate and each field."""
+        return self.to_xarray().to_dataframe(dim_order=list(self.coords)).reset_index()
 
     def _with(self, fields: Mapping[str, ArrayLike], **changes: Any) -> "Dataset":
         kept: dict[str, Any] = {"periodic": self.periodic, "staggered": self.staggered, "attrs": self.attrs}
-        return Dataset(fields, **{**kept, **self.coords, **changes})
+        derived = Dataset(fields, **{**kept, **self.coords, **changes})
+        derived._origin = self._origin
+        return derived
+
+    def _holding(self, arrays: Mapping[str, Any]) -> "Dataset":
+        """The same grids and facts, with stand-ins for the arrays."""
+        twin = copy.copy(self)
+        twin._arrays = dict(arrays)
+        return twin
 
     def __repr__(self) -> str:
         fields = ", ".join(
-            name + " (complex)" * np.iscomplexobj(self[name]) + " (staggered)" * (name in self._staggered)
+            name + " (complex)" * is_complex(self, name) + " (staggered)" * (name in self._staggered)
             for name in self
         )
         return f"<Dataset {fields} on " + "; ".join(map(_describe, self._axes)) + ">"
@@ -151,7 +211,7 @@ class Dataset:
         rows = [
             (
                 name,
-                f"{self[name].dtype.name}, {' × '.join(map(str, self.shape))}"
+                f"{'complex' if is_complex(self, name) else 'real'}, {' × '.join(map(str, self.shape))}"
                 + ", staggered" * (name in self._staggered),
             )
             for name in self
@@ -170,8 +230,22 @@ def axes_of(data: Dataset) -> tuple[Axis, ...]:
 
 
 def read(data: Dataset, name: str, snapshots: slice) -> np.ndarray:
-    """Some snapshots of a field. The numerics see a field through this alone."""
-    return data._arrays[name][snapshots]
+    """Some snapshots of a field. The numerics see a field through this and `sampled` alone."""
+    values = data._arrays[name][snapshots]
+    return (
+        np.ascontiguousarray(values, complex if is_complex(data, name) else float)
+        if is_lazy(values)
+        else values
+    )
+
+
+def is_chunked(data: Dataset) -> bool:
+    return any(hasattr(array, "dask") for array in data._arrays.values())
+
+
+def sampled(data: Dataset, name: str, cuts: Sequence[slice]) -> np.ndarray:
+    """A strided sample of a field."""
+    return np.ascontiguousarray(data._arrays[name][tuple(cuts)], complex if is_complex(data, name) else float)
 
 
 def is_complex(data: Dataset, name: str) -> bool:
@@ -197,8 +271,12 @@ def _arranged(
 
 
 def _stored(array: np.ndarray) -> np.ndarray:
+    if is_lazy(array):
+        return array
     if np.iscomplexobj(array):
-        imaginary, real = (np.nanmax(part) - np.nanmin(part) for part in (array.imag, array.real))
+        imaginary, real = (
+            np.fmax.reduce(part, None) - np.fmin.reduce(part, None) for part in (array.imag, array.real)
+        )
         if max(imaginary, abs(array.imag.flat[0])) <= _ROUND_OFF_IMAGINARY * real:
             array = array.real
     # A view, so that the caller's own array stays writable.

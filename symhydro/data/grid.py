@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,7 +48,7 @@ class Axis:
 
 def read_points(name: str, values: ArrayLike) -> tuple[np.ndarray, np.ndarray | None]:
     """Rising coordinates, and the permutation that sorted them if one was needed."""
-    given = numeric_array(values, f"the grid {name}")
+    given = np.asarray(numeric_array(values, f"the grid {name}"))
     if sum(length != 1 for length in given.shape) > 1 or not given.size:
         raise InputError(
             f"the grid {name} has shape {given.shape}. Give one list of points, such as {name}[:, 0]."
@@ -69,20 +70,17 @@ def read_points(name: str, values: ArrayLike) -> tuple[np.ndarray, np.ndarray | 
             f"{where[0]} and again at {where[1]}.\n"
             "Keep one of them, or pass separate runs as separate datasets."
         )
-    return _without_rounding(points), order
+    return points, order
 
 
-def _without_rounding(points: np.ndarray) -> np.ndarray:
-    """An even grid that went through single precision is still even."""
-    even = np.linspace(points[0], points[-1], len(points))
-    rounding = 2 * np.finfo(np.float32).eps * np.abs(points).max()
-    step = np.ptp(points) / max(len(points) - 1, 1)
-    return even if 1e-7 * step < np.abs(points - even).max() <= min(rounding, 0.01 * step) else points
+def is_lazy(values: object) -> bool:
+    """A memory map or a Dask array, which is read slab by slab."""
+    return isinstance(values, np.memmap) or type(values).__module__.startswith("dask.")
 
 
-def numeric_array(values: ArrayLike, what: str) -> np.ndarray:
+def numeric_array(values: Any, what: str) -> np.ndarray:
     try:
-        array = np.asarray(values)
+        array = values if is_lazy(values) else np.asarray(values)
     except ValueError:
         raise InputError(f"{what} has rows of different lengths. Give one rectangular array.") from None
     if array.dtype.kind not in "biufc":

@@ -3,20 +3,24 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import reduce
+from itertools import accumulate, pairwise
 from math import prod
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from symhydro.data.dataset import Dataset, axes_of, read
+from symhydro.data.rounding import difference_weights
 
 _SLAB_POINTS = 131_072
 _SAMPLE_POINTS = 40_000
 _RUN = 7  # Snapshots in a row, and points in a difference of sixth order.
 # The median of |x| for a unit normal, real and complex.
 _MEDIAN_MODULUS = {False: 0.67449, True: 0.83255}
+# The least and greatest value at each place, and the counts of NaN and of infinity.
+_Extremes = tuple[np.ndarray, np.ndarray, int, int]
 
 
 @dataclass(frozen=True)
@@ -30,35 +34,44 @@ class Survey:
     infinite: int
 
 
-_SURVEYS: WeakKeyDictionary[Dataset, dict[str, Survey]] = WeakKeyDictionary()
-
-
-def slabs(data: Dataset) -> Iterator[slice]:
-    length = max(1, _SLAB_POINTS // prod(data.shape[1:]))
-    return (slice(start, min(start + length, data.shape[0])) for start in range(0, data.shape[0], length))
+def slabs(data: Dataset) -> list[slice]:
+    """Runs of snapshots that cover the data: its own chunks in time, if it has any."""
+    chunks = [array.chunks[0] for array in data._arrays.values() if hasattr(array, "dask")]
+    step = max(1, _SLAB_POINTS // prod(data.shape[1:]))
+    edges = [0, *accumulate(chunks[0])] if chunks else [*range(0, data.shape[0], step), data.shape[0]]
+    return [slice(start, stop) for start, stop in pairwise(edges) if stop > start]
 
 
 def survey(data: Dataset, name: str) -> Survey:
-    known = _SURVEYS.setdefault(data, {})
-    if name not in known:
-        known[name] = _surveyed(data, name)
-    return known[name]
+    if name not in data._surveys:
+        array = data._arrays[name]
+        if hasattr(array, "dask"):
+            from dask import delayed
+
+            parts = [delayed(_extremes)(array[slab]) for slab in slabs(data)]
+            while len(parts) > 1:
+                parts = [delayed(reduce)(_joined, parts[i : i + 8]) for i in range(0, len(parts), 8)]
+            low, high, missing, infinite = parts[0].compute()
+        else:
+            low, high, missing, infinite = reduce(_joined, (_extremes(array[slab]) for slab in slabs(data)))
+        with np.errstate(invalid="ignore"):
+            sizes = np.fmax(-low, high), np.fmax.reduce(high) - np.fmin.reduce(low), high - low
+        peak, spread, change = (float(np.fmax.reduce(size, axis=None)) for size in sizes)
+        data._surveys[name] = Survey(peak, spread, change, missing, infinite)
+    return data._surveys[name]
 
 
-def _surveyed(data: Dataset, name: str) -> Survey:
-    missing = infinite = 0
-    low = high = np.array(np.nan)
-    for slab in slabs(data):
-        values = read(data, name, slab)
-        parts = values.view(float).reshape(len(values), -1)
-        if not np.isfinite(parts.sum()):
-            missing, infinite = missing + int(np.isnan(values).sum()), infinite + int(np.isinf(values).sum())
-        low, high = np.fmin(low, np.fmin.reduce(parts)), np.fmax(high, np.fmax.reduce(parts))
-    low, high = (extreme.reshape(prod(data.shape[1:]), -1) for extreme in (low, high))
-    with np.errstate(invalid="ignore"):
-        sizes = np.fmax(-low, high), np.fmax.reduce(high) - np.fmin.reduce(low), high - low
-    peak, spread, change = (float(np.fmax.reduce(size, axis=None)) for size in sizes)
-    return Survey(peak, spread, change, missing, infinite)
+def _extremes(slab: np.ndarray) -> _Extremes:
+    values = np.ascontiguousarray(slab, complex if np.iscomplexobj(slab) else float)
+    parts = values.view(float).reshape(len(values), values[0].size, -1)
+    with np.errstate(all="ignore"):
+        whole = np.isfinite(parts.sum())
+    flaws = (0, 0) if whole else (int(np.isnan(values).sum()), int(np.isinf(values).sum()))
+    return np.fmin.reduce(parts), np.fmax.reduce(parts), *flaws
+
+
+def _joined(a: _Extremes, b: _Extremes) -> _Extremes:
+    return np.fmin(a[0], b[0]), np.fmax(a[1], b[1]), a[2] + b[2], a[3] + b[3]
 
 
 def has_gaps(data: Dataset, names: Iterable[str]) -> bool:
@@ -74,7 +87,7 @@ def fingerprint(data: Dataset, names: Iterable[str]) -> dict[str, Any]:
         for slab in slabs(data):
             digest.update(read(data, name, slab).data)
     ranges = {axis: [float(points[0]), float(points[-1])] for axis, points in data.coords.items()}
-    record = {"source": data.attrs.get("source"), "shape": list(data.shape), "ranges": ranges}
+    record = {"source": data._origin and data._origin.name, "shape": list(data.shape), "ranges": ranges}
     return record | {"periodic": data.periodic, "staggered": data.staggered, "sha256": digest.hexdigest()}
 
 
@@ -93,10 +106,10 @@ def noise_level(data: Dataset, name: str) -> float:
     The median then ignores shocks and outliers.
     """
     time, *space = axes_of(data)
-    across = [_difference_weights(axis.points) for axis in space]
+    across = [difference_weights(axis.points, _RUN) for axis in space]
     samples = []
     for snapshots, run in sampled_runs(data, name):
-        values = np.tensordot(_difference_weights(time.points[snapshots])[0], run, axes=1)
+        values = np.tensordot(difference_weights(time.points[snapshots], _RUN)[0], run, axes=1)
         for weights in across:
             lines = sliding_window_view(np.moveaxis(values, 0, -1), weights.shape[1], axis=-1)
             values = np.einsum("...iw,iw->...i", lines, weights)
@@ -104,14 +117,6 @@ def noise_level(data: Dataset, name: str) -> float:
     pooled = np.concatenate(samples)
     pooled = pooled[np.isfinite(pooled)]
     return float(np.median(pooled)) / _MEDIAN_MODULUS[np.iscomplexobj(run)] if pooled.size else 0.0
-
-
-def _difference_weights(points: np.ndarray) -> np.ndarray:
-    """Divided differences of unit norm, one row for each run of points."""
-    runs = sliding_window_view(points, min(_RUN, len(points)))
-    gaps = (runs[:, :, None] - runs[:, None, :]) / (np.ptp(points) / len(points) or 1)
-    weights = 1 / (gaps + np.eye(runs.shape[1])).prod(axis=2)
-    return weights / np.linalg.norm(weights, axis=1, keepdims=True)
 
 
 def ends_meet(data: Dataset, name: str, index: int) -> bool:

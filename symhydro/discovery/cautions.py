@@ -55,7 +55,7 @@ def cautions(
             [to_text(t) for t in a.terms if t not in b.terms] for a, b in ((chosen, other), (other, chosen))
         )
         yield (
-            f"the data cannot tell {listing(ours)} from {listing(theirs)}: {to_text(other.equation)} "
+            f"the data cannot tell {listing(ours)} from {listing(theirs)}: {to_text(other.compact)} "
             f"fits about as well (residual {other.residual:.1e} against {chosen.residual:.1e}). "
             "Another initial state would help."
         )

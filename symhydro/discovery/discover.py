@@ -2,8 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from symhydro.algebra.fields import field_names, parameters
 from symhydro.algebra.text import to_text
@@ -123,12 +125,14 @@ def discover(
 
 def as_datasets(data: DataLike | Sequence[DataLike]) -> list[Dataset]:
     items = list(data) if isinstance(data, list | tuple) else [data]
-    if not items or not all(isinstance(item, Dataset | str | os.PathLike) for item in items):
+    if not items or any(
+        isinstance(item, np.ndarray | Mapping) and not hasattr(item, "dims") for item in items
+    ):
         raise InputError(
-            "the data must be a Dataset, a file, or a list of them.\n"
+            "the data must be a Dataset, a file, a pandas or xarray object, or a list of them.\n"
             'Wrap arrays like this: Dataset({"u": u}, t=t, x=x).'
         )
-    datasets = [item if isinstance(item, Dataset) else load(item) for item in items]  # type: ignore[arg-type]
+    datasets = [item if isinstance(item, Dataset) else load(item) for item in items]
     if len({len(dataset.shape) for dataset in datasets}) > 1:
         axes = "; ".join(listing(dataset.coords) for dataset in datasets)
         raise InputError(f"the trajectories have different axes: {axes}. Fit them separately.")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symhydro.algebra.text import to_text
-from symhydro.discovery.fitting import Regression
+from symhydro.discovery.fitting import Regression, columns_of
 from symhydro.discovery.on_data import trajectories_of
 from symhydro.discovery.result import Discovery
 from symhydro.errors import InputError
@@ -34,7 +34,7 @@ def coefficients_in_time(
     trajectories = trajectories_of(found, data)
     first, last = min(t.data.t[0] for t in trajectories), max(t.data.t[-1] for t in trajectories)
     fits = [frontier.chosen for frontier in found.frontiers if frontier.chosen.size]
-    columns = list(dict.fromkeys(column for fit in fits for column in [*fit.terms, fit.lhs]))
+    columns = columns_of(term for fit in fits for term in [*fit.terms, fit.lhs])
     length, rows = share * (last - first), {}
     for start in np.linspace(first, last - length, count) if fits else ():
         parts = []

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symhydro.algebra.tables import Cell, Table, Tabulated, percent
 from symhydro.algebra.text import to_text
-from symhydro.discovery.fitting import Regression, with_values
+from symhydro.discovery.fitting import Regression, columns_of, with_values
 from symhydro.discovery.frontier import Fit, Frontier, as_number
 from symhydro.discovery.on_data import trajectories_of
 from symhydro.discovery.result import Discovery
@@ -94,7 +94,7 @@ class Evidence(Tabulated):
             "selected": {
                 text(lhs): {text(t): n for t, n in shares.items()} for lhs, shares in self.selected.items()
             },
-            "rivals": [{"equation": text(fit.equation), "residual": fit.residual} for fit in self.rivals],
+            "rivals": [{"equation": text(fit.compact), "residual": fit.residual} for fit in self.rivals],
         }
 
     def _tables(self) -> list[Table]:
@@ -120,7 +120,7 @@ class Evidence(Tabulated):
             "other schemes",
             "selected",
         ]
-        others: list[list[Cell]] = [[f"{fit.residual:.2e}", fit.equation] for fit in self.rivals]
+        others: list[list[Cell]] = [[f"{fit.residual:.2e}", fit.compact] for fit in self.rivals]
         title = "Rivals that fit about as well:" if others else "No rival fits about as well."
         return [Table(headers, rows, "Evidence:"), Table(["residual", "equation"], others, title)]
 
@@ -158,6 +158,7 @@ class _Study:
         usable = [term for term in tuned if not untuned & {s.name for s in term.free_symbols}]
         # The chosen terms come first.
         self.candidates = list(dict.fromkeys([*self.fit.terms, *usable]))
+        self.columns = columns_of([*self.candidates, self.fit.lhs])
         self.chosen = list(range(self.fit.size))
         self.blocks = self._reduced(trajectories, Grouping(_MOST_BLOCKS, _block_of))
         self.parts = [part for part in self.blocks.groups if part.row_count]
@@ -168,15 +169,11 @@ class _Study:
         )
 
     def _reduced(self, trajectories: Sequence[Trajectory], grouping: Grouping | None = None) -> Reduction:
-        return reduce_rows(
-            trajectories, [*self.candidates, self.fit.lhs], self.found._complex_fields, None, grouping
-        )
+        return reduce_rows(trajectories, self.columns, self.found._complex_fields, None, grouping)
 
     def _regression(self, reduction: Reduction) -> Regression:
         real, l2 = bool(self.found.grammar._conjugating), self.found.settings["l2"]
-        return Regression.of(
-            reduction, [*self.candidates, self.fit.lhs], self.fit.lhs, self.candidates, real=real, l2=l2
-        )
+        return Regression.of(reduction, self.columns, self.fit.lhs, self.candidates, real=real, l2=l2)
 
     def _resampled(self) -> Regression:
         draws = self.random.integers(len(self.parts), size=len(self.parts))

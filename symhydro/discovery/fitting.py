@@ -1,12 +1,13 @@
 """From the triangular factor of one equation to its frontier."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sympy as sp
 
 from symhydro.algebra.terms import term_order
+from symhydro.algebra.vectors import components
 from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.numerics.rows import Reduction
 from symhydro.search import Subset
@@ -45,14 +46,18 @@ class Regression:
         real: bool,
         l2: float,
     ) -> "Regression":
-        """With ``real``, the coefficients are real although the rows are complex."""
+        """With ``real``, the coefficients are real although the rows are complex.
+
+        The components of a vector equation stand below one another, and so share their coefficients.
+        """
         places = {column: index for index, column in enumerate(columns)}
-        chosen = [places[column] for column in [*terms, lhs]]
-        matrix, noise = (
-            r if r is None else real_rows(r[:, chosen]) if real else r[:, chosen]
-            for r in (reduction.r, reduction.noise)
-        )
-        assert matrix is not None
+        layers = list(zip(*([places[part] for part in components(c)] for c in [*terms, lhs]), strict=True))
+
+        def picked(r: np.ndarray) -> np.ndarray:
+            stacked = np.vstack([r[:, list(layer)] for layer in layers])
+            return real_rows(stacked) if real else stacked
+
+        matrix, noise = picked(reduction.r), None if reduction.noise is None else picked(reduction.noise)
         return cls(lhs, terms, matrix, l2, noise, reduction.noisy, reduction.independent_rows)
 
     @property
@@ -132,6 +137,11 @@ class Regression:
 
 # The best subset of a size, and the regression that it belongs to: tuning gives each size its own.
 Found = tuple[Regression, Subset]
+
+
+def columns_of(terms: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """What the rows must hold for these terms: each component once."""
+    return list(dict.fromkeys(part for term in terms for part in components(term)))
 
 
 def with_values(term: sp.Expr, values: Mapping[str, float]) -> sp.Expr:

@@ -11,6 +11,7 @@ from symhydro.algebra.equations import equation
 from symhydro.algebra.latex import Notation, to_latex
 from symhydro.algebra.tables import Table, Tabulated
 from symhydro.algebra.text import to_text
+from symhydro.algebra.vectors import component_equations
 from symhydro.errors import InputError, listing
 
 if TYPE_CHECKING:
@@ -45,16 +46,28 @@ class Fit:
         return list(self.coefficients)
 
     @cached_property
-    def equation(self) -> sp.Eq:
+    def compact(self) -> sp.Eq:
+        """The equation as it is printed, with vectors and operators such as div left whole."""
         return equation(
             self.lhs, sp.Add(*(as_number(value) * term for term, value in self.coefficients.items()))
         )
 
+    @property
+    def equations(self) -> list[sp.Eq]:
+        """One for each component."""
+        return component_equations(self.compact)
+
+    @property
+    def equation(self) -> sp.Eq:
+        if len(equations := self.equations) > 1:
+            raise InputError(f"{to_text(self.lhs)} is a vector. Use .equations for its components.")
+        return equations[0]
+
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
-        return to_latex(self.equation, digits=digits, notation=notation)
+        return to_latex(self.compact, digits=digits, notation=notation)
 
     def __repr__(self) -> str:
-        return f"<Fit {to_text(self.equation)}, residual {self.residual:.3g}>"
+        return f"<Fit {to_text(self.compact)}, residual {self.residual:.3g}>"
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"
@@ -101,7 +114,7 @@ class Frontier(Tabulated, Sequence[Fit]):
             flags = {"optimal": fit.optimal, "chosen": fit is self.chosen}
             ranges = {"penalty_min": low, "penalty_max": high}
             rows.append(
-                {"size": fit.size, "residual": fit.residual, **flags, **ranges, "equation": fit.equation}
+                {"size": fit.size, "residual": fit.residual, **flags, **ranges, "equation": fit.compact}
             )
         return pd.DataFrame(rows)
 
@@ -111,7 +124,7 @@ class Frontier(Tabulated, Sequence[Fit]):
 
     def _tables(self) -> list[Table]:
         rows = [
-            [str(fit.size), f"{fit.residual:.2e}", "yes" if fit.optimal else "no", _range(fit), fit.equation]
+            [str(fit.size), f"{fit.residual:.2e}", "yes" if fit.optimal else "no", _range(fit), fit.compact]
             for fit in self
         ]
         marked = next((number for number, fit in enumerate(self) if fit is self.chosen), None)

@@ -18,7 +18,8 @@ from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import inner_parameters
 from symhydro.algebra.text import to_text
-from symhydro.data.dataset import Dataset
+from symhydro.data.dataset import Dataset, is_complex
+from symhydro.discovery.fitting import columns_of
 from symhydro.errors import InputError, listing, unknown
 from symhydro.names import SUBSCRIPTED
 
@@ -36,14 +37,11 @@ class Library:
     def columns(self) -> list[sp.Expr]:
         """Every term once, then the left-hand sides, so that a system needs one pass over the data."""
         terms = (term for terms in self.candidates.values() for term in terms)
-        return list(dict.fromkeys([*terms, *self.candidates]))
+        return columns_of([*terms, *self.candidates])
 
     @property
     def real_coefficients(self) -> bool:
         return bool(self.grammar._conjugating)
-
-    def space(self) -> JetSpace:
-        return JetSpace(self.complex_fields)
 
 
 def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset]) -> Library:
@@ -58,7 +56,7 @@ def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset]) -> L
     for side in rules.left_sides(lhs):
         if not (terms := rules.terms(side)):
             raise InputError(
-                f"no term of the grammar has the parity of {to_text(side)}.\n"
+                f"no term of the grammar has the parity and the rank of {to_text(side)}.\n"
                 f"Add terms, or impose fewer symmetries than {listing(rules.impose)}."
             )
         candidates[rename_fields(side, renamed)] = [rename_fields(term, renamed) for term in terms]
@@ -89,9 +87,7 @@ def shared_fields(datasets: Sequence[Dataset]) -> tuple[Scope, frozenset[str]]:
     if not fields:
         contents = "; ".join(listing(data.fields) for data in datasets)
         raise InputError(f"the trajectories share no field: {contents}.\nRename them with --field NEW=OLD.")
-    complex_fields = frozenset(
-        name for name in fields if any(np.iscomplexobj(data[name]) for data in datasets)
-    )
+    complex_fields = frozenset(name for name in fields if any(is_complex(data, name) for data in datasets))
     return Scope(tuple(fields), len(datasets[0].shape) - 1), complex_fields
 
 

@@ -11,6 +11,7 @@ from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.discovery import checks
 from symhydro.discovery.discover import DataLike, as_datasets
+from symhydro.discovery.fitting import columns_of
 from symhydro.discovery.library import shared_fields
 from symhydro.discovery.result import Discovery
 from symhydro.errors import InputError
@@ -45,7 +46,9 @@ def trajectories_of(found: Discovery, data: Any = None) -> Sequence[Trajectory]:
         return found._trajectories
     datasets, applied = as_datasets(data), dict(found.settings["schemes"][0])
     checks.check_data(
-        datasets, [c for f in found.frontiers for c in [*f.chosen.terms, f.lhs]], found._complex_fields
+        datasets,
+        columns_of(c for f in found.frontiers for c in [*f.chosen.terms, f.lhs]),
+        found._complex_fields,
     )
     kind = scheme_class(applied.pop("name"))
     return prepare(datasets, found._fields, kind() if kind is WeakForm else kind(**applied))

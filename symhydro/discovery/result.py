@@ -14,6 +14,7 @@ from symhydro.algebra.fields import COORDINATES, field
 from symhydro.algebra.grammar import Grammar
 from symhydro.algebra.latex import Notation, system_to_latex
 from symhydro.algebra.text import to_portable, to_text
+from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import fingerprint
 from symhydro.discovery.frontier import Fit, Frontier
@@ -63,7 +64,12 @@ class Discovery:
 
     @property
     def equations(self) -> list[sp.Eq]:
-        return [frontier.chosen.equation for frontier in self.frontiers]
+        """One for each left-hand side, or for each of its components."""
+        return [equation for frontier in self.frontiers for equation in frontier.chosen.equations]
+
+    @property
+    def _compact(self) -> list[sp.Eq]:
+        return [frontier.chosen.compact for frontier in self.frontiers]
 
     @property
     def equation(self) -> sp.Eq:
@@ -91,14 +97,16 @@ class Discovery:
 
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
         """The equation, or the aligned system. ``notation="partial"`` writes ∂ for subscripts."""
-        return system_to_latex(self.equations, digits=digits, notation=notation)
+        return system_to_latex(self._compact, digits=digits, notation=notation)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, in the format that docs/results.md describes."""
         return {
             "format": FORMAT,
             "warnings": list(self.warnings),
-            "equations": [self._frontier_dict(frontier) for frontier in self.frontiers],
+            "equations": [
+                self._frontier_dict(f, part) for f in self.frontiers for part in range(len(components(f.lhs)))
+            ],
             "fields": {
                 name: {"complex": name in self._complex_fields, **self._parities.get(name, {})}
                 for name in self._fields
@@ -117,23 +125,24 @@ class Discovery:
         check_target(Path(path), [".json"])
         write_text(Path(path), self.to_json())
 
-    def _frontier_dict(self, frontier: Frontier) -> dict[str, Any]:
+    def _frontier_dict(self, frontier: Frontier, part: int) -> dict[str, Any]:
+        """For one component. Those of a vector equation differ only in ``lhs`` and ``rhs``."""
         return {
-            "lhs": to_portable(frontier.lhs, expand=False),
-            **self._fit_dict(frontier.chosen),
+            "lhs": to_portable(components(frontier.lhs)[part], expand=False),
+            **self._fit_dict(frontier.chosen, part),
             "noise_floor": frontier.noise_floor,
-            "frontier": [self._fit_dict(fit) for fit in frontier],
+            "frontier": [self._fit_dict(fit, part) for fit in frontier],
             "candidates": [to_text(term, digits=None) for term in frontier.candidates],
             "target": to_text(frontier.lhs, digits=None),
         }
 
-    def _fit_dict(self, fit: Fit) -> dict[str, Any]:
+    def _fit_dict(self, fit: Fit, part: int) -> dict[str, Any]:
         limits = fit.penalty_range and [
             None if limit == float("inf") else limit for limit in fit.penalty_range
         ]
         return {
             "size": fit.size,
-            "rhs": to_portable(fit.equation.rhs, self._complex_fields),
+            "rhs": to_portable(fit.equations[part].rhs, self._complex_fields),
             "residual": fit.residual,
             "optimal": fit.optimal,
             "penalty_range": limits,
@@ -145,7 +154,7 @@ class Discovery:
         }
 
     def __repr__(self) -> str:
-        return "\n".join(map(to_text, self.equations))
+        return "\n".join(map(to_text, self._compact))
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"

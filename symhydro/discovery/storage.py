@@ -51,7 +51,9 @@ def _discovery(content: Mapping[str, Any]) -> Discovery:
         raise ValueError("it has no axes or no equations")
     scope = Scope(tuple(fields), len(axes) - 1, {name: sp.Symbol(name) for name in grammar.tunable})
     return Discovery(
-        frontiers=tuple(_frontier(entry, scope) for entry in content["equations"]),
+        frontiers=tuple(
+            _frontier(entry, scope) for entry in {e["target"]: e for e in content["equations"]}.values()
+        ),
         warnings=tuple(map(str, content["warnings"])),
         settings=dict(content["settings"]),
         grammar=grammar,

@@ -10,7 +10,7 @@ import sympy as sp
 from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import survey
-from symhydro.discovery.fitting import Found, Regression
+from symhydro.discovery.fitting import Found, Regression, columns_of
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Searcher
 from symhydro.errors import InputError
@@ -95,7 +95,7 @@ def tune(
     A scan finds the basin. Then, size by size, the values are refined with the terms fixed, and
     the terms are selected again. Nothing here is a proof.
     """
-    columns = [*template.terms, template.lhs]
+    columns = columns_of([*template.terms, template.lhs])
     plain = [index for index, term in enumerate(template.terms) if not parameters(term)]
     best: dict[int, tuple[float, Position, Subset]] = {}
 

@@ -4,5 +4,15 @@ from symhydro.models.atom_chip import atom_chip_stand_in
 from symhydro.models.fermions import fermion_quench, xx_domain_wall
 from symhydro.models.interacting import hot_domain_wall, interacting_fermions, xxz_domain_wall
 from symhydro.models.magnons import magnon_packet
+from symhydro.models.square_lattice import square_lattice_quench
 
-__all__ = ["atom_chip_stand_in", "fermion_quench", "hot_domain_wall", "interacting_fermions", "magnon_packet", "xx_domain_wall", "xxz_domain_wall"]
+__all__ = [
+    "atom_chip_stand_in",
+    "fermion_quench",
+    "hot_domain_wall",
+    "interacting_fermions",
+    "magnon_packet",
+    "square_lattice_quench",
+    "xx_domain_wall",
+    "xxz_domain_wall",
+]

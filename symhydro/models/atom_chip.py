@@ -43,6 +43,10 @@ def atom_chip_stand_in(
     solved = solve_ivp(rate, (0, _DURATION), np.append(np.log(start), 0 * x), t_eval=t, rtol=1e-7, atol=1e-9)
     if not solved.success:
         raise InputError("at this temperature and viscosity the gas forms a shock. Raise the viscosity.")
-    density = np.exp(solved.y[:_POINTS].T) + noise * np.random.default_rng(seed).normal(size=(_SNAPSHOTS, _POINTS))
+    density = np.exp(solved.y[:_POINTS].T) + noise * np.random.default_rng(seed).normal(
+        size=(_SNAPSHOTS, _POINTS)
+    )
     parameters = {"temperature": temperature, "viscosity": viscosity, "noise": noise, "seed": seed}
-    return Dataset({"rho": density}, t=t, x=x, attrs={"model": "atom_chip_stand_in", "simulated": True, **parameters})
+    return Dataset(
+        {"rho": density}, t=t, x=x, attrs={"model": "atom_chip_stand_in", "simulated": True, **parameters}
+    )

@@ -33,7 +33,11 @@ def read_potential(potential: ArrayLike | Callable[..., ArrayLike] | None, *shap
     """Its value on each site, from an array or from a function of the site numbers."""
     if potential is None:
         return np.zeros(shape)
-    values = numeric_array(potential(*np.indices(shape, float)) if callable(potential) else potential, "the potential")
+    values = numeric_array(
+        potential(*np.indices(shape, float)) if callable(potential) else potential, "the potential"
+    )
     if values.shape not in (shape, ()) or np.iscomplexobj(values) or not np.isfinite(values).all():
-        raise InputError(f"the potential has shape {values.shape}. Give {shape} finite real values, one per site.")
+        raise InputError(
+            f"the potential has shape {values.shape}. Give {shape} finite real values, one per site."
+        )
     return values + np.zeros(shape)

@@ -14,8 +14,7 @@ from scipy import fft, linalg
 
 from symhydro.compiling import thread_count
 from symhydro.data.dataset import Dataset
-from symhydro.data.grid import numeric_array
-from symhydro.errors import InputError, SymhydroWarning
+from symhydro.errors import SymhydroWarning
 from symhydro.models.checks import check_real, check_whole, read_potential, read_times
 
 _MAX_SITES = 20_000

@@ -38,7 +38,9 @@ def xxz_domain_wall(
     run = Run(parameters, read_times(times), bond_dimension, step, checkpoint, progress)
     with tensor_networks() as tenpy:
         model = _spin_chain(tenpy, sites, anisotropy)
-        state = tenpy.MPS.from_lat_product_state(model.lat, [["up" if x > 0 else "down"] for x in _around_wall(sites)])
+        state = tenpy.MPS.from_lat_product_state(
+            model.lat, [["up" if x > 0 else "down"] for x in _around_wall(sites)]
+        )
         u, attrs = run.evolve(tenpy.TEBDEngine, state, model, lambda psi: psi.expectation_value("Sz"))
     return Dataset({"u": u}, t=run.times, x=_around_wall(sites), attrs=attrs)
 
@@ -63,13 +65,21 @@ def hot_domain_wall(
     run = Run(parameters, read_times(times), bond_dimension, step, checkpoint, progress)
     with tensor_networks() as tenpy:
         model = _spin_chain(tenpy, sites, anisotropy)
-        state = tenpy.PurificationMPS.from_infiniteT(model.lat.mps_sites(), dtype=complex, unit_cell_width=sites)
+        state = tenpy.PurificationMPS.from_infiniteT(
+            model.lat.mps_sites(), dtype=complex, unit_cell_width=sites
+        )
         for index, (site, side) in enumerate(zip(state.sites, np.sign(_around_wall(sites)), strict=True)):
-            root = (np.cosh(bias / 2) * site.Id + 2 * side * np.sinh(bias / 2) * site.Sz) / np.sqrt(np.cosh(bias))
+            root = (np.cosh(bias / 2) * site.Id + 2 * side * np.sinh(bias / 2) * site.Sz) / np.sqrt(
+                np.cosh(bias)
+            )
             state.set_B(index, tenpy.linalg.np_conserved.tensordot(root, state.get_B(index), ["p*", "p"]))
         # The state is √ρ. Evolving its ancillas backwards keeps it a product outside the light cone.
         u, attrs = run.evolve(
-            tenpy.PurificationTEBD, state, model, lambda psi: psi.expectation_value("Sz") / bias, disentangle="backwards"
+            tenpy.PurificationTEBD,
+            state,
+            model,
+            lambda psi: psi.expectation_value("Sz") / bias,
+            disentangle="backwards",
         )
     return Dataset({"u": u}, t=run.times, x=_around_wall(sites), attrs=attrs)
 
@@ -89,7 +99,7 @@ def interacting_fermions(
     checkpoint: Checkpoint = None,
     progress: bool = True,
 ) -> Dataset:
-    """Density ``rho`` and velocity ``v`` (on the bonds) after a potential is switched off in its ground state.
+    """Density ``rho`` and velocity ``v`` (on the bonds) after a quench from the ground state of a potential.
 
     With ``periodic``, the chain is infinite and repeats after ``sites``, so no end makes the density ripple.
     """
@@ -108,7 +118,13 @@ def interacting_fermions(
         state = tenpy.MPS.from_lat_product_state(trapped.lat, [["full" if n else "empty"] for n in filled])
         if not run.resumes:
             options = {"trunc_params": run.truncation, "mixer": True, "max_sweeps": 40, "N_sweeps_check": 2}
-            options |= {"max_E_err": 1e-9, "max_S_err": 1e-3, "max_trunc_err": 1.0, "update_env": 0, "combine": True}
+            options |= {
+                "max_E_err": 1e-9,
+                "max_S_err": 1e-3,
+                "max_trunc_err": 1.0,
+                "update_env": 0,
+                "combine": True,
+            }
             tenpy.TwoSiteDMRGEngine(state, trapped, options | {"mixer_params": {"disable_after": 6}}).run()
         if U2:  # Between pairs of sites, the second neighbours are first neighbours.
             state.group_sites(2, free.group_sites(2))
@@ -117,10 +133,14 @@ def interacting_fermions(
             if U2:
                 psi = psi.copy()
                 psi.group_split({"chi_max": 4 * bond_dimension, "svd_min": 1e-12})
-            hops = [psi.expectation_value_term([("Cd", i), ("C", i + 1)]) for i in range(sites - (not periodic))]
+            hops = [
+                psi.expectation_value_term([("Cd", i), ("C", i + 1)]) for i in range(sites - (not periodic))
+            ]
             return np.array([psi.expectation_value("N"), 2 * hopping * np.imag([*hops, 0][:sites])])
 
-        rows, attrs = run.evolve(tenpy.TEBDEngine, state, tenpy.NearestNeighborModel.from_MPOModel(free), measure)
+        rows, attrs = run.evolve(
+            tenpy.TEBDEngine, state, tenpy.NearestNeighborModel.from_MPOModel(free), measure
+        )
     density, current = rows[:, 0], rows[:, 1]
     fields = {"rho": density, "v": 2 * current / np.maximum(density + np.roll(density, -1, axis=1), 1e-20)}
     return Dataset(fields, t=run.times, x=np.arange(sites), periodic=periodic, staggered=["v"], attrs=attrs)
@@ -134,7 +154,9 @@ def _spin_chain(tenpy: Any, sites: int, anisotropy: float) -> Any:
     return tenpy.XXZChain({"L": sites, "Jxx": 1.0, "Jz": anisotropy, "hz": 0.0, "bc_MPS": "finite"})
 
 
-def _fermion_chain(tenpy: Any, potential: np.ndarray, hopping: float, U: float, U2: float, periodic: bool) -> Any:
+def _fermion_chain(
+    tenpy: Any, potential: np.ndarray, hopping: float, U: float, U2: float, periodic: bool
+) -> Any:
     ends = {"bc": "periodic", "bc_MPS": "infinite"} if periodic else {"bc": "open", "bc_MPS": "finite"}
     lattice = tenpy.Chain(len(potential), tenpy.FermionSite(conserve="N"), **ends)
 

@@ -48,10 +48,18 @@ def magnon_packet(
         turns = x[1:] / sites
         couplings[1:] = hopping * (special.zeta(alpha, turns) + special.zeta(alpha, 1 - turns)) / sites**alpha
     # Measured from the polarised state, a flipped spin hops with J/2 and breaks all its zz bonds.
-    energies, modes = linalg.eigh(linalg.circulant(couplings) / 2 - np.diag(anisotropy * couplings.sum() / 2 + field))
+    energies, modes = linalg.eigh(
+        linalg.circulant(couplings) / 2 - np.diag(anisotropy * couplings.sum() / 2 + field)
+    )
     packet = np.exp(-(((x - centre) / width) ** 2) + 1j * momentum * x)
     u = (np.exp(-1j * t[:, None] * energies) * (packet @ modes)) @ modes.T / (2 * np.linalg.norm(packet))
-    parameters = {"sites": sites, "hopping": hopping, "anisotropy": anisotropy, "alpha": alpha, "width": width}
+    parameters = {
+        "sites": sites,
+        "hopping": hopping,
+        "anisotropy": anisotropy,
+        "alpha": alpha,
+        "width": width,
+    }
     parameters |= {"momentum": momentum, "centre": centre}
     attrs = {"model": "magnon_packet", "simulated": True, **parameters, "potential": field.tolist()}
     return Dataset({"u": u}, t=t, x=x, periodic=True, attrs=attrs)

@@ -77,6 +77,7 @@ class Run:
         """The measurements at each time, and the attributes of the result."""
         rows, discarded = self._restore(state) if self.resumes else ([], 0.0)
         settings = {"order": 4, "trunc_params": self.truncation, "max_trunc_err": 1.0, "max_delta_t": 10.0}
+        settings["max_N_sites_per_ring"] = state.L  # Paired sites look to TeNPy like one wide ring.
         engine, saved = engine_class(state, model, settings | options), time.monotonic()
         engine.options.touch(*engine.options)  # A finished run reads none of them, which is no slip.
         with Watch(None, self.progress) as watch:
@@ -87,14 +88,23 @@ class Run:
                     engine.run_evolution(steps, float(f"{interval / steps:.12e}"))
                     discarded += engine.trunc_err.eps - before
                 rows.append(measure(state))
-                watch.report(f"t = {self.times[index]:.4g}, truncation error {discarded:.1e}", len(rows) / len(self.times))
+                watch.report(
+                    f"t = {self.times[index]:.4g}, truncation error {discarded:.1e}",
+                    len(rows) / len(self.times),
+                )
                 if len(rows) == len(self.times) or time.monotonic() - saved > _SECONDS_BETWEEN_CHECKPOINTS:
                     self._save(state, rows, discarded)
                     saved = time.monotonic()
         if discarded > _LARGE_TRUNCATION:
-            message = f"the truncation error adds up to {discarded:.2g}. Raise bond_dimension, or stop earlier."
+            message = (
+                f"the truncation error adds up to {discarded:.2g}. Raise bond_dimension, or stop earlier."
+            )
             warnings.warn(message, SymhydroWarning, stacklevel=3)
-        return np.array(rows[: len(self.times)]), {"simulated": True, **self.record, "truncation_error": float(discarded)}
+        return np.array(rows[: len(self.times)]), {
+            "simulated": True,
+            **self.record,
+            "truncation_error": float(discarded),
+        }
 
     # TeNPy's own files are pickles, or name classes to import. Plain arrays can run no code.
     def _save(self, state: Any, rows: list[np.ndarray], discarded: float) -> None:
@@ -105,7 +115,11 @@ class Run:
         for site in range(state.L):
             tensor = state.get_B(site)
             tensor = tensor.transpose(sorted(tensor.get_leg_labels()))
-            arrays |= {f"B{site}": tensor.to_ndarray(), f"total{site}": tensor.qtotal, f"S{site}": state.get_SL(site)}
+            arrays |= {
+                f"B{site}": tensor.to_ndarray(),
+                f"total{site}": tensor.qtotal,
+                f"S{site}": state.get_SL(site),
+            }
             for label in ("vL", "vR"):
                 leg = tensor.get_leg(label)
                 arrays[f"{label}{site}"] = leg.to_qflat() * leg.qconj
@@ -122,17 +136,28 @@ class Run:
                 shared = min(len(times), len(self.times))
                 same = header["format"] == _FORMAT and header["run"] == json.loads(json.dumps(self.record))
                 if not same or not np.allclose(times[:shared], self.times[:shared]):
-                    raise InputError(f"the checkpoint {name!r} is of another run. Name another file, or delete it.")
+                    raise InputError(
+                        f"the checkpoint {name!r} is of another run. Name another file, or delete it."
+                    )
                 for site in range(state.L):
                     old = state.get_B(site)
                     labels = sorted(old.get_leg_labels())
                     legs = [old.get_leg(label) for label in labels]
                     for label, sign in (("vL", 1), ("vR", -1)):
-                        legs[labels.index(label)] = LegCharge.from_qflat(old.chinfo, stored[f"{label}{site}"] * sign, sign).bunch()[1]
-                    state.set_B(site, Array.from_ndarray(stored[f"B{site}"], legs, qtotal=stored[f"total{site}"], labels=labels))
+                        legs[labels.index(label)] = LegCharge.from_qflat(
+                            old.chinfo, stored[f"{label}{site}"] * sign, sign
+                        ).bunch()[1]
+                    state.set_B(
+                        site,
+                        Array.from_ndarray(
+                            stored[f"B{site}"], legs, qtotal=stored[f"total{site}"], labels=labels
+                        ),
+                    )
                     state.set_SL(site, stored[f"S{site}"])
                 return list(stored["rows"]), float(header["discarded"])
         except InputError:
             raise
         except Exception as error:  # NumPy, zipfile and TeNPy each report damage in their own way.
-            raise InputError(f"{name!r} is damaged, or is no checkpoint ({error}). Name another file, or delete it.") from None
+            raise InputError(
+                f"{name!r} is damaged, or is no checkpoint ({error}). Name another file, or delete it."
+            ) from None

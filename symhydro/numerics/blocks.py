@@ -1,6 +1,6 @@
 """Rows arrive in blocks from a scheme, and fold into one factor or into one for each group of rows."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -32,10 +32,12 @@ class RowSource(Protocol):
     column_count: int
     dtype: np.dtype
     jobs: Sequence[slice]
+    snapshots: slice
 
     def blocks(self, job: slice) -> Iterator[Block]: ...
 
-    def snapshots_for(self, job: slice) -> slice: ...
+    def snapshots_for(self, snapshots: slice) -> slice:
+        """These snapshots and the halo that their derivatives read."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,12 @@ class Grouping:
     label: Callable[[np.ndarray, tuple[int, ...]], np.ndarray]
 
 
-def fold_job(source: RowSource, job: slice, grouping: Grouping | None) -> list[Factor]:
+def fold_blocks(source: RowSource, blocks: Iterable[Block], grouping: Grouping | None) -> list[Factor]:
     """A factor for each group, and last the factor of the noise."""
     factors = [
         Factor(source.column_count, source.dtype) for _ in range(1 + (grouping.count if grouping else 1))
     ]
-    for block in source.blocks(job):
+    for block in blocks:
         if grouping is None and block.intact is None:
             factors[0].fold(block.values, block.count)
             if block.noise is not None:

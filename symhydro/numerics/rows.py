@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symhydro.data.dataset import Dataset
+from symhydro.algebra.fields import field_names
+from symhydro.data.dataset import Dataset, is_chunked
 from symhydro.data.survey import has_gaps, survey
 from symhydro.errors import InputError
 from symhydro.numerics import gaps
-from symhydro.numerics.blocks import Grouping, RowSource, fold_job, merge_jobs
+from symhydro.numerics.blocks import Grouping, RowSource, fold_blocks, merge_jobs
+from symhydro.numerics.chunked import reduce_chunks
 from symhydro.numerics.multipliers import localised
 from symhydro.numerics.qr import Factor, in_parallel
 from symhydro.numerics.scales import WeakPlan, plan_windows
@@ -44,14 +46,6 @@ class Trajectory:
             "accuracy": plan.accuracy,
             "noise": dict(plan.noise),
         }
-
-    def rows(
-        self, columns: Sequence[sp.Expr], complex_fields: frozenset[str], parameters: Mapping[str, float]
-    ) -> RowSource:
-        problem = localised(self.data, columns, complex_fields, parameters)
-        if isinstance(self.method, WeakPlan):
-            return WeakRows(*problem, self.method, parameters)
-        return StrongRows(*problem, self.method, parameters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +82,7 @@ def prepare(
 
 def _windowed(data: Dataset, fields: Sequence[str], scheme: WeakForm, automatic: bool) -> Trajectory:
     plan = plan_windows(data, fields, scheme)
-    if not has_gaps(data, fields) or not gaps.needs_bridging(data, fields, plan):
+    if is_chunked(data) or not has_gaps(data, fields) or not gaps.needs_bridging(data, fields, plan):
         return Trajectory(data, plan)
     mended = gaps.bridged(data, fields)
     count = sum(survey(data, name).missing - survey(mended, name).missing for name in fields)
@@ -106,10 +100,8 @@ def reduce_rows(
 ) -> Reduction:
     results, independent = [], 0.0
     for trajectory in trajectories:
-        source = trajectory.rows(columns, complex_fields, parameters or {})
-        results.append(
-            reduce(merge_jobs, in_parallel(partial(fold_job, source, grouping=grouping), source.jobs))
-        )
+        factors, source = _folded(trajectory, columns, complex_fields, parameters or {}, grouping)
+        results.append(factors)
         overlap = _ROWS_PER_INDEPENDENT ** len(source.shape) if isinstance(trajectory.method, WeakPlan) else 1
         independent += sum(factor.row_count for factor in results[-1][:-1]) / overlap
     *groups, noise = reduce(merge_jobs, results)
@@ -120,3 +112,32 @@ def reduce_rows(
         )
     noisy = any(isinstance(t.method, WeakPlan) and t.method.noisy for t in trajectories)
     return Reduction(groups, noise.r if noise.row_count else None, independent, noisy)
+
+
+def _folded(
+    trajectory: Trajectory,
+    columns: Sequence[sp.Expr],
+    complex_fields: frozenset[str],
+    parameters: Mapping[str, float],
+    grouping: Grouping | None,
+) -> tuple[list[Factor], RowSource]:
+    data, local, complex_fields = localised(trajectory.data, columns, complex_fields, parameters)
+    build = partial(_rows, trajectory.method, local, complex_fields, parameters)
+    if is_chunked(data):
+        return reduce_chunks(data, field_names(*local), build, grouping)
+    source = build(data)
+    return reduce(
+        merge_jobs, in_parallel(lambda job: fold_blocks(source, source.blocks(job), grouping), source.jobs)
+    ), source
+
+
+def _rows(
+    method: PointScheme | WeakPlan,
+    columns: Sequence[sp.Expr],
+    complex_fields: frozenset[str],
+    parameters: Mapping[str, float],
+    data: Dataset,
+) -> RowSource:
+    if isinstance(method, WeakPlan):
+        return WeakRows(data, columns, complex_fields, method, parameters)
+    return StrongRows(data, columns, complex_fields, method, parameters)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from symhydro.data.dataset import Dataset, axes_of, read
-from symhydro.data.survey import noise_level, slabs, survey
+from symhydro.data.dataset import Dataset, axes_of, sampled
+from symhydro.data.survey import noise_level, survey
 from symhydro.errors import InputError
 from symhydro.numerics.schemes import WeakForm
 from symhydro.numerics.windows import PLAIN_SUM_FROM
@@ -96,9 +96,10 @@ def _sampled_lines(data: Dataset, name: str) -> list[np.ndarray]:
     """For each axis, some lines along it, less their mean over time."""
     per_axis = max(4, round(_SAMPLED_LINES ** (1 / (len(data.shape) - 1))))
     strides = [slice(None, None, max(1, count // per_axis)) for count in data.shape]
-    snapshots = np.concatenate([read(data, name, slice(i, i + 1)) for i in range(data.shape[0])[strides[0]]])
-    lines = [np.concatenate([read(data, name, slab)[:, *strides[1:]] for slab in slabs(data)])]
-    lines += [snapshots[:, *strides[1:axis], :, *strides[axis + 1 :]] for axis in range(1, len(strides))]
+    lines = [
+        sampled(data, name, [*strides[:axis], slice(None), *strides[axis + 1 :]])
+        for axis in range(len(strides))
+    ]
     result = []
     for axis, values in enumerate(lines):
         known = np.isfinite(values)

@@ -40,14 +40,14 @@ class StrongRows:
         self._settings = self._kernel.settings(parameters)
         self._values = Differentiator(data, scheme, self._kernel.jets)
         self._gaps = has_gaps(data, {jet.field for jet in self._kernel.jets})
-        self._times, *self._sites = cuts = self._values.interior()
+        self.snapshots, *self._sites = cuts = self._values.interior()
         self.shape = tuple(cut.stop - cut.start for cut in cuts)
         self.column_count, self.dtype = len(columns), self._kernel.dtype
         length = max(1, _SLAB_POINTS // prod(self.shape[1:]))
-        self.jobs: Sequence[slice] = spans(self._times.start, self._times.stop, length)
+        self.jobs: Sequence[slice] = spans(self.snapshots.start, self.snapshots.stop, length)
 
-    def snapshots_for(self, job: slice) -> slice:
-        return self._values.snapshots_for(job)
+    def snapshots_for(self, snapshots: slice) -> slice:
+        return self._values.snapshots_for(snapshots)
 
     def blocks(self, job: slice) -> Iterator[Block]:
         snapshot = prod(self.shape[1:])
@@ -57,5 +57,5 @@ class StrongRows:
         for rows in spans(0, (job.stop - job.start) * snapshot, _BLOCK_ROWS):
             count = rows.stop - rows.start
             self._kernel.fill(buffer, inputs, rows.start, count, self._settings)
-            first = (job.start - self._times.start) * snapshot + rows.start
+            first = (job.start - self.snapshots.start) * snapshot + rows.start
             yield Block(buffer, first, count, None if intact is None else intact[rows])

@@ -56,6 +56,29 @@ def _integrands(
     return _Integrands(kernel, {orders: list(group) for orders, group in pieces.items()})
 
 
+@dataclass(frozen=True, eq=False)
+class Integrals:
+    """``rows`` has the axes (signal or noise, column, window in time, window in space)."""
+
+    windows: slice
+    rows: np.ndarray
+    touched: np.ndarray
+
+    def over(self, windows: slice) -> "Integrals":
+        shape = (*self.rows.shape[:2], windows.stop - windows.start, self.rows.shape[3])
+        result = Integrals(windows, np.zeros(shape, self.rows.dtype), np.zeros(shape[2:]))
+        result.add(self)
+        return result
+
+    def add(self, other: "Integrals") -> None:
+        first, stop = max(self.windows.start, other.windows.start), min(self.windows.stop, other.windows.stop)
+        ours, theirs = (
+            slice(first - side.windows.start, stop - side.windows.start) for side in (self, other)
+        )
+        self.rows[:, :, ours] += other.rows[:, :, theirs]
+        self.touched[ours] += other.touched[theirs]
+
+
 class WeakRows:
     def __init__(
         self,
@@ -94,15 +117,34 @@ class WeakRows:
             0, self.shape[0], min(-(-self.shape[0] // thread_count()), affordable)
         )
 
-    def _covered(self, job: slice) -> slice:
-        windows = self._averages[0][0][job]
-        return slice(int(windows.starts[0]), int(windows.starts[-1]) + windows.width)
+        self.snapshots = self._covered(slice(None))
 
-    def snapshots_for(self, job: slice) -> slice:
-        return self._values.snapshots_for(self._covered(job))
+    def _covered(self, windows: slice) -> slice:
+        covering = self._averages[0][0][windows]
+        return slice(int(covering.starts[0]), int(covering.starts[-1]) + covering.width)
+
+    def snapshots_for(self, snapshots: slice) -> slice:
+        return self._values.snapshots_for(snapshots)
+
+    def windows_touching(self, snapshots: slice) -> slice:
+        windows = self._averages[0][0]
+        return slice(
+            *map(int, np.searchsorted(windows.starts, [snapshots.start - windows.width + 1, snapshots.stop]))
+        )
 
     def blocks(self, job: slice) -> Iterator[Block]:
-        in_time = {order: operator[job] for order, operator in self._averages[0].items()}
+        yield self.block_of(self.integrate(job, self._covered(job)))
+
+    def block_of(self, integrals: Integrals) -> Block:
+        signal, *noise = integrals.rows.reshape(len(integrals.rows), self.column_count, -1)
+        first, intact = integrals.windows.start * prod(self.shape[1:]), integrals.touched.ravel() == 0
+        return Block(
+            signal, first, signal.shape[1], intact if self._gaps else None, noise[0] if noise else None
+        )
+
+    def integrate(self, windows: slice, snapshots: slice) -> Integrals:
+        """What these snapshots add to these windows in time."""
+        in_time = {order: operator[windows] for order, operator in self._averages[0].items()}
         starts, width = in_time[0].starts, in_time[0].width
         points, places = prod(self._sites), prod(self.shape[1:])
         slab_length = max(1, _SLAB_POINTS // points)
@@ -112,8 +154,7 @@ class WeakRows:
         touched = np.zeros((len(starts), places))
         # The padding keeps the rows of the buffer from sharing cache sets.
         buffer = np.empty((self._kernel.output_count, slab_length * points + 8), self.dtype)
-        covered = self._covered(job)
-        for slab in spans(covered.start, covered.stop, slab_length):
+        for slab in spans(snapshots.start, snapshots.stop, slab_length):
             count = (slab.stop - slab.start) * points
             inputs = self._kernel.inputs(self._values, [slab, *[slice(None)] * len(self._sites)])
             self._kernel.fill(buffer, inputs, 0, count, self._settings)
@@ -126,9 +167,7 @@ class WeakRows:
                 touched[active] += np.abs(times[0]) @ self._in_space(missing[None].astype(float), reach)[0]
             with np.errstate(all="ignore"):  # The caller names a term that is not finite.
                 self._add_slab(rows[:, :, active], buffer[:, :count], times, slab)
-        signal, *noise = rows.reshape(len(rows), self.column_count, -1)
-        intact = touched.ravel() == 0 if self._gaps else None
-        yield Block(signal, job.start * places, signal.shape[1], intact, noise[0] if noise else None)
+        return Integrals(windows, rows, touched)
 
     def _add_slab(
         self, rows: np.ndarray, values: np.ndarray, times: Mapping[int, np.ndarray], slab: slice

@@ -18,7 +18,7 @@ _PREAMBLE = r"""\documentclass{article}
 def document(findings: Findings) -> str:
     found, digits = findings.found, findings.digits
     body = [r"\section*{Discovered equation" + "s" * (len(found.frontiers) > 1) + "}"]
-    for equation in found.equations:
+    for equation in found._compact:
         # Inline mathematics breaks across lines, where a display would run off the page.
         formula = to_latex(equation, digits=digits, notation=findings.notation)
         body.append(rf"\begin{{center}}$\displaystyle {formula}$\end{{center}}")
@@ -40,4 +40,8 @@ def document(findings: Findings) -> str:
             body += [
                 text for table in part._tables() for text in (escape(table.title), table.latex(digits=digits))
             ]
+    return whole_document(body)
+
+
+def whole_document(body: list[str]) -> str:
     return "\n\n".join([_PREAMBLE, r"\begin{document}", *filter(None, body), r"\end{document}"])

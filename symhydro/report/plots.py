@@ -1,7 +1,7 @@
 """Figures. Each function returns a Matplotlib figure; a complex field is shown by its real part."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
@@ -13,6 +13,8 @@ from symhydro.algebra.fields import field
 from symhydro.algebra.latex import to_latex
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
+from symhydro.data.preprocess import on_sites
+from symhydro.data.survey import has_gaps
 from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.result import Discovery
 from symhydro.errors import InputError
@@ -74,7 +76,7 @@ def summary(found: Discovery, data: Dataset, solution: Dataset | None = None) ->
         figure.subfigures(2, 1, squeeze=False, height_ratios=[len(names), max(count, len(names))])
     )
     figure.suptitle(
-        "\n".join(map(label, found.equations)),
+        "\n".join(map(label, found._compact)),
         fontsize=13 if max(f.chosen.size for f in found.frontiers) < 6 else 10,
     )
     draw_maps(upper, data, solution)
@@ -83,6 +85,15 @@ def summary(found: Discovery, data: Dataset, solution: Dataset | None = None) ->
         draw_profiles(axes, name, data, solution, 4)
     for one, (first, second) in zip(found.frontiers, right.subplots(count, 2, squeeze=False), strict=True):
         draw_frontier(first, second, one)
+    return figure
+
+
+def curves(lines: Mapping[str, tuple[Any, Any]], xlabel: str, ylabel: str, **settings: Any) -> Figure:
+    axes = (figure := _figure(6, 3.8)).subplots()
+    for name, (x, y) in lines.items():
+        axes.plot(x, y, "o-" if len(x) < 30 else "-", label=name)
+    axes.set(xlabel=xlabel, ylabel=ylabel, **settings)
+    axes.legend(frameon=False)
     return figure
 
 
@@ -99,7 +110,7 @@ def label(expr: Any) -> str:
 
 
 def draw_maps(canvas: Canvas, data: Dataset, solution: Dataset | None) -> None:
-    names = _names(data, solution)
+    names, data = _names(data, solution), _aligned(data)
     grid = canvas.subplots(len(names), 3 if solution else 1, squeeze=False, sharex=True, sharey=True)
     ours, theirs = _shared_times(data, solution)
     for name, panels in zip(names, grid, strict=True):
@@ -131,6 +142,7 @@ def draw_maps(canvas: Canvas, data: Dataset, solution: Dataset | None) -> None:
 
 
 def draw_profiles(axes: Axes, name: str, data: Dataset, solution: Dataset | None, count: int) -> None:
+    data = _aligned(data)
     ours, theirs = _shared_times(data, solution)
     for number, pick in enumerate(np.unique(np.linspace(0, len(ours) - 1, count).round().astype(int))):
         time, colour = data.t[ours[pick]], f"C{number}"
@@ -147,7 +159,12 @@ def draw_profiles(axes: Axes, name: str, data: Dataset, solution: Dataset | None
                 solution.x, _middle(solution[name][theirs[pick]].real, 1), color=colour, ls="--", lw=1.2
             )
     axes.set(xlabel="$x$", ylabel=_field_label(data, name))
-    axes.set_title("data, and the solution dashed" if solution else "data", fontsize=10)
+    title = (
+        "simulated " * bool(data.attrs.get("simulated"))
+        + "data"
+        + ", and the solution dashed" * bool(solution)
+    )
+    axes.set_title(title, fontsize=10)
     axes.legend(frameon=False, fontsize=8)
 
 
@@ -189,6 +206,11 @@ def _names(data: Dataset, solution: Dataset | None) -> Sequence[str]:
     if not names or (solution is not None and solution.shape[1:] != data.shape[1:]):
         raise InputError("the data and the solution share no field on one grid.")
     return names
+
+
+def _aligned(data: Dataset) -> Dataset:
+    """A solution lives on the sites, so staggered fields are moved there."""
+    return on_sites(data) if data.staggered and not has_gaps(data, data.staggered) else data
 
 
 def _shared_times(data: Dataset, solution: Dataset | None) -> tuple[np.ndarray, np.ndarray]:

@@ -42,7 +42,7 @@ def solution_summary(solution: "Solution") -> str:
 
 def summary(findings: Findings, *, latex: bool = False) -> str:
     found = findings.found
-    chosen = [f"{to_text(f.chosen.equation)}    (residual {f.chosen.residual:.2e})" for f in found.frontiers]
+    chosen = [f"{to_text(f.chosen.compact)}    (residual {f.chosen.residual:.2e})" for f in found.frontiers]
     chosen += [f"{name} = {value:.5g}" for name, value in found.parameters.items()]
     further = [
         findings.evidence,

@@ -1,7 +1,6 @@
 """Subset selection on plain arrays."""
 
 from symhydro.search.problem import Subset
-from symhydro.search.selection import best_subsets
-from symhydro.search.selection import SearchInterrupted
+from symhydro.search.selection import SearchInterrupted, best_subsets
 
 __all__ = ["SearchInterrupted", "Subset", "best_subsets"]

@@ -7,6 +7,7 @@ from symhydro.theory.invariance import Symmetries, symmetries
 from symhydro.theory.linear import Linearisation, linearise
 from symhydro.theory.magnons import long_range_dispersion, long_range_magnon, magnon
 from symhydro.theory.substitution import change_variables, substitute
+from symhydro.theory.thermal import temperature
 from symhydro.theory.walls import domain_wall, infer_wall, wall_current, wall_profile
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "magnon",
     "substitute",
     "symmetries",
+    "temperature",
     "wall_current",
     "wall_profile",
 ]

@@ -21,7 +21,10 @@ SZ = [on_site(np.diag([0.5, -0.5]), i) for i in range(SITES)]
 
 
 def xxz(couplings, anisotropy):
-    return sum(j * ((PLUS[a] @ PLUS[b].T + PLUS[a].T @ PLUS[b]) / 2 + anisotropy * SZ[a] @ SZ[b]) for (a, b), j in couplings.items())
+    return sum(
+        j * ((PLUS[a] @ PLUS[b].T + PLUS[a].T @ PLUS[b]) / 2 + anisotropy * SZ[a] @ SZ[b])
+        for (a, b), j in couplings.items()
+    )
 
 
 def expectations(hamiltonian, density, operators):
@@ -41,11 +44,22 @@ def test_the_magnon_agrees_with_exact_diagonalisation(alpha):
     hamiltonian = hamiltonian + sum(b * sz for b, sz in zip(field, SZ, strict=True))
     packet = np.exp(-(((np.arange(SITES) - 4) / 2) ** 2) + 0.4j * np.arange(SITES))
     up = np.eye(2**SITES)[0]
-    state = (up + sum(a * plus.T @ up for a, plus in zip(packet, PLUS, strict=True)) / np.linalg.norm(packet)) / 2**0.5
+    state = (
+        up + sum(a * plus.T @ up for a, plus in zip(packet, PLUS, strict=True)) / np.linalg.norm(packet)
+    ) / 2**0.5
     data = sh.models.magnon_packet(
-        sites=SITES, times=TIMES, hopping=-0.8, anisotropy=0.3, alpha=alpha, potential=field, width=2, momentum=0.4
+        sites=SITES,
+        times=TIMES,
+        hopping=-0.8,
+        anisotropy=0.3,
+        alpha=alpha,
+        potential=field,
+        width=2,
+        momentum=0.4,
     )
-    np.testing.assert_allclose(data["u"], expectations(hamiltonian, np.outer(state, state.conj()), PLUS), atol=1e-9)
+    np.testing.assert_allclose(
+        data["u"], expectations(hamiltonian, np.outer(state, state.conj()), PLUS), atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("bias", [None, 0.05])
@@ -53,7 +67,9 @@ def test_walls_agree_with_exact_diagonalisation(bias):
     options = {"sites": SITES, "times": TIMES, "anisotropy": 0.7, "step": 0.1, "bond_dimension": 256}
     tilt = sum(np.sign(i - 3.5) * 2 * np.diag(sz) for i, sz in enumerate(SZ))
     weights = np.exp(bias * tilt) if bias else tilt == SITES
-    exact = expectations(xxz({(i, i + 1): 1 for i in range(SITES - 1)}, 0.7), np.diag(weights / weights.sum()), SZ).real
+    exact = expectations(
+        xxz({(i, i + 1): 1 for i in range(SITES - 1)}, 0.7), np.diag(weights / weights.sum()), SZ
+    ).real
     data = sh.models.hot_domain_wall(bias=bias, **options) if bias else sh.models.xxz_domain_wall(**options)
     np.testing.assert_allclose(data["u"], exact / (bias or 1), atol=1e-6)
     np.testing.assert_allclose(data["u"].sum(axis=1), 0, atol=1e-8)
@@ -66,7 +82,9 @@ def test_interacting_fermions_agree_with_exact_diagonalisation(second):
     n = [op.T @ op for op in c]
     hops = [c[i].T @ c[i + 1] for i in range(SITES - 1)]
     hamiltonian = -0.5 * sum(hop + hop.T for hop in hops)
-    hamiltonian = hamiltonian + sum(u * n[i] @ n[i + d] for d, u in ((1, 1.0), (2, second)) for i in range(SITES - d))
+    hamiltonian = hamiltonian + sum(
+        u * n[i] @ n[i + d] for d, u in ((1, 1.0), (2, second)) for i in range(SITES - d)
+    )
     well = -0.5 * np.exp(-((np.arange(SITES) - 3.2) ** 2) / 3)
     trap = sum(v * op for v, op in zip(well, n, strict=True)) + 100 * (sum(n) - 3 * np.eye(2**SITES)) ** 2
     ground = np.linalg.eigh(hamiltonian + trap)[1][:, 0]
@@ -85,7 +103,7 @@ def test_interacting_fermions_agree_with_exact_diagonalisation(second):
         ("xxz_domain_wall", {}),
         ("hot_domain_wall", {"bond_dimension": 16}),
         ("interacting_fermions", {"particles": 3, "potential": -np.hanning(8), "U2": 0.5, "periodic": False}),
-        ("interacting_fermions", {"particles": 2, "potential": -np.hanning(8), "bond_dimension": 8}),
+        ("interacting_fermions", {"particles": 2, "potential": -np.hanning(8), "bond_dimension": 8, "U2": 0.5}),
     ],
 )
 def test_an_interrupted_run_resumes(tmp_path, monkeypatch, model, options):

@@ -27,7 +27,7 @@ class _Dtype:
 
     def build(self) -> np.dtype:
         if not re.fullmatch(r"[biufcOSUMm][0-9]{0,6}", self.code):
-            raise InputError(f"it holds an array of type {self.code!r}. Save plain arrays of numbers")
+            raise InputError(f"it holds an array of type {self.code!r}. Save plain arrays of numbers.")
         return np.dtype(self.code).newbyteorder(self.byte_order)
 
 
@@ -75,7 +75,7 @@ class _Unpickler(pickle.Unpickler):
             return lambda *arguments: maker(*arguments)
         raise InputError(
             f"its pickle names {module}.{name}, and loading that could run code. Only NumPy arrays and "
-            "plain containers are read.\nSave the arrays again with numpy.savez"
+            "plain containers are read.\nSave the arrays again with numpy.savez."
         )
 
 
@@ -86,7 +86,7 @@ def unpickle(stream: IO[bytes]) -> Any:
 def _built(item: Any, done: dict[int, Any], depth: int) -> Any:
     """Replace the stand-ins. ``done`` keeps shared items from being built again and again."""
     if depth > _MAX_DEPTH:
-        raise InputError("its containers are nested too deeply. Save a flat dict of arrays")
+        raise InputError("its containers are nested too deeply. Save a flat dict of arrays.")
     if id(item) not in done:
         if isinstance(item, dict):
             done[id(item)] = {key: _built(value, done, depth + 1) for key, value in item.items()}

@@ -1,0 +1,84 @@
+"""Rotation-invariant terms, and their components.
+
+The fields vx, vy (and vz) are the vector v, which is held as ``Function("v")(vx, vy)``. The
+operators are undefined functions too. So a term keeps its compact form for printing, and
+`components` turns it into ordinary expressions.
+"""
+
+from functools import lru_cache
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symhydro.algebra.fields import COORDINATES, is_field, space_dimensions
+from symhydro.errors import InputError
+
+# With their numbers of arguments. adv(v, f) is (v·∇)f.
+OPERATORS = {"grad": 1, "div": 1, "lap": 1, "dot": 2, "adv": 2}
+
+
+def is_operator(node: sp.Basic) -> bool:
+    return isinstance(node, AppliedUndef) and not is_field(node) and node.name in OPERATORS
+
+
+def is_vector(node: sp.Basic) -> bool:
+    return isinstance(node, AppliedUndef) and not is_field(node) and node.name not in OPERATORS
+
+
+@lru_cache(maxsize=8192)
+def is_compact(expr: sp.Basic) -> bool:
+    return not all(map(is_field, expr.atoms(AppliedUndef)))
+
+
+@lru_cache(maxsize=8192)
+def components(expr: sp.Expr) -> tuple[sp.Expr, ...]:
+    """One for a scalar, and one for each space axis for a vector."""
+    if not is_compact(expr):
+        return (expr,)
+    if is_vector(expr):
+        return tuple(expr.args)
+    if isinstance(expr, sp.Derivative):
+        return tuple(sp.Derivative(part, *expr.variable_count) for part in components(expr.expr))
+    arguments = [components(argument) for argument in expr.args]
+    lengths = [len(argument) for argument in arguments]
+    if is_operator(expr):
+        return _applied(expr.name, arguments, list(COORDINATES.values())[1 : space_dimensions(expr) + 1])
+    if max(lengths) == 1:
+        return (expr.func(*(argument[0] for argument in arguments)),)
+    if expr.is_Add and len(set(lengths)) == 1:
+        return tuple(sp.Add(*parts) for parts in zip(*arguments, strict=True))
+    if expr.is_Mul and sum(length > 1 for length in lengths) == 1:
+        return tuple(
+            sp.Mul(*(argument[i % len(argument)] for argument in arguments)) for i in range(max(lengths))
+        )
+    raise InputError(
+        "a vector can only be added to a vector, or multiplied by a scalar. Use dot(a, b) for a product"
+    )
+
+
+def _applied(name: str, arguments: list[tuple[sp.Expr, ...]], axes: list[sp.Symbol]) -> tuple[sp.Expr, ...]:
+    first, last = arguments[0], arguments[-1]
+    wanted = {"grad": 1, "lap": len(first)}.get(name, len(axes))
+    if len(first) != wanted or (name == "dot" and len(last) != wanted):
+        raise InputError(
+            f"{name} needs {'a scalar' if name == 'grad' else 'a vector, such as v for the fields vx and vy'}"
+        )
+    if name == "grad":
+        return tuple(sp.Derivative(first[0], axis) for axis in axes)
+    if name == "div":
+        return (sp.Add(*(sp.Derivative(part, axis) for part, axis in zip(first, axes, strict=True))),)
+    if name == "lap":
+        return tuple(sp.Add(*(sp.Derivative(part, axis, 2) for axis in axes)) for part in first)
+    if name == "dot":
+        return (sp.Add(*(a * b for a, b in zip(first, last, strict=True))),)
+    return tuple(
+        sp.Add(*(v * sp.Derivative(part, axis) for v, axis in zip(first, axes, strict=True))) for part in last
+    )
+
+
+def component_equations(given: sp.Eq) -> list[sp.Eq]:
+    left, right = components(given.lhs), components(given.rhs)
+    right = right * len(left) if given.rhs == 0 else right
+    if len(left) != len(right):
+        raise InputError("one side of an equation is a vector, and the other a scalar. Make them alike.")
+    return [sp.Eq(lhs, rhs, evaluate=False) for lhs, rhs in zip(left, right, strict=True)]

@@ -1,0 +1,59 @@
+"""The outcomes as tables, as Markdown and as a LaTeX document."""
+
+from collections.abc import Mapping
+
+from symhydro.algebra.latex import escape, to_latex
+from symhydro.algebra.tables import Cell, Table
+from symhydro.cases.outcome import Check, Outcome
+from symhydro.report.document import whole_document
+
+Outcomes = Mapping[str, Outcome | None]
+
+
+def _verdict(check: Check) -> str:
+    if check.tolerance is None or (check.theory is None and check.paper is None):
+        return ""
+    return (
+        "FAILS"
+        if not check.passed
+        else "passes" + ", the paper is closer" * (check.closer_than_paper is False)
+    )
+
+
+def results_table(outcomes: Outcomes) -> Table:
+    rows: list[list[Cell]] = []
+    for name, outcome in outcomes.items():
+        if outcome is None:
+            rows.append([name, "needs tensor networks", "", "", "", "skipped"])
+            continue
+        own: list[list[Cell]] = [
+            [
+                c.quantity,
+                *("" if value is None else f"{value:.5g}" for value in (c.ours, c.paper, c.theory)),
+                _verdict(c),
+            ]
+            for c in outcome.checks
+        ]
+        own += [[failure, "", "", "", "FAILS"] for failure in outcome.failures]
+        rows += [["" if number else name, *row] for number, row in enumerate(own)]
+    return Table(["case", "quantity", "ours", "paper", "theory", "verdict"], rows)
+
+
+def notes(outcomes: Outcomes) -> list[str]:
+    return [f"{name}: {note}" for name, outcome in outcomes.items() if outcome for note in outcome.notes]
+
+
+def latex_document(outcomes: Outcomes, algorithms: Table | None) -> str:
+    body = [r"\section*{Reproduction}"]
+    for name, outcome in outcomes.items():
+        if outcome is not None:
+            body.append(rf"\subsection*{{{escape(name)}{'' if outcome.passed else ' (fails)'}}}")
+            body += [f"${to_latex(equation)}$" for equation in outcome.equations]
+            table = results_table({name: outcome})
+            body += [
+                Table(table.headers[1:], [row[1:] for row in table.rows]).latex(),
+                *map(escape, outcome.notes),
+            ]
+    if algorithms:
+        body += [r"\subsection*{Algorithms}", escape(algorithms.title), algorithms.latex()]
+    return whole_document(body)

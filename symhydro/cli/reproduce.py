@@ -1,0 +1,65 @@
+"""symhydro reproduce"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from symhydro.cli import console, options
+from symhydro.errors import InputError
+from symhydro.saving import write_text
+
+
+def reproduce(
+    cases: Annotated[list[str] | None, typer.Argument(help="Names, or problem numbers from 1 to 13.")] = None,
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The files that the paper's authors published.")
+    ] = None,
+    output: Annotated[Path, typer.Option(metavar="DIR", help="For tables, figures and checkpoints.")] = Path(
+        "reproduction"
+    ),
+    everything: Annotated[
+        bool, typer.Option("--all", help="Run the tensor-network simulations too.")
+    ] = False,
+    listed: Annotated[bool, typer.Option("--list", help="List the cases.")] = False,
+) -> None:
+    """Rerun the paper: simulate, discover, compare with theory and solve forward.
+
+    A case that needs a long tensor-network run is skipped, unless it is named or --data has its file.
+    """
+    from symhydro.cases import reporting, running
+    from symhydro.cases.systems import Systems
+
+    if listed:
+        typer.echo("\n".join(f"{name:20} {recipe.__doc__}" for name, recipe in running.CASES.items()))
+        typer.echo(f"{running.ALGORITHM_TABLE:20} The table of algorithms, on the problems.")
+        return
+    names = running.case_names(cases or [*running.CASES, running.ALGORITHM_TABLE])
+    if data is not None and not any([*data.glob("*.npy"), *data.glob("quantum/*.npy")]):
+        raise InputError(f"{str(data)!r} holds none of the authors' .npy files. Name their folder.")
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot make the folder {str(output)!r}: {error.strerror}. Choose another."
+        ) from None
+    compared = running.ALGORITHM_TABLE in names
+    chosen = [name for name in names if name in running.CASES]
+    systems = Systems(data, output / "checkpoints", everything or bool(cases and chosen))
+    outcomes = {}
+    for name, outcome in running.run_cases(chosen or running.PROBLEMS, systems):
+        outcomes[name] = outcome
+        typer.echo(
+            f"{name}: {'skipped' if outcome is None else 'passes' if outcome.passed else 'FAILS'}", err=True
+        )
+        if outcome is not None and outcome.figure is not None:
+            options.save_figure(output / f"{name}.png", outcome.figure)
+
+    algorithms = running.algorithm_table(outcomes) if compared else None
+    tables = [reporting.results_table(outcomes), *([algorithms] if algorithms else [])]
+    notes = reporting.notes(outcomes)
+    typer.echo("\n\n".join([*(table.text() for table in tables), *notes]))
+    write_text(output / "results.md", "\n\n".join([*(table.markdown() for table in tables), *notes]))
+    write_text(output / "results.tex", reporting.latex_document(outcomes, algorithms))
+    if not all(outcome.passed for outcome in outcomes.values() if outcome is not None):
+        raise typer.Exit(console.DISAGREES)

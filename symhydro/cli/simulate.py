@@ -1,0 +1,86 @@
+"""symhydro simulate"""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import symhydro as sh
+from symhydro.cli import options
+from symhydro.errors import InputError, listing, unknown
+from symhydro.saving import check_target
+
+
+def simulate(
+    model: Annotated[
+        str, typer.Argument(help="The name of a function in symhydro.models, such as fermion_quench.")
+    ],
+    output: Annotated[Path, typer.Option(help="A .npz or .nc file.")],
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="An argument of the model. A potential is a formula in x."
+        ),
+    ] = None,
+    t_min: Annotated[float, typer.Option(help="The first snapshot.")] = 0.0,
+    t_max: Annotated[float | None, typer.Option(help="The last snapshot.")] = None,
+    snapshots: Annotated[int, typer.Option(min=1, max=1_000_000, help="How many.")] = 101,
+) -> None:
+    """Simulate a quantum model, and save its fields. A tensor-network run resumes if it is started again.
+
+    symhydro simulate xx_domain_wall --set sites=400 --t-max 150 --output wall.npz
+    """
+    import numpy as np
+
+    if (name := model.replace("-", "_")) not in sh.models.__all__:
+        raise unknown("model", model, sh.models.__all__)
+    check_target(output, options.DATA_FORMATS)
+    simulator = getattr(sh.models, name)
+    parameters = inspect.signature(simulator).parameters
+    settable = [key for key in parameters if key not in ("times", "checkpoint")]
+    arguments: dict[str, Any] = {}
+    for key, text in options.pairs("--set", "sites=400", settings, str).items():
+        if key not in settable:
+            raise unknown("argument", key, settable, name)
+        arguments[key] = _potential(text) if key == "potential" else _value(text)
+    if missing := [
+        key for key in settable if parameters[key].default is inspect.Parameter.empty and key not in arguments
+    ]:
+        raise InputError(f"{name} needs {listing(missing)}. Give each as --set {missing[0]}=VALUE.")
+    if "times" in parameters:
+        if t_max is None:
+            raise InputError(f"{name} needs a time to run to. Give --t-max.")
+        arguments["times"] = np.linspace(t_min, t_max, snapshots)
+    checkpoint = output.with_name(f"{output.stem}.checkpoint.npz")
+    data = simulator(**arguments, **({"checkpoint": checkpoint} if "checkpoint" in parameters else {}))
+    data.save(output)
+    typer.echo(f"Simulated {data}")
+    if "checkpoint" in parameters:
+        checkpoint.unlink()
+        typer.echo(f"Truncation error: {data.attrs['truncation_error']:.2g}")
+
+
+def _value(text: str) -> bool | int | float:
+    from symhydro.algebra.ranges import read_values
+
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if not (number := read_values([text], "--set")[0]).is_real:
+        raise InputError(f"--set needs real numbers, not {text}.")
+    return int(number) if number.is_Integer else float(number)
+
+
+def _potential(text: str) -> Callable[..., Any]:
+    import sympy as sp
+
+    from symhydro.algebra.fields import x, y
+    from symhydro.algebra.parser import as_expression
+    from symhydro.algebra.scope import Scope
+
+    formula = as_expression(text, Scope(dimensions=2))
+    if not formula.free_symbols <= {x, y}:
+        raise InputError(f"the potential {text!r} may depend on x and y alone.")
+    function = sp.lambdify((x, y), formula, "numpy")
+    return lambda first, second=0: function(first, second)

@@ -1,0 +1,1 @@
+"""Each kind of file or object, read into named arrays."""

@@ -1,0 +1,19 @@
+"""Steps from a `Dataset` to a new one. Chain them with `Dataset.pipe`."""
+
+from symhydro.data.preprocess import (
+    gaussian_filter,
+    interpolate,
+    on_sites,
+    savitzky_golay,
+    smooth_positive,
+    velocity_from_continuity,
+)
+
+__all__ = [
+    "gaussian_filter",
+    "interpolate",
+    "on_sites",
+    "savitzky_golay",
+    "smooth_positive",
+    "velocity_from_continuity",
+]
