@@ -1,11 +1,13 @@
 """python -m benchmarks [NAME...] prints the tables of docs/benchmarks.md."""
 
 import sys
+import warnings
 
-from benchmarks import discovery, noise, search
+from benchmarks import discovery, noise, scaling, search
 from benchmarks.measure import Unavailable
 
-BENCHMARKS = {module.__name__.split(".")[-1]: module for module in (search, discovery, noise)}
+warnings.simplefilter("ignore")
+BENCHMARKS = {module.__name__.split(".")[-1]: module for module in (search, discovery, scaling, noise)}
 
 if stray := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"unknown benchmark {stray.pop()!r}. Choose from: {', '.join(BENCHMARKS)}.")

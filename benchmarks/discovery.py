@@ -22,19 +22,20 @@ def run():
         "ratio",
         "worst error: ours, PySINDy",
     )
-    for name in peer.CLASSICAL:
-        data, law = peer.classical(name)
+    problems = {f"`{name}`": peer.classical(name) for name in peer.CLASSICAL}
+    problems["Burgers, 10⁶ points"] = peer.travelling_waves(1000), peer.CLASSICAL["burgers"][1]
+    for name, (data, law) in problems.items():
         for form, scheme in (("strong", sh.FiniteDifference()), ("weak", sh.WeakForm())):
             ours = partial(sh.discover, data, peer.GRAMMAR, scheme=scheme)
-            # The same number of windows on both sides.
-            theirs = partial(peer.fit, data, form == "weak", windows=ours().settings["rows"])
-            times = seconds(ours), seconds(theirs, repeats=1)
+            # PySINDy keeps its default of 100 windows, where we take one to four thousand.
+            theirs = partial(peer.fit, data, form == "weak")
+            times = seconds(ours), seconds(theirs)
             memory = peak_megabytes(ours), peak_megabytes(theirs)
             row(
-                f"`{name}`",
+                name,
                 form,
                 "{:.3f} s, {:.2f} s".format(*times),
-                f"{times[1] / times[0]:.0f}×",
+                f"{times[1] / times[0]:.1f}×",
                 "{:.1f} MB, {:.0f} MB".format(*memory),
                 f"{memory[1] / memory[0]:.0f}×",
                 f"{_error(peer.named(ours()), law)}, {_error(theirs(), law)}",

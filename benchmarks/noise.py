@@ -1,7 +1,5 @@
 """The right terms from noisy data, over 20 seeds, beside PySINDy's weak form at its best threshold."""
 
-import warnings
-
 import numpy as np
 
 import symhydro as sh
@@ -37,7 +35,6 @@ def peer_errors(data, law):
 
 
 def run():
-    warnings.simplefilter("ignore")
     header("data", "noise", "grammar", "ours: right of 20, median worst error", "PySINDy")
     for name in peer.CLASSICAL:
         clean, law = peer.classical(name)

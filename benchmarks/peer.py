@@ -20,6 +20,16 @@ def classical(name):
     return sh.load(reference(f"classical/{name}.mat"), fields={"u": field}), law
 
 
+def travelling_waves(snapshots, points=1000):
+    """An exact solution of Burgers' equation with viscosity 0.1, of any size."""
+    t, x = np.linspace(0, 4, snapshots)[:, None], np.arange(points) * 2 * np.pi / points
+    first, second, phase = 0.6 * np.exp(-0.1 * t), 0.25 * np.exp(-0.4 * t), x - 0.3 * t
+    slope = -first * np.sin(phase) + 2 * second * np.cos(2 * phase)
+    return sh.Dataset(
+        {"u": 0.3 - 0.2 * slope / (1 + first * np.cos(phase) + second * np.sin(2 * phase))}, t=t, x=x
+    )
+
+
 def pysindy():
     try:
         import pysindy
@@ -42,12 +52,12 @@ def library(data, weak, windows=None, half_widths=None):
     return ps.WeakPDELibrary(spatiotemporal_grid=grid, K=windows or 100, H_xt=half_widths, **shared)
 
 
-def fit(data, weak, threshold=0.05, windows=None):
+def fit(data, weak, threshold=0.05):
     """Its coefficients, by our names for the terms."""
     ps = pysindy()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        model = ps.SINDy(ps.STLSQ(threshold=threshold, alpha=1e-5), library(data, weak, windows))
+        model = ps.SINDy(ps.STLSQ(threshold=threshold, alpha=1e-5), library(data, weak))
         model.fit(data["u"].T[:, :, None], t=data.t, feature_names=["u"])
     found = zip(model.get_feature_names(), model.coefficients()[0], strict=True)
     return {our_name(name): value for name, value in found if value}

@@ -14,7 +14,7 @@ class Watch:
     """Tells when time is up, and draws a bar on standard error once a job has lasted a second."""
 
     def __init__(self, time_limit: float | None, progress: bool) -> None:
-        self._time_limit = float("inf") if time_limit is None else time_limit
+        self.time_limit = float("inf") if time_limit is None else time_limit
         self._progress = progress
         self._bar: Progress | None = None
         self.restart()
@@ -24,7 +24,7 @@ class Watch:
 
     @property
     def expired(self) -> bool:
-        return time.monotonic() - self._started >= self._time_limit
+        return time.monotonic() - self._started >= self.time_limit
 
     def report(self, description: str, fraction: float) -> None:
         if not self._progress or time.monotonic() - self._started < _QUIET_SECONDS:

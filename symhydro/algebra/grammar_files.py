@@ -23,7 +23,7 @@ def read(source: str | os.PathLike[str]) -> dict[str, Any]:
         return default_table(["u"])
     path = _FOLDER / f"{source}.toml" if source in builtin_names() else Path(source)
     try:
-        table = tomllib.loads(decode_text(path.read_bytes()))
+        table = tomllib.loads(decode_text(path.read_bytes()).replace("\u00a0", " "))
     except OSError as error:
         if isinstance(source, str) and not path.suffix and path.name == source:
             raise unknown("grammar", source, builtin_names()) from None

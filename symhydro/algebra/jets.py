@@ -93,7 +93,9 @@ class JetSpace:
             return (sp.conjugate(args[0]) * inner[0] + args[0] * sp.conjugate(inner[0])) / (2 * expr)
         if isinstance(expr, sp.sign):
             return sp.S.Zero
-        return expr.fdiff() * inner[0]
+        if isinstance(expr, sp.arg):
+            return sp.im(inner[0] / args[0])
+        return sp.Add(*(expr.fdiff(place) * d for place, d in enumerate(inner, start=1)))
 
     def expand(self, expr: sp.Expr) -> sp.Expr:
         """A lowered expression as a sum of products, with |u|² written as u·conj(u)."""

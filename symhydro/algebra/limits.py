@@ -1,5 +1,6 @@
 """Limits on what users' text may ask SymPy to do. Each is far above real use."""
 
+from cmath import isfinite
 from math import comb, prod
 
 import sympy as sp
@@ -18,7 +19,7 @@ _MAX_BITS = 1024
 def check_power(base: sp.Expr, exponent: sp.Expr) -> None:
     """Call before the power is built: SymPy evaluates 9**9**9 on construction."""
     constant = exponent if exponent.is_number else exponent.as_coeff_Add()[0]
-    if abs(constant) > MAX_EXPONENT:
+    if not abs(complex(constant)) <= MAX_EXPONENT:
         raise InputError(f"an exponent is larger than {MAX_EXPONENT}. Write large factors as 1e100")
 
 
@@ -32,7 +33,7 @@ def check_numbers(expr: sp.Expr) -> sp.Expr:
         if factor.is_Rational:
             too_large = max(abs(factor.p), factor.q).bit_length() > _MAX_BITS
         else:
-            too_large = factor.is_number and bool(abs(factor.evalf(3)) > 1e308)
+            too_large = factor.is_number and not isfinite(complex(factor))
         if too_large:
             raise InputError("a number is beyond the range of floating point. Rescale the units")
     return expr

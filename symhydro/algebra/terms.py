@@ -14,8 +14,10 @@ from symhydro.algebra.vectors import components, is_compact, is_operator
 def identity(term: sp.Expr, space: JetSpace) -> sp.Expr:
     """The same expression for all terms that differ by a numerical factor; 0 for a vanishing term."""
     parts = [space.normal_form(part).as_ordered_terms() for part in components(term)]
+    if any(product.has(sp.nan, sp.zoo, sp.oo, -sp.oo) for products in parts for product in products):
+        raise InputError(f"the term {term} is infinite or undefined everywhere. Take it out.")
     scale = _split_number(parts[0][0])[0]
-    if scale == 0:
+    if scale.is_zero:
         return sp.S.Zero
     sums = [sp.Add(*(_exact(product / scale) for product in products)) for products in parts]
     return sums[0] if len(sums) == 1 else sp.Tuple(*sums)
@@ -47,7 +49,7 @@ def _split_number(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 def _exact(product: sp.Expr) -> sp.Expr:
     """SymPy holds 1.0*u and u to be different."""
     number, rest = product.as_coeff_Mul()
-    return sp.Rational(f"{float(number):.12g}") * rest
+    return sp.Rational(str(number.evalf(12))) * rest
 
 
 def inner_parameters(term: sp.Expr) -> set[sp.Symbol]:

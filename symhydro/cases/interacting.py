@@ -95,7 +95,7 @@ def atom_chip(_: Systems) -> Outcome:
         interpolated = sh.discover(dense, ["rho_x", "Dx(rho*v_x)"], lhs="Dt(rho*v) + Dx(rho*v^2)", size=2)
         start = {"rho": steps.smooth_positive(data.window(t=(0, 0)), 8)["rho"][0], "v": 0}
         terms = {"rho_t + Dx(rho*v)": [], _LEFT: ["rho_x/rho", "v_xx"]}
-        fit = sh.fit_trajectories(data, terms, size=2, boundary="periodic", initial=start)
+        fit = sh.fit_trajectories(data, terms, size=2, boundary="no_flux", initial=start)
         temperatures.append(
             [sh.theory.temperature(f, mass=86.909, length=1e-6, time=1e-3) for f in (fit, interpolated)]
         )

@@ -61,7 +61,7 @@ def assemble(
     if len({values.shape for values in fields.values()}) > 1:
         shapes = listing(f"{names[new]!r} {values.shape}" for new, values in fields.items())
         raise InputError(f"the fields have different shapes: {shapes}.\nChoose among them with --field NAME.")
-    labelled = AXES[: array.ndim] if header else contents.axes.get(names[name])
+    labelled = contents.axes.get(names[name], AXES[: array.ndim] if header else None)
     if labelled and hints.axes and hints.axes != labelled and _MARGINS[0] in arrays:
         raise InputError(
             f"its labels say that the axes are {listing(labelled)}, and --axes says otherwise. Leave it out."
@@ -86,15 +86,15 @@ def assemble(
             f"For other units, give --grid {axis}=FIRST:LAST."
         )
     kept = {new: header["staggered"][old] for new, old in names.items() if old in header.get("staggered", ())}
-    periods = {axis: period for axis, period in header.get("periodic", {}).items() if axis not in specs}
+    # An xarray object may have been cut since it left us. A part of a ring is no ring.
+    rings = [a for a in header.get("periodic", ()) if a in points and len(points[a]) == header["lengths"][a]]
+    periods = {axis: header["periodic"][axis] for axis in rings if axis not in specs}
     lists: dict[str, Any] = {axis: _along(axis, values, stored) for axis, values in points.items()}
     return Dataset(
         fields,
         **lists,
         axes=stored,
-        periodic=periods
-        if periods and periodic in (False, True)
-        else periodic or list(header.get("periodic", ())),
+        periodic=periods if periods and periodic in (False, True) else periodic or rings,
         staggered=staggered or kept,
         attrs=header.get("attrs"),
     )

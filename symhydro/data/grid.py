@@ -28,6 +28,9 @@ class Axis:
 
     @cached_property
     def uniform(self) -> bool:
+        """Evenly spaced, across the seam of a ring too."""
+        if self.period is not None and abs(self.period - len(self) * self.step) > 1e-4 * self.step:
+            return False
         even = np.linspace(self.points[0], self.points[-1], len(self))
         return bool(np.abs(self.points - even).max() <= 1e-7 * self.step)
 

@@ -26,6 +26,7 @@ def _header(data: "Dataset", version: int) -> str:
         )
 
     content = {"format": version, "periodic": data.periodic, "staggered": data.staggered, "attrs": data.attrs}
+    content["lengths"] = dict(zip(data.coords, data.shape, strict=True))
     return json.dumps(content, default=plain)
 
 

@@ -16,7 +16,7 @@ from symhydro.compiling import thread_count
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-_PANEL = 8
+_PANEL = 4
 
 
 @cache

@@ -4,6 +4,8 @@ With as many coefficients as points this is a finite difference, with fewer a Sa
 filter, and at order 0 an interpolation. Any grid, and any offset between field and grid, will do.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -15,6 +17,9 @@ def local_polynomial(
     axis: Axis, order: int, width: int, degree: int, *, offset: float = 0.0, at: np.ndarray | None = None
 ) -> Banded:
     """The derivative at the indices ``at`` (default: the grid) of samples that sit at index + offset."""
+    if at is None and axis.uniform:
+        unit = _on_unit_grid(len(axis), axis.period is not None, order, width, degree, offset)
+        return Banded(unit.starts, unit.weights / axis.step**order)
     targets = np.arange(len(axis), dtype=float) if at is None else at
     width = min(width, len(axis))
     degree = min(degree, width - 1)
@@ -36,6 +41,14 @@ def local_polynomial(
     if order:
         weights -= weights.mean(axis=1, keepdims=True)  # A large mean must not leak in by round-off.
     return Banded(starts, weights[repeats])
+
+
+@lru_cache(maxsize=64)
+def _on_unit_grid(count: int, ring: bool, order: int, width: int, degree: int, offset: float) -> Banded:
+    points = np.arange(float(count))
+    return local_polynomial(
+        Axis("", points, count if ring else None), order, width, degree, offset=offset, at=points
+    )
 
 
 def _basis_derivatives(degree: int, order: int) -> np.ndarray:

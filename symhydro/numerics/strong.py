@@ -18,7 +18,7 @@ from symhydro.numerics.schemes import PointScheme
 
 _SLAB_POINTS = 32_768
 # A block stays in the cache. Its length is no power of two, or its rows would share cache sets.
-_BLOCK_ROWS = 1000
+_BLOCK_ROWS = 2040
 
 
 @lru_cache(maxsize=64)

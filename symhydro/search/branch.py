@@ -10,7 +10,7 @@ import numpy as np
 
 from symhydro.compiling import compiled
 from symhydro.search.problem import DEPENDENT, ROUND_OFF
-from symhydro.search.triangle import column_sums, order_weakest_first, square
+from symhydro.search.triangle import column_sums, order_weakest_first, project_out, square
 
 # Inner products screen the last two columns. Their round-off is below this share of their scale.
 _SCREEN_MARGIN = 1e-13
@@ -207,25 +207,15 @@ def _pair_residual(
     for row in range(n):
         column[row] = r[row, j] if row <= j else 0
         rest[row] = y[row]
-    _project_out(r[:n, i], column)
-    _project_out(r[:n, i], rest)
+    project_out(r[:n, i], column)
+    project_out(r[:n, i], rest)
     length = 0.0
     for row in range(n):
         length += square(column[row])
     if length <= DEPENDENT**2:
         return np.inf
-    _project_out(column[:n], rest)
+    project_out(column[:n], rest)
     residual = 0.0
     for row in range(n):
         residual += square(rest[row])
     return residual
-
-
-@compiled
-def _project_out(direction: np.ndarray, vector: np.ndarray) -> None:
-    norm, dot = 0.0, 0 * vector[0]
-    for k in range(len(direction)):
-        norm += square(direction[k])
-        dot += np.conj(direction[k]) * vector[k]
-    for k in range(len(direction)):
-        vector[k] -= direction[k] * (dot / norm)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from math import inf
 
 import numpy as np
@@ -15,6 +16,9 @@ _PRICES = {1.0: 1.3, 0.2: 1.6, 0.04: 2.6, 1e-3: 3.6, SCHEME_FLOOR: 6.3}
 _DEPTHS = np.linspace(0, -np.log(SCHEME_FLOOR), 400)
 _RATES = 1 / np.interp(_DEPTHS, -np.log(list(_PRICES)), np.log(list(_PRICES.values())))
 _EARNED = (np.cumsum(_RATES) - _RATES[0]) * _DEPTHS[1]
+
+# A term that divides a sizeable misfit by this much completes an equation, however many terms it took.
+_CLIFF, _CLIFF_FROM = 5.0, 3e-3
 
 # The best of many terms gains by chance up to this many rows' worth of noise,
 _CHANCE_ROWS = 16
@@ -51,11 +55,16 @@ def choose_size(residuals: Mapping[int, float], noise: Noise) -> int:
     # What even that size leaves unexplained. The last part sets the level at which gains are chance.
     left = noise.misfit(sizes[largest]) ** 2 + noise.chance_gain / 9
 
-    def balance(size: int) -> tuple[float, int]:
-        misfit = (max(sizes[size] ** 2 - sizes[largest] ** 2, 0) + left) ** 0.5
-        return float(np.interp(-np.log(max(misfit, 1e-300)), _DEPTHS, _EARNED)) - size, -size
+    misfits = {
+        k: (max(sizes[k] ** 2 - sizes[largest] ** 2, 0) + left) ** 0.5 for k in sorted(sizes) if k <= largest
+    }
+    cliffs = (k for before, k in pairwise(misfits) if misfits[before] > max(_CLIFF * misfits[k], _CLIFF_FROM))
+    least = max(cliffs, default=0)
 
-    return max((size for size in sizes if size <= largest), key=balance)
+    def balance(size: int) -> tuple[float, int]:
+        return float(np.interp(-np.log(max(misfits[size], 1e-300)), _DEPTHS, _EARNED)) - size, -size
+
+    return max((size for size in misfits if size >= least), key=balance)
 
 
 def penalised_size(norms: Mapping[int, float], penalty: float) -> int:

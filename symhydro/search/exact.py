@@ -13,6 +13,8 @@ from symhydro.search.triangle import order_weakest_first
 from symhydro.watch import Watch
 
 _POLL_SECONDS = 0.05
+# So few subsets take less time than waking a thread.
+_BRIEF = 100_000
 
 
 def exact(records: Records, watch: Watch) -> None:
@@ -20,7 +22,7 @@ def exact(records: Records, watch: Watch) -> None:
     for size in sizes:
         local.improve(records, size)
     records.proven = 1  # The first step of the local search tries every column.
-    if watch.expired:
+    if not watch.time_limit:
         return
     problem = records.problem
     root = _Root(records)
@@ -68,7 +70,10 @@ class _Root:
         total = sum(comb(child, size - 1) for child in children) or 1
         futures = []
         try:
-            futures += [pool.submit(work, thread) for thread in range(threads)]
+            if total < _BRIEF:
+                work(0)
+            else:
+                futures += [pool.submit(work, thread) for thread in range(threads)]
             while not watch.expired and wait(futures, _POLL_SECONDS).not_done:
                 watch.report(f"proving the best {size} of {self.width} terms", sum(finished) / total)
         finally:

@@ -60,6 +60,7 @@ class Problem:
         factor[: len(reduced)] = reduced
         self.theta = np.ascontiguousarray(factor[:, :-1])
         self.target = factor[:, -1].copy()
+        self.vectors = factor.T.copy()
 
     @property
     def width(self) -> int:
@@ -88,9 +89,8 @@ class Problem:
 
     def residuals(self, subsets: np.ndarray) -> np.ndarray:
         """The residual of each row of column numbers; infinity where the columns are dependent."""
-        augmented = np.vstack([self.theta.T, self.target])
         rows = np.column_stack([subsets, np.full(len(subsets), self.width)])
-        factors = _triangular(augmented[rows].transpose(0, 2, 1))
+        factors = _triangular(self.vectors[rows].transpose(0, 2, 1))
         diagonals = np.abs(np.diagonal(factors, axis1=1, axis2=2))
         usable = (diagonals[:, :-1] > DEPENDENT).all(axis=1)
         inverses = np.linalg.inv(factors[usable, :-1, :-1])
@@ -126,7 +126,9 @@ def _distinct_columns(unit: np.ndarray) -> list[int]:
     kept: list[int] = []
     for column in np.flatnonzero(np.abs(unit).max(axis=0)):
         # The overlap screens; only the difference itself is precise enough to decide.
-        near = (other for other in kept if abs(overlaps[other, column]) > 1 - 1e-9)
+        near = (
+            other for other in np.flatnonzero(np.abs(overlaps[column, :column]) > 1 - 1e-9) if other in kept
+        )
         gaps = (np.linalg.norm(unit[:, column] - overlaps[other, column] * unit[:, other]) for other in near)
         if all(gap > DEPENDENT for gap in gaps):
             kept.append(int(column))

@@ -13,6 +13,7 @@ class Records:
         self.max_terms = max_terms
         self.columns: dict[int, tuple[int, ...]] = {}
         self.residuals: dict[int, float] = {}
+        self.extended: dict[int, tuple[int, ...]] = {}  # What the local search last started each size from.
         self.proven = 0
 
     def offer(self, subsets: np.ndarray) -> np.ndarray:

@@ -79,3 +79,14 @@ def order_weakest_first(
                 weakest, least = column, gain
         if weakest != first:
             move_column(r, y, labels, width, weakest, first)
+
+
+@compiled
+def project_out(direction: np.ndarray, vector: np.ndarray) -> None:
+    norm, dot = 1e-300, 0 * vector[0]
+    for k in range(len(direction)):
+        norm += square(direction[k])
+        dot += np.conj(direction[k]) * vector[k]
+    share = dot / norm
+    for k in range(len(direction)):
+        vector[k] -= direction[k] * share

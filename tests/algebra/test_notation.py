@@ -1,6 +1,6 @@
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from symhydro import InputError
@@ -70,6 +70,7 @@ def test_sympy_input_is_matched_by_name():
         ("u+" * 6000 + "u", "longer"),
         ("(u+v+rho+u_x+v_x)^60", "expands"),
         ("Dx(u, 99)", "order"),
+        ("0.0^1j", "range"),
     ],
 )
 def test_bad_text_names_its_cause(text, cause):
@@ -100,6 +101,39 @@ def test_printed_text_reads_back(text):
     point = {jet: sp.Rational(1, 3 + n) for n, jet in enumerate(jets)} | {x: sp.Rational(2, 7)}
     again = read(to_text(expr, digits=None))
     assert complex(again.xreplace(point)) == pytest.approx(complex(expr.xreplace(point)), rel=1e-12)
+
+
+TOKENS = [
+    "u",
+    "u_x",
+    "rho",
+    "(",
+    ")",
+    "^",
+    "*",
+    "/",
+    "-",
+    "+",
+    ",",
+    "|",
+    "9",
+    "0",
+    "1e300",
+    "Dx(",
+    "exp(",
+    "lap(",
+    "q",
+    "I",
+]
+
+
+@settings(max_examples=400)
+@given(st.lists(st.sampled_from(TOKENS), max_size=12).map("".join) | st.text(max_size=12))
+def test_any_text_is_read_or_refused(text):
+    try:
+        assert isinstance(read(text), sp.Expr)
+    except InputError as error:
+        assert str(error).startswith("cannot read")
 
 
 def test_portable_text_survives_sympify_with_clashing_names():

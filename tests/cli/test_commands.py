@@ -118,3 +118,44 @@ def test_infer_and_recognise(run, file):
     )
     assert content["inferred"] == pytest.approx({"nu": 0.1}, rel=1e-4)
     assert [proposal["exact"] for proposal in content["proposals"]] == ["-usol*usol_x", "usol_xx/10"]
+
+
+def test_simulate_inspect_solve_and_fit(run, tmp_path):
+    file, settings = (
+        tmp_path / "gas.nc",
+        ["sites=200", "particles=21", "potential=-0.05*exp(-((x - 100)/30)^2)"],
+    )
+    assert (
+        run(
+            "simulate", "fermion_quench", *(f"--set={s}" for s in settings), "--t-max", 40, "--output", file
+        ).exit_code
+        == 0
+    )
+    (seen,) = json.loads(run("inspect", file, "--json").stdout)["trajectories"]
+    assert (seen["shape"], list(seen["fields"]), seen["axes"]["x"]["looks_periodic"]) == (
+        [101, 200],
+        ["rho", "v"],
+        True,
+    )
+    assert "Simulated data." in run("inspect", file).stdout
+    solved = run("solve", "hydrodynamics(-cos(k), order=4)", file, "--json", "--output", tmp_path / "out.npz")
+    assert json.loads(solved.stdout)["error"] < 0.03
+    hidden = [
+        "--field",
+        "rho",
+        "--initial",
+        "v=0",
+        "--lhs",
+        "rho_t + Dx(rho*v)",
+        "--terms",
+        "",
+        "--lhs",
+        "v_t + v*v_x",
+    ]
+    fitted = json.loads(run("fit", file, *hidden, "--terms", "rho*rho_x", "--json").stdout)
+    assert float(sp.sympify(fitted["equations"][1]["rhs"]).args[0]) == pytest.approx(-9.4, rel=0.03)
+
+
+def test_simulate_names_what_it_needs(run, tmp_path):
+    result = run("simulate", "fermion_quench", "--output", tmp_path / "a.npz")
+    assert (result.exit_code, "needs sites, particles, potential" in result.stderr) == (2, True)

@@ -103,7 +103,10 @@ def test_interacting_fermions_agree_with_exact_diagonalisation(second):
         ("xxz_domain_wall", {}),
         ("hot_domain_wall", {"bond_dimension": 16}),
         ("interacting_fermions", {"particles": 3, "potential": -np.hanning(8), "U2": 0.5, "periodic": False}),
-        ("interacting_fermions", {"particles": 2, "potential": -np.hanning(8), "bond_dimension": 8, "U2": 0.5}),
+        (
+            "interacting_fermions",
+            {"particles": 2, "potential": -np.hanning(8), "bond_dimension": 8, "U2": 0.5},
+        ),
     ],
 )
 def test_an_interrupted_run_resumes(tmp_path, monkeypatch, model, options):

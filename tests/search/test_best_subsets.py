@@ -158,7 +158,13 @@ def test_penalty_ranges_hold_the_winner(norms, penalty):
 
 @pytest.mark.parametrize(
     ("residuals", "size"),
-    [([0.9, 0.88, 1e-7, 9e-8], 3), ([0.05, 0.04, 0.03], 1), ([0.4, 1e-7, 1e-12], 2), ([0.2, 0.02, 0.015], 2)],
+    [
+        ([0.9, 0.88, 1e-7, 9e-8], 3),
+        ([0.07, 0.07, 0.06, 0.06, 0.05, 0.005, 0.005], 6),
+        ([0.05, 0.04, 0.03], 1),
+        ([0.4, 1e-7, 1e-12], 2),
+        ([0.2, 0.02, 0.015], 2),
+    ],
 )
 def test_choice_of_size(residuals, size):
     assert choose_size(dict(enumerate(residuals, start=1)), Noise()) == size

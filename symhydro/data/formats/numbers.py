@@ -6,7 +6,27 @@ from collections.abc import Iterable
 from symhydro.errors import InputError
 
 MISSING = frozenset(
-    {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "-", "--", "—", "?", "missing"}
+    {
+        "",
+        "nan",
+        "-nan",
+        "+nan",
+        "na",
+        "n/a",
+        "#n/a",
+        "n.a.",
+        "null",
+        "none",
+        "-",
+        "--",
+        "—",
+        "?",
+        "missing",
+        "#div/0!",
+        "#value!",
+        "#num!",
+        "#ref!",
+    }
 )
 _REAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"[-+]?(?:{_REAL}|inf|infinity)")

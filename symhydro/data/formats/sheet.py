@@ -112,6 +112,8 @@ def sheet_of(rows: Sequence[Row], decimal: str = ".", *, ragged: bool = False) -
     for index in range(width):
         cells = [row.cells[index] if index < len(row.cells) else "" for row in body]
         known = {cell: read_number(cell, decimal) for cell in set(cells)}
+        if decimal == "," and None in known.values() and not any("," in cell for cell in known):
+            known = {cell: read_number(cell) for cell in known}  # One column may keep its points.
         if None in known.values():
             row, cell = next(
                 (row, cell) for row, cell in zip(body, cells, strict=True) if known[cell] is None

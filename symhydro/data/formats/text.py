@@ -19,8 +19,9 @@ from symhydro.errors import InputError
 _HEAD_LINES = 200
 _FAST_FROM_BYTES = 200_000
 _DELIMITERS = ("\t", ";", ",", "|", None)
-_COMMENT = re.compile(r"\s*\"?(#+(?!N/A)|%+|//|!)")
-_TRAILING_COMMENT = re.compile(r"\s+#(?!N/A).*")
+# A spreadsheet's errors, such as #DIV/0!, start no comment.
+_COMMENT = re.compile(r"\s*\"?(#+(?!N/A|[A-Z/0]+!)|%+|//|!)")
+_TRAILING_COMMENT = re.compile(r"\s+#(?!N/A|[A-Z/0]+!).*")
 
 
 def read_text(path: Path, hints: Hints) -> Sheet:
@@ -76,7 +77,7 @@ def _split(line: str, delimiter: str | None) -> list[str]:
         # A unit in brackets belongs to the label before it.
         return [
             cell.strip('"')
-            for cell in re.findall(r'"[^"]*"|\S+(?:\s+(?:\([^\d()][^()]*\)|\[[^\[\]]*\]))?', line)
+            for cell in re.findall(r'"[^"]*"|\S+(?:\s+(?:\([^-+.\d()][^()]*\)|\[[^\[\]]*\]))?', line)
         ]
     if '"' not in line:
         return line.split(delimiter)
