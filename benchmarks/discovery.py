@@ -25,11 +25,14 @@ def run():
     problems = {f"`{name}`": peer.classical(name) for name in peer.CLASSICAL}
     problems["Burgers, 10⁶ points"] = peer.travelling_waves(1000), peer.CLASSICAL["burgers"][1]
     for name, (data, law) in problems.items():
-        for form, scheme in (("strong", sh.FiniteDifference()), ("weak", sh.WeakForm())):
-            ours = partial(sh.discover, data, peer.GRAMMAR, scheme=scheme)
-            # PySINDy keeps its default of 100 windows, where we take one to four thousand.
-            theirs = partial(peer.fit, data, form == "weak")
-            times = seconds(ours), seconds(theirs)
+        forms = ["strong", "weak"] + ["weak, equal windows"] * (name == "`burgers`")
+        for form in forms:
+            ours = partial(sh.discover, data, peer.GRAMMAR, scheme="fd" if form == "strong" else "weak")
+            # Unless they are equal, PySINDy keeps its default of 100 windows. We take 1000 to 4000.
+            theirs = partial(
+                peer.fit, data, form != "strong", ours().settings["rows"] if "equal" in form else None
+            )
+            times = seconds(ours), seconds(theirs, repeats=2)
             memory = peak_megabytes(ours), peak_megabytes(theirs)
             row(
                 name,

@@ -52,12 +52,12 @@ def library(data, weak, windows=None, half_widths=None):
     return ps.WeakPDELibrary(spatiotemporal_grid=grid, K=windows or 100, H_xt=half_widths, **shared)
 
 
-def fit(data, weak, threshold=0.05):
+def fit(data, weak, windows=None, threshold=0.05):
     """Its coefficients, by our names for the terms."""
     ps = pysindy()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        model = ps.SINDy(ps.STLSQ(threshold=threshold, alpha=1e-5), library(data, weak))
+        model = ps.SINDy(ps.STLSQ(threshold=threshold, alpha=1e-5), library(data, weak, windows))
         model.fit(data["u"].T[:, :, None], t=data.t, feature_names=["u"])
     found = zip(model.get_feature_names(), model.coefficients()[0], strict=True)
     return {our_name(name): value for name, value in found if value}

@@ -1,5 +1,7 @@
 """The commands, gathered."""
 
+import atexit
+import gc
 from collections.abc import Callable
 from typing import Annotated
 
@@ -40,4 +42,7 @@ def _top(
 
 
 def main() -> None:
+    # SymPy and numba make a million long-lived objects, and scanning them is a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="symhydro")

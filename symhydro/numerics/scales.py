@@ -22,6 +22,7 @@ _SIGNAL_SHARE = 0.9
 # Noise below this share of a field's range biases nothing that a fit could resolve.
 _NEGLIGIBLE_NOISE = 1e-4
 _SAMPLED_LINES = 48
+_SAMPLED_POINTS = 80_000
 # Half-widths in noise, times the wavenumber at which the signal sinks into it. A window passes about
 # half of that band. The filter for derivatives must pass all of it.
 _WINDOW_IN_NOISE = 11.0
@@ -94,12 +95,14 @@ def plan_windows(data: Dataset, fields: Sequence[str], scheme: WeakForm) -> Weak
 
 def _sampled_lines(data: Dataset, name: str) -> list[np.ndarray]:
     """For each axis, some lines along it, less their mean over time."""
-    per_axis = max(4, round(_SAMPLED_LINES ** (1 / (len(data.shape) - 1))))
-    strides = [slice(None, None, max(1, count // per_axis)) for count in data.shape]
-    lines = [
-        sampled(data, name, [*strides[:axis], slice(None), *strides[axis + 1 :]])
-        for axis in range(len(strides))
-    ]
+    lines = []
+    for axis, length in enumerate(data.shape):
+        per_axis = max(4, round(min(_SAMPLED_LINES, _SAMPLED_POINTS / length) ** (1 / (len(data.shape) - 1))))
+        cuts = [
+            slice(None, None, 1 if other == axis else max(1, n // per_axis))
+            for other, n in enumerate(data.shape)
+        ]
+        lines.append(sampled(data, name, cuts))
     result = []
     for axis, values in enumerate(lines):
         known = np.isfinite(values)
@@ -122,7 +125,8 @@ def _wavenumbers(lines: np.ndarray, noise: float) -> tuple[float, float]:
     count, scale = lines.shape[1], np.abs(lines).max() or 1
     # Mirroring closes open ends without a jump.
     spectra = np.fft.fft(np.concatenate([lines, lines[:, ::-1]], axis=1) / scale)[:, 1:count]
-    power, floor = (np.abs(spectra) ** 2).mean(axis=0) / (2 * count), (noise / scale) ** 2
+    power = (np.abs(spectra) ** 2).mean(axis=0) / (2 * count)
+    floor = (noise / scale) ** 2
     # The signal ends where the running sum of (power − twice the noise) peaks.
     last = int(np.argmax(np.cumsum(power - 2 * floor))) if noise else count - 2
     signal = np.cumsum(np.maximum(power[: last + 1] - floor, 0))

@@ -31,7 +31,7 @@ from symhydro.numerics.scales import WeakPlan
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.windows import Windows
 
-_SLAB_POINTS = 8192
+_SLAB_POINTS = 16_384
 _JOB_VALUES = 1_000_000
 
 

@@ -105,6 +105,12 @@ def test_encodings(tmp_path, both_readers, encoding):
     assert_same(load(tmp_path, "Größe\n" + table("t,x (µm),u"), encoding))
 
 
+def test_a_long_regular_table_is_not_read_cell_by_cell(tmp_path, burgers, monkeypatch):
+    monkeypatch.delattr(text, "sheet_of")
+    burgers.to_frame().to_csv(tmp_path / "long.csv", index=False)
+    np.testing.assert_allclose(sh.load(tmp_path / "long.csv")["u"], burgers["u"], rtol=1e-12)
+
+
 def test_greek_names(tmp_path):
     assert_same(load(tmp_path, table("t,x,ρ")), "rho")
     with pytest.warns(sh.SymhydroWarning, match="--encoding"):

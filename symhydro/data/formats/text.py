@@ -1,7 +1,6 @@
 """CSV, TSV and whitespace text. The first lines tell the dialect; pandas then reads a regular body fast."""
 
 import csv
-import io
 import re
 import warnings
 from collections.abc import Iterable, Iterator
@@ -11,13 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from symhydro.data.formats.contents import Hints, check_fits
-from symhydro.data.formats.numbers import decimal_mark, is_number, joined_complex
+from symhydro.data.formats.numbers import MISSING, decimal_mark, is_number, joined_complex
 from symhydro.data.formats.sheet import Row, Sheet, is_data, preamble_of, sheet_of, split_head
 from symhydro.encoding import detect_encoding
 from symhydro.errors import InputError
 
 _HEAD_LINES = 200
 _FAST_FROM_BYTES = 200_000
+_CHECKED_ROWS = 200_000
+_MISSING_SPELLINGS = sorted({spelling for mark in MISSING for spelling in (mark, mark.upper())})
 _DELIMITERS = ("\t", ";", ",", "|", None)
 # A spreadsheet's errors, such as #DIV/0!, start no comment.
 _COMMENT = re.compile(r"\s*\"?(#+(?!N/A|[A-Z/0]+!)|%+|//|!)")
@@ -115,22 +116,23 @@ def _regular(
         start, labels = split_head(head)
         decimal = hints.decimal or _decimal(head, delimiter)
         with path.open(encoding=encoding) as stream, warnings.catch_warnings():
-            warnings.simplefilter("error")
+            warnings.simplefilter("error", pd.errors.ParserWarning)
             for _ in range(head[start].line - 1):
                 stream.readline()
             options = {
                 "sep": delimiter or r"\s+",
                 "decimal": decimal,
                 "comment": "#",
-                "float_precision": "round_trip",
+                "na_values": _MISSING_SPELLINGS,
             }
             frame = pd.read_csv(stream, header=None, index_col=False, dtype=float, **options)
-    except (ValueError, IndexError, Warning, io.UnsupportedOperation):
+    except (ValueError, IndexError, pd.errors.ParserWarning):
         return None
     columns = [frame[name].to_numpy() for name in frame]
     # pandas pads a short row with NaN, so a gap in the last column may be a damaged line.
+    # In a long table only the last row, which truncation hits, is worth the slow reader.
     while columns and np.isnan(columns[-1]).all():
         columns.pop()
-    if not columns or np.isnan(columns[-1]).any():
+    if not columns or np.isnan(columns[-1][-1 if len(frame) > _CHECKED_ROWS else 0 :]).any():
         return None
     return Sheet(labels, columns, preamble=preamble_of(head[:start]))
