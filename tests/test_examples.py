@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import matplotlib
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -17,6 +18,7 @@ def test_notebooks_run_without_warnings(path):
 
 
 def test_the_readme_example_prints_what_it_says(capsys):
+    matplotlib.use("Agg")
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     exec(code, {})  # noqa: S102
     assert re.search(r"print\(found\) +# (.*)", code)[1] in capsys.readouterr().out

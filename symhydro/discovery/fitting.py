@@ -131,6 +131,7 @@ class Regression:
             residual=residual,
             optimal=subset.optimal,
             penalty_range=penalty_range,
+            lower_bound=0.0 if self.l2 or self.parameters else subset.lower_bound,
             parameters=tuned,
         )
 
@@ -161,7 +162,12 @@ def build_frontier(
         candidates=tuple(regression.terms),
         fits=tuple(own.fit(subset, ranges.get(k)) for k, (own, subset) in sorted(found.items())),
         chosen=Fit(
-            lhs=regression.lhs, coefficients={}, residual=1.0, optimal=True, penalty_range=ranges.get(0)
+            lhs=regression.lhs,
+            coefficients={},
+            residual=1.0,
+            optimal=True,
+            penalty_range=ranges.get(0),
+            lower_bound=1.0,
         ),
         noise_floor=noise.floor,
     )

@@ -26,6 +26,7 @@ class Fit:
         coefficients: The number in front of each term.
         residual: ‖lhs − rhs‖ / ‖lhs‖ over the rows of the regression.
         optimal: Whether it is proven that no equation of this size in the grammar fits better.
+        lower_bound: A residual that no equation of this size can beat. With proof, the residual itself.
         penalty_range: The λ₀ for which it minimises ‖lhs − rhs‖ + λ₀·size, or None if there is none.
         parameters: The tuned values that stand inside its terms, by name.
     """
@@ -35,6 +36,7 @@ class Fit:
     residual: float
     optimal: bool
     penalty_range: tuple[float, float] | None
+    lower_bound: float = 0.0
     parameters: dict[str, float] = field(default_factory=dict)
 
     @property
@@ -111,7 +113,7 @@ class Frontier(Tabulated, Sequence[Fit]):
         rows = []
         for fit in self:
             low, high = fit.penalty_range or (float("nan"), float("nan"))
-            flags = {"optimal": fit.optimal, "chosen": fit is self.chosen}
+            flags = {"optimal": fit.optimal, "lower_bound": fit.lower_bound, "chosen": fit is self.chosen}
             ranges = {"penalty_min": low, "penalty_max": high}
             rows.append(
                 {"size": fit.size, "residual": fit.residual, **flags, **ranges, "equation": fit.compact}
@@ -123,14 +125,15 @@ class Frontier(Tabulated, Sequence[Fit]):
         return self._tables()[0].latex(digits=digits, wrap_last=True)
 
     def _tables(self) -> list[Table]:
-        rows = [
-            [str(fit.size), f"{fit.residual:.2e}", "yes" if fit.optimal else "no", _range(fit), fit.compact]
-            for fit in self
-        ]
+        rows = [[str(fit.size), f"{fit.residual:.2e}", _proof(fit), _range(fit), fit.compact] for fit in self]
         marked = next((number for number, fit in enumerate(self) if fit is self.chosen), None)
         title = f"The best of {len(self.candidates)} candidate terms for {to_text(self.lhs)}, by size"
         title += f" (noise alone leaves {self.noise_floor:.1e}):" if self.noise_floor else ":"
         return [Table(["size", "residual", "proven", "wins for penalty", "equation"], rows, title, marked)]
+
+
+def _proof(fit: Fit) -> str:
+    return "yes" if fit.optimal else f"no, best is over {fit.lower_bound:.1e}" if fit.lower_bound else "no"
 
 
 def _range(fit: Fit) -> str:

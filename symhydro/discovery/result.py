@@ -145,6 +145,7 @@ class Discovery:
             "rhs": to_portable(fit.equations[part].rhs, self._complex_fields),
             "residual": fit.residual,
             "optimal": fit.optimal,
+            "lower_bound": fit.lower_bound,
             "penalty_range": limits,
             "parameters": fit.parameters,
             "terms": [

@@ -80,6 +80,7 @@ def _frontier(entry: Mapping[str, Any], scope: Scope) -> Frontier:
             residual=float(stored["residual"]),
             optimal=bool(stored["optimal"]),
             penalty_range=limits and (float(limits[0]), float("inf" if limits[1] is None else limits[1])),
+            lower_bound=float(stored["lower_bound"]),
             parameters={name: float(value) for name, value in stored["parameters"].items()},
         )
 

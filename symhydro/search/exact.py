@@ -65,7 +65,7 @@ class _Root:
                 search_below(self.r, self.y, child, thread, residuals, subsets, stop)
                 if stop[0]:
                     return
-                finished.append(comb(child, size - 1))
+                finished.append(child)
 
         total = sum(comb(child, size - 1) for child in children) or 1
         futures = []
@@ -75,11 +75,16 @@ class _Root:
             else:
                 futures += [pool.submit(work, thread) for thread in range(threads)]
             while not watch.expired and wait(futures, _POLL_SECONDS).not_done:
-                watch.report(f"proving the best {size} of {self.width} terms", sum(finished) / total)
+                watch.report(
+                    f"proving the best {size} of {self.width} terms",
+                    sum(comb(i, size - 1) for i in finished) / total,
+                )
         finally:
             stop[0] = True
             for future in futures:
                 future.result()
             if len(improved := subsets[subsets[:, 0] >= 0]):
                 self.records.offer(self.labels[improved])
-        return len(finished) == len(children)
+            if unfinished := set(children) - set(finished):
+                self.records.bounds[size] = float(np.sqrt(bounds[max(unfinished)]))
+        return not unfinished

@@ -22,13 +22,14 @@ class Subset:
     """A least-squares fit on some columns.
 
     ``residual`` is ‖target − fit‖ / ‖target‖. ``optimal`` is true only if it has been proven that no
-    subset of this size fits better.
+    subset of this size fits better. None can fit better than ``lower_bound``.
     """
 
     columns: tuple[int, ...]
     coefficients: np.ndarray
     residual: float
     optimal: bool
+    lower_bound: float = 0.0
 
     @property
     def size(self) -> int:
@@ -71,7 +72,7 @@ class Problem:
         """No larger subset is independent."""
         return int((np.linalg.svd(self.theta, compute_uv=False) > DEPENDENT).sum())
 
-    def fit(self, chosen: Iterable[int], *, optimal: bool, size: int = 0) -> Subset:
+    def fit(self, chosen: Iterable[int], *, optimal: bool, size: int = 0, bound: float = 0.0) -> Subset:
         """Fit columns of ``theta``. Past the rank, unused columns with coefficient 0 make up ``size``."""
         columns = sorted(chosen)
         factor = _triangular(np.column_stack([self.theta[:, columns], self.target]))
@@ -85,7 +86,10 @@ class Problem:
             values[next(unused)] = 0
         order = sorted(values)
         coefficients = np.array([values[column] for column in order], dtype=self.theta.dtype)
-        return Subset(tuple(order), coefficients, float(abs(factor[-1, -1])), optimal)
+        residual = float(abs(factor[-1, -1]))
+        # The fit on all columns bounds every subset.
+        bound = residual if optimal else min(residual, max(bound, float(abs(self.target[-1]))))
+        return Subset(tuple(order), coefficients, residual, optimal, bound)
 
     def residuals(self, subsets: np.ndarray) -> np.ndarray:
         """The residual of each row of column numbers; infinity where the columns are dependent."""

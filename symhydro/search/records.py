@@ -14,6 +14,7 @@ class Records:
         self.columns: dict[int, tuple[int, ...]] = {}
         self.residuals: dict[int, float] = {}
         self.extended: dict[int, tuple[int, ...]] = {}  # What the local search last started each size from.
+        self.bounds: dict[int, float] = {}  # For a size whose search was cut short.
         self.proven = 0
 
     def offer(self, subsets: np.ndarray) -> np.ndarray:
@@ -40,5 +41,9 @@ class Records:
                 columns = self.columns[size]
             elif not every_size:
                 continue
-            found.append(self.problem.fit(columns, optimal=size <= self.proven, size=size))
+            found.append(
+                self.problem.fit(
+                    columns, optimal=size <= self.proven, size=size, bound=self.bounds.get(size, 0.0)
+                )
+            )
         return found

@@ -106,6 +106,8 @@ def test_a_time_limit_is_owned_up_to(hard):
     found = best_subsets(*hard, max_terms=14, time_limit=0.3)
     flags = [subset.optimal for subset in found]
     assert (len(found), flags[0], flags[-1]) == (14, True, False)
+    assert found[0].lower_bound == found[0].residual
+    assert 0 < found[-1].lower_bound < found[-1].residual
     assert flags == sorted(flags, reverse=True)
 
 
