@@ -12,7 +12,7 @@ from symhydro.algebra.fields import derivative, field_names, q
 from symhydro.algebra.scope import FUNCTION_CLASSES, FUNCTIONS, Scope
 from symhydro.algebra.vectors import OPERATORS, components, is_operator, is_vector
 from symhydro.errors import InputError, listing
-from symhydro.names import NAME
+from symhydro.names import AXES, NAME
 
 DERIVATIVE_OPERATOR = re.compile(r"D([txyz]+)")
 _TOKEN = re.compile(
@@ -28,6 +28,7 @@ _NABLA = {
     r"∇\s*(\w+)": r"grad(\1)",
     "∇": "grad",
 }
+_LEIBNIZ = re.compile(r"(?<!\w)[d∂]([^\W\d_]+)\s*/\s*[d∂]([txyz])\b")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "·": "*", "×": "*", "⋅": "*"})
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
@@ -109,6 +110,12 @@ class _Parser:
     def __init__(self, text: str, scope: Scope) -> None:
         if len(text) > limits.MAX_LENGTH:
             raise InputError(f"it is longer than {limits.MAX_LENGTH} characters")
+        if (
+            (ratio := _LEIBNIZ.search(text))
+            and ratio[1] not in AXES
+            and scope.declared(f"d{ratio[1]}") is None
+        ):
+            raise InputError(f"write the derivative {ratio[0]} as {ratio[1]}_{ratio[2]}")
         for pattern, replacement in _NABLA.items():
             text = re.sub(pattern, replacement, text)
         text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text)

@@ -1,9 +1,10 @@
 """symhydro discover"""
 
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
@@ -12,6 +13,8 @@ from symhydro.cli import console, options
 from symhydro.cli.reading import Reading, with_data_options
 from symhydro.saving import check_target, write_text
 
+Extra = TypeVar("Extra")
+
 
 @with_data_options
 def discover(
@@ -19,7 +22,8 @@ def discover(
     reading: Reading,
     grammar: Annotated[str | None, typer.Option(metavar="NAME|PATH", help="The candidate terms.")] = None,
     terms: Annotated[
-        str | None, typer.Option(metavar='"a, b"', help="Candidate terms: alone, or added to --grammar.")
+        list[str] | None,
+        typer.Option(metavar='"a, b"', help="Candidate terms: alone, or added to --grammar."),
     ] = None,
     lhs: Annotated[
         list[str] | None, typer.Option(metavar="EXPR", help="A left-hand side. Repeatable.")
@@ -51,8 +55,9 @@ def discover(
     ] = "exact",
     time_limit: Annotated[float, typer.Option(help="Seconds for the search.")] = 60.0,
     seed: Annotated[int, typer.Option(min=0, help="For whatever is drawn at random.")] = 0,
-    compare: Annotated[
-        str | None, typer.Option(metavar="LAW", help='An equation, or a law such as "domain_wall(P=3)".')
+    comparisons: Annotated[
+        list[str] | None,
+        typer.Option("--compare", metavar="LAW", help='An equation, or a law such as "domain_wall(P=3)".'),
     ] = None,
     tolerance: console.Tolerance = 0.05,
     infer: Annotated[
@@ -91,6 +96,9 @@ def discover(
         check_target(output, [".json", ".tex", ".txt"], inputs=files)
     if plot:
         check_target(plot, options.FIGURE_FORMATS, inputs=files)
+    compare = comparisons[0] if comparisons else None
+    if len(comparisons or ()) > 1:
+        raise sh.InputError('--compare takes one law. Join the equations of a system with ";".')
     laws = {}
     if compare is not None or infer is not None:
         from symhydro.theory.laws import infer_law
@@ -98,9 +106,19 @@ def discover(
         laws = {text: options.read_equations(text) for text in (compare, infer) if text is not None}
         for law in laws.values():
             read_systems(law)  # A slip in a law should show before the search, not after.
+    failures: list[sh.InputError] = []
+
+    def attempt(step: Callable[[], Extra]) -> Extra | None:
+        """An extra that fails is reported last, so that the discovery is not lost."""
+        try:
+            return step()
+        except sh.InputError as error:
+            failures.append(error)
+            return None
+
     with console.collected_warnings() as notes:
         data = reading.load(files)
-        listed = None if terms is None else split_list(terms)
+        listed = None if terms is None else [term for text in terms for term in split_list(text)]
         rules: GrammarLike = grammar or listed
         extra = (listed or []) if grammar else []
         if extra or constant or tune or impose is not None:
@@ -132,11 +150,15 @@ def discover(
             if (solve or plot) and reading.t_max is not None
             else data[0]
         )
-        solution = _solution(found, onward, boundary, required=solve) if solve or plot else None
+        solution = (
+            attempt(lambda: _solution(found, onward, boundary, required=solve)) if solve or plot else None
+        )
     findings = Findings(
         replace(found, warnings=tuple(notes)),
-        None if compare is None else sh.compare(found, laws[compare], tolerance=tolerance, data=data),
-        None if infer is None else infer_law(found, laws[infer], tolerance),
+        None
+        if compare is None
+        else attempt(lambda: sh.compare(found, laws[compare], tolerance=tolerance, data=data)),
+        None if infer is None else attempt(lambda: infer_law(found, laws[infer], tolerance)),
         sh.recognise(found) if recognise else None,
         sh.evidence(found, seed=seed) if evidence else None,
         solution,
@@ -154,6 +176,8 @@ def discover(
         write_text(output, forms[output.suffix.lower()]())
     if plot:
         options.save_figure(plot, lambda: sh.plot.summary(found, onward, solution))
+    if failures:
+        raise failures[0]
     if found.settings["interrupted"]:
         raise typer.Exit(console.INTERRUPTED)
     if findings.comparison is not None and not findings.comparison:

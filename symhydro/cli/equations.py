@@ -41,9 +41,10 @@ def derive(
     as_json: console.Json = False,
 ) -> None:
     """Derive the semiclassical equations of free fermions from their dispersion."""
-    law = sh.theory.hydrodynamics(dispersion, order=order)
+    with console.collected_warnings() as notes:
+        law = sh.theory.hydrodynamics(dispersion, order=order)
     if as_json:
-        console.print_json(law.to_dict() | ({"latex": law.latex()} if latex else {}))
+        console.print_json(law.to_dict() | {"warnings": notes} | ({"latex": law.latex()} if latex else {}))
         return
     extent = {
         "exact": "In closed form",

@@ -49,7 +49,8 @@ def pairs(
                 raise ValueError
             table[name] = read(value if equals or bare is None else bare(name))
         except ValueError:
-            raise InputError(f"cannot read {option} {item!r}. Write it as {option} {form}.") from None
+            plain = ", with plain numbers" if set(value) & set("*/^") or "pi" in value else ""
+            raise InputError(f"cannot read {option} {item!r}. Write it as {option} {form}{plain}.") from None
     return table
 
 

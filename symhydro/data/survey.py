@@ -16,6 +16,7 @@ from symhydro.data.rounding import difference_weights
 
 _SLAB_POINTS = 131_072
 _SAMPLE_POINTS = 40_000
+_MOST_SPIKE_POINTS = 4_000_000
 _RUN = 7  # Snapshots in a row, and points in a difference of sixth order.
 # The median of |x| for a unit normal, real and complex.
 _MEDIAN_MODULUS = {False: 0.67449, True: 0.83255}
@@ -117,6 +118,22 @@ def noise_level(data: Dataset, name: str) -> float:
     pooled = np.concatenate(samples)
     pooled = pooled[np.isfinite(pooled)]
     return float(np.median(pooled)) / _MEDIAN_MODULUS[np.iscomplexobj(run)] if pooled.size else 0.0
+
+
+def find_spike(data: Dataset, name: str) -> dict[str, float] | None:
+    """The coordinates of a point that stands out from its neighbours on every axis, as no shock does."""
+    if min(data.shape) < 3 or prod(data.shape) > _MOST_SPIKE_POINTS:
+        return None
+    values = read(data, name, slice(None)).real
+    inner, heights = (slice(1, -1),) * values.ndim, np.inf
+    for axis in range(values.ndim):
+        before, after = (np.roll(values, shift, axis)[inner] for shift in (1, -1))
+        between = np.clip(values[inner], np.minimum(before, after), np.maximum(before, after))
+        heights = np.minimum(heights, np.nan_to_num(np.abs(values[inner] - between)))
+    if np.max(heights) <= max(10 * np.quantile(heights, 0.99), np.nanstd(values)):
+        return None
+    place = np.unravel_index(np.argmax(heights), np.shape(heights))
+    return {axis: float(points[i + 1]) for (axis, points), i in zip(data.coords.items(), place, strict=True)}
 
 
 def ends_meet(data: Dataset, name: str, index: int) -> bool:

@@ -1,8 +1,11 @@
 """What deserves a look before a frontier's chosen equation is trusted."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
+from symhydro.algebra.fields import field_names
 from symhydro.algebra.text import to_text
+from symhydro.data.dataset import Dataset
+from symhydro.data.survey import find_spike
 from symhydro.discovery.fitting import Found
 from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.rivals import rivals
@@ -21,6 +24,7 @@ def cautions(
     *,
     automatic: bool,
     ranges: Mapping[str, Range],
+    datasets: Sequence[Dataset],
 ) -> Iterator[str]:
     side, chosen = to_text(frontier.lhs), frontier.chosen
     unproven = listing(fit.size for fit in frontier if not fit.optimal)
@@ -37,6 +41,7 @@ def cautions(
         if automatic or not frontier.fits:
             cause = "stands out from the noise" if frontier.noise_floor > 0.5 else "explains much of it"
             yield f"nothing fits {side}: no term of the grammar {cause}."
+            yield from _spikes(frontier, datasets)
         else:
             yield f"no term is worth this penalty, so {side} = 0 was chosen. Lower the penalty."
         return
@@ -49,6 +54,7 @@ def cautions(
             + f", of which noise explains {noise.floor:.2f}" * bool(noise.floor)
             + ". The grammar may lack a term, or the data may be too coarse."
         )
+        yield from _spikes(frontier, datasets)
     elif not searcher.interrupted and (others := rivals(regression, subset, noise, searcher)):
         other = regression.fit(others[0])
         ours, theirs = (
@@ -63,5 +69,16 @@ def cautions(
     if automatic and largest and noise.misfit(chosen.residual) > SCHEME_FLOOR:
         yield f"the equation for {side} is the largest searched. Raise --max-terms to see if it is complete."
     for name, value in chosen.parameters.items():
-        if not 0.001 < ranges[name].position(value) < 0.999:
+        position = ranges[name].position(value)
+        if ranges[name].cut and position < 0.01:
+            yield f"{name} = {value:.4g}, and no negative value was tried: {ranges[name].cut}"
+        elif not 0.001 < position < 0.999:
             yield f"{name} = {value:.4g} lies at the end of its range. Widen it with --tune {name}=LOW:HIGH."
+
+
+def _spikes(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:
+    for data in datasets:
+        for name in field_names(frontier.lhs):
+            if spike := find_spike(data, name):
+                place = listing(f"{axis} = {value:.6g}" for axis, value in spike.items())
+                yield f"{name} has a spike at {place}. If it is a bad reading, set it to NaN."

@@ -38,8 +38,7 @@ def check_data(
                 f"the field {name!r} is constant, so it has no dynamics to learn.\n"
                 "Check the file and the window, or leave the field out with --field."
             )
-    for data in datasets if singular else ():
-        _check_domains(data, singular, complex_fields)
+    check_domains(datasets, singular, complex_fields)
     return notes
 
 
@@ -92,8 +91,15 @@ def _check_values(data: Dataset, name: str, label: str) -> list[str]:
     return notes
 
 
-def _check_domains(data: Dataset, singular: dict[sp.Expr, sp.Expr], complex_fields: frozenset[str]) -> None:
+def check_domains(
+    datasets: Sequence[Dataset], singular: dict[sp.Expr, sp.Expr], complex_fields: frozenset[str]
+) -> None:
     """Nothing under a logarithm or in a denominator may reach zero, or pass it between samples."""
+    for data in datasets if singular else ():
+        _check_domain(data, singular, complex_fields)
+
+
+def _check_domain(data: Dataset, singular: dict[sp.Expr, sp.Expr], complex_fields: frozenset[str]) -> None:
     kernel = pointwise_kernel(tuple(singular), complex_fields)
     values = Differentiator(data, FiniteDifference(accuracy=2), kernel.jets)
     extremes = []

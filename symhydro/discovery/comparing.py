@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from symhydro.algebra.fields import parameters
+from symhydro.algebra.text import to_text
 from symhydro.theory.compare import align, compare_aligned
 from symhydro.theory.comparison import Comparison
 
@@ -48,4 +49,22 @@ def _weighed(comparison: Comparison, data: "DataLike | Sequence[DataLike]", foun
         row: float(abs(complex(value)) * norm(columns[row.term]) / norm(columns[row.lhs]))
         for row, value in numeric.items()
     }
-    return replace(comparison, terms=tuple(replace(row, weight=weights.get(row)) for row in comparison.terms))
+    rows = tuple(replace(row, weight=weights.get(row)) for row in comparison.terms)
+    return _without_false_truncation(replace(comparison, terms=rows))
+
+
+def _without_false_truncation(comparison: Comparison) -> Comparison:
+    """A term that outweighs all that is kept is no correction."""
+    if comparison.verdict != "truncation":
+        return comparison
+    for row in comparison.terms:
+        kept = [own.weight for own in comparison.terms if own.lhs == row.lhs and own.status == "agrees"]
+        if (
+            row.status == "beyond the order"
+            and row.weight
+            and None not in kept
+            and row.weight > sum(filter(None, kept))
+        ):
+            summary = f"Different: on this data, {to_text(row.term)} outweighs the terms that both have."
+            return replace(comparison, verdict="different", summary=summary, order=None)
+    return comparison

@@ -94,7 +94,12 @@ def discover(
             found = {k: (regression, subset) for k, subset in searcher.best(regression).items()}
         frontiers.append(build_frontier(regression, found, size, penalty))
         notes += cautions(
-            frontiers[-1], found, searcher, automatic=size is None and penalty is None, ranges=tuned
+            frontiers[-1],
+            found,
+            searcher,
+            automatic=size is None and penalty is None,
+            ranges=tuned,
+            datasets=datasets,
         )
 
     for note in dict.fromkeys(notes):

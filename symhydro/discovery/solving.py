@@ -72,7 +72,8 @@ def solve(
     Args:
         boundary: ``periodic``; ``fixed`` end values; ``no_flux``, a mirror; or ``data``. By default
             periodic if the data is or looks so, and else from the data.
-        times: The output times. By default the data's.
+        times: The output times, after that of the start. By default the data's. Errors are measured
+            at those that the data has too.
         initial: Values for what the first snapshot lacks: a hidden field, or ``u_t`` beside ``u_tt``.
         hold_out: The time after which data counts as held out. By default, where a result's own ends.
         tolerance: The relative error of a time step.
@@ -97,6 +98,9 @@ def solve(
     outputs = dataset.t if times is None else read_points("t", times)[0]
     if outputs[0] < dataset.t[0]:
         raise InputError(f"the times start at {outputs[0]:g}, before the first snapshot at {dataset.t[0]:g}.")
+    if hold_out is not None and hold_out >= dataset.t[-1]:
+        message = f"nothing is held out: the data ends at t = {dataset.t[-1]:g}. Give an earlier time."
+        warnings.warn(message, SymhydroWarning, stacklevel=2)
     outputs = np.union1d(outputs, dataset.t[:1])
     outcome = setting.run(np.array(values, dtype=complex if complex_fields else float), outputs, tolerance)
     if outcome.failure:

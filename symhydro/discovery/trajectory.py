@@ -3,6 +3,7 @@
 It needs no derivative of the data, so a handful of noisy snapshots will do, and fields may be hidden.
 """
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -18,16 +19,19 @@ from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.tables import Cell, Table, Tabulated, percent
 from symhydro.algebra.text import to_portable
+from symhydro.data.dataset import Dataset, is_complex
+from symhydro.data.survey import noise_level
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.discovery.shooting import Shooting, Trial
 from symhydro.discovery.solving import Solution
-from symhydro.errors import InputError, listing
+from symhydro.errors import InputError, SymhydroWarning, listing
 from symhydro.search import best_subsets
 from symhydro.search.choice import Noise, choose_size
 from symhydro.search.selection import check_count
 
 Terms = Grammar | str | Sequence[Term]
 _ADDITIONS_TRIED = 6
+_POOR_FIT = 0.2
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -120,6 +124,8 @@ def fit_trajectories(
         relative = {k: trial.misfit / best[0].misfit for k, trial in enumerate(best) if k}
         size = choose_size(relative, Noise(min(relative.values()), len(best[0].residuals)))
 
+    _warn_of_poor_fit(best[size].misfit, datasets)
+
     def equations_of(trial: Trial) -> list[sp.Eq]:
         products = [(candidates[i][0], sp.Float(trial.values[i]) * candidates[i][1]) for i in trial.active]
         return [
@@ -133,6 +139,18 @@ def fit_trajectories(
         frontier={k: (trial.misfit, equations_of(trial)) for k, trial in enumerate(best)},
         solutions=shooting.solutions(best[size]),
     )
+
+
+def _warn_of_poor_fit(misfit: float, datasets: Sequence[Dataset]) -> None:
+    fields = [(data, name) for data in datasets for name in data]
+    shares = [
+        noise_level(data, name) ** 2 / (np.nanmean(np.abs(data[name]) ** 2) or 1) for data, name in fields
+    ]
+    if misfit**2 - np.mean(shares) > _POOR_FIT**2:
+        message = f"nothing follows the data well: the misfit is {percent(misfit)}. Offer other terms."
+        if any(is_complex(*field) for field in fields):
+            message += " Coefficients are real here, so write I into a term that needs it: I*u_xx."
+        warnings.warn(message, SymhydroWarning, stacklevel=3)
 
 
 def _candidates(terms: Terms, lhs: Term, scope: Scope) -> list[sp.Expr]:

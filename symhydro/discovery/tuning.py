@@ -8,8 +8,10 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
+from symhydro.algebra.terms import varies
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import survey
+from symhydro.discovery.checks import check_domains
 from symhydro.discovery.fitting import Found, Regression, columns_of
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Searcher
@@ -28,10 +30,14 @@ Position = tuple[float, ...]
 
 @dataclass(frozen=True)
 class Range:
-    """Maps positions from 0 to 1 onto values, evenly in the logarithm if the range spans decades."""
+    """Maps positions from 0 to 1 onto values, evenly in the logarithm if the range spans decades.
+
+    ``cut`` tells why the range starts at 0, if it was meant to start lower.
+    """
 
     low: float
     high: float
+    cut: str = ""
 
     @property
     def _logarithmic(self) -> bool:
@@ -62,8 +68,29 @@ def parameter_ranges(library: Library, datasets: Sequence[Dataset]) -> dict[str,
             )
         if holders := [column for column in library.columns if column.has(symbol)]:
             given = None if isinstance(limits, str) else Range(float(limits[0]), float(limits[1]))
-            ranges[name] = given or _usual_range(symbol, holders[0], datasets[0])
+            wanted = given or _usual_range(symbol, holders[0], datasets[0])
+            ranges[name] = _regular_part(wanted, symbol, holders, library, datasets)
     return ranges
+
+
+def _regular_part(
+    wanted: Range, symbol: sp.Symbol, terms: Sequence[sp.Expr], library: Library, datasets: Sequence[Dataset]
+) -> Range:
+    """An exponent cannot be negative if its base reaches zero, as t does in t^gamma."""
+    powers = {p for term in terms for p in term.atoms(sp.Pow) if p.exp == symbol and _is_local(p.base)}
+    if wanted.low >= 0 or not powers:
+        return wanted
+    try:
+        check_domains(datasets, {power.base: power for power in powers}, library.complex_fields)
+    except InputError as error:
+        if wanted.high <= 0:
+            raise
+        return Range(0.0, wanted.high, " ".join(str(error).splitlines()))
+    return wanted
+
+
+def _is_local(base: sp.Expr) -> bool:
+    return varies(base) and not base.has(q) and not parameters(base)
 
 
 def _usual_range(symbol: sp.Symbol, term: sp.Expr, data: Dataset) -> Range:
@@ -79,7 +106,8 @@ def _usual_range(symbol: sp.Symbol, term: sp.Expr, data: Dataset) -> Range:
         for exponent in (1, -1):
             rest = (product / symbol**exponent).xreplace({key: sp.Float(size) for key, size in sizes.items()})
             if product.has(symbol) and rest.is_number and (size := abs(complex(rest))):
-                return Range(*sorted((limit / size) ** exponent for limit in (0.1, 20)))
+                low, high = sorted((limit / size) ** exponent for limit in (0.1, 20))
+                return Range(low, high)
     raise InputError(f"the parameter {symbol} has no usual range. Give one with --tune {symbol}=LOW:HIGH.")
 
 

@@ -80,6 +80,7 @@ class Run:
         settings["max_N_sites_per_ring"] = state.L  # Paired sites look to TeNPy like one wide ring.
         engine, saved = engine_class(state, model, settings | options), time.monotonic()
         engine.options.touch(*engine.options)  # A finished run reads none of them, which is no slip.
+        engine.options.subconfig("trunc_params").touch(*self.truncation)
         with Watch(None, self.progress) as watch:
             for index in range(len(rows), len(self.times)):
                 if interval := self.times[index] - (self.times[index - 1] if index else 0):

@@ -7,7 +7,7 @@ from typing import get_args
 import sympy as sp
 
 from symhydro.algebra.equations import equation, read_systems
-from symhydro.algebra.fields import field_names, jet_expression, rename_fields
+from symhydro.algebra.fields import field_names, jet_expression, parameters, rename_fields
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.solved_form import Solved, solve_for_leading
 from symhydro.algebra.tables import percent
@@ -71,6 +71,8 @@ def compare_aligned(sides: Aligned, tolerance: float) -> Comparison:
     if not nested:
         worst = Judgement("different", [])
     summary = _summary(worst, rows, tolerance) + (f" Only one side has {listing(alone)}." if alone else "")
+    if free := parameters(*(row.expected for row in rows if row.status == "differs" and row.found.is_number)):
+        summary += f" The law has no value for {listing(free)}: give one, or use infer."
     return Comparison(
         verdict=worst.verdict, summary=summary, terms=tuple(rows), tolerance=tolerance, order=worst.order
     )

@@ -1,5 +1,6 @@
 """Semiclassical hydrodynamics of fermions in one dimension, from their dispersion."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import coefficients
 from symhydro.algebra.text import to_portable, to_text
-from symhydro.errors import InputError, listing
+from symhydro.errors import InputError, SymhydroWarning, listing
 from symhydro.theory import fermi_sea
 from symhydro.theory.fermi_sea import Closure, a, k
 from symhydro.theory.orders import check_order
@@ -157,6 +158,11 @@ def hydrodynamics(dispersion: object, *, order: int | None = None) -> Hydrodynam
     if order is not None:
         check_order(order, 2, _MAX_ORDER)
     band, originals = _read_band(dispersion)
+    if sp.factor_terms(band.subs(k, sp.Rational(1, 100)) - band.subs(k, 0)).is_negative:
+        message = "the band falls away from k = 0, so a Fermi sea around k = 0 is not its ground state."
+        warnings.warn(
+            f"{message} Check the sign, or measure k from the minimum.", SymhydroWarning, stacklevel=2
+        )
     top = order or 4
     if order is None and (closure := fermi_sea.closed(band)):
         expansion = "exact"

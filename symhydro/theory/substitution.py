@@ -6,7 +6,7 @@ import sympy as sp
 
 from symhydro.algebra.by_parts import extract_flux
 from symhydro.algebra.equations import equation, read_systems
-from symhydro.algebra.fields import field_names, jet_expression
+from symhydro.algebra.fields import field_names, jet_expression, parameters
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
@@ -20,8 +20,8 @@ def change_variables(
     """Rewrite in new fields, given relations such as ``"u = h_x"`` or ``"rho = w_x; rho*v = -w_t"``.
 
     An equation that becomes an identity is dropped. One that becomes an x-derivative of an
-    evolution equation is integrated, with the constant set to zero. A new field that the relations
-    do not differentiate must be named in ``fields``, with the old ones.
+    evolution equation is integrated, with the constant set to zero. If the relations hold several new
+    names and differentiate none, ``fields`` must list the fields, old and new.
     """
     if isinstance(relations, Mapping):
         relations = [
@@ -30,6 +30,9 @@ def change_variables(
         ]
     reading = read_systems(system, relations, fields=fields)
     old, links = reading.systems
+    fresh = set(parameters(*links)) - set(parameters(*old))
+    if fields is None and len(fresh) == 1 and set(field_names(*links)) <= set(field_names(*old)):
+        return change_variables(system, relations, fields=[*field_names(*old), str(fresh.pop())])
     space = JetSpace(reading.complex_fields)
     conditions = [space.lower(link.lhs - link.rhs) for link in links]
     replaced = [symbol for symbol, jet in space.jets(*conditions).items() if jet.field in field_names(*old)]
@@ -41,7 +44,9 @@ def change_variables(
         )
     values = {space.jets(symbol)[symbol].field: value for symbol, value in solutions[0].items()}
     if not space.jets(*values.values()):
-        raise InputError("the relations hold no new field. Name it, with the old ones, in fields=.")
+        raise InputError(
+            'every new name in the relations was read as a parameter. List the fields: fields=["u", "w"].'
+        )
     results = []
     for given in old:
         expr = space.expand(_with_fields(space.lower(given.lhs - given.rhs), values, space))

@@ -3,6 +3,7 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import symhydro as sh
 from symhydro import InputError
 from symhydro.algebra.latex import escape, system_to_latex, to_latex
 from symhydro.algebra.parser import as_expression, split_list
@@ -169,3 +170,8 @@ def test_systems_are_aligned():
 def test_users_text_is_escaped():
     assert escape(r"5%_\input{a}") == r"5\%\_\textbackslash{}input\{a\}"
     assert r"\input" not in to_latex(sp.Symbol(r"\input{a}"))
+
+
+def test_a_ratio_of_differentials_gets_a_hint():
+    with pytest.raises(sh.InputError, match="as u_t"):
+        sh.parse("du/dt = u_xx")

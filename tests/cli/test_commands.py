@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import sympy as sp
 
+import symhydro as sh
+
 
 @pytest.fixture
 def file(tmp_path, burgers):
@@ -159,3 +161,12 @@ def test_simulate_inspect_solve_and_fit(run, tmp_path):
 def test_simulate_names_what_it_needs(run, tmp_path):
     result = run("simulate", "fermion_quench", "--output", tmp_path / "a.npz")
     assert (result.exit_code, "needs sites, particles, potential" in result.stderr) == (2, True)
+
+
+def test_a_failed_inference_keeps_the_discovery(run, burgers, tmp_path):
+    burgers.save(file := tmp_path / "run.npz")
+    terms, saved = ("--terms", "u_xx", "--terms", "u*u_x"), tmp_path / "found.json"
+    result = run("discover", file, *terms, "--infer", "domain_wall", "--output", saved)
+    assert result.exit_code == 2
+    assert sh.compare(sh.load_result(saved), "u_t = -u*u_x + 0.1*u_xx").verdict == "equal"
+    assert "one law" in run("discover", file, "--compare", "u_t = u", "--compare", "u_t = u_x").stderr

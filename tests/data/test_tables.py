@@ -244,3 +244,19 @@ def test_mangled_text_loads_or_is_refused(tmp_path_factory, name, edits):
         assert "damaged (" not in str(error)
     else:
         assert all(np.diff(points).min(initial=1) > 0 for points in data.coords.values())
+
+
+def test_column_numbers_from_pandas_are_no_snapshot(tmp_path):
+    pd.DataFrame(U).to_csv(tmp_path / "u.csv", index=False)
+    with pytest.warns(sh.SymhydroWarning, match="counts the columns"):
+        data = sh.load(tmp_path / "u.csv", axes="t,x", grid={"t": T, "x": X})
+    np.testing.assert_allclose(data["u"], U)
+
+
+def test_a_first_row_of_coordinates_is_pointed_out(tmp_path):
+    path = tmp_path / "u.txt"
+    np.savetxt(path, np.vstack([X, U]))
+    with pytest.warns(sh.SymhydroWarning, match="start that line with #"):
+        sh.load(path, axes="t,x", grid={"t": (0, 1), "x": X})
+    path.write_text("#" + path.read_text())
+    np.testing.assert_allclose(sh.load(path, axes="t,x", grid={"t": T, "x": X})["u"], U)

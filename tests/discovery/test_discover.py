@@ -180,3 +180,24 @@ def test_bad_input_names_its_cause(burgers, change, options, cause):
     data = sh.Dataset({"u": values}, t=burgers.t[: len(values)], x=burgers.x[: values.shape[1]])
     with pytest.raises(sh.InputError, match=cause):
         sh.discover(data, **options)
+
+
+def subdiffusion(t, x):
+    """u_t = 0.1 t^-0.3 u_xx"""
+    return sum(np.exp(-0.1 * k * k * t**0.7 / 0.7) * np.sin(k * x) for k in (1, 2, 3))
+
+
+def test_a_negative_exponent_needs_a_base_that_stays_clear_of_zero(sample):
+    data = sample(subdiffusion, np.linspace(0, 3, 81), np.arange(64) * np.pi / 32, periodic=True)
+    with pytest.warns(sh.SymhydroWarning, match="no negative value was tried.*--t-min"):
+        sh.discover(data, ["t^gamma*u_xx"])
+    found = sh.discover(data.window(t=(0.1, None)), ["t^gamma*u_xx"])
+    assert found.parameters["gamma"] == pytest.approx(-0.3, abs=1e-3)
+
+
+def test_a_bad_reading_is_located(burgers):
+    values = burgers["u"].copy()
+    values[40, 64] = -999
+    with pytest.warns(sh.SymhydroWarning) as caught:
+        sh.discover(sh.Dataset({"u": values}, **burgers.coords, periodic=True))
+    assert any("spike at t = 2, x = 3.14159" in str(warning.message) for warning in caught)

@@ -129,3 +129,14 @@ def test_a_new_coefficient_does_not_recompile(burgers):
 def test_bad_input(burgers, equation, options, cause):
     with pytest.raises(sh.InputError, match=cause):
         sh.solve(equation, burgers, **options)
+
+
+def test_a_hold_out_after_the_end_is_pointed_out(burgers):
+    with pytest.warns(sh.SymhydroWarning, match="nothing is held out"):
+        sh.solve("u_t = 0.1*u_xx", burgers, hold_out=20)
+
+
+def test_a_trajectory_fit_that_fails_says_so(sample):
+    data = ring(sample, lambda t, x: sum(np.exp(1j * k * x - 0.5j * k * k * t) for k in (1, 2, 3)))
+    with pytest.warns(sh.SymhydroWarning, match=r"nothing follows.*I\*u_xx"):
+        sh.fit_trajectories(data, ["u_xx"])

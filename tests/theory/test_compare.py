@@ -80,3 +80,12 @@ def test_sympy_with_assumptions_of_its_own():
 def test_bad_equations(text, cause):
     with pytest.raises(sh.InputError, match=cause):
         sh.compare(text, BURGERS)
+
+
+def test_a_term_that_dominates_on_the_data_is_no_correction(burgers):
+    assert sh.compare("u_t = -u_x", "u_t = -u_x - 0.1*u*u_x", data=burgers).verdict == "truncation"
+    assert sh.compare("u_t = -u_x", "u_t = -u_x - 100*u*u_x", data=burgers).verdict == "different"
+
+
+def test_a_law_with_a_free_symbol_points_to_infer():
+    assert "no value for nu" in sh.compare("u_t = 0.1*u_xx", "u_t = nu*u_xx").summary

@@ -156,3 +156,9 @@ def test_the_wall_profile_matches_the_xx_chain():
 def test_bad_input(call, cause):
     with pytest.raises(sh.InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("band", ["J*cos(k)", "k^4 - k^2"])
+def test_a_band_with_no_minimum_at_zero_is_pointed_out(band):
+    with pytest.warns(sh.SymhydroWarning, match="not its ground state"):
+        sh.theory.hydrodynamics(band, order=2)

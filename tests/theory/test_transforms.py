@@ -126,3 +126,9 @@ def test_trial_solutions():
     assert theory.substitute(KDV, "2*c^2*sech(c*(x - 4*c^2*t))^2") == 0
     assert theory.substitute(KDV, "2*sech(x - 3*t)^2") != 0
     assert theory.substitute("u_t = v_x; v_t = u_x", {"u": "sin(x + t)", "v": "sin(x + t)"}) == [0, 0]
+
+
+@pytest.mark.parametrize("relation", ["u = exp(w)", "w = log(u)"])
+def test_the_only_new_name_is_the_new_field(relation):
+    changed = sh.theory.change_variables("u_t = u_xx", relation)
+    assert sh.compare(changed, "w_t = w_xx + w_x^2").verdict == "identical"

@@ -217,7 +217,13 @@ def _bare(matrix: np.ndarray, name: str) -> Contents:
             "its first row and column are evenly spaced, like coordinates, but the corner between them is a "
             "number.\nEmpty that cell, or write t\\x or x\\t in it."
         )
-    notes = ["its first column is evenly spaced. If it holds the times, give --grid t=col1."] * bool(
-        even(matrix[:, 0])
-    )
+    notes = []
+    if even(matrix[:, 0]):
+        notes.append("its first column is evenly spaced. If it holds the times, give --grid t=col1.")
+    if len(matrix) > 1 and even(matrix[0]) and not even(matrix[1]):
+        if matrix[0, 0] in (0, 1) and (np.diff(matrix[0]) == 1).all():
+            matrix = matrix[1:]
+            notes.append("its first row counts the columns, as pandas writes it, and was left out.")
+        else:
+            notes.append("its first row is evenly spaced. If it holds coordinates, start that line with #.")
     return Contents({name: matrix}, notes=notes)
