@@ -9,6 +9,8 @@ from symhydro.errors import InputError
 AXES = ("t", "x", "y", "z")
 NAME = re.compile(r"[^\W\d]\w*")
 SUBSCRIPTED = re.compile(r"(.+)_([txyz]+)")
+# In Dx(rho*v), v is a field; in Dx(D*u_x), D is not. Only habit tells them apart.
+USUAL_FIELDS = frozenset({"u", "v", "w", "h", "n", "j", "rho", "psi", "phi", "ρ", "ψ", "φ"})
 
 
 def greek_name(character: str) -> str | None:

@@ -12,10 +12,7 @@ from symhydro.algebra.parser import DERIVATIVE_OPERATOR, as_expression
 from symhydro.algebra.scope import FUNCTIONS, NUMBERS, Scope
 from symhydro.algebra.vectors import OPERATORS, component_equations
 from symhydro.errors import InputError
-from symhydro.names import AXES, NAME, SUBSCRIPTED
-
-# In Dx(rho*v), v is a field; in Dx(D*u_x), D is not. Only habit tells them apart.
-USUAL_FIELDS = frozenset({"u", "v", "w", "h", "n", "j", "rho", "psi", "phi", "ρ", "ψ", "φ"})
+from symhydro.names import AXES, NAME, SUBSCRIPTED, USUAL_FIELDS
 
 Source: TypeAlias = str | sp.Basic
 

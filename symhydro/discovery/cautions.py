@@ -14,7 +14,7 @@ from symhydro.discovery.tuning import Range
 from symhydro.errors import listing
 from symhydro.search.choice import SCHEME_FLOOR, Noise
 
-_POOR_FIT = 0.2
+POOR_FIT = 0.2
 
 
 def cautions(
@@ -48,7 +48,7 @@ def cautions(
 
     regression, subset = found[chosen.size]
     noise = Noise(frontier.noise_floor, regression.independent_rows)
-    if noise.misfit(frontier[-1].residual if not automatic else chosen.residual) > _POOR_FIT:
+    if noise.misfit(frontier[-1].residual if not automatic else chosen.residual) > POOR_FIT:
         yield (
             f"nothing fits {side} well: the residual is {chosen.residual:.2f}"
             + f", of which noise explains {noise.floor:.2f}" * bool(noise.floor)

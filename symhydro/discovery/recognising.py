@@ -7,11 +7,12 @@ from numbers import Number
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.equations import USUAL_FIELDS, read_systems
+from symhydro.algebra.equations import read_systems
 from symhydro.algebra.terms import coefficients
 from symhydro.discovery.discover import DataLike
 from symhydro.discovery.on_data import columns_on
 from symhydro.errors import InputError
+from symhydro.names import USUAL_FIELDS
 from symhydro.search.choice import SCHEME_FLOOR
 from symhydro.theory.constants import written_precision
 from symhydro.theory.proposals import Proposal, Proposals, parts_of, propose

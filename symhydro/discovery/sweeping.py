@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from symhydro.data.dataset import Dataset, is_chunked
+from symhydro.data.survey import fingerprint
 from symhydro.discovery.discover import DataLike, discover
 from symhydro.discovery.library import GrammarLike
 from symhydro.discovery.result import Discovery
@@ -35,7 +36,8 @@ def _discover_alone(item: DataLike, grammar: GrammarLike, options: dict[str, Any
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SymhydroWarning)
         found = discover(item, grammar, **{"progress": False, **options})
-    return replace(found, _trajectories=(), _data_record=found.to_dict()["data"])
+    records = [fingerprint(data, found._fields) for data in found._data]
+    return replace(found, _trajectories=(), _data_record=records)
 
 
 def _current_client() -> Any:

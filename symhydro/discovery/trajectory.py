@@ -21,6 +21,7 @@ from symhydro.algebra.tables import Cell, Table, Tabulated, percent
 from symhydro.algebra.text import to_portable
 from symhydro.data.dataset import Dataset, is_complex
 from symhydro.data.survey import noise_level
+from symhydro.discovery.cautions import POOR_FIT
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.discovery.shooting import Shooting, Trial
 from symhydro.discovery.solving import Solution
@@ -31,7 +32,6 @@ from symhydro.search.selection import check_count
 
 Terms = Grammar | str | Sequence[Term]
 _ADDITIONS_TRIED = 6
-_POOR_FIT = 0.2
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -118,7 +118,7 @@ def fit_trajectories(
     best = [shooting.trial(np.zeros(len(candidates)), ())]
     while len(best) <= (size or min(max_terms, len(candidates))):
         best.append(_grown(shooting, best[-1]))
-    if not all(solution.complete for solution in shooting.solutions(best[-1])):
+    if not best[-1].complete:
         raise InputError("no solution reaches the last snapshot. Smooth the start, or offer a viscous term.")
     if size is None:
         relative = {k: trial.misfit / best[0].misfit for k, trial in enumerate(best) if k}
@@ -146,7 +146,7 @@ def _warn_of_poor_fit(misfit: float, datasets: Sequence[Dataset]) -> None:
     shares = [
         noise_level(data, name) ** 2 / (np.nanmean(np.abs(data[name]) ** 2) or 1) for data, name in fields
     ]
-    if misfit**2 - np.mean(shares) > _POOR_FIT**2:
+    if misfit**2 - np.mean(shares) > POOR_FIT**2:
         message = f"nothing follows the data well: the misfit is {percent(misfit)}. Offer other terms."
         if any(is_complex(*field) for field in fields):
             message += " Coefficients are real here, so write I into a term that needs it: I*u_xx."

@@ -125,7 +125,7 @@ def tune(
     """
     columns = columns_of([*template.terms, template.lhs])
     plain = [index for index, term in enumerate(template.terms) if not parameters(term)]
-    best: dict[int, tuple[float, Position, Subset]] = {}
+    best: dict[int, tuple[Position, Subset]] = {}
 
     @cache
     def regression_at(position: Position) -> Regression | None:
@@ -138,19 +138,19 @@ def tune(
         )
         return replace(own, parameters=values)
 
-    def select(position: Position, among: Sequence[int] | None = None) -> None:
+    def select(position: Position) -> None:
         regression = regression_at(position)
-        for size, subset in searcher.best(regression, among).items() if regression else ():
-            if size not in best or subset.residual < best[size][0]:
-                best[size] = subset.residual, position, replace(subset, optimal=False)
+        for size, subset in searcher.best(regression).items() if regression else ():
+            if size not in best or subset.residual < best[size][1].residual:
+                best[size] = position, replace(subset, optimal=False)
 
     for position in _scan(len(ranges)):
         select(position)
     for size in sorted(best):
-        if any(best[smaller][0] < SCHEME_FLOOR for smaller in best if smaller < size):
+        if any(best[smaller][1].residual < SCHEME_FLOOR for smaller in best if smaller < size):
             break
         for _ in range(_ROUNDS):
-            _, position, subset = best[size]
+            position, subset = best[size]
             if set(subset.columns) <= set(plain) or searcher.interrupted:
                 break
 
@@ -159,17 +159,15 @@ def tune(
                 return regression.least_squares(chosen)[1] ** 2 if regression else 2.0
 
             select(_refined(misfit, position))
-            if best[size][2].columns == subset.columns:
+            if best[size][1].columns == subset.columns:
                 break
 
     if not best:
         return template, {}
     for size, subset in searcher.best(template, plain).items() if plain else ():
-        if size in best and subset.residual < _PARAMETER_PRICE * best[size][0]:
-            best[size] = subset.residual, best[size][1], replace(subset, optimal=False)
-    found = {
-        size: (regression_at(position) or template, subset) for size, (_, position, subset) in best.items()
-    }
+        if size in best and subset.residual < _PARAMETER_PRICE * best[size][1].residual:
+            best[size] = best[size][0], replace(subset, optimal=False)
+    found = {size: (regression_at(position) or template, subset) for size, (position, subset) in best.items()}
     return found[max(found)][0], found
 
 

@@ -1,18 +1,13 @@
 """Checks of the arguments that simulators share."""
 
 from collections.abc import Callable
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from symhydro.data.grid import numeric_array, read_points
 from symhydro.errors import InputError
-
-
-def check_whole(name: str, value: object, low: int, high: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
 
 
 def check_real(**values: object) -> None:

@@ -14,8 +14,8 @@ from scipy import fft, linalg
 
 from symhydro.compiling import thread_count
 from symhydro.data.dataset import Dataset
-from symhydro.errors import SymhydroWarning
-from symhydro.models.checks import check_real, check_whole, read_potential, read_times
+from symhydro.errors import SymhydroWarning, check_whole
+from symhydro.models.checks import check_real, read_potential, read_times
 
 _MAX_SITES = 20_000
 

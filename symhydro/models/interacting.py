@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symhydro.data.dataset import Dataset
-from symhydro.errors import InputError
-from symhydro.models.checks import check_real, check_whole, read_potential, read_times
+from symhydro.errors import InputError, check_whole
+from symhydro.models.checks import check_real, read_potential, read_times
 from symhydro.models.tebd import Run, tensor_networks
 
 Checkpoint = str | os.PathLike[str] | None

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import fft, linalg
 
 from symhydro.data.dataset import Dataset
-from symhydro.models.checks import check_real, check_whole, read_potential, read_times
+from symhydro.errors import check_whole
+from symhydro.models.checks import check_real, read_potential, read_times
 
 
 def square_lattice_quench(

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.errors import InputError, SymhydroWarning
-from symhydro.models.checks import check_real, check_whole
+from symhydro.errors import InputError, SymhydroWarning, check_whole
+from symhydro.models.checks import check_real
 from symhydro.saving import check_target, replacing
 from symhydro.watch import Watch
 

@@ -15,9 +15,8 @@ from symhydro.algebra.parser import as_expression
 from symhydro.algebra.solved_form import eliminate
 from symhydro.algebra.terms import term_order, varies
 from symhydro.algebra.text import to_text
-from symhydro.errors import InputError, listing
+from symhydro.errors import InputError, check_whole, listing
 from symhydro.theory.approximate import Approximate
-from symhydro.theory.orders import check_order
 
 _MAX_CANDIDATES = 1500
 
@@ -107,8 +106,8 @@ def conserved_densities(
     Each has at most ``degree`` factors, and at most ``derivatives`` space derivatives in all.
     Symbols in the equation count as generic.
     """
-    check_order(degree, 1, 12, "degree")
-    check_order(derivatives, 0, 8, "number of derivatives")
+    check_whole("the degree", degree, 1, 12)
+    check_whole("the number of derivatives", derivatives, 0, 8)
     known = Approximate(system, tolerance, fields)
     space = known.space
     if any(rhs.has(WAVENUMBER) for rhs in known.solved.values()):

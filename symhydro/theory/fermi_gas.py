@@ -14,10 +14,9 @@ from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import coefficients
 from symhydro.algebra.text import to_portable, to_text
-from symhydro.errors import InputError, SymhydroWarning, listing
+from symhydro.errors import InputError, SymhydroWarning, check_whole, listing
 from symhydro.theory import fermi_sea
 from symhydro.theory.fermi_sea import Closure, a, k
-from symhydro.theory.orders import check_order
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -156,7 +155,7 @@ def hydrodynamics(dispersion: object, *, order: int | None = None) -> Hydrodynam
     bottom is flat, it is the power of v/v_F, and 2 by default.
     """
     if order is not None:
-        check_order(order, 2, _MAX_ORDER)
+        check_whole("the order", order, 2, _MAX_ORDER)
     band, originals = _read_band(dispersion)
     if sp.factor_terms(band.subs(k, sp.Rational(1, 100)) - band.subs(k, 0)).is_negative:
         message = "the band falls away from k = 0, so a Fermi sea around k = 0 is not its ground state."

@@ -12,8 +12,7 @@ from symhydro.algebra import fields
 from symhydro.algebra.equations import equation, read_constant
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.terms import coefficients
-from symhydro.errors import InputError
-from symhydro.theory.orders import check_order
+from symhydro.errors import InputError, check_whole
 
 
 def magnon(hopping: object = -1, anisotropy: object = 0, *, potential: object = 0, order: int = 4) -> sp.Eq:
@@ -24,7 +23,7 @@ def magnon(hopping: object = -1, anisotropy: object = 0, *, potential: object = 
         anisotropy: The ratio Δ of the zz coupling to the hopping.
         potential: The magnetic field B, as an expression in x.
     """
-    check_order(order, 0, 16)
+    check_whole("the order", order, 0, 16)
     if isinstance(hopping, Sequence) and not isinstance(hopping, str):
         hopping = dict(enumerate(hopping, start=1))
     couplings = hopping if isinstance(hopping, Mapping) else {1: hopping}
@@ -40,7 +39,7 @@ def long_range_dispersion(alpha: object = "alpha", *, order: int = 4) -> sp.Expr
 
     A symbolic α gives the form that holds when α is no integer.
     """
-    check_order(order, 0, 40)
+    check_whole("the order", order, 0, 40)
     s = read_constant(alpha)
     if s.is_number and not (s.is_real and s > 1):
         raise InputError(f"alpha is {alpha}, and the sum over all distances converges only for alpha > 1.")

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 
 from symhydro.errors import unknown
-from symhydro.names import AXES, greek_name
+from symhydro.names import AXES, USUAL_FIELDS, greek_name
 
 # In order of preference, where a file has several.
 _ALIASES = {
@@ -19,7 +19,6 @@ _UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\{.*\}|/.*|,.*|\sin\s.*)\s*$")
 _UNIT_ENDING = re.compile(
     r"[_ ]([fpnuµμm]?s|sec|seconds|min|minutes|h|hr|hours|days?|[nuµμmck]?m|au)$", re.IGNORECASE
 )
-_USUAL_FIELDS = ("u", "v", "w", "n", "h", "j", "rho", "psi", "phi")
 
 
 def plain_name(label: str) -> str:
@@ -59,7 +58,7 @@ def field_names(labels: Collection[str], *, capitalised: bool) -> dict[str, str]
     names = {}
     for label in labels:
         name = plain_name(label) or "u"
-        if capitalised and name.lower() in _USUAL_FIELDS and name.lower() not in map(plain_name, labels):
+        if capitalised and name.lower() in USUAL_FIELDS and name.lower() not in map(plain_name, labels):
             name = name.lower()
         if name in AXES:
             name = "u" if len(labels) == 1 else name.upper()

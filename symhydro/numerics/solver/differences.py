@@ -31,9 +31,8 @@ class DifferenceIntegrator:
     ) -> None:
         if any(multiplier != 1 for _, multiplier in system.outputs):
             raise InputError("a non-local term can be solved only on an even, periodic grid. Use --periodic.")
-        self.system, self.shape = system, tuple(map(len, space))
+        self.system, self.space, self.shape = system, space, tuple(map(len, space))
         self.count = prod(self.shape)
-        self.own = [jet for jet in system.kernel.jets if jet.field not in system.external]
         implicit = [term.jet for term in system.terms if term.jet and term.implicit]
 
         def matrix(jet: Jet) -> sparse.csr_array:
@@ -48,11 +47,10 @@ class DifferenceIntegrator:
 
         self.implicit = {jet: matrix(jet) for jet in implicit}
         # One product gives every jet.
-        self.jets = sparse.vstack([placed(jet) for jet in self.own or system.state], format="csr")
-        self.points = [grid.ravel() for grid in np.meshgrid(*(axis.points for axis in space), indexing="ij")]
+        self.jets = sparse.vstack([placed(jet) for jet in system.own or system.state], format="csr")
         held, driven = np.zeros((2, *self.shape), bool)
         for index, axis in enumerate(space):
-            top = max((jet.orders[index + 1] for jet in [*self.own, *implicit]), default=0)
+            top = max((jet.orders[index + 1] for jet in [*system.own, *implicit]), default=0)
             depth = {"fixed": min(top, 1), "data": reach(axis, top, accuracy)}.get(boundaries[axis.name], 0)
             for mask in (held, driven)[: 1 + (boundaries[axis.name] == "data")] if depth else ():
                 np.moveaxis(mask, index, 0)[np.r_[:depth, -depth:0]] = True
@@ -82,11 +80,8 @@ class DifferenceIntegrator:
         return Outcome(states, reached, failure)
 
     def _change(self, task: Task) -> Rate:
-        system, kernel, count = self.system, self.system.kernel, self.count
-        settings, out = (
-            system.settings(task.coefficients),
-            np.empty((kernel.output_count, count), kernel.dtype),
-        )
+        system, count = self.system, self.count
+        evaluate = system.evaluator(self.space, system.settings(task.coefficients), task.given)
         rows, chained = [system.last_place(jet) for jet, _ in system.outputs], system.chained
         masses: dict[int, sparse.csr_array] = {}
         free = sparse.diags_array(np.isin(np.arange(count), self.held, invert=True).astype(float))
@@ -101,14 +96,7 @@ class DifferenceIntegrator:
         }
 
         def change(time: float, state: np.ndarray) -> np.ndarray:
-            jets = dict(zip(self.own, (self.jets @ state.ravel()).reshape(-1, count), strict=False))
-            values = (jets[jet] if jet in jets else task.given(jet, time) for jet in kernel.jets)
-            inputs = [
-                (v if j.field in system.complex_fields else v.real).ravel()
-                for j, v in zip(kernel.jets, values, strict=True)
-            ]
-            inputs += [self.points[axis - 1] if axis else np.full(count, time) for axis in kernel.coordinates]
-            kernel.fill(out, inputs, 0, count, settings)
+            out = evaluate(time, (self.jets @ state.ravel()).reshape(-1, count))
             result = np.empty_like(state)
             result[rows] = out if np.iscomplexobj(result) else out.real
             for row in chained:

@@ -5,7 +5,6 @@ Linear terms with constant coefficients are integrated exactly, so they may be a
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from math import prod
 
 import numpy as np
 from scipy import fft
@@ -33,11 +32,9 @@ class FourierIntegrator:
         else:
             self.forward = partial(fft.rfftn if self.real else fft.fftn, axes=axes)
             self.backward = partial(fft.irfftn if self.real else fft.ifftn, s=self.shape, axes=axes)
-        self.own = [jet for jet in system.kernel.jets if jet.field not in system.external]
-        self.places = [system.place(jet) for jet in self.own]
-        self.symbols = np.array([self._symbol(jet) for jet in self.own])
+        self.places = [system.place(jet) for jet in system.own]
+        self.symbols = np.array([self._symbol(jet) for jet in system.own])
         self.multipliers = [self._cut(multiplier_values(m, space, {})) for _, m in system.outputs]
-        self.points = [grid.ravel() for grid in np.meshgrid(*(axis.points for axis in space), indexing="ij")]
 
     def _cut(self, values: np.ndarray) -> np.ndarray:
         return values[..., : self.shape[-1] // 2 + 1] if self.real else values
@@ -70,26 +67,12 @@ class FourierIntegrator:
             return self._march(modes, linear / mass, self._rate(task, system.settings(explicit), mass), task)
 
     def _rate(self, task: Task, settings: np.ndarray, mass: np.ndarray) -> Rate:
-        system, kernel, count = self.system, self.system.kernel, prod(self.shape)
-        out = np.empty((kernel.output_count, count), kernel.dtype)
+        system, evaluate = self.system, self.system.evaluator(self.space, settings, task.given)
         rows, chained = [system.last_place(jet) for jet, _ in system.outputs], system.chained
         weights = [multiplier / mass[row] for multiplier, row in zip(self.multipliers, rows, strict=True)]
 
         def rate(time: float, modes: np.ndarray) -> np.ndarray:
-            jets = dict(
-                zip(
-                    self.own,
-                    self.backward(modes[self.places] * self.symbols) if self.own else (),
-                    strict=True,
-                )
-            )
-            values = (jets[jet] if jet in jets else task.given(jet, time) for jet in kernel.jets)
-            inputs = [
-                (v if j.field in system.complex_fields else v.real).ravel()
-                for j, v in zip(kernel.jets, values, strict=True)
-            ]
-            inputs += [self.points[axis - 1] if axis else np.full(count, time) for axis in kernel.coordinates]
-            kernel.fill(out, inputs, 0, count, settings)
+            out = evaluate(time, self.backward(modes[self.places] * self.symbols) if system.own else ())
             result = np.zeros_like(modes)
             for row, weight, spectrum in zip(
                 rows, weights, self.forward(out.reshape(-1, *self.shape)), strict=True

@@ -1,7 +1,8 @@
 """Evolution equations as a compiled right-hand side. Their numbers are arguments, never source."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 import sympy as sp
@@ -9,6 +10,7 @@ import sympy as sp
 from symhydro.algebra.fields import Jet, as_jet, parameters, q
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.text import to_text
+from symhydro.data.grid import Axis
 from symhydro.errors import InputError, listing
 from symhydro.numerics.kernels import Kernel
 from symhydro.numerics.multipliers import split_multiplier
@@ -56,6 +58,7 @@ class System:
         self.kernel = Kernel(list(sums.values()), space)
         orders = {jet.field: jet.orders[0] for jet in terms}
         self.external = sorted({jet.field for jet in self.kernel.jets} - set(orders))
+        self.own = [jet for jet in self.kernel.jets if jet.field in orders]
         for jet in self.kernel.jets:
             if jet.orders[0] >= orders.get(jet.field, 1) and jet.field in orders:
                 raise InputError(
@@ -74,6 +77,27 @@ class System:
         parts = {"r": coefficients.real, "i": coefficients.imag}
         values = {f"<{key}{index}>": value for key, part in parts.items() for index, value in enumerate(part)}
         return self.kernel.settings(values | self._inner)
+
+    def evaluator(
+        self, space: Sequence[Axis], settings: np.ndarray, given: Callable[[Jet, float], np.ndarray]
+    ) -> Callable[[float, Iterable[np.ndarray]], np.ndarray]:
+        """From a time and the values of the jets in ``own`` to the outputs, in a buffer that is reused."""
+        kernel, count = self.kernel, prod(map(len, space))
+        points = [grid.ravel() for grid in np.meshgrid(*(axis.points for axis in space), indexing="ij")]
+        out = np.empty((kernel.output_count, count), kernel.dtype)
+
+        def evaluate(time: float, own: Iterable[np.ndarray]) -> np.ndarray:
+            jets = dict(zip(self.own, own, strict=False))
+            values = (jets[jet] if jet in jets else given(jet, time) for jet in kernel.jets)
+            inputs = [
+                (v if j.field in self.complex_fields else v.real).ravel()
+                for j, v in zip(kernel.jets, values, strict=True)
+            ]
+            inputs += [points[axis - 1] if axis else np.full(count, time) for axis in kernel.coordinates]
+            kernel.fill(out, inputs, 0, count, settings)
+            return out
+
+        return evaluate
 
     def place(self, jet: Jet) -> int:
         """The row of the state that a jet is a space derivative of."""
