@@ -7,26 +7,26 @@ if TYPE_CHECKING:
     from symhydro import models, plot, preprocess, search, theory
     from symhydro.algebra.equations import parse
     from symhydro.algebra.fields import field
-    from symhydro.algebra.grammar import Grammar
-    from symhydro.algebra.latex import to_latex
     from symhydro.algebra.text import to_text
+    from symhydro.analysis.drift import coefficients_in_time
+    from symhydro.analysis.evidence import Evidence, evidence
+    from symhydro.analysis.exact_forms import recognise
+    from symhydro.analysis.solution import Solution, solve
+    from symhydro.analysis.sweep import sweep
+    from symhydro.analysis.trajectory import TrajectoryFit, fit_trajectories
+    from symhydro.analysis.weighing import compare
     from symhydro.data.dataset import Dataset
-    from symhydro.data.loading import load, load_runs
-    from symhydro.discovery.comparing import compare
     from symhydro.discovery.discover import discover
-    from symhydro.discovery.drift import coefficients_in_time
-    from symhydro.discovery.evidence import Evidence, evidence
     from symhydro.discovery.frontier import Fit, Frontier
-    from symhydro.discovery.recognising import recognise
     from symhydro.discovery.result import Discovery
-    from symhydro.discovery.solving import Solution, solve
-    from symhydro.discovery.storage import load_result
-    from symhydro.discovery.sweeping import sweep
-    from symhydro.discovery.trajectory import TrajectoryFit, fit_trajectories
-    from symhydro.errors import InputError, SymhydroWarning
+    from symhydro.discovery.result_file import load_result
+    from symhydro.grammar.rules import Grammar
+    from symhydro.io.loading import load, load_runs
     from symhydro.numerics.schemes import FiniteDifference, SavitzkyGolay, Spectral, WeakForm
-    from symhydro.theory.comparison import Comparison
-    from symhydro.theory.proposals import Proposal, Proposals
+    from symhydro.printing.latex import to_latex
+    from symhydro.support.errors import InputError, SymhydroWarning
+    from symhydro.theory.comparison.term_table import Comparison
+    from symhydro.theory.recognition.proposals import Proposal, Proposals
 
 __version__ = "0.1.0"
 
@@ -74,26 +74,26 @@ __all__ = [
 _MODULES = {
     "algebra.equations": ["parse"],
     "algebra.fields": ["field"],
-    "algebra.grammar": ["Grammar"],
-    "algebra.latex": ["to_latex"],
+    "grammar.rules": ["Grammar"],
+    "printing.latex": ["to_latex"],
     "algebra.text": ["to_text"],
     "data.dataset": ["Dataset"],
-    "data.loading": ["load", "load_runs"],
-    "discovery.comparing": ["compare"],
+    "io.loading": ["load", "load_runs"],
+    "analysis.weighing": ["compare"],
     "discovery.discover": ["discover"],
-    "discovery.drift": ["coefficients_in_time"],
-    "discovery.evidence": ["Evidence", "evidence"],
+    "analysis.drift": ["coefficients_in_time"],
+    "analysis.evidence": ["Evidence", "evidence"],
     "discovery.frontier": ["Fit", "Frontier"],
-    "discovery.recognising": ["recognise"],
+    "analysis.exact_forms": ["recognise"],
     "discovery.result": ["Discovery"],
-    "discovery.solving": ["Solution", "solve"],
-    "discovery.storage": ["load_result"],
-    "discovery.sweeping": ["sweep"],
-    "discovery.trajectory": ["TrajectoryFit", "fit_trajectories"],
-    "errors": ["InputError", "SymhydroWarning"],
+    "analysis.solution": ["Solution", "solve"],
+    "discovery.result_file": ["load_result"],
+    "analysis.sweep": ["sweep"],
+    "analysis.trajectory": ["TrajectoryFit", "fit_trajectories"],
+    "support.errors": ["InputError", "SymhydroWarning"],
     "numerics.schemes": ["FiniteDifference", "SavitzkyGolay", "Spectral", "WeakForm"],
-    "theory.comparison": ["Comparison"],
-    "theory.proposals": ["Proposal", "Proposals"],
+    "theory.comparison.term_table": ["Comparison"],
+    "theory.recognition.proposals": ["Proposal", "Proposals"],
 }
 
 

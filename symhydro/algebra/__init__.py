@@ -1,1 +1,1 @@
-"""Notation, parity, grammars, equations and printing. SymPy only."""
+"""Notation, jets, parity and plain text."""

@@ -11,8 +11,8 @@ from symhydro.algebra.fields import field_names, space_dimensions
 from symhydro.algebra.parser import DERIVATIVE_OPERATOR, as_expression
 from symhydro.algebra.scope import FUNCTIONS, NUMBERS, Scope
 from symhydro.algebra.vectors import OPERATORS, component_equations
-from symhydro.errors import InputError
-from symhydro.names import AXES, NAME, SUBSCRIPTED, USUAL_FIELDS
+from symhydro.support.errors import InputError
+from symhydro.support.names import AXES, NAME, SUBSCRIPTED, USUAL_FIELDS
 
 Source: TypeAlias = str | sp.Basic
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.names import AXES
+from symhydro.support.names import AXES
 
 COORDINATES = {name: sp.Symbol(name) for name in AXES}
 t, x, y, z = COORDINATES.values()

@@ -5,7 +5,7 @@ from math import comb, prod
 
 import sympy as sp
 
-from symhydro.errors import InputError
+from symhydro.support.errors import InputError
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 40

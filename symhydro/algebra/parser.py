@@ -11,8 +11,8 @@ from symhydro.algebra import limits
 from symhydro.algebra.fields import derivative, field_names, q
 from symhydro.algebra.scope import FUNCTION_CLASSES, FUNCTIONS, Scope
 from symhydro.algebra.vectors import OPERATORS, components, is_operator, is_vector
-from symhydro.errors import InputError, listing
-from symhydro.names import AXES, NAME
+from symhydro.support.errors import InputError, listing
+from symhydro.support.names import AXES, NAME
 
 DERIVATIVE_OPERATOR = re.compile(r"D([txyz]+)")
 _TOKEN = re.compile(

@@ -8,8 +8,8 @@ import sympy as sp
 from symhydro.algebra.fields import AXES, COORDINATES, Jet, derivative, jet_expression, q
 from symhydro.algebra.limits import MAX_DERIVATIVE_ORDER
 from symhydro.algebra.vectors import OPERATORS
-from symhydro.errors import InputError, listing
-from symhydro.names import SUBSCRIPTED
+from symhydro.support.errors import InputError, listing
+from symhydro.support.names import SUBSCRIPTED
 
 FUNCTION_CLASSES = (
     *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan),

@@ -7,7 +7,7 @@ import sympy as sp
 from symhydro.algebra.fields import Jet
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.text import to_text
-from symhydro.errors import InputError
+from symhydro.support.errors import InputError
 
 # The right-hand side, in jet symbols, of each leading derivative.
 Solved = dict[Jet, sp.Expr]

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
 from symhydro.algebra.jets import JetSpace, with_moduli
 from symhydro.algebra.vectors import components, is_compact, is_operator
-from symhydro.errors import InputError
+from symhydro.support.errors import InputError
 
 
 def identity(term: sp.Expr, space: JetSpace) -> sp.Expr:

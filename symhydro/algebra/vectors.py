@@ -11,7 +11,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symhydro.algebra.fields import COORDINATES, is_field, space_dimensions
-from symhydro.errors import InputError
+from symhydro.support.errors import InputError
 
 # With their numbers of arguments. adv(v, f) is (v·∇)f.
 OPERATORS = {"grad": 1, "div": 1, "lap": 1, "dot": 2, "adv": 2}

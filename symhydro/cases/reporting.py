@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from symhydro.algebra.latex import escape, to_latex
-from symhydro.algebra.tables import Cell, Table
 from symhydro.cases.outcome import Check, Outcome
+from symhydro.printing.latex import escape, to_latex
+from symhydro.printing.tables import Cell, Table
 from symhydro.report.document import whole_document
 
 Outcomes = Mapping[str, Outcome | None]

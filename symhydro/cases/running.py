@@ -4,13 +4,13 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import symhydro as sh
-from symhydro.algebra.tables import Cell, Table
 from symhydro.cases import free_fermions as free
 from symhydro.cases import interacting, spins
 from symhydro.cases.outcome import Outcome
 from symhydro.cases.systems import NeedsTensorNetworks, Systems
-from symhydro.errors import unknown
+from symhydro.printing.tables import Cell, Table
 from symhydro.search.selection import ALGORITHMS
+from symhydro.support.errors import unknown
 
 Recipe = Callable[[Systems], Outcome]
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ParamSpec
 
 import typer
 
-from symhydro.errors import InputError, SymhydroWarning
+from symhydro.support.errors import InputError, SymhydroWarning
 
 DISAGREES, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -11,7 +11,7 @@ import typer
 import symhydro as sh
 from symhydro.cli import console, options
 from symhydro.cli.reading import Reading, with_data_options
-from symhydro.saving import check_target, write_text
+from symhydro.support.atomic import check_target, write_text
 
 Extra = TypeVar("Extra")
 
@@ -101,7 +101,7 @@ def discover(
         raise sh.InputError('--compare takes one law. Join the equations of a system with ";".')
     laws = {}
     if compare is not None or infer is not None:
-        from symhydro.theory.laws import infer_law
+        from symhydro.theory.laws.by_name import infer_law
 
         laws = {text: options.read_equations(text) for text in (compare, infer) if text is not None}
         for law in laws.values():

@@ -8,7 +8,7 @@ import typer
 import symhydro as sh
 from symhydro.cli import console, options
 from symhydro.cli.reading import Reading, with_data_options
-from symhydro.saving import check_target
+from symhydro.support.atomic import check_target
 
 
 @with_data_options

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 import symhydro as sh
-from symhydro.errors import InputError
-from symhydro.saving import replacing
+from symhydro.support.atomic import replacing
+from symhydro.support.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +73,7 @@ def save_figure(path: Path, draw: Callable[[], "Figure"]) -> None:
 
 def read_equations(text: str) -> object:
     """A saved result, a law by name, or the text itself."""
-    from symhydro.theory.laws import read_law
+    from symhydro.theory.laws.by_name import read_law
 
     return sh.load_result(text) if text.lower().endswith(".json") else read_law(text)
 

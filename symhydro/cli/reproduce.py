@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from symhydro.cli import console, options
-from symhydro.errors import InputError
-from symhydro.saving import write_text
+from symhydro.support.atomic import write_text
+from symhydro.support.errors import InputError
 
 
 def reproduce(

@@ -9,8 +9,8 @@ import typer
 
 import symhydro as sh
 from symhydro.cli import options
-from symhydro.errors import InputError, listing, unknown
-from symhydro.saving import check_target
+from symhydro.support.atomic import check_target
+from symhydro.support.errors import InputError, listing, unknown
 
 
 def simulate(
@@ -63,7 +63,7 @@ def simulate(
 
 
 def _value(text: str) -> bool | int | float:
-    from symhydro.algebra.ranges import read_values
+    from symhydro.grammar.ranges import read_values
 
     if text.lower() in ("true", "false"):
         return text.lower() == "true"

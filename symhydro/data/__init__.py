@@ -1,1 +1,1 @@
-"""`Dataset`, and the readers that make one from a file."""
+"""`Dataset`, its grids, and the steps that make one from another."""

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from symhydro.data.grid import Axis, is_lazy, numeric_array, read_points
 from symhydro.data.layout import fitting_orders, read_axes, shape_mismatch
 from symhydro.data.rounding import even_original, roughness
-from symhydro.errors import InputError, unknown
-from symhydro.names import AXES, check_field_names
+from symhydro.support.errors import InputError, unknown
+from symhydro.support.names import AXES, check_field_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -174,15 +174,15 @@ class Dataset:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.npz`` or NetCDF (``.nc``) file that `load` reads back whole."""
-        from symhydro.data import writers
+        from symhydro.data import dataset_file
 
-        writers.save(self, Path(path), FORMAT)
+        dataset_file.save(self, Path(path), FORMAT)
 
     def to_xarray(self) -> "xr.Dataset":
         """`load` takes it back, with periods, offsets and attributes."""
-        from symhydro.data import writers
+        from symhydro.data import dataset_file
 
-        return writers.to_xarray(self, FORMAT)
+        return dataset_file.to_xarray(self, FORMAT)
 
     def to_frame(self) -> "pd.DataFrame":
         """A long table, with a column for each coordinate and each field."""

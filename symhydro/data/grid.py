@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symhydro.errors import InputError
+from symhydro.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

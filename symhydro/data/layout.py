@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from itertools import permutations
 
-from symhydro.errors import InputError, listing
-from symhydro.names import AXES
+from symhydro.support.errors import InputError, listing
+from symhydro.support.names import AXES
 
 
 def read_axes(axes: str | Sequence[str]) -> tuple[str, ...]:

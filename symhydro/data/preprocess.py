@@ -9,7 +9,7 @@ from scipy.interpolate import make_interp_spline
 
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.data.grid import Axis, read_points
-from symhydro.errors import InputError, unknown
+from symhydro.support.errors import InputError, unknown
 
 
 def gaussian_filter(data: Dataset, width: float, *, axis: str = "x") -> Dataset:

@@ -9,10 +9,10 @@ from symhydro.data.survey import find_spike
 from symhydro.discovery.fitting import Found
 from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.rivals import rivals
-from symhydro.discovery.searching import Searcher
+from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import Range
-from symhydro.errors import listing
 from symhydro.search.choice import SCHEME_FLOOR, Noise
+from symhydro.support.errors import listing
 
 POOR_FIT = 0.2
 

@@ -10,18 +10,18 @@ import numpy as np
 from symhydro.algebra.fields import field_names, parameters
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
-from symhydro.data.loading import load
-from symhydro.discovery import checks
+from symhydro.discovery import requirements
 from symhydro.discovery.cautions import cautions
 from symhydro.discovery.fitting import Regression, build_frontier
 from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
 from symhydro.discovery.result import Discovery
-from symhydro.discovery.searching import Searcher
+from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import parameter_ranges, tune
-from symhydro.errors import InputError, SymhydroWarning, listing
+from symhydro.io.loading import load
 from symhydro.numerics.rows import prepare, reduce_rows
 from symhydro.numerics.schemes import Scheme
 from symhydro.search.selection import algorithm_name, check_amount, check_count
+from symhydro.support.errors import InputError, SymhydroWarning, listing
 
 DataLike = Dataset | str | os.PathLike[str]
 
@@ -67,7 +67,7 @@ def discover(
     check_amount("time_limit", time_limit)
     datasets = as_datasets(data)
     library = bind(grammar, lhs, datasets)
-    notes = checks.check_data(datasets, library.columns, library.complex_fields)
+    notes = requirements.check_data(datasets, library.columns, library.complex_fields)
     library = _without_static_sides(library, datasets, notes)
     columns, fields = library.columns, field_names(*library.columns)
     trajectories = prepare(datasets, fields, scheme)
@@ -79,7 +79,7 @@ def discover(
     ranges = parameter_ranges(library, datasets)
     start = {name: limits.middle for name, limits in ranges.items()}
     reduction = reduce_rows(trajectories, columns, library.complex_fields, start)
-    checks.check_factor(reduction.r, columns)
+    requirements.check_factor(reduction.r, columns)
     # With as many terms as rows, anything fits.
     searcher = Searcher(
         min(max_terms, max(1, reduction.row_count // 2)), algorithm, time_limit, progress, seed
@@ -163,7 +163,7 @@ def _without_static_sides(library: Library, datasets: Sequence[Dataset], notes: 
     moving = {}
     for side, terms in library.candidates.items():
         names = field_names(side)
-        if not all(checks.is_static(datasets, name) for name in names):
+        if not all(requirements.is_static(datasets, name) for name in names):
             moving[side] = terms
         else:
             notes.append(f"{listing(names)} is constant in time, so {to_text(side)} has no equation.")

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from symhydro.algebra.equations import equation
-from symhydro.algebra.latex import Notation, to_latex
-from symhydro.algebra.tables import Table, Tabulated
 from symhydro.algebra.text import to_text
 from symhydro.algebra.vectors import component_equations
-from symhydro.errors import InputError, listing
+from symhydro.printing.latex import Notation, to_latex
+from symhydro.printing.tables import Table, Tabulated
+from symhydro.support.errors import InputError, listing
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,10 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.default_grammar import default_table
 from symhydro.algebra.fields import field_names, jet_expression, rename_fields
-from symhydro.algebra.grammar import CENTER, Grammar, Term
-from symhydro.algebra.grammar_files import builtin_names
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.scope import Scope
@@ -20,8 +17,11 @@ from symhydro.algebra.terms import inner_parameters
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, is_complex
 from symhydro.discovery.fitting import columns_of
-from symhydro.errors import InputError, listing, unknown
-from symhydro.names import SUBSCRIPTED
+from symhydro.grammar.default import default_table
+from symhydro.grammar.files import builtin_names
+from symhydro.grammar.rules import CENTER, Grammar, Term
+from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.names import SUBSCRIPTED
 
 GrammarLike: TypeAlias = Grammar | str | os.PathLike[str] | Sequence[Term] | None
 LeftSides: TypeAlias = Term | Sequence[Term] | None

@@ -11,16 +11,16 @@ from typing import Any
 import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, field
-from symhydro.algebra.grammar import Grammar
-from symhydro.algebra.latex import Notation, system_to_latex
 from symhydro.algebra.text import to_portable, to_text
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import fingerprint
 from symhydro.discovery.frontier import Fit, Frontier
-from symhydro.errors import InputError, listing
+from symhydro.grammar.rules import Grammar
 from symhydro.numerics.rows import Trajectory
-from symhydro.saving import check_target, write_text
+from symhydro.printing.latex import Notation, system_to_latex
+from symhydro.support.atomic import check_target, write_text
+from symhydro.support.errors import InputError, listing
 
 FORMAT = 1
 

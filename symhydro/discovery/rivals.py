@@ -1,7 +1,7 @@
 """Other equations that fit about as well as the chosen one."""
 
 from symhydro.discovery.fitting import Regression
-from symhydro.discovery.searching import Searcher
+from symhydro.discovery.time_budget import Searcher
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise
 

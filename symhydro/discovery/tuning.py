@@ -11,14 +11,14 @@ from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
 from symhydro.algebra.terms import varies
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import survey
-from symhydro.discovery.checks import check_domains
 from symhydro.discovery.fitting import Found, Regression, columns_of
 from symhydro.discovery.library import Library
-from symhydro.discovery.searching import Searcher
-from symhydro.errors import InputError
+from symhydro.discovery.requirements import check_domains
+from symhydro.discovery.time_budget import Searcher
 from symhydro.numerics.rows import Trajectory, reduce_rows
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR
+from symhydro.support.errors import InputError
 
 _SCAN_POINTS = 16
 _ROUNDS = 3

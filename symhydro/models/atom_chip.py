@@ -9,8 +9,8 @@ from scipy import constants, fft
 from scipy.integrate import solve_ivp
 
 from symhydro.data.dataset import Dataset
-from symhydro.errors import InputError
-from symhydro.models.checks import check_real
+from symhydro.models.conditions import check_real
+from symhydro.support.errors import InputError
 
 _RUBIDIUM_87 = 86.909 * constants.atomic_mass
 _POINTS, _LENGTH, _SNAPSHOTS, _DURATION = 565, 1500.0, 7, 85.0

@@ -12,10 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft, linalg
 
-from symhydro.compiling import thread_count
 from symhydro.data.dataset import Dataset
-from symhydro.errors import SymhydroWarning, check_whole
-from symhydro.models.checks import check_real, read_potential, read_times
+from symhydro.models.conditions import check_real, read_potential, read_times
+from symhydro.support.compiling import thread_count
+from symhydro.support.errors import SymhydroWarning, check_whole
 
 _MAX_SITES = 20_000
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import linalg, special
 
 from symhydro.data.dataset import Dataset
-from symhydro.errors import InputError, check_whole
-from symhydro.models.checks import check_real, read_potential, read_times
+from symhydro.models.conditions import check_real, read_potential, read_times
+from symhydro.support.errors import InputError, check_whole
 
 
 def magnon_packet(

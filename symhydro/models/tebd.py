@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.errors import InputError, SymhydroWarning, check_whole
-from symhydro.models.checks import check_real
-from symhydro.saving import check_target, replacing
-from symhydro.watch import Watch
+from symhydro.models.conditions import check_real
+from symhydro.support.atomic import check_target, replacing
+from symhydro.support.errors import InputError, SymhydroWarning, check_whole
+from symhydro.support.progress import Watch
 
 _FORMAT = 1
 _SECONDS_BETWEEN_CHECKPOINTS = 10.0

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from symhydro.compiling import compiled
+from symhydro.support.compiling import compiled
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import numpy as np
 from symhydro.algebra.fields import Jet
 from symhydro.data.dataset import Dataset, axes_of, read
 from symhydro.data.grid import Axis
-from symhydro.errors import InputError
 from symhydro.numerics.banded import Banded
 from symhydro.numerics.schemes import PointScheme, SavitzkyGolay, Spectral
 from symhydro.numerics.stencils import difference_width, local_polynomial
+from symhydro.support.errors import InputError
 
 _SMOOTHING_DEGREE = 5
 

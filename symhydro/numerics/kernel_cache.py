@@ -16,7 +16,7 @@ from typing import Any
 import numba
 import platformdirs
 
-from symhydro.compiling import OPTIONS
+from symhydro.support.compiling import OPTIONS
 
 
 def cache_folder() -> Path:

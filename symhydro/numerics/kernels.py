@@ -8,10 +8,10 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.jets import JetSpace
-from symhydro.errors import InputError
-from symhydro.names import AXES
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.kernel_cache import load_kernel
+from symhydro.support.errors import InputError
+from symhydro.support.names import AXES
 
 _NONE = np.empty(0)
 _NUMPY_NAMES = {

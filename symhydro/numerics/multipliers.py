@@ -11,10 +11,10 @@ from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.data.grid import Axis
 from symhydro.data.survey import ends_meet, has_gaps
-from symhydro.errors import InputError
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.strong import pointwise_kernel
+from symhydro.support.errors import InputError
 
 
 def split_multiplier(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

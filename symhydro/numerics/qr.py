@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import get_cython_function_address
 from threadpoolctl import ThreadpoolController
 
-from symhydro.compiling import thread_count
+from symhydro.support.compiling import thread_count
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -11,7 +11,6 @@ import sympy as sp
 from symhydro.algebra.fields import field_names
 from symhydro.data.dataset import Dataset, is_chunked
 from symhydro.data.survey import has_gaps, survey
-from symhydro.errors import InputError
 from symhydro.numerics import gaps
 from symhydro.numerics.blocks import Grouping, RowSource, fold_blocks, merge_jobs
 from symhydro.numerics.chunked import reduce_chunks
@@ -21,6 +20,7 @@ from symhydro.numerics.scales import WeakPlan, plan_windows
 from symhydro.numerics.schemes import FiniteDifference, PointScheme, Scheme, WeakForm, scheme_class
 from symhydro.numerics.strong import StrongRows
 from symhydro.numerics.weak import WeakRows
+from symhydro.support.errors import InputError
 
 # If no axis is this long, windows would leave too few rows.
 _LEAST_POINTS_FOR_WINDOWS = 8

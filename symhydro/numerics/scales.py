@@ -7,9 +7,9 @@ import numpy as np
 
 from symhydro.data.dataset import Dataset, axes_of, sampled
 from symhydro.data.survey import noise_level, survey
-from symhydro.errors import InputError
 from symhydro.numerics.schemes import WeakForm
 from symhydro.numerics.windows import PLAIN_SUM_FROM
+from symhydro.support.errors import InputError
 
 # Windows this wide average out ripples, and still leave some 30 independent ones along an axis.
 _SHARE_OF_AXIS = 1 / 16

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from symhydro.errors import InputError, unknown
-from symhydro.names import AXES
+from symhydro.support.errors import InputError, unknown
+from symhydro.support.names import AXES
 
 
 def _check_whole(name: str, value: object, low: int, high: int) -> None:

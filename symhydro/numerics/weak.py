@@ -19,7 +19,6 @@ import sympy as sp
 from symhydro.algebra.by_parts import Orders, divergence_form
 from symhydro.algebra.debiasing import covariance_name, debiased
 from symhydro.algebra.jets import JetSpace
-from symhydro.compiling import thread_count
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.data.survey import has_gaps
 from symhydro.numerics.banded import Banded
@@ -30,6 +29,7 @@ from symhydro.numerics.qr import spans
 from symhydro.numerics.scales import WeakPlan
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.windows import Windows
+from symhydro.support.compiling import thread_count
 
 _SLAB_POINTS = 16_384
 _JOB_VALUES = 1_000_000

@@ -1,9 +1,9 @@
 """A result as a LaTeX document that compiles on its own."""
 
-from symhydro.algebra.latex import escape, to_latex
-from symhydro.errors import listing
+from symhydro.printing.latex import escape, to_latex
 from symhydro.report.findings import Findings
 from symhydro.report.summary import method
+from symhydro.support.errors import listing
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}

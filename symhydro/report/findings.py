@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from symhydro.discovery.result import Discovery
 
 if TYPE_CHECKING:
-    from symhydro.algebra.latex import Notation
-    from symhydro.discovery.evidence import Evidence
-    from symhydro.discovery.solving import Solution
-    from symhydro.theory.comparison import Comparison
-    from symhydro.theory.inference import Inference
-    from symhydro.theory.proposals import Proposals
+    from symhydro.analysis.evidence import Evidence
+    from symhydro.analysis.solution import Solution
+    from symhydro.printing.latex import Notation
+    from symhydro.theory.comparison.inference import Inference
+    from symhydro.theory.comparison.term_table import Comparison
+    from symhydro.theory.recognition.proposals import Proposals
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.algebra.tables import Cell, Table, Tabulated, percent
 from symhydro.data.dataset import Dataset, axes_of, is_complex, read
 from symhydro.data.survey import ends_meet, noise_level, slabs, survey
+from symhydro.printing.tables import Cell, Table, Tabulated, percent
 
 
 class Inspection(Tabulated):

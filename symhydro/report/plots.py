@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from symhydro.algebra.fields import field
-from symhydro.algebra.latex import to_latex
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.preprocess import on_sites
 from symhydro.data.survey import has_gaps
 from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.result import Discovery
-from symhydro.errors import InputError
+from symhydro.printing.latex import to_latex
+from symhydro.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from symhydro.algebra.tables import percent
 from symhydro.algebra.text import to_text
 from symhydro.discovery.result import Discovery
-from symhydro.errors import listing
+from symhydro.printing.tables import percent
 from symhydro.report.findings import Findings
+from symhydro.support.errors import listing
 
 if TYPE_CHECKING:
-    from symhydro.discovery.solving import Solution
+    from symhydro.analysis.solution import Solution
 
 
 def method(found: Discovery) -> str:

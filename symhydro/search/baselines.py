@@ -8,9 +8,9 @@ from math import comb
 
 import numpy as np
 
-from symhydro.compiling import compiled
 from symhydro.search.records import Records
-from symhydro.watch import Watch
+from symhydro.support.compiling import compiled
+from symhydro.support.progress import Watch
 
 
 def brute_force(records: Records, watch: Watch) -> None:

@@ -8,9 +8,9 @@ and the factor gives that fit for nothing: it is the sum of |y|² beyond row i.
 
 import numpy as np
 
-from symhydro.compiling import compiled
 from symhydro.search.problem import DEPENDENT, ROUND_OFF
 from symhydro.search.triangle import column_sums, order_weakest_first, project_out, square
+from symhydro.support.compiling import compiled
 
 # Inner products screen the last two columns. Their round-off is below this share of their scale.
 _SCREEN_MARGIN = 1e-13

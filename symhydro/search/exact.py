@@ -5,12 +5,12 @@ from math import comb
 
 import numpy as np
 
-from symhydro.compiling import thread_count
 from symhydro.search import local
 from symhydro.search.branch import search_below, to_beat
 from symhydro.search.records import Records
 from symhydro.search.triangle import order_weakest_first
-from symhydro.watch import Watch
+from symhydro.support.compiling import thread_count
+from symhydro.support.progress import Watch
 
 _POLL_SECONDS = 0.05
 # So few subsets take less time than waking a thread.

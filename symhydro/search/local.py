@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from symhydro.compiling import compiled
 from symhydro.search.problem import DEPENDENT
 from symhydro.search.records import Records
 from symhydro.search.triangle import project_out, square
+from symhydro.support.compiling import compiled
 
 
 def improve(records: Records, size: int) -> None:

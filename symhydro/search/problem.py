@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symhydro.errors import InputError
+from symhydro.support.errors import InputError
 
 # Unit columns are dependent if the Frobenius norm of their pseudo-inverse exceeds 1 / DEPENDENT.
 # A pivot this small implies it. The converse fails: after two nearly parallel columns, round-off

@@ -6,12 +6,12 @@ from numbers import Integral, Real
 
 from numpy.typing import ArrayLike
 
-from symhydro.errors import InputError, unknown
 from symhydro.search.baselines import brute_force, cross_entropy, lasso, stridge
 from symhydro.search.exact import exact
 from symhydro.search.problem import Problem, Subset
 from symhydro.search.records import Records
-from symhydro.watch import Watch
+from symhydro.support.errors import InputError, unknown
+from symhydro.support.progress import Watch
 
 ALGORITHMS: dict[str, Callable[..., None]] = {
     search.__name__: search for search in (exact, brute_force, cross_entropy, stridge, lasso)

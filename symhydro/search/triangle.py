@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symhydro.compiling import compiled
+from symhydro.support.compiling import compiled
 
 
 @compiled

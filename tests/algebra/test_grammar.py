@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from symhydro import Grammar, InputError
-from symhydro.algebra.products import Products
 from symhydro.algebra.text import to_text
+from symhydro.grammar.products import Products
 
 FLUID = {"rho": {"P": 1, "T": 1}, "v": {"P": -1, "T": -1}}
 

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 import symhydro as sh
 from symhydro import InputError
-from symhydro.algebra.latex import escape, system_to_latex, to_latex
 from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.text import to_portable, to_text
+from symhydro.printing.latex import escape, system_to_latex, to_latex
 
 t, x, y = sp.symbols("t x y")
 u, rho, v = (sp.Function(name)(t, x) for name in ("u", "rho", "v"))

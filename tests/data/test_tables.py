@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symhydro as sh
-from symhydro.data.formats import text
+from symhydro.io.formats import text
 
 T, X = np.arange(6) * 0.25, np.arange(7) * 0.5 - 1
 U = np.round(np.sin(X - 2 * T[:, None]) * 1e-2, 8)

@@ -9,7 +9,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import symhydro as sh
-from symhydro.data.formats import arrays
+from symhydro.io.formats import arrays
 
 
 def cluster(**options):

@@ -1,0 +1,59 @@
+"""The coefficients of a result, fitted again in a window that slides through time."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symhydro.algebra.text import to_text
+from symhydro.analysis.on_data import trajectories_of
+from symhydro.discovery.fitting import Regression, columns_of
+from symhydro.discovery.result import Discovery
+from symhydro.numerics.rows import prepare, reduce_rows
+from symhydro.numerics.scales import WeakPlan
+from symhydro.search.selection import check_count
+from symhydro.support.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def coefficients_in_time(
+    found: Discovery, data: object = None, *, share: float = 0.2, count: int = 17
+) -> "pd.DataFrame":
+    """One row for each window, indexed by its middle time, and one column for each term.
+
+    Args:
+        share: The window's length, as a share of the whole time.
+        data: Needed only for a result that was loaded from a file.
+    """
+    import pandas as pd
+
+    check_count("count", count)
+    if not isinstance(share, int | float) or not 0 < share <= 1:
+        raise InputError(f"share is {share!r}. Give a part of the whole time, such as 0.2.")
+    trajectories = trajectories_of(found, data)
+    first, last = min(t.data.t[0] for t in trajectories), max(t.data.t[-1] for t in trajectories)
+    fits = [frontier.chosen for frontier in found.frontiers if frontier.chosen.size]
+    columns = columns_of(term for fit in fits for term in [*fit.terms, fit.lhs])
+    length, rows = share * (last - first), {}
+    for start in np.linspace(first, last - length, count) if fits else ():
+        parts = []
+        for trajectory in trajectories:
+            if np.count_nonzero((trajectory.data.t >= start) & (trajectory.data.t <= start + length)) >= 4:
+                scheme = "weak" if isinstance(trajectory.method, WeakPlan) else trajectory.method
+                parts += prepare([trajectory.data.window(t=(start, start + length))], found._fields, scheme)
+        if not parts:
+            raise InputError(
+                f"a window of {share:g} of the time holds fewer than 4 snapshots. Raise the share."
+            )
+        reduction = reduce_rows(parts, columns, found._complex_fields)
+        row: dict[str, complex] = {}
+        for fit in fits:
+            regression = Regression.of(
+                reduction, columns, fit.lhs, fit.terms, real=bool(found.grammar._conjugating), l2=0
+            )
+            values = regression.unbiased(range(fit.size), regression.least_squares(range(fit.size))[0])
+            prefix = f"{to_text(fit.lhs)}: " * (len(fits) > 1)
+            row |= {prefix + to_text(term): value for term, value in zip(fit.terms, values, strict=True)}
+        rows[start + length / 2] = row
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("t")

@@ -1,0 +1,278 @@
+"""How far a result can be trusted: error bars, stability of the selection, rivals, and other schemes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.text import to_text
+from symhydro.analysis.on_data import trajectories_of
+from symhydro.discovery.fitting import Regression, columns_of, with_values
+from symhydro.discovery.frontier import Fit, Frontier, as_number
+from symhydro.discovery.result import Discovery
+from symhydro.discovery.rivals import rivals
+from symhydro.discovery.time_budget import Searcher
+from symhydro.numerics.blocks import Grouping
+from symhydro.numerics.qr import merged
+from symhydro.numerics.rows import Reduction, Trajectory, reduce_rows
+from symhydro.numerics.scales import WeakPlan
+from symhydro.numerics.schemes import FiniteDifference, SavitzkyGolay
+from symhydro.printing.tables import Cell, Table, Tabulated, percent
+from symhydro.search import Subset
+from symhydro.search.choice import Noise, choose_size
+from symhydro.search.selection import check_count
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BATCHES = 10
+_MOST_BLOCKS = 64
+# Weak rows are a quarter of a half-width apart, and their noise correlates over about this many.
+_LEAST_BLOCK_ROWS = 4
+_SEARCH_SECONDS = 20.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class TermEvidence:
+    """For a complex coefficient, the errors are radii.
+
+    Attributes:
+        margin: Half the width of the 95% interval, from the block bootstrap.
+        batch_error: The standard deviation over ten random batches of rows, as in the paper.
+        scheme_error: The largest change under other derivative schemes.
+        selected: The share of bootstrap samples whose chosen equation holds the term.
+    """
+
+    lhs: sp.Expr
+    term: sp.Expr
+    coefficient: float | complex
+    margin: float
+    batch_error: float
+    scheme_error: float
+    selected: float
+
+    @property
+    def interval(self) -> tuple[float | complex, float | complex]:
+        return self.coefficient - self.margin, self.coefficient + self.margin
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Evidence(Tabulated):
+    """
+    Attributes:
+        terms: One entry for each term of the chosen equations.
+        selected: For each left-hand side, how often each candidate was chosen, if ever.
+        rivals: Other equations that fit about as well.
+    """
+
+    terms: tuple[TermEvidence, ...]
+    selected: Mapping[sp.Expr, Mapping[sp.Expr, float]]
+    rivals: tuple[Fit, ...]
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(map(vars, self.terms))
+
+    def to_dict(self) -> dict[str, Any]:
+        text = partial(to_text, digits=None)
+        terms = [
+            {key: value for key, value in vars(row).items() if key != "coefficient"}
+            | {
+                "lhs": text(row.lhs),
+                "term": text(row.term),
+                "real": row.coefficient.real,
+                "imag": row.coefficient.imag,
+            }
+            for row in self.terms
+        ]
+        return {
+            "terms": terms,
+            "selected": {
+                text(lhs): {text(t): n for t, n in shares.items()} for lhs, shares in self.selected.items()
+            },
+            "rivals": [{"equation": text(fit.compact), "residual": fit.residual} for fit in self.rivals],
+        }
+
+    def _tables(self) -> list[Table]:
+        rows: list[list[Cell]] = [
+            [row.lhs, row.term, as_number(row.coefficient)]
+            + [f"{error:.2g}" for error in (row.margin, row.batch_error, row.scheme_error)]
+            + [percent(row.selected)]
+            for row in self.terms
+        ]
+        chosen = {(row.lhs, row.term) for row in self.terms}
+        for lhs, shares in self.selected.items():
+            rows += [
+                [lhs, t, "", "", "", "", percent(n)]
+                for t, n in shares.items()
+                if n >= 0.1 and (lhs, t) not in chosen
+            ]
+        headers = [
+            "equation",
+            "term",
+            "coefficient",
+            "95% margin",
+            "ten batches",
+            "other schemes",
+            "selected",
+        ]
+        others: list[list[Cell]] = [[f"{fit.residual:.2e}", fit.compact] for fit in self.rivals]
+        title = "Rivals that fit about as well:" if others else "No rival fits about as well."
+        return [Table(headers, rows, "Evidence:"), Table(["residual", "equation"], others, title)]
+
+
+def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed: int = 0) -> Evidence:
+    """Error bars for a result's coefficients, and how firmly the data picks its terms.
+
+    Args:
+        data: Needed only for a result that was loaded from a file.
+        samples: The number of bootstrap samples. A quarter of them also repeat the search.
+    """
+    check_count("samples", samples)
+    trajectories = trajectories_of(found, data)
+    terms, selected, others = [], {}, []
+    for frontier in found.frontiers:
+        study = _Study(found, frontier, trajectories, np.random.default_rng(seed))
+        selected[frontier.lhs] = study.selection(max(1, samples // 4))
+        if frontier.chosen.size:
+            terms += study.terms(max(samples, 2), selected[frontier.lhs])
+            others += study.rivals()
+    return Evidence(terms=tuple(terms), selected=selected, rivals=tuple(others))
+
+
+class _Study:
+    def __init__(
+        self,
+        found: Discovery,
+        frontier: Frontier,
+        trajectories: Sequence[Trajectory],
+        random: np.random.Generator,
+    ) -> None:
+        self.found, self.fit, self.trajectories, self.random = found, frontier.chosen, trajectories, random
+        tuned = (with_values(term, self.fit.parameters) for term in frontier.candidates)
+        untuned = set(found.grammar.tunable) - set(self.fit.parameters)
+        usable = [term for term in tuned if not untuned & {s.name for s in term.free_symbols}]
+        # The chosen terms come first.
+        self.candidates = list(dict.fromkeys([*self.fit.terms, *usable]))
+        self.columns = columns_of([*self.candidates, self.fit.lhs])
+        self.chosen = list(range(self.fit.size))
+        self.blocks = self._reduced(trajectories, Grouping(_MOST_BLOCKS, _block_of))
+        self.parts = [part for part in self.blocks.groups if part.row_count]
+        self.whole = self._regression(replace(self.blocks, groups=[merged(self.parts)]))
+        self.noise = Noise(frontier.noise_floor, self.whole.independent_rows)
+        self.searcher = Searcher(
+            min(self.fit.size + 2, found.settings["max_terms"]), "exact", _SEARCH_SECONDS, False, 0
+        )
+
+    def _reduced(self, trajectories: Sequence[Trajectory], grouping: Grouping | None = None) -> Reduction:
+        return reduce_rows(trajectories, self.columns, self.found._complex_fields, None, grouping)
+
+    def _regression(self, reduction: Reduction) -> Regression:
+        real, l2 = bool(self.found.grammar._conjugating), self.found.settings["l2"]
+        return Regression.of(reduction, self.columns, self.fit.lhs, self.candidates, real=real, l2=l2)
+
+    def _resampled(self) -> Regression:
+        draws = self.random.integers(len(self.parts), size=len(self.parts))
+        return self._regression(replace(self.blocks, groups=[merged(self.parts[draw] for draw in draws)]))
+
+    def _coefficients(self, regression: Regression) -> np.ndarray:
+        return regression.least_squares(self.chosen)[0]
+
+    def selection(self, samples: int) -> dict[sp.Expr, float]:
+        counts = np.zeros(len(self.candidates))
+        automatic = self.found.settings["size"] is None and self.found.settings["penalty"] is None
+        for _ in range(samples):
+            best = self.searcher.best(self._resampled())
+            size = (
+                choose_size({k: s.residual for k, s in best.items()}, self.noise)
+                if automatic
+                else self.fit.size
+            )
+            counts[list(best[size].columns) if size in best else []] += 1
+        return {
+            self.candidates[i]: float(counts[i] / samples)
+            for i in np.argsort(-counts, kind="stable")
+            if counts[i]
+        }
+
+    def terms(self, samples: int, selected: Mapping[sp.Expr, float]) -> list[TermEvidence]:
+        from scipy.special import stdtrit
+
+        spread = np.std([self._coefficients(self._resampled()) for _ in range(samples)], axis=0, ddof=1)
+        # A localised signal rests on few blocks, and their spread is then itself uncertain.
+        weights = np.array([np.linalg.norm(part.r[:, -1]) ** 2 for part in self.parts])
+        effective = max(weights.sum() ** 2 / (weights**2).sum(), 2)
+        margins = stdtrit(effective - 1, 0.975) * spread * np.sqrt(effective / (effective - 1))
+
+        batches = self._reduced(
+            self.trajectories, Grouping(_BATCHES, partial(_batch_of, int(self.random.integers(2**32))))
+        )
+        by_batch = [
+            self._coefficients(self._regression(replace(batches, groups=[part])))
+            for part in batches.groups
+            if part.row_count
+        ]
+        regressions = [
+            self.whole,
+            *(self._regression(self._reduced(other)) for other in _other_schemes(self.trajectories)),
+        ]
+        own, *others = (r.unbiased(self.chosen, self._coefficients(r)) for r in regressions)
+        errors = zip(
+            margins, np.std(by_batch, axis=0), np.abs(np.array(others) - own).max(axis=0), strict=True
+        )
+        return [
+            TermEvidence(
+                lhs=self.fit.lhs,
+                term=term,
+                coefficient=value,
+                margin=float(margin),
+                batch_error=float(batch),
+                scheme_error=float(scheme),
+                selected=selected.get(term, 0.0),
+            )
+            for (term, value), (margin, batch, scheme) in zip(
+                self.fit.coefficients.items(), errors, strict=True
+            )
+        ]
+
+    def rivals(self) -> list[Fit]:
+        chosen = Subset(tuple(self.chosen), *self.whole.least_squares(self.chosen), optimal=False)
+        return [
+            replace(self.whole.fit(s), optimal=False)
+            for s in rivals(self.whole, chosen, self.noise, self.searcher)
+        ]
+
+
+def _block_of(rows: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Boxes of neighbouring rows, so that what correlates is drawn together."""
+    per_axis = int(_MOST_BLOCKS ** (1 / len(shape)) + 1e-9)
+    counts = [int(np.clip(length // _LEAST_BLOCK_ROWS, min(2, length), per_axis)) for length in shape]
+    boxes = [
+        index * count // length
+        for index, count, length in zip(np.unravel_index(rows, shape), counts, shape, strict=True)
+    ]
+    return np.ravel_multi_index(boxes, counts)
+
+
+def _batch_of(seed: int, rows: np.ndarray, _: tuple[int, ...]) -> np.ndarray:
+    return np.random.default_rng([seed, *rows[:1]]).integers(_BATCHES, size=len(rows))
+
+
+def _other_schemes(trajectories: Sequence[Trajectory]) -> Iterator[list[Trajectory]]:
+    """Narrower and wider windows, and for clean data plain differences. Else the other point schemes."""
+    plans = [t.method for t in trajectories if isinstance(t.method, WeakPlan)]
+    if len(plans) == len(trajectories):
+        for factor in (0.7, 1.4):
+            yield [
+                replace(t, method=plan.scaled(factor, t.data))
+                for t, plan in zip(trajectories, plans, strict=True)
+            ]
+        if not any(plan.noisy for plan in plans):
+            yield [replace(t, method=FiniteDifference()) for t in trajectories]
+    else:
+        for method in (FiniteDifference(accuracy=4), FiniteDifference(accuracy=8), SavitzkyGolay(degree=8)):
+            yield [replace(t, method=method) for t in trajectories]

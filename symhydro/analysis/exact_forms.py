@@ -1,0 +1,99 @@
+"""`recognise`: theory's proposals, at the precision that the data supports and checked against it."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from numbers import Number
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.equations import read_systems
+from symhydro.algebra.terms import coefficients
+from symhydro.analysis.on_data import columns_on
+from symhydro.discovery.discover import DataLike
+from symhydro.search.choice import SCHEME_FLOOR
+from symhydro.support.errors import InputError
+from symhydro.support.names import USUAL_FIELDS
+from symhydro.theory.recognition.constants import written_precision
+from symhydro.theory.recognition.proposals import Proposal, Proposals, parts_of, propose
+
+# A proposal is withheld if it multiplies the residual by more than this.
+_ALLOWED_GROWTH = 3.0
+
+
+def recognise(
+    found: object,
+    *,
+    precision: float | None = None,
+    data: DataLike | Sequence[DataLike] | None = None,
+    fields: Iterable[str] | None = None,
+) -> Proposals:
+    """Propose exact constants and closed forms for a number, an expression, an equation or a result.
+
+    Args:
+        precision: The relative accuracy of the numbers. By default it comes from the data, or is 0.1%
+            without data (the last digit of a number as short as 6.6). Beyond 1%, no constant is proposed.
+        data: To check the proposals against. A result brings its own.
+    """
+    if precision is not None and not (isinstance(precision, int | float) and precision > 0):
+        raise InputError(f"the precision is {precision!r}. Give a relative one, such as 0.001.")
+    if isinstance(found, Number):
+        found = sp.Float(found) if isinstance(found, float) else sp.Number(0) + found
+    equations = read_systems(found, fields=fields).systems[0]
+    if bare := [s for e in equations for s in e.free_symbols if s.name in USUAL_FIELDS and fields is None]:
+        known = read_systems(found).scope.fields
+        equations = read_systems(found, fields=[*known, *(symbol.name for symbol in bare)]).systems[0]
+    data = data if data is not None else getattr(found, "_data", ()) or None
+
+    proposals: list[Proposal] = []
+    for given in equations:
+        lhs, rhs = parts_of(given)
+        terms = coefficients(rhs)
+        if data is None or lhs is None:
+            offered = propose(lhs, terms, lambda _, value: precision or written_precision(value))
+        else:
+            offered = _checked(lhs, terms, precision, data, found)
+        taken: set[sp.Expr] = set()
+        for proposal in offered:
+            if taken.isdisjoint(own := coefficients(proposal.original)):
+                proposals.append(proposal)
+                taken.update(own)
+    return Proposals(_proposals=tuple(proposals), _equations=tuple(equations))
+
+
+def _checked(
+    lhs: sp.Expr,
+    terms: Mapping[sp.Expr, sp.Expr],
+    precision: float | None,
+    data: DataLike | Sequence[DataLike],
+    found: object,
+) -> Iterator[Proposal]:
+    def misfit(columns: Mapping[sp.Expr, np.ndarray], fixed: sp.Expr, free: Sequence[sp.Expr]) -> float:
+        left = columns[lhs] - sum(
+            complex(value) * columns[term] for term, value in coefficients(fixed).items()
+        )
+        return _unexplained(left, [columns[term] for term in free]) / float(np.linalg.norm(columns[lhs]))
+
+    columns = columns_on(data, [*terms, lhs], found)
+    residual = max(misfit(columns, sp.S.Zero, list(terms)), SCHEME_FLOOR)
+
+    def precision_of(term: sp.Expr, value: float) -> float:
+        """How far an error of the residual's size could move this coefficient."""
+        alone = _unexplained(columns[term], [columns[other] for other in terms if other != term])
+        return precision or residual * float(np.linalg.norm(columns[lhs])) / max(alone * abs(value), 1e-300)
+
+    for proposal in propose(lhs, terms, precision_of):
+        new = [term for term in coefficients(proposal.exact) if term not in terms]
+        extended = columns_on(data, [*terms, *new, lhs], found) if new else columns
+        after = misfit(
+            extended, proposal.exact, [t for t in terms if t not in coefficients(proposal.original)]
+        )
+        if after <= _ALLOWED_GROWTH * residual:
+            yield replace(proposal, residual=after)
+
+
+def _unexplained(vector: np.ndarray, others: Sequence[np.ndarray]) -> float:
+    if others:
+        basis = np.column_stack([other / (np.linalg.norm(other) or 1) for other in others])
+        vector = vector - basis @ np.linalg.lstsq(basis, vector, rcond=1e-14)[0]
+    return float(np.linalg.norm(vector))

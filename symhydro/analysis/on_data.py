@@ -1,0 +1,61 @@
+"""Any terms evaluated on data, in the way that a result's own were."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.fields import field_names, rename_fields
+from symhydro.algebra.parser import as_expression
+from symhydro.algebra.scope import Scope
+from symhydro.discovery import requirements
+from symhydro.discovery.discover import DataLike, as_datasets
+from symhydro.discovery.fitting import columns_of
+from symhydro.discovery.library import shared_fields
+from symhydro.discovery.result import Discovery
+from symhydro.numerics.rows import Trajectory, prepare, reduce_rows
+from symhydro.numerics.schemes import WeakForm, scheme_class
+from symhydro.support.errors import InputError
+
+
+def columns_on(
+    data: DataLike | Sequence[DataLike], terms: Sequence[sp.Expr], result: object = None
+) -> dict[sp.Expr, np.ndarray]:
+    """For each term, a short vector with the same inner products as its column of the regression."""
+    datasets = as_datasets(data)
+    scope, complex_fields = shared_fields(datasets)
+    distinct = list(dict.fromkeys(terms))
+    columns = [in_data_names(term, field_names(*distinct), scope) for term in distinct]
+    requirements.check_data(datasets, columns, complex_fields)
+    own = getattr(result, "_trajectories", ())
+    if tuple(datasets) != tuple(trajectory.data for trajectory in own):
+        own = prepare(datasets, field_names(*columns))
+    r = reduce_rows(own, columns, complex_fields).r
+    requirements.check_factor(r, columns)
+    return dict(zip(distinct, r.T, strict=True))
+
+
+def trajectories_of(found: Discovery, data: Any = None) -> Sequence[Trajectory]:
+    """A result's own data, or other data under the result's scheme."""
+    if not isinstance(found, Discovery):
+        raise InputError(f"expected a result of discover, not {type(found).__name__}.")
+    if data is None:
+        if not found._trajectories:
+            raise InputError("this result was loaded from a file, which holds no data. Pass the data too.")
+        return found._trajectories
+    datasets, applied = as_datasets(data), dict(found.settings["schemes"][0])
+    requirements.check_data(
+        datasets,
+        columns_of(c for f in found.frontiers for c in [*f.chosen.terms, f.lhs]),
+        found._complex_fields,
+    )
+    kind = scheme_class(applied.pop("name"))
+    return prepare(datasets, found._fields, kind() if kind is WeakForm else kind(**applied))
+
+
+def in_data_names(expr: sp.Expr, fields: Sequence[str], scope: Scope) -> sp.Expr:
+    """An equation in one field applies to the data's only field, whatever its name."""
+    if len(fields) == len(scope.fields) == 1:
+        expr = rename_fields(expr, {fields[0]: scope.fields[0]})
+    return as_expression(expr, scope)

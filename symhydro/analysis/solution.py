@@ -1,0 +1,173 @@
+"""`solve`: an equation integrated from the data's first snapshot, and its error against the rest."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from symhydro.algebra.equations import equation, read_systems
+from symhydro.algebra.fields import Jet, field_names, parameters, rename_fields
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.parser import as_expression
+from symhydro.algebra.scope import Scope
+from symhydro.algebra.solved_form import solve_for_leading
+from symhydro.data.dataset import Dataset, is_complex
+from symhydro.data.grid import read_points
+from symhydro.discovery.discover import DataLike, as_datasets
+from symhydro.numerics.schemes import FiniteDifference
+from symhydro.solver.outcome import Outcome
+from symhydro.solver.setting import Setting
+from symhydro.solver.system import System
+from symhydro.support.errors import InputError, SymhydroWarning, listing
+from symhydro.theory.comparison.matching import terms_of
+from symhydro.theory.transforms.invariance import odd_fields
+
+
+class Solution(Dataset):
+    """A `Dataset` of the solved fields. Its figures are kept in ``attrs``, and so are saved with it."""
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """‖solution − data‖ / ‖data‖ of each observed field, over the times that both have."""
+        return dict(self.attrs["errors"])
+
+    @property
+    def error(self) -> float:
+        """The largest of `errors`; NaN if there is nothing to compare with."""
+        return max(self.errors.values(), default=float("nan"))
+
+    @property
+    def held_out_error(self) -> float | None:
+        """The same, over the times after the hold-out alone."""
+        return self.attrs["held_out_error"]
+
+    @property
+    def reached(self) -> float:
+        return float(self.attrs["reached"])
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.attrs["complete"])
+
+
+def solve(
+    found: object,
+    data: DataLike,
+    *,
+    boundary: str = "auto",
+    times: ArrayLike | None = None,
+    initial: Mapping[str, ArrayLike] | None = None,
+    hold_out: float | None = None,
+    tolerance: float = 1e-7,
+    accuracy: int = 4,
+) -> Solution:
+    """Integrate a result, an equation or a system from the first snapshot of ``data``.
+
+    A field that has no equation is taken from the data. After a blow-up, the part solved is
+    returned with a warning.
+
+    Args:
+        boundary: ``periodic``; ``fixed`` end values; ``no_flux``, a mirror; or ``data``. By default
+            periodic if the data is or looks so, and else from the data.
+        times: The output times, after that of the start. By default the data's. Errors are measured
+            at those that the data has too.
+        initial: Values for what the first snapshot lacks: a hidden field, or ``u_t`` beside ``u_tt``.
+        hold_out: The time after which data counts as held out. By default, where a result's own ends.
+        tolerance: The relative error of a time step.
+        accuracy: The order of the differences, where the grid is not an even ring.
+    """
+    FiniteDifference(accuracy=accuracy)
+    if not isinstance(tolerance, float) or not 0 < tolerance < 1:
+        raise InputError(f"the tolerance is {tolerance!r}. Give a small positive number, such as 1e-7.")
+    if len(datasets := as_datasets(data)) > 1:
+        raise InputError("solve follows one trajectory. Call it for each.")
+    dataset, start = datasets[0], dict(initial or {})
+    terms, complex_fields = evolution_terms(found, dataset)
+    values = [value for own in terms.values() for value in own.values()]
+    if stray := parameters(*values):
+        raise InputError(f"the equation has no value for {listing(stray)}. Substitute numbers first.")
+    if any(np.iscomplexobj(value) for value in start.values()):
+        complex_fields |= {jet.field for jet in terms}
+    system = System({jet: list(own) for jet, own in terms.items()}, complex_fields)
+    setting = Setting(
+        system, dataset, boundary, start, accuracy, odd_fields(found, [*dataset.fields, *start])["P"]
+    )
+    outputs = dataset.t if times is None else read_points("t", times)[0]
+    if outputs[0] < dataset.t[0]:
+        raise InputError(f"the times start at {outputs[0]:g}, before the first snapshot at {dataset.t[0]:g}.")
+    if hold_out is not None and hold_out >= dataset.t[-1]:
+        message = f"nothing is held out: the data ends at t = {dataset.t[-1]:g}. Give an earlier time."
+        warnings.warn(message, SymhydroWarning, stacklevel=2)
+    outputs = np.union1d(outputs, dataset.t[:1])
+    outcome = setting.run(np.array(values, dtype=complex if complex_fields else float), outputs, tolerance)
+    if outcome.failure:
+        message = f"solving stopped at t = {outcome.reached:.6g} of {outputs[-1]:.6g}: {outcome.failure}."
+        warnings.warn(message, SymhydroWarning, stacklevel=2)
+    return as_solution(setting, outcome, outputs, _last_time_used(found) if hold_out is None else hold_out)
+
+
+def evolution_terms(found: object, data: Dataset) -> tuple[dict[Jet, dict[sp.Expr, sp.Expr]], frozenset[str]]:
+    """The terms of each leading derivative, in the data's names and dimensions, and the complex fields."""
+    reading = read_systems(found)
+    names = field_names(*reading.systems[0])
+    renamed = {names[0]: data.fields[0]} if len(names) == len(data.fields) == 1 else {}
+    fields = tuple({renamed.get(name, name) for name in names} | set(data.fields))
+    scope = Scope(fields, len(data.shape) - 1, free=True)
+    equations = [
+        equation(*(as_expression(rename_fields(side, renamed), scope) for side in given.args))
+        for given in reading.systems[0]
+    ]
+    complex_fields = {renamed.get(name, name) for name in reading.complex_fields}
+    complex_fields |= {
+        name for name in field_names(*equations) if name in data.fields and is_complex(data, name)
+    }
+    space = JetSpace(complex_fields)
+    terms = {jet: terms_of(rhs, space) for jet, rhs in solve_for_leading(equations, space).items()}
+    # Complex numbers anywhere in an equation make its field complex.
+    for jet, own in terms.items():
+        if any(value.has(sp.I) for value in own.values()) or complex_fields & set(field_names(*own)):
+            complex_fields.add(jet.field)
+    return terms, frozenset(complex_fields)
+
+
+def as_solution(setting: Setting, outcome: Outcome, times: np.ndarray, hold_out: float | None) -> Solution:
+    data, states, times = setting.data, np.array(outcome.states), times[: len(outcome.states)]
+    nearest = np.abs(data.t - times[:, None]).argmin(axis=1)
+    shared = np.abs(data.t[nearest] - times) <= 1e-9 * (np.ptp(data.t) or 1)
+    late = shared & (times > (np.inf if hold_out is None else hold_out))
+    fields: dict[str, np.ndarray] = {}
+    errors, late_errors = {}, []
+    for row, jet in enumerate(setting.system.state):
+        if not jet.orders[0]:
+            fields[jet.field] = (
+                states[:, row] if jet.field in setting.system.complex_fields else states[:, row].real
+            )
+        if not jet.orders[0] and jet.field in data.fields and shared[1:].any():
+            observed = setting.observed(jet)[nearest]
+            errors[jet.field] = _relative_error(fields[jet.field][shared], observed[shared])
+            late_errors += [_relative_error(fields[jet.field][late], observed[late])] if late.any() else []
+    attrs: dict[str, Any] = {
+        "simulated": True,
+        "boundary": setting.boundaries,
+        "errors": errors,
+        "held_out_error": max(late_errors, default=None),
+        "reached": float(outcome.reached),
+        "complete": not outcome.failure,
+    }
+    grids: dict[str, Any] = {axis.name: axis.points for axis in setting.space}
+    periods = {axis.name: axis.period for axis in setting.space if axis.period is not None}
+    return Solution(fields, t=times, **grids, periodic=periods, attrs=attrs)
+
+
+def _relative_error(solution: np.ndarray, observed: np.ndarray) -> float:
+    known = np.isfinite(observed)
+    return float(np.linalg.norm((solution - observed)[known]) / (np.linalg.norm(observed[known]) or 1))
+
+
+def _last_time_used(found: object) -> float | None:
+    ends = [data.t[-1] for data in getattr(found, "_data", ())]
+    ends += [record["ranges"]["t"][1] for record in getattr(found, "_data_record", ())]
+    return float(max(ends)) if ends else None

@@ -1,0 +1,49 @@
+"""The same discovery on many files or windows."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from symhydro.data.dataset import Dataset, is_chunked
+from symhydro.data.survey import fingerprint
+from symhydro.discovery.discover import DataLike, discover
+from symhydro.discovery.library import GrammarLike
+from symhydro.discovery.result import Discovery
+from symhydro.support.errors import SymhydroWarning
+
+
+def sweep(items: Iterable[DataLike], grammar: GrammarLike = None, **options: Any) -> list[Discovery]:
+    """One result for each item, with the options of `discover`. A Dask client shares them out.
+
+    The results hold no data, as if they had been loaded from files. Their warnings are in ``.warnings``.
+    """
+    one, work = partial(_discover_alone, grammar=grammar, options=options), list(items)
+    client = _current_client()
+    # A chunked dataset spreads its own chunks over the workers.
+    remote = {
+        i: item
+        for i, item in enumerate(work)
+        if client and not (isinstance(item, Dataset) and is_chunked(item))
+    }
+    futures = {index: client.submit(one, item, pure=False) for index, item in remote.items()}
+    return [futures[index].result() if index in futures else one(item) for index, item in enumerate(work)]
+
+
+def _discover_alone(item: DataLike, grammar: GrammarLike, options: dict[str, Any]) -> Discovery:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SymhydroWarning)
+        found = discover(item, grammar, **{"progress": False, **options})
+    records = [fingerprint(data, found._fields) for data in found._data]
+    return replace(found, _trajectories=(), _data_record=records)
+
+
+def _current_client() -> Any:
+    if "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].default_client()
+    except ValueError:
+        return None

@@ -1,0 +1,70 @@
+"""`compare`: theory's verdict, and what each term weighs on the data."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from symhydro.algebra.fields import parameters
+from symhydro.algebra.text import to_text
+from symhydro.theory.comparison.alignment import align, compare_aligned
+from symhydro.theory.comparison.term_table import Comparison
+
+if TYPE_CHECKING:
+    from symhydro.discovery.discover import DataLike
+
+
+def compare(
+    found: object,
+    expected: object,
+    *,
+    tolerance: float = 0.05,
+    given: object = None,
+    data: "DataLike | Sequence[DataLike] | None" = None,
+    fields: Iterable[str] | None = None,
+) -> Comparison:
+    """Compare two equations or systems term by term. The result is true when they agree.
+
+    Args:
+        found, expected: A result, text, a ``sympy.Eq`` or a list of them, in any arrangement.
+        tolerance: The relative deviation allowed in each coefficient.
+        given: Equations that may be used to rearrange both, such as the continuity equation.
+        data: Adds each term's weight, which tells how much a missing term matters.
+        fields: The names in text that are fields. By default, those that are differentiated.
+    """
+    comparison = compare_aligned(align(found, expected, given, fields), tolerance)
+    return comparison if data is None else _weighed(comparison, data, found)
+
+
+def _weighed(comparison: Comparison, data: "DataLike | Sequence[DataLike]", found: object) -> Comparison:
+    from numpy.linalg import norm
+
+    from symhydro.analysis.on_data import columns_on
+
+    values = {row: row.expected if row.expected != 0 else row.found for row in comparison.terms}
+    numeric = {row: value for row, value in values.items() if not parameters(value, row.term)}
+    if not numeric:
+        return comparison
+    columns = columns_on(data, [expr for row in numeric for expr in (row.term, row.lhs)], found)
+    weights = {
+        row: float(abs(complex(value)) * norm(columns[row.term]) / norm(columns[row.lhs]))
+        for row, value in numeric.items()
+    }
+    rows = tuple(replace(row, weight=weights.get(row)) for row in comparison.terms)
+    return _without_false_truncation(replace(comparison, terms=rows))
+
+
+def _without_false_truncation(comparison: Comparison) -> Comparison:
+    """A term that outweighs all that is kept is no correction."""
+    if comparison.verdict != "truncation":
+        return comparison
+    for row in comparison.terms:
+        kept = [own.weight for own in comparison.terms if own.lhs == row.lhs and own.status == "agrees"]
+        if (
+            row.status == "beyond the order"
+            and row.weight
+            and None not in kept
+            and row.weight > sum(filter(None, kept))
+        ):
+            summary = f"Different: on this data, {to_text(row.term)} outweighs the terms that both have."
+            return replace(comparison, verdict="different", summary=summary, order=None)
+    return comparison

@@ -1,1 +1,0 @@
-"""Each kind of file or object, read into named arrays."""

@@ -1,0 +1,127 @@
+"""What data must satisfy before a fit means anything."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.fields import field_names, parameters
+from symhydro.algebra.jets import WAVENUMBER, JetSpace
+from symhydro.algebra.terms import varies
+from symhydro.algebra.text import to_text
+from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.survey import ends_meet, slabs, survey
+from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.schemes import FiniteDifference
+from symhydro.numerics.strong import pointwise_kernel
+from symhydro.support.errors import InputError
+
+# A value this far below a field's largest is round-off.
+_NEGLIGIBLE = 1e-13
+
+
+def check_data(
+    datasets: Sequence[Dataset], columns: Sequence[sp.Expr], complex_fields: frozenset[str]
+) -> list[str]:
+    """Raise for data that cannot be used; return warnings about data that can."""
+    fields, orders, singular = _needs(tuple(columns), complex_fields)
+    notes: list[str] = []
+    for number, data in enumerate(datasets, start=1):
+        label = "the data" if len(datasets) == 1 else f"trajectory {number}"
+        _check_points(data, orders, label)
+        for name in fields:
+            notes += _check_values(data, name, label)
+    for name in fields:
+        if all(survey(data, name).spread <= _NEGLIGIBLE * survey(data, name).peak for data in datasets):
+            raise InputError(
+                f"the field {name!r} is constant, so it has no dynamics to learn.\n"
+                "Check the file and the window, or leave the field out with --field."
+            )
+    check_domains(datasets, singular, complex_fields)
+    return notes
+
+
+def is_static(datasets: Sequence[Dataset], name: str) -> bool:
+    return all(survey(data, name).change <= _NEGLIGIBLE * survey(data, name).peak for data in datasets)
+
+
+@lru_cache(maxsize=64)
+def _needs(
+    columns: tuple[sp.Expr, ...], complex_fields: frozenset[str]
+) -> tuple[list[str], list[int], dict[sp.Expr, sp.Expr]]:
+    """The fields, the highest order on each axis, and what must not vanish, with the term that says so."""
+    space = JetSpace(complex_fields)
+    lowered = [space.lower(column) for column in columns]
+    singular: dict[sp.Expr, sp.Expr] = {}
+    for term, expr in zip(columns, lowered, strict=True):
+        for node in expr.atoms(sp.log, sp.Pow):
+            if (isinstance(node, sp.log) or node.exp.is_negative) and not node.has(WAVENUMBER):
+                inner = node.args[0].args[0] if isinstance(node.args[0], sp.Abs) else node.args[0]
+                if varies(argument := space.lift(inner)) and not parameters(argument):
+                    singular.setdefault(argument, term)
+    orders = np.max([jet.orders for jet in space.jets(*lowered).values()], axis=0)
+    return field_names(*columns), orders.tolist(), singular
+
+
+def _check_points(data: Dataset, orders: Sequence[int], label: str) -> None:
+    for axis, order in zip(axes_of(data), orders, strict=True):
+        if len(axis) < (needed := max(order, 1) + 2):
+            what = "snapshots" if axis.name == "t" else f"points in {axis.name}"
+            raise InputError(
+                f"{label} has too few {what}: {len(axis)}, and derivatives of order {max(order, 1)} need at "
+                f"least {needed}.\nWiden the window, sample more finely, or use lower derivatives."
+            )
+
+
+def _check_values(data: Dataset, name: str, label: str) -> list[str]:
+    found, size = survey(data, name), int(np.prod(data.shape))
+    if found.infinite or found.missing == size:
+        what = f"infinity at {found.infinite} points" if found.infinite else "NaN only"
+        raise InputError(
+            f"the field {name!r} of {label} holds {what}.\nCut that part off, or mark bad points as NaN."
+        )
+    notes = [f"{name} of {label} lacks {found.missing:,} of its {size:,} values."] if found.missing else []
+    for index, axis in enumerate(axes_of(data)):
+        if axis.period is not None and axis.uniform and len(axis) >= 16 and not ends_meet(data, name, index):
+            notes.append(
+                f"{name} is not smooth across the ends of the periodic axis {axis.name}. "
+                "If its last point repeats the first, drop it. If the ends are open, omit --periodic."
+            )
+    return notes
+
+
+def check_domains(
+    datasets: Sequence[Dataset], singular: dict[sp.Expr, sp.Expr], complex_fields: frozenset[str]
+) -> None:
+    """Nothing under a logarithm or in a denominator may reach zero, or pass it between samples."""
+    for data in datasets if singular else ():
+        _check_domain(data, singular, complex_fields)
+
+
+def _check_domain(data: Dataset, singular: dict[sp.Expr, sp.Expr], complex_fields: frozenset[str]) -> None:
+    kernel = pointwise_kernel(tuple(singular), complex_fields)
+    values = Differentiator(data, FiniteDifference(accuracy=2), kernel.jets)
+    extremes = []
+    for slab in slabs(data):
+        rows = kernel.on_grid(values, slab).reshape(len(singular), -1)
+        signed = np.array([np.abs(row) if np.nan_to_num(row.imag).any() else row.real for row in rows])
+        extremes += [np.fmin.reduce(signed, axis=1), np.fmax.reduce(signed, axis=1)]
+    for argument, low, high in zip(singular, np.fmin.reduce(extremes), np.fmax.reduce(extremes), strict=True):
+        if low <= _NEGLIGIBLE * high and high >= _NEGLIGIBLE * low:
+            inner = to_text(argument)
+            raise InputError(
+                f"the term {to_text(singular[argument])} is singular where {inner} is zero, and {inner} "
+                f"reaches zero in the data: it runs from {low:.3g} to {high:.3g}.\n"
+                "Keep to a window where it does not (--x-min, --x-max, --t-min), or exclude the term."
+            )
+
+
+def check_factor(r: np.ndarray, columns: Sequence[sp.Expr]) -> None:
+    """A column that is not finite spoils those after it in R, so the first is the cause."""
+    if (broken := np.flatnonzero(~np.isfinite(r).all(axis=0))).size:
+        raise InputError(
+            f"the term {to_text(columns[broken[0]])} is not finite on this data: it overflows, or takes a "
+            "root or logarithm of a negative number.\n"
+            "Rescale the field, narrow the window, or exclude the term."
+        )

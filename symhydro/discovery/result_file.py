@@ -1,0 +1,94 @@
+"""A saved result, read back. Its text goes through the parser's whitelist, like any other."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from symhydro.algebra.parser import as_expression
+from symhydro.algebra.scope import Scope
+from symhydro.discovery.frontier import Fit, Frontier
+from symhydro.discovery.result import FORMAT, Discovery
+from symhydro.grammar.rules import Grammar
+from symhydro.support.encoding import decode_text
+from symhydro.support.errors import InputError
+from symhydro.support.names import AXES, check_field_names
+
+
+def load_result(path: str | os.PathLike[str]) -> Discovery:
+    """Read what `Discovery.save` or ``symhydro discover --output FILE.json`` wrote."""
+    name = os.fspath(path)
+    try:
+        content = json.loads(decode_text(Path(path).read_bytes()))
+        if (version := content["format"]) > FORMAT:
+            raise InputError(
+                f"it has format {version}, and this release reads up to {FORMAT}. Upgrade symhydro."
+            )
+        return _discovery(content)
+    except OSError as error:
+        raise InputError(f"cannot open {name!r}: {error.strerror}. Check the path.") from None
+    except InputError as error:
+        raise InputError(f"in the result {name!r}: {error}") from None
+    except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
+        detail = f"the key {error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{name!r} is empty, damaged, or no saved result ({detail}).\n"
+            "Write one with discover --output FILE.json."
+        ) from None
+
+
+def _discovery(content: Mapping[str, Any]) -> Discovery:
+    fields, axes, grammar = (
+        list(content["fields"]),
+        tuple(content["axes"]),
+        Grammar._from_table(content["grammar"]),
+    )
+    check_field_names(fields)
+    if axes != AXES[: max(len(axes), 2)] or not content["equations"]:
+        raise ValueError("it has no axes or no equations")
+    scope = Scope(tuple(fields), len(axes) - 1, {name: sp.Symbol(name) for name in grammar.tunable})
+    return Discovery(
+        frontiers=tuple(
+            _frontier(entry, scope) for entry in {e["target"]: e for e in content["equations"]}.values()
+        ),
+        warnings=tuple(map(str, content["warnings"])),
+        settings=dict(content["settings"]),
+        grammar=grammar,
+        _fields=tuple(fields),
+        _complex_fields=frozenset(name for name in fields if content["fields"][name]["complex"]),
+        _axes=axes,
+        _data_record=tuple(map(dict, content["data"])),
+    )
+
+
+def _frontier(entry: Mapping[str, Any], scope: Scope) -> Frontier:
+    lhs = as_expression(entry["target"], scope)
+
+    def fit(stored: Mapping[str, Any]) -> Fit:
+        limits = stored["penalty_range"]
+        return Fit(
+            lhs=lhs,
+            coefficients={
+                as_expression(t["term"], scope): complex(t["real"], t["imag"])
+                if t["imag"]
+                else float(t["real"])
+                for t in stored["terms"]
+            },
+            residual=float(stored["residual"]),
+            optimal=bool(stored["optimal"]),
+            penalty_range=limits and (float(limits[0]), float("inf" if limits[1] is None else limits[1])),
+            lower_bound=float(stored["lower_bound"]),
+            parameters={name: float(value) for name, value in stored["parameters"].items()},
+        )
+
+    fits, chosen = tuple(map(fit, entry["frontier"])), fit(entry)
+    return Frontier(
+        lhs=lhs,
+        candidates=tuple(as_expression(text, scope) for text in entry["candidates"]),
+        fits=fits,
+        chosen=next((same for same in fits if same == chosen), chosen),
+        noise_floor=float(entry["noise_floor"]),
+    )

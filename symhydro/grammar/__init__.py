@@ -1,0 +1,1 @@
+"""The rules that generate candidate terms, and their files."""

@@ -1,0 +1,281 @@
+"""A grammar: the rules that generate candidate terms, and the symmetries that select among them."""
+
+import dataclasses
+import itertools
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import Any, TypeAlias
+
+import sympy as sp
+
+from symhydro.algebra import limits
+from symhydro.algebra.fields import AXES, COORDINATES, field_names, q, time_order
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.parity import Symmetry, move_origin, parity
+from symhydro.algebra.parser import as_expression
+from symhydro.algebra.scope import Scope
+from symhydro.algebra.terms import distinct, identity
+from symhydro.algebra.text import to_text
+from symhydro.algebra.vectors import components
+from symhydro.grammar.files import read_grammar_file
+from symhydro.grammar.products import Products
+from symhydro.grammar.ranges import Values, per_field, plain, read_values
+from symhydro.grammar.schema import check_grammar
+from symhydro.printing.tables import Table, Tabulated
+from symhydro.support.errors import InputError, listing, unknown
+
+Term: TypeAlias = str | sp.Expr
+CENTER = "center"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A term, its sign under each symmetry (None if indefinite), and whether it may enter the equation."""
+
+    term: sp.Expr
+    parities: Mapping[str, int | None]
+    selected: bool
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Grammar(Tabulated):
+    """Rules for candidate terms. The arguments are the keys of a grammar file; see docs/grammars.md.
+
+    >>> Grammar(fields=["u"], powers="0..2", derivatives="1..3", extra=["sin(pi*u)*u_x"])
+    """
+
+    fields: Sequence[str] | Mapping[str, Mapping[str, int | bool]]
+    lhs: Term | Sequence[Term] = ()
+    powers: Values | Mapping[str, Values] | None = None
+    derivatives: Values | Mapping[str, Values] | None = None
+    derivative_factors: int = 1
+    max_degree: int | None = None
+    families: Sequence[Mapping[str, Any]] = ()
+    flux: bool = False
+    extra: Sequence[Term] = ()
+    exclude: Sequence[Term] = ()
+    constants: Mapping[str, float | str] = dataclasses.field(default_factory=dict)
+    tunable: Mapping[str, Sequence[float] | str] = dataclasses.field(default_factory=dict)
+    symmetries: Mapping[str, Mapping[str, int]] = dataclasses.field(default_factory=dict)
+    impose: Sequence[str] = ()
+    dimensions: int = 1
+    name: str = "custom"
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        check_grammar(vars(self))
+        # Expand now, so that a mistake shows where it was made.
+        _ = self._terms, self.left_sides()
+
+    @classmethod
+    def load(cls, source: str | os.PathLike[str]) -> "Grammar":
+        """A built-in grammar by name, or a TOML file."""
+        table = read_grammar_file(source)
+        try:
+            return cls._from_table(table)
+        except InputError as error:
+            raise InputError(f"in the grammar {os.fspath(source)!r}: {error}") from None
+
+    @classmethod
+    def _from_table(cls, table: Mapping[str, Any]) -> "Grammar":
+        keys = [field.name for field in dataclasses.fields(cls)]
+        for key in table:
+            if key not in keys:
+                raise unknown("key", key, keys)
+        if "fields" not in table:
+            raise InputError('the key "fields" is missing. Add a line such as: fields = ["u"]')
+        return cls(**table)
+
+    def replace(self, **changes: Any) -> "Grammar":
+        """A copy with some keys changed, as in ``grammar.replace(impose=["P"])``."""
+        return self._from_table({f.name: getattr(self, f.name) for f in dataclasses.fields(self)} | changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys as plain data, from which ``Grammar(**keys)`` makes the same grammar."""
+        return {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
+
+    def terms(self, lhs: Term | None = None) -> list[sp.Expr]:
+        """The terms that the imposed symmetries allow beside ``lhs``."""
+        return [candidate.term for candidate in self.candidates(lhs) if candidate.selected]
+
+    def candidates(self, lhs: Term | None = None) -> list[Candidate]:
+        """Every term with its parities, the rejected ones too. ``lhs`` defaults to the grammar's first."""
+        left = self.left_sides(lhs)[0]
+        if left not in self._listed:
+            self._listed[left] = self._candidates(left)
+        return list(self._listed[left])
+
+    @cached_property
+    def _listed(self) -> dict[sp.Expr, list[Candidate]]:
+        return {}
+
+    def _candidates(self, left: sp.Expr) -> list[Candidate]:
+        wanted = {name: sign for name, sign in self.parities(left).items() if name in self.impose}
+        for name, sign in wanted.items():
+            if sign is None:
+                raise InputError(
+                    f"{to_text(left)} has no definite parity under {name}, so {name} cannot be imposed.\n"
+                    f"Take {name} out of the grammar's impose list, or change the left-hand side."
+                )
+        space = JetSpace(self._complex_fields)
+        itself = identity(left, space)
+        candidates = []
+        for term in self._terms:
+            signs = self._parities(term)
+            wrong = {name for name, sign in wanted.items() if signs[name] != sign}
+            if wrong and wrong == self._conjugating and all(signs[name] for name in wrong):
+                # For a complex field, time reversal fixes a coefficient's phase; it forbids no term.
+                term, wrong = sp.I * term, set()
+                signs = self._parities(term)
+            trivial = time_order(term) > 0 and identity(term, space) == itself
+            same_rank = len(components(term)) == len(components(left))
+            candidates.append(Candidate(term, signs, same_rank and not wrong and not trivial))
+        return candidates
+
+    def left_sides(self, lhs: Term | Sequence[Term] | None = None) -> list[sp.Expr]:
+        """``lhs`` if given, else the grammar's own, else the time derivative of each field."""
+        given = self.lhs if lhs is None else lhs
+        sources = given if isinstance(given, list | tuple) else [given]
+        sides = [as_expression(source, self._scope) for source in sources]
+        for side in sides:
+            if not time_order(side):
+                raise InputError(
+                    f"the left-hand side {to_text(side)} has no time derivative.\n"
+                    f"Write one such as {self._scope.fields[0]}_t."
+                )
+        return sides or [self._scope.resolve(name).diff(COORDINATES["t"]) for name in self.fields]
+
+    def parities(self, term: Term) -> dict[str, int | None]:
+        """The sign of any expression under P, T and the declared symmetries; None if it has none."""
+        return self._parities(as_expression(term, self._scope))
+
+    def __repr__(self) -> str:
+        return f"<Grammar {self.name!r}: {len(self._terms)} terms in {', '.join(self.fields)}>"
+
+    def _tables(self, lhs: Term | None = None) -> list[Table]:
+        left, candidates = self.left_sides(lhs)[0], self.candidates(lhs)
+        marks = {1: "+", -1: "-", None: "none"}
+        rows = [
+            [c.term, *(marks[sign] for sign in c.parities.values()), "yes" if c.selected else "no"]
+            for c in sorted(candidates, key=lambda candidate: not candidate.selected)
+        ]
+        signs = ", ".join(f"{name} = {marks[sign]}" for name, sign in self._parities(left).items())
+        title = (
+            f"{self.name}: {sum(c.selected for c in candidates)} of {len(candidates)} terms selected for "
+            f"{to_text(left)}, which has {signs}. Imposed: {listing(self.impose)}."
+        )
+        return [Table(["term", *self._symmetries, "selected"], rows, title)]
+
+    def _parities(self, term: sp.Expr) -> dict[str, int | None]:
+        term = components(term)[0]  # A vector is judged by its first component.
+        # A constant named x0 is the position of the mirror.
+        constants = self._scope.constants
+        if origins := {axis: constants[f"{axis}0"] for axis in AXES if f"{axis}0" in constants}:
+            term = move_origin(term, origins)
+        return {name: parity(term, rule, self._complex_fields) for name, rule in self._symmetries.items()}
+
+    @cached_property
+    def _field_properties(self) -> Mapping[str, Mapping[str, int | bool]]:
+        return self.fields if isinstance(self.fields, Mapping) else {name: {} for name in self.fields}
+
+    @cached_property
+    def _complex_fields(self) -> frozenset[str]:
+        return frozenset(name for name, table in self._field_properties.items() if table.get("complex"))
+
+    @cached_property
+    def _symmetries(self) -> dict[str, Symmetry]:
+        space = self._scope.axes[1:]
+        reversed_axes = {"P": space, "T": AXES[:1]} | {
+            f"P{axis}": (axis,) for axis in space if len(space) > 1
+        }
+        # A vector's component changes sign with its own axis.
+        along = {
+            name: name[-1] for name in self.fields if name in self._scope.vector_parts(name[:-1].rstrip("_"))
+        }
+        signs = {
+            symmetry: dict.fromkeys(axes, -1)
+            | {
+                f: own.get(symmetry, -1 if along.get(f) in axes else 1)
+                for f, own in self._field_properties.items()
+            }
+            for symmetry, axes in reversed_axes.items()
+        }
+        return {
+            name: Symmetry(frozenset(key for key, sign in table.items() if sign == -1))
+            for name, table in {**signs, **self.symmetries}.items()
+        }
+
+    @cached_property
+    def _conjugating(self) -> set[str]:
+        """The imposed symmetries that act on complex fields. With any, coefficients are real."""
+        return {name for name in self.impose if self._complex_fields and self._symmetries[name].conjugates}
+
+    @cached_property
+    def _scope(self) -> Scope:
+        constants = {
+            name: sp.Symbol(name) if value == CENTER else read_values([value], f"the constant {name}")[0]
+            for name, value in self.constants.items()
+        }
+        return Scope(tuple(self.fields), self.dimensions, constants | {n: sp.Symbol(n) for n in self.tunable})
+
+    @cached_property
+    def _terms(self) -> list[sp.Expr]:
+        products = self._products()
+        ranges = [
+            {
+                name: read_values(values, f"{name} in {family['term']}")
+                for name, values in family.items()
+                if name != "term"
+            }
+            for family in self.families
+        ]
+        count = (products.count() if products else 0) + sum(prod(map(len, r.values())) for r in ranges)
+        count = count * (self.dimensions if self.flux else 1) + len(self.extra)
+        if count > limits.MAX_TERMS:
+            raise InputError(
+                f"the grammar expands to {count:,} terms, and the limit is {limits.MAX_TERMS:,}.\n"
+                "Narrow its ranges, or set max_degree."
+            )
+        generated = list(products or ())
+        for family, table in zip(self.families, ranges, strict=True):
+            generated += self._members(family["term"], table)
+        if self.flux:
+            axes = [COORDINATES[axis] for axis in self._scope.axes[1:]]
+            generated = [sp.Derivative(current, axis) for current in generated for axis in axes]
+        extra, exclude = ([as_expression(s, self._scope) for s in key] for key in (self.extra, self.exclude))
+        offered = [self._with_operand(term) for term in generated + extra]
+        terms = distinct(offered, JetSpace(self._complex_fields), map(self._with_operand, exclude))
+        if not terms:
+            raise InputError(
+                "the grammar has no terms. Give powers and derivatives, families or extra terms."
+            )
+        return terms
+
+    def _with_operand(self, term: sp.Expr) -> sp.Expr:
+        """A Fourier multiplier that stands alone acts on the only field."""
+        alone = term.has(q) and not field_names(term) and len(self.fields) == 1
+        return term * self._scope.resolve(self._scope.fields[0]) if alone else term
+
+    def _products(self) -> Products | None:
+        if self.powers is None and self.derivatives is None:
+            return None
+        names = list(self.fields)
+        powers = per_field(0 if self.powers is None else self.powers, names, "powers")
+        orders = per_field(0 if self.derivatives is None else self.derivatives, names, "derivatives")
+        if isinstance(self.derivatives, Mapping) and self.derivatives:
+            orders = {name: orders[name] for name in self.derivatives}
+        if any(not p.is_real or abs(p) > limits.MAX_EXPONENT for values in powers.values() for p in values):
+            raise InputError(f"powers must lie between -{limits.MAX_EXPONENT} and {limits.MAX_EXPONENT}.")
+        allowed = range(limits.MAX_DERIVATIVE_ORDER + 1)
+        if any(not n.is_Integer or int(n) not in allowed for values in orders.values() for n in values):
+            raise InputError(f"derivatives must be whole numbers from 0 to {allowed[-1]}.")
+        whole = {name: [int(order) for order in values] for name, values in orders.items()}
+        return Products(powers, whole, self.derivative_factors, self.max_degree, self.dimensions)
+
+    def _members(self, template: Term, ranges: Mapping[str, list[sp.Expr]]) -> Iterator[sp.Expr]:
+        for values in itertools.product(*ranges.values()):
+            constants = {**self._scope.constants, **dict(zip(ranges, values, strict=True))}
+            yield as_expression(template, dataclasses.replace(self._scope, constants=constants))

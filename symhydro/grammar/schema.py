@@ -1,0 +1,102 @@
+"""The shape that each key of a grammar must have."""
+
+from collections.abc import Mapping
+from math import isfinite
+from typing import Any
+
+import sympy as sp
+
+from symhydro.algebra.fields import AXES
+from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.names import check_field_names, check_name
+
+_BUILT_IN = ("P", "T", "Px", "Py", "Pz")
+_LIST = (list, tuple)
+_SHAPES: dict[str, tuple[Any, str]] = {
+    "fields": ((*_LIST, Mapping), '["u"], or a table such as { v = { P = -1, T = -1 } }'),
+    "families": (_LIST, '[{ term = "u^n*u_x", n = "1..5" }]'),
+    "flux": (bool, "true or false"),
+    "extra": (_LIST, '["u*u_x", "u_xx"]'),
+    "exclude": (_LIST, '["u*u_x", "u_xx"]'),
+    "constants": (Mapping, "{ x0 = 50 }"),
+    "tunable": (Mapping, "{ gamma = [0, 1] }"),
+    "symmetries": (Mapping, "{ flip = { u = -1 } }"),
+    "impose": (_LIST, '["P", "T"]'),
+    "name": (str, '"my grammar"'),
+    "description": (str, '"one line of text"'),
+}
+_WHOLE_NUMBERS = {"derivative_factors": (1, 8), "max_degree": (0, 64), "dimensions": (1, len(AXES) - 1)}
+
+
+def check_grammar(keys: Mapping[str, Any]) -> None:
+    for key, (types, example) in _SHAPES.items():
+        if not isinstance(keys[key], types):
+            raise InputError(f"{key} is {keys[key]!r}. Write it like: {key} = {example}")
+    for key, (low, high) in _WHOLE_NUMBERS.items():
+        value = keys[key]
+        if not (type(value) is int and low <= value <= high) and (key, value) != ("max_degree", None):
+            raise InputError(f"{key} must be a whole number from {low} to {high}, not {value!r}.")
+
+    fields = list(keys["fields"])
+    check_field_names(fields)
+    if isinstance(keys["fields"], Mapping):
+        for name, table in keys["fields"].items():
+            _check_properties(name, table)
+    for name in keys["constants"]:
+        _check_unclaimed(name, "constant", fields)
+    for name, limits in keys["tunable"].items():
+        _check_unclaimed(name, "tunable parameter", fields)
+        numbers = isinstance(limits, _LIST) and all(
+            isinstance(n, int | float) and isfinite(n) for n in limits
+        )
+        if limits != "auto" and not (numbers and len(limits) == 2 and limits[0] < limits[1]):
+            raise InputError(f'the range of {name} is {limits!r}. Write [low, high], or "auto".')
+    for family in keys["families"]:
+        if not isinstance(family, Mapping) or not isinstance(family.get("term"), str | sp.Expr):
+            raise InputError(f'the family {family!r} has no term. Write: {{ term = "u^n", n = "1..5" }}')
+        for name in family:
+            _check_unclaimed(name, "family index", fields)
+    for name, table in keys["symmetries"].items():
+        _check_symmetry(name, table, [*fields, *AXES[: keys["dimensions"] + 1]])
+    known = [*_BUILT_IN[: 2 + keys["dimensions"] * (keys["dimensions"] > 1)], *keys["symmetries"]]
+    for name in keys["impose"]:
+        if name not in known:
+            raise unknown("symmetry", name, known, "impose")
+
+
+def _check_properties(name: str, table: object) -> None:
+    if not isinstance(table, Mapping):
+        raise InputError(
+            f"the field {name} is {table!r}. Write it like: {name} = {{ P = -1, T = -1 }}\n"
+            "In a TOML file, keys of the grammar itself go above the first [table]."
+        )
+    for key, value in table.items():
+        if key not in (*_BUILT_IN, "complex"):
+            raise unknown("key", key, [*_BUILT_IN, "complex"], f"the field {name}")
+        if key != "complex":
+            _check_sign(value, f"{key} of the field {name}")
+        elif not isinstance(value, bool):
+            raise InputError(f"complex must be true or false for the field {name}, not {value!r}.")
+
+
+def _check_symmetry(name: str, table: object, names: list[str]) -> None:
+    check_name(name, "symmetry")
+    if name in (*_BUILT_IN, "term", "selected"):
+        raise InputError(f"a symmetry cannot be called {name}. P and T are set with the fields.")
+    if not isinstance(table, Mapping):
+        raise InputError(f"the symmetry {name} is {table!r}. Write it like: {name} = {{ {names[0]} = -1 }}")
+    for key, sign in table.items():
+        if key not in names:
+            raise unknown("field or axis", key, names, f"the symmetry {name}")
+        _check_sign(sign, f"{key} in the symmetry {name}")
+
+
+def _check_sign(sign: object, where: str) -> None:
+    if isinstance(sign, bool) or sign not in (1, -1):
+        raise InputError(f"{where} must be 1 or -1, not {sign!r}.")
+
+
+def _check_unclaimed(name: str, kind: str, fields: list[str]) -> None:
+    check_name(name, kind)
+    if name in fields:
+        raise InputError(f"the {kind} {name!r} has the name of a field ({listing(fields)}). Rename it.")

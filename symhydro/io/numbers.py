@@ -1,0 +1,94 @@
+"""Numbers as people and their programs write them."""
+
+import re
+from collections.abc import Iterable
+
+from symhydro.support.errors import InputError
+
+MISSING = frozenset(
+    {
+        "",
+        "nan",
+        "-nan",
+        "+nan",
+        "na",
+        "n/a",
+        "#n/a",
+        "n.a.",
+        "null",
+        "none",
+        "-",
+        "--",
+        "—",
+        "?",
+        "missing",
+        "#div/0!",
+        "#value!",
+        "#num!",
+        "#ref!",
+    }
+)
+_REAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+_NUMBER = re.compile(rf"[-+]?(?:{_REAL}|inf|infinity)")
+_COMPLEX = re.compile(rf"(?:[-+]?(?:{_REAL}|nan)(?=[-+]))?[-+]?(?:{_REAL}|nan)j")
+_SIGNED = r"[-+]?[0-9.]+(?:[eEdD][-+]?[0-9]+)?"
+_PAIR = re.compile(rf"\(\s*({_SIGNED})\s*,\s*({_SIGNED})\s*\)")
+_SPACED_SUM = re.compile(rf"(?<=[0-9.]) ([-+]) (?={_SIGNED}(?:im|\*?[ijI])\b)")
+# Fortran writes 1.0D-3, and drops the letter before a three-digit exponent. Mathematica writes *^.
+_EXPONENT = re.compile(r"(?<=[0-9.])(?:d|\*\^|[×x*]10\^)(?=[-+]?[0-9])|(?<=\.[0-9]{4})(?=[-+][0-9]{3}$)")
+_SPACES = str.maketrans(
+    {"−": "-", "–": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "'": None, "’": None}
+)
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:{re.escape(mark)}[0-9]{{3}})+(?![0-9])") for mark in ",. "
+}
+
+
+def joined_complex(line: str) -> str:
+    """(1,2) and 1 + 2i as one cell each, so that the line can be split at commas or spaces."""
+    if "(" in line:
+        line = _PAIR.sub(lambda pair: f"{pair[1]}{'' if pair[2][0] in '+-' else '+'}{pair[2]}j", line)
+    return _SPACED_SUM.sub(r"\1", line) if " + " in line or " - " in line else line
+
+
+def read_number(cell: str, decimal: str = ".") -> float | complex | None:
+    """NaN for a missing value, and None for what is no number."""
+    text = cell.strip().lower()
+    if text in MISSING:
+        return float("nan")
+    text = text.translate(_SPACES)
+    for mark in ("." if decimal == "," else ",", " "):
+        if grouped := _GROUPED[mark].match(text):
+            text = grouped[0].replace(mark, "") + text[grouped.end() :]
+    if decimal == ",":
+        if "." in text:
+            return None
+        text = text.replace(",", ".")
+    text = _EXPONENT.sub("e", text)
+    if _NUMBER.fullmatch(text):
+        return float(text)
+    text = re.sub(r"\*?(im|i|j)$", "j", text.removeprefix("(").removesuffix(")")).replace("+-", "-")
+    return complex(text) if _COMPLEX.fullmatch(text) else None
+
+
+def is_number(cell: str) -> bool:
+    """With either decimal mark. A missing value is none."""
+    return cell.strip().lower() not in MISSING and any(read_number(cell, mark) is not None for mark in ".,")
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
+    """The mark under which the cells are numbers. A cell such as 1,234 is one under both."""
+    doubtful = None
+    for cell in cells:
+        if "," in cell or "." in cell:
+            point, comma = (read_number(cell, mark) is not None for mark in ".,")
+            if point != comma:
+                return "." if point else ","
+            if point and "," in cell:
+                doubtful = cell
+    if doubtful and delimiter != ";":
+        raise InputError(
+            f"{doubtful.strip()!r} may have a decimal comma or a thousands separator.\n"
+            "Say which mark is decimal, with --decimal , or --decimal ."
+        )
+    return "," if doubtful else "."

@@ -1,0 +1,1 @@
+"""LaTeX, HTML and tables."""

@@ -1,0 +1,133 @@
+"""A system set on a dataset: its grid, its boundaries, its first snapshot, and its given fields."""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symhydro.algebra.fields import Jet
+from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.grid import Axis, numeric_array
+from symhydro.data.survey import ends_meet, has_gaps
+from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.gaps import bridged
+from symhydro.numerics.schemes import FiniteDifference
+from symhydro.solver.boundaries import BOUNDARIES
+from symhydro.solver.differences import DifferenceIntegrator
+from symhydro.solver.fourier import FourierIntegrator
+from symhydro.solver.outcome import Outcome, Task
+from symhydro.solver.system import System
+from symhydro.support.errors import InputError, listing, unknown
+
+
+class Setting:
+    """Built once, and run with any coefficients."""
+
+    def __init__(
+        self,
+        system: System,
+        data: Dataset,
+        boundary: str,
+        initial: Mapping[str, ArrayLike],
+        accuracy: int,
+        odd: Collection[str],
+    ) -> None:
+        self.system, self.data = system, data
+        self._mended = bridged(data, data.fields) if has_gaps(data, data.fields) else data
+        self._history = cache(self._interpolant)
+        if missing := set(system.external) - set(data.fields):
+            raise InputError(
+                f"{listing(sorted(missing))} has no equation, and is not in the data. Give one or the other."
+            )
+        for name in initial.keys() - {jet.name for jet in system.state}:
+            raise unknown("field", name, [jet.name for jet in system.state], "initial")
+        self.boundaries = {
+            axis.name: self._boundary(boundary, index) for index, axis in enumerate(axes_of(data)) if index
+        }
+        self.space = [
+            _closed(axis) if self.boundaries[axis.name] == "periodic" else Axis(axis.name, axis.points)
+            for axis in axes_of(data)[1:]
+        ]
+        if min(map(len, self.space)) < 3:
+            raise InputError("the grid has fewer than 3 points along an axis. Give a finer one.")
+        dtype = complex if system.complex_fields else float
+        self.initial = np.array([self._first(jet, initial) for jet in system.state], dtype=dtype)
+        self._integrator: FourierIntegrator | DifferenceIntegrator
+        if all(axis.period is not None and axis.uniform for axis in self.space):
+            self._integrator = FourierIntegrator(system, self.space)
+        else:
+            self._integrator = DifferenceIntegrator(system, self.space, self.boundaries, accuracy, odd)
+
+    def run(
+        self, coefficients: np.ndarray, times: np.ndarray, tolerance: float, max_evaluations: int = 1_000_000
+    ) -> Outcome:
+        return self._integrator.run(
+            Task(coefficients, self.initial, times, tolerance, self._given, max_evaluations)
+        )
+
+    def observed(self, jet: Jet, *, mended: bool = False) -> np.ndarray:
+        """On the sites, at every snapshot."""
+        values = Differentiator(self._mended if mended else self.data, FiniteDifference(), [jet])
+        return values.jet(jet, [slice(0, length) for length in self.data.shape])
+
+    def _boundary(self, wanted: str, index: int) -> str:
+        name = str(wanted).lower().replace("-", "_")
+        if name not in ("auto", *BOUNDARIES):
+            raise unknown("boundary", wanted, ["auto", *BOUNDARIES])
+        fields = {jet.field for jet in self.system.state}
+        seen = fields <= set(self.data.fields) and len(self.data.t) > 1
+        if name == "data" and not seen:
+            raise InputError(
+                "boundaries from the data need every field at several times. Choose fixed or no_flux."
+            )
+        if name != "auto":
+            return name
+        if axes_of(self.data)[index].period is not None or (
+            seen and all(ends_meet(self.data, f, index) for f in fields)
+        ):
+            return "periodic"
+        return "data" if seen else "fixed"
+
+    def _first(self, jet: Jet, initial: Mapping[str, ArrayLike]) -> np.ndarray:
+        shape = self.data.shape[1:]
+        if jet.name in initial:
+            values = numeric_array(initial[jet.name], f"the initial {jet.name}")
+            if values.shape not in ((), shape):
+                raise InputError(f"the initial {jet.name} has shape {values.shape}, and the grid {shape}.")
+        elif jet.field in self.data.fields and len(self.data.t) > jet.orders[0]:
+            values = Differentiator(self._mended, FiniteDifference(), [jet]).jet(
+                jet, [slice(0, 1), *map(slice, shape)]
+            )[0]
+        else:
+            raise InputError(
+                f"the data does not give {jet.name} at the start. Supply it, as with --initial {jet.name}=0."
+            )
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"{jet.name} has missing values in the first snapshot. Start later, or give initial=."
+            )
+        return np.broadcast_to(values, shape)
+
+    def _interpolant(self, jet: Jet) -> Callable[[float], np.ndarray]:
+        from scipy.interpolate import make_interp_spline
+
+        values, times = self.observed(jet, mended=True), self.data.t
+        if len(times) == 1:
+            return lambda _: values[0]
+        if not np.isfinite(values).all():  # Bridge long gaps in time, point by point.
+            lines = values.reshape(len(times), -1).T
+            filled = [
+                np.interp(times, times[ok], line[ok]) if (ok := np.isfinite(line)).any() else 0 * times
+                for line in lines
+            ]
+            values = np.array(filled).T.reshape(values.shape)
+        return make_interp_spline(times, values, k=min(3, len(times) - 1))
+
+    def _given(self, jet: Jet, time: float) -> np.ndarray:
+        """Beyond the data, its last snapshot holds."""
+        return self._history(jet)(min(time, self.data.t[-1]))
+
+
+def _closed(axis: Axis) -> Axis:
+    return Axis(axis.name, axis.points, axis.period or float(np.ptp(axis.points)) + axis.step)

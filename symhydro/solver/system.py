@@ -1,0 +1,122 @@
+"""Evolution equations as a compiled right-hand side. Their numbers are arguments, never source."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.fields import Jet, as_jet, parameters, q
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.text import to_text
+from symhydro.data.grid import Axis
+from symhydro.numerics.kernels import Kernel
+from symhydro.numerics.multipliers import split_multiplier
+from symhydro.support.errors import InputError, listing
+
+
+@dataclass(frozen=True)
+class Term:
+    """multiplier(q)·operand, in the equation for ``leading``. ``jet`` is set if the operand is just one."""
+
+    leading: Jet
+    multiplier: sp.Expr
+    operand: sp.Expr
+    jet: Jet | None
+
+    @property
+    def implicit(self) -> bool:
+        """As u_txx is, beside u_t."""
+        return self.jet is not None and (self.jet.field, self.jet.orders[0]) == (
+            self.leading.field,
+            self.leading.orders[0],
+        )
+
+
+class System:
+    """The state holds each field and its time derivatives below the leading one.
+
+    The kernel has one output for each equation and Fourier multiplier. Coefficients come in the
+    order of ``terms``.
+    """
+
+    def __init__(self, terms: Mapping[Jet, Sequence[sp.Expr]], complex_fields: frozenset[str]) -> None:
+        self.leading, self.complex_fields = list(terms), complex_fields
+        self.state = [jet.shifted(0, n - jet.orders[0]) for jet in terms for n in range(jet.orders[0])]
+        self.terms = [_term(jet, term) for jet, own in terms.items() for term in own]
+        space = JetSpace(complex_fields)
+        self._inner: dict[str, float] = {}
+        sums: dict[tuple[Jet, sp.Expr], sp.Expr] = {(jet, sp.S.One): sp.S.Zero for jet in terms}
+        for index, term in enumerate(self.terms):
+            if not term.implicit:
+                real, imaginary = (sp.Symbol(f"<{part}{index}>", real=True) for part in "ri")
+                value = real + sp.I * imaginary if term.leading.field in complex_fields else real
+                key = term.leading, term.multiplier
+                sums[key] = sums.get(key, 0) + value * self._with_parameters(space.lower(term.operand))
+        self.outputs = list(sums)
+        self.kernel = Kernel(list(sums.values()), space)
+        orders = {jet.field: jet.orders[0] for jet in terms}
+        self.external = sorted({jet.field for jet in self.kernel.jets} - set(orders))
+        self.own = [jet for jet in self.kernel.jets if jet.field in orders]
+        for jet in self.kernel.jets:
+            if jet.orders[0] >= orders.get(jet.field, 1) and jet.field in orders:
+                raise InputError(
+                    f"{jet.name} stands on a right-hand side, and not as a plain term of its own equation.\n"
+                    "Solve the equations for their highest time derivatives first."
+                )
+
+    def _with_parameters(self, expr: sp.Expr) -> sp.Expr:
+        symbols = {}
+        for number in (node for node in sp.preorder_traversal(expr) if node.is_Float and node not in symbols):
+            symbols[number] = sp.Symbol(name := f"<f{len(self._inner)}>", real=True)
+            self._inner[name] = float(number)
+        return expr.xreplace(symbols)
+
+    def settings(self, coefficients: np.ndarray) -> np.ndarray:
+        parts = {"r": coefficients.real, "i": coefficients.imag}
+        values = {f"<{key}{index}>": value for key, part in parts.items() for index, value in enumerate(part)}
+        return self.kernel.settings(values | self._inner)
+
+    def evaluator(
+        self, space: Sequence[Axis], settings: np.ndarray, given: Callable[[Jet, float], np.ndarray]
+    ) -> Callable[[float, Iterable[np.ndarray]], np.ndarray]:
+        """From a time and the values of the jets in ``own`` to the outputs, in a buffer that is reused."""
+        kernel, count = self.kernel, prod(map(len, space))
+        points = [grid.ravel() for grid in np.meshgrid(*(axis.points for axis in space), indexing="ij")]
+        out = np.empty((kernel.output_count, count), kernel.dtype)
+
+        def evaluate(time: float, own: Iterable[np.ndarray]) -> np.ndarray:
+            jets = dict(zip(self.own, own, strict=False))
+            values = (jets[jet] if jet in jets else given(jet, time) for jet in kernel.jets)
+            inputs = [
+                (v if j.field in self.complex_fields else v.real).ravel()
+                for j, v in zip(kernel.jets, values, strict=True)
+            ]
+            inputs += [points[axis - 1] if axis else np.full(count, time) for axis in kernel.coordinates]
+            kernel.fill(out, inputs, 0, count, settings)
+            return out
+
+        return evaluate
+
+    def place(self, jet: Jet) -> int:
+        """The row of the state that a jet is a space derivative of."""
+        return self.state.index(Jet(jet.field, (jet.orders[0], *[0] * (len(jet.orders) - 1))))
+
+    def last_place(self, leading: Jet) -> int:
+        """The row of the state whose rate the equation gives."""
+        return self.place(leading.shifted(0, -1))
+
+    @property
+    def chained(self) -> list[int]:
+        """The rows whose rate is simply the next row."""
+        return sorted(set(range(len(self.state))) - set(map(self.last_place, self.leading)))
+
+
+def _term(leading: Jet, term: sp.Expr) -> Term:
+    if stray := parameters(term):
+        raise InputError(
+            f"the term {to_text(term)} has no value for {listing(stray)}. Substitute numbers first."
+        )
+    multiplier, operand = split_multiplier(term) if term.has(q) else (sp.S.One, term)
+    return Term(leading, multiplier, operand, as_jet(operand))

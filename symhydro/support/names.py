@@ -1,0 +1,41 @@
+"""The rule for names, shared by data and grammars so that whatever loads can be written in a term."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from symhydro.support.errors import InputError
+
+AXES = ("t", "x", "y", "z")
+NAME = re.compile(r"[^\W\d]\w*")
+SUBSCRIPTED = re.compile(r"(.+)_([txyz]+)")
+# In Dx(rho*v), v is a field; in Dx(D*u_x), D is not. Only habit tells them apart.
+USUAL_FIELDS = frozenset({"u", "v", "w", "h", "n", "j", "rho", "psi", "phi", "ρ", "ψ", "φ"})
+
+
+def greek_name(character: str) -> str | None:
+    """ "rho" for ρ, and "Delta" for Δ."""
+    words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split() if len(character) == 1 else []
+    if words[:1] != ["GREEK"] or words[-2] != "LETTER":
+        return None
+    return words[-1].title() if "CAPITAL" in words else words[-1].lower()
+
+
+def check_name(name: object, kind: str, remedy: str = "Rename it.") -> None:
+    if not (isinstance(name, str) and name.isidentifier() and NAME.fullmatch(name)):
+        raise InputError(
+            f"{name!r} cannot name a {kind}: use letters, digits and underscores, a letter first.\n{remedy}"
+        )
+    if name in AXES:
+        raise InputError(f"{name!r} is a coordinate and cannot name a {kind}.\n{remedy}")
+
+
+def check_field_names(names: Sequence[str], remedy: str = "Rename it.") -> None:
+    if not names:
+        raise InputError("there are no fields. Give at least one.")
+    for name in names:
+        check_name(name, "field", remedy)
+        if names.count(name) > 1:
+            raise InputError(f"the field {name!r} is given twice.")
+        if (match := SUBSCRIPTED.fullmatch(name)) and match[1] in names:
+            raise InputError(f"the field {name!r} reads as a derivative of the field {match[1]!r}.\n{remedy}")

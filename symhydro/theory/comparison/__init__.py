@@ -1,0 +1,1 @@
+"""Two equations held against each other, and the symbols that make them agree."""

@@ -1,0 +1,114 @@
+"""Two equations or systems, in any arrangement, compared term by term."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+import sympy as sp
+
+from symhydro.algebra.equations import equation, read_systems
+from symhydro.algebra.fields import field_names, jet_expression, parameters, rename_fields
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.solved_form import Solved, solve_for_leading
+from symhydro.printing.tables import percent
+from symhydro.support.errors import InputError, listing
+from symhydro.theory.comparison.matching import terms_of
+from symhydro.theory.comparison.term_table import Comparison, TermComparison, Verdict
+from symhydro.theory.comparison.verdicts import Judgement, judge
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """Both sides solved for their leading derivatives, in one jet space."""
+
+    found: Solved
+    expected: Solved
+    space: JetSpace
+
+
+def align(
+    found: object, expected: object, given: object = None, fields: Iterable[str] | None = None
+) -> Aligned:
+    reading = read_systems(found, expected, *([] if given is None else [given]), fields=fields)
+    ours, theirs, *premises = reading.systems
+    # A law for one field holds whatever the data calls that field.
+    if len(names := field_names(*ours)) == len(others := field_names(*theirs)) == 1:
+        theirs = [equation(*(rename_fields(side, {others[0]: names[0]}) for side in e.args)) for e in theirs]
+    complex_fields = reading.complex_fields | set(names if set(others) & reading.complex_fields else ())
+    space = JetSpace(complex_fields)
+    known = solve_for_leading(premises[0], space) if premises else {}
+    # A single equation, such as that for Dt(rho*v), may lean on the rest of the other side's system.
+    solved = [solve_for_leading(system, space, known) for system in (ours, theirs)]
+    for short, full in ((0, 1), (1, 0)):
+        if len(solved[short]) < len(solved[full]):
+            rest = {jet: rhs for jet, rhs in solved[full].items() if jet not in solved[short]}
+            solved[short] = solve_for_leading((ours, theirs)[short], space, known | rest)
+    return Aligned(solved[0], solved[1], space)
+
+
+def compare_aligned(sides: Aligned, tolerance: float) -> Comparison:
+    if not isinstance(tolerance, int | float) or not 0 <= tolerance < 1:
+        raise InputError(f"the tolerance is {tolerance!r}. Give a share from 0 to 1, such as 0.05 for 5%.")
+    shared = [jet for jet in sides.found if jet in sides.expected]
+    if not shared:
+        return _unrelated(sides, tolerance)
+    judgements = {jet: judge(sides.found[jet], sides.expected[jet], sides.space, tolerance) for jet in shared}
+    rows = [
+        TermComparison(
+            lhs=jet_expression(jet),
+            term=pair.term,
+            found=pair.found,
+            expected=pair.expected,
+            deviation=pair.deviation,
+            status=status,
+        )
+        for jet, judgement in judgements.items()
+        for pair, status in judgement.rows
+    ]
+    worst = max(judgements.values(), key=lambda j: (get_args(Verdict).index(j.verdict), -(j.order or 0)))
+    alone = [jet.name for jet in {**sides.found, **sides.expected} if jet not in shared]
+    nested = len(shared) == min(len(sides.found), len(sides.expected))
+    if not nested:
+        worst = Judgement("different", [])
+    summary = _summary(worst, rows, tolerance) + (f" Only one side has {listing(alone)}." if alone else "")
+    if free := parameters(*(row.expected for row in rows if row.status == "differs" and row.found.is_number)):
+        summary += f" The law has no value for {listing(free)}: give one, or use infer."
+    return Comparison(
+        verdict=worst.verdict, summary=summary, terms=tuple(rows), tolerance=tolerance, order=worst.order
+    )
+
+
+def _unrelated(sides: Aligned, tolerance: float) -> Comparison:
+    zero = sp.S.Zero
+    rows = [
+        TermComparison(
+            lhs=jet_expression(jet),
+            term=term,
+            found=value if ours else zero,
+            expected=zero if ours else value,
+            deviation=None,
+            status="extra" if ours else "missing",
+        )
+        for ours, solved in ((True, sides.found), (False, sides.expected))
+        for jet, rhs in solved.items()
+        for term, value in terms_of(rhs, sides.space).items()
+    ]
+    names = [listing(jet.name for jet in solved) for solved in (sides.found, sides.expected)]
+    summary = "Different: one side gives {}, and the other {}.".format(*names)
+    return Comparison(verdict="different", summary=summary, terms=tuple(rows), tolerance=tolerance)
+
+
+def _summary(worst: Judgement, rows: Sequence[TermComparison], tolerance: float) -> str:
+    if worst.verdict == "identical":
+        return "Identical."
+    if worst.verdict == "equal":
+        return f"Equal within {percent(tolerance)}."
+    if worst.verdict == "truncation":
+        return f"Truncation: {worst.remark}."
+    counts = {
+        f"off by more than {percent(tolerance)}" if status == "differs" else status: count
+        for status in ("differs", "missing", "extra")
+        if (count := sum(row.status == status for row in rows))
+    }
+    parts = [f"{count} term{'s' * (count > 1)} {what}" for what, count in counts.items()]
+    return f"Different: {', '.join(parts)}." if parts else "Different."

@@ -1,0 +1,177 @@
+"""The free symbols of a law, solved from an equation with numbers."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symhydro.algebra.equations import equation
+from symhydro.algebra.fields import jet_expression, parameters
+from symhydro.algebra.jets import JetSpace
+from symhydro.printing.tables import Table, Tabulated
+from symhydro.support.errors import InputError, listing
+from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
+from symhydro.theory.comparison.matching import inner_numbers, terms_of
+from symhydro.theory.comparison.series import polynomial_degree, taylor
+from symhydro.theory.comparison.term_table import Comparison
+
+# A found number, and the law's expression for it.
+Condition = tuple[sp.Expr, sp.Expr]
+_STARTS = (1.37, 2.71, 0.43, 11.3, 0.021, -1.37)
+_MAX_STARTS = 60
+_ENOUGH_ROOTS = 4
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Inference(Tabulated, Mapping[str, float]):
+    """The value of each symbol, by name.
+
+    Attributes:
+        equations: The law with those values.
+        comparison: The equation beside that law. Terms that were not needed to solve it are a check.
+    """
+
+    equations: list[sp.Eq]
+    comparison: Comparison
+    _values: dict[str, float]
+
+    def __getitem__(self, name: object) -> float:
+        return self._values[str(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def _tables(self) -> list[Table]:
+        rows = [[sp.Symbol(name), sp.Float(value)] for name, value in self.items()]
+        return [Table(["parameter", "value"], rows), *self.comparison._tables()]
+
+
+def infer(
+    found: object, law: object, *, derived: Mapping[str, sp.Expr] | None = None, tolerance: float = 0.05
+) -> Inference:
+    """Solve for the symbols of ``law`` so that it matches ``found``.
+
+    The best-determined numbers are used first: those inside terms, such as exponents, and then the
+    coefficients from the lowest order up. Where a sign is free, it is taken positive.
+
+    Args:
+        derived: Further quantities to report, as expressions in the law's symbols.
+    """
+    import numpy as np
+
+    sides = align(found, law)
+    space, shared = sides.space, [jet for jet in sides.found if jet in sides.expected]
+    if stray := parameters(*(space.lift(sides.found[jet]) for jet in shared)):
+        raise InputError(
+            f"the equation has symbols of its own ({listing(stray)}). Give it first, and the law second."
+        )
+    unknowns = parameters(*(space.lift(sides.expected[jet]) for jet in shared))
+    if not unknowns:
+        raise InputError("the law has no free symbol in an equation that both share. Use compare instead.")
+    groups = [_conditions(sides.found[jet], sides.expected[jet], space) for jet in shared]
+    conditions = [condition for rank in (0, 1) for group in groups for condition in group[rank]]
+    misfits = sp.lambdify(unknowns, [law / number - 1 for number, law in conditions], "mpmath", dummify=True)
+
+    def misfit(point: Sequence[float]) -> np.ndarray:
+        try:
+            values = np.array([complex(value) for value in misfits(*map(float, point))])
+        except (ArithmeticError, ValueError):
+            values = np.full(len(conditions), 1e6 + 0j)
+        return np.nan_to_num(np.column_stack([values.real, values.imag]), nan=1e6, posinf=1e6, neginf=1e6)
+
+    solution = dict(zip(unknowns, map(sp.Float, _solve(misfit, unknowns)), strict=True))
+    fitted = {
+        jet: space.lift(rhs).xreplace(solution | {sp.pi: sp.pi.evalf()})
+        for jet, rhs in sides.expected.items()
+    }
+    values = {symbol.name: float(value) for symbol, value in solution.items()}
+    for name, expr in (derived or {}).items():
+        # At the edge of its range, as Δ = 0 is, a root may turn imaginary by round-off.
+        values[name] = float(sp.re(expr.xreplace({s: values[s.name] for s in expr.free_symbols})))
+    lowered = Aligned(sides.found, {jet: space.normal_form(rhs) for jet, rhs in fitted.items()}, space)
+    return Inference(
+        equations=[equation(jet_expression(jet), rhs) for jet, rhs in fitted.items()],
+        comparison=compare_aligned(lowered, tolerance),
+        _values=values,
+    )
+
+
+def _conditions(found: sp.Expr, law: sp.Expr, space: JetSpace) -> tuple[list[Condition], list[Condition]]:
+    """Those from numbers inside terms, and those from coefficients."""
+    degree = polynomial_degree(found, space)
+    if degree is not None and polynomial_degree(law, space) is None:
+        law = series if (series := taylor(law, degree, space)) is not None else law
+    ours, theirs = terms_of(found, space), terms_of(law, space)
+    spare = [term for term in ours if term not in theirs]
+    inner: list[Condition] = []
+    outer: list[Condition] = []
+    for term, value in theirs.items():
+        if term in ours:
+            outer.append((ours[term], value))
+        elif parameters(term):
+            for other in spare:
+                if (numbers := inner_numbers(other, term)) is not None:
+                    spare.remove(other)
+                    inner += [pair for pair in numbers if pair[0] != 0]
+                    outer.append((ours[other], value))
+                    break
+    return inner, outer
+
+
+def _solve(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol]) -> list[float]:
+    import numpy as np
+    from scipy.optimize import least_squares
+
+    count = len(unknowns)
+    generic = 1.37 + 0.29 * np.arange(count)
+    steps = 1e-5 * np.eye(count)
+    jacobian = np.stack([misfit(generic + step) - misfit(generic - step) for step in steps], axis=-1)
+    jacobian /= np.maximum(np.abs(jacobian).max(axis=(1, 2), keepdims=True, initial=0), 1e-300)
+
+    def rank(rows: list[int]) -> int:
+        return int(np.linalg.matrix_rank(jacobian[rows].reshape(-1, count), 1e-6)) if rows else 0
+
+    used: list[int] = []
+    for row in range(len(jacobian)):
+        used += [row] * (rank([*used, row]) > rank(used))
+    if rank(used) < count:
+        raise InputError(
+            f"the terms that the equation shares with the law fix {rank(used)} of its {count} symbols "
+            f"({listing(unknowns)}).\nGive some of them values, or take a larger equation from the frontier."
+        )
+    ranked = []
+    for start in itertools.islice(
+        sorted(itertools.product(_STARTS, repeat=min(count, 4)), key=_boldness), _MAX_STARTS
+    ):
+        fit = least_squares(
+            lambda p: misfit(p)[used].ravel(),
+            np.resize(start, count),
+            xtol=1e-14,
+            ftol=1e-14,
+            gtol=1e-14,
+            max_nfev=50,
+        )
+        allowed = all(
+            value > 0 or not symbol.is_positive for symbol, value in zip(unknowns, fit.x, strict=True)
+        )
+        if allowed and np.abs(misfit(fit.x)[used, 0]).max() < 1e-3:
+            ranked.append(
+                (round(float(np.linalg.norm(misfit(fit.x))), 6), int((fit.x < 0).sum()), list(fit.x))
+            )
+        if len(ranked) == _ENOUGH_ROOTS:
+            break
+    if not ranked:
+        raise InputError(
+            f"no real values of {listing(unknowns)} make the law match the equation.\n"
+            "Compare the signs of their terms: it may be the wrong law."
+        )
+    return min(ranked)[2]
+
+
+def _boldness(start: Sequence[float]) -> int:
+    return sum(map(_STARTS.index, start))

@@ -1,0 +1,105 @@
+"""The result of comparing two equations or systems."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import sympy as sp
+
+from symhydro.algebra.text import to_portable, to_text
+from symhydro.printing.tables import Cell, Table, Tabulated, percent
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Verdict = Literal["identical", "equal", "truncation", "different"]
+Status = Literal["agrees", "differs", "missing", "extra", "beyond the order"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TermComparison:
+    """One term of the equation for ``lhs``. A coefficient is 0 on the side that lacks the term.
+
+    Attributes:
+        deviation: (found − expected) / expected, or its modulus if that is complex.
+        weight: ‖coefficient · term‖ / ‖lhs‖ on the data, if data was given.
+    """
+
+    lhs: sp.Expr
+    term: sp.Expr
+    found: sp.Expr
+    expected: sp.Expr
+    deviation: float | None
+    status: Status
+    weight: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Comparison(Tabulated):
+    """True unless the verdict is ``different``.
+
+    Attributes:
+        verdict: ``identical``; ``equal`` within the tolerance; a ``truncation``, one of the other,
+            to ``order``; or ``different``.
+    """
+
+    verdict: Verdict
+    summary: str
+    terms: tuple[TermComparison, ...]
+    tolerance: float
+    order: int | None = None
+
+    def __bool__(self) -> bool:
+        return self.verdict != "different"
+
+    @property
+    def missing(self) -> list[sp.Expr]:
+        return [row.term for row in self.terms if row.found == 0]
+
+    @property
+    def extra(self) -> list[sp.Expr]:
+        return [row.term for row in self.terms if row.expected == 0]
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(map(vars, self.terms))
+
+    def to_dict(self) -> dict[str, Any]:
+        def plain(value: object) -> object:
+            return to_portable(value, expand=False) if isinstance(value, sp.Basic) else value
+
+        rows = [{key: plain(value) for key, value in vars(row).items()} for row in self.terms]
+        verdict = {"agree": bool(self), "verdict": self.verdict, "order": self.order, "summary": self.summary}
+        return verdict | {"tolerance": self.tolerance, "terms": rows}
+
+    def latex(self, *, digits: int = 4) -> str:
+        """A table for the booktabs package."""
+        return self._tables()[0].latex(digits=digits)
+
+    def _tables(self) -> list[Table]:
+        system = len({row.lhs for row in self.terms}) > 1
+        weighed = any(row.weight is not None for row in self.terms)
+        headers = ["equation"] * system + ["term", "found", "expected", "deviation"] + ["weight"] * weighed
+        rows: list[list[Cell]] = [
+            [row.lhs] * system
+            + [row.term, _shown(row.found), _shown(row.expected)]
+            + ["" if row.deviation is None else percent(row.deviation, signed=True)]
+            + ["" if row.weight is None else percent(row.weight)] * weighed
+            + [row.status]
+            for row in self.terms
+        ]
+        return [Table([*headers, "status"], rows, self.summary)]
+
+
+def _shown(value: sp.Expr) -> Cell:
+    """An exact constant with its value beside it: −π² = −9.8696."""
+    if value == 0:
+        return ""
+    if (
+        not value.is_number
+        or value.has(sp.Float)
+        or to_text(value).strip("-I*").isdigit()
+        or value in (sp.I, -sp.I)
+    ):
+        return value
+    return sp.Eq(value, value.evalf(), evaluate=False)

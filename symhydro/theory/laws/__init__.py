@@ -1,0 +1,1 @@
+"""Laws computed from their premises."""

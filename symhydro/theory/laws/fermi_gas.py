@@ -1,0 +1,234 @@
+"""Semiclassical hydrodynamics of fermions in one dimension, from their dispersion."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from symhydro.algebra import fields
+from symhydro.algebra.equations import equation, exact, read_constant
+from symhydro.algebra.parser import as_expression
+from symhydro.algebra.scope import Scope
+from symhydro.algebra.terms import coefficients
+from symhydro.algebra.text import to_portable, to_text
+from symhydro.printing.latex import Notation, system_to_latex
+from symhydro.support.errors import InputError, SymhydroWarning, check_whole, listing
+from symhydro.theory.laws import fermi_sea
+from symhydro.theory.laws.fermi_sea import Closure, a, k
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_RHO, _V = fields.field("rho"), fields.field("v")
+_MAX_ORDER = 24
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Hydrodynamics:
+    """The equations for the density ``rho`` and the velocity ``v``, and what follows from them.
+
+    Attributes:
+        expansion: ``exact``, ``degree`` (in ρ and v together) or ``velocity`` (in v/v_F).
+        order: The last order of that expansion, or None if exact.
+    """
+
+    expansion: str
+    order: int | None
+    _band: sp.Expr
+    _closure: Closure
+    _originals: dict[sp.Symbol, sp.Symbol]
+
+    @cached_property
+    def equations(self) -> list[sp.Eq]:
+        """Continuity, then the velocity equation."""
+        rho_x, v_x = _RHO.diff(fields.x), _V.diff(fields.x)
+        v, flux_a, flux_v = fermi_sea.v, self._closure.flux_a, self._closure.flux_v
+        # v_t = (v (ρv)_x − Π_x)/ρ, with a = πρ and the closure's flux equal to πΠ.
+        factors = {rho_x: sp.pi * (v**2 - flux_a) / a, v_x: v - flux_v / a}
+        parts = (
+            part * slope for slope, factor in factors.items() for part in sp.Add.make_args(_tidy(factor))
+        )
+        terms = coefficients(self._public(sp.Add(*parts)))
+        return [
+            equation(_RHO.diff(fields.t), -_RHO * v_x - _V * rho_x),
+            equation(_V.diff(fields.t), sp.Add(*(sp.factor(value) * term for term, value in terms.items()))),
+        ]
+
+    @property
+    def dispersion(self) -> sp.Expr:
+        return self._public(self._band)
+
+    @property
+    def riemann_invariants(self) -> tuple[sp.Expr, sp.Expr]:
+        """The right and left Fermi momenta. Each obeys k_t + ε′(k) k_x = 0."""
+        return self._public(self._closure.centre + a), self._public(self._closure.centre - a)
+
+    @property
+    def fermi_velocity(self) -> sp.Expr:
+        """ε′(πρ), which is the speed of sound in the gas at rest."""
+        return self._public(self._band.subs(k, a).diff(a))
+
+    @cached_property
+    def pressure(self) -> sp.Expr:
+        """P = ρ ∂e/∂ρ − e of the gas at rest, where e is the energy per length."""
+        energy = sp.integrate(self._band.subs(k, a), (a, 0, a), conds="none")
+        return self._public(sp.expand((a * self._band.subs(k, a) - energy) / sp.pi))
+
+    def thomas_fermi(self, potential: object, density: object = "rho0") -> sp.Expr:
+        """The density at rest in a potential V(x), given the ``density`` where V = 0.
+
+        It solves ε(πρ) + V = constant, and holds where the result is real.
+        """
+        level = sp.Dummy(real=True)
+        band = self._band.subs(k, a)
+        sample = dict.fromkeys(self._originals, 1)
+        try:
+            roots = sp.solve(sp.expand_trig(band) - level, a, check=False, simplify=False)
+        except NotImplementedError:
+            roots = []
+        for root in roots:
+            value = root.subs(sample).subs(level, band.subs(sample).subs(a, sp.Rational(1, 3))).evalf()
+            if value.is_number and abs(value - sp.Rational(1, 3)) < 1e-9:
+                at_zero = self._public(band.subs(a, sp.pi * read_constant(density)))
+                return self._public(root).subs(level, at_zero - read_constant(potential)) / sp.pi
+        raise InputError(
+            f"the dispersion {to_text(self.dispersion)} has no inverse in closed form.\n"
+            "Use its Taylor polynomial, or solve ε(πρ) + V = constant numerically."
+        )
+
+    def catastrophe_time(self, density: object, x: "ArrayLike | None" = None) -> sp.Expr:
+        """When characteristics first cross in a gas that starts at rest: 1 / max |∂ₓ ε′(πρ)|.
+
+        ``density`` is an expression in x, or an array on the grid ``x``. With a grid, the maximum is
+        sought there. Without one it is solved for, with parameters taken as positive.
+        """
+        velocity = self._band.subs(k, a).diff(a)
+        if x is not None:
+            return _crossing_on_grid(velocity, density, x)
+        profile, position = read_constant(density), sp.Dummy(real=True)
+        positive = {symbol: sp.Dummy(positive=True) for symbol in fields.parameters(profile)}
+        named = {dummy: symbol for symbol, dummy in positive.items()}
+        slope = velocity.subs(a, sp.pi * profile.xreplace({fields.x: position} | positive)).diff(position)
+        if slope == 0:
+            return sp.oo
+        try:
+            places = sp.solve(slope.diff(position), position)
+        except NotImplementedError:
+            places = []
+        if not places:
+            raise InputError(
+                "the steepest point of this profile has no closed form. Give a grid x to search."
+            )
+        steepest = sp.Max(*(sp.Abs(sp.simplify(slope.subs(position, place))) for place in places))
+        return self._public(1 / steepest).xreplace(named)
+
+    def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
+        return system_to_latex(self.equations, digits=digits, notation=notation)
+
+    def to_dict(self) -> dict[str, Any]:
+        equations = [{"lhs": to_portable(e.lhs), "rhs": to_portable(e.rhs)} for e in self.equations]
+        return {
+            "format": 1,
+            "warnings": [],
+            "equations": equations,
+            "expansion": self.expansion,
+            "order": self.order,
+        }
+
+    def _public(self, expr: sp.Expr) -> sp.Expr:
+        return expr.xreplace({a: sp.pi * _RHO, fermi_sea.v: _V, k: sp.Symbol("k"), **self._originals})
+
+    def __repr__(self) -> str:
+        return "\n".join(map(to_text, self.equations))
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {self.latex()}$"
+
+
+def hydrodynamics(dispersion: object, *, order: int | None = None) -> Hydrodynamics:
+    """Derive the equations of free fermions with an even dispersion ε(k), which may hold parameters.
+
+    Without ``order`` the result is exact where v can be solved for the Fermi momenta, and else a
+    series to order 4. ``order`` is the total degree in ρ and v, so ρρ_x has degree 2. If the band
+    bottom is flat, it is the power of v/v_F, and 2 by default.
+    """
+    if order is not None:
+        check_whole("the order", order, 2, _MAX_ORDER)
+    band, originals = _read_band(dispersion)
+    if sp.factor_terms(band.subs(k, sp.Rational(1, 100)) - band.subs(k, 0)).is_negative:
+        message = "the band falls away from k = 0, so a Fermi sea around k = 0 is not its ground state."
+        warnings.warn(
+            f"{message} Check the sign, or measure k from the minimum.", SymhydroWarning, stacklevel=2
+        )
+    top = order or 4
+    if order is None and (closure := fermi_sea.closed(band)):
+        expansion = "exact"
+    elif (taylor := fermi_sea.even_taylor_coefficients(band, top)) and taylor[0] != 0:
+        expansion, order, closure = "degree", top, fermi_sea.in_total_degree(taylor, top)
+    else:
+        expansion, order, closure = "velocity", order or 2, fermi_sea.in_velocity(band, order or 2)
+    return Hydrodynamics(expansion=expansion, order=order, _band=band, _closure=closure, _originals=originals)
+
+
+def luttinger_kappa(U: object = "U", density: object = "rho0", mass: object = 1) -> sp.Expr:
+    """κ in v_t + v v_x = −κ ρρ_x, for a weak neighbour interaction U.
+
+    Tomonaga–Luttinger theory gives the speed of sound as c = v_F √(1 + U/(2π v_F)), and the
+    linearised equations give c² = κρ₀².
+    """
+    rho = read_constant(density)
+    free = hydrodynamics(sp.Symbol("k") ** 2 / (2 * read_constant(mass))).fermi_velocity.subs(_RHO, rho)
+    return sp.expand(free**2 * (1 + read_constant(U) / (2 * sp.pi * free)) / rho**2)
+
+
+def _read_band(dispersion: object) -> tuple[sp.Expr, dict[sp.Symbol, sp.Symbol]]:
+    band = exact(as_expression(dispersion, Scope(dimensions=-1, constants={"k": k}, free=True)))
+    parameters = band.free_symbols - {k}
+    if taken := sorted(s.name for s in parameters if s.name in (*fields.AXES, "q", "rho", "v")):
+        raise InputError(
+            f"the dispersion uses {listing(taken)}, which the equations need for themselves.\n"
+            "Write the momentum as k, and call a hopping J."
+        )
+    if not band.has(k):
+        raise InputError(f"the dispersion {to_text(band)} does not depend on k. Write one such as k^2/2.")
+    # Parameters count as positive, so that sqrt(m^2) is m.
+    positive = {s: sp.Dummy(s.name, positive=True) for s in parameters if s.is_positive is None}
+    originals = {dummy: symbol for symbol, dummy in positive.items()} | {
+        s: s for s in parameters - set(positive)
+    }
+    if sp.simplify((band - band.subs(k, -k)).xreplace(positive)) != 0:
+        raise InputError(
+            f"the dispersion {to_text(band)} is not even in k, and the derivation needs ε(−k) = ε(k).\n"
+            "Measure k from the band's minimum, and drop any drift."
+        )
+    return band.xreplace(positive), originals
+
+
+def _tidy(factor: sp.Expr) -> sp.Expr:
+    """Expand a series. Leave a closed form with nested roots as it is, and keep denominators whole."""
+    sums = [power for power in factor.atoms(sp.Pow) if power.base.is_Add]
+    if any(not power.exp.is_Integer for power in sums):
+        return factor
+    if any(power.exp.is_negative and power.has(a) for power in sums):
+        by_velocity = sp.collect(sp.expand_mul(factor), fermi_sea.v, evaluate=False)
+        return sum(power * sp.factor(value) for power, value in by_velocity.items())
+    expanded = sp.expand(factor, power_base=False)
+    return sp.expand(
+        expanded.xreplace({c**2: 1 - sp.sin(*c.args) ** 2 for c in expanded.atoms(sp.cos)}), power_base=False
+    )
+
+
+def _crossing_on_grid(velocity: sp.Expr, density: object, x: "ArrayLike") -> sp.Expr:
+    import numpy as np
+
+    points = np.asarray(x, dtype=float)
+    profile = read_constant(density) if isinstance(density, str | sp.Expr) else None
+    if stray := (velocity.free_symbols - {a}) | set(fields.parameters(profile or sp.S.Zero)):
+        raise InputError(f"a grid needs numbers, and {listing(sorted(s.name for s in stray))} has none.")
+    values = np.asarray(density if profile is None else sp.lambdify(fields.x, profile)(points) + 0 * points)
+    if values.shape != points.shape or points.ndim != 1 or len(points) < 3:
+        raise InputError(f"the density has shape {values.shape}, and x {points.shape}. Give one profile.")
+    steepest = np.abs(np.gradient(sp.lambdify(a, velocity)(np.pi * values) + 0 * points, points)).max()
+    return sp.Float(1 / steepest) if steepest else sp.oo

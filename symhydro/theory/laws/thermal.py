@@ -1,0 +1,29 @@
+"""The temperature of an ideal gas, from the pressure term of its equation."""
+
+from symhydro.support.errors import InputError
+from symhydro.theory.comparison.alignment import align, compare_aligned
+from symhydro.theory.comparison.inference import infer
+
+_IDEAL_GAS = "rho_t + Dx(rho*v) = 0; v_t + v*v_x = -theta*rho_x/rho"
+
+
+def temperature(found: object, *, mass: float, length: float = 1.0, time: float = 1.0) -> float:
+    """In kelvin, from v_t + v v_x = −(k_B T/m) ρ_x/ρ, or from the same law for the current ρv.
+
+    Args:
+        mass: Of one particle, in atomic mass units: 86.909 for rubidium-87.
+        length, time: The data's units, in metres and seconds.
+    """
+    from scipy import constants
+
+    if not all(isinstance(value, int | float) and value > 0 for value in (mass, length, time)):
+        raise InputError("the mass and the units must be positive numbers.")
+    if not any(
+        row.found != 0 and row.expected.free_symbols
+        for row in compare_aligned(align(found, _IDEAL_GAS), 0).terms
+    ):
+        raise InputError(
+            "the equation has no thermal pressure term rho_x/rho. Take one that has from the frontier."
+        )
+    speed_squared = infer(found, _IDEAL_GAS)["theta"] * (length / time) ** 2
+    return speed_squared * mass * constants.atomic_mass / constants.k

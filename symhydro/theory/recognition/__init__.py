@@ -1,0 +1,1 @@
+"""Exact forms for fitted numbers."""

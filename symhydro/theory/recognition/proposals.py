@@ -1,0 +1,110 @@
+"""Exact forms proposed for the numbers of an equation. The equation itself is never changed."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symhydro.algebra.equations import equation
+from symhydro.algebra.terms import coefficients
+from symhydro.algebra.text import to_portable
+from symhydro.printing.tables import Cell, Table, Tabulated, percent
+from symhydro.theory.recognition.constants import nearest_constant
+from symhydro.theory.recognition.resummation import resummations
+
+
+@dataclass(frozen=True, kw_only=True)
+class Proposal:
+    """``exact`` is offered in place of ``original``, a part of the equation for ``lhs``.
+
+    Attributes:
+        deviation: Of the found number from the exact one; for a series, the largest.
+        chance: That a random number comes this near a constant this simple. None for a series.
+        residual: On the data, with the proposal in place and the other coefficients fitted again.
+    """
+
+    lhs: sp.Expr | None
+    original: sp.Expr
+    exact: sp.Expr
+    deviation: float
+    chance: float | None = None
+    residual: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Proposals(Tabulated, Sequence[Proposal]):
+    """A sequence of `Proposal`; empty, and so false, if nothing was recognised."""
+
+    _proposals: tuple[Proposal, ...]
+    _equations: tuple[sp.Eq, ...]
+
+    def __len__(self) -> int:
+        return len(self._proposals)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._proposals[index]
+
+    def accepted(self) -> list[sp.Eq]:
+        """Copies of the equations with every proposal put in."""
+        results = []
+        for given in self._equations:
+            lhs, side = parts_of(given)
+            mine = [proposal for proposal in self if proposal.lhs == lhs]
+            replaced = {term for proposal in mine for term in coefficients(proposal.original)}
+            kept = (value * term for term, value in coefficients(side).items() if term not in replaced)
+            side = sp.Add(*kept, *(proposal.exact for proposal in mine))
+            results.append(equation(side, sp.S.Zero) if lhs is None else equation(lhs, side))
+        return results
+
+    def to_dict(self) -> list[dict[str, Any]]:
+        return [
+            {
+                key: to_portable(v, expand=False) if isinstance(v, sp.Basic) else v
+                for key, v in vars(p).items()
+            }
+            for p in self
+        ]
+
+    def _tables(self) -> list[Table]:
+        checked = any(proposal.residual is not None for proposal in self)
+        rows: list[list[Cell]] = [
+            [
+                p.original,
+                p.exact,
+                percent(p.deviation, signed=True),
+                "" if p.chance is None else percent(p.chance),
+            ]
+            + ["" if p.residual is None else f"{p.residual:.2e}"] * checked
+            for p in self
+        ]
+        title = "Proposed exact forms:" if rows else "Nothing is recognised at this precision."
+        return [Table(["found", "proposal", "deviation", "by chance"] + ["residual"] * checked, rows, title)]
+
+
+def parts_of(given: sp.Eq) -> tuple[sp.Expr | None, sp.Expr]:
+    """The left side, and the side with the numbers. In "... = 0", that is the left."""
+    return (None, given.lhs) if given.rhs == 0 else (given.lhs, given.rhs)
+
+
+def propose(
+    lhs: sp.Expr | None, terms: Mapping[sp.Expr, sp.Expr], precision_of: Callable[[sp.Expr, float], float]
+) -> Iterator[Proposal]:
+    """Closed forms for series, then constants. The caller resolves those that overlap."""
+    for series in resummations(terms):
+        original = sp.Add(*(terms[term] * term for term in series.terms))
+        yield Proposal(lhs=lhs, original=original, exact=series.closed, deviation=series.deviation)
+    for term, value in terms.items():
+        if not (value.is_number and value.has(sp.Float)):
+            continue
+        parts = {
+            unit: float(part) for unit, part in zip((1, sp.I), value.as_real_imag(), strict=True) if part
+        }
+        matches = {unit: nearest_constant(part, precision_of(term, part)) for unit, part in parts.items()}
+        if found := {unit: match for unit, match in matches.items() if match}:
+            exact = sum(unit * (found[unit].exact if unit in found else part) for unit, part in parts.items())
+            deviation = max((parts[unit] / float(match.exact) - 1 for unit, match in found.items()), key=abs)
+            chance = max(match.chance for match in found.values())
+            yield Proposal(
+                lhs=lhs, original=value * term, exact=exact * term, deviation=deviation, chance=chance
+            )

@@ -1,0 +1,1 @@
+"""What follows from one equation: conservation laws, symmetries, waves and new variables."""

@@ -1,0 +1,58 @@
+"""Algebra on fitted coefficients, which cancel only to within a tolerance.
+
+Each decimal is replaced by a symbol. A sum of such symbols then counts as zero if it is small
+beside the terms that make it up.
+"""
+
+from collections.abc import Iterable
+
+import sympy as sp
+
+from symhydro.algebra.equations import read_systems
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.solved_form import Solved, solve_for_leading
+from symhydro.support.errors import InputError
+
+
+class Approximate:
+    """A system in solved form, with symbols for its decimal coefficients."""
+
+    def __init__(self, system: object, tolerance: float, fields: Iterable[str] | None = None) -> None:
+        if not isinstance(tolerance, int | float) or not 0 <= tolerance < 1:
+            raise InputError(
+                f"the tolerance is {tolerance!r}. Give a share from 0 to 1, such as 0.01 for 1%."
+            )
+        self.reading = read_systems(system, fields=fields)
+        self.space = JetSpace(self.reading.complex_fields)
+        self.axis_count = self.reading.scope.dimensions + 1
+        self.tolerance = tolerance
+        self._decimals: dict[sp.Symbol, sp.Float] = {}
+        solved = solve_for_leading(self.reading.systems[0], self.space)
+        self.solved: Solved = {jet: self.symbolic(rhs) for jet, rhs in solved.items()}
+
+    @property
+    def is_exact(self) -> bool:
+        return not self._decimals
+
+    def symbolic(self, expr: sp.Expr) -> sp.Expr:
+        products = []
+        for product in sp.Add.make_args(expr):
+            number, rest = product.as_coeff_Mul()
+            if number.is_Float:
+                self._decimals[symbol := sp.Dummy(real=True)] = number
+                number = symbol
+            products.append(number * rest)
+        return sp.Add(*products)
+
+    def numeric(self, expr: sp.Expr) -> sp.Expr:
+        """Put the decimals back, and drop what cancels."""
+        groups: dict[sp.Expr, list[sp.Expr]] = {}
+        for product in sp.Add.make_args(self.space.expand(expr)):
+            number, rest = product.xreplace(self._decimals).as_coeff_Mul()
+            groups.setdefault(rest, []).append(number)
+        return sp.Add(*(self.total(numbers) * rest for rest, numbers in groups.items()))
+
+    def total(self, numbers: list[sp.Expr]) -> sp.Expr:
+        total = sp.Add(*numbers)
+        fitted = total.is_number and any(number.has(sp.Float) for number in numbers)
+        return sp.S.Zero if fitted and abs(total) <= self.tolerance * max(map(abs, numbers)) else total
