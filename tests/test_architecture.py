@@ -61,3 +61,36 @@ def test_imports_run_one_way():
 def test_no_circle_of_imports():
     order = list(TopologicalSorter({module: imports(module) for module in TREES}).static_order())
     assert len(order) == len(TREES)
+
+
+def test_private_names_stay_in_the_module_that_defines_them():
+    for module, tree in TREES.items():
+        own, used = set(), set()
+        for node in ast.walk(tree):
+            if isinstance(node, ast.FunctionDef):
+                own.add(node.name)
+            elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+                own.add(node.target.id)
+            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) in ("self", "super()"):
+                own.add(node.attr)
+            elif isinstance(node, ast.Attribute):
+                used.add(node.attr)
+            elif isinstance(node, ast.ImportFrom):
+                used |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr"):
+                used.add(ast.unparse(node.args[1]).strip("'"))
+            elif isinstance(node, ast.Call):
+                used |= {keyword.arg for keyword in node.keywords if keyword.arg}
+        assert not {name for name in used - own if name[0] == "_" and name[:2] != "__"}, module
+
+
+def test_every_public_name_resolves():
+    assert [getattr(sh, name).__name__.split(".")[-1] for name in sh.__all__] == sh.__all__
+
+
+def test_help_loads_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "symhydro", "discover", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
+    assert "--grammar" in done.stdout
+    assert not loaded & {"numpy", "scipy", "sympy", "numba", "pandas"}

@@ -1,7 +1,7 @@
 """Equations from text, SymPy or a result, read together so that they agree on what is a field."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -35,13 +35,18 @@ def read_systems(*systems: object, fields: Iterable[str] | None = None) -> Readi
     equations = [
         [e for source in system for e in component_equations(_equation(source, scope))] for system in sources
     ]
-    complex_fields = {name for system in systems for name in getattr(system, "_complex_fields", ())}
+    complex_fields: set[str] = set()
     for system, read in zip(systems, equations, strict=True):
-        if not hasattr(system, "_complex_fields") and any(
-            e.has(sp.I, sp.conjugate, sp.re, sp.im) for e in read
-        ):
+        if declared := declared_fields(system):
+            complex_fields.update(name for name, table in declared.items() if table["complex"])
+        elif any(e.has(sp.I, sp.conjugate, sp.re, sp.im) for e in read):
             complex_fields.update(field_names(*read))
     return Reading(equations, scope, frozenset(complex_fields))
+
+
+def declared_fields(system: object) -> Mapping[str, Mapping[str, int | bool]]:
+    """What a result knows of its fields: ``complex``, ``P`` and ``T``. An equation knows nothing."""
+    return table if isinstance(table := getattr(system, "fields", None), Mapping) else {}
 
 
 def parse(text: str, *, fields: Iterable[str] | None = None) -> sp.Expr | sp.Eq | list[sp.Eq]:

@@ -6,11 +6,13 @@ import numpy as np
 
 from symhydro.algebra.text import to_text
 from symhydro.analysis.on_data import trajectories_of
+from symhydro.data.survey import Survey
 from symhydro.discovery.fitting import Regression, columns_of
-from symhydro.discovery.result import Discovery
+from symhydro.discovery.result import Discovery, basis_of
+from symhydro.grammar.rules import has_real_coefficients
 from symhydro.numerics.rows import prepare, reduce_rows
 from symhydro.numerics.scales import WeakPlan
-from symhydro.search.selection import check_count
+from symhydro.support.arguments import check_share, check_whole
 from symhydro.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,9 +30,8 @@ def coefficients_in_time(
     """
     import pandas as pd
 
-    check_count("count", count)
-    if not isinstance(share, int | float) or not 0 < share <= 1:
-        raise InputError(f"share is {share!r}. Give a part of the whole time, such as 0.2.")
+    check_whole("count", count)
+    check_share("share", share, 0.2, one=True)
     trajectories = trajectories_of(found, data)
     first, last = min(t.data.t[0] for t in trajectories), max(t.data.t[-1] for t in trajectories)
     fits = [frontier.chosen for frontier in found.frontiers if frontier.chosen.size]
@@ -41,16 +42,20 @@ def coefficients_in_time(
         for trajectory in trajectories:
             if np.count_nonzero((trajectory.data.t >= start) & (trajectory.data.t <= start + length)) >= 4:
                 scheme = "weak" if isinstance(trajectory.method, WeakPlan) else trajectory.method
-                parts += prepare([trajectory.data.window(t=(start, start + length))], found._fields, scheme)
+                parts += prepare(
+                    [Survey(trajectory.data.window(t=(start, start + length)))],
+                    basis_of(found).fields,
+                    scheme,
+                )
         if not parts:
             raise InputError(
                 f"a window of {share:g} of the time holds fewer than 4 snapshots. Raise the share."
             )
-        reduction = reduce_rows(parts, columns, found._complex_fields)
+        reduction = reduce_rows(parts, columns, basis_of(found).complex_fields)
         row: dict[str, complex] = {}
         for fit in fits:
             regression = Regression.of(
-                reduction, columns, fit.lhs, fit.terms, real=bool(found.grammar._conjugating), l2=0
+                reduction, columns, fit.lhs, fit.terms, real=has_real_coefficients(found.grammar), l2=0
             )
             values = regression.unbiased(range(fit.size), regression.least_squares(range(fit.size))[0])
             prefix = f"{to_text(fit.lhs)}: " * (len(fits) > 1)

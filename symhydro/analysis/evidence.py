@@ -12,9 +12,10 @@ from symhydro.algebra.text import to_text
 from symhydro.analysis.on_data import trajectories_of
 from symhydro.discovery.fitting import Regression, columns_of, with_values
 from symhydro.discovery.frontier import Fit, Frontier, as_number
-from symhydro.discovery.result import Discovery
+from symhydro.discovery.result import Discovery, basis_of
 from symhydro.discovery.rivals import rivals
 from symhydro.discovery.time_budget import Searcher
+from symhydro.grammar.rules import has_real_coefficients
 from symhydro.numerics.blocks import Grouping
 from symhydro.numerics.qr import merged
 from symhydro.numerics.rows import Reduction, Trajectory, reduce_rows
@@ -23,7 +24,7 @@ from symhydro.numerics.schemes import FiniteDifference, SavitzkyGolay
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
 from symhydro.search import Subset
 from symhydro.search.choice import Noise, choose_size
-from symhydro.search.selection import check_count
+from symhydro.support.arguments import check_whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -132,7 +133,7 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
         data: Needed only for a result that was loaded from a file.
         samples: The number of bootstrap samples. A quarter of them also repeat the search.
     """
-    check_count("samples", samples)
+    check_whole("samples", samples)
     trajectories = trajectories_of(found, data)
     terms, selected, others = [], {}, []
     for frontier in found.frontiers:
@@ -169,10 +170,10 @@ class _Study:
         )
 
     def _reduced(self, trajectories: Sequence[Trajectory], grouping: Grouping | None = None) -> Reduction:
-        return reduce_rows(trajectories, self.columns, self.found._complex_fields, None, grouping)
+        return reduce_rows(trajectories, self.columns, basis_of(self.found).complex_fields, None, grouping)
 
     def _regression(self, reduction: Reduction) -> Regression:
-        real, l2 = bool(self.found.grammar._conjugating), self.found.settings["l2"]
+        real, l2 = has_real_coefficients(self.found.grammar), self.found.settings["l2"]
         return Regression.of(reduction, self.columns, self.fit.lhs, self.candidates, real=real, l2=l2)
 
     def _resampled(self) -> Regression:

@@ -11,11 +11,12 @@ from symhydro.algebra.equations import read_systems
 from symhydro.algebra.terms import coefficients
 from symhydro.analysis.on_data import columns_on
 from symhydro.discovery.discover import DataLike
+from symhydro.discovery.result import datasets_of
 from symhydro.search.choice import SCHEME_FLOOR
-from symhydro.support.errors import InputError
+from symhydro.support.arguments import check_positive
 from symhydro.support.names import USUAL_FIELDS
 from symhydro.theory.recognition.constants import written_precision
-from symhydro.theory.recognition.proposals import Proposal, Proposals, parts_of, propose
+from symhydro.theory.recognition.proposals import Proposal, Proposals, gathered, parts_of, propose
 
 # A proposal is withheld if it multiplies the residual by more than this.
 _ALLOWED_GROWTH = 3.0
@@ -35,15 +36,15 @@ def recognise(
             without data (the last digit of a number as short as 6.6). Beyond 1%, no constant is proposed.
         data: To check the proposals against. A result brings its own.
     """
-    if precision is not None and not (isinstance(precision, int | float) and precision > 0):
-        raise InputError(f"the precision is {precision!r}. Give a relative one, such as 0.001.")
+    if precision is not None:
+        check_positive(precision=precision)
     if isinstance(found, Number):
         found = sp.Float(found) if isinstance(found, float) else sp.Number(0) + found
     equations = read_systems(found, fields=fields).systems[0]
     if bare := [s for e in equations for s in e.free_symbols if s.name in USUAL_FIELDS and fields is None]:
         known = read_systems(found).scope.fields
         equations = read_systems(found, fields=[*known, *(symbol.name for symbol in bare)]).systems[0]
-    data = data if data is not None else getattr(found, "_data", ()) or None
+    data = data if data is not None else datasets_of(found) or None
 
     proposals: list[Proposal] = []
     for given in equations:
@@ -58,7 +59,7 @@ def recognise(
             if taken.isdisjoint(own := coefficients(proposal.original)):
                 proposals.append(proposal)
                 taken.update(own)
-    return Proposals(_proposals=tuple(proposals), _equations=tuple(equations))
+    return gathered(proposals, equations)
 
 
 def _checked(

@@ -9,11 +9,12 @@ import sympy as sp
 from symhydro.algebra.fields import field_names, rename_fields
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
+from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.discovery.fitting import columns_of
 from symhydro.discovery.library import shared_fields
-from symhydro.discovery.result import Discovery
+from symhydro.discovery.result import Discovery, basis_of
 from symhydro.numerics.rows import Trajectory, prepare, reduce_rows
 from symhydro.numerics.schemes import WeakForm, scheme_class
 from symhydro.support.errors import InputError
@@ -27,10 +28,12 @@ def columns_on(
     scope, complex_fields = shared_fields(datasets)
     distinct = list(dict.fromkeys(terms))
     columns = [in_data_names(term, field_names(*distinct), scope) for term in distinct]
-    requirements.check_data(datasets, columns, complex_fields)
-    own = getattr(result, "_trajectories", ())
-    if tuple(datasets) != tuple(trajectory.data for trajectory in own):
-        own = prepare(datasets, field_names(*columns))
+    own: Sequence[Trajectory] = basis_of(result).trajectories if isinstance(result, Discovery) else ()
+    same = tuple(datasets) == tuple(trajectory.data for trajectory in own)
+    surveys = [trajectory.survey for trajectory in own] if same else list(map(Survey, datasets))
+    requirements.check_data(surveys, columns, complex_fields)
+    if not same:
+        own = prepare(surveys, field_names(*columns))
     r = reduce_rows(own, columns, complex_fields).r
     requirements.check_factor(r, columns)
     return dict(zip(distinct, r.T, strict=True))
@@ -41,17 +44,17 @@ def trajectories_of(found: Discovery, data: Any = None) -> Sequence[Trajectory]:
     if not isinstance(found, Discovery):
         raise InputError(f"expected a result of discover, not {type(found).__name__}.")
     if data is None:
-        if not found._trajectories:
+        if not basis_of(found).trajectories:
             raise InputError("this result was loaded from a file, which holds no data. Pass the data too.")
-        return found._trajectories
-    datasets, applied = as_datasets(data), dict(found.settings["schemes"][0])
+        return basis_of(found).trajectories
+    surveys, applied = list(map(Survey, as_datasets(data))), dict(found.settings["schemes"][0])
     requirements.check_data(
-        datasets,
+        surveys,
         columns_of(c for f in found.frontiers for c in [*f.chosen.terms, f.lhs]),
-        found._complex_fields,
+        basis_of(found).complex_fields,
     )
     kind = scheme_class(applied.pop("name"))
-    return prepare(datasets, found._fields, kind() if kind is WeakForm else kind(**applied))
+    return prepare(surveys, basis_of(found).fields, kind() if kind is WeakForm else kind(**applied))
 
 
 def in_data_names(expr: sp.Expr, fields: Sequence[str], scope: Scope) -> sp.Expr:

@@ -17,10 +17,12 @@ from symhydro.algebra.solved_form import solve_for_leading
 from symhydro.data.dataset import Dataset, is_complex
 from symhydro.data.grid import read_points
 from symhydro.discovery.discover import DataLike, as_datasets
-from symhydro.numerics.schemes import FiniteDifference
+from symhydro.discovery.result import Discovery, basis_of, datasets_of
+from symhydro.numerics.schemes import MOST_ACCURATE
 from symhydro.solver.outcome import Outcome
 from symhydro.solver.setting import Setting
 from symhydro.solver.system import System
+from symhydro.support.arguments import check_share, check_whole
 from symhydro.support.errors import InputError, SymhydroWarning, listing
 from symhydro.theory.comparison.matching import terms_of
 from symhydro.theory.transforms.invariance import odd_fields
@@ -79,9 +81,8 @@ def solve(
         tolerance: The relative error of a time step.
         accuracy: The order of the differences, where the grid is not an even ring.
     """
-    FiniteDifference(accuracy=accuracy)
-    if not isinstance(tolerance, float) or not 0 < tolerance < 1:
-        raise InputError(f"the tolerance is {tolerance!r}. Give a small positive number, such as 1e-7.")
+    check_whole("accuracy", accuracy, 1, MOST_ACCURATE)
+    check_share("tolerance", tolerance, 1e-7)
     if len(datasets := as_datasets(data)) > 1:
         raise InputError("solve follows one trajectory. Call it for each.")
     dataset, start = datasets[0], dict(initial or {})
@@ -168,6 +169,8 @@ def _relative_error(solution: np.ndarray, observed: np.ndarray) -> float:
 
 
 def _last_time_used(found: object) -> float | None:
-    ends = [data.t[-1] for data in getattr(found, "_data", ())]
-    ends += [record["ranges"]["t"][1] for record in getattr(found, "_data_record", ())]
+    if not isinstance(found, Discovery):
+        return None
+    ends = [data.t[-1] for data in datasets_of(found)]
+    ends += [record["ranges"]["t"][1] for record in basis_of(found).records]
     return float(max(ends)) if ends else None

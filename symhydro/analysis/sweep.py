@@ -3,15 +3,13 @@
 import sys
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from symhydro.data.dataset import Dataset, is_chunked
-from symhydro.data.survey import fingerprint
 from symhydro.discovery.discover import DataLike, discover
 from symhydro.discovery.library import GrammarLike
-from symhydro.discovery.result import Discovery
+from symhydro.discovery.result import Discovery, without_data
 from symhydro.support.errors import SymhydroWarning
 
 
@@ -36,8 +34,7 @@ def _discover_alone(item: DataLike, grammar: GrammarLike, options: dict[str, Any
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SymhydroWarning)
         found = discover(item, grammar, **{"progress": False, **options})
-    records = [fingerprint(data, found._fields) for data in found._data]
-    return replace(found, _trajectories=(), _data_record=records)
+    return without_data(found)
 
 
 def _current_client() -> Any:

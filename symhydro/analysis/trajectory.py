@@ -27,8 +27,9 @@ from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
 from symhydro.search import best_subsets
 from symhydro.search.choice import Noise, choose_size
-from symhydro.search.selection import check_count
+from symhydro.support.arguments import check_whole
 from symhydro.support.errors import InputError, SymhydroWarning, listing
+from symhydro.support.versions import REPORT_FORMAT
 
 Terms = Grammar | str | Sequence[Term]
 _ADDITIONS_TRIED = 6
@@ -64,7 +65,12 @@ class TrajectoryFit(Tabulated):
             return [{"lhs": to_portable(e.lhs, expand=False), "rhs": to_portable(e.rhs)} for e in equations]
 
         frontier = [{"size": k, "misfit": m, "equations": plain(e)} for k, (m, e) in self.frontier.items()]
-        return {"format": 1, "equations": plain(self.equations), "misfit": self.misfit, "frontier": frontier}
+        return {
+            "format": REPORT_FORMAT,
+            "equations": plain(self.equations),
+            "misfit": self.misfit,
+            "frontier": frontier,
+        }
 
     def _tables(self) -> list[Table]:
         rows: list[list[Cell]] = [
@@ -97,7 +103,7 @@ def fit_trajectories(
     starts = [initial or {}] * len(datasets) if isinstance(initial, Mapping | None) else list(initial)
     if len(starts) != len(datasets):
         raise InputError(f"there are {len(datasets)} trajectories and {len(starts)} initial states.")
-    check_count("max_terms", max_terms)
+    check_whole("max_terms", max_terms)
     fields = datasets[0].fields
     if not isinstance(terms, Mapping):
         if len(fields) > 1:
@@ -108,7 +114,7 @@ def fit_trajectories(
     offered = {as_expression(lhs, scope): _candidates(own, lhs, scope) for lhs, own in terms.items()}
     candidates = [(lhs, term) for lhs, own in offered.items() for term in own]
     if size is not None:
-        check_count("size", size)
+        check_whole("size", size)
     if not candidates or (size or 0) > len(candidates):
         raise InputError(f"there are {len(candidates)} candidate terms. Offer at least {size or 1}.")
     if not set(field_names(*offered)) & set(fields):

@@ -9,6 +9,7 @@ import symhydro as sh
 from symhydro.cli import console, options
 from symhydro.cli.reading import Reading, with_data_options
 from symhydro.support.atomic import check_target
+from symhydro.support.versions import REPORT_FORMAT
 
 
 @with_data_options
@@ -24,7 +25,7 @@ def inspect(
         inspections = [Inspection(data) for data in reading.load([file])]
     if as_json:
         console.print_json(
-            {"format": 1, "warnings": notes, "trajectories": [i.to_dict() for i in inspections]}
+            {"format": REPORT_FORMAT, "warnings": notes, "trajectories": [i.to_dict() for i in inspections]}
         )
     else:
         typer.echo("\n\n".join(map(str, inspections)))

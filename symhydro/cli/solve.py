@@ -9,6 +9,7 @@ import symhydro as sh
 from symhydro.cli import console, options
 from symhydro.cli.reading import Reading, with_data_options
 from symhydro.support.atomic import check_target
+from symhydro.support.versions import REPORT_FORMAT
 
 
 @with_data_options
@@ -36,7 +37,7 @@ def solve(
         solution = sh.solve(law, data, boundary=boundary, initial=start, hold_out=hold_out)
     if as_json:
         error = solution.error if solution.errors else None
-        console.print_json({"format": 1, "warnings": notes, "error": error, **solution.attrs})
+        console.print_json({"format": REPORT_FORMAT, "warnings": notes, "error": error, **solution.attrs})
     else:
         typer.echo(solution_summary(solution))
     if output:

@@ -12,18 +12,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symhydro.data import dataset_file
 from symhydro.data.grid import Axis, is_lazy, numeric_array, read_points
 from symhydro.data.layout import fitting_orders, read_axes, shape_mismatch
 from symhydro.data.rounding import even_original, roughness
+from symhydro.support.arguments import is_real
 from symhydro.support.errors import InputError, unknown
 from symhydro.support.names import AXES, check_field_names
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-# Of saved datasets.
-FORMAT = 1
 
 Interval = tuple[float | None, float | None]
 
@@ -87,7 +86,6 @@ class Dataset:
         self._staggered = _offsets(staggered, self.fields, list(points)[1:])
         self.attrs: dict[str, Any] = dict(attrs or {})
         self._origin: Path | None = None
-        self._surveys: dict[str, Any] = {}
 
     def _unrounded(self, index: int, points: np.ndarray) -> np.ndarray:
         """Snapshots may really have been taken at rounded times, so the data's smoothness decides."""
@@ -156,8 +154,8 @@ class Dataset:
         cuts = tuple(_cut(axis, limits.get(axis.name, (None, None))) for axis in self._axes)
         grids = {axis.name: axis.points[cut] for axis, cut in zip(self._axes, cuts, strict=True)}
         whole = {name: p for name, p in self.periodic.items() if len(grids[name]) == len(self.coords[name])}
-        return self._with(
-            {name: array[cuts] for name, array in self._arrays.items()}, periodic=whole, **grids
+        return derived(
+            self, {name: array[cuts] for name, array in self._arrays.items()}, periodic=whole, **grids
         )
 
     def select(self, *names: str, **renamed: str) -> "Dataset":
@@ -166,7 +164,7 @@ class Dataset:
         staggered = {new: self._staggered[old] for new, old in chosen.items() if old in self._staggered}
         for old in set(chosen.values()) - set(self.fields):
             raise unknown("field", old, self.fields)
-        return self._with({new: self._arrays[old] for new, old in chosen.items()}, staggered=staggered)
+        return derived(self, {new: self._arrays[old] for new, old in chosen.items()}, staggered=staggered)
 
     def pipe(self, step: Callable[..., "Dataset"], *args: Any, **options: Any) -> "Dataset":
         """``step(self, ...)``, so that the steps of `symhydro.preprocess` read in their order."""
@@ -174,31 +172,19 @@ class Dataset:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.npz`` or NetCDF (``.nc``) file that `load` reads back whole."""
-        from symhydro.data import dataset_file
-
-        dataset_file.save(self, Path(path), FORMAT)
+        dataset_file.save(self._record(), Path(path), self._origin)
 
     def to_xarray(self) -> "xr.Dataset":
         """`load` takes it back, with periods, offsets and attributes."""
-        from symhydro.data import dataset_file
-
-        return dataset_file.to_xarray(self, FORMAT)
+        return dataset_file.to_xarray(self._record())
 
     def to_frame(self) -> "pd.DataFrame":
         """A long table, with a column for each coordinate and each field."""
         return self.to_xarray().to_dataframe(dim_order=list(self.coords)).reset_index()
 
-    def _with(self, fields: Mapping[str, ArrayLike], **changes: Any) -> "Dataset":
-        kept: dict[str, Any] = {"periodic": self.periodic, "staggered": self.staggered, "attrs": self.attrs}
-        derived = Dataset(fields, **{**kept, **self.coords, **changes})
-        derived._origin = self._origin
-        return derived
-
-    def _holding(self, arrays: Mapping[str, Any]) -> "Dataset":
-        """The same grids and facts, with stand-ins for the arrays."""
-        twin = copy.copy(self)
-        twin._arrays = dict(arrays)
-        return twin
+    def _record(self) -> dataset_file.Record:
+        facts = {"periodic": self.periodic, "staggered": self.staggered, "attrs": self.attrs}
+        return dataset_file.Record(self.coords, self._arrays, facts)
 
     def __repr__(self) -> str:
         fields = ", ".join(
@@ -223,6 +209,32 @@ class Dataset:
             for key, text in rows
         )
         return "<p>Dataset</p><table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+
+
+def derived(data: Dataset, fields: Mapping[str, ArrayLike], **changes: Any) -> Dataset:
+    kept: dict[str, Any] = {"periodic": data.periodic, "staggered": data.staggered, "attrs": data.attrs}
+    return read_from(Dataset(fields, **{**kept, **data.coords, **changes}), data._origin)
+
+
+def holding(data: Dataset, arrays: Mapping[str, Any]) -> Dataset:
+    """The same grids and facts, with stand-ins for the arrays."""
+    twin = copy.copy(data)
+    twin._arrays = dict(arrays)
+    return twin
+
+
+def read_from(data: Dataset, origin: Path | None) -> Dataset:
+    data._origin = origin
+    return data
+
+
+def origin_of(data: Dataset) -> Path | None:
+    return data._origin
+
+
+def stored(data: Dataset, name: str) -> Any:
+    """A field as it is held: in memory, mapped from a file, or chunked."""
+    return data._arrays[name]
 
 
 def axes_of(data: Dataset) -> tuple[Axis, ...]:
@@ -325,7 +337,7 @@ def _offsets(
         for axis, offset in offsets[name].items():
             if axis not in space:
                 raise unknown("space axis", axis, space, "staggered")
-            if not isinstance(offset, int | float) or not abs(offset) < 1:
+            if not is_real(offset) or not abs(offset) < 1:
                 raise InputError(f"the offset of {name!r} is {offset!r}. Give a part of a site, such as 0.5.")
     return offsets
 

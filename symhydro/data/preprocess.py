@@ -7,15 +7,16 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.interpolate import make_interp_spline
 
-from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.dataset import Dataset, axes_of, derived
 from symhydro.data.grid import Axis, read_points
+from symhydro.support.arguments import check_positive, is_whole
 from symhydro.support.errors import InputError, unknown
 
 
 def gaussian_filter(data: Dataset, width: float, *, axis: str = "x") -> Dataset:
     """Smooth with a Gaussian whose standard deviation is ``width``, in the axis's own units."""
     index, along = _even_axis(data, axis)
-    _check_width(width)
+    check_positive(width=width)
     mode = "nearest" if along.period is None else "wrap"
     return _mapped(
         data, lambda values: ndimage.gaussian_filter1d(values, width / along.step, axis=index, mode=mode)
@@ -27,12 +28,7 @@ def savitzky_golay(data: Dataset, points: int = 41, degree: int = 2, *, axis: st
     from scipy.signal import savgol_filter
 
     index, along = _even_axis(data, axis)
-    if not (
-        isinstance(points, int)
-        and isinstance(degree, int)
-        and points % 2
-        and 0 <= degree < points <= len(along)
-    ):
+    if not (is_whole(points) and is_whole(degree) and points % 2 and 0 <= degree < points <= len(along)):
         raise InputError(
             f"points must be odd, above the degree {degree}, and at most {len(along)}, not {points!r}."
         )
@@ -50,7 +46,7 @@ def smooth_positive(data: Dataset, width: float) -> Dataset:
     from scipy.sparse.linalg import spsolve
 
     index, along = _even_axis(data, "x")
-    _check_width(width)
+    check_positive(width=width)
     curvature = diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(len(along) - 2, len(along)))
     stiffness = (width / along.step) ** 4 * (curvature.T @ curvature)
 
@@ -77,7 +73,7 @@ def interpolate(data: Dataset, **grids: Any) -> Dataset:
     for name, wanted in grids.items():
         index, axis = _axis(data, name)
         span = axis.period or np.ptp(axis.points)
-        if isinstance(wanted, int):
+        if is_whole(wanted):
             points = axis.points[0] + np.linspace(0, span, max(wanted, 2), endpoint=axis.period is None)
         else:
             points = read_points(name, wanted)[0]
@@ -90,7 +86,7 @@ def interpolate(data: Dataset, **grids: Any) -> Dataset:
             )
         data = on_sites(data) if index else data
         fields = {field: _spline(_whole(data, field), axis, index, 3)(points) for field in data}
-        data = data._with(fields, **{name: points})
+        data = derived(data, fields, **{name: points})
     return data
 
 
@@ -104,7 +100,7 @@ def on_sites(data: Dataset) -> Dataset:
             fields[name] = _spline(
                 _whole(data, name) if fields[name] is data[name] else fields[name], bonds, index, 5
             )(axis.points)
-    return data._with(fields, staggered=())
+    return derived(data, fields, staggered=())
 
 
 def velocity_from_continuity(
@@ -141,12 +137,7 @@ def velocity_from_continuity(
             cells = np.gradient(space.at(np.arange(-1, len(space) + 1)))[1:-1]
             current += mean_current - np.average(current, axis=1, weights=cells)[:, None]
     dense = np.where(rho > floor * rho.max(), rho, np.nan)
-    return data._with({**{name: data[name] for name in data}, density: dense, velocity: current / dense})
-
-
-def _check_width(width: object) -> None:
-    if not isinstance(width, int | float) or not width > 0:
-        raise InputError(f"the width is {width!r}. Give a positive length.")
+    return derived(data, {**{name: data[name] for name in data}, density: dense, velocity: current / dense})
 
 
 def _axis(data: Dataset, name: str) -> tuple[int, Axis]:
@@ -173,8 +164,9 @@ def _whole(data: Dataset, name: str) -> np.ndarray:
 
 def _mapped(data: Dataset, step: Callable[[np.ndarray], np.ndarray]) -> Dataset:
     arrays = {name: _whole(data, name) for name in data}
-    return data._with(
-        {n: step(a.real) + 1j * step(a.imag) if np.iscomplexobj(a) else step(a) for n, a in arrays.items()}
+    return derived(
+        data,
+        {n: step(a.real) + 1j * step(a.imag) if np.iscomplexobj(a) else step(a) for n, a in arrays.items()},
     )
 
 

@@ -1,20 +1,17 @@
-"""What one pass over a field tells: its range, its gaps, its noise, and whether its ends meet."""
+"""What the data shows: each field's range, its gaps, its noise, and whether its ends meet."""
 
-import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import reduce
-from itertools import accumulate, pairwise
+from functools import partial
 from math import prod
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from symhydro.data.dataset import Dataset, axes_of, read
 from symhydro.data.rounding import difference_weights
+from symhydro.data.slabs import reduce_slabs
 
-_SLAB_POINTS = 131_072
 _SAMPLE_POINTS = 40_000
 _MOST_SPIKE_POINTS = 4_000_000
 _RUN = 7  # Snapshots in a row, and points in a difference of sixth order.
@@ -25,45 +22,64 @@ _Extremes = tuple[np.ndarray, np.ndarray, int, int]
 
 
 @dataclass(frozen=True)
-class Survey:
-    """``spread`` and ``change`` are the largest differences from the first value and the first snapshot."""
+class Extent:
+    """``low`` and ``high`` bound the real and the imaginary part. ``change`` is the largest at one place."""
 
-    peak: float
-    spread: float
+    low: np.ndarray
+    high: np.ndarray
     change: float
     missing: int
     infinite: int
 
+    @property
+    def peak(self) -> float:
+        return float(np.fmax.reduce(np.fmax(-self.low, self.high)))
 
-def slabs(data: Dataset) -> list[slice]:
-    """Runs of snapshots that cover the data: its own chunks in time, if it has any."""
-    chunks = [array.chunks[0] for array in data._arrays.values() if hasattr(array, "dask")]
-    step = max(1, _SLAB_POINTS // prod(data.shape[1:]))
-    edges = [0, *accumulate(chunks[0])] if chunks else [*range(0, data.shape[0], step), data.shape[0]]
-    return [slice(start, stop) for start, stop in pairwise(edges) if stop > start]
-
-
-def survey(data: Dataset, name: str) -> Survey:
-    if name not in data._surveys:
-        array = data._arrays[name]
-        if hasattr(array, "dask"):
-            from dask import delayed
-
-            parts = [delayed(_extremes)(array[slab]) for slab in slabs(data)]
-            while len(parts) > 1:
-                parts = [delayed(reduce)(_joined, parts[i : i + 8]) for i in range(0, len(parts), 8)]
-            low, high, missing, infinite = parts[0].compute()
-        else:
-            low, high, missing, infinite = reduce(_joined, (_extremes(array[slab]) for slab in slabs(data)))
-        with np.errstate(invalid="ignore"):
-            sizes = np.fmax(-low, high), np.fmax.reduce(high) - np.fmin.reduce(low), high - low
-        peak, spread, change = (float(np.fmax.reduce(size, axis=None)) for size in sizes)
-        data._surveys[name] = Survey(peak, spread, change, missing, infinite)
-    return data._surveys[name]
+    @property
+    def spread(self) -> float:
+        return float(np.fmax.reduce(self.high - self.low))
 
 
-def _extremes(slab: np.ndarray) -> _Extremes:
-    values = np.ascontiguousarray(slab, complex if np.iscomplexobj(slab) else float)
+class Survey:
+    """Made once for a dataset, and handed on. Each fact is worked out when it is first asked for."""
+
+    def __init__(self, data: Dataset) -> None:
+        self.data = data
+        self._extents: dict[str, Extent] = {}
+        self._seams: dict[tuple[str, int], bool] = {}
+
+    def __getitem__(self, name: str) -> Extent:
+        if name not in self._extents:
+            low, high, *flaws = reduce_slabs(self.data, [name], partial(_extremes, name), _joined)
+            with np.errstate(invalid="ignore"):
+                change = float(np.fmax.reduce(high - low, axis=None))
+            self._extents[name] = Extent(np.fmin.reduce(low), np.fmax.reduce(high), change, *flaws)
+        return self._extents[name]
+
+    def has_gaps(self, names: Iterable[str]) -> bool:
+        return any(self[name].missing for name in names)
+
+    def ends_meet(self, name: str, index: int) -> bool:
+        """Whether the field is as smooth across the two ends of an even space axis as it is inside."""
+        if (name, index) not in self._seams:
+            axis = axes_of(self.data)[index]
+            self._seams[name, index] = axis.uniform and len(axis) >= 16 and self._smooth_seam(name, index)
+        return self._seams[name, index]
+
+    def _smooth_seam(self, name: str, index: int) -> bool:
+        steps = np.unique(np.linspace(0, self.data.shape[0] - 1, 12).astype(int))
+        snapshots = [read(self.data, name, slice(i, i + 1)) for i in steps]
+        lines = np.moveaxis(np.concatenate(snapshots), index, -1)
+        seam = np.concatenate([lines[..., -4:], lines[..., :4]], axis=-1)
+        across, inside = (
+            np.nan_to_num(np.abs(np.diff(part, 4))).reshape(len(steps), -1) for part in (seam, lines)
+        )
+        limits = 3 * inside.max(axis=1) + 1e-3 * self[name].spread
+        return bool(np.median(across.max(axis=1) - limits) <= 0 and across.max() <= limits.max())
+
+
+def _extremes(name: str, data: Dataset, slab: slice) -> _Extremes:
+    values = read(data, name, slab)
     parts = values.view(float).reshape(len(values), values[0].size, -1)
     with np.errstate(all="ignore"):
         whole = np.isfinite(parts.sum())
@@ -75,24 +91,7 @@ def _joined(a: _Extremes, b: _Extremes) -> _Extremes:
     return np.fmin(a[0], b[0]), np.fmax(a[1], b[1]), a[2] + b[2], a[3] + b[3]
 
 
-def has_gaps(data: Dataset, names: Iterable[str]) -> bool:
-    return any(survey(data, name).missing for name in names)
-
-
-def fingerprint(data: Dataset, names: Iterable[str]) -> dict[str, Any]:
-    """What a saved result records of its data. The hash covers the grids and the named fields."""
-    digest = hashlib.sha256()
-    for points in data.coords.values():
-        digest.update(points.data)
-    for name in names:
-        for slab in slabs(data):
-            digest.update(read(data, name, slab).data)
-    ranges = {axis: [float(points[0]), float(points[-1])] for axis, points in data.coords.items()}
-    record = {"source": data._origin and data._origin.name, "shape": list(data.shape), "ranges": ranges}
-    return record | {"periodic": data.periodic, "staggered": data.staggered, "sha256": digest.hexdigest()}
-
-
-def sampled_runs(data: Dataset, name: str) -> Iterator[tuple[slice, np.ndarray]]:
+def _sampled_runs(data: Dataset, name: str) -> Iterator[tuple[slice, np.ndarray]]:
     """Short runs of snapshots, spread over the whole time."""
     run = min(_RUN, data.shape[0])
     count = int(np.clip(_SAMPLE_POINTS // prod(data.shape[1:]), 1, min(64, data.shape[0] - run + 1)))
@@ -109,7 +108,7 @@ def noise_level(data: Dataset, name: str) -> float:
     time, *space = axes_of(data)
     across = [difference_weights(axis.points, _RUN) for axis in space]
     samples = []
-    for snapshots, run in sampled_runs(data, name):
+    for snapshots, run in _sampled_runs(data, name):
         values = np.tensordot(difference_weights(time.points[snapshots], _RUN)[0], run, axes=1)
         for weights in across:
             lines = sliding_window_view(np.moveaxis(values, 0, -1), weights.shape[1], axis=-1)
@@ -134,18 +133,3 @@ def find_spike(data: Dataset, name: str) -> dict[str, float] | None:
         return None
     place = np.unravel_index(np.argmax(heights), np.shape(heights))
     return {axis: float(points[i + 1]) for (axis, points), i in zip(data.coords.items(), place, strict=True)}
-
-
-def ends_meet(data: Dataset, name: str, index: int) -> bool:
-    """Whether the field is as smooth across the two ends of an even space axis as it is inside."""
-    axis = axes_of(data)[index]
-    if not axis.uniform or len(axis) < 16:
-        return False
-    steps = np.unique(np.linspace(0, data.shape[0] - 1, 12).astype(int))
-    lines = np.moveaxis(np.concatenate([read(data, name, slice(i, i + 1)) for i in steps]), index, -1)
-    seam = np.concatenate([lines[..., -4:], lines[..., :4]], axis=-1)
-    across, inside = (
-        np.nan_to_num(np.abs(np.diff(part, 4))).reshape(len(steps), -1) for part in (seam, lines)
-    )
-    limits = 3 * inside.max(axis=1) + 1e-3 * survey(data, name).spread
-    return bool(np.median(across.max(axis=1) - limits) <= 0 and across.max() <= limits.max())

@@ -10,17 +10,19 @@ import numpy as np
 from symhydro.algebra.fields import field_names, parameters
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
+from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
 from symhydro.discovery.cautions import cautions
 from symhydro.discovery.fitting import Regression, build_frontier
 from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
-from symhydro.discovery.result import Discovery
+from symhydro.discovery.result import Basis, Discovery, result_on
 from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import parameter_ranges, tune
 from symhydro.io.loading import load
 from symhydro.numerics.rows import prepare, reduce_rows
 from symhydro.numerics.schemes import Scheme
-from symhydro.search.selection import algorithm_name, check_amount, check_count
+from symhydro.search.selection import algorithm_name
+from symhydro.support.arguments import check_amount, check_whole
 from symhydro.support.errors import InputError, SymhydroWarning, listing
 
 DataLike = Dataset | str | os.PathLike[str]
@@ -67,16 +69,17 @@ def discover(
     check_amount("time_limit", time_limit)
     datasets = as_datasets(data)
     library = bind(grammar, lhs, datasets)
-    notes = requirements.check_data(datasets, library.columns, library.complex_fields)
-    library = _without_static_sides(library, datasets, notes)
+    surveys = [Survey(dataset) for dataset in datasets]
+    notes = requirements.check_data(surveys, library.columns, library.complex_fields)
+    library = _without_static_sides(library, surveys, notes)
     columns, fields = library.columns, field_names(*library.columns)
-    trajectories = prepare(datasets, fields, scheme)
+    trajectories = prepare(surveys, fields, scheme)
     if bridged := sum(trajectory.bridged for trajectory in trajectories):
         notes.append(
             f"{bridged:,} scattered missing values were interpolated, as they touch nearly every window."
         )
 
-    ranges = parameter_ranges(library, datasets)
+    ranges = parameter_ranges(library, surveys)
     start = {name: limits.middle for name, limits in ranges.items()}
     reduction = reduce_rows(trajectories, columns, library.complex_fields, start)
     requirements.check_factor(reduction.r, columns)
@@ -116,15 +119,12 @@ def discover(
         "seed": int(seed),
         "interrupted": searcher.interrupted,
     }
-    return Discovery(
+    return result_on(
+        Basis(tuple(fields), library.complex_fields, tuple(datasets[0].coords), tuple(trajectories)),
         frontiers=tuple(frontiers),
         warnings=tuple(dict.fromkeys(notes)),
         settings=settings,
         grammar=library.grammar,
-        _fields=tuple(fields),
-        _complex_fields=library.complex_fields,
-        _trajectories=tuple(trajectories),
-        _axes=tuple(datasets[0].coords),
     )
 
 
@@ -147,23 +147,23 @@ def as_datasets(data: DataLike | Sequence[DataLike]) -> list[Dataset]:
 def _checked_max_terms(size: int | None, penalty: float | None, max_terms: int | None) -> int:
     check_amount("penalty", penalty)
     if size is not None:
-        check_count("size", size)
+        check_whole("size", size)
         if penalty is not None:
             raise InputError("size and penalty both choose the equation. Give one of them.")
     if max_terms is None:
         return int(max(size or 0, _DEFAULT_MAX_TERMS))
-    check_count("max_terms", max_terms)
+    check_whole("max_terms", max_terms)
     if size is not None and size > max_terms:
         raise InputError(f"size is {size}, but max_terms is {max_terms}. Raise max_terms, or leave it out.")
     return int(max_terms)
 
 
-def _without_static_sides(library: Library, datasets: Sequence[Dataset], notes: list[str]) -> Library:
+def _without_static_sides(library: Library, surveys: Sequence[Survey], notes: list[str]) -> Library:
     """A field that never changes, such as a potential, may stand in terms but has no equation."""
     moving = {}
     for side, terms in library.candidates.items():
         names = field_names(side)
-        if not all(requirements.is_static(datasets, name) for name in names):
+        if not all(requirements.is_static(surveys, name) for name in names):
             moving[side] = terms
         else:
             notes.append(f"{listing(names)} is constant in time, so {to_text(side)} has no equation.")

@@ -19,7 +19,7 @@ from symhydro.data.dataset import Dataset, is_complex
 from symhydro.discovery.fitting import columns_of
 from symhydro.grammar.default import default_table
 from symhydro.grammar.files import builtin_names
-from symhydro.grammar.rules import CENTER, Grammar, Term
+from symhydro.grammar.rules import CENTER, Grammar, Term, field_properties, has_real_coefficients
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.names import SUBSCRIPTED
 
@@ -41,7 +41,7 @@ class Library:
 
     @property
     def real_coefficients(self) -> bool:
-        return bool(self.grammar._conjugating)
+        return has_real_coefficients(self.grammar)
 
 
 def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset]) -> Library:
@@ -176,7 +176,7 @@ def _fitted(
     changes: dict[str, object] = {}
     if rules.dimensions != scope.dimensions:
         changes["dimensions"] = scope.dimensions
-    properties = rules._field_properties
+    properties = field_properties(rules)
     actual = {name: renamed.get(name, name) in complex_fields for name in rules.fields}
     if any(bool(properties[name].get("complex")) != actual[name] for name in actual):
         changes["fields"] = {name: {**properties[name], "complex": actual[name]} for name in actual}

@@ -11,7 +11,8 @@ from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.terms import varies
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of
-from symhydro.data.survey import ends_meet, slabs, survey
+from symhydro.data.slabs import slabs
+from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.strong import pointwise_kernel
@@ -22,28 +23,28 @@ _NEGLIGIBLE = 1e-13
 
 
 def check_data(
-    datasets: Sequence[Dataset], columns: Sequence[sp.Expr], complex_fields: frozenset[str]
+    surveys: Sequence[Survey], columns: Sequence[sp.Expr], complex_fields: frozenset[str]
 ) -> list[str]:
     """Raise for data that cannot be used; return warnings about data that can."""
     fields, orders, singular = _needs(tuple(columns), complex_fields)
     notes: list[str] = []
-    for number, data in enumerate(datasets, start=1):
-        label = "the data" if len(datasets) == 1 else f"trajectory {number}"
-        _check_points(data, orders, label)
+    for number, survey in enumerate(surveys, start=1):
+        label = "the data" if len(surveys) == 1 else f"trajectory {number}"
+        _check_points(survey.data, orders, label)
         for name in fields:
-            notes += _check_values(data, name, label)
+            notes += _check_values(survey, name, label)
     for name in fields:
-        if all(survey(data, name).spread <= _NEGLIGIBLE * survey(data, name).peak for data in datasets):
+        if all(survey[name].spread <= _NEGLIGIBLE * survey[name].peak for survey in surveys):
             raise InputError(
                 f"the field {name!r} is constant, so it has no dynamics to learn.\n"
                 "Check the file and the window, or leave the field out with --field."
             )
-    check_domains(datasets, singular, complex_fields)
+    check_domains([survey.data for survey in surveys], singular, complex_fields)
     return notes
 
 
-def is_static(datasets: Sequence[Dataset], name: str) -> bool:
-    return all(survey(data, name).change <= _NEGLIGIBLE * survey(data, name).peak for data in datasets)
+def is_static(surveys: Sequence[Survey], name: str) -> bool:
+    return all(survey[name].change <= _NEGLIGIBLE * survey[name].peak for survey in surveys)
 
 
 @lru_cache(maxsize=64)
@@ -74,16 +75,16 @@ def _check_points(data: Dataset, orders: Sequence[int], label: str) -> None:
             )
 
 
-def _check_values(data: Dataset, name: str, label: str) -> list[str]:
-    found, size = survey(data, name), int(np.prod(data.shape))
+def _check_values(survey: Survey, name: str, label: str) -> list[str]:
+    found, size = survey[name], int(np.prod(survey.data.shape))
     if found.infinite or found.missing == size:
         what = f"infinity at {found.infinite} points" if found.infinite else "NaN only"
         raise InputError(
             f"the field {name!r} of {label} holds {what}.\nCut that part off, or mark bad points as NaN."
         )
     notes = [f"{name} of {label} lacks {found.missing:,} of its {size:,} values."] if found.missing else []
-    for index, axis in enumerate(axes_of(data)):
-        if axis.period is not None and axis.uniform and len(axis) >= 16 and not ends_meet(data, name, index):
+    for index, axis in enumerate(axes_of(survey.data)):
+        if axis.period is not None and axis.uniform and len(axis) >= 16 and not survey.ends_meet(name, index):
             notes.append(
                 f"{name} is not smooth across the ends of the periodic axis {axis.name}. "
                 "If its last point repeats the first, drop it. If the ends are open, omit --periodic."

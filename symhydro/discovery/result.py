@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -14,15 +14,28 @@ from symhydro.algebra.fields import COORDINATES, field
 from symhydro.algebra.text import to_portable, to_text
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
-from symhydro.data.survey import fingerprint
+from symhydro.data.fingerprint import fingerprint
 from symhydro.discovery.frontier import Fit, Frontier
-from symhydro.grammar.rules import Grammar
+from symhydro.grammar.rules import Grammar, field_properties
 from symhydro.numerics.rows import Trajectory
 from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.support.atomic import check_target, write_text
 from symhydro.support.errors import InputError, listing
+from symhydro.support.versions import RESULT_FORMAT
 
-FORMAT = 1
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What a result stands on. One that was loaded from a file has only the ``records`` of its data."""
+
+    fields: tuple[str, ...]
+    complex_fields: frozenset[str]
+    axes: tuple[str, ...]
+    trajectories: tuple[Trajectory, ...] = ()
+    records: Sequence[Mapping[str, Any]] = ()
+
+    def described(self) -> list[Mapping[str, Any]]:
+        return [fingerprint(own.data, self.fields) for own in self.trajectories] or list(self.records)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -39,23 +52,17 @@ class Discovery:
     warnings: tuple[str, ...]
     settings: Mapping[str, Any]
     grammar: Grammar
-    _fields: tuple[str, ...]
-    _complex_fields: frozenset[str]
-    _axes: tuple[str, ...]
-    # A result that was loaded from a file has no data, only the record of it.
-    _trajectories: tuple[Trajectory, ...] = ()
-    _data_record: Sequence[Mapping[str, Any]] = ()
+    _basis: Basis
 
     @property
-    def _parities(self) -> dict[str, dict[str, int]]:
-        declared = self.grammar._field_properties.items()
+    def fields(self) -> dict[str, dict[str, int | bool]]:
+        """For each field: whether it is ``complex``, and its signs ``P`` and ``T`` in the grammar."""
+        declared = field_properties(self.grammar)
         return {
-            name: {key: int(table[key]) for key in ("P", "T") if key in table} for name, table in declared
+            name: {"complex": name in self._basis.complex_fields}
+            | {key: int(sign) for key, sign in declared.get(name, {}).items() if key in ("P", "T")}
+            for name in self._basis.fields
         }
-
-    @property
-    def _data(self) -> tuple[Dataset, ...]:
-        return tuple(trajectory.data for trajectory in self._trajectories)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -68,7 +75,8 @@ class Discovery:
         return [equation for frontier in self.frontiers for equation in frontier.chosen.equations]
 
     @property
-    def _compact(self) -> list[sp.Eq]:
+    def compact(self) -> list[sp.Eq]:
+        """The equations as they are printed, with vectors and operators such as div left whole."""
         return [frontier.chosen.compact for frontier in self.frontiers]
 
     @property
@@ -92,29 +100,26 @@ class Discovery:
     @property
     def symbols(self) -> SimpleNamespace:
         """The fields and coordinates, to go on in plain SymPy: ``found.symbols.u``, ``.x``, ``.t``."""
-        fields = {name: field(name, dimensions=len(self._axes) - 1) for name in self._fields}
-        return SimpleNamespace(**fields, **{axis: COORDINATES[axis] for axis in self._axes})
+        fields = {name: field(name, dimensions=len(self._basis.axes) - 1) for name in self._basis.fields}
+        return SimpleNamespace(**fields, **{axis: COORDINATES[axis] for axis in self._basis.axes})
 
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
         """The equation, or the aligned system. ``notation="partial"`` writes ∂ for subscripts."""
-        return system_to_latex(self._compact, digits=digits, notation=notation)
+        return system_to_latex(self.compact, digits=digits, notation=notation)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, in the format that docs/results.md describes."""
         return {
-            "format": FORMAT,
+            "format": RESULT_FORMAT,
             "warnings": list(self.warnings),
             "equations": [
                 self._frontier_dict(f, part) for f in self.frontiers for part in range(len(components(f.lhs)))
             ],
-            "fields": {
-                name: {"complex": name in self._complex_fields, **self._parities.get(name, {})}
-                for name in self._fields
-            },
-            "axes": list(self._axes),
+            "fields": self.fields,
+            "axes": list(self._basis.axes),
             "settings": dict(self.settings),
             "grammar": self.grammar.to_dict(),
-            "data": [fingerprint(data, self._fields) for data in self._data] or list(self._data_record),
+            "data": self._basis.described(),
         }
 
     def to_json(self) -> str:
@@ -142,7 +147,7 @@ class Discovery:
         ]
         return {
             "size": fit.size,
-            "rhs": to_portable(fit.equations[part].rhs, self._complex_fields),
+            "rhs": to_portable(fit.equations[part].rhs, self._basis.complex_fields),
             "residual": fit.residual,
             "optimal": fit.optimal,
             "lower_bound": fit.lower_bound,
@@ -155,7 +160,25 @@ class Discovery:
         }
 
     def __repr__(self) -> str:
-        return "\n".join(map(to_text, self._compact))
+        return "\n".join(map(to_text, self.compact))
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"
+
+
+def result_on(basis: Basis, **findings: Any) -> Discovery:
+    return Discovery(**findings, _basis=basis)
+
+
+def basis_of(found: Discovery) -> Basis:
+    return found._basis
+
+
+def datasets_of(found: object) -> tuple[Dataset, ...]:
+    """The data that a result holds. An equation holds none."""
+    return tuple(own.data for own in found._basis.trajectories) if isinstance(found, Discovery) else ()
+
+
+def without_data(found: Discovery) -> Discovery:
+    basis = found._basis
+    return replace(found, _basis=replace(basis, trajectories=(), records=basis.described()))

@@ -11,11 +11,12 @@ import sympy as sp
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.discovery.frontier import Fit, Frontier
-from symhydro.discovery.result import FORMAT, Discovery
-from symhydro.grammar.rules import Grammar
+from symhydro.discovery.result import Basis, Discovery, result_on
+from symhydro.grammar.rules import grammar_from
 from symhydro.support.encoding import decode_text
 from symhydro.support.errors import InputError
 from symhydro.support.names import AXES, check_field_names
+from symhydro.support.versions import RESULT_FORMAT, check_format
 
 
 def load_result(path: str | os.PathLike[str]) -> Discovery:
@@ -23,10 +24,7 @@ def load_result(path: str | os.PathLike[str]) -> Discovery:
     name = os.fspath(path)
     try:
         content = json.loads(decode_text(Path(path).read_bytes()))
-        if (version := content["format"]) > FORMAT:
-            raise InputError(
-                f"it has format {version}, and this release reads up to {FORMAT}. Upgrade symhydro."
-            )
+        check_format(content["format"], RESULT_FORMAT)
         return _discovery(content)
     except OSError as error:
         raise InputError(f"cannot open {name!r}: {error.strerror}. Check the path.") from None
@@ -44,23 +42,21 @@ def _discovery(content: Mapping[str, Any]) -> Discovery:
     fields, axes, grammar = (
         list(content["fields"]),
         tuple(content["axes"]),
-        Grammar._from_table(content["grammar"]),
+        grammar_from(content["grammar"]),
     )
     check_field_names(fields)
     if axes != AXES[: max(len(axes), 2)] or not content["equations"]:
         raise ValueError("it has no axes or no equations")
     scope = Scope(tuple(fields), len(axes) - 1, {name: sp.Symbol(name) for name in grammar.tunable})
-    return Discovery(
+    complex_fields = frozenset(name for name in fields if content["fields"][name]["complex"])
+    return result_on(
+        Basis(tuple(fields), complex_fields, axes, records=tuple(map(dict, content["data"]))),
         frontiers=tuple(
             _frontier(entry, scope) for entry in {e["target"]: e for e in content["equations"]}.values()
         ),
         warnings=tuple(map(str, content["warnings"])),
         settings=dict(content["settings"]),
         grammar=grammar,
-        _fields=tuple(fields),
-        _complex_fields=frozenset(name for name in fields if content["fields"][name]["complex"]),
-        _axes=axes,
-        _data_record=tuple(map(dict, content["data"])),
     )
 
 

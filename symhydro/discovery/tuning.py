@@ -10,7 +10,7 @@ import sympy as sp
 from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
 from symhydro.algebra.terms import varies
 from symhydro.data.dataset import Dataset
-from symhydro.data.survey import survey
+from symhydro.data.survey import Survey
 from symhydro.discovery.fitting import Found, Regression, columns_of
 from symhydro.discovery.library import Library
 from symhydro.discovery.requirements import check_domains
@@ -58,8 +58,8 @@ class Range:
         return (value - self.low) / (self.high - self.low)
 
 
-def parameter_ranges(library: Library, datasets: Sequence[Dataset]) -> dict[str, Range]:
-    ranges = {}
+def parameter_ranges(library: Library, surveys: Sequence[Survey]) -> dict[str, Range]:
+    ranges, datasets = {}, [survey.data for survey in surveys]
     for name, limits in library.grammar.tunable.items():
         symbol = sp.Symbol(name)
         if any(side.has(symbol) for side in library.candidates):
@@ -68,7 +68,7 @@ def parameter_ranges(library: Library, datasets: Sequence[Dataset]) -> dict[str,
             )
         if holders := [column for column in library.columns if column.has(symbol)]:
             given = None if isinstance(limits, str) else Range(float(limits[0]), float(limits[1]))
-            wanted = given or _usual_range(symbol, holders[0], datasets[0])
+            wanted = given or _usual_range(symbol, holders[0], surveys[0])
             ranges[name] = _regular_part(wanted, symbol, holders, library, datasets)
     return ranges
 
@@ -93,15 +93,13 @@ def _is_local(base: sp.Expr) -> bool:
     return varies(base) and not base.has(q) and not parameters(base)
 
 
-def _usual_range(symbol: sp.Symbol, term: sp.Expr, data: Dataset) -> Range:
+def _usual_range(symbol: sp.Symbol, term: sp.Expr, survey: Survey) -> Range:
     """An exponent runs over the powers met in physics. A scale makes its argument run from 0.1 to 20."""
     for power in term.atoms(sp.Pow):
         if power.exp.has(symbol):
             return Range(0.1, 4.0) if power.base.has(q) else Range(-2.0, 4.0)
-    sizes = {COORDINATES[axis]: float(np.abs(points).max()) for axis, points in data.coords.items()}
-    sizes |= {
-        node: survey(data, jet.field).peak for node in sp.preorder_traversal(term) if (jet := as_jet(node))
-    }
+    sizes = {COORDINATES[axis]: float(np.abs(points).max()) for axis, points in survey.data.coords.items()}
+    sizes |= {node: survey[jet.field].peak for node in sp.preorder_traversal(term) if (jet := as_jet(node))}
     for product in term.atoms(sp.Mul):
         for exponent in (1, -1):
             rest = (product / symbol**exponent).xreplace({key: sp.Float(size) for key, size in sizes.items()})

@@ -75,23 +75,13 @@ class Grammar(Tabulated):
         """A built-in grammar by name, or a TOML file."""
         table = read_grammar_file(source)
         try:
-            return cls._from_table(table)
+            return grammar_from(table)
         except InputError as error:
             raise InputError(f"in the grammar {os.fspath(source)!r}: {error}") from None
 
-    @classmethod
-    def _from_table(cls, table: Mapping[str, Any]) -> "Grammar":
-        keys = [field.name for field in dataclasses.fields(cls)]
-        for key in table:
-            if key not in keys:
-                raise unknown("key", key, keys)
-        if "fields" not in table:
-            raise InputError('the key "fields" is missing. Add a line such as: fields = ["u"]')
-        return cls(**table)
-
     def replace(self, **changes: Any) -> "Grammar":
         """A copy with some keys changed, as in ``grammar.replace(impose=["P"])``."""
-        return self._from_table({f.name: getattr(self, f.name) for f in dataclasses.fields(self)} | changes)
+        return grammar_from({f.name: getattr(self, f.name) for f in dataclasses.fields(self)} | changes)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys as plain data, from which ``Grammar(**keys)`` makes the same grammar."""
@@ -178,12 +168,8 @@ class Grammar(Tabulated):
         return {name: parity(term, rule, self._complex_fields) for name, rule in self._symmetries.items()}
 
     @cached_property
-    def _field_properties(self) -> Mapping[str, Mapping[str, int | bool]]:
-        return self.fields if isinstance(self.fields, Mapping) else {name: {} for name in self.fields}
-
-    @cached_property
     def _complex_fields(self) -> frozenset[str]:
-        return frozenset(name for name, table in self._field_properties.items() if table.get("complex"))
+        return frozenset(name for name, table in field_properties(self).items() if table.get("complex"))
 
     @cached_property
     def _symmetries(self) -> dict[str, Symmetry]:
@@ -199,7 +185,7 @@ class Grammar(Tabulated):
             symmetry: dict.fromkeys(axes, -1)
             | {
                 f: own.get(symmetry, -1 if along.get(f) in axes else 1)
-                for f, own in self._field_properties.items()
+                for f, own in field_properties(self).items()
             }
             for symmetry, axes in reversed_axes.items()
         }
@@ -279,3 +265,23 @@ class Grammar(Tabulated):
         for values in itertools.product(*ranges.values()):
             constants = {**self._scope.constants, **dict(zip(ranges, values, strict=True))}
             yield as_expression(template, dataclasses.replace(self._scope, constants=constants))
+
+
+def grammar_from(table: Mapping[str, Any]) -> Grammar:
+    keys = [field.name for field in dataclasses.fields(Grammar)]
+    for key in table:
+        if key not in keys:
+            raise unknown("key", key, keys)
+    if "fields" not in table:
+        raise InputError('the key "fields" is missing. Add a line such as: fields = ["u"]')
+    return Grammar(**table)
+
+
+def field_properties(grammar: Grammar) -> Mapping[str, Mapping[str, int | bool]]:
+    fields = grammar.fields
+    return fields if isinstance(fields, Mapping) else {name: {} for name in fields}
+
+
+def has_real_coefficients(grammar: Grammar) -> bool:
+    """A symmetry that conjugates complex fields has put the phases into the terms."""
+    return bool(grammar._conjugating)

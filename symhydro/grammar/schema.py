@@ -1,12 +1,12 @@
 """The shape that each key of a grammar must have."""
 
 from collections.abc import Mapping
-from math import isfinite
 from typing import Any
 
 import sympy as sp
 
 from symhydro.algebra.fields import AXES
+from symhydro.support.arguments import check_whole, is_real
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.names import check_field_names, check_name
 
@@ -33,9 +33,8 @@ def check_grammar(keys: Mapping[str, Any]) -> None:
         if not isinstance(keys[key], types):
             raise InputError(f"{key} is {keys[key]!r}. Write it like: {key} = {example}")
     for key, (low, high) in _WHOLE_NUMBERS.items():
-        value = keys[key]
-        if not (type(value) is int and low <= value <= high) and (key, value) != ("max_degree", None):
-            raise InputError(f"{key} must be a whole number from {low} to {high}, not {value!r}.")
+        if (key, keys[key]) != ("max_degree", None):
+            check_whole(key, keys[key], low, high)
 
     fields = list(keys["fields"])
     check_field_names(fields)
@@ -46,9 +45,7 @@ def check_grammar(keys: Mapping[str, Any]) -> None:
         _check_unclaimed(name, "constant", fields)
     for name, limits in keys["tunable"].items():
         _check_unclaimed(name, "tunable parameter", fields)
-        numbers = isinstance(limits, _LIST) and all(
-            isinstance(n, int | float) and isfinite(n) for n in limits
-        )
+        numbers = isinstance(limits, _LIST) and all(map(is_real, limits))
         if limits != "auto" and not (numbers and len(limits) == 2 and limits[0] < limits[1]):
             raise InputError(f'the range of {name} is {limits!r}. Write [low, high], or "auto".')
     for family in keys["families"]:

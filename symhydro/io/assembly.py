@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symhydro.data.dataset import FORMAT, Dataset
+from symhydro.data.dataset import Dataset
 from symhydro.data.layout import fitting_orders, shape_mismatch
 from symhydro.io.contents import Contents, Hints
 from symhydro.io.labels import axis_rank, field_names, find_axes, match
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.names import AXES
+from symhydro.support.versions import DATASET_FORMAT, check_format
 
 GridSpec = str | tuple[float, float] | ArrayLike
 # A matrix's first column and first row, whose axes may not be known yet.
@@ -27,10 +28,7 @@ def assemble(
     staggered: Any,
 ) -> Dataset:
     arrays, header = contents.arrays, contents.header
-    if header.get("format", FORMAT) > FORMAT:
-        raise InputError(
-            f"it has format {header['format']}, and this release reads up to {FORMAT}. Upgrade symhydro."
-        )
+    check_format(header.get("format", 1), DATASET_FORMAT)
     grids = _find_grids(contents, hints)
     names = _find_fields(contents, selection, grids)
     fields = {

@@ -9,8 +9,6 @@ import psutil
 
 from symhydro.support.errors import InputError
 
-# Where our own files keep what the arrays do not say.
-HEADER = "__symhydro__"
 BARE_NAME = "u"
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from symhydro.data.dataset import Dataset
+from symhydro.data.dataset import Dataset, read_from
 from symhydro.data.layout import read_axes
 from symhydro.io.assembly import GridSpec, assemble
 from symhydro.io.contents import Hints
@@ -75,9 +75,7 @@ def load_runs(
         raise InputError(f"in {str(path)!r}: {error}" if path else str(error)) from None
     for note in dict.fromkeys(note for contents in found for note in contents.notes):
         warnings.warn(f"in {path.name}: {note}" if path else note, SymhydroWarning, stacklevel=3)
-    for data in loaded if path else ():
-        data._origin = path
-    return loaded
+    return [read_from(data, path) for data in loaded]
 
 
 def _selections(fields: Fields) -> list[dict[str, str]]:

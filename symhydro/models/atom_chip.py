@@ -9,7 +9,7 @@ from scipy import constants, fft
 from scipy.integrate import solve_ivp
 
 from symhydro.data.dataset import Dataset
-from symhydro.models.conditions import check_real
+from symhydro.support.arguments import check_real
 from symhydro.support.errors import InputError
 
 _RUBIDIUM_87 = 86.909 * constants.atomic_mass

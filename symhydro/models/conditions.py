@@ -1,19 +1,12 @@
 """Checks of the arguments that simulators share."""
 
 from collections.abc import Callable
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from symhydro.data.grid import numeric_array, read_points
 from symhydro.support.errors import InputError
-
-
-def check_real(**values: object) -> None:
-    for name, value in values.items():
-        if not isinstance(value, Real) or not np.isfinite(float(value)):
-            raise InputError(f"{name} must be a finite real number, not {value!r}.")
 
 
 def read_times(times: ArrayLike) -> np.ndarray:

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from scipy import fft, linalg
 
 from symhydro.data.dataset import Dataset
-from symhydro.models.conditions import check_real, read_potential, read_times
+from symhydro.models.conditions import read_potential, read_times
+from symhydro.support.arguments import check_real, check_whole
 from symhydro.support.compiling import thread_count
-from symhydro.support.errors import SymhydroWarning, check_whole
+from symhydro.support.errors import SymhydroWarning
 
 _MAX_SITES = 20_000
 

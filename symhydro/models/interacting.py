@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symhydro.data.dataset import Dataset
-from symhydro.models.conditions import check_real, read_potential, read_times
+from symhydro.models.conditions import read_potential, read_times
 from symhydro.models.tebd import Run, tensor_networks
-from symhydro.support.errors import InputError, check_whole
+from symhydro.support.arguments import check_real, check_whole
+from symhydro.support.errors import InputError
 
 Checkpoint = str | os.PathLike[str] | None
 _MAX_SITES = 5000

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from scipy import linalg, special
 
 from symhydro.data.dataset import Dataset
-from symhydro.models.conditions import check_real, read_potential, read_times
-from symhydro.support.errors import InputError, check_whole
+from symhydro.models.conditions import read_potential, read_times
+from symhydro.support.arguments import check_real, check_whole
+from symhydro.support.errors import InputError
 
 
 def magnon_packet(

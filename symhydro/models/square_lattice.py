@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import fft, linalg
 
 from symhydro.data.dataset import Dataset
-from symhydro.models.conditions import check_real, read_potential, read_times
-from symhydro.support.errors import check_whole
+from symhydro.models.conditions import read_potential, read_times
+from symhydro.support.arguments import check_real, check_whole
 
 
 def square_lattice_quench(

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.models.conditions import check_real
+from symhydro.support.arguments import check_real, check_whole
 from symhydro.support.atomic import check_target, replacing
-from symhydro.support.errors import InputError, SymhydroWarning, check_whole
+from symhydro.support.errors import InputError, SymhydroWarning
 from symhydro.support.progress import Watch
+from symhydro.support.versions import CHECKPOINT_FORMAT
 
-_FORMAT = 1
 _SECONDS_BETWEEN_CHECKPOINTS = 10.0
 _LARGE_TRUNCATION = 0.05
 
@@ -111,7 +111,7 @@ class Run:
     def _save(self, state: Any, rows: list[np.ndarray], discarded: float) -> None:
         if self.checkpoint is None:
             return
-        header = json.dumps({"format": _FORMAT, "run": self.record, "discarded": float(discarded)})
+        header = json.dumps({"format": CHECKPOINT_FORMAT, "run": self.record, "discarded": float(discarded)})
         arrays: dict[str, Any] = {"header": header, "rows": np.array(rows), "times": self.times[: len(rows)]}
         for site in range(state.L):
             tensor = state.get_B(site)
@@ -135,7 +135,9 @@ class Run:
             with np.load(name, allow_pickle=False) as stored:
                 header, times = json.loads(str(stored["header"])), stored["times"]
                 shared = min(len(times), len(self.times))
-                same = header["format"] == _FORMAT and header["run"] == json.loads(json.dumps(self.record))
+                same = header["format"] == CHECKPOINT_FORMAT and header["run"] == json.loads(
+                    json.dumps(self.record)
+                )
                 if not same or not np.allclose(times[:shared], self.times[:shared]):
                     raise InputError(
                         f"the checkpoint {name!r} is of another run. Name another file, or delete it."

@@ -5,47 +5,17 @@ form a window may span many chunks, so a task returns its share of the windows' 
 further tasks add those up and fold them. The factors then merge in a tree.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from symhydro.data.dataset import Dataset
-from symhydro.data.survey import slabs, survey
+from symhydro.data.dataset import Dataset, holding
+from symhydro.data.slabs import in_tree, slabs, task
 from symhydro.numerics.blocks import Grouping, RowSource, fold_blocks, merge_jobs
 from symhydro.numerics.qr import Factor, single_threaded_blas, spans
 from symhydro.numerics.weak import Integrals, WeakRows
 
-_FAN_IN = 8
-Builder = Callable[[Dataset], RowSource]
-
-
-class _Part:
-    """Some snapshots of a field, addressed by their numbers in the whole."""
-
-    def __init__(self, values: np.ndarray, first: int, dtype: type) -> None:
-        self.values: np.ndarray = np.ascontiguousarray(values, dtype)
-        self.first, self.dtype = first, self.values.dtype
-
-    def __getitem__(self, snapshots: slice) -> np.ndarray:
-        return self.values[snapshots.start - self.first : snapshots.stop - self.first]
-
-
-class _Recipe:
-    """What a worker needs to rebuild the rows: everything but the data. It is opaque to Dask."""
-
-    def __init__(
-        self, data: Dataset, fields: Sequence[str], build: Builder, grouping: Grouping | None
-    ) -> None:
-        for name in fields:
-            survey(data, name)  # Travels with the copy, so that no worker scans the data.
-        self.empty, self.build, self.grouping = data._holding({}), build, grouping
-
-    def rows(self, parts: Mapping[str, np.ndarray], first: int) -> Any:
-        dtypes = {name: complex if np.iscomplexobj(part) else float for name, part in parts.items()}
-        return self.build(
-            self.empty._holding({name: _Part(part, first, dtypes[name]) for name, part in parts.items()})
-        )
+Builder = Callable[[Dataset], Any]
 
 
 def reduce_chunks(
@@ -54,13 +24,9 @@ def reduce_chunks(
     from dask import delayed
 
     source = build(data)
-    recipe = delayed(_Recipe(data, fields, build, grouping), traverse=False)
 
-    def task(function: Callable[..., Any], snapshots: slice) -> Any:
-        halo = source.snapshots_for(snapshots)
-        return delayed(function)(
-            recipe, {name: data._arrays[name][halo] for name in fields}, halo.start, snapshots
-        )
+    def on_chunk(work: Callable[..., Any], chunk: slice) -> Any:
+        return task(data, fields, work, chunk, source.snapshots_for(chunk))
 
     first, stop = source.snapshots.start, source.snapshots.stop
     chunks = [
@@ -69,35 +35,28 @@ def reduce_chunks(
         if s.start < stop and s.stop > first
     ]
     if isinstance(source, WeakRows):
-        shares = [(source.windows_touching(chunk), task(_integrate, chunk)) for chunk in chunks]
+        shares = [(source.windows_touching(c), on_chunk(partial(_integrate, build), c)) for c in chunks]
+        fold = delayed(partial(_fold_windows, build, grouping, holding(data, {})), pure=False)
         factors = []
         for job in source.jobs:
             own = [
                 share for windows, share in shares if windows.start < job.stop and windows.stop > job.start
             ]
-            factors.append(delayed(_fold_windows)(recipe, job, _tree(delayed(_added), own)))
+            factors.append(fold(job, in_tree(_added, own)))
     else:
-        factors = [task(_fold_points, chunk) for chunk in chunks]
-    return _tree(delayed(merge_jobs), factors).compute(), source
+        factors = [on_chunk(partial(_fold_points, build, grouping), chunk) for chunk in chunks]
+    return in_tree(merge_jobs, factors).compute(), source
 
 
-def _tree(combine: Callable[..., Any], items: list[Any]) -> Any:
-    while len(items) > 1:
-        items = [combine(*items[group]) for group in spans(0, len(items), _FAN_IN)]
-    return items[0]
-
-
-def _fold_points(
-    recipe: _Recipe, parts: Mapping[str, np.ndarray], first: int, snapshots: slice
-) -> list[Factor]:
-    rows = recipe.rows(parts, first)
+def _fold_points(build: Builder, grouping: Grouping | None, data: Dataset, snapshots: slice) -> list[Factor]:
+    rows = build(data)
     jobs = spans(snapshots.start, snapshots.stop, rows.jobs[0].stop - rows.jobs[0].start)
     with single_threaded_blas():
-        return fold_blocks(rows, (block for job in jobs for block in rows.blocks(job)), recipe.grouping)
+        return fold_blocks(rows, (block for job in jobs for block in rows.blocks(job)), grouping)
 
 
-def _integrate(recipe: _Recipe, parts: Mapping[str, np.ndarray], first: int, snapshots: slice) -> Integrals:
-    rows = recipe.rows(parts, first)
+def _integrate(build: Builder, data: Dataset, snapshots: slice) -> Integrals:
+    rows = build(data)
     with single_threaded_blas():
         return rows.integrate(rows.windows_touching(snapshots), snapshots)
 
@@ -110,7 +69,9 @@ def _added(*shares: Integrals) -> Integrals:
     return total
 
 
-def _fold_windows(recipe: _Recipe, job: slice, total: Integrals) -> list[Factor]:
-    rows = recipe.rows({}, 0)
+def _fold_windows(
+    build: Builder, grouping: Grouping | None, empty: Dataset, job: slice, total: Integrals
+) -> list[Factor]:
+    rows = build(empty)
     with single_threaded_blas():
-        return fold_blocks(rows, [rows.block_of(total.over(job))], recipe.grouping)
+        return fold_blocks(rows, [rows.block_of(total.over(job))], grouping)

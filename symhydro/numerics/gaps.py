@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.dataset import Dataset, axes_of, derived
 from symhydro.numerics.scales import WeakPlan
 
 _REACH = 5
@@ -35,7 +35,7 @@ def bridged(data: Dataset, fields: Iterable[str]) -> Dataset:
         for least_each_side in (2, 2, 1, 0):
             for index, axis in reversed(list(enumerate(axes_of(data)))):
                 _bridge_along(np.moveaxis(values, index, -1), axis.points, least_each_side)
-    return data._with(arrays)
+    return derived(data, arrays)
 
 
 def _bridge_along(lines: np.ndarray, points: np.ndarray, least_each_side: int) -> None:

@@ -10,7 +10,7 @@ from symhydro.algebra.fields import field, field_names, q
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.data.grid import Axis
-from symhydro.data.survey import ends_meet, has_gaps
+from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.strong import pointwise_kernel
@@ -49,17 +49,21 @@ def _lambdified(multiplier: sp.Expr) -> tuple[list[str], Callable[..., np.ndarra
 
 
 def localised(
-    data: Dataset, columns: Sequence[sp.Expr], complex_fields: frozenset[str], parameters: Mapping[str, float]
+    survey: Survey,
+    columns: Sequence[sp.Expr],
+    complex_fields: frozenset[str],
+    parameters: Mapping[str, float],
 ) -> tuple[Dataset, list[sp.Expr], frozenset[str]]:
     """The same problem with a new field for each non-local product."""
+    data = survey.data
     products = list(dict.fromkeys(p for column in columns for p in sp.Add.make_args(column) if p.has(q)))
     if not products:
         return data, list(columns), complex_fields
     _, *space = axes_of(data)
     used = field_names(*products)
     for index, axis in enumerate(space, start=1):
-        closed = axis.period is not None or all(ends_meet(data, name, index) for name in used)
-        if not (axis.uniform and closed) or has_gaps(data, used):
+        closed = axis.period is not None or all(survey.ends_meet(name, index) for name in used)
+        if not (axis.uniform and closed) or survey.has_gaps(used):
             raise InputError(
                 f"the term {to_text(products[0])} is non-local, and needs an even, periodic axis {axis.name} "
                 "with no missing values.\nIf the data lives on a ring, say so with --periodic."

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symhydro.algebra.fields import field_names
 from symhydro.data.dataset import Dataset, is_chunked
-from symhydro.data.survey import has_gaps, survey
+from symhydro.data.survey import Survey
 from symhydro.numerics import gaps
 from symhydro.numerics.blocks import Grouping, RowSource, fold_blocks, merge_jobs
 from symhydro.numerics.chunked import reduce_chunks
@@ -32,9 +32,13 @@ _ROWS_PER_INDEPENDENT = 2.0
 class Trajectory:
     """A dataset, and how its rows are made. ``bridged`` counts the values that were interpolated."""
 
-    data: Dataset
+    survey: Survey
     method: PointScheme | WeakPlan
     bridged: int = 0
+
+    @property
+    def data(self) -> Dataset:
+        return self.survey.data
 
     def describe(self) -> dict[str, Any]:
         if not isinstance(self.method, WeakPlan):
@@ -67,27 +71,27 @@ class Reduction:
 
 
 def prepare(
-    datasets: Sequence[Dataset], fields: Sequence[str], scheme: str | Scheme = "auto"
+    surveys: Sequence[Survey], fields: Sequence[str], scheme: str | Scheme = "auto"
 ) -> list[Trajectory]:
     """Settle the scheme, and the weak form's windows, for each dataset."""
     automatic = scheme == "auto"
     if automatic:
-        roomy = all(max(data.shape) >= _LEAST_POINTS_FOR_WINDOWS for data in datasets)
+        roomy = all(max(survey.data.shape) >= _LEAST_POINTS_FOR_WINDOWS for survey in surveys)
         scheme = WeakForm() if roomy else FiniteDifference()
     chosen = scheme if isinstance(scheme, Scheme) else scheme_class(scheme)()
     if not isinstance(chosen, WeakForm):
-        return [Trajectory(data, chosen) for data in datasets]
-    return [_windowed(data, fields, chosen, automatic) for data in datasets]
+        return [Trajectory(survey, chosen) for survey in surveys]
+    return [_windowed(survey, fields, chosen, automatic) for survey in surveys]
 
 
-def _windowed(data: Dataset, fields: Sequence[str], scheme: WeakForm, automatic: bool) -> Trajectory:
-    plan = plan_windows(data, fields, scheme)
-    if is_chunked(data) or not has_gaps(data, fields) or not gaps.needs_bridging(data, fields, plan):
-        return Trajectory(data, plan)
-    mended = gaps.bridged(data, fields)
-    count = sum(survey(data, name).missing - survey(mended, name).missing for name in fields)
-    if automatic and gaps.intact_share(mended, fields, plan) < 0.02:
-        return Trajectory(data, FiniteDifference(accuracy=4))
+def _windowed(survey: Survey, fields: Sequence[str], scheme: WeakForm, automatic: bool) -> Trajectory:
+    data, plan = survey.data, plan_windows(survey, fields, scheme)
+    if is_chunked(data) or not survey.has_gaps(fields) or not gaps.needs_bridging(data, fields, plan):
+        return Trajectory(survey, plan)
+    mended = Survey(gaps.bridged(data, fields))
+    count = sum(survey[name].missing - mended[name].missing for name in fields)
+    if automatic and gaps.intact_share(mended.data, fields, plan) < 0.02:
+        return Trajectory(survey, FiniteDifference(accuracy=4))
     return Trajectory(mended, plan, count)
 
 
@@ -121,8 +125,9 @@ def _folded(
     parameters: Mapping[str, float],
     grouping: Grouping | None,
 ) -> tuple[list[Factor], RowSource]:
-    data, local, complex_fields = localised(trajectory.data, columns, complex_fields, parameters)
-    build = partial(_rows, trajectory.method, local, complex_fields, parameters)
+    data, local, complex_fields = localised(trajectory.survey, columns, complex_fields, parameters)
+    gappy = trajectory.survey.has_gaps(field_names(*columns))
+    build = partial(_rows, trajectory.method, local, complex_fields, parameters, gappy)
     if is_chunked(data):
         return reduce_chunks(data, field_names(*local), build, grouping)
     source = build(data)
@@ -136,8 +141,9 @@ def _rows(
     columns: Sequence[sp.Expr],
     complex_fields: frozenset[str],
     parameters: Mapping[str, float],
+    gappy: bool,
     data: Dataset,
 ) -> RowSource:
     if isinstance(method, WeakPlan):
-        return WeakRows(data, columns, complex_fields, method, parameters)
-    return StrongRows(data, columns, complex_fields, method, parameters)
+        return WeakRows(data, columns, complex_fields, method, parameters, gappy)
+    return StrongRows(data, columns, complex_fields, method, parameters, gappy)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from symhydro.data.dataset import Dataset, axes_of, sampled
-from symhydro.data.survey import noise_level, survey
+from symhydro.data.survey import Survey, noise_level
 from symhydro.numerics.schemes import WeakForm
 from symhydro.numerics.windows import PLAIN_SUM_FROM
 from symhydro.support.errors import InputError
@@ -58,15 +58,14 @@ class WeakPlan:
         return replace(self, half_widths=widths)
 
 
-def plan_windows(data: Dataset, fields: Sequence[str], scheme: WeakForm) -> WeakPlan:
+def plan_windows(survey: Survey, fields: Sequence[str], scheme: WeakForm) -> WeakPlan:
+    data = survey.data
     levels = (
         {name: noise_level(data, name) for name in fields}
         if scheme.noise is None
         else scheme.noise_of(fields)
     )
-    noise = {
-        name: sigma for name, sigma in levels.items() if sigma > _NEGLIGIBLE_NOISE * survey(data, name).spread
-    }
+    noise = {name: sigma for name, sigma in levels.items() if sigma > _NEGLIGIBLE_NOISE * survey[name].spread}
     samples = {name: _sampled_lines(data, name) for name in fields}
     widths, smoothing = {}, {}
     for index, axis in enumerate(axes_of(data)):

@@ -5,13 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+from symhydro.support.arguments import check_whole, is_real
 from symhydro.support.errors import InputError, unknown
 from symhydro.support.names import AXES
 
-
-def _check_whole(name: str, value: object, low: int, high: int) -> None:
-    if type(value) is not int or not low <= value <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
+MOST_ACCURATE = 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +20,7 @@ class FiniteDifference:
     accuracy: int = 6
 
     def __post_init__(self) -> None:
-        _check_whole("accuracy", self.accuracy, 1, 24)
+        check_whole("accuracy", self.accuracy, 1, MOST_ACCURATE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +31,7 @@ class Spectral:
     accuracy: int = 8
 
     def __post_init__(self) -> None:
-        _check_whole("accuracy", self.accuracy, 1, 24)
+        check_whole("accuracy", self.accuracy, 1, MOST_ACCURATE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +46,7 @@ class SavitzkyGolay:
     degree: int = 6
 
     def __post_init__(self) -> None:
-        _check_whole("degree", self.degree, 1, 16)
+        check_whole("degree", self.degree, 1, 16)
         for axis, half in _half_widths(self.half_width).items():
             if 2 * half < self.degree:
                 raise InputError(
@@ -75,10 +73,10 @@ class WeakForm:
     noise: float | Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
-        _check_whole("accuracy", self.accuracy, 1, 24)
+        check_whole("accuracy", self.accuracy, 1, MOST_ACCURATE)
         _half_widths(self.half_width)
         levels = self.noise.values() if isinstance(self.noise, Mapping) else [self.noise or 0]
-        if not all(isinstance(level, int | float) and 0 <= level < float("inf") for level in levels):
+        if not all(is_real(level) and level >= 0 for level in levels):
             raise InputError(f"noise is {self.noise!r}. Give a standard deviation, or one for each field.")
 
     def noise_of(self, fields: Sequence[str]) -> dict[str, float]:
@@ -111,5 +109,5 @@ def _half_widths(half_width: int | Mapping[str, int]) -> Mapping[str, int]:
     for axis, value in table.items():
         if axis not in AXES:
             raise unknown("axis", axis, AXES, "half_width")
-        _check_whole("half_width", value, 1, 10**9)
+        check_whole("half_width", value, 1, 10**9)
     return table

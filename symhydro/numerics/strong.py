@@ -9,7 +9,6 @@ import sympy as sp
 
 from symhydro.algebra.jets import JetSpace
 from symhydro.data.dataset import Dataset
-from symhydro.data.survey import has_gaps
 from symhydro.numerics.blocks import Block, missing_points
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.kernels import Kernel
@@ -35,11 +34,12 @@ class StrongRows:
         complex_fields: frozenset[str],
         scheme: PointScheme,
         parameters: Mapping[str, float],
+        gappy: bool,
     ) -> None:
         self._kernel = pointwise_kernel(tuple(columns), complex_fields)
         self._settings = self._kernel.settings(parameters)
         self._values = Differentiator(data, scheme, self._kernel.jets)
-        self._gaps = has_gaps(data, {jet.field for jet in self._kernel.jets})
+        self._gaps = gappy
         self.snapshots, *self._sites = cuts = self._values.interior()
         self.shape = tuple(cut.stop - cut.start for cut in cuts)
         self.column_count, self.dtype = len(columns), self._kernel.dtype

@@ -20,7 +20,6 @@ from symhydro.algebra.by_parts import Orders, divergence_form
 from symhydro.algebra.debiasing import covariance_name, debiased
 from symhydro.algebra.jets import JetSpace
 from symhydro.data.dataset import Dataset, axes_of
-from symhydro.data.survey import has_gaps
 from symhydro.numerics.banded import Banded
 from symhydro.numerics.blocks import Block, missing_points
 from symhydro.numerics.derivatives import Differentiator
@@ -87,6 +86,7 @@ class WeakRows:
         complex_fields: frozenset[str],
         plan: WeakPlan,
         parameters: Mapping[str, float],
+        gappy: bool,
     ) -> None:
         axes = axes_of(data)
         integrands = _integrands(tuple(columns), complex_fields, len(axes), plan.noisy)
@@ -100,7 +100,7 @@ class WeakRows:
             if a.field == b.field
         }
         self._settings = kernel.settings({**parameters, **covariances})
-        self._gaps = has_gaps(data, {jet.field for jet in kernel.jets})
+        self._gaps = gappy
         self._sites = data.shape[1:]
 
         self._averages: list[dict[int, Banded]] = []

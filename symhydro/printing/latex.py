@@ -11,7 +11,8 @@ from symhydro.algebra.fields import as_jet, is_field
 from symhydro.algebra.terms import varies
 from symhydro.algebra.text import format_float, format_sum, split_fraction
 from symhydro.algebra.vectors import is_operator, is_vector
-from symhydro.support.errors import InputError, unknown
+from symhydro.support.arguments import check_whole
+from symhydro.support.errors import unknown
 from symhydro.support.names import greek_name
 
 Notation = Literal["subscript", "partial"]
@@ -39,9 +40,8 @@ _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
 def to_latex(expr: sp.Basic, *, digits: int = 4, notation: Notation = "subscript") -> str:
     if notation not in ("subscript", "partial"):
         raise unknown("notation", notation, ["subscript", "partial"])
-    if not isinstance(digits, int) or not 1 <= digits <= 17:
-        raise InputError(f"digits must be a whole number from 1 to 17, not {digits!r}.")
-    return _Printer(digits, notation).doprint(expr)
+    check_whole("digits", digits, 1, 17)
+    return _Printer(int(digits), notation).doprint(expr)
 
 
 def system_to_latex(equations: Sequence[sp.Eq], *, digits: int = 4, notation: Notation = "subscript") -> str:

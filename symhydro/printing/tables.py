@@ -94,6 +94,10 @@ class Tabulated:
         return "".join(table.html() for table in self._tables())
 
 
+def tables_of(shown: Tabulated) -> Sequence[Table]:
+    return shown._tables()
+
+
 def percent(share: float, *, signed: bool = False) -> str:
     if abs(share) < 1e-12:
         return "0%"

@@ -1,6 +1,7 @@
 """A result as a LaTeX document that compiles on its own."""
 
 from symhydro.printing.latex import escape, to_latex
+from symhydro.printing.tables import tables_of
 from symhydro.report.findings import Findings
 from symhydro.report.summary import method
 from symhydro.support.errors import listing
@@ -18,7 +19,7 @@ _PREAMBLE = r"""\documentclass{article}
 def document(findings: Findings) -> str:
     found, digits = findings.found, findings.digits
     body = [r"\section*{Discovered equation" + "s" * (len(found.frontiers) > 1) + "}"]
-    for equation in found._compact:
+    for equation in found.compact:
         # Inline mathematics breaks across lines, where a display would run off the page.
         formula = to_latex(equation, digits=digits, notation=findings.notation)
         body.append(rf"\begin{{center}}$\displaystyle {formula}$\end{{center}}")
@@ -38,7 +39,9 @@ def document(findings: Findings) -> str:
         if part is not None:
             body.append(rf"\subsection*{{{heading}}}")
             body += [
-                text for table in part._tables() for text in (escape(table.title), table.latex(digits=digits))
+                text
+                for table in tables_of(part)
+                for text in (escape(table.title), table.latex(digits=digits))
             ]
     return whole_document(body)
 

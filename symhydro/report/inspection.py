@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from symhydro.data.dataset import Dataset, axes_of, is_complex, read
-from symhydro.data.survey import ends_meet, noise_level, slabs, survey
+from symhydro.data.slabs import slabs
+from symhydro.data.survey import Survey, noise_level
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
 
 
 class Inspection(Tabulated):
     def __init__(self, data: Dataset) -> None:
-        self.data = data
+        self.data, self._survey = data, Survey(data)
 
     def to_dict(self) -> dict[str, Any]:
         data, axes = self.data, {}
@@ -25,7 +26,7 @@ class Inspection(Tabulated):
                 "uniform": axis.uniform,
                 "gaps": int((steps > 1.5 * np.median(steps)).sum()) if steps.size else 0,
                 "periodic": axis.period is not None,
-                "looks_periodic": index > 0 and all(ends_meet(data, name, index) for name in data),
+                "looks_periodic": index > 0 and all(self._survey.ends_meet(name, index) for name in data),
             }
         return {"shape": list(data.shape), "axes": axes, "fields": {name: self._field(name) for name in data}}
 
@@ -39,7 +40,7 @@ class Inspection(Tabulated):
             "complex": is_complex(data, name),
             "min": float(low) if low <= high else None,
             "max": float(high) if low <= high else None,
-            "missing": survey(data, name).missing,
+            "missing": self._survey[name].missing,
             "noise": noise_level(data, name),
             "staggered": name in data.staggered,
         }

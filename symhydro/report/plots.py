@@ -13,7 +13,7 @@ from symhydro.algebra.fields import field
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.preprocess import on_sites
-from symhydro.data.survey import has_gaps
+from symhydro.data.survey import Survey
 from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.result import Discovery
 from symhydro.printing.latex import to_latex
@@ -76,7 +76,7 @@ def summary(found: Discovery, data: Dataset, solution: Dataset | None = None) ->
         figure.subfigures(2, 1, squeeze=False, height_ratios=[len(names), max(count, len(names))])
     )
     figure.suptitle(
-        "\n".join(map(label, found._compact)),
+        "\n".join(map(label, found.compact)),
         fontsize=13 if max(f.chosen.size for f in found.frontiers) < 6 else 10,
     )
     draw_maps(upper, data, solution)
@@ -210,7 +210,7 @@ def _names(data: Dataset, solution: Dataset | None) -> Sequence[str]:
 
 def _aligned(data: Dataset) -> Dataset:
     """A solution lives on the sites, so staggered fields are moved there."""
-    return on_sites(data) if data.staggered and not has_gaps(data, data.staggered) else data
+    return on_sites(data) if data.staggered and not Survey(data).has_gaps(data.staggered) else data
 
 
 def _shared_times(data: Dataset, solution: Dataset | None) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from numbers import Integral, Real
 
 from numpy.typing import ArrayLike
 
@@ -10,7 +9,8 @@ from symhydro.search.baselines import brute_force, cross_entropy, lasso, stridge
 from symhydro.search.exact import exact
 from symhydro.search.problem import Problem, Subset
 from symhydro.search.records import Records
-from symhydro.support.errors import InputError, unknown
+from symhydro.support.arguments import check_amount, check_whole
+from symhydro.support.errors import unknown
 from symhydro.support.progress import Watch
 
 ALGORITHMS: dict[str, Callable[..., None]] = {
@@ -50,7 +50,7 @@ def best_subsets(
         SearchInterrupted: On Ctrl-C. It is a ``KeyboardInterrupt`` that carries the best found so far.
     """
     algorithm = algorithm_name(algorithm)
-    check_count("max_terms", max_terms)
+    check_whole("max_terms", max_terms)
     check_amount("time_limit", time_limit)
     problem = Problem(theta, target)
     records = Records(problem, min(max_terms, problem.column_count))
@@ -72,13 +72,3 @@ def algorithm_name(name: str) -> str:
         if re.sub("[-_ ]", "", str(name)).lower() == known.replace("_", ""):
             return known
     raise unknown("algorithm", name, ALGORITHMS)
-
-
-def check_count(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
-
-
-def check_amount(name: str, value: object) -> None:
-    if value is not None and not (isinstance(value, Real) and float(value) >= 0):
-        raise InputError(f"{name} must be a number of at least 0, not {value!r}.")

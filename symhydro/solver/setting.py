@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from symhydro.algebra.fields import Jet
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.data.grid import Axis, numeric_array
-from symhydro.data.survey import ends_meet, has_gaps
+from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.gaps import bridged
 from symhydro.numerics.schemes import FiniteDifference
@@ -33,8 +33,8 @@ class Setting:
         accuracy: int,
         odd: Collection[str],
     ) -> None:
-        self.system, self.data = system, data
-        self._mended = bridged(data, data.fields) if has_gaps(data, data.fields) else data
+        self.system, self.data, self._survey = system, data, Survey(data)
+        self._mended = bridged(data, data.fields) if self._survey.has_gaps(data.fields) else data
         self._history = cache(self._interpolant)
         if missing := set(system.external) - set(data.fields):
             raise InputError(
@@ -84,7 +84,7 @@ class Setting:
         if name != "auto":
             return name
         if axes_of(self.data)[index].period is not None or (
-            seen and all(ends_meet(self.data, f, index) for f in fields)
+            seen and all(self._survey.ends_meet(f, index) for f in fields)
         ):
             return "periodic"
         return "data" if seen else "fixed"

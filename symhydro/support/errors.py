@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Integral
 
 
 class InputError(ValueError):
@@ -27,8 +26,3 @@ def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> I
     hint = f" Did you mean {close[0]!r}?" if close else ""
     place = f" in {where}" if where else ""
     return InputError(f"unknown {kind} {name!r}{place}.{hint}\nChoose from: {listing(choices)}.")
-
-
-def check_whole(name: str, value: object, low: int, high: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")

@@ -8,6 +8,7 @@ from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import FUNCTIONS, Scope
 from symhydro.data.grid import Axis
+from symhydro.data.survey import Survey
 from symhydro.numerics import kernel_cache, weak
 from symhydro.numerics.kernels import Kernel
 from symhydro.numerics.qr import Factor, merged
@@ -101,14 +102,14 @@ def test_strong_rows_equal_the_explicit_matrix(burgers):
     columns = [u[1:-1] * u_x, burgers.t[1:-1, None] * burgers.x * u[1:-1], (u[2:] - u[:-2]) / (2 * dt)]
     matrix = np.column_stack([column.ravel() for column in columns])
     r = reduce_rows(
-        prepare([burgers], ["u"], sh.FiniteDifference(accuracy=2)), read("u*u_x", "t*x*u", "u_t")
+        prepare([Survey(burgers)], ["u"], sh.FiniteDifference(accuracy=2)), read("u*u_x", "t*x*u", "u_t")
     ).r
     np.testing.assert_allclose(r.T @ r, matrix.T @ matrix, rtol=1e-10)
 
 
 def test_weak_rows_do_not_depend_on_how_the_work_is_cut(burgers, monkeypatch):
     def gram():
-        r = reduce_rows(prepare([burgers], ["u"], sh.WeakForm()), read("u*u_xx", "u", "u_t")).r
+        r = reduce_rows(prepare([Survey(burgers)], ["u"], sh.WeakForm()), read("u*u_xx", "u", "u_t")).r
         return r.T @ r
 
     whole = gram()

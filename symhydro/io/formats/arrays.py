@@ -10,7 +10,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from symhydro.io.contents import BARE_NAME, HEADER, Contents, check_fits
+from symhydro.data.dataset_file import HEADER
+from symhydro.io.contents import BARE_NAME, Contents, check_fits
 from symhydro.io.unpickle import unpickle
 from symhydro.support.errors import InputError
 

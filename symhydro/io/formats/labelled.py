@@ -6,16 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.io.contents import BARE_NAME, HEADER, Contents, Hints, check_fits
+from symhydro.data.dataset_file import NETCDF_HEADER, PARTS
+from symhydro.io.contents import BARE_NAME, Contents, Hints, check_fits
 from symhydro.io.labels import find_axes, match
 from symhydro.io.sheet import Sheet
 from symhydro.io.tables import interpret
 from symhydro.support.errors import InputError, listing
 from symhydro.support.names import AXES
-
-# NetCDF has no complex numbers, so our files give such a field a last axis of this name.
-PARTS = "__real_and_imaginary__"
-NETCDF_HEADER = HEADER.strip("_")
 
 
 def read_netcdf(path: Path, hints: Hints, engine: str) -> Contents:

@@ -11,7 +11,8 @@ from symhydro.algebra.fields import field_names, jet_expression, parameters, ren
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.solved_form import Solved, solve_for_leading
 from symhydro.printing.tables import percent
-from symhydro.support.errors import InputError, listing
+from symhydro.support.arguments import check_share
+from symhydro.support.errors import listing
 from symhydro.theory.comparison.matching import terms_of
 from symhydro.theory.comparison.term_table import Comparison, TermComparison, Verdict
 from symhydro.theory.comparison.verdicts import Judgement, judge
@@ -47,8 +48,7 @@ def align(
 
 
 def compare_aligned(sides: Aligned, tolerance: float) -> Comparison:
-    if not isinstance(tolerance, int | float) or not 0 <= tolerance < 1:
-        raise InputError(f"the tolerance is {tolerance!r}. Give a share from 0 to 1, such as 0.05 for 5%.")
+    check_share("tolerance", tolerance, 0.05, zero=True)
     shared = [jet for jet in sides.found if jet in sides.expected]
     if not shared:
         return _unrelated(sides, tolerance)

@@ -10,7 +10,7 @@ import sympy as sp
 from symhydro.algebra.equations import equation
 from symhydro.algebra.fields import jet_expression, parameters
 from symhydro.algebra.jets import JetSpace
-from symhydro.printing.tables import Table, Tabulated
+from symhydro.printing.tables import Table, Tabulated, tables_of
 from symhydro.support.errors import InputError, listing
 from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
 from symhydro.theory.comparison.matching import inner_numbers, terms_of
@@ -48,7 +48,7 @@ class Inference(Tabulated, Mapping[str, float]):
 
     def _tables(self) -> list[Table]:
         rows = [[sp.Symbol(name), sp.Float(value)] for name, value in self.items()]
-        return [Table(["parameter", "value"], rows), *self.comparison._tables()]
+        return [Table(["parameter", "value"], rows), *tables_of(self.comparison)]
 
 
 def infer(

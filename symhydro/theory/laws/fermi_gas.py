@@ -14,7 +14,9 @@ from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import coefficients
 from symhydro.algebra.text import to_portable, to_text
 from symhydro.printing.latex import Notation, system_to_latex
-from symhydro.support.errors import InputError, SymhydroWarning, check_whole, listing
+from symhydro.support.arguments import check_whole
+from symhydro.support.errors import InputError, SymhydroWarning, listing
+from symhydro.support.versions import REPORT_FORMAT
 from symhydro.theory.laws import fermi_sea
 from symhydro.theory.laws.fermi_sea import Closure, a, k
 
@@ -130,7 +132,7 @@ class Hydrodynamics:
     def to_dict(self) -> dict[str, Any]:
         equations = [{"lhs": to_portable(e.lhs), "rhs": to_portable(e.rhs)} for e in self.equations]
         return {
-            "format": 1,
+            "format": REPORT_FORMAT,
             "warnings": [],
             "equations": equations,
             "expansion": self.expansion,

@@ -12,7 +12,8 @@ from symhydro.algebra import fields
 from symhydro.algebra.equations import equation, read_constant
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.terms import coefficients
-from symhydro.support.errors import InputError, check_whole
+from symhydro.support.arguments import check_whole
+from symhydro.support.errors import InputError
 
 
 def magnon(hopping: object = -1, anisotropy: object = 0, *, potential: object = 0, order: int = 4) -> sp.Eq:

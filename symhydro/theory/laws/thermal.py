@@ -1,5 +1,6 @@
 """The temperature of an ideal gas, from the pressure term of its equation."""
 
+from symhydro.support.arguments import check_positive
 from symhydro.support.errors import InputError
 from symhydro.theory.comparison.alignment import align, compare_aligned
 from symhydro.theory.comparison.inference import infer
@@ -16,8 +17,7 @@ def temperature(found: object, *, mass: float, length: float = 1.0, time: float 
     """
     from scipy import constants
 
-    if not all(isinstance(value, int | float) and value > 0 for value in (mass, length, time)):
-        raise InputError("the mass and the units must be positive numbers.")
+    check_positive(mass=mass, length=length, time=time)
     if not any(
         row.found != 0 and row.expected.free_symbols
         for row in compare_aligned(align(found, _IDEAL_GAS), 0).terms

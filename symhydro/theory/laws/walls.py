@@ -4,12 +4,12 @@ The premise is the exact profile on each ray, u = (P/2π) arcsin(x / (ζ₀t)), 
 """
 
 from math import gcd
-from numbers import Integral
 
 import sympy as sp
 
 from symhydro.algebra import fields
 from symhydro.algebra.equations import equation, read_constant
+from symhydro.support.arguments import is_whole
 from symhydro.support.errors import InputError
 from symhydro.theory.comparison.inference import Inference, infer
 
@@ -52,7 +52,7 @@ def _parameters(P: int | sp.Expr | None, Q: int) -> tuple[sp.Expr, sp.Expr]:
     if P is None:
         return _P, _ZETA
     period = read_constant(P)
-    coprime = period.is_Integer and isinstance(Q, Integral) and 0 < Q < period and gcd(int(period), Q) == 1
+    coprime = period.is_Integer and is_whole(Q) and 0 < Q < period and gcd(int(period), Q) == 1
     if period.is_number and not coprime:
         raise InputError(
             f"P = {P} and Q = {Q} must be coprime whole numbers with 0 < Q < P, where Δ = cos(πQ/P).\n"

@@ -82,6 +82,10 @@ class Proposals(Tabulated, Sequence[Proposal]):
         return [Table(["found", "proposal", "deviation", "by chance"] + ["residual"] * checked, rows, title)]
 
 
+def gathered(proposals: Sequence[Proposal], equations: Sequence[sp.Eq]) -> Proposals:
+    return Proposals(_proposals=tuple(proposals), _equations=tuple(equations))
+
+
 def parts_of(given: sp.Eq) -> tuple[sp.Expr | None, sp.Expr]:
     """The left side, and the side with the numbers. In "... = 0", that is the left."""
     return (None, given.lhs) if given.rhs == 0 else (given.lhs, given.rhs)

@@ -11,17 +11,14 @@ import sympy as sp
 from symhydro.algebra.equations import read_systems
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.solved_form import Solved, solve_for_leading
-from symhydro.support.errors import InputError
+from symhydro.support.arguments import check_share
 
 
 class Approximate:
     """A system in solved form, with symbols for its decimal coefficients."""
 
     def __init__(self, system: object, tolerance: float, fields: Iterable[str] | None = None) -> None:
-        if not isinstance(tolerance, int | float) or not 0 <= tolerance < 1:
-            raise InputError(
-                f"the tolerance is {tolerance!r}. Give a share from 0 to 1, such as 0.01 for 1%."
-            )
+        check_share("tolerance", tolerance, 0.01, zero=True)
         self.reading = read_systems(system, fields=fields)
         self.space = JetSpace(self.reading.complex_fields)
         self.axis_count = self.reading.scope.dimensions + 1

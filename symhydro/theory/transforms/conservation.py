@@ -15,7 +15,8 @@ from symhydro.algebra.solved_form import eliminate
 from symhydro.algebra.terms import term_order, varies
 from symhydro.algebra.text import to_text
 from symhydro.printing.latex import to_latex
-from symhydro.support.errors import InputError, check_whole, listing
+from symhydro.support.arguments import check_whole
+from symhydro.support.errors import InputError, listing
 from symhydro.theory.transforms.approximate import Approximate
 
 _MAX_CANDIDATES = 1500

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symhydro.algebra.equations import declared_fields
 from symhydro.algebra.fields import AXES, jet_expression
 from symhydro.algebra.parity import Symmetry, parity
 from symhydro.algebra.solved_form import eliminate
@@ -73,7 +74,7 @@ def odd_fields(
     system: object, names: Collection[str], odd: Iterable[str] | None = None
 ) -> dict[str, frozenset[str]]:
     """The fields that change sign under P, and under T."""
-    declared = {name: table for name, table in getattr(system, "_parities", {}).items() if table}
+    declared = {name: table for name, table in declared_fields(system).items() if table.keys() & {"P", "T"}}
     if odd is None and declared:
         return {
             key: frozenset(name for name, table in declared.items() if table.get(key) == -1) for key in "PT"
