@@ -53,7 +53,7 @@ def run_cases(names: Sequence[str], systems: Systems) -> Iterator[tuple[str, Out
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", sh.SymhydroWarning)
-                warnings.filterwarnings("always", "the truncation error")
+                warnings.filterwarnings("always", "the truncation error|the ground state")
                 outcome = CASES[name](systems)
         except NeedsTensorNetworks:
             outcome = None

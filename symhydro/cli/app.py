@@ -9,7 +9,7 @@ import typer
 
 from symhydro import __version__
 from symhydro.cli import demo, discover, equations, files, reproduce, simulate, solve
-from symhydro.cli.console import reporting
+from symhydro.cli.console import reporting, spell_out_what_cannot_be_shown
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -45,4 +45,5 @@ def main() -> None:
     # SymPy and numba make a million long-lived objects, and scanning them is a fifth of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    spell_out_what_cannot_be_shown()
     app(prog_name="symhydro")

@@ -1,7 +1,11 @@
 """Results go to standard output; warnings and errors go to standard error."""
 
+import codecs
 import functools
+import io
 import json
+import sys
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,8 +14,12 @@ from typing import Annotated, Any, ParamSpec
 import typer
 
 from symhydro.support.errors import InputError, SymhydroWarning
+from symhydro.support.language import in_shell
+from symhydro.support.names import greek_name
 
 DISAGREES, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+_PLAIN_SIGNS = str.maketrans({"−": "-", "×": "x", "≤": "<=", "≥": ">=", "≈": "~", "∂": "d", "‖": "|"})
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX too.")]
@@ -20,8 +28,32 @@ Tolerance = Annotated[float, typer.Option(help="The relative deviation that a co
 Arguments = ParamSpec("Arguments")
 
 
+def worded(message: object) -> str:
+    return (
+        in_shell(message.wording)
+        if isinstance(message, InputError | SymhydroWarning)
+        else in_shell(str(message))
+    )
+
+
+def spell_out_what_cannot_be_shown() -> None:
+    """A console in a legacy code page gets rho for ρ, and no crash."""
+
+    def spelt(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        text = unicodedata.normalize("NFKC", error.object[error.start : error.end]).translate(_PLAIN_SIGNS)
+        return "".join(greek_name(c) or c for c in text).encode(
+            "ascii", "backslashreplace"
+        ).decode(), error.end
+
+    codecs.register_error("symhydro.spelt", spelt)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="symhydro.spelt")
+
+
 def tell(label: str, message: object) -> None:
-    first, *rest = str(message).splitlines() or [""]
+    first, *rest = worded(message).splitlines() or [""]
     typer.echo("\n".join([f"{label}: {first}", *(" " * (len(label) + 2) + line for line in rest)]), err=True)
 
 
@@ -39,8 +71,8 @@ def collected_warnings() -> Iterator[list[str]]:
         def show(message: Warning | str, category: type[Warning], *place: Any, **options: Any) -> None:
             if not issubclass(category, SymhydroWarning):
                 show_other(message, category, *place, **options)
-            elif str(message) not in messages:
-                messages.append(str(message))
+            elif worded(message) not in messages:
+                messages.append(worded(message))
                 tell("warning", message)
 
         warnings.simplefilter("always", SymhydroWarning)

@@ -192,5 +192,5 @@ def _solution(
     except sh.InputError as error:
         if required:
             raise
-        console.tell("warning", f"the figure shows no solution: {error}")
+        console.tell("warning", f"the figure shows no solution: {error.wording}")
         return None

@@ -3,16 +3,18 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from symhydro.algebra.fields import field_names
+from symhydro.algebra.identities import linearly_dependent
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import find_spike
 from symhydro.discovery.fitting import Found
-from symhydro.discovery.frontier import Frontier
+from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.discovery.rivals import rivals
 from symhydro.discovery.time_budget import Searcher
-from symhydro.discovery.tuning import Range
+from symhydro.discovery.tuning import Range, range_option
 from symhydro.search.choice import SCHEME_FLOOR, Noise
 from symhydro.support.errors import listing
+from symhydro.support.language import option
 
 POOR_FIT = 0.2
 
@@ -35,7 +37,7 @@ def cautions(
     ):
         yield (
             f"the search for {side} ran out of time. Sizes without proof: {unproven}. "
-            "Raise --time-limit, or lower --max-terms."
+            f"Raise {option('time_limit')}, or lower {option('max_terms')}."
         )
     if not chosen.size:
         if automatic or not frontier.fits:
@@ -63,17 +65,29 @@ def cautions(
         yield (
             f"the data cannot tell {listing(ours)} from {listing(theirs)}: {to_text(other.compact)} "
             f"fits about as well (residual {other.residual:.1e} against {chosen.residual:.1e}). "
-            "Another initial state would help."
+            + _what_would_tell(chosen, other)
         )
     largest = chosen.size == frontier[-1].size < len(frontier.candidates)
     if automatic and largest and noise.misfit(chosen.residual) > SCHEME_FLOOR:
-        yield f"the equation for {side} is the largest searched. Raise --max-terms to see if it is complete."
+        yield (
+            f"the equation for {side} is the largest searched. "
+            f"Raise {option('max_terms')} to see if it is complete."
+        )
     for name, value in chosen.parameters.items():
         position = ranges[name].position(value)
         if ranges[name].cut and position < 0.01:
             yield f"{name} = {value:.4g}, and no negative value was tried: {ranges[name].cut}"
         elif not 0.001 < position < 0.999:
-            yield f"{name} = {value:.4g} lies at the end of its range. Widen it with --tune {name}=LOW:HIGH."
+            yield f"{name} = {value:.4g} lies at the end of its range. Widen it with {range_option(name)}."
+
+
+def _what_would_tell(one: Fit, other: Fit) -> str:
+    differing = set(one.terms) ^ set(other.terms)
+    if linearly_dependent([*{*one.terms, *other.terms}]):
+        return "These terms are tied by an identity, so no data can. Offer one of them less."
+    if not field_names(*differing):
+        return "They hold no field, so only a wider range in space or time would help."
+    return "Another initial state would help."
 
 
 def _spikes(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:

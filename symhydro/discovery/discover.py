@@ -22,8 +22,9 @@ from symhydro.io.loading import load
 from symhydro.numerics.rows import prepare, reduce_rows
 from symhydro.numerics.schemes import Scheme
 from symhydro.search.selection import algorithm_name
-from symhydro.support.arguments import check_amount, check_whole
+from symhydro.support.arguments import check_amount, check_whole, native
 from symhydro.support.errors import InputError, SymhydroWarning, listing
+from symhydro.support.language import in_python
 
 DataLike = Dataset | str | os.PathLike[str]
 
@@ -109,7 +110,7 @@ def discover(
         warnings.warn(note, SymhydroWarning, stacklevel=2)
     settings = {
         "grammar": library.grammar.name,
-        "schemes": [trajectory.describe() for trajectory in trajectories],
+        "schemes": native([trajectory.describe() for trajectory in trajectories]),
         "rows": reduction.row_count,
         "algorithm": algorithm,
         "size": size and int(size),
@@ -122,7 +123,7 @@ def discover(
     return result_on(
         Basis(tuple(fields), library.complex_fields, tuple(datasets[0].coords), tuple(trajectories)),
         frontiers=tuple(frontiers),
-        warnings=tuple(dict.fromkeys(notes)),
+        warnings=tuple(dict.fromkeys(map(in_python, notes))),
         settings=settings,
         grammar=library.grammar,
     )

@@ -21,6 +21,7 @@ from symhydro.grammar.default import default_table
 from symhydro.grammar.files import builtin_names
 from symhydro.grammar.rules import CENTER, Grammar, Term, field_properties, has_real_coefficients
 from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.language import either
 from symhydro.support.names import SUBSCRIPTED
 
 GrammarLike: TypeAlias = Grammar | str | os.PathLike[str] | Sequence[Term] | None
@@ -86,7 +87,8 @@ def shared_fields(datasets: Sequence[Dataset]) -> tuple[Scope, frozenset[str]]:
     fields = [name for name in datasets[0] if all(name in data.fields for data in datasets)]
     if not fields:
         contents = "; ".join(listing(data.fields) for data in datasets)
-        raise InputError(f"the trajectories share no field: {contents}.\nRename them with --field NEW=OLD.")
+        renaming = either('.select(NEW="OLD")', "--field NEW=OLD")
+        raise InputError(f"the trajectories share no field: {contents}.\nRename them with {renaming}.")
     complex_fields = frozenset(name for name in fields if any(is_complex(data, name) for data in datasets))
     return Scope(tuple(fields), len(datasets[0].shape) - 1), complex_fields
 
@@ -118,7 +120,8 @@ def _resolve(grammar: GrammarLike, lhs: LeftSides, scope: Scope, complex_fields:
         return _default(scope.fields, complex_fields, scope.dimensions, damping)
     if isinstance(grammar, str | os.PathLike):
         if isinstance(grammar, str) and len(split_list(grammar)) > 1 and not grammar.endswith(".toml"):
-            raise InputError(f"{grammar!r} is no grammar's name. Give terms as a list, or with --terms.")
+            how = either("as a list", "with --terms")
+            raise InputError(f"{grammar!r} is no grammar's name. Give terms {how}.")
         return _builtin(grammar) if grammar in builtin_names() else Grammar.load(grammar)
     if not isinstance(grammar, list | tuple | np.ndarray):
         raise InputError(
@@ -166,12 +169,10 @@ def _fitted(
 ) -> Grammar:
     """The data decides which fields are complex, the number of dimensions, and where the centre is."""
     if missing := [name for name in rules.fields if renamed.get(name, name) not in scope.fields]:
-        spare = next((name for name in scope.fields if name not in rules.fields), "NAME")
-        options = " ".join(f"--field {name}={spare if name in missing else name}" for name in rules.fields)
         raise InputError(
             f"unknown field {missing[0]!r}: the grammar {rules.name!r} needs {listing(rules.fields)}, "
             f"and the data has {listing(scope.fields)}.\n"
-            f"Select and rename the data's fields, as with {options}."
+            f"Select and rename the data's fields, as with {_renaming(rules.fields, scope.fields)}."
         )
     changes: dict[str, object] = {}
     if rules.dimensions != scope.dimensions:
@@ -186,3 +187,11 @@ def _fitted(
             raise InputError(f'only {listing(middle)} can be "{CENTER}". Give {stray[0]} a number.')
         changes["constants"] = {**rules.constants, **{name: middle[name] for name in centres}}
     return rules.replace(**changes) if changes else rules
+
+
+def _renaming(needed: Iterable[str], present: Sequence[str]) -> str:
+    """Each missing name gets one of the spare fields, in their order."""
+    spare = (name for name in present if name not in needed)
+    pairs = {name: name if name in present else next(spare, "NAME") for name in needed}
+    arguments = ", ".join(f'{new}="{old}"' for new, old in pairs.items())
+    return either(f".select({arguments})", " ".join(f"--field {new}={old}" for new, old in pairs.items()))

@@ -17,9 +17,11 @@ from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.strong import pointwise_kernel
 from symhydro.support.errors import InputError
+from symhydro.support.language import PERIODIC, either
 
 # A value this far below a field's largest is round-off.
 _NEGLIGIBLE = 1e-13
+_WINDOW = either(".window", "--x-min, --x-max or --t-min")
 
 
 def check_data(
@@ -37,7 +39,7 @@ def check_data(
         if all(survey[name].spread <= _NEGLIGIBLE * survey[name].peak for survey in surveys):
             raise InputError(
                 f"the field {name!r} is constant, so it has no dynamics to learn.\n"
-                "Check the file and the window, or leave the field out with --field."
+                f"Check the file and the window, or leave the field out with {either('.select', '--field')}."
             )
     check_domains([survey.data for survey in surveys], singular, complex_fields)
     return notes
@@ -87,7 +89,7 @@ def _check_values(survey: Survey, name: str, label: str) -> list[str]:
         if axis.period is not None and axis.uniform and len(axis) >= 16 and not survey.ends_meet(name, index):
             notes.append(
                 f"{name} is not smooth across the ends of the periodic axis {axis.name}. "
-                "If its last point repeats the first, drop it. If the ends are open, omit --periodic."
+                f"If its last point repeats the first, drop it. If the ends are open, omit {PERIODIC}."
             )
     return notes
 
@@ -114,7 +116,7 @@ def _check_domain(data: Dataset, singular: dict[sp.Expr, sp.Expr], complex_field
             raise InputError(
                 f"the term {to_text(singular[argument])} is singular where {inner} is zero, and {inner} "
                 f"reaches zero in the data: it runs from {low:.3g} to {high:.3g}.\n"
-                "Keep to a window where it does not (--x-min, --x-max, --t-min), or exclude the term."
+                f"Keep to a part where it does not, with {_WINDOW}, or exclude the term."
             )
 
 

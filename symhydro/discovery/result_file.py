@@ -14,7 +14,8 @@ from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.discovery.result import Basis, Discovery, result_on
 from symhydro.grammar.rules import grammar_from
 from symhydro.support.encoding import decode_text
-from symhydro.support.errors import InputError
+from symhydro.support.errors import InputError, within
+from symhydro.support.language import either
 from symhydro.support.names import AXES, check_field_names
 from symhydro.support.versions import RESULT_FORMAT, check_format
 
@@ -29,12 +30,12 @@ def load_result(path: str | os.PathLike[str]) -> Discovery:
     except OSError as error:
         raise InputError(f"cannot open {name!r}: {error.strerror}. Check the path.") from None
     except InputError as error:
-        raise InputError(f"in the result {name!r}: {error}") from None
+        raise within(f"the result {name!r}", error) from None
     except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
         detail = f"the key {error} is missing" if isinstance(error, KeyError) else error
         raise InputError(
             f"{name!r} is empty, damaged, or no saved result ({detail}).\n"
-            "Write one with discover --output FILE.json."
+            f"Write one with {either('Discovery.save', 'discover --output FILE.json')}."
         ) from None
 
 

@@ -19,6 +19,7 @@ from symhydro.numerics.rows import Trajectory, reduce_rows
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR
 from symhydro.support.errors import InputError
+from symhydro.support.language import either, in_both
 
 _SCAN_POINTS = 16
 _ROUNDS = 3
@@ -58,6 +59,10 @@ class Range:
         return (value - self.low) / (self.high - self.low)
 
 
+def range_option(name: str) -> str:
+    return either(f'a Grammar that has tunable={{"{name}": [LOW, HIGH]}}', f"--tune {name}=LOW:HIGH")
+
+
 def parameter_ranges(library: Library, surveys: Sequence[Survey]) -> dict[str, Range]:
     ranges, datasets = {}, [survey.data for survey in surveys]
     for name, limits in library.grammar.tunable.items():
@@ -85,7 +90,7 @@ def _regular_part(
     except InputError as error:
         if wanted.high <= 0:
             raise
-        return Range(0.0, wanted.high, " ".join(str(error).splitlines()))
+        return Range(0.0, wanted.high, in_both(" ".join(error.wording.splitlines())))
     return wanted
 
 
@@ -106,7 +111,7 @@ def _usual_range(symbol: sp.Symbol, term: sp.Expr, survey: Survey) -> Range:
             if product.has(symbol) and rest.is_number and (size := abs(complex(rest))):
                 low, high = sorted((limit / size) ** exponent for limit in (0.1, 20))
                 return Range(low, high)
-    raise InputError(f"the parameter {symbol} has no usual range. Give one with --tune {symbol}=LOW:HIGH.")
+    raise InputError(f"the parameter {symbol} has no usual range. Give one with {range_option(symbol.name)}.")
 
 
 def tune(

@@ -25,7 +25,7 @@ from symhydro.grammar.products import Products
 from symhydro.grammar.ranges import Values, per_field, plain, read_values
 from symhydro.grammar.schema import check_grammar
 from symhydro.printing.tables import Table, Tabulated
-from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.errors import InputError, listing, unknown, within
 
 Term: TypeAlias = str | sp.Expr
 CENTER = "center"
@@ -77,7 +77,7 @@ class Grammar(Tabulated):
         try:
             return grammar_from(table)
         except InputError as error:
-            raise InputError(f"in the grammar {os.fspath(source)!r}: {error}") from None
+            raise within(f"the grammar {os.fspath(source)!r}", error) from None
 
     def replace(self, **changes: Any) -> "Grammar":
         """A copy with some keys changed, as in ``grammar.replace(impose=["P"])``."""

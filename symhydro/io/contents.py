@@ -2,12 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import prod
 from typing import Any
-
-import psutil
-
-from symhydro.support.errors import InputError
 
 BARE_NAME = "u"
 
@@ -42,23 +37,3 @@ class Contents:
     aside: set[str] = field(default_factory=set)
     header: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-
-
-def memory_at_hand() -> int:
-    available = psutil.virtual_memory().available
-    if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
-        if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
-            return min(available, limit - process.memory_info().vms)
-    return available
-
-
-def check_fits(name: str, shape: tuple[int, ...], item_size: int = 8) -> None:
-    """Call before allocating what a file declares. Loading may need a second copy."""
-    needed = prod(map(int, shape)) * max(item_size, 8)
-    if needed > 2**24 and 2 * needed > (available := memory_at_hand()):
-        raise InputError(
-            f"{name!r} is declared with shape {tuple(shape)}, which is {needed / 1e9:,.1f} GB, and "
-            f"{available / 1e9:.1f} GB of memory is at hand.\nSave a part of it, or use a .npy file or Zarr, "
-            "which are read in slabs."
-        )

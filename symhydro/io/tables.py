@@ -6,11 +6,12 @@ from math import prod
 
 import numpy as np
 
-from symhydro.io.contents import BARE_NAME, Contents, Hints, check_fits
+from symhydro.io.contents import BARE_NAME, Contents, Hints
 from symhydro.io.labels import axis_rank, find_axes, match, plain_name
 from symhydro.io.numbers import read_number
 from symhydro.io.sheet import Sheet
 from symhydro.support.errors import InputError, listing
+from symhydro.support.memory import check_fits
 from symhydro.support.names import AXES
 
 _ROW_NUMBERS = re.compile(r"(|index|idx|id|row|no|nr|unnamed_\d+)", re.IGNORECASE)

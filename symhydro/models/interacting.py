@@ -118,15 +118,7 @@ def interacting_fermions(
         filled = np.diff(np.floor(np.arange(sites + 1) * particles / sites + 0.5))
         state = tenpy.MPS.from_lat_product_state(trapped.lat, [["full" if n else "empty"] for n in filled])
         if not run.resumes:
-            options = {"trunc_params": run.truncation, "mixer": True, "max_sweeps": 40, "N_sweeps_check": 2}
-            options |= {
-                "max_E_err": 1e-9,
-                "max_S_err": 1e-3,
-                "max_trunc_err": 1.0,
-                "update_env": 0,
-                "combine": True,
-            }
-            tenpy.TwoSiteDMRGEngine(state, trapped, options | {"mixer_params": {"disable_after": 6}}).run()
+            run.find_ground_state(tenpy.TwoSiteDMRGEngine, state, trapped)
         if U2:  # Between pairs of sites, the second neighbours are first neighbours.
             state.group_sites(2, free.group_sites(2))
 

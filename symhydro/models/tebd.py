@@ -13,14 +13,26 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.support.arguments import check_real, check_whole
+from symhydro.support.arguments import check_real, check_whole, native
 from symhydro.support.atomic import check_target, replacing
-from symhydro.support.errors import InputError, SymhydroWarning
+from symhydro.support.errors import InputError, SymhydroWarning, within
 from symhydro.support.progress import Watch
-from symhydro.support.versions import CHECKPOINT_FORMAT
+from symhydro.support.threads import SharedSetting, single_threaded_blas
+from symhydro.support.versions import CHECKPOINT_FORMAT, check_format
 
 _SECONDS_BETWEEN_CHECKPOINTS = 10.0
 _LARGE_TRUNCATION = 0.05
+_MOST_SWEEPS = 40
+# A state whose energy or weight is off by ε has densities that are off by about √ε.
+_LARGE_DRIFT, _LARGE_DISCARD = 1e-6, 1e-4
+
+
+@SharedSetting
+@contextmanager
+def _without_its_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="tenpy")
+        yield
 
 
 @contextmanager
@@ -30,13 +42,10 @@ def tensor_networks() -> Iterator[Any]:
         import tenpy
     except ImportError:
         raise InputError("this model needs TeNPy. Install the extra [tebd]: pip install '.[tebd]'") from None
-    from threadpoolctl import threadpool_limits
-
     # Its log reaches whoever configures logging, and nobody else.
     if not (logger := logging.getLogger("tenpy")).handlers:
         logger.addHandler(logging.NullHandler())
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="tenpy")
+    with single_threaded_blas(), _without_its_warnings():
         yield tenpy
 
 
@@ -69,7 +78,23 @@ class Run:
 
     @property
     def record(self) -> dict[str, Any]:
-        return {**self.parameters, "bond_dimension": self.bond_dimension, "step": self.step}
+        return native({**self.parameters, "bond_dimension": self.bond_dimension, "step": self.step})
+
+    def find_ground_state(self, engine_class: type, state: Any, model: Any) -> None:
+        """By DMRG, in place."""
+        options = {"trunc_params": self.truncation, "max_trunc_err": 1.0, "update_env": 0, "combine": True}
+        options |= {"mixer": True, "mixer_params": {"disable_after": 6}, "N_sweeps_check": 2}
+        options |= {"max_sweeps": _MOST_SWEEPS, "max_E_err": 1e-9, "max_S_err": 1e-3}
+        (engine := engine_class(state, model, options)).run()
+        # TeNPy gives the energy of an infinite chain by site.
+        drift = abs(engine.sweep_stats["Delta_E"][-1]) / (state.L if state.finite else 1)
+        discarded = engine.sweep_stats["max_trunc_err"][-1]
+        if not drift < _LARGE_DRIFT or discarded > _LARGE_DISCARD:
+            message = (
+                f"the ground state has not converged: its energy changes by {drift:.1e} a site in the last "
+                f"sweep, and a bond discards {discarded:.1e}. Raise bond_dimension."
+            )
+            warnings.warn(message, SymhydroWarning, stacklevel=3)
 
     def evolve(
         self, engine_class: type, state: Any, model: Any, measure: Callable[[Any], np.ndarray], **options: Any
@@ -85,9 +110,10 @@ class Run:
             for index in range(len(rows), len(self.times)):
                 if interval := self.times[index] - (self.times[index - 1] if index else 0):
                     steps = int(np.ceil(interval / self.step - 1e-9))
-                    before = engine.trunc_err.eps
+                    # Not the engine's own total, to which TeNPy 1.1 adds every error twice.
+                    before = sum(bond.eps for bond in engine.trunc_err_bonds)
                     engine.run_evolution(steps, float(f"{interval / steps:.12e}"))
-                    discarded += engine.trunc_err.eps - before
+                    discarded += sum(bond.eps for bond in engine.trunc_err_bonds) - before
                 rows.append(measure(state))
                 watch.report(
                     f"t = {self.times[index]:.4g}, truncation error {discarded:.1e}",
@@ -135,13 +161,9 @@ class Run:
             with np.load(name, allow_pickle=False) as stored:
                 header, times = json.loads(str(stored["header"])), stored["times"]
                 shared = min(len(times), len(self.times))
-                same = header["format"] == CHECKPOINT_FORMAT and header["run"] == json.loads(
-                    json.dumps(self.record)
-                )
-                if not same or not np.allclose(times[:shared], self.times[:shared]):
-                    raise InputError(
-                        f"the checkpoint {name!r} is of another run. Name another file, or delete it."
-                    )
+                check_format(header["format"], CHECKPOINT_FORMAT)
+                if header["run"] != self.record or not np.allclose(times[:shared], self.times[:shared]):
+                    raise InputError("it is of another run. Name another file, or delete it.")
                 for site in range(state.L):
                     old = state.get_B(site)
                     labels = sorted(old.get_leg_labels())
@@ -157,9 +179,10 @@ class Run:
                         ),
                     )
                     state.set_SL(site, stored[f"S{site}"])
-                return list(stored["rows"]), float(header["discarded"])
-        except InputError:
-            raise
+                # Format 1 counted the discarded weight twice.
+                return list(stored["rows"]), float(header["discarded"]) / (2 if header["format"] == 1 else 1)
+        except InputError as error:
+            raise within(f"the checkpoint {name!r}", error) from None
         except Exception as error:  # NumPy, zipfile and TeNPy each report damage in their own way.
             raise InputError(
                 f"{name!r} is damaged, or is no checkpoint ({error}). Name another file, or delete it."

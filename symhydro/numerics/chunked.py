@@ -12,8 +12,9 @@ from typing import Any
 from symhydro.data.dataset import Dataset, holding
 from symhydro.data.slabs import in_tree, slabs, task
 from symhydro.numerics.blocks import Grouping, RowSource, fold_blocks, merge_jobs
-from symhydro.numerics.qr import Factor, single_threaded_blas, spans
+from symhydro.numerics.qr import Factor, spans
 from symhydro.numerics.weak import Integrals, WeakRows
+from symhydro.support.threads import single_threaded_blas
 
 Builder = Callable[[Dataset], Any]
 

@@ -12,6 +12,7 @@ from symhydro.numerics.banded import Banded
 from symhydro.numerics.schemes import PointScheme, SavitzkyGolay, Spectral
 from symhydro.numerics.stencils import difference_width, local_polynomial
 from symhydro.support.errors import InputError
+from symhydro.support.language import PERIODIC
 
 _SMOOTHING_DEGREE = 5
 
@@ -46,7 +47,7 @@ class Differentiator:
         if isinstance(scheme, Spectral) and not any(map(_has_fourier_basis, self.axes)):
             raise InputError(
                 "spectral derivatives need an even, periodic space axis.\n"
-                "If the data lives on a ring, say so with --periodic. Otherwise choose another scheme."
+                f"If the data lives on a ring, say so with {PERIODIC}. Otherwise choose another scheme."
             )
         staggered = data.staggered
         keys = {

@@ -9,14 +9,14 @@ import sys
 import tempfile
 import types
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numba
 import platformdirs
 
-from symhydro.support.compiling import OPTIONS
+from symhydro.support.compiling import OPTIONS, compiled
 
 
 def cache_folder() -> Path:
@@ -32,13 +32,12 @@ def load_kernel(source: str, signature: Any) -> Callable[..., None]:
     # The source in memory is what runs. The file only anchors numba's cache.
     module = sys.modules[name] = types.ModuleType(name)
     exec(compile(source, path, "exec"), vars(module))  # noqa: S102
-    for _ in range(2):
-        try:
-            _store(path, source)
-            return numba.njit(signature, cache=True, **OPTIONS)(module.kernel)
-        except Exception:  # A damaged entry fails in many ways. Clear it, and try once more.
-            _clear(path)
-    return numba.njit(signature, **OPTIONS)(module.kernel)
+    with suppress(OSError):
+        _store(path, source)
+    kernel = compiled(module.kernel)
+    kernel.compile(signature)
+    kernel.disable_compile()
+    return kernel
 
 
 def _store(path: Path, source: str) -> None:
@@ -47,11 +46,3 @@ def _store(path: Path, source: str) -> None:
         with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False, encoding="utf-8") as draft:
             draft.write(source)
         Path(draft.name).replace(path)
-
-
-def _clear(path: Path) -> None:
-    try:
-        for entry in [path, *path.parent.glob(f"__pycache__/{path.stem}.*")]:
-            entry.unlink(missing_ok=True)
-    except OSError:
-        return

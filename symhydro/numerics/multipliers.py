@@ -15,6 +15,7 @@ from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.strong import pointwise_kernel
 from symhydro.support.errors import InputError
+from symhydro.support.language import PERIODIC
 
 
 def split_multiplier(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -66,7 +67,7 @@ def localised(
         if not (axis.uniform and closed) or survey.has_gaps(used):
             raise InputError(
                 f"the term {to_text(products[0])} is non-local, and needs an even, periodic axis {axis.name} "
-                "with no missing values.\nIf the data lives on a ring, say so with --periodic."
+                f"with no missing values.\nIf the data lives on a ring, say so with {PERIODIC}."
             )
     multipliers, operands = zip(*map(split_multiplier, products), strict=True)
     distinct = tuple(dict.fromkeys(operands))

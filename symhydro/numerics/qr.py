@@ -3,15 +3,14 @@
 import ctypes
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from functools import cache
 from typing import TypeVar
 
 import numpy as np
 from numba.extending import get_cython_function_address
-from threadpoolctl import ThreadpoolController
 
 from symhydro.support.compiling import thread_count
+from symhydro.support.threads import single_threaded_blas
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -24,12 +23,6 @@ def _tpqrt(is_complex: bool) -> Callable[..., None]:
     # SciPy's Python wrapper holds the interpreter lock; a call through ctypes does not.
     address = get_cython_function_address("scipy.linalg.cython_lapack", "ztpqrt" if is_complex else "dtpqrt")
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 12)(address)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    _tpqrt(False)  # Loads SciPy's BLAS, so that the controller finds it.
-    return ThreadpoolController()
 
 
 class Factor:
@@ -71,10 +64,6 @@ def in_parallel(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[
             yield from pool.map(work, jobs)
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def single_threaded_blas() -> AbstractContextManager[object]:
-    return _blas().limit(limits=1, user_api="blas")
 
 
 def spans(first: int, stop: int, length: int) -> list[slice]:

@@ -21,6 +21,7 @@ from symhydro.numerics.schemes import FiniteDifference, PointScheme, Scheme, Wea
 from symhydro.numerics.strong import StrongRows
 from symhydro.numerics.weak import WeakRows
 from symhydro.support.errors import InputError
+from symhydro.support.language import either
 
 # If no axis is this long, windows would leave too few rows.
 _LEAST_POINTS_FOR_WINDOWS = 8
@@ -110,9 +111,11 @@ def reduce_rows(
         independent += sum(factor.row_count for factor in results[-1][:-1]) / overlap
     *groups, noise = reduce(merge_jobs, results)
     if not any(group.row_count for group in groups):
+        narrow = either("scheme=WeakForm(half_width=2)", "--half-width 2")
+        short = either("scheme=FiniteDifference(accuracy=2)", "--accuracy 2")
         raise InputError(
             "missing values touch every row of the regression.\n"
-            "Use narrower windows (--half-width), or the scheme finite_difference with --accuracy 2."
+            f"Use narrower windows, as with {narrow}, or short differences: {short}."
         )
     noisy = any(isinstance(t.method, WeakPlan) and t.method.noisy for t in trajectories)
     return Reduction(groups, noise.r if noise.row_count else None, independent, noisy)

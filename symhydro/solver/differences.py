@@ -14,6 +14,7 @@ from symhydro.solver.boundaries import difference_matrix, reach
 from symhydro.solver.outcome import BLEW_UP, BLOW_UP, TOO_SLOW, Outcome, Task
 from symhydro.solver.system import System
 from symhydro.support.errors import InputError
+from symhydro.support.language import PERIODIC
 
 # Where the fastest rate times the duration exceeds this, implicit steps are cheaper.
 _STIFF = 20_000
@@ -30,7 +31,9 @@ class DifferenceIntegrator:
         odd: Collection[str],
     ) -> None:
         if any(multiplier != 1 for _, multiplier in system.outputs):
-            raise InputError("a non-local term can be solved only on an even, periodic grid. Use --periodic.")
+            raise InputError(
+                f"a non-local term can be solved only on an even, periodic grid. Use {PERIODIC}."
+            )
         self.system, self.space, self.shape = system, space, tuple(map(len, space))
         self.count = prod(self.shape)
         implicit = [term.jet for term in system.terms if term.jet and term.implicit]

@@ -19,6 +19,7 @@ from symhydro.solver.fourier import FourierIntegrator
 from symhydro.solver.outcome import Outcome, Task
 from symhydro.solver.system import System
 from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.language import either, option
 
 
 class Setting:
@@ -100,12 +101,12 @@ class Setting:
                 jet, [slice(0, 1), *map(slice, shape)]
             )[0]
         else:
-            raise InputError(
-                f"the data does not give {jet.name} at the start. Supply it, as with --initial {jet.name}=0."
-            )
+            start = either(f'initial={{"{jet.name}": 0}}', f"--initial {jet.name}=0")
+            raise InputError(f"the data does not give {jet.name} at the start. Supply it, as with {start}.")
         if not np.isfinite(values).all():
             raise InputError(
-                f"{jet.name} has missing values in the first snapshot. Start later, or give initial=."
+                f"{jet.name} has missing values in the first snapshot. "
+                f"Start later, or give {option('initial')}."
             )
         return np.broadcast_to(values, shape)
 

@@ -1,6 +1,8 @@
 """Writing a file so that nothing is lost if it fails."""
 
 import os
+import shutil
+import stat
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -25,7 +27,11 @@ def replacing(path: Path) -> Iterator[Path]:
     target = path.resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
+        if target.exists():  # Private from its first byte on, if the old file was.
+            draft.touch(stat.S_IMODE(target.stat().st_mode) | stat.S_IRUSR | stat.S_IWUSR)
         yield draft
+        if target.exists():
+            shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
         raise InputError(

@@ -3,13 +3,33 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from symhydro.support.language import in_python, in_shell
 
-class InputError(ValueError):
+
+class _Worded(Exception):
+    """``str`` gives the message for Python. ``wording`` gives it for the command line too."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(in_python(arg) if isinstance(arg, str) else arg for arg in args))
+        self.wording = args[0] if len(args) == 1 and isinstance(args[0], str) else str(self)
+
+
+class InputError(_Worded, ValueError):
     """Data, a grammar, an expression or an option cannot be used. The message names the remedy."""
 
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        # Below a traceback, for those who go on in a shell.
+        if flagged := [in_shell(line) for line in self.wording.splitlines() if in_shell(line) != line]:
+            self.add_note("On the command line: " + " ".join(flagged))
 
-class SymhydroWarning(UserWarning):
+
+class SymhydroWarning(_Worded, UserWarning):
     """A result was produced, but something about it deserves a look."""
+
+
+def within(place: str, error: InputError) -> InputError:
+    return InputError(f"in {place}: {error.wording}")
 
 
 def listing(names: Iterable[object], most: int = 24) -> str:

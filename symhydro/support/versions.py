@@ -4,7 +4,7 @@ from symhydro.support.errors import InputError
 
 DATASET_FORMAT = 1
 RESULT_FORMAT = 1
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 # The JSON that the other commands print.
 REPORT_FORMAT = 1
 

@@ -77,6 +77,7 @@ def test_walls_agree_with_exact_diagonalisation(bias):
 
 
 @pytest.mark.parametrize("second", [0, 0.6])
+@pytest.mark.filterwarnings("error::symhydro.SymhydroWarning")
 def test_interacting_fermions_agree_with_exact_diagonalisation(second):
     c = [on_site(RAISE, i, np.diag([1, -1])) for i in range(SITES)]
     n = [op.T @ op for op in c]
@@ -141,3 +142,48 @@ def test_the_wall_agrees_with_the_published_one(reference):
     published = sh.load(reference / "quantum/zeroT_delta=0.5.npy").window(t=(None, 25), x=(60, 139))
     ours = sh.models.xxz_domain_wall(sites=80, times=published.t[[0, -1]])
     assert np.abs(ours["u"][-1] - published["u"][-1]).max() < 0.005
+
+
+def test_the_truncation_error_is_the_weight_that_the_svds_discard(monkeypatch):
+    from tenpy.algorithms import tebd as engine
+
+    discarded, svd = [], engine.svd_theta
+
+    def counting(*arguments, **options):
+        discarded.append((result := svd(*arguments, **options))[3].eps)
+        return result
+
+    monkeypatch.setattr(engine, "svd_theta", counting)
+    data = sh.models.xxz_domain_wall(sites=SITES, times=TIMES, bond_dimension=3)
+    assert data.attrs["truncation_error"] == pytest.approx(sum(discarded), rel=1e-9)
+    assert sum(discarded) > 1e-5
+
+
+def test_numpy_scalars_go_into_a_checkpoint(tmp_path):
+    options = {"sites": np.int64(SITES), "bond_dimension": np.int32(4), "step": np.float32(0.5)}
+    for times in (TIMES[:2], TIMES):
+        data = sh.models.xxz_domain_wall(times=times, checkpoint=tmp_path / "state.npz", **options)
+    assert (data.shape, type(data.attrs["bond_dimension"])) == ((4, SITES), int)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_checkpoint_resumes(request, tmp_path, monkeypatch, version):
+    def run(**more):
+        return sh.models.xxz_domain_wall(sites=SITES, times=TIMES, bond_dimension=4, **more)
+
+    whole, stored = run(), request.path.parent.parent / f"data/format_{version}/checkpoint.npz"
+    (tmp_path / "state.npz").write_bytes(stored.read_bytes())
+    reports = []
+    monkeypatch.setattr(tebd.Watch, "report", lambda *arguments: reports.append(arguments))
+    resumed = run(checkpoint=tmp_path / "state.npz")
+    assert len(reports) == 1
+    np.testing.assert_allclose(resumed["u"], whole["u"], atol=1e-9)
+    assert resumed.attrs["truncation_error"] == pytest.approx(whole.attrs["truncation_error"], rel=1e-6)
+
+
+@pytest.mark.parametrize(("sweeps", "bond_dimension"), [(0, 16), (40, 2)])
+def test_a_ground_state_that_has_not_converged_is_reported(monkeypatch, sweeps, bond_dimension):
+    options = {"sites": 12, "particles": 5, "potential": -np.hanning(12), "times": [0], "periodic": False}
+    monkeypatch.setattr(tebd, "_MOST_SWEEPS", sweeps)
+    with pytest.warns(sh.SymhydroWarning, match="ground state has not converged"):
+        sh.models.interacting_fermions(**options, bond_dimension=bond_dimension)

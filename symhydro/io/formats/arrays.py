@@ -11,9 +11,10 @@ from typing import IO, Any
 import numpy as np
 
 from symhydro.data.dataset_file import HEADER
-from symhydro.io.contents import BARE_NAME, Contents, check_fits
+from symhydro.io.contents import BARE_NAME, Contents
 from symhydro.io.unpickle import unpickle
 from symhydro.support.errors import InputError
+from symhydro.support.memory import check_fits
 
 # From this size on, a bare array stays on disk and is read in slabs.
 _MAPPED_FROM_BYTES = 2**28

@@ -3,11 +3,12 @@
 import zipfile
 from pathlib import Path
 
-from symhydro.io.contents import Hints, check_fits
+from symhydro.io.contents import Hints
 from symhydro.io.labels import match
 from symhydro.io.numbers import decimal_mark, joined_complex
 from symhydro.io.sheet import Row, Sheet, is_data, sheet_of
 from symhydro.support.errors import InputError
+from symhydro.support.memory import check_fits
 
 
 def read_workbook(path: Path, hints: Hints) -> dict[str, Sheet]:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.io.contents import Contents, check_fits
+from symhydro.io.contents import Contents
 from symhydro.io.formats.arrays import contents_of
 from symhydro.io.labels import axis_rank
 from symhydro.support.errors import InputError
+from symhydro.support.memory import check_fits
 
 _MAX_DEPTH = 16
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from symhydro.data.dataset_file import NETCDF_HEADER, PARTS
-from symhydro.io.contents import BARE_NAME, Contents, Hints, check_fits
+from symhydro.io.contents import BARE_NAME, Contents, Hints
 from symhydro.io.labels import find_axes, match
 from symhydro.io.sheet import Sheet
 from symhydro.io.tables import interpret
 from symhydro.support.errors import InputError, listing
+from symhydro.support.memory import check_fits
 from symhydro.support.names import AXES
 
 

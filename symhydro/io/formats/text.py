@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from symhydro.io.contents import Hints, check_fits
+from symhydro.io.contents import Hints
 from symhydro.io.numbers import MISSING, decimal_mark, is_number, joined_complex
 from symhydro.io.sheet import Row, Sheet, is_data, preamble_of, sheet_of, split_head
 from symhydro.support.encoding import detect_encoding
 from symhydro.support.errors import InputError
+from symhydro.support.memory import check_fits
 
 _HEAD_LINES = 200
 _FAST_FROM_BYTES = 200_000
