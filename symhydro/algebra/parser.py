@@ -215,11 +215,22 @@ class _Parser:
             )
         return sp.Function(name)(*arguments)
 
+    def _accept_coordinates(self) -> bool:
+        """The arguments in f(t) or u(t, x), up to the closing bracket."""
+        while self._accept(*self.scope.axes):
+            if self._accept(")"):
+                return True
+            if not self._accept(","):
+                break
+        return False
+
     def _call(self, name: str) -> sp.Expr:
         if name in OPERATORS:
             return self._vector_operator(name)
         operator = DERIVATIVE_OPERATOR.fullmatch(name)
         if not operator and name not in FUNCTIONS:
+            if name in self.scope.fields and self._accept_coordinates():
+                return self.scope.resolve(name)
             if self.scope.declared(name) is not None:
                 raise InputError(f"{name} takes no arguments. Write it alone, or multiply: {name}*(...)")
             known = listing(["Dx", "Dt", *OPERATORS, *FUNCTIONS], most=40)

@@ -8,16 +8,15 @@ import sympy as sp
 
 from symhydro.algebra.fields import field_names, rename_fields
 from symhydro.algebra.parser import as_expression
-from symhydro.algebra.scope import Scope
 from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.discovery.fitting import columns_of
-from symhydro.discovery.library import shared_fields
 from symhydro.discovery.result import Discovery, basis_of
+from symhydro.discovery.vocabulary import Vocabulary, vocabulary_of
 from symhydro.numerics.rows import Trajectory, prepare, reduce_rows
 from symhydro.numerics.schemes import WeakForm, scheme_class
-from symhydro.support.errors import InputError
+from symhydro.support.errors import InputError, unknown
 
 
 def columns_on(
@@ -25,9 +24,10 @@ def columns_on(
 ) -> dict[sp.Expr, np.ndarray]:
     """For each term, a short vector with the same inner products as its column of the regression."""
     datasets = as_datasets(data)
-    scope, complex_fields = shared_fields(datasets)
+    names = vocabulary_of(datasets)
+    complex_fields = names.complex_fields
     distinct = list(dict.fromkeys(terms))
-    columns = [in_data_names(term, field_names(*distinct), scope) for term in distinct]
+    columns = [in_data_names(term, field_names(*distinct), names) for term in distinct]
     own: Sequence[Trajectory] = basis_of(result).trajectories if isinstance(result, Discovery) else ()
     same = tuple(datasets) == tuple(trajectory.data for trajectory in own)
     surveys = [trajectory.survey for trajectory in own] if same else list(map(Survey, datasets))
@@ -48,6 +48,9 @@ def trajectories_of(found: Discovery, data: Any = None) -> Sequence[Trajectory]:
             raise InputError("this result was loaded from a file, which holds no data. Pass the data too.")
         return basis_of(found).trajectories
     surveys, applied = list(map(Survey, as_datasets(data))), dict(found.settings["schemes"][0])
+    names = vocabulary_of([survey.data for survey in surveys])
+    for name in set(found.grammar.parameters) - set(names.parameters):
+        raise unknown("parameter", name, names.parameters, "the data")
     requirements.check_data(
         surveys,
         columns_of(c for f in found.frontiers for c in [*f.chosen.terms, f.lhs]),
@@ -57,8 +60,9 @@ def trajectories_of(found: Discovery, data: Any = None) -> Sequence[Trajectory]:
     return prepare(surveys, basis_of(found).fields, kind() if kind is WeakForm else kind(**applied))
 
 
-def in_data_names(expr: sp.Expr, fields: Sequence[str], scope: Scope) -> sp.Expr:
+def in_data_names(expr: sp.Expr, fields: Sequence[str], names: Vocabulary) -> sp.Expr:
     """An equation in one field applies to the data's only field, whatever its name."""
-    if len(fields) == len(scope.fields) == 1:
-        expr = rename_fields(expr, {fields[0]: scope.fields[0]})
-    return as_expression(expr, scope)
+    fields = [name for name in fields if name not in names.inputs]
+    if len(fields) == len(names.fields) == 1:
+        expr = rename_fields(expr, {fields[0]: names.fields[0]})
+    return as_expression(expr, names.scope)

@@ -8,6 +8,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from symhydro.algebra.equations import equation
+from symhydro.algebra.fields import parameters
 from symhydro.analysis.solution import Solution, as_solution, evolution_terms
 from symhydro.data.dataset import Dataset
 from symhydro.solver.outcome import Outcome
@@ -54,11 +55,12 @@ class Shooting:
         unknowns = sp.symbols(f"<c>:{len(candidates)}", real=True, seq=True)
         products = [(lhs, c * term) for c, (lhs, term) in zip(unknowns, candidates, strict=True)]
         equations = [equation(side, sp.Add(*(p for lhs, p in products if lhs == side))) for side in sides]
-        terms, complex_fields = evolution_terms(equations, datasets[0])
+        terms, complex_fields = evolution_terms(equations, datasets[0], {})
         system = System({jet: list(own) for jet, own in terms.items()}, complex_fields)
-        self._coefficients = sp.lambdify(
-            [unknowns], [v for own in terms.values() for v in own.values()], dummify=True
-        )
+        values = [value for own in terms.values() for value in own.values()]
+        # A run's parameters stand in its coefficients, so one compiled system serves all runs.
+        self._known = sorted(set(parameters(*values)) - set(unknowns), key=str)
+        self._coefficients = sp.lambdify([unknowns, self._known], values, dummify=True)
         odd = odd_fields(None, [jet.field for jet in system.state])["P"]
         self._settings = [
             Setting(system, d, boundary, s, 4, odd) for d, s in zip(datasets, starts, strict=True)
@@ -74,8 +76,10 @@ class Shooting:
         self._steps = np.full(len(candidates), 1e-6)
 
     def trial(self, values: np.ndarray, active: Iterable[int]) -> Trial:
-        coefficients, parts, outcomes = np.array(self._coefficients(values)), [], []
+        parts, outcomes = [], []
         for setting, observed in zip(self._settings, self._observed, strict=True):
+            known_values = [setting.data.parameters[symbol.name] for symbol in self._known]
+            coefficients = np.array(self._coefficients(values, known_values))
             outcomes.append(
                 setting.run(
                     coefficients + 0 * setting.initial.flat[0], setting.data.t, _TOLERANCE, _MAX_EVALUATIONS

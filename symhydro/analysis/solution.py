@@ -32,8 +32,11 @@ class Solution(Dataset):
     """A `Dataset` of the solved fields. Its figures are kept in ``attrs``, and so are saved with it."""
 
     @property
-    def errors(self) -> dict[str, float]:
-        """‖solution − data‖ / ‖data‖ of each observed field, over the times that both have."""
+    def errors(self) -> dict[str, float]:  # type: ignore[override]
+        """‖solution − data‖ / ‖data‖ of each observed field, over the times that both have.
+
+        A solution has no noise, so these are not the standard errors that another `Dataset` gives.
+        """
         return dict(self.attrs["errors"])
 
     @property
@@ -86,7 +89,7 @@ def solve(
     if len(datasets := as_datasets(data)) > 1:
         raise InputError("solve follows one trajectory. Call it for each.")
     dataset, start = datasets[0], dict(initial or {})
-    terms, complex_fields = evolution_terms(found, dataset)
+    terms, complex_fields = evolution_terms(found, dataset, dataset.parameters)
     values = [value for own in terms.values() for value in own.values()]
     if stray := parameters(*values):
         raise InputError(f"the equation has no value for {listing(stray)}. Substitute numbers first.")
@@ -110,20 +113,29 @@ def solve(
     return as_solution(setting, outcome, outputs, _last_time_used(found) if hold_out is None else hold_out)
 
 
-def evolution_terms(found: object, data: Dataset) -> tuple[dict[Jet, dict[sp.Expr, sp.Expr]], frozenset[str]]:
-    """The terms of each leading derivative, in the data's names and dimensions, and the complex fields."""
+def evolution_terms(
+    found: object, data: Dataset, known: Mapping[str, float]
+) -> tuple[dict[Jet, dict[sp.Expr, sp.Expr]], frozenset[str]]:
+    """The terms of each leading derivative, in the data's names and dimensions, and the complex fields.
+
+    The ``known`` parameters are put in.
+    """
     reading = read_systems(found)
-    names = field_names(*reading.systems[0])
+    names = [name for name in field_names(*reading.systems[0]) if name not in data.inputs]
     renamed = {names[0]: data.fields[0]} if len(names) == len(data.fields) == 1 else {}
-    fields = tuple({renamed.get(name, name) for name in names} | set(data.fields))
-    scope = Scope(fields, len(data.shape) - 1, free=True)
+    fields = tuple({renamed.get(name, name) for name in names} | {*data.fields, *data.inputs})
+    scope = Scope(
+        fields, len(data.shape) - 1, {name: sp.Float(value) for name, value in known.items()}, free=True
+    )
     equations = [
         equation(*(as_expression(rename_fields(side, renamed), scope) for side in given.args))
         for given in reading.systems[0]
     ]
     complex_fields = {renamed.get(name, name) for name in reading.complex_fields}
     complex_fields |= {
-        name for name in field_names(*equations) if name in data.fields and is_complex(data, name)
+        name
+        for name in field_names(*equations)
+        if name in (*data.fields, *data.inputs) and is_complex(data, name)
     }
     space = JetSpace(complex_fields)
     terms = {jet: terms_of(rhs, space) for jet, rhs in solve_for_leading(equations, space).items()}

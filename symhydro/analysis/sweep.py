@@ -1,16 +1,16 @@
 """The same discovery on many files or windows."""
 
-import sys
-import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from symhydro.data.dataset import Dataset, is_chunked
+from symhydro.data.slabs import current_client
 from symhydro.discovery.discover import DataLike, discover
 from symhydro.discovery.library import GrammarLike
 from symhydro.discovery.result import Discovery, without_data
-from symhydro.support.errors import SymhydroWarning
+from symhydro.support.errors import held_back
 
 
 def sweep(items: Iterable[DataLike], grammar: GrammarLike = None, **options: Any) -> list[Discovery]:
@@ -19,7 +19,7 @@ def sweep(items: Iterable[DataLike], grammar: GrammarLike = None, **options: Any
     The results hold no data, as if they had been loaded from files. Their warnings are in ``.warnings``.
     """
     one, work = partial(_discover_alone, grammar=grammar, options=options), list(items)
-    client = _current_client()
+    client = current_client()
     # A chunked dataset spreads its own chunks over the workers.
     remote = {
         i: item
@@ -31,16 +31,6 @@ def sweep(items: Iterable[DataLike], grammar: GrammarLike = None, **options: Any
 
 
 def _discover_alone(item: DataLike, grammar: GrammarLike, options: dict[str, Any]) -> Discovery:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SymhydroWarning)
+    with held_back() as notes:
         found = discover(item, grammar, **{"progress": False, **options})
-    return without_data(found)
-
-
-def _current_client() -> Any:
-    if "distributed" not in sys.modules:
-        return None
-    try:
-        return sys.modules["distributed"].default_client()
-    except ValueError:
-        return None
+    return without_data(replace(found, warnings=tuple(notes)))

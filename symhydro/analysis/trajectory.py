@@ -5,7 +5,7 @@ It needs no derivative of the data, so a handful of noisy snapshots will do, and
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
@@ -22,6 +22,7 @@ from symhydro.data.dataset import Dataset, is_complex
 from symhydro.data.survey import noise_level
 from symhydro.discovery.cautions import POOR_FIT
 from symhydro.discovery.discover import DataLike, as_datasets
+from symhydro.discovery.vocabulary import vocabulary_of
 from symhydro.grammar.rules import Grammar, Term
 from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
@@ -109,8 +110,8 @@ def fit_trajectories(
         if len(fields) > 1:
             raise InputError(f"the data has the fields {listing(fields)}. Give the terms by left-hand side.")
         terms = {f"{fields[0]}_t": terms}
-    names = {*fields, *infer_scope(list(terms)).fields}
-    scope = Scope(tuple(sorted(names)), len(datasets[0].shape) - 1)
+    known = vocabulary_of(datasets).scope
+    scope = replace(known, fields=tuple(sorted({*fields, *known.fields, *infer_scope(list(terms)).fields})))
     offered = {as_expression(lhs, scope): _candidates(own, lhs, scope) for lhs, own in terms.items()}
     candidates = [(lhs, term) for lhs, own in offered.items() for term in own]
     if size is not None:

@@ -146,7 +146,7 @@ def discover(
             seed=seed,
         )
         onward = (
-            reading.load(files[:1], to_the_end=True)[0]
+            reading.load(files, to_the_end=True)[0]
             if (solve or plot) and reading.t_max is not None
             else data[0]
         )

@@ -18,11 +18,11 @@ def inspect(
     reading: Reading,
     as_json: console.Json = False,
 ) -> None:
-    """Show how a file is understood: fields, grids, gaps, noise, and whether it looks periodic."""
+    """Show how a file is understood: fields, grids, errors, gaps, noise, and what was not used."""
     from symhydro.report.inspection import Inspection
 
     with console.collected_warnings() as notes:
-        inspections = [Inspection(data) for data in reading.load([file])]
+        inspections = [Inspection(data, console.worded) for data in reading.load([file])]
     if as_json:
         console.print_json(
             {"format": REPORT_FORMAT, "warnings": notes, "trajectories": [i.to_dict() for i in inspections]}

@@ -12,34 +12,41 @@ import typer
 import symhydro as sh
 from symhydro.cli.options import pairs, span
 
+Items = list[str] | None
+
+
+def _repeatable(flag: str, form: str, meaning: str) -> Any:
+    return typer.Option(flag, metavar=form, help=f"{meaning} Repeatable.")
+
 
 @dataclasses.dataclass(frozen=True)
 class Reading:
     field: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--field", metavar="NEW=OLD", help="Keep and rename a field. NEW=A,B gives two runs. Repeatable."
-        ),
+        Items, _repeatable("--field", "NEW=OLD", "Keep and rename a field. NEW=A,B gives two runs.")
     ] = None
     axes: Annotated[str | None, typer.Option(metavar="x,t", help="The stored order of the axes.")] = None
     grid: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--grid",
-            metavar="x=FIRST:LAST",
-            help="An even grid, or x=NAME for an array or a column. Repeatable.",
-        ),
+        Items,
+        _repeatable("--grid", "x=FIRST:LAST", "An even grid, or x=NAME for an array, a column or a file."),
     ] = None
     periodic: Annotated[bool, typer.Option("--periodic", help="Space is a ring.")] = False
     stagger: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--stagger", metavar="FIELD[=0.5]", help="A field that lives on bonds, at x + 1/2. Repeatable."
-        ),
+        Items, _repeatable("--stagger", "FIELD[=0.5]", "A field that lives on bonds, at x + 1/2.")
     ] = None
-    runs: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that tells runs apart.")] = (
-        None
-    )
+    error: Annotated[
+        Items, _repeatable("--error", "u=NAME", "A field's standard error: an array or a number.")
+    ] = None
+    shots: Annotated[Items, _repeatable("--shots", "n=NAME", "A field from its raw shots.")] = None
+    input: Annotated[Items, _repeatable("--input", "V=NAME", "A known function of t or x, for terms.")] = None
+    parameter: Annotated[
+        Items, _repeatable("--parameter", "U=0.1,0.5", "A number for terms: one for each run, or its NAME.")
+    ] = None
+    runs: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column or dimension that tells runs apart.")
+    ] = None
+    interpolate: Annotated[
+        bool, typer.Option("--interpolate", help="Put snapshots whose positions differ on one grid.")
+    ] = False
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None
     encoding: Annotated[str | None, typer.Option(help="The code page of a text file.")] = None
     decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark of a text file.")] = (
@@ -52,21 +59,46 @@ class Reading:
 
     def load(self, files: Sequence[Path], *, to_the_end: bool = False) -> list["sh.Dataset"]:
         from symhydro.algebra.parser import split_list
+        from symhydro.data.dataset import with_parameters
+        from symhydro.io.loading import by_run
 
         options: dict[str, Any] = {
             "fields": pairs("--field", "NEW=OLD", self.field, split_list, bare=str),
             "grid": pairs("--grid", "x=FIRST:LAST", self.grid, _grid),
             "staggered": pairs("--stagger", "v or v=0.5", self.stagger, float, bare=lambda _: "0.5"),
+            "errors": pairs("--error", "u=NAME or u=0.01", self.error, _number_or_name),
+            "shots": pairs("--shots", "n=NAME", self.shots, split_list, bare=str),
+            "inputs": pairs("--input", "V=NAME", self.input, str, bare=str),
         }
-        options |= {
-            name: getattr(self, name) for name in ("axes", "periodic", "runs", "sheet", "encoding", "decimal")
-        }
+        plain = ("axes", "periodic", "runs", "interpolate", "sheet", "encoding", "decimal")
+        options |= {name: getattr(self, name) for name in plain}
+        parameters = pairs("--parameter", "U=0.1,0.5 or U=NAME", self.parameter, _numbers_or_name, bare=str)
+        options["parameters"] = {name: own for name, own in parameters.items() if isinstance(own, str)}
+        runs = [data for file in files for data in sh.load_runs(file, **options)]
+        # A list of values runs through all the files.
+        values = by_run(
+            {name: own for name, own in parameters.items() if not isinstance(own, str)}, len(runs)
+        )
         times, places = (self.t_min, None if to_the_end else self.t_max), (self.x_min, self.x_max)
-        return [data.window(t=times, x=places) for file in files for data in sh.load_runs(file, **options)]
+        return [
+            with_parameters(d, own).window(t=times, x=places) for d, own in zip(runs, values, strict=True)
+        ]
 
 
 def _grid(text: str) -> str | tuple[float, float]:
-    return text if text[0].isalpha() and ":" not in text else span(text)
+    is_file = "." in text and text.rsplit(".", 1)[1][:1].isalpha() and ":" not in text[2:]
+    return text if is_file or ((text[0].isalpha() or text[0] in "/_") and ":" not in text) else span(text)
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _numbers_or_name(text: str) -> list[float] | str:
+    return [float(part) for part in text.split(",")] if text[0] in "0123456789+-." else text
 
 
 def with_data_options(command: Callable[..., None]) -> Callable[..., None]:

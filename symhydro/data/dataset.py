@@ -1,10 +1,11 @@
-"""Fields sampled on a space-time grid."""
+"""Fields sampled on a space-time grid, with what else is known of the run."""
 
 import copy
 import html
 import os
 import reprlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -12,22 +13,47 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symhydro.data import dataset_file
-from symhydro.data.grid import Axis, is_lazy, numeric_array, read_points
-from symhydro.data.layout import fitting_orders, read_axes, shape_mismatch
-from symhydro.data.rounding import even_original, roughness
-from symhydro.support.arguments import is_real
-from symhydro.support.errors import InputError, unknown
+from symhydro.data import companions, dataset_file
+from symhydro.data.grid import (
+    Axis,
+    Interval,
+    Periodic,
+    Staggered,
+    cut,
+    read_offsets,
+    read_periods,
+    read_points,
+)
+from symhydro.data.layout import arranged, read_axes
+from symhydro.data.rounding import unrounded
+from symhydro.data.shots import Predicate, averaged, post_selected, read_shots
+from symhydro.data.uncertainty import Uncertainty
+from symhydro.data.values import (
+    Settled,
+    held,
+    in_memory,
+    is_dask,
+    is_lazy,
+    numeric_array,
+    taken,
+    without_round_off,
+)
+from symhydro.support.arguments import check_whole
+from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.language import in_python
 from symhydro.support.names import AXES, check_field_names
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-Interval = tuple[float | None, float | None]
 
-# Solvers that work in Fourier space leave an imaginary part of about 1e-6 on real fields.
-_ROUND_OFF_IMAGINARY = 1e-5
+@dataclass(frozen=True)
+class Origin:
+    """The file that data came from, and why each of its other arrays or columns was not used."""
+
+    path: Path | None = None
+    unused: Mapping[str, str] = field(default_factory=dict)
 
 
 class Dataset:
@@ -41,7 +67,19 @@ class Dataset:
         staggered: The fields that live on bonds: ``["v"]`` puts ``v[:, i]`` at site i + ½ in x.
             A mapping gives other offsets in sites: ``{"v": -0.5}`` or ``{"v": {"y": 0.5}}``.
         axes: The stored order of the arrays, such as ``"x,t"``, where the lengths do not tell.
-        attrs: Notes that travel with the data, such as the parameters of a simulation.
+        errors: Standard errors by field: a number, an array like the field, or one along some of its axes.
+        inputs: Known functions, such as a drive f(t) or a potential V(x). They may stand in terms, and get
+            no equation. Each is an array, or a function whose arguments are named after the axes. Where
+            the lengths do not tell an array's axes, give a pair: ``("t", values)``.
+        parameters: Numbers of this run that may stand in terms, such as ``{"U": 2.0}``.
+        attrs: Notes that travel with the data.
+
+    >>> t, x = np.linspace(0, 1, 5), np.arange(8.0)
+    >>> data = Dataset({"u": np.sin(x - t[:, None])}, t=t, x=x, errors={"u": 0.02}, inputs={"V": x**2})
+    >>> data
+    <Dataset u (with errors) on t = 0 to 1 (5 points); x = 0 to 7 (8 points); inputs V(x)>
+    >>> data.window(x=(0, 3)).inputs["V"]
+    array([0., 1., 4., 9.])
     """
 
     def __init__(
@@ -52,54 +90,103 @@ class Dataset:
         x: ArrayLike | None = None,
         y: ArrayLike | None = None,
         z: ArrayLike | None = None,
-        periodic: bool | Sequence[str] | Mapping[str, float] = False,
-        staggered: Sequence[str] | Mapping[str, float | Mapping[str, float]] = (),
+        periodic: Periodic = False,
+        staggered: Staggered = (),
         axes: str | Sequence[str] | None = None,
+        errors: Mapping[str, Any] | ArrayLike | None = None,
+        inputs: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, float] | None = None,
         attrs: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(fields, Mapping):
             raise InputError('give the fields by name, as in Dataset({"u": u}, t=t, x=x).')
-        check_field_names(list(fields), "Give it another name, as with --field NEW=OLD.")
+        check_field_names(list(fields), "Give it another name.")
         given = zip(AXES, (t, x, y, z), strict=True)
         grids = {axis: read_points(axis, values) for axis, values in given if values is not None}
         lengths = {axis: len(points) for axis, (points, _) in grids.items()}
-        order = None if axes is None else read_axes(axes)
 
         self._arrays: dict[str, Any] = {}  # In memory, mapped from a file, or chunked.
+        stored_lengths = {}
         for name, values in fields.items():
-            array = _arranged(name, numeric_array(values, f"the field {name!r}"), lengths, order)
-            lengths = dict(zip(AXES, array.shape, strict=False))
-            for index, axis in enumerate(lengths):
-                if axis in grids and (permutation := grids[axis][1]) is not None:
-                    reversal = (np.diff(permutation) == -1).all()  # As a slice, it copies nothing.
-                    array = array[
-                        (slice(None),) * index + (slice(None, None, -1) if reversal else permutation,)
-                    ]
-            self._arrays[name] = _stored(array)
+            array = (
+                values.array
+                if isinstance(values, Settled)
+                else without_round_off(numeric_array(values, f"the field {name!r}"))
+            )
+            self._arrays[name], order = arranged(
+                name, array, lengths, None if axes is None else read_axes(axes)
+            )
+            lengths = dict(zip(AXES, self._arrays[name].shape, strict=False))
+            stored_lengths[name] = {axis: lengths[axis] for axis in order}
+        grids = {axis: grids.get(axis, (np.arange(float(n)), None)) for axis, n in lengths.items()}
+        unsorted = {axis: p if order is None else p[np.argsort(order)] for axis, (p, order) in grids.items()}
+        self._uncertainties = companions.read_errors(errors, stored_lengths)
+        self._inputs = companions.read_inputs(
+            inputs, {a: unsorted[a] for a in stored_lengths[self.fields[0]]}
+        )
+        self._parameters = companions.read_parameters(parameters)
+        companions.check_names(self._arrays, self._inputs, self._parameters)
 
-        points = {
-            axis: grids[axis][0] if axis in grids else np.arange(float(n)) for axis, n in lengths.items()
-        }
-        points = {axis: self._unrounded(index, values) for index, (axis, values) in enumerate(points.items())}
-        periods = _periods(periodic, points)
-        self._axes = tuple(Axis(axis, _stored(points[axis]), periods.get(axis)) for axis in points)
-        self._staggered = _offsets(staggered, self.fields, list(points)[1:])
+        for index, (_, permutation) in enumerate(grids.values()):
+            if permutation is not None:  # As a slice, a reversal copies nothing.
+                self._take(
+                    index, slice(None, None, -1) if (np.diff(permutation) == -1).all() else permutation
+                )
+        self._arrays = {name: held(array) for name, array in self._arrays.items()}
+        first = self._arrays[self.fields[0]]
+        points = {axis: unrounded(p, first, index) for index, (axis, (p, _)) in enumerate(grids.items())}
+        periods = read_periods(periodic, points)
+        self._axes = tuple(Axis(axis, in_memory(points[axis]), periods.get(axis)) for axis in points)
+        self._staggered = read_offsets(staggered, self.fields, list(points)[1:])
         self.attrs: dict[str, Any] = dict(attrs or {})
-        self._origin: Path | None = None
+        self._origin = Origin()
 
-    def _unrounded(self, index: int, points: np.ndarray) -> np.ndarray:
-        """Snapshots may really have been taken at rounded times, so the data's smoothness decides."""
-        if (even := even_original(points)) is None:
-            return points
-        array = next(iter(self._arrays.values()))
-        strides = [
-            slice(None, None, 1 if axis == index else max(1, n // 8)) for axis, n in enumerate(array.shape)
-        ]
-        lines = np.moveaxis(np.asarray(array[tuple(strides)]), index, -1)
-        return even if roughness(even, lines) <= 1.05 * roughness(points, lines) else points
+    @classmethod
+    def from_shots(
+        cls,
+        shots: Mapping[str, Any],
+        *,
+        t: ArrayLike,
+        x: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        post_select: Predicate | None = None,
+        **options: Any,
+    ) -> "Dataset":
+        """The mean of raw shots, with its errors and the covariance between its sites.
+
+        Args:
+            shots: By field, a list with an entry for each time: an array (shot, x[, y, z]), or counts such
+                as ``{"0110": 12}``, whose first character is the first site. The number of shots may differ.
+            t, x, y, z: The grids. Without ``x``, space is counted in sites.
+            post_select: Takes one shot of each field, and tells whether to keep it.
+            options: ``periodic``, ``staggered``, ``inputs``, ``parameters`` and ``attrs``, as for `Dataset`.
+
+        Returns:
+            A dataset that keeps the shots. A site that never varied gets the error that it would have if one
+            more shot had differed.
+
+        >>> counts = [{"100": 3, "110": 1}, {"100": 1, "010": 2, "001": 1}]
+        >>> Dataset.from_shots({"n": counts}, t=[0, 1], post_select=lambda n: n.sum() == 1)["n"]
+        array([[1.  , 0.  , 0.  ],
+               [0.25, 0.5 , 0.25]])
+        """
+        if not isinstance(shots, Mapping):
+            raise InputError('give the shots by name, as in Dataset.from_shots({"n": shots}, t=t, x=x).')
+        for key in options.keys() - set(known := ("periodic", "staggered", "inputs", "parameters", "attrs")):
+            raise unknown("option", key, known, "from_shots")
+        times = np.ravel(numeric_array(t, "the grid t"))
+        sites = tuple(np.size(grid) for grid in (x, y, z) if grid is not None)
+        arrays = {name: read_shots(name, given, len(times), sites) for name, given in shots.items()}
+        if post_select is not None:
+            arrays = post_selected(arrays, post_select, times)
+        means = {name: averaged(own) for name, own in arrays.items()}
+        fields, errors = {n: mean for n, (mean, _) in means.items()}, {n: u for n, (_, u) in means.items()}
+        return Dataset(fields, t=t, x=x, y=y, z=z, errors=errors, **options)
 
     @property
     def fields(self) -> tuple[str, ...]:
+        """The names of the fields."""
         return tuple(self._arrays)
 
     @property
@@ -109,14 +196,17 @@ class Dataset:
 
     @property
     def t(self) -> np.ndarray:
+        """The times, rising."""
         return self._axes[0].points
 
     @property
     def x(self) -> np.ndarray:
+        """The positions along the first space axis, rising."""
         return self._axes[1].points
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of points on each axis, time first."""
         return tuple(map(len, self._axes))
 
     @property
@@ -129,14 +219,54 @@ class Dataset:
         """The offsets of staggered fields, in sites, by field and axis."""
         return {name: dict(offsets) for name, offsets in self._staggered.items()}
 
+    @property
+    def errors(self) -> dict[str, np.ndarray]:
+        """For each field that has them, the standard errors, as a read-only array of its shape."""
+        return {n: np.broadcast_to(in_memory(u.errors), self.shape) for n, u in self._uncertainties.items()}
+
+    @property
+    def shots(self) -> dict[str, list[np.ndarray]]:
+        """For each field that has them, a copy of the raw shots: an array (shot, x[, y, z]) for each time."""
+        return {n: [a + 0.0 for a in shots] for n, u in self._uncertainties.items() if (shots := u.shots)}
+
+    @property
+    def inputs(self) -> dict[str, np.ndarray]:
+        """The known inputs, each with just the axes that it depends on."""
+        return {name: array.squeeze() for name, array in self._inputs.items()}
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The numbers of this run that may stand in terms."""
+        return dict(self._parameters)
+
+    @property
+    def unused(self) -> dict[str, str]:
+        """The arrays or columns of the source that `load` did not use, each with the reason."""
+        return {name: in_python(reason) for name, reason in self._origin.unused.items()}
+
     def __getitem__(self, name: str) -> np.ndarray:
         """The field as a read-only array with axes (t, x[, y, z])."""
         if name not in self._arrays:
             raise unknown("field", name, self.fields)
-        return _stored(np.asarray(self._arrays[name])) if is_lazy(self._arrays[name]) else self._arrays[name]
+        return in_memory(self._arrays[name]) if is_lazy(self._arrays[name]) else self._arrays[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._arrays)
+
+    def covariance(self, name: str, snapshot: int) -> np.ndarray:
+        """The covariance of a field's errors between the points of one snapshot.
+
+        Args:
+            name: A field that has errors or shots.
+            snapshot: The index of a time.
+
+        Returns:
+            A square matrix, whose diagonal holds the squared errors. Several space axes are flattened.
+        """
+        if name not in self._uncertainties:
+            raise unknown("field with errors", name, self._uncertainties)
+        check_whole("snapshot", snapshot, -len(self.t), len(self.t) - 1)
+        return self._uncertainties[name].covariance(snapshot % len(self.t))
 
     def window(
         self,
@@ -146,63 +276,108 @@ class Dataset:
         y: Interval | None = None,
         z: Interval | None = None,
     ) -> "Dataset":
-        """The part between (low, high) on each named axis, ends included; None leaves an end free."""
+        """A part of the data.
+
+        Args:
+            t, x, y, z: The range (low, high) to keep, ends included. None leaves an end free.
+
+        Returns:
+            A dataset with the same part of the errors, shots and inputs. A ring that is cut is open.
+        """
         limits = {axis: pair for axis, pair in zip(AXES, (t, x, y, z), strict=True) if pair is not None}
-        for name in limits:
-            if name not in self.coords:
-                raise unknown("axis", name, self.coords)
-        cuts = tuple(_cut(axis, limits.get(axis.name, (None, None))) for axis in self._axes)
-        grids = {axis.name: axis.points[cut] for axis, cut in zip(self._axes, cuts, strict=True)}
+        for name in limits.keys() - set(self.coords):
+            raise unknown("axis", name, self.coords)
+        part, grids = copy.copy(self), {}
+        for index, axis in enumerate(self._axes):
+            part._take(index, kept := cut(axis, limits.get(axis.name, (None, None))))
+            grids[axis.name] = axis.points[kept]
         whole = {name: p for name, p in self.periodic.items() if len(grids[name]) == len(self.coords[name])}
-        return derived(
-            self, {name: array[cuts] for name, array in self._arrays.items()}, periodic=whole, **grids
-        )
+        return derived(part, {name: Settled(a) for name, a in part._arrays.items()}, periodic=whole, **grids)
 
     def select(self, *names: str, **renamed: str) -> "Dataset":
-        """Keep and rename fields: ``data.select("v", rho="n")``."""
-        chosen = {name: name for name in names} | renamed
-        staggered = {new: self._staggered[old] for new, old in chosen.items() if old in self._staggered}
+        """Keep and rename fields: ``data.select("v", rho="n")``.
+
+        Args:
+            names: The fields to keep as they are.
+            renamed: The old name of each field that gets a new one.
+
+        Returns:
+            A dataset of those fields, with their errors and shots, and all inputs and parameters.
+        """
+        chosen = {name: name for name in names if name not in (*self._inputs, *self._parameters)} | renamed
         for old in set(chosen.values()) - set(self.fields):
             raise unknown("field", old, self.fields)
-        return derived(self, {new: self._arrays[old] for new, old in chosen.items()}, staggered=staggered)
+
+        def under_new_names(table: Mapping[str, Any]) -> dict[str, Any]:
+            return {new: table[old] for new, old in chosen.items() if old in table}
+
+        fields = {new: Settled(array) for new, array in under_new_names(self._arrays).items()}
+        staggered, errors = under_new_names(self._staggered), under_new_names(self._uncertainties)
+        return derived(self, fields, staggered=staggered, errors=errors)
 
     def pipe(self, step: Callable[..., "Dataset"], *args: Any, **options: Any) -> "Dataset":
-        """``step(self, ...)``, so that the steps of `symhydro.preprocess` read in their order."""
+        """Apply a step of `symhydro.preprocess`, so that a chain of them reads in its order.
+
+        Args:
+            step: A function from a dataset to a dataset.
+            args, options: Its further arguments.
+
+        Returns:
+            ``step(self, *args, **options)``.
+        """
         return step(self, *args, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a ``.npz`` or NetCDF (``.nc``) file that `load` reads back whole."""
-        dataset_file.save(self._record(), Path(path), self._origin)
+        """Write a file that `load` reads back whole.
+
+        Args:
+            path: A ``.npz`` or NetCDF (``.nc``) file, other than the one that the data came from.
+        """
+        dataset_file.save(self._record(), Path(path), self._origin.path)
 
     def to_xarray(self) -> "xr.Dataset":
-        """`load` takes it back, with periods, offsets and attributes."""
+        """Returns an xarray dataset that `load` takes back whole. The errors of ``u`` are ``u_err``."""
         return dataset_file.to_xarray(self._record())
 
     def to_frame(self) -> "pd.DataFrame":
-        """A long table, with a column for each coordinate and each field."""
-        return self.to_xarray().to_dataframe(dim_order=list(self.coords)).reset_index()
+        """Returns a long table, with a column for each coordinate, field, error, input and parameter."""
+        errors = [parts["errors"] for parts in self._record().header["errors"].values()]
+        columns = self.to_xarray()[[*self.fields, *errors, *self._inputs]]
+        return columns.to_dataframe(dim_order=list(self.coords)).reset_index().assign(**self._parameters)
+
+    def _take(self, axis: int, index: slice | np.ndarray) -> None:
+        self._arrays = {name: taken(array, axis, index) for name, array in self._arrays.items()}
+        self._inputs = {name: taken(array, axis, index) for name, array in self._inputs.items()}
+        self._uncertainties = {name: own.taken(axis, index) for name, own in self._uncertainties.items()}
 
     def _record(self) -> dataset_file.Record:
-        facts = {"periodic": self.periodic, "staggered": self.staggered, "attrs": self.attrs}
-        return dataset_file.Record(self.coords, self._arrays, facts)
+        facts = {key: getattr(self, key) for key in ("periodic", "staggered", "attrs", "parameters")}
+        return dataset_file.record_of(self.coords, self._arrays, self._uncertainties, self._inputs, **facts)
+
+    def _traits(self, name: str) -> list[str]:
+        traits = ["complex"] * is_complex(self, name) + ["staggered"] * (name in self._staggered)
+        if counts := shot_counts(self, name):
+            return [*traits, f"{min(counts)} to " * (min(counts) < max(counts)) + f"{max(counts)} shots"]
+        return traits + ["with errors"] * (name in self._uncertainties)
+
+    def _companions(self) -> dict[str, str]:
+        lists = {
+            "inputs": [f"{name}({', '.join(input_axes(self, name))})" for name in self._inputs],
+            "parameters": [f"{name} = {value:g}" for name, value in self._parameters.items()],
+            "unused": list(self._origin.unused),
+        }
+        return {title: listing(items, 8) for title, items in lists.items() if items}
 
     def __repr__(self) -> str:
-        fields = ", ".join(
-            name + " (complex)" * is_complex(self, name) + " (staggered)" * (name in self._staggered)
-            for name in self
-        )
-        return f"<Dataset {fields} on " + "; ".join(map(_describe, self._axes)) + ">"
+        fields = ", ".join(name + "".join(f" ({trait})" for trait in self._traits(name)) for name in self)
+        parts = [*map(str, self._axes), *(f"{title} {text}" for title, text in self._companions().items())]
+        return f"<Dataset {fields} on {'; '.join(parts)}>"
 
     def _repr_html_(self) -> str:
-        rows = [
-            (
-                name,
-                f"{'complex' if is_complex(self, name) else 'real'}, {' × '.join(map(str, self.shape))}"
-                + ", staggered" * (name in self._staggered),
-            )
-            for name in self
-        ]
-        rows += [(axis.name, _describe(axis).partition(" = ")[2]) for axis in self._axes]
+        size = " × ".join(map(str, self.shape))
+        rows = [(n, ", ".join(["real"] * (not is_complex(self, n)) + [*self._traits(n), size])) for n in self]
+        rows += [(axis.name, str(axis).partition(" = ")[2]) for axis in self._axes]
+        rows += self._companions().items()
         rows += [(str(key), reprlib.repr(value)) for key, value in self.attrs.items()]
         cells = (
             f'<th>{html.escape(key)}</th><td style="text-align: left">{html.escape(text)}</td>'
@@ -211,149 +386,75 @@ class Dataset:
         return "<p>Dataset</p><table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
 
 
-def derived(data: Dataset, fields: Mapping[str, ArrayLike], **changes: Any) -> Dataset:
-    kept: dict[str, Any] = {"periodic": data.periodic, "staggered": data.staggered, "attrs": data.attrs}
+# What the other packages need of a dataset, and users do not.
+
+
+def derived(data: Dataset, fields: Mapping[str, Any], **changes: Any) -> Dataset:
+    """New fields with the same grids and facts, less the changes. A field keeps its errors by its name."""
+    kept = {key: getattr(data, key) for key in ("periodic", "staggered", "attrs", "parameters")}
+    kept |= {"inputs": data._inputs, "errors": {n: u for n, u in data._uncertainties.items() if n in fields}}
     return read_from(Dataset(fields, **{**kept, **data.coords, **changes}), data._origin)
 
 
+def with_parameters(data: Dataset, parameters: Mapping[str, float]) -> Dataset:
+    fields = {name: Settled(array) for name, array in data._arrays.items()}
+    return derived(data, fields, parameters={**data.parameters, **parameters}) if parameters else data
+
+
 def holding(data: Dataset, arrays: Mapping[str, Any]) -> Dataset:
-    """The same grids and facts, with stand-ins for the arrays."""
+    """The same grids, inputs and parameters, with stand-ins for the fields."""
     twin = copy.copy(data)
-    twin._arrays = dict(arrays)
+    twin._arrays, twin._uncertainties = dict(arrays), {}
     return twin
 
 
-def read_from(data: Dataset, origin: Path | None) -> Dataset:
+def read_from(data: Dataset, origin: Origin) -> Dataset:
     data._origin = origin
     return data
 
 
-def origin_of(data: Dataset) -> Path | None:
+def origin_of(data: Dataset) -> Origin:
     return data._origin
-
-
-def stored(data: Dataset, name: str) -> Any:
-    """A field as it is held: in memory, mapped from a file, or chunked."""
-    return data._arrays[name]
 
 
 def axes_of(data: Dataset) -> tuple[Axis, ...]:
     return data._axes
 
 
+def uncertainties_of(data: Dataset) -> Mapping[str, Uncertainty]:
+    return data._uncertainties
+
+
+def shot_counts(data: Dataset, name: str) -> list[int]:
+    """At the times when they were taken. Empty for a field that has no shots."""
+    own = data._uncertainties.get(name)
+    return [len(shots) for shots in own.samples] if own and own.measured else []
+
+
+def input_axes(data: Dataset, name: str) -> list[str]:
+    return [axis for axis, length in zip(data.coords, data._inputs[name].shape, strict=True) if length > 1]
+
+
+def stored(data: Dataset, name: str) -> Any:
+    """A field as it is held. To the numerics, an input is one more field."""
+    if name not in data._inputs and name not in data._arrays:
+        raise unknown("field", name, data.fields)
+    return np.broadcast_to(data._inputs[name], data.shape) if name in data._inputs else data._arrays[name]
+
+
 def read(data: Dataset, name: str, snapshots: slice) -> np.ndarray:
     """Some snapshots of a field. The numerics see a field through this and `sampled` alone."""
-    values = data._arrays[name][snapshots]
-    return (
-        np.ascontiguousarray(values, complex if is_complex(data, name) else float)
-        if is_lazy(values)
-        else values
-    )
-
-
-def is_chunked(data: Dataset) -> bool:
-    return any(hasattr(array, "dask") for array in data._arrays.values())
+    return in_memory(stored(data, name)[snapshots])
 
 
 def sampled(data: Dataset, name: str, cuts: Sequence[slice]) -> np.ndarray:
     """A strided sample of a field."""
-    return np.ascontiguousarray(data._arrays[name][tuple(cuts)], complex if is_complex(data, name) else float)
+    return in_memory(stored(data, name)[tuple(cuts)])
+
+
+def is_chunked(data: Dataset) -> bool:
+    return any(map(is_dask, data._arrays.values()))
 
 
 def is_complex(data: Dataset, name: str) -> bool:
-    return data._arrays[name].dtype.kind == "c"
-
-
-def _describe(axis: Axis) -> str:
-    traits = ", periodic" * (axis.period is not None) + ", non-uniform" * (not axis.uniform)
-    return f"{axis.name} = {axis.points[0]:g} to {axis.points[-1]:g} ({len(axis)} points{traits})"
-
-
-def _arranged(
-    name: str, array: np.ndarray, lengths: Mapping[str, int], order: tuple[str, ...] | None
-) -> np.ndarray:
-    if not 2 <= array.ndim <= len(AXES) or not array.size:
-        raise InputError(
-            f"the field {name!r} has shape {array.shape}. It needs a time axis and one to three space axes."
-        )
-    fitting = fitting_orders(array.shape, lengths)
-    if not fitting or (order is not None and order not in fitting):
-        raise shape_mismatch(name, array.shape, lengths, order)
-    return array.transpose([(order or fitting[0]).index(axis) for axis in AXES[: array.ndim]])
-
-
-def _stored(array: np.ndarray) -> np.ndarray:
-    if is_lazy(array):
-        return array
-    if np.iscomplexobj(array):
-        imaginary, real = (
-            np.fmax.reduce(part, None) - np.fmin.reduce(part, None) for part in (array.imag, array.real)
-        )
-        if max(imaginary, abs(array.imag.flat[0])) <= _ROUND_OFF_IMAGINARY * real:
-            array = array.real
-    # A view, so that the caller's own array stays writable.
-    view = np.ascontiguousarray(array, dtype=complex if np.iscomplexobj(array) else float).view()
-    view.flags.writeable = False
-    return view
-
-
-def _periods(
-    periodic: bool | Sequence[str] | Mapping[str, float], points: Mapping[str, np.ndarray]
-) -> dict[str, float]:
-    space = list(points)[1:]
-    names = (space if periodic else []) if isinstance(periodic, bool | np.bool_) else list(periodic)
-    periods = {}
-    for name in names:
-        if name not in space:
-            raise unknown("space axis", name, space, "periodic")
-        axis, span = Axis(name, points[name]), float(np.ptp(points[name]))
-        if isinstance(periodic, Mapping):
-            periods[name] = float(periodic[name])
-        elif axis.uniform:
-            periods[name] = span + axis.step
-        else:
-            # The gap across the seam is unknown; its two neighbours are the best guide.
-            periods[name] = span + float(np.diff(points[name])[[0, -1]].mean())
-        if not periods[name] > span:
-            raise InputError(
-                f"the period of {name} is {periods[name]:g}, but its points span {span:g}.\n"
-                "A periodic grid leaves out the end point that repeats the first."
-            )
-    return periods
-
-
-def _offsets(
-    staggered: Sequence[str] | Mapping[str, float | Mapping[str, float]],
-    fields: Sequence[str],
-    space: list[str],
-) -> dict[str, dict[str, float]]:
-    if not isinstance(staggered, Mapping):
-        staggered = dict.fromkeys([staggered] if isinstance(staggered, str) else staggered, 0.5)
-    offsets = {}
-    for name, value in staggered.items():
-        if name not in fields:
-            raise unknown("field", name, fields, "staggered")
-        offsets[name] = dict(value) if isinstance(value, Mapping) else {"x": value}
-        for axis, offset in offsets[name].items():
-            if axis not in space:
-                raise unknown("space axis", axis, space, "staggered")
-            if not is_real(offset) or not abs(offset) < 1:
-                raise InputError(f"the offset of {name!r} is {offset!r}. Give a part of a site, such as 0.5.")
-    return offsets
-
-
-def _cut(axis: Axis, interval: Interval) -> slice:
-    if not isinstance(interval, tuple | list) or len(interval) != 2:
-        raise InputError(f"the window of {axis.name} is {interval!r}. Give a pair: {axis.name}=(low, high).")
-    low, high = (
-        -np.inf if interval[0] is None else interval[0],
-        np.inf if interval[1] is None else interval[1],
-    )
-    slack = 1e-6 * axis.step
-    inside = np.flatnonzero((axis.points >= low - slack) & (axis.points <= high + slack))
-    if not inside.size:
-        raise InputError(
-            f"the window {low:g} ≤ {axis.name} ≤ {high:g} holds no points: the data has {_describe(axis)}.\n"
-            "Widen the window."
-        )
-    return slice(inside[0], inside[-1] + 1)
+    return stored(data, name).dtype.kind == "c"

@@ -1,13 +1,19 @@
-"""The points of one axis."""
+"""The points of the axes, their periods, and where on them a field lives."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symhydro.support.errors import InputError
+from symhydro.data.values import numeric_array
+from symhydro.support.arguments import is_real, native
+from symhydro.support.errors import InputError, unknown
+
+Interval = tuple[float | None, float | None]
+Periodic = bool | Sequence[str] | Mapping[str, float]
+Staggered = Sequence[str] | Mapping[str, float | Mapping[str, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +26,10 @@ class Axis:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    def __str__(self) -> str:
+        traits = ", periodic" * (self.period is not None) + ", non-uniform" * (not self.uniform)
+        return f"{self.name} = {self.points[0]:g} to {self.points[-1]:g} ({len(self)} points{traits})"
 
     @property
     def step(self) -> float:
@@ -76,18 +86,61 @@ def read_points(name: str, values: ArrayLike) -> tuple[np.ndarray, np.ndarray | 
     return points, order
 
 
-def is_lazy(values: object) -> bool:
-    """A memory map or a Dask array, which is read slab by slab."""
-    return isinstance(values, np.memmap) or type(values).__module__.startswith("dask.")
+def read_periods(periodic: Periodic, points: Mapping[str, np.ndarray]) -> dict[str, float]:
+    space = list(points)[1:]
+    names = (space if periodic else []) if isinstance(periodic, bool | np.bool_) else list(periodic)
+    periods = {}
+    for name in names:
+        if name not in space:
+            raise unknown("space axis", name, space, "periodic")
+        axis, span = Axis(name, points[name]), float(np.ptp(points[name]))
+        if isinstance(periodic, Mapping):
+            periods[name] = float(periodic[name])
+        elif axis.uniform:
+            periods[name] = span + axis.step
+        else:
+            # The gap across the seam is unknown; its two neighbours are the best guide.
+            periods[name] = span + float(np.diff(points[name])[[0, -1]].mean())
+        if not periods[name] > span:
+            raise InputError(
+                f"the period of {name} is {periods[name]:g}, but its points span {span:g}.\n"
+                "A periodic grid leaves out the end point that repeats the first."
+            )
+    return periods
 
 
-def numeric_array(values: Any, what: str) -> np.ndarray:
-    try:
-        array = values if is_lazy(values) else np.asarray(values)
-    except ValueError:
-        raise InputError(f"{what} has rows of different lengths. Give one rectangular array.") from None
-    if array.dtype.kind not in "biufc":
-        raise InputError(f"{what} holds {array.dtype} values, not numbers. Convert it to floats.")
-    if isinstance(values, np.ma.MaskedArray):
-        return np.where(values.mask, np.nan, array)
-    return array
+def read_offsets(
+    staggered: Staggered,
+    fields: Sequence[str],
+    space: list[str],
+) -> dict[str, dict[str, float]]:
+    if not isinstance(staggered, Mapping):
+        staggered = dict.fromkeys([staggered] if isinstance(staggered, str) else staggered, 0.5)
+    offsets = {}
+    for name, value in staggered.items():
+        if name not in fields:
+            raise unknown("field", name, fields, "staggered")
+        offsets[name] = dict(value) if isinstance(value, Mapping) else {"x": value}
+        for axis, offset in offsets[name].items():
+            if axis not in space:
+                raise unknown("space axis", axis, space, "staggered")
+            if not is_real(offset) or not abs(offset) < 1:
+                raise InputError(f"the offset of {name!r} is {offset!r}. Give a part of a site, such as 0.5.")
+    return native(offsets)
+
+
+def cut(axis: Axis, interval: Interval) -> slice:
+    if not isinstance(interval, tuple | list) or len(interval) != 2:
+        raise InputError(f"the window of {axis.name} is {interval!r}. Give a pair: {axis.name}=(low, high).")
+    low, high = (
+        -np.inf if interval[0] is None else interval[0],
+        np.inf if interval[1] is None else interval[1],
+    )
+    slack = 1e-6 * axis.step
+    inside = np.flatnonzero((axis.points >= low - slack) & (axis.points <= high + slack))
+    if not inside.size:
+        raise InputError(
+            f"the window {low:g} ≤ {axis.name} ≤ {high:g} holds no points: the data has {axis}.\n"
+            "Widen the window."
+        )
+    return slice(inside[0], inside[-1] + 1)

@@ -1,15 +1,27 @@
-"""Which axis of a stored array is which coordinate."""
+"""Which axis of a given array is which coordinate."""
 
 from collections.abc import Mapping, Sequence
 from itertools import permutations
+from typing import Any
 
+import numpy as np
+
+from symhydro.data.values import numeric_array
 from symhydro.support.errors import InputError, listing
 from symhydro.support.names import AXES
 
+SHOT = "shot"
+
 
 def read_axes(axes: str | Sequence[str]) -> tuple[str, ...]:
-    names = tuple(axes.replace(",", "").replace(" ", "") if isinstance(axes, str) else axes)
-    if len(names) < 2 or sorted(names) != sorted(AXES[: len(names)]):
+    """Raw shots have one more axis, "shot"."""
+    if isinstance(axes, str):
+        words = axes.replace(SHOT + "s", SHOT).replace(",", " ").split()
+        names = tuple(name for word in words for name in ([word] if word == SHOT else word))
+    else:
+        names = tuple(axes)
+    plain = [name for name in names if name != SHOT]
+    if len(plain) < 2 or sorted(plain) != sorted(AXES[: len(plain)]) or len(names) > len(plain) + 1:
         raise InputError(f"axes {axes!r} must name t and each space axis once, in stored order, as in x,t.")
     return names
 
@@ -26,13 +38,81 @@ def fitting_orders(shape: tuple[int, ...], lengths: Mapping[str, int]) -> list[t
     ]
 
 
-def shape_mismatch(
-    name: str, shape: tuple[int, ...], lengths: Mapping[str, int], order: Sequence[str] | None = None
-) -> InputError:
+def mismatch(
+    name: str, shape: tuple[int, ...], lengths: Mapping[str, int], order: Sequence[str] | None
+) -> str:
     grids = " and ".join(f"{axis} has {length} points" for axis, length in lengths.items())
-    stated = f" with axes {listing(order)}" if order else ""
-    return InputError(
-        f"{name!r} has shape {shape}{stated}, but {grids}.\n"
-        "Each axis of a field must be as long as its grid. For a file, name the axes with --axes x,t,\n"
-        "or replace a grid with --grid t=FIRST:LAST."
+    return (
+        f"{name!r} has shape {shape}" + (f" with axes {listing(order)}" if order else "") + f", but {grids}"
     )
+
+
+def arranged(
+    name: str, array: np.ndarray, lengths: Mapping[str, int], order: tuple[str, ...] | None
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """A field with axes (t, x[, y, z]), and the order that it came in."""
+    # An axis of length one that no grid or name accounts for, as in PySINDy's (x, t, 1), is no axis.
+    while (
+        array.ndim > max(2, len(order or lengths))
+        and 1 in array.shape
+        and list(lengths.values()).count(1) < array.shape.count(1)
+    ):
+        array = array[(slice(None),) * (array.ndim - 1 - array.shape[::-1].index(1)) + (0,)]
+    if not 2 <= array.ndim <= len(AXES) or not array.size:
+        known = f'\nIf it is a known function of t or of x, give it as inputs={{"{name}": ...}}.'
+        raise InputError(
+            f"the field {name!r} has shape {array.shape}. It needs a time axis and one to three space axes."
+            + known * (array.ndim == 1)
+        )
+    fitting = fitting_orders(array.shape, lengths)
+    if not fitting or (order is not None and order not in fitting):
+        raise InputError(
+            f"{mismatch(name, array.shape, lengths, order)}.\n"
+            "Each axis of a field must be as long as its grid."
+        )
+    order = order or fitting[0]
+    return array.transpose([order.index(axis) for axis in AXES[: array.ndim]]), order
+
+
+def placements(
+    shape: tuple[int, ...], lengths: Mapping[str, int], known: Sequence[str | None] = ()
+) -> list[tuple[str, ...]]:
+    """The axes that an array may run along: one order for each set, nearest to that of ``lengths``."""
+    found: dict[frozenset[str], tuple[str, ...]] = {}
+    for order in permutations(lengths, len(shape)):
+        agrees = all(own in (None, axis) for own, axis in zip(known, order, strict=False))
+        if agrees and tuple(lengths[axis] for axis in order) == shape:
+            found.setdefault(frozenset(order), order)
+    return list(found.values())
+
+
+def spread(what: str, values: Any, lengths: Mapping[str, int]) -> np.ndarray:
+    """With axes (t, x[, y, z]), and length 1 along those that the values do not depend on.
+
+    ``lengths`` is in the order that the fields came in. A pair such as ("t", values) names its own axes.
+    """
+    named = isinstance(values, tuple) and len(values) == 2 and isinstance(values[0], str)
+    array = numeric_array(values[1] if named else values, what)
+    if named:
+        orders = [tuple(values[0].replace(",", "").replace(" ", ""))]
+        if tuple(map(lengths.get, orders[0])) != array.shape or len(set(orders[0])) < array.ndim:
+            orders = []
+    elif array.ndim == len(lengths) and all(
+        n in (1, own) for n, own in zip(array.shape, lengths.values(), strict=True)
+    ):
+        orders = [tuple(lengths)]
+    else:
+        array = array.squeeze()
+        orders = placements(array.shape, lengths)
+    if not orders:
+        grids = listing(f"{axis} {length}" for axis, length in lengths.items())
+        raise InputError(
+            f"{what} has shape {array.shape}, and the grids have these lengths: {grids}.\n"
+            "Give one value for each point of the axes that it depends on."
+        )
+    if len(orders) > 1:
+        choices = " or ".join(f'("{",".join(order)}", values)' for order in orders)
+        raise InputError(f"{what} has shape {array.shape}, which fits several axes. Give it as {choices}.")
+    axes = AXES[: len(lengths)]
+    array = array.transpose([orders[0].index(axis) for axis in axes if axis in orders[0]])
+    return array[tuple(slice(None) if axis in orders[0] else None for axis in axes)]

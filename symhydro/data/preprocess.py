@@ -1,30 +1,54 @@
 """Steps from a `Dataset` to a new one. Chain them with `Dataset.pipe`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
 from scipy.interpolate import make_interp_spline
 
-from symhydro.data.dataset import Dataset, axes_of, derived
+from symhydro.data.dataset import Dataset, axes_of, derived, input_axes, uncertainties_of
 from symhydro.data.grid import Axis, read_points
+from symhydro.data.shots import Predicate, averaged, post_selected
 from symhydro.support.arguments import check_positive, is_whole
 from symhydro.support.errors import InputError, unknown
 
+# It acts along the first axis of an array.
+Step = Callable[[np.ndarray], np.ndarray]
+
 
 def gaussian_filter(data: Dataset, width: float, *, axis: str = "x") -> Dataset:
-    """Smooth with a Gaussian whose standard deviation is ``width``, in the axis's own units."""
+    """Smooth with a Gaussian.
+
+    Args:
+        data: On an even grid, with no missing values.
+        width: The Gaussian's standard deviation, in the axis's own units.
+        axis: The axis to smooth along.
+
+    Returns:
+        The smoothed fields, with their errors. Inputs stay as they are.
+    """
     index, along = _even_axis(data, axis)
     check_positive(width=width)
     mode = "nearest" if along.period is None else "wrap"
-    return _mapped(
-        data, lambda values: ndimage.gaussian_filter1d(values, width / along.step, axis=index, mode=mode)
+    return _linear(
+        data, index, lambda lines: ndimage.gaussian_filter1d(lines, width / along.step, 0, mode=mode)
     )
 
 
 def savitzky_golay(data: Dataset, points: int = 41, degree: int = 2, *, axis: str = "x") -> Dataset:
-    """Smooth with polynomials of ``degree``, each fitted to an odd number of ``points``."""
+    """Smooth with local polynomials.
+
+    Args:
+        data: On an even grid, with no missing values.
+        points: The odd number of points that each polynomial is fitted to.
+        degree: Of the polynomials.
+        axis: The axis to smooth along.
+
+    Returns:
+        The smoothed fields, with their errors. Inputs stay as they are.
+    """
     from scipy.signal import savgol_filter
 
     index, along = _even_axis(data, axis)
@@ -33,14 +57,20 @@ def savitzky_golay(data: Dataset, points: int = 41, degree: int = 2, *, axis: st
             f"points must be odd, above the degree {degree}, and at most {len(along)}, not {points!r}."
         )
     mode = "interp" if along.period is None else "wrap"
-    return _mapped(data, lambda values: savgol_filter(values, points, degree, axis=index, mode=mode))
+    return _linear(data, index, lambda lines: savgol_filter(lines, points, degree, axis=0, mode=mode))
 
 
 def smooth_positive(data: Dataset, width: float) -> Dataset:
     """Smooth along x into fields that are positive, as a noisy density must be before its logarithm is taken.
 
-    Each line becomes exp(s), where s minimises ‖exp(s) − line‖² + λ‖s″‖². The smoothing length is
-    ``width`` at the peak, and grows where the field sinks into the noise.
+    Each line becomes exp(s), where s minimises ‖exp(s) − line‖² + λ‖s″‖².
+
+    Args:
+        data: Real fields on an even grid, with no missing values.
+        width: The smoothing length at the peak. It grows where the field sinks into the noise.
+
+    Returns:
+        The smoothed fields, with their errors to first order.
     """
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import spsolve
@@ -65,11 +95,31 @@ def smooth_positive(data: Dataset, width: float) -> Dataset:
                 break
         return peak * np.exp(s)
 
-    return _mapped(data, lambda values: np.apply_along_axis(smoothed, index, values))
+    def tangent(result: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """With F = diag(exp s), a change δ of the line changes the result by F (F² + stiffness)⁻¹ F δ."""
+        lines, moved = np.moveaxis(result, index, -1), np.moveaxis(changes, (index + 1, 0), (-2, -1)).copy()
+        for place in np.ndindex(lines.shape[:-1]):
+            fit = (lines[place] / lines[place].max())[:, None]
+            moved[place] = fit * spsolve(
+                (diags_array(fit[:, 0] ** 2) + stiffness).tocsc(), fit * moved[place]
+            )
+        return np.moveaxis(moved, (-2, -1), (index + 1, 0))
+
+    fields = {n: _by_parts(partial(np.apply_along_axis, smoothed, index), _whole(data, n)) for n in data}
+    errors = {n: u.propagated(partial(tangent, fields[n].real)) for n, u in uncertainties_of(data).items()}
+    return derived(data, fields, errors=errors)
 
 
 def interpolate(data: Dataset, **grids: Any) -> Dataset:
-    """Cubic splines onto new grids: ``t=200`` for that many even points, or an array of them."""
+    """Move to new grids by cubic splines.
+
+    Args:
+        data: With no missing values.
+        grids: By axis, a number of even points, as in ``t=200``, or an array of them.
+
+    Returns:
+        The fields, their errors and the inputs on the new grids.
+    """
     for name, wanted in grids.items():
         index, axis = _axis(data, name)
         span = axis.period or np.ptp(axis.points)
@@ -85,22 +135,50 @@ def interpolate(data: Dataset, **grids: Any) -> Dataset:
                 f"the new {name} reaches beyond the data, from {points[0]:g} to {points[-1]:g}. Narrow it."
             )
         data = on_sites(data) if index else data
-        fields = {field: _spline(_whole(data, field), axis, index, 3)(points) for field in data}
-        data = derived(data, fields, **{name: points})
+        step = partial(_resampled, axis, points, 3)
+        inputs = {n: (",".join(input_axes(data, n)), values) for n, values in data.inputs.items()}
+        for known, (along, values) in inputs.items():
+            if name in along:
+                inputs[known] = along, _along(step, values, input_axes(data, known).index(name))
+        data = _linear(data, index, step, inputs=inputs, **{name: points})
     return data
 
 
 def on_sites(data: Dataset) -> Dataset:
-    """Move staggered fields from the bonds to the sites."""
-    fields = {name: data[name] for name in data}
+    """Move staggered fields from the bonds to the sites.
+
+    Args:
+        data: Its staggered fields must have no missing values.
+
+    Returns:
+        The same data with no staggered field.
+    """
     for name, offsets in data.staggered.items():
         for label, offset in offsets.items():
             index, axis = _axis(data, label)
             bonds = Axis(label, axis.at(np.arange(len(axis)) + offset), axis.period)
-            fields[name] = _spline(
-                _whole(data, name) if fields[name] is data[name] else fields[name], bonds, index, 5
-            )(axis.points)
-    return derived(data, fields, staggered=())
+            data = _linear(data, index, partial(_resampled, bonds, axis.points, 5), only=[name])
+    return derived(data, {name: data[name] for name in data}, staggered=())
+
+
+def post_select(data: Dataset, keep: Predicate) -> Dataset:
+    """Keep the shots that pass a test, and average them again.
+
+    Args:
+        data: With shots, from `Dataset.from_shots` or from `load` with ``shots=``.
+        keep: Takes one shot of each field that has shots, as in ``lambda n: n.sum() == 8``.
+
+    Returns:
+        The mean of those shots, with its errors. A time that has none left is missing.
+    """
+    if not (shots := {name: own.shots for name, own in uncertainties_of(data).items() if own.shots}):
+        raise InputError(
+            "the data has no raw shots. Load it with shots=, and post-select before other steps."
+        )
+    fields, errors = {name: data[name] for name in data}, dict(uncertainties_of(data))
+    for name, kept in post_selected(shots, keep, data.t).items():
+        fields[name], errors[name] = averaged(kept)
+    return derived(data, fields, errors=errors)
 
 
 def velocity_from_continuity(
@@ -113,16 +191,42 @@ def velocity_from_continuity(
 ) -> Dataset:
     """Add the velocity for which ρ_t + (ρv)_x = 0, in one space dimension.
 
-    Nothing flows through open ends, and noise in the number of particles is taken out. On a ring
-    the current is known only up to
-    its mean over space, which momentum conservation keeps at ``mean_current``: 0 for a gas that
-    starts at rest. Where the density is below ``floor`` times its peak, both fields are masked.
+    Nothing flows through open ends, and noise in the number of particles is taken out.
+
+    Args:
+        data: At least 3 snapshots of the density, with no missing values.
+        density, velocity: The names of the field that is there, and of the new one.
+        floor: Where the density is below this share of its peak, both fields are masked.
+        mean_current: On a ring the current is known only up to its mean over space, which momentum
+            conservation keeps: 0 for a gas that starts at rest.
+
+    Returns:
+        The data with the velocity, which has errors if the density has.
     """
     if len(data.shape) != 2 or len(data.t) < 3:
         raise InputError("continuity gives the velocity in one space dimension, from at least 3 snapshots.")
     data = on_sites(data)
-    (time, space), rho = axes_of(data), _whole(data, density)
-    rate = _spline(rho, time, 0, 5)(time.points, 1)
+    rho, errors = _whole(data, density), dict(uncertainties_of(data))
+    dense, current = (
+        np.where(rho > floor * rho.max(), rho, np.nan),
+        _current(rho, axes_of(data), mean_current),
+    )
+
+    def tangent(changes: np.ndarray) -> np.ndarray:
+        """By a small share of each change, since the correction at open ends is not linear."""
+        moved = (_current(rho + 1e-4 * change, axes_of(data), mean_current) - current for change in changes)
+        return (np.array(list(moved)) / 1e-4 - current * changes / dense) / dense
+
+    errors.pop(velocity, None)
+    if density in errors:
+        errors[velocity] = errors[density].propagated(tangent)
+    fields = {name: data[name] for name in data} | {density: dense, velocity: current / dense}
+    return derived(data, fields, errors=errors)
+
+
+def _current(rho: np.ndarray, axes: Sequence[Axis], mean_current: float) -> np.ndarray:
+    time, space = axes
+    rate = _spline(rho, time, 5)(time.points, 1)
     if space.period is not None and space.uniform:
         k = 2 * np.pi * fft.rfftfreq(len(space), space.step)
         current = mean_current - fft.irfft(fft.rfft(rate) / np.where(k > 0, 1j * k, np.inf), len(space))
@@ -136,8 +240,7 @@ def velocity_from_continuity(
         else:
             cells = np.gradient(space.at(np.arange(-1, len(space) + 1)))[1:-1]
             current += mean_current - np.average(current, axis=1, weights=cells)[:, None]
-    dense = np.where(rho > floor * rho.max(), rho, np.nan)
-    return derived(data, {**{name: data[name] for name in data}, density: dense, velocity: current / dense})
+    return current
 
 
 def _axis(data: Dataset, name: str) -> tuple[int, Axis]:
@@ -162,18 +265,32 @@ def _whole(data: Dataset, name: str) -> np.ndarray:
     return values
 
 
-def _mapped(data: Dataset, step: Callable[[np.ndarray], np.ndarray]) -> Dataset:
-    arrays = {name: _whole(data, name) for name in data}
-    return derived(
-        data,
-        {n: step(a.real) + 1j * step(a.imag) if np.iscomplexobj(a) else step(a) for n, a in arrays.items()},
-    )
+def _linear(
+    data: Dataset, index: int, step: Step, *, only: Sequence[str] | None = None, **changes: Any
+) -> Dataset:
+    """Fields and errors after a step along one axis."""
+    fields, errors = {name: data[name] for name in data}, dict(uncertainties_of(data))
+    for name in only or data.fields:
+        fields[name] = _along(step, _whole(data, name), index)
+        if name in errors:
+            errors[name] = errors[name].mapped(index, step)
+    return derived(data, fields, errors=errors, **changes)
 
 
-def _spline(values: np.ndarray, axis: Axis, index: int, degree: int) -> Any:
+def _along(step: Step, values: np.ndarray, index: int) -> np.ndarray:
+    return np.moveaxis(_by_parts(step, np.moveaxis(values, index, 0)), 0, index)
+
+
+def _by_parts(step: Step, values: np.ndarray) -> np.ndarray:
+    return step(values.real) + 1j * step(values.imag) if np.iscomplexobj(values) else step(values)
+
+
+def _resampled(axis: Axis, points: np.ndarray, degree: int, lines: np.ndarray) -> np.ndarray:
+    return _spline(lines, axis, degree)(points)
+
+
+def _spline(lines: np.ndarray, axis: Axis, degree: int) -> Any:
     if axis.period is None:
-        return make_interp_spline(axis.points, values, k=min(degree, len(axis) - 1), axis=index)
-    closed = np.concatenate([values, values.take([0], axis=index)], axis=index)
-    return make_interp_spline(
-        axis.at(np.arange(len(axis) + 1)), closed, k=degree, axis=index, bc_type="periodic"
-    )
+        return make_interp_spline(axis.points, lines, k=min(degree, len(axis) - 1))
+    closed = np.concatenate([lines, lines[:1]])
+    return make_interp_spline(axis.at(np.arange(len(axis) + 1)), closed, k=degree, bc_type="periodic")

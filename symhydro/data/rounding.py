@@ -7,7 +7,16 @@ _COARSEST_ROUNDING = 0.35
 _RUN = 5
 
 
-def even_original(points: np.ndarray) -> np.ndarray | None:
+def unrounded(points: np.ndarray, field: np.ndarray, axis: int) -> np.ndarray:
+    """Snapshots may really have been taken at rounded times, so the field's smoothness decides."""
+    if (even := _even_original(points)) is None:
+        return points
+    strides = [slice(None, None, 1 if own == axis else max(1, n // 8)) for own, n in enumerate(field.shape)]
+    lines = np.moveaxis(np.asarray(field[tuple(strides)]), axis, -1)
+    return even if _roughness(even, lines) <= 1.05 * _roughness(points, lines) else points
+
+
+def _even_original(points: np.ndarray) -> np.ndarray | None:
     """The even grid that rounds to these points, if there is one and they are not even already."""
     count = len(points)
     step = np.ptp(points) / max(count - 1, 1)
@@ -37,7 +46,7 @@ def _written_quanta(points: np.ndarray) -> np.ndarray:
     return found
 
 
-def roughness(points: np.ndarray, lines: np.ndarray) -> float:
+def _roughness(points: np.ndarray, lines: np.ndarray) -> float:
     """Of values along their last axis, if they were taken at these points."""
     values = np.einsum(
         "...iw,iw->...i", sliding_window_view(lines, _RUN, axis=-1), difference_weights(points, _RUN)

@@ -1,5 +1,6 @@
 """Work on a dataset, a run of snapshots at a time. Chunked data is worked on where its chunks are."""
 
+import sys
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import accumulate, pairwise
@@ -9,7 +10,8 @@ from uuid import uuid4
 
 import numpy as np
 
-from symhydro.data.dataset import Dataset, holding, is_chunked, stored
+from symhydro.data.dataset import Dataset, holding, is_chunked, is_complex, stored
+from symhydro.data.values import is_dask
 
 Result = TypeVar("Result")
 # Takes a dataset that holds at least these snapshots.
@@ -21,7 +23,7 @@ _FAN_IN = 8
 
 def slabs(data: Dataset) -> list[slice]:
     """Runs of snapshots that cover the data: its own chunks in time, if it has any."""
-    chunks = [array.chunks[0] for name in data if hasattr(array := stored(data, name), "dask")]
+    chunks = [array.chunks[0] for name in data if is_dask(array := stored(data, name))]
     step = max(1, _SLAB_POINTS // prod(data.shape[1:]))
     edges = [0, *accumulate(chunks[0])] if chunks else [*range(0, data.shape[0], step), data.shape[0]]
     return [slice(start, stop) for start, stop in pairwise(edges) if stop > start]
@@ -43,6 +45,27 @@ def reduce_slabs(
         return reduce(combine, (work(data, slab) for slab in slabs(data)))
     tasks = [task(data, names, work, slab, widened(data, slab, halo)) for slab in slabs(data)]
     return in_tree(lambda *results: reduce(combine, results), tasks).compute()
+
+
+def mapped_slabs(data: Dataset, name: str, work: Work[np.ndarray], halo: int) -> Any:
+    """A chunked field, made anew slab by slab when it is read."""
+    import dask.array
+
+    dtype, parts = complex if is_complex(data, name) else float, []
+    for slab in slabs(data):
+        result = task(data, [name], work, slab, widened(data, slab, halo))
+        parts.append(dask.array.from_delayed(result, (slab.stop - slab.start, *data.shape[1:]), dtype))
+    return dask.array.concatenate(parts)
+
+
+def current_client() -> Any:
+    """Of a Dask cluster, if there is one."""
+    if "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].default_client()
+    except ValueError:
+        return None
 
 
 def task(data: Dataset, names: Sequence[str], work: Work[Any], snapshots: slice, needed: slice) -> Any:

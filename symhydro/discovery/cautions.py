@@ -92,7 +92,7 @@ def _what_would_tell(one: Fit, other: Fit) -> str:
 
 def _spikes(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:
     for data in datasets:
-        for name in field_names(frontier.lhs):
+        for name in set(field_names(frontier.lhs)) & set(data.fields):
             if spike := find_spike(data, name):
                 place = listing(f"{axis} = {value:.6g}" for axis, value in spike.items())
                 yield f"{name} has a spike at {place}. If it is a bad reading, set it to NaN."

@@ -1,7 +1,6 @@
 """The main job: from data and a grammar to equations."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -23,7 +22,7 @@ from symhydro.numerics.rows import prepare, reduce_rows
 from symhydro.numerics.schemes import Scheme
 from symhydro.search.selection import algorithm_name
 from symhydro.support.arguments import check_amount, check_whole, native
-from symhydro.support.errors import InputError, SymhydroWarning, listing
+from symhydro.support.errors import InputError, listing, warn
 from symhydro.support.language import in_python
 
 DataLike = Dataset | str | os.PathLike[str]
@@ -107,7 +106,7 @@ def discover(
         )
 
     for note in dict.fromkeys(notes):
-        warnings.warn(note, SymhydroWarning, stacklevel=2)
+        warn(note)
     settings = {
         "grammar": library.grammar.name,
         "schemes": native([trajectory.describe() for trajectory in trajectories]),
@@ -120,8 +119,9 @@ def discover(
         "seed": int(seed),
         "interrupted": searcher.interrupted,
     }
+    inputs = frozenset(fields) & frozenset(datasets[0].inputs)
     return result_on(
-        Basis(tuple(fields), library.complex_fields, tuple(datasets[0].coords), tuple(trajectories)),
+        Basis(tuple(fields), library.complex_fields, tuple(datasets[0].coords), inputs, tuple(trajectories)),
         frontiers=tuple(frontiers),
         warnings=tuple(dict.fromkeys(map(in_python, notes))),
         settings=settings,
@@ -164,7 +164,9 @@ def _without_static_sides(library: Library, surveys: Sequence[Survey], notes: li
     moving = {}
     for side, terms in library.candidates.items():
         names = field_names(side)
-        if not all(requirements.is_static(surveys, name) for name in names):
+        if all(name in surveys[0].data.inputs for name in names):
+            notes.append(f"{listing(names)} is a known input, so {to_text(side)} has no equation.")
+        elif not all(requirements.is_static(surveys, name) for name in names):
             moving[side] = terms
         else:
             notes.append(f"{listing(names)} is constant in time, so {to_text(side)} has no equation.")

@@ -9,15 +9,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import field_names, jet_expression, rename_fields
+from symhydro.algebra.fields import field_names, jet_expression, parameters, rename_fields
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import inner_parameters
 from symhydro.algebra.text import to_text
-from symhydro.data.dataset import Dataset, is_complex
+from symhydro.data.dataset import Dataset
 from symhydro.discovery.fitting import columns_of
-from symhydro.grammar.default import default_table
+from symhydro.discovery.vocabulary import Vocabulary, vocabulary_of
+from symhydro.grammar.default import default_table, known_terms
 from symhydro.grammar.files import builtin_names
 from symhydro.grammar.rules import CENTER, Grammar, Term, field_properties, has_real_coefficients
 from symhydro.support.errors import InputError, listing, unknown
@@ -46,13 +47,15 @@ class Library:
 
 
 def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset]) -> Library:
-    scope, complex_fields = shared_fields(datasets)
-    rules = _resolve(grammar, lhs, scope, complex_fields)
-    renamed = _data_names(rules, scope)
-    rules = _fitted(rules, scope, complex_fields, renamed, datasets[0])
+    names = vocabulary_of(datasets)
+    rules = _resolve(grammar, lhs, names)
+    renamed = _data_names(rules, names)
+    if lhs is not None and (renamed or names.inputs or names.parameters):
+        sides = _read_sides(lhs, _scope_for(rules, names))
+        rules = _knowing(rules, sides, names)
+        lhs = [rename_fields(side, {new: old for old, new in renamed.items()}) for side in sides]
+    rules = _fitted(rules, names, renamed, datasets[0])
 
-    if renamed and lhs is not None:
-        lhs = _in_grammar_names(lhs, scope, renamed)
     candidates = {}
     for side in rules.left_sides(lhs):
         if not (terms := rules.terms(side)):
@@ -61,47 +64,56 @@ def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset]) -> L
                 f"Add terms, or impose fewer symmetries than {listing(rules.impose)}."
             )
         candidates[rename_fields(side, renamed)] = [rename_fields(term, renamed) for term in terms]
-    return Library(rules, candidates, complex_fields)
+    return Library(rules, candidates, names.complex_fields)
 
 
 def amended(
     grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset], extra: Sequence[Term], **changes: Any
 ) -> Grammar:
     """The grammar for this data, with more terms and with keys changed. Constants and ranges are merged."""
-    scope, complex_fields = shared_fields(datasets)
-    rules = _resolve(grammar, lhs, scope, complex_fields)
-    declared = {name: sp.Symbol(name) for name in [*rules.constants, *rules.tunable]}
-    terms, tunable = _read_terms(extra, replace(scope, constants=declared))
-    back = {new: old for old, new in _data_names(rules, scope).items()}
+    names = vocabulary_of(datasets)
+    rules = _resolve(grammar, lhs, names)
+    terms, tunable = _read_terms(extra, _scope_for(rules, names), names)
+    back = {new: old for old, new in _data_names(rules, names).items()}
     for key, own in (("constants", rules.constants), ("tunable", {**rules.tunable, **tunable})):
         for name in changes.get(key, {}).keys() - set(own):
             raise unknown(
                 "constant" if key == "constants" else "parameter", name, own, f"the grammar {rules.name!r}"
             )
         changes[key] = {**own, **changes.get(key, {})}
-    terms = [rename_fields(term, back) for term in terms]
-    return rules.replace(extra=[*rules.extra, *terms], dimensions=scope.dimensions, **changes)
+    rules, terms = _knowing(rules, terms, names), [rename_fields(term, back) for term in terms]
+    return rules.replace(extra=[*rules.extra, *terms], dimensions=names.dimensions, **changes)
 
 
-def shared_fields(datasets: Sequence[Dataset]) -> tuple[Scope, frozenset[str]]:
-    fields = [name for name in datasets[0] if all(name in data.fields for data in datasets)]
-    if not fields:
-        contents = "; ".join(listing(data.fields) for data in datasets)
-        renaming = either('.select(NEW="OLD")', "--field NEW=OLD")
-        raise InputError(f"the trajectories share no field: {contents}.\nRename them with {renaming}.")
-    complex_fields = frozenset(name for name in fields if any(is_complex(data, name) for data in datasets))
-    return Scope(tuple(fields), len(datasets[0].shape) - 1), complex_fields
+def _scope_for(rules: Grammar, names: Vocabulary) -> Scope:
+    """The data's names, and the grammar's own symbols."""
+    symbols = {name: sp.Symbol(name) for name in [*names.parameters, *rules.constants, *rules.tunable]}
+    return replace(names.scope, constants=symbols)
 
 
-def _data_names(rules: Grammar, scope: Scope) -> dict[str, str]:
+def _known_in(
+    exprs: Sequence[sp.Expr], names: Vocabulary, declared: Iterable[str] = ()
+) -> dict[str, list[str]]:
+    """The inputs and parameters of the data that stand in the expressions, as keys of a grammar."""
+    used = {*field_names(*exprs), *(symbol.name for symbol in parameters(*exprs))} - set(declared)
+    return {
+        "inputs": [n for n in names.inputs if n in used],
+        "parameters": [n for n in names.parameters if n in used],
+    }
+
+
+def _knowing(rules: Grammar, exprs: Sequence[sp.Expr], names: Vocabulary) -> Grammar:
+    declared = [*rules.fields, *rules.inputs, *rules.parameters, *rules.constants, *rules.tunable]
+    more = {
+        key: [*getattr(rules, key), *new] for key, new in _known_in(exprs, names, declared).items() if new
+    }
+    return rules.replace(**more) if more else rules
+
+
+def _data_names(rules: Grammar, names: Vocabulary) -> dict[str, str]:
     """A built-in grammar for one field applies to the data's only field, whatever its name."""
-    generic = rules.name in builtin_names() and len(rules.fields) == len(scope.fields) == 1
-    return {a: b for a, b in zip(rules.fields, scope.fields, strict=False) if generic and a != b}
-
-
-def _in_grammar_names(sources: LeftSides, scope: Scope, renamed: Mapping[str, str]) -> list[sp.Expr]:
-    back = {new: old for old, new in renamed.items()}
-    return [rename_fields(expr, back) for expr in _read_sides(sources, scope)]
+    generic = rules.name in builtin_names() and len(rules.fields) == len(names.fields) == 1
+    return {a: b for a, b in zip(rules.fields, names.fields, strict=False) if generic and a != b}
 
 
 def _read_sides(lhs: LeftSides, scope: Scope) -> list[sp.Expr]:
@@ -109,15 +121,19 @@ def _read_sides(lhs: LeftSides, scope: Scope) -> list[sp.Expr]:
     return [as_expression(source, scope) for source in sources]
 
 
-def _resolve(grammar: GrammarLike, lhs: LeftSides, scope: Scope, complex_fields: frozenset[str]) -> Grammar:
+def _resolve(grammar: GrammarLike, lhs: LeftSides, names: Vocabulary) -> Grammar:
     if isinstance(grammar, Grammar):
         return grammar
     if grammar is None or (isinstance(grammar, str) and grammar == "default"):
         # An equation of second order in time may be damped.
-        space = JetSpace(complex_fields)
-        jets = space.jets(*map(space.lower, _read_sides(lhs, scope))).values()
-        damping = tuple(jet_expression(jet.shifted(0, -1)) for jet in jets if jet.orders[0] == 2)
-        return _default(scope.fields, complex_fields, scope.dimensions, damping)
+        space = JetSpace(names.complex_fields)
+        jets = space.jets(*map(space.lower, _read_sides(lhs, names.scope))).values()
+        extra = [jet_expression(jet.shifted(0, -1)) for jet in jets if jet.orders[0] == 2]
+        # A parameter that all runs share is one more constant factor.
+        differing = [name for name, differs in names.parameters.items() if differs]
+        extra += known_terms(names.fields, names.inputs, differing, names.dimensions)
+        known = (tuple(names.inputs), tuple(differing))
+        return _default(names.fields, names.complex_fields, names.dimensions, tuple(extra), *known)
     if isinstance(grammar, str | os.PathLike):
         if isinstance(grammar, str) and len(split_list(grammar)) > 1 and not grammar.endswith(".toml"):
             how = either("as a list", "with --terms")
@@ -127,13 +143,14 @@ def _resolve(grammar: GrammarLike, lhs: LeftSides, scope: Scope, complex_fields:
         raise InputError(
             f"the grammar must be a name, a path, a Grammar or a list of terms, not {grammar!r}."
         )
-    terms, tunable = _read_terms(grammar, scope)
+    terms, tunable = _read_terms(grammar, names.scope, names)
     if not terms:
         raise InputError('the list of terms is empty. Give some, such as "u*u_x, u_xx".')
-    used = field_names(*terms, *_read_sides(lhs, scope))
-    names = [name for name in scope.fields if name in used] or scope.fields
-    properties = {name: {"complex": name in complex_fields} for name in names}
-    return Grammar(name="terms", fields=properties, extra=terms, tunable=tunable, dimensions=scope.dimensions)
+    used = field_names(*terms, *_read_sides(lhs, names.scope))
+    fields = [name for name in names.fields if name in used] or names.fields
+    properties = {name: {"complex": name in names.complex_fields} for name in fields}
+    keys: dict[str, Any] = {"tunable": tunable, "dimensions": names.dimensions, **_known_in(terms, names)}
+    return Grammar(name="terms", fields=properties, extra=terms, **keys)
 
 
 @cache
@@ -143,19 +160,27 @@ def _builtin(name: str) -> Grammar:
 
 @lru_cache(maxsize=32)
 def _default(
-    fields: tuple[str, ...], complex_fields: frozenset[str], dimensions: int, extra: tuple[sp.Expr, ...]
+    fields: tuple[str, ...],
+    complex_fields: frozenset[str],
+    dimensions: int,
+    extra: tuple[sp.Expr, ...],
+    inputs: tuple[str, ...],
+    differing: tuple[str, ...],
 ) -> Grammar:
     table = default_table(fields, complex_fields, dimensions)
     table["extra"] += extra
-    return Grammar(**table)
+    return Grammar(**table, inputs=inputs, parameters=differing)
 
 
-def _read_terms(sources: Iterable[Term], scope: Scope) -> tuple[list[sp.Expr], dict[str, str]]:
+def _read_terms(
+    sources: Iterable[Term], scope: Scope, names: Vocabulary
+) -> tuple[list[sp.Expr], dict[str, str]]:
     """A name that shapes a term from inside, as in t^gamma, is tunable. Any other unknown name is a slip."""
     terms: list[sp.Expr] = []
     tunable: dict[str, str] = {}
     for source in sources:
         loose = as_expression(source, replace(scope, free=True))
+        _check_shared((symbol.name for symbol in parameters(loose)), names)
         inner = {
             s.name: sp.Symbol(s.name) for s in inner_parameters(loose) if not SUBSCRIPTED.fullmatch(s.name)
         }
@@ -164,21 +189,37 @@ def _read_terms(sources: Iterable[Term], scope: Scope) -> tuple[list[sp.Expr], d
     return terms, tunable
 
 
-def _fitted(
-    rules: Grammar, scope: Scope, complex_fields: frozenset[str], renamed: Mapping[str, str], data: Dataset
-) -> Grammar:
+def _check_shared(needed: Iterable[str], names: Vocabulary) -> None:
+    for name in (name for name in needed if name in names.lacking):
+        raise InputError(
+            f"trajectory {names.lacking[name]} has no {name}, which the others have. Give it one."
+        )
+
+
+def _fitted(rules: Grammar, names: Vocabulary, renamed: Mapping[str, str], data: Dataset) -> Grammar:
     """The data decides which fields are complex, the number of dimensions, and where the centre is."""
-    if missing := [name for name in rules.fields if renamed.get(name, name) not in scope.fields]:
+    present = names.scope.fields
+    if missing := [name for name in rules.fields if renamed.get(name, name) not in present]:
         raise InputError(
             f"unknown field {missing[0]!r}: the grammar {rules.name!r} needs {listing(rules.fields)}, "
-            f"and the data has {listing(scope.fields)}.\n"
-            f"Select and rename the data's fields, as with {_renaming(rules.fields, scope.fields)}."
+            f"and the data has {listing(names.fields)}.\n"
+            f"Select and rename the data's fields, as with {_renaming(rules.fields, names.fields)}."
         )
+    _check_shared([*rules.inputs, *rules.parameters], names)
+    for kind, needed, known in (
+        ("input", rules.inputs, present),
+        ("parameter", rules.parameters, names.parameters),
+    ):
+        for name in (name for name in needed if name not in known):
+            how = either(f'{kind}s={{"{name}": ...}}', f"--{kind} {name}=...")
+            raise InputError(
+                f"the grammar {rules.name!r} needs the {kind} {name}. Give it with the data: {how}."
+            )
     changes: dict[str, object] = {}
-    if rules.dimensions != scope.dimensions:
-        changes["dimensions"] = scope.dimensions
+    if rules.dimensions != names.dimensions:
+        changes["dimensions"] = names.dimensions
     properties = field_properties(rules)
-    actual = {name: renamed.get(name, name) in complex_fields for name in rules.fields}
+    actual = {name: renamed.get(name, name) in names.complex_fields for name in rules.fields}
     if any(bool(properties[name].get("complex")) != actual[name] for name in actual):
         changes["fields"] = {name: {**properties[name], "complex": actual[name]} for name in actual}
     if centres := [name for name, value in rules.constants.items() if value == CENTER]:

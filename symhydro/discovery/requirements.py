@@ -1,18 +1,18 @@
 """What data must satisfy before a fit means anything."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import field_names, parameters
+from symhydro.algebra.fields import field_names, parameters, time_order
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.terms import varies
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of
-from symhydro.data.slabs import slabs
-from symhydro.data.survey import Survey
+from symhydro.data.slabs import reduce_slabs
+from symhydro.data.survey import Extent, Survey
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.strong import pointwise_kernel
@@ -34,15 +34,21 @@ def check_data(
         label = "the data" if len(surveys) == 1 else f"trajectory {number}"
         _check_points(survey.data, orders, label)
         for name in fields:
-            notes += _check_values(survey, name, label)
+            notes += _check_values(survey, name, label) if name in survey.data.fields else []
     for name in fields:
-        if all(survey[name].spread <= _NEGLIGIBLE * survey[name].peak for survey in surveys):
+        if name in surveys[0].data.fields and _is_constant([survey[name] for survey in surveys]):
             raise InputError(
                 f"the field {name!r} is constant, so it has no dynamics to learn.\n"
                 f"Check the file and the window, or leave the field out with {either('.select', '--field')}."
             )
     check_domains([survey.data for survey in surveys], singular, complex_fields)
     return notes
+
+
+def _is_constant(extents: Sequence[Extent]) -> bool:
+    """A field that is constant in each run still tells the runs apart."""
+    spread = max(np.abs(a.high - b.low).max() for a in extents for b in extents if len(a.low) == len(b.low))
+    return bool(spread <= _NEGLIGIBLE * max(extent.peak for extent in extents))
 
 
 def is_static(surveys: Sequence[Survey], name: str) -> bool:
@@ -69,6 +75,10 @@ def _needs(
 
 def _check_points(data: Dataset, orders: Sequence[int], label: str) -> None:
     for axis, order in zip(axes_of(data), orders, strict=True):
+        if len(axis) == 1 and axis.name == "x" and len(orders) == 2:
+            raise InputError(
+                f"{label} has no space axis: it is one series in time. A field needs several places."
+            )
         if len(axis) < (needed := max(order, 1) + 2):
             what = "snapshots" if axis.name == "t" else f"points in {axis.name}"
             raise InputError(
@@ -102,14 +112,19 @@ def check_domains(
         _check_domain(data, singular, complex_fields)
 
 
-def _check_domain(data: Dataset, singular: dict[sp.Expr, sp.Expr], complex_fields: frozenset[str]) -> None:
-    kernel = pointwise_kernel(tuple(singular), complex_fields)
+def _bounds(
+    arguments: tuple[sp.Expr, ...], complex_fields: frozenset[str], data: Dataset, slab: slice
+) -> list[np.ndarray]:
+    kernel = pointwise_kernel(arguments, complex_fields)
     values = Differentiator(data, FiniteDifference(accuracy=2), kernel.jets)
-    extremes = []
-    for slab in slabs(data):
-        rows = kernel.on_grid(values, slab).reshape(len(singular), -1)
-        signed = np.array([np.abs(row) if np.nan_to_num(row.imag).any() else row.real for row in rows])
-        extremes += [np.fmin.reduce(signed, axis=1), np.fmax.reduce(signed, axis=1)]
+    rows = kernel.on_grid(values, slab).reshape(len(arguments), -1)
+    signed = np.array([np.abs(row) if np.nan_to_num(row.imag).any() else row.real for row in rows])
+    return [np.fmin.reduce(signed, axis=1), np.fmax.reduce(signed, axis=1)]
+
+
+def _check_domain(data: Dataset, singular: dict[sp.Expr, sp.Expr], complex_fields: frozenset[str]) -> None:
+    bounds, halo = partial(_bounds, tuple(singular), complex_fields), 2 * max(map(time_order, singular))
+    extremes = reduce_slabs(data, field_names(*singular), bounds, list.__add__, halo + 1)
     for argument, low, high in zip(singular, np.fmin.reduce(extremes), np.fmax.reduce(extremes), strict=True):
         if low <= _NEGLIGIBLE * high and high >= _NEGLIGIBLE * low:
             inner = to_text(argument)

@@ -31,6 +31,7 @@ class Basis:
     fields: tuple[str, ...]
     complex_fields: frozenset[str]
     axes: tuple[str, ...]
+    inputs: frozenset[str]
     trajectories: tuple[Trajectory, ...] = ()
     records: Sequence[Mapping[str, Any]] = ()
 
@@ -56,10 +57,11 @@ class Discovery:
 
     @property
     def fields(self) -> dict[str, dict[str, int | bool]]:
-        """For each field: whether it is ``complex``, and its signs ``P`` and ``T`` in the grammar."""
+        """For each field: whether it is ``complex`` or a known ``input``, and its signs ``P`` and ``T``."""
         declared = field_properties(self.grammar)
         return {
             name: {"complex": name in self._basis.complex_fields}
+            | ({"input": True} if name in self._basis.inputs else {})
             | {key: int(sign) for key, sign in declared.get(name, {}).items() if key in ("P", "T")}
             for name in self._basis.fields
         }
@@ -101,6 +103,7 @@ class Discovery:
     def symbols(self) -> SimpleNamespace:
         """The fields and coordinates, to go on in plain SymPy: ``found.symbols.u``, ``.x``, ``.t``."""
         fields = {name: field(name, dimensions=len(self._basis.axes) - 1) for name in self._basis.fields}
+        fields |= {name: sp.Symbol(name) for name in self.grammar.parameters}
         return SimpleNamespace(**fields, **{axis: COORDINATES[axis] for axis in self._basis.axes})
 
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:

@@ -48,10 +48,15 @@ def _discovery(content: Mapping[str, Any]) -> Discovery:
     check_field_names(fields)
     if axes != AXES[: max(len(axes), 2)] or not content["equations"]:
         raise ValueError("it has no axes or no equations")
-    scope = Scope(tuple(fields), len(axes) - 1, {name: sp.Symbol(name) for name in grammar.tunable})
+    scope = Scope(
+        tuple(fields),
+        len(axes) - 1,
+        {name: sp.Symbol(name) for name in [*grammar.tunable, *grammar.parameters]},
+    )
     complex_fields = frozenset(name for name in fields if content["fields"][name]["complex"])
+    inputs = frozenset(name for name in fields if content["fields"][name].get("input"))
     return result_on(
-        Basis(tuple(fields), complex_fields, axes, records=tuple(map(dict, content["data"]))),
+        Basis(tuple(fields), complex_fields, axes, inputs, records=tuple(map(dict, content["data"]))),
         frontiers=tuple(
             _frontier(entry, scope) for entry in {e["target"]: e for e in content["equations"]}.values()
         ),

@@ -127,7 +127,7 @@ def tune(
     the terms are selected again. Nothing here is a proof.
     """
     columns = columns_of([*template.terms, template.lhs])
-    plain = [index for index, term in enumerate(template.terms) if not parameters(term)]
+    plain = [index for index, term in enumerate(template.terms) if not term.has(*map(sp.Symbol, ranges))]
     best: dict[int, tuple[Position, Subset]] = {}
 
     @cache

@@ -1,13 +1,16 @@
 """The grammar for data of which nothing is known but its fields and dimensions."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations_with_replacement
 from typing import Any
 
 import sympy as sp
 
-from symhydro.algebra.fields import field
+from symhydro.algebra.fields import COORDINATES, field
 from symhydro.grammar.products import space_derivatives
+
+# Of inputs and parameters, times fields and dimensions. Beyond it, the search would grow too long.
+_MOST_KNOWN = 4
 
 
 def default_table(
@@ -42,3 +45,31 @@ def default_table(
         "dimensions": dimensions,
         "extra": terms,
     }
+
+
+def known_terms(
+    fields: Sequence[str], inputs: Mapping[str, str], parameters: Sequence[str], dimensions: int
+) -> list[sp.Expr]:
+    """Each input as a source, a potential, a velocity and a diffusivity. Each parameter in the usual terms.
+
+    ``inputs`` gives the axes that each depends on. With many, only sources and potentials are offered.
+    """
+    variables = [field(name, dimensions=dimensions) for name in fields]
+    slopes, *higher = (
+        [jet for name in fields for jet in space_derivatives(name, order, dimensions)]
+        for order in range(1, 5)
+    )
+    plain = [sp.S.One, *variables]
+    many = (len(inputs) + len(parameters)) * len(fields) * dimensions > _MOST_KNOWN
+    terms = []
+    for name, axes in inputs.items():
+        known = field(name, dimensions=dimensions)
+        terms += [known * term for term in (plain if many else [*plain, *slopes, *higher[0]])]
+        for axis in () if many else axes.replace("t", ""):  # A force, and the rest of a flux.
+            along = [variable.diff(COORDINATES[axis]) for variable in variables]
+            terms += [known.diff(COORDINATES[axis]) * term for term in [*plain, *along]]
+    usual = [*plain, *slopes, *higher[0]]
+    if not many:
+        usual += [*higher[1], *higher[2], *(u**n for u in variables for n in (2, 3))]
+        usual += [u * slope for u in variables for slope in slopes]
+    return terms + [sp.Symbol(name) * term for name in parameters for term in usual]

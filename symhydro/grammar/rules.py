@@ -59,6 +59,8 @@ class Grammar(Tabulated):
     exclude: Sequence[Term] = ()
     constants: Mapping[str, float | str] = dataclasses.field(default_factory=dict)
     tunable: Mapping[str, Sequence[float] | str] = dataclasses.field(default_factory=dict)
+    inputs: Sequence[str] = ()
+    parameters: Sequence[str] = ()
     symmetries: Mapping[str, Mapping[str, int]] = dataclasses.field(default_factory=dict)
     impose: Sequence[str] = ()
     dimensions: int = 1
@@ -85,7 +87,8 @@ class Grammar(Tabulated):
 
     def to_dict(self) -> dict[str, Any]:
         """The keys as plain data, from which ``Grammar(**keys)`` makes the same grammar."""
-        return {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
+        keys = {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
+        return {key: value for key, value in keys.items() if value or key not in ("inputs", "parameters")}
 
     def terms(self, lhs: Term | None = None) -> list[sp.Expr]:
         """The terms that the imposed symmetries allow beside ``lhs``."""
@@ -205,7 +208,8 @@ class Grammar(Tabulated):
             name: sp.Symbol(name) if value == CENTER else read_values([value], f"the constant {name}")[0]
             for name, value in self.constants.items()
         }
-        return Scope(tuple(self.fields), self.dimensions, constants | {n: sp.Symbol(n) for n in self.tunable})
+        constants |= {name: sp.Symbol(name) for name in [*self.tunable, *self.parameters]}
+        return Scope((*self.fields, *self.inputs), self.dimensions, constants)
 
     @cached_property
     def _terms(self) -> list[sp.Expr]:

@@ -20,6 +20,8 @@ _SHAPES: dict[str, tuple[Any, str]] = {
     "exclude": (_LIST, '["u*u_x", "u_xx"]'),
     "constants": (Mapping, "{ x0 = 50 }"),
     "tunable": (Mapping, "{ gamma = [0, 1] }"),
+    "inputs": (_LIST, '["f", "V"]'),
+    "parameters": (_LIST, '["U"]'),
     "symmetries": (Mapping, "{ flip = { u = -1 } }"),
     "impose": (_LIST, '["P", "T"]'),
     "name": (str, '"my grammar"'),
@@ -41,6 +43,9 @@ def check_grammar(keys: Mapping[str, Any]) -> None:
     if isinstance(keys["fields"], Mapping):
         for name, table in keys["fields"].items():
             _check_properties(name, table)
+    for key, kind in (("inputs", "known input"), ("parameters", "parameter")):
+        for name in keys[key]:
+            _check_unclaimed(name, kind, fields)
     for name in keys["constants"]:
         _check_unclaimed(name, "constant", fields)
     for name, limits in keys["tunable"].items():

@@ -1,194 +1,162 @@
-"""From a reader's named arrays to a `Dataset`: which are grids, which are fields, and in what order."""
+"""From a reader's arrays to a `Dataset`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from symhydro.data.dataset import Dataset
-from symhydro.data.layout import fitting_orders, shape_mismatch
-from symhydro.io.contents import Contents, Hints
-from symhydro.io.labels import axis_rank, field_names, find_axes, match
+from symhydro.data.dataset import Dataset, Origin, read_from
+from symhydro.data.dataset_file import array_names, restored
+from symhydro.data.grid import Periodic, Staggered
+from symhydro.data.layout import SHOT
+from symhydro.data.shots import averaged
+from symhydro.io.contents import Contents, Dimension, Variable
+from symhydro.io.guessing import Frame
+from symhydro.io.labels import is_error_label, matching, numbers_runs, plain_name
+from symhydro.io.request import Request
+from symhydro.io.roles import Roles
 from symhydro.support.errors import InputError, listing, unknown
-from symhydro.support.names import AXES
+from symhydro.support.language import either, fields_option, naming, span_option
+from symhydro.support.names import AXES, check_field_names
 from symhydro.support.versions import DATASET_FORMAT, check_format
 
-GridSpec = str | tuple[float, float] | ArrayLike
-# A matrix's first column and first row, whose axes may not be known yet.
-_MARGINS = ("<rows>", "<columns>")
+_MOST_NAMED = 8
 
 
 def assemble(
-    contents: Contents,
-    selection: Mapping[str, str],
-    specs: Mapping[str, GridSpec],
-    hints: Hints,
-    periodic: Any,
-    staggered: Any,
-) -> Dataset:
-    arrays, header = contents.arrays, contents.header
+    contents: Contents, request: Request, periodic: Periodic, staggered: Staggered, path: Path | None
+) -> tuple[Dataset, list[str]]:
+    """The dataset, and what its user must be told."""
+    header = contents.header
     check_format(header.get("format", 1), DATASET_FORMAT)
-    grids = _find_grids(contents, hints)
-    names = _find_fields(contents, selection, grids)
-    fields = {
-        new: arrays[old] if header or old in contents.axes else arrays[old].squeeze()
-        for new, old in names.items()
-    }
-    points = {
-        axis: arrays[name] for axis, name in grids.items() if axis not in specs or axis in hints.columns
-    }
-    points |= {axis: np.asarray(spec) for axis, spec in specs.items() if not isinstance(spec, str | tuple)}
-    if "t" not in {*points, *specs} and _MARGINS[0] not in arrays:
-        raise _no_times(contents)
-
-    # Labelled arrays may each have their own order.
-    for new, old in names.items():
-        if labels := contents.axes.get(old):
-            if sorted(labels) != sorted(AXES[: len(labels)]):
-                raise InputError(
-                    f"{old!r} has the axes {listing(labels)}, and a field needs t and x. Use --field."
-                )
-            first = contents.axes.get(next(iter(names.values())), labels)
-            fields[new] = (
-                fields[new].transpose([labels.index(axis) for axis in first])
-                if len(first) == len(labels)
-                else fields[new]
-            )
-    name, array = next(iter(fields.items()))
-    if len({values.shape for values in fields.values()}) > 1:
-        shapes = listing(f"{names[new]!r} {values.shape}" for new, values in fields.items())
-        raise InputError(f"the fields have different shapes: {shapes}.\nChoose among them with --field NAME.")
-    labelled = contents.axes.get(names[name], AXES[: array.ndim] if header else None)
-    if labelled and hints.axes and hints.axes != labelled and _MARGINS[0] in arrays:
+    roles = Roles(contents, request)
+    check_field_names(list(roles.frames), f"Give it another name, as with {fields_option({'NEW': 'OLD'})}.")
+    frame = roles.frame
+    axes, points = AXES[: len(frame.lengths)], dict(frame.points)
+    fields, errors = {}, dict(roles.errors)
+    for name, own in roles.frames.items():
+        if roles.has_shots(name):
+            points["t"], shots = _shots_by_time(own)
+            fields[name], errors[name] = averaged(shots)
+        else:
+            fields[name] = own.arranged()
+            if name not in errors and (saved := _saved_errors(own, contents)) is not None:
+                errors[name] = saved
+    if not request.shots and len(points["t"]) > 2 * len(np.unique(points["t"])):
         raise InputError(
-            f"its labels say that the axes are {listing(labelled)}, and --axes says otherwise. Leave it out."
+            "it has repeated coordinates: each time stands in several rows.\n"
+            f"If those are shots, give {naming('shots', 'shots', {'n': frame.variable.path})}."
         )
-    stored = _stored_order(names[name], array.shape, points, labelled or hints.axes)
 
-    for axis, margin in zip(stored, _MARGINS, strict=False):
-        if margin in arrays and (axis not in specs or axis in hints.columns):
-            points[axis] = arrays[margin]
-    for axis, spec in specs.items():
-        if axis not in stored:
-            raise unknown("axis", axis, stored, "grid")
-        if isinstance(spec, tuple):
-            points[axis] = (
-                np.linspace(*spec, array.shape[stored.index(axis)]) if len(spec) == 2 else np.array(spec)
-            )
-    if "t" not in points:
-        raise _no_times(contents)
-    for axis in (axis for axis in stored if axis not in points):
-        contents.notes.append(
-            f"there is no grid {axis}, so {axis} counts sites: 0, 1, 2, ... "
-            f"For other units, give --grid {axis}=FIRST:LAST."
-        )
-    kept = {new: header["staggered"][old] for new, old in names.items() if old in header.get("staggered", ())}
+    stored = {name: own.variable.label for name, own in roles.frames.items()}
+    offsets = {
+        new: header["staggered"][old] for new, old in stored.items() if old in header.get("staggered", ())
+    }
     # An xarray object may have been cut since it left us. A part of a ring is no ring.
-    rings = [a for a in header.get("periodic", ()) if a in points and len(points[a]) == header["lengths"][a]]
-    periods = {axis: header["periodic"][axis] for axis in rings if axis not in specs}
-    lists: dict[str, Any] = {axis: _along(axis, values, stored) for axis, values in points.items()}
-    return Dataset(
+    rings = [a for a in header.get("periodic", ()) if frame.lengths.get(a) == header["lengths"][a]]
+    periods = {axis: header["periodic"][axis] for axis in rings if axis not in request.grid}
+    units = {axis: grid.unit for axis, grid in frame.grids.items() if grid.unit and not request.is_span(axis)}
+    grids: dict[str, Any] = points
+    data = Dataset(
         fields,
-        **lists,
-        axes=stored,
+        **grids,
+        axes=axes,
         periodic=periods if periods and periodic in (False, True) else periodic or rings,
-        staggered=staggered or kept,
-        attrs=header.get("attrs"),
+        staggered=staggered or offsets,
+        errors=errors,
+        inputs=roles.inputs,
+        parameters=roles.parameters,
+        attrs=header["attrs"] if header else roles.attrs | ({"units": units} if units else {}),
     )
-
-
-def _no_times(contents: Contents) -> InputError:
-    known = listing(name for name in contents.arrays if name not in _MARGINS)
-    return InputError(
-        f"there are no times among the arrays ({known}).\n"
-        "Give them with --grid t=FIRST:LAST, or name their array with --grid t=NAME."
-    )
-
-
-def _is_list(array: np.ndarray) -> bool:
-    return sum(length > 1 for length in array.shape) <= 1
-
-
-def _mesh_axis(array: np.ndarray) -> int | None:
-    """The one axis along which a ``meshgrid`` array changes."""
-    changing = [axis for axis in range(array.ndim) if np.ptp(array.real, axis=axis).any()]
-    return changing[0] if len(changing) == 1 else None
-
-
-def _along(axis: str, values: np.ndarray, stored: tuple[str, ...]) -> np.ndarray:
-    return (
-        values if _is_list(values) else values[tuple(slice(None) if name == axis else 0 for name in stored)]
-    )
-
-
-def _find_grids(contents: Contents, hints: Hints) -> dict[str, str]:
-    """The stored name of each grid."""
-    if contents.grids or _MARGINS[0] in contents.arrays:
-        return contents.grids
-    arrays = contents.arrays
-    # A single number is no grid: T is more often a temperature.
-    lists = [
-        name
-        for name, array in arrays.items()
-        if axis_rank(name)
-        and (array.size > 1 or name in AXES)
-        and (_is_list(array) or _mesh_axis(array) is not None)
+    notes = [*contents.notes, *roles.notes, *_left_out(roles)]
+    notes += [
+        f"there is no grid {axis}, so {axis} counts sites: 0, 1, 2, ... "
+        f"For other units, give {span_option(axis)}."
+        for axis in axes
+        if axis not in points
     ]
-    grids = find_axes(lists) | {axis: match(name, arrays, "array") for axis, name in hints.columns.items()}
-    # A chain along z alone is still one-dimensional.
-    if "x" not in grids and len(space := [axis for axis in grids if axis != "t"]) == 1:
-        flat = all(array.squeeze().ndim <= 2 for array in arrays.values())
-        grids |= {"x": grids.pop(space[0])} if flat else {}
-    return grids
+    return read_from(data, Origin(path, roles.unused)), notes
 
 
-def _find_fields(
-    contents: Contents, selection: Mapping[str, str], grids: Mapping[str, str]
-) -> dict[str, str]:
-    offered = [name for name in contents.arrays if name not in grids.values() and name not in _MARGINS]
-    if selection:
-        return {new: match(stored, offered) for new, stored in selection.items()}
-    if contents.header:
-        return {name: name for name in offered}
-    usual = [
-        n
-        for n in offered
-        if n not in contents.aside and (n in contents.axes or not _is_list(contents.arrays[n]))
-    ]
-    if not usual:
-        shapes = listing(f"{name} {array.shape}" for name, array in contents.arrays.items())
+def _shots_by_time(frame: Frame) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Snapshots at one time are shots of it too. A shot that is NaN throughout is only padding."""
+    values, times = np.asarray(frame.arranged()), np.ravel(frame.points["t"])
+    values = values if SHOT in frame.axes else values[:, None]
+    if np.isinf(values).any():
+        raise InputError(f"{frame.variable.path!r} holds infinity. Mark bad values as NaN.")
+    distinct = times[np.sort(np.unique(times, return_index=True)[1])]
+    shots = [values[times == time].reshape(-1, *values.shape[2:]) + 0 for time in distinct]
+    shots = [own[~np.isnan(own).all(axis=tuple(range(1, own.ndim)))] for own in shots]
+    if max(map(len, shots)) < 2:
         raise InputError(
-            f"no array has both several snapshots and several points. The arrays are: {shapes}.\n"
-            "Save each field as an array with axes (t, x)."
+            f"{frame.variable.path!r} has no more than one shot at each time, which gives no errors.\n"
+            f"Read it as a field, with {fields_option({'n': frame.variable.path})}."
         )
-    return field_names(usual, capitalised=grids.get("t", "t")[0].isupper())
+    return distinct, shots
 
 
-def _stored_order(
-    name: str, shape: tuple[int, ...], points: Mapping[str, np.ndarray], stated: tuple[str, ...] | None
-) -> tuple[str, ...]:
-    if not 2 <= len(shape) <= len(AXES):
-        raise InputError(f"{name!r} has shape {shape}. A field needs a time axis and 1 to 3 space axes.")
-    meshes = {axis: values for axis, values in points.items() if not _is_list(values)}
-    for axis, mesh in meshes.items():
-        if mesh.shape != shape or _mesh_axis(mesh) is None:
+def _saved_errors(frame: Frame, contents: Contents) -> Any:
+    parts = contents.header.get("errors", {}).get(frame.variable.label)
+    arrays = {v.label: (tuple(dim.label for dim in v.dims), v.values) for v in contents}
+    if parts is None or parts["errors"] not in arrays:
+        return None
+    if not set(array_names(parts)) <= set(arrays):  # Some were dropped from an xarray object.
+        parts = {"errors": parts["errors"]}
+    order = sorted(range(len(frame.axes)), key=lambda index: AXES.index(frame.axes[index]))
+    return restored(parts, arrays, {frame.dims[index].label: frame.values.shape[index] for index in order})
+
+
+def _left_out(roles: Roles) -> Iterator[str]:
+    for name in roles.worth_a_warning[:_MOST_NAMED]:
+        yield f"{name!r} was left out: {roles.unused[name]}."
+    if more := roles.worth_a_warning[_MOST_NAMED:]:
+        yield f"also left out: {listing(more)}. The reasons are in {either('.unused', 'symhydro inspect')}."
+
+
+def split_into_runs(contents: Contents, wanted: str) -> list[Contents]:
+    """Along a labelled dimension."""
+    lengths = {
+        d.label: n
+        for v in contents
+        if v.dims and v.is_numeric
+        for d, n in zip(v.dims, v.values.shape, strict=True)
+        if d.label
+    }
+    if (label := matching(wanted, lengths)) is None:
+        if not lengths:
+            runs = fields_option({"u": ["FIRST", "SECOND"]})
             raise InputError(
-                f"the grid {axis} has shape {mesh.shape}, and {name!r} {shape}. Give a list of points."
+                f"it has no columns or labelled dimensions to tell runs apart. Name their arrays: {runs}."
             )
-    lengths = {axis: values.size for axis, values in points.items() if axis not in meshes}
-    fitting = [
-        order
-        for order in fitting_orders(shape, lengths)
-        if all(axis in order and order.index(axis) == _mesh_axis(mesh) for axis, mesh in meshes.items())
+        raise unknown("dimension", wanted, lengths, "runs")
+
+    def part(variable: Variable, run: int) -> Variable:
+        labels = [dim.label for dim in variable.dims]
+        if label not in labels:
+            return variable
+        dims: Sequence[Dimension] = [dim for dim in variable.dims if dim.label != label]
+        values = variable.values[(*[slice(None)] * labels.index(label), run, ...)]
+        return replace(variable, values=values, dims=tuple(dims))
+
+    return [replace(contents, variables=[part(v, run) for v in contents]) for run in range(lengths[label])]
+
+
+def differing_numbers(runs: Sequence[Contents]) -> dict[str, str]:
+    """What is one number in each run and differs between them, and so is a parameter, by its name."""
+    numbers = [
+        {
+            v.path: v.values.item()
+            for v in run
+            if v.is_numeric and v.values.size == 1 and v.values.dtype.kind != "c"
+        }
+        for run in runs
     ]
-    if not fitting or (stated and stated not in fitting):
-        raise shape_mismatch(name, shape, lengths, stated)
-    # Space axes of equal length are taken in their stored order. Only the place of time is never guessed.
-    if not stated and len({order.index("t") for order in fitting}) > 1:
-        space = ",".join(AXES[1 : len(shape)])
-        raise InputError(
-            f"{name!r} has shape {shape}, and neither labels nor lengths tell which axis is time.\n"
-            f"Name the axes with --axes t,{space} or --axes {space},t."
-        )
-    return stated or fitting[0]
+    return {
+        plain_name(path): path
+        for path in numbers[0]
+        if all(np.isfinite(own.get(path, np.nan)) for own in numbers)
+        and len({own[path] for own in numbers}) > 1
+        and not (numbers_runs(path) or plain_name(path) in AXES or is_error_label(path))
+    }

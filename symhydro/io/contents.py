@@ -1,23 +1,66 @@
-"""What a reader returns, and what it may be told."""
+"""What a reader returns: the arrays of a source, with whatever labels it gives them."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
+
+from symhydro.io.labels import matching
+from symhydro.support.errors import InputError, unknown
 
 BARE_NAME = "u"
 
 
-@dataclass(frozen=True)
-class Hints:
-    """``columns`` gives the stored name of a coordinate. ``wanted`` lists the fields, if only some are."""
+@dataclass(frozen=True, eq=False)
+class Dimension:
+    """An axis of an array. ``scale`` holds its coordinates. A label by ``custom`` yields to the user."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)
-    axes: tuple[str, ...] | None = None
-    wanted: tuple[str, ...] = ()
-    runs: str | None = None
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
+    label: str = ""
+    scale: "Variable | None" = None
+    custom: bool = False
+
+    def is_same(self, other: "Dimension") -> bool:
+        if self.scale is not None and other.scale is not None:
+            return self.scale is other.scale
+        return bool(self.label) and self.label == other.label
+
+
+@dataclass(eq=False)
+class Variable:
+    """
+    Attributes:
+        place: The groups or structs that it stands in, and last its own name.
+        values: An array; or a list of arrays or of counts, which may be snapshots, fields or shots.
+        dims: One for each axis, or none if the source has no labels.
+        axis: The coordinate that the source declares it to be.
+        note: What the user must be told if it is used.
+    """
+
+    place: tuple[str, ...]
+    values: Any
+    dims: tuple[Dimension, ...] = ()
+    axis: str = ""
+    unit: str = ""
+    note: str = ""
+
+    @property
+    def label(self) -> str:
+        return self.place[-1]
+
+    @property
+    def path(self) -> str:
+        return "/".join(self.place)
+
+    @property
+    def is_numeric(self) -> bool:
+        return not isinstance(self.values, list) and self.values.dtype.kind in "biufc"
+
+    @property
+    def extent(self) -> int:
+        """The number of axes that have more than one point."""
+        return sum(length > 1 for length in self.values.shape)
 
 
 @dataclass
@@ -25,15 +68,58 @@ class Contents:
     """One trajectory's arrays.
 
     Attributes:
-        grids: The name of each axis's array, where the reader knows it.
-        axes: The order of an array's axes, where the file labels them.
-        aside: Arrays that are fields only if asked for.
-        header: Periods, offsets and attributes, from a file of ours.
+        unread: Why each of the source's other items could not be read.
+        idle: The same for items that are plainly no data, such as row numbers. They need no warning.
+        header: The roles, periods and offsets, in a file of ours.
+        tabular: The arrays were built from rows, so they have no stored order.
     """
 
-    arrays: dict[str, Any]
-    grids: dict[str, str] = field(default_factory=dict)
-    axes: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    aside: set[str] = field(default_factory=set)
+    variables: list[Variable] = field(default_factory=list)
+    unread: dict[str, str] = field(default_factory=dict)
+    idle: dict[str, str] = field(default_factory=dict)
+    attrs: dict[str, Any] = field(default_factory=dict)
     header: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    tabular: bool = False
+
+    def __iter__(self) -> Iterator[Variable]:
+        return iter(self.variables)
+
+    def add(self, variable: Variable) -> Variable:
+        self.variables.append(variable)
+        return variable
+
+    def names(self) -> dict[Variable, str]:
+        """Its own name, after as many of its groups as it takes to tell it from the others."""
+        endings = Counter(v.place[-n:] for v in self for n in range(1, len(v.place) + 1))
+        return {
+            v: "_".join(next((e for n in range(1, len(v.place)) if endings[e := v.place[-n:]] == 1), v.place))
+            for v in self
+        }
+
+    def get(self, wanted: str) -> Variable | None:
+        """By its name, or by its path with / or . between the groups."""
+        names = {name: variable for variable, name in self.names().items()}
+        if wanted not in names:
+            for variable in self:
+                if wanted.lstrip("/") in (variable.path, ".".join(variable.place)):
+                    return variable
+        return None if (name := matching(wanted, names)) is None else names[name]
+
+    def find(self, wanted: str, kind: str) -> Variable:
+        if (variable := self.get(wanted)) is not None:
+            return variable
+        if (name := matching(wanted, reasons := self.unread | self.idle)) is not None:
+            raise InputError(f"{name!r} cannot be used: {reasons[name]}.")
+        raise unknown(kind, wanted, (v.path if name != v.label else name for v, name in self.names().items()))
+
+
+def plain_attributes(attributes: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
+    """Those that are one real number or a text."""
+    plain = {}
+    for key, value in attributes:
+        value = value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
+        value = value.decode(errors="replace") if isinstance(value, bytes) else value
+        if isinstance(value, str | int | float) and not str(key).startswith("_"):
+            plain[str(key)] = value
+    return plain

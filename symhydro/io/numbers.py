@@ -1,9 +1,13 @@
 """Numbers as people and their programs write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
 
 from symhydro.support.errors import InputError
+from symhydro.support.language import option
 
 MISSING = frozenset(
     {
@@ -71,6 +75,23 @@ def read_number(cell: str, decimal: str = ".") -> float | complex | None:
     return complex(text) if _COMPLEX.fullmatch(text) else None
 
 
+def read_cells(cells: Sequence[str], decimal: str) -> np.ndarray:
+    """Numbers. If some cells are none, an array of objects in which those stay text."""
+
+    def value(cell: str) -> float | complex | str:
+        with suppress(ValueError):
+            if "_" not in cell and (decimal == "." or "." not in cell):
+                return float(cell.replace(decimal, "."))
+        return cell.strip() if (number := read_number(cell, decimal)) is None else number
+
+    with suppress(ValueError):
+        if decimal == "." and "_" not in "".join(cells):
+            return np.fromiter(map(float, cells), float, len(cells))
+    known = {cell: value(cell) for cell in set(cells)}
+    words = any(isinstance(own, str) for own in known.values())
+    return np.array([known[cell] for cell in cells], dtype=object if words else None)
+
+
 def is_number(cell: str) -> bool:
     """With either decimal mark. A missing value is none."""
     return cell.strip().lower() not in MISSING and any(read_number(cell, mark) is not None for mark in ".,")
@@ -89,6 +110,6 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
     if doubtful and delimiter != ";":
         raise InputError(
             f"{doubtful.strip()!r} may have a decimal comma or a thousands separator.\n"
-            "Say which mark is decimal, with --decimal , or --decimal ."
+            f"Say which mark is decimal, with {option('decimal', ',')} or {option('decimal', '.')}"
         )
     return "," if doubtful else "."

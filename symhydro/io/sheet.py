@@ -1,13 +1,31 @@
-"""A block of numbers under a row of labels, found among titles, units, comments and blank rows."""
+"""The one parser of tables: numbers under their labels, among titles, units, comments and blank rows.
 
-from collections.abc import Iterable, Sequence
+Text files and workbooks both hand it their rows in batches. Where a batch ends changes nothing.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from symhydro.io.labels import axis_rank
-from symhydro.io.numbers import MISSING, is_number, read_number
+from symhydro.io.labels import axis_rank, find_axes, matching
+from symhydro.io.numbers import MISSING, decimal_mark, is_number, read_cells, read_number
+from symhydro.io.request import Request
 from symhydro.support.errors import InputError
+
+# A row is one string, which is far quicker than a list of cells. These part its cells, and mark a comment.
+CELL_END, COMMENT = "\x01", "\x02"
+# The labels are looked for among this many first rows, and a footer among as many last ones.
+_MARGIN_ROWS = 400
+_BLANK = f" \t\r\u00a0{CELL_END}"
+
+
+class Batch(NamedTuple):
+    lines: Sequence[int]
+    rows: list[str]
 
 
 @dataclass(frozen=True)
@@ -18,12 +36,17 @@ class Row:
     cells: list[str]
     comment: bool = False
 
+    @classmethod
+    def of(cls, line: int, text: str) -> "Row":
+        return cls(line, text.removeprefix(COMMENT).split(CELL_END), text.startswith(COMMENT))
+
 
 @dataclass
 class Sheet:
-    """A column is numbers, or text with ``flaws[index]`` saying where it stops being numbers.
+    """A column is numbers, or holds text too, and ``flaws[index]`` then says where.
 
-    ``labels`` is None if the block has none. ``preamble`` is the text above it.
+    ``labels`` is None if the block has none. ``preamble`` is the text above it. ``unread`` gives the reason
+    for each part of the source that is not in it.
     """
 
     labels: list[str] | None
@@ -31,6 +54,149 @@ class Sheet:
     flaws: dict[int, str] = field(default_factory=dict)
     preamble: str = ""
     notes: list[str] = field(default_factory=list)
+    unread: dict[str, str] = field(default_factory=dict)
+
+
+def rows_of(batches: Iterable[Batch]) -> Iterator[Row]:
+    return (Row.of(*entry) for batch in batches for entry in zip(*batch, strict=True) if entry[1].strip())
+
+
+def parse_table(
+    batches: Callable[[], Iterable[Batch]], request: Request, delimiter: str | None = None
+) -> Sheet:
+    """``batches`` starts from the top each time that it is called."""
+    head = list(islice(rows_of(batches()), _MARGIN_ROWS))
+    start, labels = _split_head(head)
+    if start == len(head):
+        raise InputError("it holds no rows of numbers below its labels.")
+    marked = (
+        r
+        for b in batches()
+        for entry in zip(*b, strict=True)
+        if "." in entry[1] or "," in entry[1]
+        if is_data(r := Row.of(*entry))
+    )
+    decimal = request.decimal or decimal_mark((cell for row in marked for cell in row.cells), delimiter)
+    body = _Body(
+        [row for row in head[start:] if not row.comment and _filled_width(row)], labels, decimal, request
+    )
+    pending = Batch([], [])
+    for batch in batches():
+        more = body.data_in(batch)
+        lines, rows = [*pending.lines, *more.lines], pending.rows + more.rows
+        body.take(Batch(lines[:-_MARGIN_ROWS], rows[:-_MARGIN_ROWS]))
+        pending = Batch(lines[-_MARGIN_ROWS:], rows[-_MARGIN_ROWS:])
+    end = len(pending.rows)
+    while end and body.is_footer(Row.of(0, pending.rows[end - 1])):
+        end -= 1
+    body.take(Batch(pending.lines[:end], pending.rows[:end]))
+    sheet = body.sheet()
+    sheet.preamble = "\n".join(" ".join(row.cells) for row in head[:start])
+    if end < len(pending.rows):
+        sheet.notes.append(f"the text from line {pending.lines[end]} on, after the table, was left out.")
+    return sheet
+
+
+class _Body:
+    """The rows below the labels, gathered column by column."""
+
+    def __init__(
+        self, first: Sequence[Row], labels: list[str] | None, decimal: str, request: Request
+    ) -> None:
+        if not first:
+            raise InputError("it holds no rows of numbers below its labels.")
+        self._first, self._labels, self._width = first[0], labels, len(first[0].cells)
+        self._label_row = CELL_END.join(labels or ())
+        samples = (
+            [
+                [row.cells[i] for row in first if i < len(row.cells) and is_data(row)]
+                for i in range(self._width)
+            ]
+            if decimal == ","
+            else []
+        )
+        # Among decimal commas, one column may keep its points.
+        self._marks = ["." if _keeps_points(cells) else decimal for cells in samples] or [
+            decimal
+        ] * self._width
+        # Bitstrings stay text, or they would lose their leading zeros.
+        strings = (matching(name, labels or ()) for name in request.shot_names)
+        has_sites = "x" in request.named_grids or "x" in find_axes(labels or ())
+        self._strings = {labels.index(label) for label in strings if labels and label and not has_sites}
+        self._parts: list[list[np.ndarray]] = [[] for _ in range(self._width)]
+        self._filled, self._flaws, self._last_line = 0, dict[int, str](), 0
+        self._short: dict[int, int] = {}
+
+    def data_in(self, batch: Batch) -> Batch:
+        top, repeated = self._first.line, self._label_row
+        kept = [
+            i
+            for i, row in enumerate(batch.rows)
+            if row.strip(_BLANK) and row[0] != COMMENT and row != repeated
+        ]
+        if len(kept) == len(batch.rows) and batch.lines[0] >= top:
+            return batch
+        kept = [i for i in kept if batch.lines[i] >= top]
+        return Batch([batch.lines[i] for i in kept], [batch.rows[i] for i in kept])
+
+    def is_footer(self, row: Row) -> bool:
+        """Words, or a last row such as "Total, , 12.5"."""
+        summary = (
+            is_number(self._first.cells[0]) and row.cells[0].strip().rstrip(":").replace(" ", "").isalpha()
+        )
+        return not is_data(row) or (summary and row.cells[0].strip().lower() not in MISSING)
+
+    def take(self, batch: Batch) -> None:
+        lines, rows = batch
+        if not rows:
+            return
+        self._last_line, ends = lines[-1], self._width - 1
+        for i in [i for i, row in enumerate(rows) if row.count(CELL_END) != ends]:
+            row = Row.of(lines[i], rows[i])
+            if _filled_width(row) > self._width:
+                raise self._uneven(row.line, len(row.cells))
+            self._short.setdefault(len(row.cells), row.line)
+            rows[i] = CELL_END.join((row.cells + [""] * self._width)[: self._width])
+        cells = CELL_END.join(rows).split(CELL_END)
+        for index, parts in enumerate(self._parts):
+            own = cells[index :: self._width]
+            if index >= self._filled and any(map(str.strip, own)):
+                self._filled = index + 1
+            if index in self._strings:
+                parts.append(np.array([cell.strip() for cell in own], dtype=object))
+            else:
+                parts.append(read_cells(own, self._marks[index]))
+            if parts[-1].dtype == object and index not in self._flaws:
+                i = next(i for i, value in enumerate(parts[-1]) if isinstance(value, str))
+                self._flaws[index] = (
+                    f"line {lines[i]} holds {own[i][:40]!r} in column {index + 1}, which is no number"
+                )
+
+    def sheet(self) -> Sheet:
+        if not self._last_line:
+            raise InputError("it holds no rows of numbers below its labels.")
+        for count, line in self._short.items():
+            if count < self._filled:
+                raise self._uneven(line, count)
+        # Separators at the end of each line make no column, unless it has a label.
+        width = max(self._filled, min(_filled_width(Row(0, self._labels or [])), self._width))
+        return Sheet(self._labels, [np.concatenate(parts) for parts in self._parts[:width]], self._flaws)
+
+    def _uneven(self, line: int, count: int) -> InputError:
+        cause = (
+            "The file looks truncated."
+            if line == self._last_line and count < self._width
+            else "Mend that line."
+        )
+        return InputError(
+            f"line {line} has {count} cells, and line {self._first.line} has {self._width}. {cause}"
+        )
+
+
+def _keeps_points(cells: Sequence[str]) -> bool:
+    return not any("," in cell for cell in cells) and any(
+        read_number(cell, ",") is None and "." in cell for cell in cells
+    )
 
 
 def is_data(row: Row) -> bool:
@@ -40,8 +206,8 @@ def is_data(row: Row) -> bool:
     return not row.comment and numbers > 0 and (2 * numbers > len(filled) or numbers >= 3)
 
 
-def split_head(rows: Sequence[Row]) -> tuple[int, list[str] | None]:
-    """Where the numbers start, and their labels. ``rows`` may be just the first of a long file."""
+def _split_head(rows: Sequence[Row]) -> tuple[int, list[str] | None]:
+    """Where the numbers start, and their labels."""
     data = [index for index, row in enumerate(rows) if is_data(row)]
     if not data:
         raise InputError("it holds no rows of numbers. Check that it is a table of data.")
@@ -50,16 +216,34 @@ def split_head(rows: Sequence[Row]) -> tuple[int, list[str] | None]:
     start = next(
         index for index, own in zip(data, widths, strict=True) if 2 * own > width or own >= width - 1
     )
-    first = rows[start]
-    # A matrix has its coordinates in the first row, after a corner that is text, empty or left out.
-    following = [len(rows[index].cells) for index in data if index > start][:3]
-    if len(first.cells) > 2 and all(map(is_number, first.cells[1 : _filled_width(first)])) and following:
-        below = rows[data[data.index(start) + 1]].cells[0]
-        if not is_number(first.cells[0]) and is_number(below) and not _labels_above(rows[:start], width):
-            return start + 1, first.cells
-        if set(following) == {len(first.cells) + 1} and not _labels_above(rows[:start], width):
-            return start + 1, ["", *first.cells]
-    return start, _labels_above(rows[:start], width)
+    first, labels = rows[start], _labels_above(rows[:start], width)
+    following = [rows[index].cells for index in data if index > start][:3]
+    if labels or len(first.cells) < 3 or not following:
+        return start, labels
+    # A matrix has its coordinates in the first row, beside a corner that is text, empty or left out.
+    cells = first.cells[: _filled_width(first)]
+    if (
+        is_number(following[0][0])
+        and not is_number(cells[0])
+        and _are_coordinates(cells[1:], bool(cells[0].strip()) and cells[0].strip().lower() not in MISSING)
+    ):
+        return start + 1, first.cells
+    if axis_rank(re.split(r"[\\/|]", cells[-1])[0]) and _are_coordinates(cells[:-1], True):
+        return start + 1, first.cells
+    if set(map(len, following)) == {len(first.cells) + 1} and _are_coordinates(cells[1:], False):
+        return start + 1, ["", *first.cells]
+    return start, None
+
+
+def _are_coordinates(cells: Sequence[str], surely: bool) -> bool:
+    """Unless a corner says that they ``surely`` are, a row with an empty cell must also rise or fall."""
+    filled = [cell for cell in cells if cell.strip()]
+    if not all(map(is_number, filled)):
+        return False
+    if surely or len(filled) == len(cells):
+        return True
+    steps = np.diff([np.real(read_number(cell) or read_number(cell, ",") or 0) for cell in filled])
+    return len(steps) > 2 and bool((steps > 0).all() or (steps < 0).all())
 
 
 def _filled_width(row: Row) -> int:
@@ -81,56 +265,3 @@ def _labels_above(rows: Sequence[Row], width: int) -> list[str] | None:
     if not fitting:
         return None
     return rows[max(fitting)[2]].cells
-
-
-def sheet_of(rows: Sequence[Row], decimal: str = ".", *, ragged: bool = False) -> Sheet:
-    """Every cell read on its own. ``ragged`` rows may leave out their last empty cells."""
-    start, labels = split_head(rows[:400])
-    body = [row for row in rows[start:] if not row.comment and _filled_width(row) and row.cells != labels]
-    notes = []
-    end = len(body)
-    while end and (not is_data(body[end - 1]) or _is_summary(body[end - 1], body[0])):
-        end -= 1
-    if not end:
-        raise InputError("it holds no rows of numbers below its labels.")
-    if end < len(body):
-        notes.append(f"the text from line {body[end].line} on, after the table, was left out.")
-    body = body[:end]
-    width = max(map(_filled_width, body))
-    for row in body:
-        usual = len(body[0].cells)
-        if not ragged and len(row.cells) != usual and (len(row.cells) < width or _filled_width(row) > usual):
-            cause = (
-                "The file looks truncated."
-                if row is body[-1] and len(row.cells) < usual
-                else "Mend that line."
-            )
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} cells, and line {body[0].line} has {usual}. {cause}"
-            )
-    sheet = Sheet(labels, [], preamble=preamble_of(rows[:start]), notes=notes)
-    for index in range(width):
-        cells = [row.cells[index] if index < len(row.cells) else "" for row in body]
-        known = {cell: read_number(cell, decimal) for cell in set(cells)}
-        if decimal == "," and None in known.values() and not any("," in cell for cell in known):
-            known = {cell: read_number(cell) for cell in known}  # One column may keep its points.
-        if None in known.values():
-            row, cell = next(
-                (row, cell) for row, cell in zip(body, cells, strict=True) if known[cell] is None
-            )
-            sheet.flaws[index] = (
-                f"line {row.line} holds {cell[:40]!r} in column {index + 1}, which is no number"
-            )
-            sheet.columns.append(np.array([cell.strip() for cell in cells], dtype=object))
-        else:
-            sheet.columns.append(np.array([known[cell] for cell in cells]))
-    return sheet
-
-
-def _is_summary(row: Row, first: Row) -> bool:
-    """A last row such as "Total, , 12.5"."""
-    return is_number(first.cells[0]) and row.cells[0].strip().rstrip(":").replace(" ", "").isalpha()
-
-
-def preamble_of(rows: Iterable[Row]) -> str:
-    return "\n".join(" ".join(row.cells) for row in rows)

@@ -1,4 +1,4 @@
-"""A sheet of numbers as fields on a grid: a long table, or a matrix with or without its coordinates."""
+"""What a sheet of numbers is: a long table, or a matrix with or without its coordinates."""
 
 import re
 from collections.abc import Mapping
@@ -6,55 +6,79 @@ from math import prod
 
 import numpy as np
 
-from symhydro.io.contents import BARE_NAME, Contents, Hints
-from symhydro.io.labels import axis_rank, find_axes, match, plain_name
+from symhydro.io.contents import BARE_NAME, Contents, Dimension, Variable
+from symhydro.io.labels import axis_rank, find_axes, is_remark, match, matching, plain_name
+from symhydro.io.long_tables import counted, gridded
 from symhydro.io.numbers import read_number
+from symhydro.io.request import Request
 from symhydro.io.sheet import Sheet
 from symhydro.support.errors import InputError, listing
-from symhydro.support.memory import check_fits
-from symhydro.support.names import AXES
+from symhydro.support.language import grid_option, naming, option
 
-_ROW_NUMBERS = re.compile(r"(|index|idx|id|row|no|nr|unnamed_\d+)", re.IGNORECASE)
 _LABELLED_NUMBER = re.compile(r"\s*(\D*?)\s*[=_(\[ ]?\s*([-+]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?)\s*(\D*)")
-_LEAST_FILL = 0.2
 
 
-def interpret(sheet: Sheet, hints: Hints, name: str = BARE_NAME) -> list[Contents]:
+def interpret(sheet: Sheet, request: Request, name: str = BARE_NAME) -> list[Contents]:
     """One trajectory, or one for each value in the column of runs. A matrix is called ``name``."""
     columns = labelled_columns(sheet)
-    grids = coordinate_columns(columns, hints)
-    if sheet.labels is None and not grids and hints.axes and _repeats_like_a_grid(sheet, len(hints.axes)):
-        grids = dict(zip(hints.axes, columns, strict=False))
+    grids = coordinate_columns(columns, request)
+    if sheet.labels is None and not grids and request.axes and _repeats_like_a_grid(sheet, len(request.axes)):
+        grids = dict(zip(request.axes, columns, strict=False))
         if len(columns) == len(grids) + 1:
             columns[name] = columns.pop(list(columns)[-1])
-    found = (
-        _long(sheet, columns, grids, hints)
-        if {"t", "x"} <= set(grids)
-        else [_matrix(sheet, columns, grids, name)]
-    )
-    found[0].notes += sheet.notes
+    if {"t", "x"} <= set(grids) or ("t" in grids and _bitstrings(sheet, columns, request)):
+        found = _long(sheet, columns, grids, request)
+    else:
+        found = [_matrix(sheet, columns, grids, name)]
+    for contents in found:
+        contents.notes += sheet.notes
+        contents.unread |= sheet.unread
     return found
 
 
+def as_table(contents: Contents, request: Request) -> Sheet | None:
+    """Lists of one length, among them times and positions that repeat, are the columns of a long table."""
+    arrays = [v for v in contents if not isinstance(v.values, list)]
+    if contents.header or len(arrays) < len(contents.variables) or any(v.extent > 1 for v in arrays):
+        return None
+    lists = {name: v for v, name in contents.names().items() if v.extent == 1}
+    time = matching(request.named_grids.get("t") or find_axes(lists).get("t", ""), lists)
+    if (
+        time is None
+        or not lists[time].is_numeric
+        or len(np.unique(lists[time].values)) == lists[time].values.size
+    ):
+        return None
+    length = lists[time].values.size
+    lists |= {name: v for v, name in contents.names().items() if v.values.size == 1 and v.is_numeric}
+    columns = {name: v for name, v in lists.items() if v.values.size in (1, length)}
+    sheet = Sheet(
+        list(columns), [np.resize(v.values, length) for v in columns.values()], unread=dict(contents.unread)
+    )
+    sheet.unread |= {name: f"it is not as long as {time!r}" for name in lists if name not in columns}
+    sheet.flaws = {
+        i: f"{name!r} holds text" for i, (name, v) in enumerate(columns.items()) if not v.is_numeric
+    }
+    return sheet
+
+
 def labelled_columns(sheet: Sheet) -> dict[str, int]:
-    """The place of each column. Unlabelled ones are col1, col2, ..."""
+    """The place of each column. Unlabelled ones are col1, col2, ... An empty corner stays empty."""
     labels = [label.strip() for label in sheet.labels or ()]
-    while labels and not labels[-1]:
-        labels.pop()
     if labels and len(labels) == len(sheet.columns) - 1:  # R leaves its row names unlabelled.
         labels.insert(0, "")
     places: dict[str, int] = {}
     for index in range(len(sheet.columns)):
-        label = labels[index] if index < len(labels) else f"col{index + 1}"
-        if label in places and label:
+        label = labels[index] if index < len(labels) and (labels[index] or not index) else f"col{index + 1}"
+        if label in places:
             raise InputError(f"two columns are labelled {label!r}. Rename one.")
-        places.setdefault(label, index)
+        places[label] = index
     return places
 
 
-def coordinate_columns(columns: Mapping[str, int], hints: Hints) -> dict[str, str]:
-    named = {axis: match(label, columns, "column") for axis, label in hints.columns.items()}
-    taken = {*named.values(), *(label for label in columns if label in hints.wanted)}
+def coordinate_columns(columns: Mapping[str, int], request: Request) -> dict[str, str]:
+    named = {axis: match(label, columns, "column") for axis, label in request.named_grids.items()}
+    taken = {*named.values(), *request.named, request.runs}
     return find_axes(label for label in columns if label not in taken) | named
 
 
@@ -64,6 +88,11 @@ def numbers(sheet: Sheet, index: int) -> np.ndarray:
     return sheet.columns[index]
 
 
+def _has_no_label(sheet: Sheet, index: int) -> bool:
+    labels = sheet.labels or ()
+    return 0 < index < len(labels) and len(labels) >= len(sheet.columns) and not labels[index].strip()
+
+
 def _repeats_like_a_grid(sheet: Sheet, count: int) -> bool:
     if not count < len(sheet.columns) <= count + 12 or sheet.flaws:
         return False
@@ -71,95 +100,44 @@ def _repeats_like_a_grid(sheet: Sheet, count: int) -> bool:
     return min(sizes) > 2 and prod(sizes) < 1.5 * len(sheet.columns[0])
 
 
-def _long(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], hints: Hints) -> list[Contents]:
+def _bitstrings(sheet: Sheet, columns: Mapping[str, int], request: Request) -> str | None:
+    labels = (matching(name, columns) for name in request.shot_names)
+    return next((label for label in labels if label is not None and columns[label] in sheet.flaws), None)
+
+
+def _long(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], request: Request) -> list[Contents]:
     import pandas as pd
 
-    runs = match(hints.runs, columns, "column") if hints.runs else None
-    wanted = [match(label, columns) for label in hints.wanted]
-    # A column that is mostly words is a remark. One with a few is a field with a slip.
-    others = [
-        label
-        for label, index in columns.items()
-        if label not in (grids["t"], grids["x"], runs)
-        and (label in wanted or label in grids.values() or not (wanted or _is_remark(sheet, index)))
-    ]
-    values = {label: numbers(sheet, columns[label]) for label in [grids["t"], grids["x"], *others]}
-    if runs is None:
-        return [gridded(values, grids)]
-    codes, names = pd.factorize(sheet.columns[columns[runs]], use_na_sentinel=False)
-    return [
-        gridded({label: column[codes == code] for label, column in values.items()}, grids)
-        for code in range(len(names))
-    ]
-
-
-def _is_remark(sheet: Sheet, index: int) -> bool:
-    if index not in sheet.flaws:
-        return False
-    cells = [cell for cell in sheet.columns[index][:200] if cell]
-    return 2 * sum(all(read_number(str(cell), mark) is None for mark in ".,") for cell in cells) > len(cells)
-
-
-def gridded(values: Mapping[str, np.ndarray], grids: Mapping[str, str]) -> Contents:
-    """Rows in any order. y and z are coordinates only if it takes them to tell the rows apart."""
-    points: dict[str, np.ndarray] = {}
-    flat, rows = 0, len(next(iter(values.values())))
-    for axis in (axis for axis in AXES if axis in grids):
-        if len(points) >= 2 and np.bincount(flat).max() == 1:
-            break
-        points[axis], codes = _levels(values[grids[axis]], grids[axis])
-        flat = flat * len(points[axis]) + codes
-        if prod(map(len, points.values())) * _LEAST_FILL > rows:
-            sizes = " and ".join(
-                f"{len(levels):,} values of {grids[axis]!r}" for axis, levels in points.items()
-            )
-            raise InputError(
-                f"its {rows:,} rows have {sizes}, so they do not lie on one grid.\n"
-                "Name the coordinates with --grid t=COLUMN --grid x=COLUMN, or interpolate onto a grid."
-            )
-    shape, used = tuple(map(len, points.values())), {axis: grids[axis] for axis in points}
-    contents = Contents({used[axis]: levels for axis, levels in points.items()}, used)
-    repeated = np.bincount(flat).max() > 1
-    for label, column in values.items():
-        if label in used.values():
+    runs = match(request.runs, columns, "column") if request.runs else None
+    strings = None if "x" in grids else _bitstrings(sheet, columns, request)
+    named = {*grids.values(), *(matching(name, columns) for name in request.named)}
+    values, unread, idle = {}, dict[str, str](), dict[str, str]()
+    for label, index in columns.items():
+        if label == strings:
+            values[label] = sheet.columns[index]
+        elif label == runs and index in sheet.flaws:
             continue
-        check_fits(label, shape)
-        array = np.full(prod(shape), np.nan, np.result_type(column, float))
-        array[flat] = column
-        if _ROW_NUMBERS.fullmatch(plain_name(label)) or np.isnan(column).all():
-            contents.aside.add(label)
-        elif repeated and (clashes := np.flatnonzero((array[flat] != column) & ~np.isnan(column))).size:
-            where = listing(f"{used[axis]} = {values[used[axis]][clashes[0]]:g}" for axis in points)
-            raise InputError(
-                f"it has repeated coordinates: several rows at {where} differ in {label!r}.\n"
-                "If they are separate runs, name the column that tells them apart with --runs COLUMN."
-            )
-        contents.arrays[label], contents.axes[label] = array.reshape(shape), tuple(points)
-    fields = set(contents.axes) - contents.aside
-    # A column that depends on one coordinate alone, such as a site number, is that coordinate again.
-    coordinates = {label for label in fields if _depends_on_one_axis(contents.arrays[label])}
-    contents.aside |= coordinates if coordinates != fields else set()
-    return contents
+        elif label not in named and _has_no_label(sheet, index):
+            unread[label] = "the column has no label"
+        # A column that is mostly words is a remark. One with a few is a field with a slip.
+        elif label not in named and index in sheet.flaws and (request.selected or _is_words(sheet, index)):
+            (idle if is_remark(label) else unread)[label or "the first column"] = "it holds text"
+        else:
+            values[label] = numbers(sheet, index)
+    parts = [values]
+    if runs is not None:
+        codes, names = pd.factorize(sheet.columns[columns[runs]], use_na_sentinel=False)
+        parts = [{label: own[codes == code] for label, own in values.items()} for code in range(len(names))]
+    found = [counted(own, grids["t"], strings) if strings else gridded(own, grids, request) for own in parts]
+    for contents in found:
+        contents.unread |= unread
+        contents.idle |= idle
+    return found
 
 
-def _depends_on_one_axis(array: np.ndarray) -> bool:
-    def flat_along(axis: int) -> bool:
-        return not (np.fmax.reduce(array.real, axis=axis) > np.fmin.reduce(array.real, axis=axis)).any()
-
-    return array.shape[0] > 1 and sum(map(flat_along, range(array.ndim))) >= array.ndim - 1
-
-
-def _levels(column: np.ndarray, label: str) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct values, rising, and each row's place among them. 0.3 and 0.1 + 0.2 are one value."""
-    import pandas as pd
-
-    if (broken := np.flatnonzero(~np.isfinite(column) | (column.imag != 0))).size:
-        raise InputError(
-            f"the coordinate {label!r} is missing or not real in row {broken[0] + 1} of the data. Fill it in."
-        )
-    codes, levels = pd.factorize(column.real, sort=True)
-    distinct = np.append(True, np.diff(levels) > 1e-13 * np.abs(levels).max())
-    return levels[distinct], (np.cumsum(distinct) - 1)[codes]
+def _is_words(sheet: Sheet, index: int) -> bool:
+    cells = [cell for cell in sheet.columns[index][:200] if cell == cell]
+    return 2 * sum(all(read_number(str(cell), mark) is None for mark in ".,") for cell in cells) > len(cells)
 
 
 def _matrix(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], name: str) -> Contents:
@@ -167,30 +145,69 @@ def _matrix(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], name: 
         if _repeats_like_a_grid(sheet, 2):
             raise InputError(
                 "it looks like a long table, and its columns have no labels.\n"
-                "Name its first columns with --axes t,x or --axes x,t."
+                f"Name its first columns with {option('axes', 't,x')} or {option('axes', 'x,t')}."
             )
         return _bare(np.column_stack([numbers(sheet, index) for index in columns.values()]), name)
-    corner, *labels = columns
-    across, stem = _numbers_in(labels) if sheet.labels else (None, "")
+    contents = Contents()
+    # The coordinates of the rows are the first column, unless another is named.
+    corner = next((grids[axis] for axis in "tx" if axis in grids), next(iter(columns)))
+    labels = [label for label in columns if label != corner]
+    unlabelled = [label for label in labels if _has_no_label(sheet, columns[label])]
+    across, stem = (
+        _numbers_in([label for label in labels if label not in unlabelled]) if sheet.labels else (None, "")
+    )
     words = [rank[0] for word in re.split(r"[\\/|]", corner) if (rank := axis_rank(word))]
     rows = next((axis for axis, label in grids.items() if label == corner), words[0] if words else None)
     if len(labels) < 2 or rows not in (None, "t", "x") or (across is None and (sheet.labels or rows is None)):
-        missing = [axis for axis in "tx" if axis not in grids] or ["t"]
-        raise InputError(
-            f"no column is known as {' or '.join(missing)}. The columns are {listing(columns)}.\n"
-            f"Name it with --grid {missing[0]}=COLUMN."
-        )
+        raise _neither(sheet, columns, grids)
+    for label in unlabelled:
+        if not np.isnan(numbers(sheet, columns[label])).all():
+            raise InputError(
+                f"cell {columns[label] + 1} of its header row is empty, so that column has no coordinate.\n"
+                "Fill the cell in, or delete the column."
+            )
+        labels.remove(label)
+        contents.unread[label] = "the column is empty"
     stem_axis = rank[0] if (rank := axis_rank(stem)) else None
-    rows = rows or {"t": "x", "x": "t"}.get(stem_axis or "")
+    rows = rows or {"t": "x", "x": "t"}.get(stem_axis or "", "")
     if stem and not stem_axis:  # u0, u1, u2 count sites or snapshots. They give no coordinates.
         name, across = plain_name(stem) or name, None
-    contents = Contents({name: np.column_stack([numbers(sheet, columns[label]) for label in labels])})
-    contents.arrays["<rows>"] = numbers(sheet, columns[corner])
-    if across is not None:
-        contents.arrays["<columns>"] = across
-    if rows:
-        contents.axes[name] = (rows, "x" if rows == "t" else "t")
+    down = contents.add(
+        Variable((corner if corner in grids.values() else "<rows>",), numbers(sheet, columns[corner]))
+    )
+    along = None if across is None else contents.add(Variable(("<columns>",), across))
+    dims = Dimension(rows, down), Dimension({"t": "x", "x": "t"}.get(rows, ""), along)
+    contents.add(
+        Variable((name,), np.column_stack([numbers(sheet, columns[label]) for label in labels]), dims)
+    )
     return contents
+
+
+def _neither(sheet: Sheet, columns: Mapping[str, int], grids: Mapping[str, str]) -> InputError:
+    missing, listed = (
+        [axis for axis in "tx" if axis not in grids] or ["t"],
+        f"The columns are {listing(columns)}.",
+    )
+    if len(missing) == 1 and (own := grids.get("t" if missing == ["x"] else "x")):
+        known = sheet.columns[columns[own]]
+        if columns[own] not in sheet.flaws and len(np.unique(known)) == len(known):
+            cause = (
+                "no space axis: each time has one row"
+                if missing == ["x"]
+                else "no time axis: it is one snapshot"
+            )
+            return InputError(
+                f"it has {cause}. {listed}\nA field needs values at several times and places. "
+                f"If the other columns are its {'sites' if missing == ['x'] else 'snapshots'}, "
+                f"label each with its {missing[0]}."
+            )
+    strings = f" If a column holds bitstrings, give {naming('shots', 'shots', {'n': 'COLUMN'})}." * (
+        missing == ["x"]
+    )
+    return InputError(
+        f"no column is known as {' or '.join(missing)}. {listed}\n"
+        f"Name it with {grid_option(**dict.fromkeys(missing, 'COLUMN'))}.{strings}"
+    )
 
 
 def _numbers_in(labels: list[str]) -> tuple[np.ndarray | None, str]:
@@ -218,13 +235,15 @@ def _bare(matrix: np.ndarray, name: str) -> Contents:
             "its first row and column are evenly spaced, like coordinates, but the corner between them is a "
             "number.\nEmpty that cell, or write t\\x or x\\t in it."
         )
-    notes = []
-    if even(matrix[:, 0]):
-        notes.append("its first column is evenly spaced. If it holds the times, give --grid t=col1.")
+    notes = [
+        f"its {place} column is evenly spaced. If it holds the times, give {grid_option(t=label)}."
+        for place, index, label in (("first", 0, "col1"), ("last", -1, f"col{matrix.shape[1]}"))
+        if even(matrix[:, index])
+    ]
     if len(matrix) > 1 and even(matrix[0]) and not even(matrix[1]):
         if matrix[0, 0] in (0, 1) and (np.diff(matrix[0]) == 1).all():
             matrix = matrix[1:]
             notes.append("its first row counts the columns, as pandas writes it, and was left out.")
         else:
             notes.append("its first row is evenly spaced. If it holds coordinates, start that line with #.")
-    return Contents({name: matrix}, notes=notes)
+    return Contents([Variable((name,), matrix)], notes=notes)

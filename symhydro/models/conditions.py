@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symhydro.data.grid import numeric_array, read_points
+from symhydro.data.grid import read_points
+from symhydro.data.values import numeric_array
 from symhydro.support.errors import InputError
 
 

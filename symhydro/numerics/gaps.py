@@ -1,41 +1,65 @@
 """Short gaps, bridged so that a few scattered missing values do not cost every window."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from symhydro.data.dataset import Dataset, axes_of, derived
+from symhydro.data.dataset import Dataset, axes_of, derived, is_chunked, read, stored
+from symhydro.data.slabs import mapped_slabs, reduce_slabs, widened
+from symhydro.data.values import Settled
 from symhydro.numerics.scales import WeakPlan
 
 _REACH = 5
 _DEGREE = 5
-_ENOUGH_WINDOWS = 0.25
+# Centred fits along any axis come first, then the one-sided ones at the ends.
+_LEAST_EACH_SIDE = (2, 2, 1, 0)
+_HALO = _REACH * len(_LEAST_EACH_SIDE)
+ENOUGH_WINDOWS = 0.25
 
 
-def intact_share(data: Dataset, fields: Iterable[str], plan: WeakPlan) -> float:
+def intact_share(data: Dataset, fields: Sequence[str], plan: WeakPlan) -> float:
     """About how many of the windows hold no missing value."""
-    from scipy.ndimage import maximum_filter
-
-    missing = np.logical_or.reduce([np.isnan(data[name]) for name in fields])
-    halves = list(plan.half_widths.values())
-    touched = maximum_filter(missing, size=[2 * half + 9 for half in halves], mode="wrap")
-    return 1 - float(touched[tuple(slice(half, -half) for half in halves)].mean())
+    in_time, *in_space = plan.half_widths.values()
+    touched = reduce_slabs(data, fields, partial(_touched_in_space, fields, in_space), list.__add__)
+    return 1 - float(_touched_along(np.concatenate(touched), 0, in_time).mean())
 
 
-def needs_bridging(data: Dataset, fields: Iterable[str], plan: WeakPlan) -> bool:
-    return intact_share(data, fields, plan) < _ENOUGH_WINDOWS
+def _touched_in_space(
+    fields: Sequence[str], halves: Sequence[int], data: Dataset, slab: slice
+) -> list[np.ndarray]:
+    touched = np.logical_or.reduce([np.isnan(read(data, name, slab)) for name in fields])
+    for axis, half in enumerate(halves, start=1):
+        touched = _touched_along(touched, axis, half)
+    return [touched]
 
 
-def bridged(data: Dataset, fields: Iterable[str]) -> Dataset:
+def _touched_along(missing: np.ndarray, axis: int, half: int) -> np.ndarray:
+    """Of windows a quarter of their half-width apart, with the stencils at their ends."""
+    from scipy.ndimage import maximum_filter1d
+
+    touched = maximum_filter1d(missing, 2 * half + 9, axis, mode="wrap")
+    return touched[(slice(None),) * axis + (slice(half, -half, max(1, half // 4)),)].copy()
+
+
+def bridged(data: Dataset, fields: Sequence[str]) -> Dataset:
     """Interpolate each missing value that has enough known neighbours on both sides along some axis."""
-    arrays = {name: data[name] for name in data}
-    for name in fields:
-        values = arrays[name] = data[name].copy()
-        # Centred fits along any axis come first, then the one-sided ones at the ends.
-        for least_each_side in (2, 2, 1, 0):
-            for index, axis in reversed(list(enumerate(axes_of(data)))):
-                _bridge_along(np.moveaxis(values, index, -1), axis.points, least_each_side)
-    return derived(data, arrays)
+    arrays = {name: stored(data, name) for name in data}
+    for name in set(fields) & set(data.fields):
+        work = partial(_bridge, name)
+        arrays[name] = (
+            mapped_slabs(data, name, work, _HALO) if is_chunked(data) else work(data, slice(0, len(data.t)))
+        )
+    return derived(data, {name: Settled(array) for name, array in arrays.items()})
+
+
+def _bridge(name: str, data: Dataset, slab: slice) -> np.ndarray:
+    around = widened(data, slab, _HALO)
+    values, grids = read(data, name, around).copy(), [data.t[around], *(a.points for a in axes_of(data)[1:])]
+    for least_each_side in _LEAST_EACH_SIDE:
+        for index, points in reversed(list(enumerate(grids))):
+            _bridge_along(np.moveaxis(values, index, -1), points, least_each_side)
+    return values[slab.start - around.start : slab.stop - around.start]
 
 
 def _bridge_along(lines: np.ndarray, points: np.ndarray, least_each_side: int) -> None:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symhydro.algebra.fields import field, field_names, q
 from symhydro.algebra.text import to_text
-from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.dataset import Dataset, axes_of, read
 from symhydro.data.grid import Axis
 from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
@@ -78,7 +78,7 @@ def localised(
     spectra = dict(zip(distinct, np.fft.fftn(evaluated, axes=in_space), strict=True))
 
     stem = "nonlocal" + "_" * max(map(len, data.fields))
-    fields, names = {name: data[name] for name in field_names(*columns)}, {}
+    fields, names = {name: read(data, name, slice(None)) for name in field_names(*columns)}, {}
     for number, (product, multiplier, operand) in enumerate(
         zip(products, multipliers, operands, strict=True)
     ):

@@ -87,7 +87,7 @@ def prepare(
 
 def _windowed(survey: Survey, fields: Sequence[str], scheme: WeakForm, automatic: bool) -> Trajectory:
     data, plan = survey.data, plan_windows(survey, fields, scheme)
-    if is_chunked(data) or not survey.has_gaps(fields) or not gaps.needs_bridging(data, fields, plan):
+    if not survey.has_gaps(fields) or gaps.intact_share(data, fields, plan) >= gaps.ENOUGH_WINDOWS:
         return Trajectory(survey, plan)
     mended = Survey(gaps.bridged(data, fields))
     count = sum(survey[name].missing - mended[name].missing for name in fields)
@@ -105,7 +105,8 @@ def reduce_rows(
 ) -> Reduction:
     results, independent = [], 0.0
     for trajectory in trajectories:
-        factors, source = _folded(trajectory, columns, complex_fields, parameters or {}, grouping)
+        values = {**trajectory.data.parameters, **(parameters or {})}
+        factors, source = _folded(trajectory, columns, complex_fields, values, grouping)
         results.append(factors)
         overlap = _ROWS_PER_INDEPENDENT ** len(source.shape) if isinstance(trajectory.method, WeakPlan) else 1
         independent += sum(factor.row_count for factor in results[-1][:-1]) / overlap

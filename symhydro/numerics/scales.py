@@ -60,6 +60,8 @@ class WeakPlan:
 
 def plan_windows(survey: Survey, fields: Sequence[str], scheme: WeakForm) -> WeakPlan:
     data = survey.data
+    # An input is known exactly, and a constant has no scales.
+    fields = [name for name in fields if name in data.fields and survey[name].spread] or data.fields[:1]
     levels = (
         {name: noise_level(data, name) for name in fields}
         if scheme.noise is None

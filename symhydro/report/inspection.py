@@ -1,18 +1,31 @@
 """How a dataset was understood."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from symhydro.data.dataset import Dataset, axes_of, is_complex, read
-from symhydro.data.slabs import slabs
+from symhydro.data.dataset import (
+    Dataset,
+    axes_of,
+    input_axes,
+    is_complex,
+    origin_of,
+    shot_counts,
+    uncertainties_of,
+)
 from symhydro.data.survey import Survey, noise_level
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
+from symhydro.support.language import in_python
+
+_MOST_ERRORS = 1_000_000
 
 
 class Inspection(Tabulated):
-    def __init__(self, data: Dataset) -> None:
-        self.data, self._survey = data, Survey(data)
+    """``worded`` puts the advice into the caller's language."""
+
+    def __init__(self, data: Dataset, worded: Callable[[str], str] = in_python) -> None:
+        self.data, self._survey, self._worded = data, Survey(data), worded
 
     def to_dict(self) -> dict[str, Any]:
         data, axes = self.data, {}
@@ -28,59 +41,92 @@ class Inspection(Tabulated):
                 "periodic": axis.period is not None,
                 "looks_periodic": index > 0 and all(self._survey.ends_meet(name, index) for name in data),
             }
-        return {"shape": list(data.shape), "axes": axes, "fields": {name: self._field(name) for name in data}}
+        inputs = {
+            name: {"axes": input_axes(data, name), "min": float(own.real.min()), "max": float(own.real.max())}
+            for name, own in data.inputs.items()
+        }
+        return {
+            "shape": list(data.shape),
+            "axes": axes,
+            "fields": {name: self._field(name) for name in data},
+            "inputs": inputs,
+            "parameters": data.parameters,
+            "unused": {name: self._worded(reason) for name, reason in origin_of(data).unused.items()},
+        }
 
     def _field(self, name: str) -> dict[str, Any]:
-        data, low, high = self.data, np.inf, -np.inf
-        for slab in slabs(data):
-            values = read(data, name, slab).real
-            finite = values[np.isfinite(values)]
-            low, high = finite.min(initial=low), finite.max(initial=high)
+        data, extent, counts = self.data, self._survey[name], shot_counts(self.data, name)
+        low, high = (
+            float(bound[0]) if np.isfinite(bound[0]) else None for bound in (extent.low, extent.high)
+        )
         return {
             "complex": is_complex(data, name),
-            "min": float(low) if low <= high else None,
-            "max": float(high) if low <= high else None,
-            "missing": self._survey[name].missing,
+            "min": low,
+            "max": high,
+            "missing": extent.missing,
             "noise": noise_level(data, name),
             "staggered": name in data.staggered,
+            "errors": self._errors(name),
+            "shots": {"min": min(counts), "max": max(counts)} if counts else None,
         }
+
+    def _errors(self, name: str) -> dict[str, float] | None:
+        if (uncertainty := uncertainties_of(self.data).get(name)) is None:
+            return None
+        errors = uncertainty.errors
+        sample = np.asarray(errors[:: max(1, errors.size // _MOST_ERRORS)])
+        if not (known := sample[np.isfinite(sample)]).size:
+            return None
+        return {"min": float(known.min()), "median": float(np.median(known)), "max": float(known.max())}
 
     def _tables(self) -> list[Table]:
         facts = self.to_dict()
-        axes: list[list[Cell]] = [
-            [
-                name,
-                str(a["points"]),
-                f"{a['first']:.6g} to {a['last']:.6g}",
-                f"{a['step']:.6g}" if a["uniform"] else f"uneven, {a['step']:.3g} on average",
-                str(a["gaps"]),
-                ""
-                if name == "t"
-                else "yes"
-                if a["periodic"]
-                else "looks so"
-                if a["looks_periodic"]
-                else "no",
-            ]
-            for name, a in facts["axes"].items()
+        title = "Simulated data. " * bool(self.data.attrs.get("simulated"))
+        title += f"{' × '.join(map(str, facts['shape']))} points."
+        axes = [[name, *_axis_cells(name, axis)] for name, axis in facts["axes"].items()]
+        fields = {name: _field_cells(field) for name, field in facts["fields"].items()}
+        shown = [key for key in next(iter(fields.values())) if any(own[key] for own in fields.values())]
+        known: list[list[Cell]] = [
+            [f"{name}({', '.join(own['axes'])})", "input", _span(own, ".4g")]
+            for name, own in facts["inputs"].items()
         ]
-        fields: list[list[Cell]] = [
-            [
-                name,
-                ("complex" if f["complex"] else "real") + ", staggered" * f["staggered"],
-                "" if f["min"] is None else f"{f['min']:.4g} to {f['max']:.4g}",
-                str(f["missing"]),
-                f"{f['noise']:.2g}"
-                + (
-                    f" ({percent(f['noise'] / (f['max'] - f['min']))} of the range)"
-                    if f["min"] != f["max"]
-                    else ""
-                ),
-            ]
-            for name, f in facts["fields"].items()
-        ]
-        title = "Simulated data." if self.data.attrs.get("simulated") else ""
-        return [
+        known += [[name, "parameter", f"{value:.6g}"] for name, value in facts["parameters"].items()]
+        tables = [
             Table(["axis", "points", "range", "step", "gaps", "periodic"], axes, title),
-            Table(["field", "kind", "range", "missing", "noise"], fields),
+            Table(["field", *shown], [[name, *(own[key] for key in shown)] for name, own in fields.items()]),
+            Table(["known", "kind", "values"], known),
+            Table(["not used", "because"], [list(entry) for entry in facts["unused"].items()]),
         ]
+        return [table for table in tables if table.rows]
+
+
+def _axis_cells(name: str, axis: dict[str, Any]) -> list[str]:
+    ring = "yes" if axis["periodic"] else "looks so" if axis["looks_periodic"] else "no"
+    return [
+        str(axis["points"]),
+        f"{axis['first']:.6g} to {axis['last']:.6g}",
+        f"{axis['step']:.6g}" if axis["uniform"] else f"uneven, {axis['step']:.3g} on average",
+        str(axis["gaps"]),
+        "" if name == "t" else ring,
+    ]
+
+
+def _field_cells(field: dict[str, Any]) -> dict[str, str]:
+    bounded = None not in (field["min"], field["max"])
+    noise, errors = f"{field['noise']:.2g}", ""
+    if bounded and field["min"] != field["max"]:
+        noise += f" ({percent(field['noise'] / (field['max'] - field['min']))} of the range)"
+    if own := field["errors"]:
+        errors = _span(own, ".2g") + f", median {own['median']:.2g}" * (own["min"] < own["max"])
+    return {
+        "kind": ("complex" if field["complex"] else "real") + ", staggered" * field["staggered"],
+        "range": _span(field, ".4g") if bounded else "",
+        "missing": str(field["missing"]),
+        "noise": noise,
+        "shots": f"{_span(field['shots'], 'd')} shots" if field["shots"] else "",
+        "errors": errors,
+    }
+
+
+def _span(bounds: dict[str, Any], form: str) -> str:
+    return " to ".join(dict.fromkeys(format(bounds[end], form) for end in ("min", "max")))

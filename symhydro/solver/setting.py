@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from symhydro.algebra.fields import Jet
 from symhydro.data.dataset import Dataset, axes_of
-from symhydro.data.grid import Axis, numeric_array
+from symhydro.data.grid import Axis
 from symhydro.data.survey import Survey
+from symhydro.data.values import numeric_array
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.gaps import bridged
 from symhydro.numerics.schemes import FiniteDifference
@@ -37,7 +38,7 @@ class Setting:
         self.system, self.data, self._survey = system, data, Survey(data)
         self._mended = bridged(data, data.fields) if self._survey.has_gaps(data.fields) else data
         self._history = cache(self._interpolant)
-        if missing := set(system.external) - set(data.fields):
+        if missing := set(system.external) - {*data.fields, *data.inputs}:
             raise InputError(
                 f"{listing(sorted(missing))} has no equation, and is not in the data. Give one or the other."
             )

@@ -1,6 +1,9 @@
 """The one error and the one warning that symhydro raises on purpose."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 
 from symhydro.support.language import in_python, in_shell
@@ -26,6 +29,26 @@ class InputError(_Worded, ValueError):
 
 class SymhydroWarning(_Worded, UserWarning):
     """A result was produced, but something about it deserves a look."""
+
+
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+
+
+def warn(message: str, stacklevel: int = 2) -> None:
+    if (held := _held.get()) is None:
+        warnings.warn(message, SymhydroWarning, stacklevel=stacklevel + 1)
+    else:
+        held.append(in_python(message))
+
+
+@contextmanager
+def held_back() -> Iterator[list[str]]:
+    """Gathers this thread's warnings. A filter would hide those of every other thread too."""
+    token = _held.set(held := list[str]())
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def within(place: str, error: InputError) -> InputError:

@@ -58,6 +58,7 @@ def span_option(axis: str) -> str:
 
 
 PERIODIC = either("periodic=True", "--periodic")
+INTERPOLATE = either("interpolate=True", "--interpolate")
 
 
 def _word(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from symhydro.support.errors import InputError
 
-DATASET_FORMAT = 1
+DATASET_FORMAT = 2
 RESULT_FORMAT = 1
 CHECKPOINT_FORMAT = 2
 # The JSON that the other commands print.

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symhydro as sh
+from symhydro.io import sheet
 from symhydro.io.formats import text
 
 T, X = np.arange(6) * 0.25, np.arange(7) * 0.5 - 1
@@ -85,15 +86,16 @@ def assert_same(data, name="u", values=U):
     np.testing.assert_allclose(np.append(data.t, data.x), np.append(T, X), atol=1e-12)
 
 
-@pytest.fixture(params=["cell by cell", "in one sweep"])
-def both_readers(request, monkeypatch):
-    if request.param == "in one sweep":
-        monkeypatch.setattr(text, "_FAST_FROM_BYTES", 0)
+@pytest.fixture(params=["in one batch", "line by line"])
+def any_batches(request, monkeypatch):
+    if request.param == "line by line":
+        monkeypatch.setattr(text, "_BATCH_CHARACTERS", 1)
+        monkeypatch.setattr(sheet, "_MARGIN_ROWS", 12)
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", SAME)
-def test_as_people_save_them(tmp_path, both_readers, name):
+def test_as_people_save_them(tmp_path, any_batches, name):
     assert_same(load(tmp_path, SAME[name]))
 
 
@@ -101,12 +103,11 @@ def test_as_people_save_them(tmp_path, both_readers, name):
 @pytest.mark.parametrize(
     "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac-roman"]
 )
-def test_encodings(tmp_path, both_readers, encoding):
+def test_encodings(tmp_path, any_batches, encoding):
     assert_same(load(tmp_path, "Größe\n" + table("t,x (µm),u"), encoding))
 
 
-def test_a_long_regular_table_is_not_read_cell_by_cell(tmp_path, burgers, monkeypatch):
-    monkeypatch.delattr(text, "sheet_of")
+def test_a_long_table(tmp_path, burgers):
     burgers.to_frame().to_csv(tmp_path / "long.csv", index=False)
     np.testing.assert_allclose(sh.load(tmp_path / "long.csv")["u"], burgers["u"], rtol=1e-12)
 
@@ -120,13 +121,13 @@ def test_greek_names(tmp_path):
 
 @pytest.mark.parametrize("form", ["{}{:+}i", "{}{:+}j", "({}{:+}j)", "({},{})", "( {}, {} )", "{} + {}im"])
 @pytest.mark.parametrize("separator", [",", " "])
-def test_complex_numbers(tmp_path, both_readers, form, separator):
+def test_complex_numbers(tmp_path, any_batches, form, separator):
     lines = [separator.join([str(t), str(x), form.format(u, -2 * u)]) for t, x, u in ROWS]
     assert_same(load(tmp_path, "\n".join([separator.join("txu"), *lines])), values=U * (1 - 2j))
 
 
 @pytest.mark.parametrize("mark", ["", "NaN", "NA", "#N/A", "-"])
-def test_missing_values(tmp_path, both_readers, mark):
+def test_missing_values(tmp_path, any_batches, mark):
     rows = CLEAN.splitlines()
     rows[10] = rows[10].rsplit(",", 1)[0] + "," + mark
     del rows[20]
@@ -178,7 +179,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(tmp_path, content, c
     ],
     ids=range(11),
 )
-def test_damage_is_named(tmp_path, both_readers, content, cause):
+def test_damage_is_named(tmp_path, any_batches, content, cause):
     with pytest.raises(sh.InputError, match=cause):
         load(tmp_path, content)
 

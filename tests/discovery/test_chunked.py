@@ -9,7 +9,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import symhydro as sh
-from symhydro.io.formats import arrays
+from symhydro.io.formats import numpy_files
 
 
 def cluster(**options):
@@ -29,7 +29,7 @@ def test_chunks_with_halos(burgers, noisy, named, scheme, share):
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 def test_zarr_and_memory_maps_stay_lazy(tmp_path, burgers, named, monkeypatch):
-    monkeypatch.setattr(arrays, "_MAPPED_FROM_BYTES", 0)
+    monkeypatch.setattr(numpy_files, "_MAPPED_FROM_BYTES", 0)
     burgers.to_xarray().chunk(t=20).to_zarr(tmp_path / "a.zarr")
     np.save(tmp_path / "a.npy", burgers["u"].T.astype(">f8"))
     mapped = sh.load(tmp_path / "a.npy", grid=burgers.coords, periodic=True)

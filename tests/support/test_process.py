@@ -28,15 +28,14 @@ def test_threads_that_leave_out_of_order_restore_blas():
 
     with single_threaded_blas():
         pass
-    with threadpoolctl.threadpool_limits(2):
-        before = threads()
-        with single_threaded_blas():
-            (thread := threading.Thread(target=second)).start()
-            entered.wait(10)
-        assert 1 in threads()
-        released.set()
-        thread.join()
-        assert threads() == before
+    before = threads()
+    with single_threaded_blas():
+        (thread := threading.Thread(target=second)).start()
+        entered.wait(10)
+    during = threads()
+    released.set()
+    thread.join()
+    assert (1 in during, threads()) == (True, before)
 
 
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])

@@ -1,83 +1,201 @@
-"""HDF5, and MATLAB's v7.3 files, which are HDF5 with their axes reversed."""
+"""HDF5, and NetCDF-4, which is HDF5 with a dimension scale on every axis."""
 
+import json
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from symhydro.io.contents import Contents
-from symhydro.io.formats.arrays import contents_of
-from symhydro.io.labels import axis_rank
+from symhydro.data.dataset_file import NETCDF_HEADER, PARTS
+from symhydro.io.contents import Contents, Dimension, Variable, plain_attributes
+from symhydro.io.conventions import described
+from symhydro.io.nests import Unread, contents_of
 from symhydro.support.errors import InputError
 from symhydro.support.memory import check_fits
 
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MAX_DEPTH = 16
+_NO_COORDINATES = "This is a netCDF dimension but not a netCDF variable"
+_FILTER_NAMES = {
+    307: "bzip2",
+    32001: "Blosc",
+    32004: "LZ4",
+    32008: "bitshuffle",
+    32013: "ZFP",
+    32015: "Zstandard",
+    32026: "Blosc2",
+}
 
 
-def is_netcdf(path: Path) -> bool:
-    import h5py
-
-    with h5py.File(path, "r") as file:
-        _Reader(file, load=False).read(file, 0)  # Refuses what points outside the file, or is too large.
-        return "_NCProperties" in file.attrs or path.suffix.lower() in (".nc", ".nc4")
-
-
-def read_hdf5(path: Path, *, matlab: bool = False) -> Contents:
-    import h5py
-
-    with h5py.File(path, "r") as file:
-        reader = _Reader(file, matlab=matlab)
-        contents = contents_of(reader.read(file, 0))
-    for name, array in contents.arrays.items():
-        if labels := reader.axes.get(id(array)):
-            contents.axes[name] = labels
-    return contents
+def has_signature(path: Path) -> bool:
+    """It stands at the start, or after a user block of 512 bytes, or of twice as many again and again."""
+    with path.open("rb") as stream:
+        for offset in (0, *(512 << n for n in range((path.stat().st_size >> 9).bit_length()))):
+            stream.seek(offset)
+            if stream.read(len(_SIGNATURE)) == _SIGNATURE:
+                return True
+    return False
 
 
-class _Reader:
-    def __init__(self, file: Any, *, matlab: bool = False, load: bool = True) -> None:
-        self.file, self.matlab, self.load = file, matlab, load
-        self.axes: dict[int, tuple[str, ...]] = {}
-        self._done: dict[Any, Any] = {}
+class Walker:
+    """Turns a file into a nest. ``leaf`` makes something of each array, and ``branch`` of each group."""
+
+    def __init__(self, leaf: Callable[[Any, Any], Any], branch: Callable[[Any, dict[str, Any]], Any]) -> None:
+        self._leaf, self._branch = leaf, branch
+        self.done: dict[Any, Any] = {}
         self._total = 0
 
-    def read(self, node: Any, depth: int) -> Any:
+    def read(self, node: Any, depth: int = 0) -> Any:
         import h5py
 
         if depth > _MAX_DEPTH:
             raise InputError("its groups are nested too deeply, or in a circle. Save a flat file.")
-        if node.id not in self._done:
+        if node.id not in self.done:
             if isinstance(node, h5py.Group):
-                links = {key: node.get(key, getlink=True) for key in node if not key.startswith("#")}
-                own = [key for key, link in links.items() if isinstance(link, h5py.HardLink)]
-                self._done[node.id] = {key: self.read(node[key], depth + 1) for key in own}
+                members = {key: self._member(node, key, depth) for key in node if not key.startswith("#")}
+                self.done[node.id] = self._branch(node, members)
             else:
-                self._done[node.id] = self._values(node, depth) if isinstance(node, h5py.Dataset) else None
-        return self._done[node.id]
+                self.done[node.id] = self._array(node, depth) if isinstance(node, h5py.Dataset) else {}
+        return self.done[node.id]
 
-    def _values(self, node: Any, depth: int) -> Any:
+    def _member(self, group: Any, key: str, depth: int) -> Any:
+        import h5py
+
+        node, link = group, group.get(key, getlink=True)
+        steps = [key] if isinstance(link, h5py.HardLink) else []
+        if isinstance(link, h5py.SoftLink):
+            node, steps = (
+                group.file if link.path.startswith("/") else group,
+                list(filter(None, link.path.split("/"))),
+            )
+        for step in steps:  # One at a time, so that none leads out of the file.
+            if not isinstance(node, h5py.Group) or not isinstance(
+                node.get(step, getlink=True), h5py.HardLink
+            ):
+                return Unread("it is a link to nothing in this file")
+            node = node[step]
+        if not steps:
+            return Unread("it is a link to another file. Load that one")
+        return (
+            {}
+            if isinstance(link, h5py.SoftLink) and isinstance(node, h5py.Group)
+            else self.read(node, depth + 1)
+        )
+
+    def _array(self, node: Any, depth: int) -> Any:
         import h5py
 
         if node.external or node.is_virtual:
             raise InputError(f"{node.name!r} takes its values from other files. Save it as one whole file.")
-        if (
-            node.shape is None
-            or node.attrs.get("MATLAB_class") in (b"char", "char")
-            or "MATLAB_empty" in node.attrs
-        ):
+        if node.shape is None:
             return None
         check_fits(node.name, node.shape, node.dtype.itemsize)
         self._total += node.size
         check_fits("its content", (self._total,))
-        if not self.load:
-            return None
-        values = np.asarray(node[()])
+        if missing := _missing_filter(node):
+            return Unread(
+                f"it is compressed with {missing}, which h5py lacks. The package hdf5plugin adds many"
+            )
+        values = node.asstr(errors="replace")[()] if h5py.check_string_dtype(node.dtype) else node[()]
+        values = np.asarray(values, str if h5py.check_string_dtype(node.dtype) else None)
         if h5py.check_ref_dtype(node.dtype):
-            return [self.read(self.file[reference], depth + 1) for reference in values.ravel() if reference]
-        if values.dtype.names in (("real", "imag"), ("re", "im")):
+            return [self.read(node.file[reference], depth + 1) for reference in values.ravel() if reference]
+        if values.dtype.names in (("real", "imag"), ("re", "im"), ("r", "i")):
             values = values[values.dtype.names[0]] + 1j * values[values.dtype.names[1]]
-        values = np.squeeze(values.T) if self.matlab else values
-        labels = [dim.label or (dim[0].name.rsplit("/")[-1] if len(dim) else "") for dim in node.dims]
-        if len(axes := tuple(rank[0] for label in labels if (rank := axis_rank(label)))) == values.ndim > 1:
-            self.axes[id(values)] = axes
-        return values
+        return self._leaf(node, values)
+
+
+def _missing_filter(node: Any) -> str:
+    import h5py
+
+    plist = node.id.get_create_plist()
+    for code, *_ in map(plist.get_filter, range(plist.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            with suppress(ImportError):
+                import hdf5plugin  # noqa: F401  Importing it registers its filters.
+            if not h5py.h5z.filter_avail(code):
+                return _FILTER_NAMES.get(code, f"the filter {code}")
+    return ""
+
+
+def read_hdf5(path: Path) -> Contents:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        netcdf = "_NCProperties" in file.attrs or path.suffix.lower() in (".nc", ".nc4")
+        nodes: dict[Variable, Any] = {}
+
+        def leaf(node: Any, values: np.ndarray) -> Any:
+            if values.dtype.names or values.dtype == object:
+                return values
+            if _NO_COORDINATES in str(node.attrs.get("NAME", "")):
+                return {}
+            labels = [_label(node, dim, netcdf) for dim in node.dims]
+            nodes[
+                variable := described(
+                    (node.name.rsplit("/")[-1],), values, labels, _attributes(node), default_fill=netcdf
+                )
+            ] = node
+            return variable
+
+        walker = Walker(leaf, lambda _, members: members)
+        contents = contents_of(_with_links_apart(walker.read(file), nodes, set()))
+        for variable, node in nodes.items():
+            if variable.dims:
+                own = [dim for dim in node.dims if _label(node, dim, netcdf) != PARTS]
+                scales = [
+                    variable if node.is_scale else walker.done.get(dim[0].id) if len(dim) else None
+                    for dim in own
+                ]
+                variable.dims = tuple(
+                    Dimension(
+                        dim.label,
+                        scale
+                        if isinstance(scale, Variable)
+                        and scale.is_numeric
+                        and scale.extent <= 1
+                        and scale.values.size == n
+                        else None,
+                    )
+                    for dim, scale, n in zip(variable.dims, scales, variable.values.shape, strict=True)
+                )
+        contents.attrs = plain_attributes(_attributes(file).items())
+    contents.header = json.loads(contents.attrs.pop(NETCDF_HEADER, "{}"))
+    return contents
+
+
+def _with_links_apart(nest: Any, nodes: dict[Variable, Any], seen: set[Variable]) -> Any:
+    """An array that stands in several groups is a grid of each, if it is a list. A field is read once."""
+    if isinstance(nest, dict):
+        return {key: _with_links_apart(item, nodes, seen) for key, item in nest.items()}
+    if isinstance(nest, Variable) and nest in seen:
+        return nest.values if nest.extent <= 1 else {}
+    seen.update([nest] if isinstance(nest, Variable) else [])
+    return nest
+
+
+def _label(node: Any, dim: Any, netcdf: bool) -> str:
+    if dim.label or not (len(dim) or node.is_scale):
+        return dim.label
+    scale = node if node.is_scale else dim[0]
+    given = plain_attributes([("name", scale.attrs.get("NAME", ""))]).get("name")
+    return scale.name.rsplit("/")[-1] if netcdf or not given or _NO_COORDINATES in given else given
+
+
+def _attributes(node: Any) -> dict[str, Any]:
+    attributes = {}
+    for key in node.attrs:
+        if key not in ("DIMENSION_LIST", "REFERENCE_LIST"):
+            with suppress(OSError, TypeError):
+                attributes[key] = node.attrs[key]
+    # HDF5's own fill value is 0 unless it was set, and then it marks what was never written.
+    if (
+        getattr(node, "fillvalue", 0)
+        and node.dtype.kind in "iuf"
+        and node.dtype.itemsize > 1
+        and node.fillvalue != 1
+    ):
+        attributes.setdefault("missing_value", node.fillvalue)
+    return attributes

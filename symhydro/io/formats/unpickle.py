@@ -45,6 +45,14 @@ def _from_buffer(data: bytes, dtype: _Dtype, shape: tuple[int, ...], order: str)
     return array
 
 
+class _Masked:
+    def __init__(self, *_: object) -> None:
+        self.state: tuple[Any, ...] = ()
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self.state = state[1:6]
+
+
 def _scalar(dtype: _Dtype, data: bytes) -> _Array:
     return _from_buffer(data, dtype, (), "C")
 
@@ -63,7 +71,10 @@ _NUMPY: dict[str, Any] = {
 _NUMPY_MODULES = re.compile(r"numpy(\._?core\.(multiarray|numeric))?")
 _PLAIN: dict[tuple[str, str], Any] = {
     ("collections", "OrderedDict"): OrderedDict,
+    ("collections", "Counter"): dict,
     ("_codecs", "encode"): _latin1,
+    ("numpy.ma.core", "_mareconstruct"): _Masked,
+    **{(module, "MaskedArray"): _Array for module in ("numpy.ma", "numpy.ma.core")},
 } | {(module, kind.__name__): kind for module in ("builtins", "__builtin__") for kind in (complex, set)}
 
 
@@ -92,6 +103,11 @@ def _built(item: Any, done: dict[int, Any], depth: int) -> Any:
             done[id(item)] = {key: _built(value, done, depth + 1) for key, value in item.items()}
         elif isinstance(item, list | tuple):
             done[id(item)] = [_built(value, done, depth + 1) for value in item]
+        elif isinstance(item, _Masked):
+            shape, recorded, fortran, data, mask = item.state
+            parts = [(data, recorded), (mask, _Dtype("b1"))]
+            values, masked = (_built(_from_buffer(*own, shape, "CF"[fortran]), {}, depth) for own in parts)
+            done[id(item)] = np.where(masked, np.nan, values)
         elif isinstance(item, _Array):
             shape, recorded, fortran, data = item.state
             if (dtype := recorded.build()).kind == "O":

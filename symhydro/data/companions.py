@@ -1,0 +1,92 @@
+"""What a dataset holds beside its fields: their errors, known inputs, and the parameters of the run."""
+
+import inspect
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from symhydro.data.layout import spread
+from symhydro.data.uncertainty import Uncertainty
+from symhydro.data.values import held, in_memory, is_lazy
+from symhydro.support.arguments import check_real
+from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.names import AXES, check_field_names, check_name
+
+
+def read_errors(errors: Any, lengths: Mapping[str, Mapping[str, int]]) -> dict[str, Uncertainty]:
+    """``lengths`` has each field's axes, in the order that it came in."""
+    if errors is not None and not isinstance(errors, Mapping):
+        if np.ndim(errors) and len(lengths) > 1:
+            raise InputError(f'give the errors by field, as in errors={{"{next(iter(lengths))}": sigma}}.')
+        errors = dict.fromkeys(lengths, errors)
+    found = {}
+    for name, given in (errors or {}).items():
+        if name not in lengths:
+            raise unknown("field", name, lengths, "errors")
+        if not isinstance(given, Uncertainty):
+            sigma = spread(f"the error of {name!r}", given, lengths[name])
+            sigma = abs(sigma) if sigma.dtype.kind == "c" else sigma
+            if not is_lazy(sigma) and ((sigma < 0).any() or np.isinf(sigma).any() or np.isnan(sigma).all()):
+                raise InputError(
+                    f"the error of {name!r} is negative, infinite or NaN throughout.\n"
+                    "Give standard errors, and mark a point that has no value as NaN in the field."
+                )
+            given = Uncertainty(tuple(lengths[name][axis] for axis in AXES[: sigma.ndim]), held(sigma))
+        found[name] = given
+    return found
+
+
+def read_inputs(inputs: Any, points: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """``points`` is as it was given: the axes in the fields' order, and each grid unsorted."""
+    found = {}
+    for name, given in _by_name(inputs, "inputs", '{"f": f_of_t}').items():
+        what = f"the input {name!r}"
+        values = _evaluated(what, given, points) if callable(given) else given
+        found[name] = in_memory(spread(what, values, {axis: len(grid) for axis, grid in points.items()}))
+        if not np.isfinite(found[name]).all():
+            raise InputError(f"{what} holds NaN or infinity. A known input needs a value at every point.")
+    return found
+
+
+def _evaluated(what: str, function: Any, points: Mapping[str, np.ndarray]) -> np.ndarray:
+    try:
+        declared = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        declared = {}.values()
+    names = [p.name for p in declared if p.name in points or p.default is p.empty]
+    if not names or not set(names) <= set(points):
+        raise InputError(
+            f"{what} is a function, so its arguments must be named after the axes ({listing(points)}).\n"
+            "Write it like lambda t: np.cos(t), or give its values."
+        )
+    grids = dict(zip(points, np.meshgrid(*points.values(), indexing="ij", sparse=True), strict=True))
+    return function(**{name: grids[name] for name in names})
+
+
+def read_parameters(parameters: Any) -> dict[str, float]:
+    found = {}
+    for name, value in _by_name(parameters, "parameters", '{"U": 2.0}').items():
+        value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+        check_real(**{f"the parameter {name}": value})
+        found[name] = float(value)
+    return found
+
+
+def check_names(fields: Collection[str], inputs: Collection[str], parameters: Collection[str]) -> None:
+    """All of them may stand in one term."""
+    for kind, names in (("known input", inputs), ("parameter", parameters)):
+        for name in names:
+            check_name(name, kind)
+    everything = [*fields, *inputs, *parameters]
+    if twice := [name for name in everything if everything.count(name) > 1]:
+        raise InputError(
+            f"{twice[0]!r} names more than one of a field, an input and a parameter. Rename one."
+        )
+    check_field_names(everything)
+
+
+def _by_name(given: Any, keyword: str, example: str) -> Mapping[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"give the {keyword} by name, as in {keyword}={example}.")
+    return given or {}

@@ -1,0 +1,139 @@
+"""What the attributes of an array say about its values, by the conventions of NetCDF and CF."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symhydro.data.dataset_file import PARTS
+from symhydro.data.values import is_dask
+from symhydro.io.contents import Contents, Dimension, Variable, plain_attributes
+
+# What NetCDF puts where nothing was written. It masks no bytes.
+_DEFAULT_FILLS = {
+    "i2": -32767,
+    "i4": -2147483647,
+    "i8": -9223372036854775806,
+    "u2": 65535,
+    "u4": 4294967295,
+    "u8": 18446744073709551614,
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+}
+_PER_SECOND = {
+    "nanosecond": 1e9,
+    "microsecond": 1e6,
+    "millisecond": 1e3,
+    "second": 1,
+    "minute": 1 / 60,
+    "hour": 1 / 3600,
+    "day": 1 / 86400,
+}
+_SHORT_UNITS = {
+    "ns": "nanosecond",
+    "us": "microsecond",
+    "ms": "millisecond",
+    "msec": "millisecond",
+    "s": "second",
+    "sec": "second",
+    "min": "minute",
+    "h": "hour",
+    "hr": "hour",
+    "d": "day",
+}
+_UNNAMED = re.compile(r"(phony_)?dim_\d+")
+
+
+def described(
+    place: tuple[str, ...],
+    values: Any,
+    labels: Sequence[str],
+    attributes: Mapping[str, Any],
+    *,
+    default_fill: bool = False,
+) -> Variable:
+    """With missing values as NaN, packed ones unpacked, and clock times in seconds."""
+    plain = plain_attributes(attributes.items())
+    dims = tuple(Dimension("" if _UNNAMED.fullmatch(label) else label) for label in labels)
+    variable = Variable(place, values, dims if any(labels) else (), unit=str(plain.get("units", "")))
+    if values.dtype.kind in "iuf":
+        variable.values = _unpacked(values, attributes, default_fill)
+    if PARTS in labels:
+        parts = np.moveaxis(variable.values, labels.index(PARTS), 0)
+        variable.values = parts[0] + 1j * np.where(np.isnan(parts[0]), 0, parts[1])
+        variable.dims = tuple(dim for dim in dims if dim.label != PARTS)
+    if values.ndim <= 1:
+        axis = str(plain.get("axis", "")).lower()
+        variable.axis = (
+            "t" if plain.get("standard_name") == "time" else axis if axis in ("t", "x", "y", "z") else ""
+        )
+        _read_clock(variable, str(plain.get("dtype", "")))
+    return variable
+
+
+def link_scales(contents: Contents) -> Contents:
+    """The coordinates of a dimension are the list of its name, in the nearest group that has one."""
+    lists = {v.place: v for v in contents if v.is_numeric and len(v.dims) == 1 and v.dims[0].label == v.label}
+    for variable in contents:
+        groups = [variable.place[:depth] for depth in reversed(range(len(variable.place)))]
+        variable.dims = tuple(
+            Dimension(dim.label, next((lists[p] for g in groups if (p := (*g, dim.label)) in lists), None))
+            for dim in variable.dims
+        )
+    return contents
+
+
+def _unpacked(values: Any, attributes: Mapping[str, Any], default_fill: bool) -> Any:
+    def numbers(*keys: str) -> list[Any]:
+        given = [np.ravel(attributes[key]) for key in keys if attributes.get(key) is not None]
+        return [number for array in given if array.dtype.kind in "iuf" for number in array]
+
+    marks = numbers("_FillValue", "missing_value")
+    if default_fill and "_FillValue" not in attributes:
+        marks += filter(None, [_DEFAULT_FILLS.get(values.dtype.str[1:])])
+    limits = numbers("valid_range")[:2] or [(numbers(key) or [None])[0] for key in ("valid_min", "valid_max")]
+    low, high = [*limits, None][:2]
+    with np.errstate(over="ignore"):
+        flaws = [values == (values.dtype.type(m) if values.dtype.kind == "f" else m) for m in marks if m == m]
+    if attributes.get("_Unsigned") in ("true", b"true") and values.dtype.kind == "i":
+        unsigned = np.dtype(f"u{values.dtype.itemsize}")
+        values, (low, high) = (
+            values.astype(unsigned),
+            (n and np.asarray(n).astype(unsigned) for n in (low, high)),
+        )
+    flaws += [values < low] if low is not None else []
+    flaws += [values > high] if high is not None else []
+    if scale := numbers("scale_factor"):
+        values = values * np.float64(scale[0])
+    if offset := numbers("add_offset"):
+        values = values + np.float64(offset[0])
+    for flaw in flaws:
+        if is_dask(flaw) or flaw.any():
+            values = np.where(flaw, np.nan, values)
+    return values
+
+
+def _read_clock(variable: Variable, stored_type: str) -> None:
+    """Dates and durations become seconds, however they are encoded. Plain numbers keep their unit."""
+    word, since, _ = variable.unit.lower().partition(" since ")
+    unit = _SHORT_UNITS.get(word.strip(), word.strip().removesuffix("s"))
+    values = variable.values
+    if values.dtype.kind in "mM":
+        since = values.dtype.kind == "M"
+        variable.values = (values - values.min() if since else values) / np.timedelta64(1, "s")
+    elif not variable.is_numeric:
+        return
+    elif unit in _PER_SECOND and (since or stored_type.startswith("timedelta")):
+        variable.values = (values - np.nanmin(values) if since and values.ndim else values) / _PER_SECOND[
+            unit
+        ]
+    else:
+        if since or (word.strip().removesuffix("s") in _PER_SECOND and unit != "second"):
+            variable.axis = variable.axis or "t" * bool(since)
+            variable.note = f"{variable.label} is in {word}, and was kept so. Rates come out in that unit."
+        return
+    variable.axis, variable.unit = variable.axis or "t" * bool(since), "s"
+    variable.note = (
+        f"{variable.label} holds clock times, which were taken as seconds{' since the first' * bool(since)}."
+    )

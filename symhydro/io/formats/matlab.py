@@ -1,0 +1,76 @@
+"""MATLAB's files. Cells and arrays of structs are counted down their columns, as MATLAB counts them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symhydro.io.contents import Contents, plain_attributes
+from symhydro.io.formats.hdf5 import Walker
+from symhydro.io.nests import Unread, contents_of
+from symhydro.support.memory import check_fits
+
+_OBJECT = Unread("it is a MATLAB object, such as a table. Save it as a struct of arrays")
+
+
+def read_mat(path: Path) -> Contents:
+    from scipy.io import loadmat, whosmat
+
+    with path.open("rb") as stream:
+        for name, shape, _ in whosmat(stream):
+            check_fits(name, shape)
+        stream.seek(0)
+        return contents_of(_plain(loadmat(stream, squeeze_me=True, struct_as_record=False)))
+
+
+def _plain(item: Any) -> Any:
+    from scipy.io.matlab import MatlabFunction, MatlabOpaque, mat_struct
+    from scipy.sparse import issparse
+
+    if isinstance(item, MatlabOpaque | MatlabFunction):
+        return _OBJECT
+    if isinstance(item, Mapping | mat_struct):
+        members = item if isinstance(item, Mapping) else vars(item)
+        return {key: _plain(value) for key, value in members.items() if not key.startswith("_")}
+    if issparse(item):
+        return _dense(item)
+    if isinstance(item, np.ndarray) and item.dtype == object:
+        return [_plain(cell) for cell in item.ravel(order="F")]
+    return item
+
+
+def _dense(sparse: Any) -> np.ndarray:
+    check_fits("a sparse matrix", sparse.shape)
+    sparse = sparse.tocsc()
+    sparse.check_format(full_check=True)
+    return sparse.toarray().squeeze()
+
+
+def read_version_7_3(path: Path) -> Contents:
+    """It is HDF5, with the axes of every array reversed."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        return contents_of(Walker(_array, _struct).read(file))
+
+
+def _array(node: Any, values: np.ndarray) -> Any:
+    attributes = plain_attributes(node.attrs.items())
+    if "MATLAB_empty" in attributes:
+        return np.empty(0)
+    if "MATLAB_object_decode" in attributes:
+        return _OBJECT
+    if attributes.get("MATLAB_class") == "char":
+        return "".join(map(chr, values.T.ravel()))
+    return np.squeeze(values.T)
+
+
+def _struct(node: Any, members: dict[str, Any]) -> Any:
+    if "MATLAB_sparse" not in node.attrs:
+        return members
+    from scipy.sparse import csc_matrix
+
+    values, rows, starts = (np.atleast_1d(members.get(key, [])) for key in ("data", "ir", "jc"))
+    shape = int(node.attrs["MATLAB_sparse"]), len(starts) - 1
+    return _dense(csc_matrix((values, rows.astype(int), starts.astype(int)), shape))

@@ -1,0 +1,209 @@
+"""A table with a row for each point, as arrays on a grid."""
+
+from collections.abc import Mapping
+from math import prod
+
+import numpy as np
+
+from symhydro.data.layout import SHOT
+from symhydro.data.shots import from_counts
+from symhydro.io.contents import Contents, Dimension, Variable
+from symhydro.io.labels import (
+    counts_outcomes,
+    counts_shots,
+    is_error_label,
+    matching,
+    numbers_rows,
+    numbers_runs,
+)
+from symhydro.io.regridding import regridded
+from symhydro.io.request import Request
+from symhydro.support.errors import InputError, listing
+from symhydro.support.language import INTERPOLATE, grid_option, naming, option
+from symhydro.support.memory import check_fits
+from symhydro.support.names import AXES
+
+_LEAST_FILL = 0.2
+Columns = Mapping[str, np.ndarray]
+
+
+def gridded(columns: Columns, grids: Mapping[str, str], request: Request) -> Contents:
+    """Rows in any order. ``grids`` gives the column of each coordinate."""
+    contents, dims, flat = Contents(tabular=True), list[Dimension](), np.zeros(len(columns[grids["x"]]), int)
+    shots = [label for name in request.shot_names if (label := matching(name, columns))]
+    for axis in (axis for axis in AXES if axis in grids):
+        # y and z are coordinates only if it takes them to tell the rows apart.
+        if axis in "yz" and (grids[axis] in shots or np.bincount(flat).max() == 1):
+            break
+        points, codes = _levels(columns[grids[axis]], grids[axis])
+        if axis == "x" and dims and "y" not in grids and _moves(flat, codes, request):
+            return _from_moving(columns, grids, flat, dims[0], request)
+        dims.append(Dimension(axis, contents.add(Variable((grids[axis],), points, axis=axis))))
+        flat = flat * len(points) + codes
+        if prod(scale.values.size for scale in contents) * _LEAST_FILL > len(flat):
+            raise _scattered(len(flat), contents)
+    shape = tuple(scale.values.size for scale in contents)
+    used, repeated = [scale.label for scale in contents], np.bincount(flat).max() > 1
+    chosen = [matching(name, columns) for name in request.fields.values()]
+    counter = next((label for label in columns if counts_shots(label) and label not in shots), None)
+    arrays = {}
+    for label, column in columns.items():
+        if label in used or (len(shots) == len(request.shots) > 0 and label == counter):
+            continue
+        if label in shots and repeated:
+            contents.add(_shots(label, column, flat, shape, columns.get(counter or ""), tuple(dims)))
+        elif numbers_rows(label) and label not in chosen:
+            contents.idle[label or "the first column"] = "it numbers the rows"
+        elif np.isnan(column).all() and label not in chosen:
+            contents.unread[label] = "the column is empty"
+        elif (array := _spread(label, column, flat, shape)) is not None:
+            arrays[label] = array
+        elif not request.selected or label in (matching(name, columns) for name in request.named):
+            raise _repeated(label, columns, flat, used)
+        else:
+            contents.idle[label] = "it differs between rows at one point"
+
+    varying = {label: _axes_that_matter(array) for label, array in arrays.items()}
+    # A column that depends on one coordinate alone is no field, unless there is no other.
+    lesser = {label for label, axes in varying.items() if len(axes) < 2 and label not in chosen}
+    if "t" not in grids or shape[0] == 1:
+        lesser = set()
+    elif not request.selected and all(label in lesser or is_error_label(label) for label in arrays):
+        lesser = set(filter(is_error_label, lesser))
+    for label, array in arrays.items():
+        kept = varying[label] if label in lesser else range(array.ndim)
+        values = (
+            np.fmax.reduce(array, tuple(set(range(array.ndim)) - set(kept))) if label in lesser else array
+        )
+        contents.add(Variable((label,), np.asarray(values), tuple(dims[index] for index in kept)))
+    return contents
+
+
+def counted(columns: Columns, time: str, label: str) -> Contents:
+    """A row for each time and bitstring, with its count or once for each shot."""
+    contents, counts = Contents(tabular=True), next(filter(counts_outcomes, columns.keys() - {label}), None)
+    times, codes = _levels(columns[time], time)
+    weights = columns[counts] if counts else np.ones(len(codes))
+    shots = [
+        from_counts(repr(label), columns[label][codes == i], weights[codes == i]) for i in range(len(times))
+    ]
+    rows = Variable((time,), np.repeat(times, list(map(len, shots))), axis="t")
+    if len({own.shape[1] for own in shots}) > 1:
+        raise InputError(f"the bitstrings in {label!r} differ in length. Keep their leading zeros.")
+    contents.add(
+        Variable((label,), np.concatenate(shots), (Dimension("t", contents.add(rows)), Dimension("x")))
+    )
+    contents.idle = dict.fromkeys(columns.keys() - {time, label, counts}, "it was not asked for")
+    return contents
+
+
+def _levels(column: np.ndarray, label: str) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values, rising, and each row's place among them. 0.3 and 0.1 + 0.2 are one value."""
+    import pandas as pd
+
+    if (broken := np.flatnonzero(~np.isfinite(column) | (column.imag != 0))).size:
+        raise InputError(
+            f"the coordinate {label!r} is missing or not real in row {broken[0] + 1} of the data. Fill it in."
+        )
+    codes, levels = pd.factorize(column.real, sort=True)
+    distinct = np.append(True, np.diff(levels) > 1e-13 * np.abs(levels).max())
+    return levels[distinct], (np.cumsum(distinct) - 1)[codes]
+
+
+def _moves(snapshot: np.ndarray, site: np.ndarray, request: Request) -> bool:
+    """Whether snapshots have positions of their own, and not one grid with gaps in it."""
+    times, sites = snapshot.max() + 1, site.max() + 1
+    if times < 2 or 2 * times > len(site) or len(site) >= times * sites:
+        return False
+    sparse = len(site) < _LEAST_FILL * times * sites or np.median(np.bincount(site)) <= 1
+    return bool(request.interpolate or sparse)
+
+
+def _from_moving(
+    columns: Columns, grids: Mapping[str, str], snapshot: np.ndarray, time: Dimension, request: Request
+) -> Contents:
+    order, edges = np.argsort(snapshot, kind="stable"), np.cumsum(np.bincount(snapshot))[:-1]
+    rows = {label: np.split(column[order], edges) for label, column in columns.items() if label != grids["t"]}
+    contents = Contents([time.scale] if time.scale else [], tabular=True)
+    for label, own in list(rows.items()):
+        if numbers_rows(label):
+            contents.idle[label or "the first column"] = "it numbers the rows"
+        elif np.isnan(columns[label]).all():
+            contents.unread[label] = "the column is empty"
+        elif label != grids["x"] and all((row == row[0]).all() for row in own):
+            values = np.array([row[0] for row in own])
+            same = (values == values[0]).all()
+            contents.add(Variable((label,), values[0, ...]) if same else Variable((label,), values, (time,)))
+        else:
+            continue
+        del rows[label]
+    contents.variables += regridded(rows, grids["x"], time, request)
+    return contents
+
+
+def _spread(label: str, column: np.ndarray, flat: np.ndarray, shape: tuple[int, ...]) -> np.ndarray | None:
+    """None if rows at one point disagree."""
+    check_fits(label, shape)
+    array, known = np.full(prod(shape), np.nan, np.result_type(column, float)), ~np.isnan(column)
+    places, values = (flat, column) if known.all() else (flat[known], column[known])
+    array[places] = values
+    return array.reshape(shape) if (array[places] == values).all() else None
+
+
+def _shots(
+    label: str,
+    column: np.ndarray,
+    flat: np.ndarray,
+    shape: tuple[int, ...],
+    counter: np.ndarray | None,
+    dims: tuple[Dimension, ...],
+) -> Variable:
+    """Without a column that counts them, the n-th row at each point belongs to the n-th shot."""
+    import pandas as pd
+
+    if counter is None:
+        shot = pd.Series(flat).groupby(flat).cumcount().to_numpy()
+    else:
+        snapshot = flat // prod(shape[1:])
+        shot = pd.Series(counter).groupby(snapshot).rank(method="dense", na_option="top").to_numpy(int) - 1
+    count = shot.max() + 1
+    if (array := _spread(label, column, flat * count + shot, (*shape, count))) is None:
+        raise InputError(
+            f"several rows of one shot lie at one point, and differ in {label!r}. Number the shots apart."
+        )
+    return Variable((label,), array, (*dims, Dimension(SHOT)))
+
+
+def _axes_that_matter(array: np.ndarray) -> list[int]:
+    def varies(part: np.ndarray, axis: int) -> bool:
+        return bool((np.fmax.reduce(part, axis=axis) > np.fmin.reduce(part, axis=axis)).any())
+
+    parts = (array.real, array.imag) if np.iscomplexobj(array) else (array,)
+    return [axis for axis in range(array.ndim) if any(varies(part, axis) for part in parts)]
+
+
+def _scattered(rows: int, contents: Contents) -> InputError:
+    sizes = " and ".join(f"{scale.values.size:,} values of {scale.label!r}" for scale in contents)
+    return InputError(
+        f"its {rows:,} rows have {sizes}, so they do not lie on one grid.\n"
+        f"If other columns are the coordinates, name them with {grid_option(t='COLUMN', x='COLUMN')}. "
+        f"Else the rows must share their times, and have one space axis, for {INTERPOLATE} to help."
+    )
+
+
+def _repeated(label: str, columns: Columns, flat: np.ndarray, used: list[str]) -> InputError:
+    """The advice names the column that tells the rows apart, if there is one."""
+    order = np.argsort(flat, kind="stable")
+    twins = np.diff(flat[order]) == 0
+    row = order[np.flatnonzero(twins & (np.diff(columns[label][order]) != 0))[0]]
+    others = [name for name in columns if name not in used and not numbers_rows(name)]
+    runs = next(filter(numbers_runs, others), None) or min(
+        others, key=lambda name: len(np.unique(columns[name]))
+    )
+    field = next((name for name in others if name != runs), label)
+    return InputError(
+        f"it has repeated coordinates: several rows at {listing(f'{n} = {columns[n][row]:g}' for n in used)} "
+        f"differ in {label!r}.\nIf they are separate runs, name the column that tells them apart, as with "
+        f"{option('runs', runs if runs != field else 'COLUMN')}. "
+        f"If they are shots, give {naming('shots', 'shots', {field: field})}."
+    )
