@@ -50,9 +50,21 @@ def declared_fields(system: object) -> Mapping[str, Mapping[str, int | bool]]:
 
 
 def parse(text: str, *, fields: Iterable[str] | None = None) -> sp.Expr | sp.Eq | list[sp.Eq]:
-    """Text as SymPy: an expression, an equation, or a list of equations if ``;`` parts several.
+    """Read text as SymPy.
 
-    Without ``fields``, a name is a field if it is differentiated somewhere, and else a parameter.
+    Args:
+        text: In the notation of docs/grammars.md, such as ``"u_t = -u*u_x"``.
+        fields: The names that are fields. Without it, a name is a field if it is differentiated
+            somewhere, and else a parameter.
+
+    Returns:
+        An expression, an equation, or a list of equations if ``;`` parts several.
+
+    >>> import symhydro as sh
+    >>> sh.parse("u_t = nu*u_xx")
+    Eq(Derivative(u(t, x), t), nu*Derivative(u(t, x), (x, 2)))
+    >>> sh.parse("a*u", fields=["u"])
+    a*u(t, x)
     """
     reading = read_systems(text, fields=fields)
     equations = reading.systems[0]

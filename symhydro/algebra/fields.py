@@ -46,7 +46,15 @@ def jet_expression(jet: Jet) -> sp.Expr:
 
 
 def field(name: str, *, dimensions: int = 1) -> sp.Expr:
-    """The field ``name(t, x)``, or ``name(t, x, y)`` in two space dimensions."""
+    """Make a field, to write terms in SymPy.
+
+    Args:
+        name: As in the data, such as ``"u"``.
+        dimensions: The number of space dimensions.
+
+    Returns:
+        The function ``name(t, x)``, or ``name(t, x, y)`` in two space dimensions.
+    """
     return jet_expression(Jet(name, (0,) * (dimensions + 1)))
 
 

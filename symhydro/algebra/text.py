@@ -17,7 +17,20 @@ from symhydro.algebra.vectors import is_operator, is_vector
 
 
 def to_text(expr: sp.Basic, *, digits: int | None = 5) -> str:
-    """The notation that the parser reads. ``digits=None`` keeps every digit."""
+    """Write SymPy as plain text.
+
+    Args:
+        expr: An expression or an equation.
+        digits: The significant digits of each decimal number. None keeps every digit.
+
+    Returns:
+        Text in the notation that `parse` reads.
+
+    >>> import symhydro as sh
+    >>> u = sh.field("u")
+    >>> sh.to_text(0.12345 * u**2 * u.diff("x"), digits=2)
+    '0.12*u^2*u_x'
+    """
     return TextPrinter(digits).doprint(expr).replace("**", "^")
 
 

@@ -22,11 +22,16 @@ if TYPE_CHECKING:
 def coefficients_in_time(
     found: Discovery, data: object = None, *, share: float = 0.2, count: int = 17
 ) -> "pd.DataFrame":
-    """One row for each window, indexed by its middle time, and one column for each term.
+    """Fit a result's coefficients again in a window that slides through time.
 
     Args:
+        found: A result of `discover`. Its chosen terms are kept.
+        data: Needed only for a result that was loaded from a file, or that came from `sweep`.
         share: The window's length, as a share of the whole time.
-        data: Needed only for a result that was loaded from a file.
+        count: The number of windows, evenly spaced.
+
+    Returns:
+        A table with one row for each window, indexed by its middle time, and one column for each term.
     """
     import pandas as pd
 

@@ -62,9 +62,12 @@ class TermEvidence:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Evidence(Tabulated):
-    """
+    """How far the coefficients and the terms of a result can be trusted.
+
     Attributes:
-        terms: One entry for each term of the chosen equations.
+        terms: One entry for each term of the chosen equations. It has the ``lhs``, ``term`` and
+            ``coefficient``; the 95% ``margin`` and ``interval``; the ``batch_error`` over ten batches of
+            rows; the ``scheme_error`` under other schemes; and how often the term was ``selected``.
         selected: For each left-hand side, how often each candidate was chosen, if ever.
         rivals: Other equations that fit about as well.
     """
@@ -74,11 +77,13 @@ class Evidence(Tabulated):
     rivals: tuple[Fit, ...]
 
     def to_frame(self) -> "pd.DataFrame":
+        """Returns a table with one row for each term of the chosen equations."""
         import pandas as pd
 
         return pd.DataFrame(map(vars, self.terms))
 
     def to_dict(self) -> dict[str, Any]:
+        """Returns ``terms``, ``selected`` and ``rivals`` as plain data, with expressions as text."""
         text = partial(to_text, digits=None)
         terms = [
             {key: value for key, value in vars(row).items() if key != "coefficient"}
@@ -130,8 +135,23 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
     """Error bars for a result's coefficients, and how firmly the data picks its terms.
 
     Args:
-        data: Needed only for a result that was loaded from a file.
+        found: A result of `discover`.
+        data: Needed only for a result that was loaded from a file, or that came from `sweep`.
         samples: The number of bootstrap samples. A quarter of them also repeat the search.
+        seed: For the random draws.
+
+    Returns:
+        An `Evidence`, which prints as a table.
+
+    >>> import numpy as np
+    >>> import symhydro as sh
+    >>> t, x = np.linspace(0, 2, 41)[:, None], np.arange(32) * np.pi / 16
+    >>> data = sh.Dataset({"u": np.exp(-0.1 * t) * np.sin(x - t)}, t=t.ravel(), x=x, periodic=True)
+    >>> found = sh.discover(data, ["u_x", "u_xx", "u*u_x"])
+    >>> for row in sh.evidence(found, samples=20).terms:
+    ...     print(sh.to_text(row.term), f"{row.coefficient:.2f} ± {row.margin:.2f}", row.selected)
+    u_x -1.00 ± 0.00 1.0
+    u_xx 0.10 ± 0.00 1.0
     """
     check_whole("samples", samples)
     trajectories = trajectories_of(found, data)

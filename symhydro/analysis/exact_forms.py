@@ -29,12 +29,23 @@ def recognise(
     data: DataLike | Sequence[DataLike] | None = None,
     fields: Iterable[str] | None = None,
 ) -> Proposals:
-    """Propose exact constants and closed forms for a number, an expression, an equation or a result.
+    """Propose exact constants and closed forms.
 
     Args:
+        found: A number, an expression, an equation or a result.
         precision: The relative accuracy of the numbers. By default it comes from the data, or is 0.1%
             without data (the last digit of a number as short as 6.6). Beyond 1%, no constant is proposed.
         data: To check the proposals against. A result brings its own.
+        fields: The names in text that are fields. By default, those that are differentiated, and usual
+            ones such as ``u``.
+
+    Returns:
+        The `Proposals`, empty if nothing is recognised. ``found`` itself is not changed.
+
+    >>> import symhydro as sh
+    >>> proposals = sh.recognise("u_t = -9.8696*u*u_x")
+    >>> sh.to_text(proposals.accepted()[0])
+    'u_t = -pi^2*u*u_x'
     """
     if precision is not None:
         check_positive(precision=precision)

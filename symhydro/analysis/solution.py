@@ -46,15 +46,17 @@ class Solution(Dataset):
 
     @property
     def held_out_error(self) -> float | None:
-        """The same, over the times after the hold-out alone."""
+        """As `error`, over the times after the hold-out alone. None if there are no such times."""
         return self.attrs["held_out_error"]
 
     @property
     def reached(self) -> float:
+        """The time that the solver got to."""
         return float(self.attrs["reached"])
 
     @property
     def complete(self) -> bool:
+        """Whether the solver got to the last output time."""
         return bool(self.attrs["complete"])
 
 
@@ -69,12 +71,11 @@ def solve(
     tolerance: float = 1e-7,
     accuracy: int = 4,
 ) -> Solution:
-    """Integrate a result, an equation or a system from the first snapshot of ``data``.
-
-    A field that has no equation is taken from the data. After a blow-up, the part solved is
-    returned with a warning.
+    """Integrate an equation from the first snapshot of ``data``.
 
     Args:
+        found: A result, an equation or a system. A field that has no equation is taken from the data.
+        data: One trajectory, as a `Dataset` or a file. It gives the grid and the start.
         boundary: ``periodic``; ``fixed`` end values; ``no_flux``, a mirror; or ``data``. By default
             periodic if the data is or looks so, and else from the data.
         times: The output times, after that of the start. By default the data's. Errors are measured
@@ -83,6 +84,20 @@ def solve(
         hold_out: The time after which data counts as held out. By default, where a result's own ends.
         tolerance: The relative error of a time step.
         accuracy: The order of the differences, where the grid is not an even ring.
+
+    Returns:
+        A `Solution`, with its error against the data. After a blow-up, the part solved is returned with
+        a warning.
+
+    >>> import numpy as np
+    >>> import symhydro as sh
+    >>> t, x = np.linspace(0, 2, 41)[:, None], np.arange(32) * np.pi / 16
+    >>> data = sh.Dataset({"u": np.exp(-0.1 * t) * np.sin(x - t)}, t=t.ravel(), x=x, periodic=True)
+    >>> solution = sh.solve("u_t = -u_x + 0.1*u_xx", data)
+    >>> solution.complete, solution.error < 1e-5
+    (True, True)
+    >>> round(sh.solve("u_t = -u_x", data).error, 2)
+    0.12
     """
     check_whole("accuracy", accuracy, 1, MOST_ACCURATE)
     check_share("tolerance", tolerance, 1e-7)

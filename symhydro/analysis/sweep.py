@@ -14,9 +14,23 @@ from symhydro.support.errors import held_back
 
 
 def sweep(items: Iterable[DataLike], grammar: GrammarLike = None, **options: Any) -> list[Discovery]:
-    """One result for each item, with the options of `discover`. A Dask client shares them out.
+    """Run the same discovery on many files or windows. A Dask client shares them out.
 
-    The results hold no data, as if they had been loaded from files. Their warnings are in ``.warnings``.
+    Args:
+        items: Datasets or files. Each is fitted on its own.
+        grammar, options: As for `discover`, but ``progress`` is off by default.
+
+    Returns:
+        One result for each item, in order. The results hold no data, as if they had been loaded from
+        files. Their warnings are in ``.warnings``.
+
+    >>> import numpy as np
+    >>> import symhydro as sh
+    >>> t, x = np.linspace(0, 2, 41)[:, None], np.arange(32) * np.pi / 16
+    >>> data = sh.Dataset({"u": np.exp(-0.1 * t) * np.sin(x - t)}, t=t.ravel(), x=x, periodic=True)
+    >>> halves = [data.window(t=(0, 1)), data.window(t=(1, 2))]
+    >>> [sh.to_text(found.equation, digits=2) for found in sh.sweep(halves, ["u_x", "u_xx"])]
+    ['u_t = -1.0*u_x + 0.10*u_xx', 'u_t = -1.0*u_x + 0.10*u_xx']
     """
     one, work = partial(_discover_alone, grammar=grammar, options=options), list(items)
     client = current_client()

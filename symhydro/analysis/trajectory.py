@@ -41,6 +41,8 @@ class TrajectoryFit(Tabulated):
     """Equations whose solution follows the data. Nothing here is proven.
 
     Attributes:
+        equations: The chosen ones, one for each left-hand side.
+        size: The number of their fitted terms, in all equations together.
         misfit: ‖solution − data‖ / ‖data‖, as the root mean square over observed fields and trajectories.
         frontier: The best misfit and equations found for each size.
         solutions: One for each trajectory.
@@ -54,14 +56,26 @@ class TrajectoryFit(Tabulated):
 
     @property
     def equation(self) -> sp.Eq:
+        """The chosen equation as SymPy. A system raises `InputError`: use ``equations``."""
         if len(self.equations) > 1:
             raise InputError("this result is a system. Use .equations.")
         return self.equations[0]
 
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
+        """Write the chosen equations as LaTeX.
+
+        Args:
+            digits: The significant digits of each decimal number.
+            notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
+
+        Returns:
+            The equation, or the aligned system, for math mode.
+        """
         return system_to_latex(self.equations, digits=digits, notation=notation)
 
     def to_dict(self) -> dict[str, object]:
+        """Returns the equations, the misfit and the frontier as plain data, with expressions as text."""
+
         def plain(equations: Iterable[sp.Eq]) -> list[dict[str, str]]:
             return [{"lhs": to_portable(e.lhs, expand=False), "rhs": to_portable(e.rhs)} for e in equations]
 
@@ -93,12 +107,24 @@ def fit_trajectories(
     """Choose terms and coefficients so that the solution from the first snapshot follows the rest.
 
     Args:
+        data: A `Dataset` or a file, or a list of them: trajectories that obey the same equations.
         terms: The candidates for the data's only field; or a mapping from each left-hand side to
             its candidates. What is known stands on the left: ``{"rho_t + Dx(rho*v)": ["rho^3"],
             "v_t + v*v_x": ["rho_x/rho", "v_xx"]}``. A left side with no candidates equals 0.
         size: The number of terms, in all equations together. By default it is chosen.
+        max_terms: The largest size that is tried, if ``size`` is not given.
         boundary, initial: As for `solve`. A hidden field needs its start, such as ``{"v": 0}``.
             ``initial`` may be a list, with one entry for each trajectory.
+
+    Returns:
+        A `TrajectoryFit`, with the equations, their misfit and their solutions.
+
+    >>> import numpy as np
+    >>> import symhydro as sh
+    >>> t, x = np.linspace(0, 1, 4)[:, None], np.arange(16) * np.pi / 8
+    >>> data = sh.Dataset({"u": np.exp(-0.1 * t) * np.sin(x - t)}, t=t.ravel(), x=x, periodic=True)
+    >>> sh.to_text(sh.fit_trajectories(data, ["u_x", "u_xx"]).equation, digits=2)
+    'u_t = -1.0*u_x + 0.10*u_xx'
     """
     datasets = as_datasets(data)
     starts = [initial or {}] * len(datasets) if isinstance(initial, Mapping | None) else list(initial)

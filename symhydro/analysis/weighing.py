@@ -22,7 +22,7 @@ def compare(
     data: "DataLike | Sequence[DataLike] | None" = None,
     fields: Iterable[str] | None = None,
 ) -> Comparison:
-    """Compare two equations or systems term by term. The result is true when they agree.
+    """Compare two equations or systems term by term.
 
     Args:
         found, expected: A result, text, a ``sympy.Eq`` or a list of them, in any arrangement.
@@ -30,6 +30,16 @@ def compare(
         given: Equations that may be used to rearrange both, such as the continuity equation.
         data: Adds each term's weight, which tells how much a missing term matters.
         fields: The names in text that are fields. By default, those that are differentiated.
+
+    Returns:
+        A `Comparison`, which is true when they agree.
+
+    >>> import symhydro as sh
+    >>> sh.compare("u_t = -0.99*u*u_x + 0.1*u_xx", "u_t + Dx(u^2/2) = 0.1*u_xx").verdict
+    'equal'
+    >>> comparison = sh.compare("u_t = 0.1*u_xx", "u_t = -u*u_x + 0.1*u_xx")
+    >>> bool(comparison), [sh.to_text(term) for term in comparison.missing]
+    (False, ['u*u_x'])
     """
     comparison = compare_aligned(align(found, expected, given, fields), tolerance)
     return comparison if data is None else _weighed(comparison, data, found)

@@ -49,19 +49,34 @@ def discover(
 
     Args:
         data: A `Dataset` or a file, or a list of them: trajectories that obey the same equation.
-        grammar: A built-in grammar's name, a TOML file, a `Grammar`, or a list of terms.
+        grammar: A built-in grammar's name, a TOML file, a `Grammar`, or a list of terms. By default one
+            is built from the data.
         lhs: Any expression with a time derivative, or a list of them. By default the grammar's
             own, or else the time derivative of each field.
         size: Report the equation with this many terms.
         penalty: Report the one that minimises ‖residual‖₂ + penalty·size. With neither ``size`` nor
             ``penalty``, terms are kept if they stand out from the noise and lower the misfit decisively.
-        max_terms: The largest size on the frontier; 8 by default.
+        max_terms: The largest size on the frontier; 8 by default, or ``size`` if that is larger.
         scheme: ``"weak"``, ``"finite_difference"``, ``"spectral"``, ``"savitzky_golay"``, or an
-            instance of `WeakForm`, `FiniteDifference`, `Spectral` or `SavitzkyGolay`.
+            instance of `WeakForm`, `FiniteDifference`, `Spectral` or `SavitzkyGolay`. ``"auto"`` is the
+            weak form, or finite differences on a very small grid.
         l2: Adds l2·‖coefficients‖² to the squared residual.
         algorithm, progress, seed: As for `symhydro.search.best_subsets`.
         time_limit: Seconds for all the searches. Past it, or on Ctrl-C, the best equations found
             so far are returned, and those without proof say so.
+
+    Returns:
+        A `Discovery`, with the chosen equation and the frontier of each left-hand side.
+
+    >>> import numpy as np
+    >>> import symhydro as sh
+    >>> t, x = np.linspace(0, 2, 41)[:, None], np.arange(32) * np.pi / 16
+    >>> data = sh.Dataset({"u": np.exp(-0.1 * t) * np.sin(x - t)}, t=t.ravel(), x=x, periodic=True)
+    >>> found = sh.discover(data, ["u_x", "u_xx", "u*u_x"])
+    >>> sh.to_text(found.equation, digits=2)
+    'u_t = -1.0*u_x + 0.10*u_xx'
+    >>> found.frontier.chosen.optimal
+    True
     """
     algorithm = algorithm_name(algorithm)
     max_terms = _checked_max_terms(size, penalty, max_terms)

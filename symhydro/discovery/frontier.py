@@ -23,6 +23,7 @@ class Fit:
     """One equation of a frontier.
 
     Attributes:
+        lhs: The left-hand side.
         coefficients: The number in front of each term.
         residual: ‖lhs − rhs‖ / ‖lhs‖ over the rows of the regression.
         optimal: Whether it is proven that no equation of this size in the grammar fits better.
@@ -41,10 +42,12 @@ class Fit:
 
     @property
     def size(self) -> int:
+        """The number of terms."""
         return len(self.coefficients)
 
     @property
     def terms(self) -> list[sp.Expr]:
+        """The terms of the right-hand side, without their coefficients."""
         return list(self.coefficients)
 
     @cached_property
@@ -56,16 +59,26 @@ class Fit:
 
     @property
     def equations(self) -> list[sp.Eq]:
-        """One for each component."""
+        """The equations as SymPy, one for each component."""
         return component_equations(self.compact)
 
     @property
     def equation(self) -> sp.Eq:
+        """The equation as SymPy. That of a vector raises `InputError`: use `equations`."""
         if len(equations := self.equations) > 1:
             raise InputError(f"{to_text(self.lhs)} is a vector. Use .equations for its components.")
         return equations[0]
 
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
+        """Write the equation as LaTeX.
+
+        Args:
+            digits: The significant digits of each decimal number.
+            notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
+
+        Returns:
+            Text for math mode.
+        """
         return to_latex(self.compact, digits=digits, notation=notation)
 
     def __repr__(self) -> str:
@@ -77,9 +90,14 @@ class Fit:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Frontier(Tabulated, Sequence[Fit]):
-    """A sequence of `Fit`, by rising size. ``chosen`` is the one that is reported.
+    """A sequence of `Fit`, by rising size.
 
-    ``noise_floor`` is the residual that the noise in the data would leave with the true equation.
+    Attributes:
+        lhs: The left-hand side that all the fits share.
+        candidates: The terms that were searched.
+        fits: The best equation found of each size.
+        chosen: The one that is reported.
+        noise_floor: The residual that the noise in the data would leave with the true equation.
     """
 
     lhs: sp.Expr
@@ -98,6 +116,14 @@ class Frontier(Tabulated, Sequence[Fit]):
         return iter(self.fits)
 
     def of_size(self, size: int) -> Fit:
+        """Look up an equation by its size.
+
+        Args:
+            size: The number of terms. One that the frontier lacks raises `InputError`.
+
+        Returns:
+            The best `Fit` found with that many terms.
+        """
         for fit in self:
             if fit.size == size:
                 return fit
@@ -107,7 +133,7 @@ class Frontier(Tabulated, Sequence[Fit]):
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each size. The column ``equation`` holds SymPy objects."""
+        """Returns a table with one row for each size. The column ``equation`` holds SymPy objects."""
         import pandas as pd
 
         rows = []
@@ -121,7 +147,14 @@ class Frontier(Tabulated, Sequence[Fit]):
         return pd.DataFrame(rows)
 
     def latex(self, *, digits: int = 4) -> str:
-        """A table for the booktabs and tabularx packages."""
+        """Write the frontier as LaTeX.
+
+        Args:
+            digits: The significant digits of each decimal number.
+
+        Returns:
+            A table for the booktabs and tabularx packages.
+        """
         return self._tables()[0].latex(digits=digits, wrap_last=True)
 
     def _tables(self) -> list[Table]:

@@ -44,6 +44,7 @@ class Discovery:
     """The equations found, one for each left-hand side, and their frontiers.
 
     Attributes:
+        frontiers: For each left-hand side, the best equation of each size.
         warnings: What deserves a look before the equations are trusted.
         settings: The options, and the scheme as it was applied to each trajectory.
         grammar: As it was fitted to the data.
@@ -73,7 +74,7 @@ class Discovery:
 
     @property
     def equations(self) -> list[sp.Eq]:
-        """One for each left-hand side, or for each of its components."""
+        """The chosen equations as SymPy: one for each left-hand side, or for each of its components."""
         return [equation for frontier in self.frontiers for equation in frontier.chosen.equations]
 
     @property
@@ -83,10 +84,12 @@ class Discovery:
 
     @property
     def equation(self) -> sp.Eq:
+        """The chosen equation as SymPy. A system raises `InputError`: use `equations`."""
         return self.frontier.chosen.equation
 
     @property
     def frontier(self) -> Frontier:
+        """The best equation of each size. Several left-hand sides raise `InputError`: use ``frontiers``."""
         if len(self.frontiers) > 1:
             sides = listing(to_text(frontier.lhs) for frontier in self.frontiers)
             raise InputError(
@@ -97,6 +100,7 @@ class Discovery:
 
     @property
     def residual(self) -> float:
+        """‖lhs − rhs‖ / ‖lhs‖ of the chosen equation. Several left-hand sides raise `InputError`."""
         return self.frontier.chosen.residual
 
     @property
@@ -107,11 +111,19 @@ class Discovery:
         return SimpleNamespace(**fields, **{axis: COORDINATES[axis] for axis in self._basis.axes})
 
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
-        """The equation, or the aligned system. ``notation="partial"`` writes ∂ for subscripts."""
+        """Write the chosen equations as LaTeX.
+
+        Args:
+            digits: The significant digits of each decimal number.
+            notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
+
+        Returns:
+            The equation, or the aligned system, for math mode.
+        """
         return system_to_latex(self.compact, digits=digits, notation=notation)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, in the format that docs/results.md describes."""
+        """Returns plain data, in the format that docs/results.md describes."""
         return {
             "format": RESULT_FORMAT,
             "warnings": list(self.warnings),
@@ -126,10 +138,15 @@ class Discovery:
         }
 
     def to_json(self) -> str:
+        """Returns the content of `to_dict` as JSON text."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON that `load_result` reads back."""
+        """Write JSON that `load_result` reads back.
+
+        Args:
+            path: A ``.json`` file. It gets the result and a description of the data, but not the data.
+        """
         check_target(Path(path), [".json"])
         write_text(Path(path), self.to_json())
 

@@ -21,7 +21,14 @@ from symhydro.support.versions import RESULT_FORMAT, check_format
 
 
 def load_result(path: str | os.PathLike[str]) -> Discovery:
-    """Read what `Discovery.save` or ``symhydro discover --output FILE.json`` wrote."""
+    """Read a saved result.
+
+    Args:
+        path: A file that `Discovery.save` or ``symhydro discover --output FILE.json`` wrote.
+
+    Returns:
+        The `Discovery`. It holds no data, so `evidence` and `coefficients_in_time` need that too.
+    """
     name = os.fspath(path)
     try:
         content = json.loads(decode_text(Path(path).read_bytes()))

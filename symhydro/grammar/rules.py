@@ -44,7 +44,34 @@ class Candidate:
 class Grammar(Tabulated):
     """Rules for candidate terms. The arguments are the keys of a grammar file; see docs/grammars.md.
 
-    >>> Grammar(fields=["u"], powers="0..2", derivatives="1..3", extra=["sin(pi*u)*u_x"])
+    A set of values is a number, a list, a ``range``, or text such as ``"0..5"``, with both ends included.
+
+    Args:
+        fields: A list of names, or a mapping that gives each its signs ``P`` and ``T``, and ``complex``.
+        lhs: One or more expressions with a time derivative. By default, that of each field.
+        powers: The set of powers of every field, or a mapping by field.
+        derivatives: The set of orders of the space derivative that multiplies the powers, or a mapping
+            by field. Order 0 is no derivative.
+        derivative_factors: How many derivatives one term may hold; 2 adds u_x².
+        max_degree: A cap on the sum of the powers' magnitudes and the number of derivative factors. It
+            leaves families and extra terms alone.
+        families: Each is a term and a set of values for its indices: ``{"term": "u^n*u_x", "n": "1..5"}``.
+        flux: The products and families are currents, and the terms are their space derivatives.
+        extra, exclude: Terms to add and to remove, as they stand.
+        constants: Numbers by name. ``{"x0": "center"}`` is the grid's middle point.
+        tunable: Parameters inside terms, each with its range ``[low, high]`` or ``"auto"``.
+        inputs, parameters: The names of the data's known functions and numbers that stand in terms.
+        symmetries: Changes of sign besides P and T, such as ``{"flip": {"u": -1}}``.
+        impose: The symmetries under which a term must match the left side.
+        dimensions: The number of space dimensions, for listing terms. The data overrides it.
+        name, description: Labels for the reader.
+
+    >>> import symhydro as sh
+    >>> grammar = sh.Grammar(fields=["u"], powers="0..1", derivatives="1..2", extra=["sin(pi*u)*u_x"])
+    >>> [sh.to_text(term) for term in grammar.terms()]
+    ['u_x', 'u*u_x', 'u_xx', 'u*u_xx', 'sin(pi*u)*u_x']
+    >>> [sh.to_text(term) for term in grammar.replace(impose=["P"]).terms()]
+    ['u_xx', 'u*u_xx']
     """
 
     fields: Sequence[str] | Mapping[str, Mapping[str, int | bool]]
@@ -74,7 +101,14 @@ class Grammar(Tabulated):
 
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> "Grammar":
-        """A built-in grammar by name, or a TOML file."""
+        """Read a grammar.
+
+        Args:
+            source: A built-in grammar's name, or a TOML file.
+
+        Returns:
+            The grammar. Unless a file sets ``name``, it is named after the file.
+        """
         table = read_grammar_file(source)
         try:
             return grammar_from(table)
@@ -82,20 +116,41 @@ class Grammar(Tabulated):
             raise within(f"the grammar {os.fspath(source)!r}", error) from None
 
     def replace(self, **changes: Any) -> "Grammar":
-        """A copy with some keys changed, as in ``grammar.replace(impose=["P"])``."""
+        """Change some keys, as in ``grammar.replace(impose=["P"])``.
+
+        Args:
+            changes: New values for any arguments of `Grammar`.
+
+        Returns:
+            A changed copy.
+        """
         return grammar_from({f.name: getattr(self, f.name) for f in dataclasses.fields(self)} | changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys as plain data, from which ``Grammar(**keys)`` makes the same grammar."""
+        """Returns the keys as plain data, from which ``Grammar(**keys)`` makes the same grammar."""
         keys = {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
         return {key: value for key, value in keys.items() if value or key not in ("inputs", "parameters")}
 
     def terms(self, lhs: Term | None = None) -> list[sp.Expr]:
-        """The terms that the imposed symmetries allow beside ``lhs``."""
+        """List the terms that may enter an equation.
+
+        Args:
+            lhs: Its left-hand side. By default the grammar's first.
+
+        Returns:
+            The terms that the imposed symmetries allow beside ``lhs``.
+        """
         return [candidate.term for candidate in self.candidates(lhs) if candidate.selected]
 
     def candidates(self, lhs: Term | None = None) -> list[Candidate]:
-        """Every term with its parities, the rejected ones too. ``lhs`` defaults to the grammar's first."""
+        """List every term with its parities, the rejected ones too.
+
+        Args:
+            lhs: The left-hand side. By default the grammar's first.
+
+        Returns:
+            One entry for each ``term``, with its ``parities`` and whether it is ``selected``.
+        """
         left = self.left_sides(lhs)[0]
         if left not in self._listed:
             self._listed[left] = self._candidates(left)
@@ -129,7 +184,14 @@ class Grammar(Tabulated):
         return candidates
 
     def left_sides(self, lhs: Term | Sequence[Term] | None = None) -> list[sp.Expr]:
-        """``lhs`` if given, else the grammar's own, else the time derivative of each field."""
+        """List the left-hand sides, as SymPy.
+
+        Args:
+            lhs: One or more expressions with a time derivative.
+
+        Returns:
+            ``lhs`` if given, else the grammar's own, else the time derivative of each field.
+        """
         given = self.lhs if lhs is None else lhs
         sources = given if isinstance(given, list | tuple) else [given]
         sides = [as_expression(source, self._scope) for source in sources]
@@ -142,7 +204,14 @@ class Grammar(Tabulated):
         return sides or [self._scope.resolve(name).diff(COORDINATES["t"]) for name in self.fields]
 
     def parities(self, term: Term) -> dict[str, int | None]:
-        """The sign of any expression under P, T and the declared symmetries; None if it has none."""
+        """Find the signs of an expression under P, T and the declared symmetries.
+
+        Args:
+            term: Any expression in the grammar's names, as text or SymPy.
+
+        Returns:
+            By symmetry, 1 or -1; None if it has no definite sign.
+        """
         return self._parities(as_expression(term, self._scope))
 
     def __repr__(self) -> str:

@@ -19,12 +19,16 @@ _POINTS, _LENGTH, _SNAPSHOTS, _DURATION = 565, 1500.0, 7, 85.0
 def atom_chip_stand_in(
     *, temperature: float = 5e-8, viscosity: float = 30.0, noise: float = 0.02, seed: int = 0
 ) -> Dataset:
-    """The density ``rho`` alone, with 1 as its peak.
+    """Simulate an isothermal viscous gas released from a double well. Lengths are in µm, and times in ms.
 
     Args:
         temperature: In kelvin.
         viscosity: In µm²/ms.
         noise: The standard deviation of Gaussian noise, which makes some densities negative.
+        seed: For the noise.
+
+    Returns:
+        A dataset of the density ``rho`` alone, with 1 as its peak: 7 snapshots of 565 points.
     """
     check_real(temperature=temperature, viscosity=viscosity, noise=noise)
     if temperature <= 0 or viscosity <= 0 or noise < 0:

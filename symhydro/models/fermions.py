@@ -32,12 +32,20 @@ def fermion_quench(
     periodic: bool = True,
     staggered: bool = False,
 ) -> Dataset:
-    """Density ``rho`` and velocity ``v`` after a potential is switched off in its ground state.
+    """Evolve free fermions on a chain exactly, after a potential is switched off in its ground state.
 
     Args:
+        sites, particles: The length of the chain, and the number of fermions. On a ring, an odd number
+            of them fills a shell.
         potential: Its value on each site, or a function of the site numbers 0, 1, 2, ...
+        times: The time of every snapshot.
+        j1, j2: The hoppings in the band ε(k) = −2J₁ cos k − 2J₂ cos 2k. The defaults give mass 1.
+        periodic: A ring, or else an open chain.
         staggered: Keep ``v`` on the bonds, where the current lives. By default the current is
             averaged to the sites.
+
+    Returns:
+        A dataset of the density ``rho`` and the velocity ``v``.
     """
     check_whole("sites", sites, 5, _MAX_SITES)
     check_whole("particles", particles, 1, sites - 1)
@@ -75,9 +83,22 @@ def fermion_quench(
 
 
 def xx_domain_wall(*, sites: int, times: ArrayLike, j1: float = 0.5, j2: float = 0.0) -> Dataset:
-    """Magnetisation ``u`` = n − ½ of an open chain that starts as ↓↓…↓↑…↑↑, with the wall at x = 0.
+    """Evolve an open chain that starts as ↓↓…↓↑…↑↑ exactly, as free fermions.
 
-    J₁ = ½ and J₂ = 0 is the XX chain of unit coupling, whose front moves at speed 1.
+    Args:
+        sites: The length of the chain.
+        times: The time of every snapshot.
+        j1, j2: The hoppings to first and second neighbours. J₁ = ½ and J₂ = 0 is the XX chain of unit
+            coupling, whose front moves at speed 1.
+
+    Returns:
+        A dataset of the magnetisation ``u`` = n − ½, with the wall at x = 0.
+
+    >>> import symhydro as sh
+    >>> data = sh.models.xx_domain_wall(sites=6, times=[0, 1])
+    >>> data["u"].round(2)
+    array([[-0.5 , -0.5 , -0.5 ,  0.5 ,  0.5 ,  0.5 ],
+           [-0.5 , -0.49, -0.29,  0.29,  0.49,  0.5 ]])
     """
     check_whole("sites", sites, 5, _MAX_SITES)
     check_real(j1=j1, j2=j2)

@@ -32,7 +32,21 @@ def xxz_domain_wall(
     checkpoint: Checkpoint = None,
     progress: bool = True,
 ) -> Dataset:
-    """Magnetisation ``u`` of an open chain that starts as ↓…↓↑…↑, with the wall at x = 0."""
+    """Evolve an open XXZ chain that starts as ↓…↓↑…↑. It needs TeNPy, from the extra ``[tebd]``.
+
+    Args:
+        sites: The length of the chain.
+        times: The time of every snapshot.
+        anisotropy: Δ in H = Σ (SˣSˣ + SʸSʸ + Δ SᶻSᶻ).
+        bond_dimension: The largest that is kept.
+        step: The longest Trotter step, of fourth order.
+        checkpoint: A ``.npz`` file from which an interrupted run goes on.
+        progress: Show a bar on standard error if the run lasts.
+
+    Returns:
+        A dataset of the magnetisation ``u``, with the wall at x = 0. ``attrs["truncation_error"]`` is the
+        discarded weight.
+    """
     check_whole("sites", sites, 4, _MAX_SITES)
     check_real(anisotropy=anisotropy)
     parameters = {"model": "xxz_domain_wall", "sites": sites, "anisotropy": anisotropy}
@@ -57,7 +71,21 @@ def hot_domain_wall(
     checkpoint: Checkpoint = None,
     progress: bool = True,
 ) -> Dataset:
-    """``u`` = ⟨Sᶻ⟩/bias of an open chain that starts in ρ ∝ exp(∓bias·Σσᶻ), left and right of x = 0."""
+    """Evolve an open XXZ chain from a wall at high temperature. It needs TeNPy, from the extra ``[tebd]``.
+
+    Args:
+        sites: The length of the chain.
+        times: The time of every snapshot.
+        anisotropy: Δ in H = Σ (SˣSˣ + SʸSʸ + Δ SᶻSᶻ).
+        bias: A positive number. The chain starts in ρ ∝ exp(∓bias·Σσᶻ), left and right of x = 0.
+        bond_dimension: The largest that is kept.
+        step: The longest Trotter step, of fourth order.
+        checkpoint: A ``.npz`` file from which an interrupted run goes on.
+        progress: Show a bar on standard error if the run lasts.
+
+    Returns:
+        A dataset of ``u`` = ⟨Sᶻ⟩/bias. ``attrs["truncation_error"]`` is the discarded weight.
+    """
     check_whole("sites", sites, 4, _MAX_SITES)
     check_real(anisotropy=anisotropy, bias=bias)
     if bias <= 0:
@@ -100,9 +128,26 @@ def interacting_fermions(
     checkpoint: Checkpoint = None,
     progress: bool = True,
 ) -> Dataset:
-    """Density ``rho`` and velocity ``v`` (on the bonds) after a quench from the ground state of a potential.
+    """Evolve interacting fermions after a quench from the ground state of a potential.
 
-    With ``periodic``, the chain is infinite and repeats after ``sites``, so no end makes the density ripple.
+    It needs TeNPy, from the extra ``[tebd]``.
+
+    Args:
+        sites: The length of the chain: even, and a multiple of 4 if it is periodic and has ``U2``.
+        particles: The number of fermions on those sites.
+        potential: Its value on each site, or a function of the site numbers 0, 1, 2, ...
+        times: The time of every snapshot.
+        U, U2: The interactions between first and between second neighbours.
+        hopping: J in the kinetic energy −J Σ (c†c + h.c.).
+        periodic: The chain is infinite and repeats after ``sites``, so no end makes the density ripple.
+        bond_dimension: The largest that is kept.
+        step: The longest Trotter step, of fourth order.
+        checkpoint: A ``.npz`` file from which an interrupted run goes on.
+        progress: Show a bar on standard error if the run lasts.
+
+    Returns:
+        A dataset of the density ``rho`` and the velocity ``v`` (on the bonds).
+        ``attrs["truncation_error"]`` is the discarded weight.
     """
     check_whole("sites", sites, 4, _MAX_SITES)
     check_whole("particles", particles, 1, sites - 1)

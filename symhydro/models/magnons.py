@@ -28,12 +28,20 @@ def magnon_packet(
     momentum: float = 0.0,
     centre: float | None = None,
 ) -> Dataset:
-    """The complex field ``u`` of a packet exp(−(x − centre)²/width² + i·momentum·x), evolved exactly.
+    """Evolve a packet of one magnon on a polarised XXZ ring exactly.
 
     Args:
-        alpha: Couple all spins, by hopping/distance^alpha summed over the ring's images. By default
-            only neighbours couple.
+        sites: The length of the ring.
+        times: The time of every snapshot.
+        hopping, anisotropy: J and Δ in H = Σ J (SˣSˣ + SʸSʸ + Δ SᶻSᶻ) + Σ B Sᶻ.
+        alpha: Couple all spins, by hopping/distance^alpha summed over the ring's images. It must exceed 1.
+            By default only neighbours couple.
         potential: The magnetic field B: its value on each site, or a function of the site numbers.
+        width, momentum, centre: The packet starts as exp(−(x − centre)²/width² + i·momentum·x). By
+            default its centre is the middle site.
+
+    Returns:
+        A dataset of the complex field ``u`` = ⟨S⁺⟩, which is half the normalised packet's amplitude.
     """
     check_whole("sites", sites, 3, 20_000)
     centre = sites // 2 if centre is None else centre

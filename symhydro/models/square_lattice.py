@@ -19,11 +19,17 @@ def square_lattice_quench(
     times: ArrayLike,
     hopping: float = 0.5,
 ) -> Dataset:
-    """Density ``rho`` and velocity (``vx``, ``vy``, on the bonds) after a quench from the ground state.
+    """Evolve free fermions on a square torus exactly, after a quench from the ground state of a potential.
 
     Args:
         sites: Along each side.
+        particles: The number of fermions.
         potential: Its value on each site, or a function of the site numbers x and y.
+        times: The time of every snapshot.
+        hopping: J in H = −J Σ (c†c + h.c.), over neighbours.
+
+    Returns:
+        A dataset of the density ``rho`` and the velocity (``vx``, ``vy``, on the bonds).
     """
     check_whole("sites", sites, 3, 128)
     check_whole("particles", particles, 1, sites**2 - 1)

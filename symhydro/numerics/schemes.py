@@ -14,7 +14,11 @@ MOST_ACCURATE = 24
 
 @dataclass(frozen=True, kw_only=True)
 class FiniteDifference:
-    """Centred differences whose error is of order step**accuracy. The paper uses ``accuracy=2``."""
+    """Centred differences.
+
+    Args:
+        accuracy: The error is of order step**accuracy. The paper uses ``accuracy=2``.
+    """
 
     name: ClassVar[str] = "finite_difference"
     accuracy: int = 6
@@ -25,7 +29,11 @@ class FiniteDifference:
 
 @dataclass(frozen=True, kw_only=True)
 class Spectral:
-    """Fourier derivatives along even periodic axes, and differences of ``accuracy`` along the others."""
+    """Fourier derivatives along even periodic axes, and differences along the others.
+
+    Args:
+        accuracy: The order of those differences.
+    """
 
     name: ClassVar[str] = "spectral"
     accuracy: int = 8
@@ -36,9 +44,11 @@ class Spectral:
 
 @dataclass(frozen=True, kw_only=True)
 class SavitzkyGolay:
-    """Polynomials of ``degree`` fitted to 2·half_width + 1 points. They smooth the fields as well.
+    """Derivatives of polynomials fitted to 2·half_width + 1 points. They smooth the fields as well.
 
-    ``half_width`` is for all axes or by axis, and defaults to degree + 1.
+    Args:
+        half_width: In grid points, for all axes or by axis. It defaults to degree + 1.
+        degree: Of the polynomials. At most twice the half-width.
     """
 
     name: ClassVar[str] = "savitzky_golay"
@@ -55,6 +65,14 @@ class SavitzkyGolay:
                 )
 
     def half_width_of(self, axis: str) -> int:
+        """Look up the half-width along one axis.
+
+        Args:
+            axis: ``"t"``, ``"x"``, ``"y"`` or ``"z"``.
+
+        Returns:
+            The number of grid points that was given, or else degree + 1.
+        """
         return _half_widths(self.half_width).get(axis, self.degree + 1)
 
 
@@ -62,9 +80,10 @@ class SavitzkyGolay:
 class WeakForm:
     """Averages over smooth windows, with derivatives moved onto the window.
 
-    ``half_width`` is in grid points, for all axes or by axis. The data sets the ones not given.
-    ``accuracy`` is for the derivatives that integration by parts cannot move.
-    ``noise`` is the standard deviation, of all fields or by field. By default it is estimated.
+    Args:
+        half_width: In grid points, for all axes or by axis. The data sets the ones not given.
+        accuracy: The order of the differences, for the derivatives that integration by parts cannot move.
+        noise: The standard deviation, of all fields or by field. By default it is estimated.
     """
 
     name: ClassVar[str] = "weak"
@@ -80,11 +99,27 @@ class WeakForm:
             raise InputError(f"noise is {self.noise!r}. Give a standard deviation, or one for each field.")
 
     def noise_of(self, fields: Sequence[str]) -> dict[str, float]:
+        """Look up the noise that was given. Nothing is estimated here.
+
+        Args:
+            fields: The names of the fields.
+
+        Returns:
+            The standard deviation by field, and 0 where none was given.
+        """
         if not isinstance(self.noise, Mapping):
             return dict.fromkeys(fields, float(self.noise or 0))
         return {name: float(self.noise.get(name, 0)) for name in fields}
 
     def half_width_of(self, axis: str) -> int | None:
+        """Look up the half-width along one axis.
+
+        Args:
+            axis: ``"t"``, ``"x"``, ``"y"`` or ``"z"``.
+
+        Returns:
+            The number of grid points that was given, or None if the data is to set it.
+        """
         return _half_widths(self.half_width).get(axis)
 
 

@@ -38,6 +38,20 @@ _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
 
 
 def to_latex(expr: sp.Basic, *, digits: int = 4, notation: Notation = "subscript") -> str:
+    r"""Write SymPy as LaTeX.
+
+    Args:
+        expr: An expression or an equation.
+        digits: The significant digits of each decimal number, from 1 to 17.
+        notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
+
+    Returns:
+        Text for math mode, without dollar signs. It needs only amsmath.
+
+    >>> import symhydro as sh
+    >>> print(sh.to_latex(sh.parse("u_t = nu*u_xx")))
+    u_{t} = \nu\, u_{xx}
+    """
     if notation not in ("subscript", "partial"):
         raise unknown("notation", notation, ["subscript", "partial"])
     check_whole("digits", digits, 1, 17)

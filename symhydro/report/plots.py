@@ -26,14 +26,31 @@ Canvas = Figure | SubFigure
 
 
 def maps(data: Dataset, solution: Dataset | None = None) -> Figure:
-    """Data, solution and difference over space and time. In more dimensions, at the last shared time."""
+    """Draw data, solution and difference over space and time. In more dimensions, at the last shared time.
+
+    Args:
+        data: The fields to draw. A complex one is shown by its real part.
+        solution: From `solve`, on the same grid. Without it, the data is drawn alone.
+
+    Returns:
+        A Matplotlib figure with one row for each field.
+    """
     figure = _figure(11 if solution else 5, 3.2 * len(_names(data, solution)))
     draw_maps(figure, data, solution)
     return figure
 
 
 def profiles(data: Dataset, solution: Dataset | None = None, *, count: int = 4) -> Figure:
-    """The fields along x at some times: the data as wide pale lines, and the solution dashed."""
+    """Draw the fields along x at some times: the data as wide pale lines, and the solution dashed.
+
+    Args:
+        data: The fields to draw. Further space axes are cut through their middle.
+        solution: From `solve`, on the same grid. Without it, the data is drawn alone.
+        count: The number of snapshots, spread from the first to the last that both have.
+
+    Returns:
+        A Matplotlib figure with one panel for each field.
+    """
     names = _names(data, solution)
     figure = _figure(6 * len(names), 3.6)
     for name, axes in zip(names, figure.subplots(1, len(names), squeeze=False)[0], strict=True):
@@ -42,7 +59,14 @@ def profiles(data: Dataset, solution: Dataset | None = None, *, count: int = 4) 
 
 
 def frontier(found: Discovery | Frontier) -> Figure:
-    """The residual of each size, and the size that each penalty λ₀ selects."""
+    """Draw the residual of each size, and the size that each penalty λ₀ selects.
+
+    Args:
+        found: A result of `discover`, or one of its frontiers.
+
+    Returns:
+        A Matplotlib figure with one row for each frontier.
+    """
     frontiers = found.frontiers if isinstance(found, Discovery) else [found]
     figure = _figure(9, 3.2 * len(frontiers))
     for one, (left, right) in zip(frontiers, figure.subplots(len(frontiers), 2, squeeze=False), strict=True):
@@ -51,7 +75,14 @@ def frontier(found: Discovery | Frontier) -> Figure:
 
 
 def coefficients(frame: "pd.DataFrame") -> Figure:
-    """What `coefficients_in_time` returns, one panel for each term."""
+    """Draw how the coefficients change with time.
+
+    Args:
+        frame: What `coefficients_in_time` returns.
+
+    Returns:
+        A Matplotlib figure with one panel for each term.
+    """
     if frame.empty:
         raise InputError("there are no coefficients to plot.")
     figure = _figure(6, 0.6 + 1.5 * frame.shape[1])
@@ -69,7 +100,15 @@ def coefficients(frame: "pd.DataFrame") -> Figure:
 
 
 def summary(found: Discovery, data: Dataset, solution: Dataset | None = None) -> Figure:
-    """The equations, their frontiers, and the data beside the solution."""
+    """Draw the equations, their frontiers, and the data beside the solution.
+
+    Args:
+        found: A result of `discover`.
+        data, solution: As for `maps`.
+
+    Returns:
+        One Matplotlib figure with the panels of `maps`, `profiles` and `frontier`.
+    """
     names, count = _names(data, solution), len(found.frontiers)
     figure = _figure(12, 0.5 * count + 2.9 * len(names) + 2.9 * max(count, len(names)))
     upper, lower = np.ravel(

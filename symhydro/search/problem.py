@@ -21,8 +21,12 @@ ROUND_OFF = 1e-14
 class Subset:
     """A least-squares fit on some columns.
 
-    ``residual`` is ‖target − fit‖ / ‖target‖. ``optimal`` is true only if it has been proven that no
-    subset of this size fits better. None can fit better than ``lower_bound``.
+    Attributes:
+        columns: Their indices in the matrix.
+        coefficients: One for each of those columns, in the same order.
+        residual: ‖target − fit‖ / ‖target‖.
+        optimal: True only if it has been proven that no subset of this size fits better.
+        lower_bound: A residual that no subset of this size can beat.
     """
 
     columns: tuple[int, ...]
@@ -33,6 +37,7 @@ class Subset:
 
     @property
     def size(self) -> int:
+        """The number of columns in the fit."""
         return len(self.columns)
 
 

@@ -19,7 +19,11 @@ ALGORITHMS: dict[str, Callable[..., None]] = {
 
 
 class SearchInterrupted(KeyboardInterrupt):
-    """Ctrl-C ended a search. ``subsets`` holds the best found until then."""
+    """Ctrl-C ended a search.
+
+    Args:
+        subsets: The best found until then. They are kept as ``.subsets``.
+    """
 
     def __init__(self, subsets: list[Subset]) -> None:
         super().__init__()
@@ -36,9 +40,12 @@ def best_subsets(
     progress: bool = False,
     seed: int = 0,
 ) -> list[Subset]:
-    """The columns of ``theta`` that fit ``target`` best, for each size from 1 to ``max_terms``.
+    """Find the columns of ``theta`` that fit ``target`` best, for each size from 1 to ``max_terms``.
 
     Args:
+        theta: A real or complex matrix, with one column for each candidate.
+        target: A vector with one entry for each row of ``theta``.
+        max_terms: The largest number of columns in a fit.
         algorithm: ``exact`` and ``brute_force`` give every size, with proof. ``cross_entropy``,
             ``stridge`` and ``lasso`` give the sizes that they meet, without proof.
         time_limit: Seconds after which the best found so far is returned, with ``optimal`` false
@@ -46,8 +53,18 @@ def best_subsets(
         progress: Show a bar on standard error if the search lasts.
         seed: For ``cross_entropy``.
 
+    Returns:
+        A list of `Subset`, by rising size.
+
     Raises:
         SearchInterrupted: On Ctrl-C. It is a ``KeyboardInterrupt`` that carries the best found so far.
+
+    >>> import numpy as np
+    >>> import symhydro as sh
+    >>> x = np.linspace(0, 1, 20)
+    >>> best = sh.search.best_subsets(np.column_stack([x, x**2, x**3]), 2 * x - x**3, max_terms=2)[-1]
+    >>> best.columns, best.coefficients.round(2), best.optimal
+    ((0, 2), array([ 2., -1.]), True)
     """
     algorithm = algorithm_name(algorithm)
     check_whole("max_terms", max_terms)

@@ -60,7 +60,18 @@ def infer(
     coefficients from the lowest order up. Where a sign is free, it is taken positive.
 
     Args:
+        found: A result, an equation or a system, with numbers and no symbols of its own.
+        law: An equation or a system with symbols.
         derived: Further quantities to report, as expressions in the law's symbols.
+        tolerance: The relative deviation allowed in each coefficient when the solved law is checked.
+
+    Returns:
+        An `Inference`: the value of each symbol by name, and that check as ``.comparison``.
+
+    >>> import symhydro as sh
+    >>> values = sh.theory.infer("u_t = -2.0*u_x + 0.5*u_xx", "u_t = -c*u_x + c*l*u_xx")
+    >>> round(values["c"], 2), round(values["l"], 2)
+    (2.0, 0.25)
     """
     import numpy as np
 

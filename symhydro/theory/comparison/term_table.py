@@ -35,11 +35,16 @@ class TermComparison:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Comparison(Tabulated):
-    """True unless the verdict is ``different``.
+    """Two equations or systems, term by term. It is true unless the verdict is ``different``.
 
     Attributes:
         verdict: ``identical``; ``equal`` within the tolerance; a ``truncation``, one of the other,
             to ``order``; or ``different``.
+        summary: The verdict in words.
+        terms: One entry for each ``term`` of each ``lhs``, with its ``found`` and ``expected``
+            coefficients, their relative ``deviation``, its ``status``, and its ``weight`` on any data.
+        tolerance: The relative deviation that was allowed in each coefficient.
+        order: The last degree in the fields, or number of derivatives, that a truncation keeps. Else None.
     """
 
     verdict: Verdict
@@ -53,18 +58,23 @@ class Comparison(Tabulated):
 
     @property
     def missing(self) -> list[sp.Expr]:
+        """The terms that only the expected equation has."""
         return [row.term for row in self.terms if row.found == 0]
 
     @property
     def extra(self) -> list[sp.Expr]:
+        """The terms that only the found equation has."""
         return [row.term for row in self.terms if row.expected == 0]
 
     def to_frame(self) -> "pd.DataFrame":
+        """Returns a table with one row for each term. Terms and coefficients are SymPy objects."""
         import pandas as pd
 
         return pd.DataFrame(map(vars, self.terms))
 
     def to_dict(self) -> dict[str, Any]:
+        """Returns the verdict and the terms as plain data, with expressions as text."""
+
         def plain(value: object) -> object:
             return to_portable(value, expand=False) if isinstance(value, sp.Basic) else value
 
@@ -73,7 +83,14 @@ class Comparison(Tabulated):
         return verdict | {"tolerance": self.tolerance, "terms": rows}
 
     def latex(self, *, digits: int = 4) -> str:
-        """A table for the booktabs package."""
+        """Write the comparison as LaTeX.
+
+        Args:
+            digits: The significant digits of each decimal number.
+
+        Returns:
+            A table for the booktabs package.
+        """
         return self._tables()[0].latex(digits=digits)
 
     def _tables(self) -> list[Table]:

@@ -60,6 +60,7 @@ class Hydrodynamics:
 
     @property
     def dispersion(self) -> sp.Expr:
+        """The band ε(k) that the equations come from."""
         return self._public(self._band)
 
     @property
@@ -79,9 +80,14 @@ class Hydrodynamics:
         return self._public(sp.expand((a * self._band.subs(k, a) - energy) / sp.pi))
 
     def thomas_fermi(self, potential: object, density: object = "rho0") -> sp.Expr:
-        """The density at rest in a potential V(x), given the ``density`` where V = 0.
+        """Find the density at rest in a potential, from ε(πρ) + V = constant.
 
-        It solves ε(πρ) + V = constant, and holds where the result is real.
+        Args:
+            potential: V, as an expression in x.
+            density: The density where V = 0.
+
+        Returns:
+            An expression in x, which holds where it is real.
         """
         level = sp.Dummy(real=True)
         band = self._band.subs(k, a)
@@ -101,10 +107,15 @@ class Hydrodynamics:
         )
 
     def catastrophe_time(self, density: object, x: "ArrayLike | None" = None) -> sp.Expr:
-        """When characteristics first cross in a gas that starts at rest: 1 / max |∂ₓ ε′(πρ)|.
+        """Find when characteristics first cross in a gas that starts at rest.
 
-        ``density`` is an expression in x, or an array on the grid ``x``. With a grid, the maximum is
-        sought there. Without one it is solved for, with parameters taken as positive.
+        Args:
+            density: An expression in x, or an array on the grid ``x``.
+            x: A grid on which the maximum is sought. Without one it is solved for, with parameters taken
+                as positive.
+
+        Returns:
+            The time 1 / max |∂ₓ ε′(πρ)|, as SymPy. It is infinite for a uniform gas.
         """
         velocity = self._band.subs(k, a).diff(a)
         if x is not None:
@@ -127,9 +138,19 @@ class Hydrodynamics:
         return self._public(1 / steepest).xreplace(named)
 
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
+        """Write the equations as LaTeX.
+
+        Args:
+            digits: The significant digits of each decimal number.
+            notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
+
+        Returns:
+            The aligned system, for math mode.
+        """
         return system_to_latex(self.equations, digits=digits, notation=notation)
 
     def to_dict(self) -> dict[str, Any]:
+        """Returns the equations as text, with the expansion and its order, as plain data."""
         equations = [{"lhs": to_portable(e.lhs), "rhs": to_portable(e.rhs)} for e in self.equations]
         return {
             "format": REPORT_FORMAT,
@@ -150,11 +171,21 @@ class Hydrodynamics:
 
 
 def hydrodynamics(dispersion: object, *, order: int | None = None) -> Hydrodynamics:
-    """Derive the equations of free fermions with an even dispersion ε(k), which may hold parameters.
+    """Derive the equations of free fermions from their dispersion.
 
-    Without ``order`` the result is exact where v can be solved for the Fermi momenta, and else a
-    series to order 4. ``order`` is the total degree in ρ and v, so ρρ_x has degree 2. If the band
-    bottom is flat, it is the power of v/v_F, and 2 by default.
+    Args:
+        dispersion: An even ε(k), as text or SymPy. It may hold parameters, which count as positive.
+        order: The total degree in ρ and v, so ρρ_x has degree 2. Without it the result is exact where v
+            can be solved for the Fermi momenta, and else a series to order 4. If the band bottom is flat,
+            it is the power of v/v_F, and 2 by default.
+
+    Returns:
+        A `Hydrodynamics`, with the equations for ``rho`` and ``v``.
+
+    >>> import symhydro as sh
+    >>> sh.theory.hydrodynamics("k^2/2")
+    rho_t = -rho*v_x - v*rho_x
+    v_t = -pi^2*rho*rho_x - v*v_x
     """
     if order is not None:
         check_whole("the order", order, 2, _MAX_ORDER)
@@ -175,10 +206,17 @@ def hydrodynamics(dispersion: object, *, order: int | None = None) -> Hydrodynam
 
 
 def luttinger_kappa(U: object = "U", density: object = "rho0", mass: object = 1) -> sp.Expr:
-    """κ in v_t + v v_x = −κ ρρ_x, for a weak neighbour interaction U.
+    """Derive κ in v_t + v v_x = −κ ρρ_x, for a weak neighbour interaction.
 
     Tomonaga–Luttinger theory gives the speed of sound as c = v_F √(1 + U/(2π v_F)), and the
     linearised equations give c² = κρ₀².
+
+    Args:
+        U, density, mass: The interaction, the uniform density ρ₀, and the mass of a fermion. Each is a
+            number or an expression.
+
+    Returns:
+        κ, as SymPy.
     """
     rho = read_constant(density)
     free = hydrodynamics(sp.Symbol("k") ** 2 / (2 * read_constant(mass))).fermi_velocity.subs(_RHO, rho)

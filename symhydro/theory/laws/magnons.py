@@ -17,12 +17,16 @@ from symhydro.support.errors import InputError
 
 
 def magnon(hopping: object = -1, anisotropy: object = 0, *, potential: object = 0, order: int = 4) -> sp.Eq:
-    """The gradient expansion, to ``order`` derivatives.
+    """Derive the gradient expansion of i u_t = Σ_d J_d (cos(qd) − Δ) u − B u, the law of one magnon.
 
     Args:
         hopping: J₁, a list [J₁, J₂, ...], or a mapping from distance to coupling.
         anisotropy: The ratio Δ of the zz coupling to the hopping.
         potential: The magnetic field B, as an expression in x.
+        order: The most derivatives in a term.
+
+    Returns:
+        The equation for ``u_t``.
     """
     check_whole("the order", order, 0, 16)
     if isinstance(hopping, Sequence) and not isinstance(hopping, str):
@@ -36,9 +40,14 @@ def magnon(hopping: object = -1, anisotropy: object = 0, *, potential: object = 
 
 
 def long_range_dispersion(alpha: object = "alpha", *, order: int = 4) -> sp.Expr:
-    """D(q) = Σ (1 − cos qn)/n^α = ζ(α) − Re Li_α(e^{iq}), to the power ``order`` of q.
+    """Expand D(q) = Σ (1 − cos qn)/n^α = ζ(α) − Re Li_α(e^{iq}) at small q.
 
-    A symbolic α gives the form that holds when α is no integer.
+    Args:
+        alpha: A number above 1, or a symbol. A symbolic α gives the form that holds when α is no integer.
+        order: The highest power of q.
+
+    Returns:
+        An expression in the wavenumber ``q``.
     """
     check_whole("the order", order, 0, 40)
     s = read_constant(alpha)
@@ -66,7 +75,16 @@ def long_range_dispersion(alpha: object = "alpha", *, order: int = 4) -> sp.Expr
 def long_range_magnon(
     alpha: object = "alpha", coupling: object = 1, anisotropy: object = 0, *, order: int = 2
 ) -> sp.Eq:
-    """The magnon for J_d = −coupling/d^α: i u_t = coupling·(D(q) + (Δ − 1) ζ(α)) u."""
+    """Derive the law of one magnon for J_d = −coupling/d^α.
+
+    Args:
+        alpha, order: As for `long_range_dispersion`, which gives D(q).
+        coupling: Its strength between neighbours.
+        anisotropy: The ratio Δ of the zz coupling to the hopping.
+
+    Returns:
+        The equation i u_t = coupling·(D(q) + (Δ − 1) ζ(α)) u, solved for ``u_t``.
+    """
     offset = (read_constant(anisotropy) - 1) * sp.zeta(read_constant(alpha))
     return _schroedinger(
         read_constant(coupling) * (long_range_dispersion(alpha, order=order) + offset), sp.S.Zero

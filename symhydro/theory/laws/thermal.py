@@ -9,11 +9,16 @@ _IDEAL_GAS = "rho_t + Dx(rho*v) = 0; v_t + v*v_x = -theta*rho_x/rho"
 
 
 def temperature(found: object, *, mass: float, length: float = 1.0, time: float = 1.0) -> float:
-    """In kelvin, from v_t + v v_x = −(k_B T/m) ρ_x/ρ, or from the same law for the current ρv.
+    """Find the temperature of an ideal gas from its pressure term.
 
     Args:
+        found: A result or an equation that holds v_t + v v_x = −(k_B T/m) ρ_x/ρ, or the same law for the
+            current ρv.
         mass: Of one particle, in atomic mass units: 86.909 for rubidium-87.
         length, time: The data's units, in metres and seconds.
+
+    Returns:
+        T, in kelvin.
     """
     from scipy import constants
 

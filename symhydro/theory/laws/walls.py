@@ -17,26 +17,59 @@ _P, _ZETA = sp.symbols("P zeta0", positive=True)
 
 
 def wall_profile(P: int | sp.Expr | None = None, Q: int = 1) -> sp.Expr:
-    """u(t, x) inside the light cone |x| < t·sin(πQ/P). Without ``P``, both P and ζ₀ are symbols."""
+    """Give the exact profile of the XXZ domain wall at zero temperature.
+
+    Args:
+        P, Q: As for `domain_wall`. Without ``P``, both P and ζ₀ are symbols.
+
+    Returns:
+        u(t, x) = (P/2π) arcsin(x / (ζ₀t)), which holds inside the light cone |x| < t·sin(πQ/P).
+    """
     period, speed = _parameters(P, Q)
     return period / (2 * sp.pi) * sp.asin(fields.x / (speed * fields.t))
 
 
 def domain_wall(P: int | sp.Expr | None = None, Q: int = 1) -> sp.Eq:
-    """u_t = −ζ₀ sin(2πu/P) u_x. The XX chain is P = 2, and Δ = ½ is P = 3."""
+    """Derive the law of the XXZ domain wall at zero temperature.
+
+    Args:
+        P, Q: Coprime whole numbers with 0 < Q < P, for Δ = cos(πQ/P). The XX chain is P = 2, and Δ = ½
+            is P = 3. Without ``P``, both P and ζ₀ are symbols.
+
+    Returns:
+        The equation u_t = −ζ₀ sin(2πu/P) u_x, with ζ₀ = sin(πQ/P)/sin(π/P).
+
+    >>> import symhydro as sh
+    >>> sh.to_text(sh.theory.domain_wall(P=2))
+    'u_t = -sin(pi*u)*u_x'
+    """
     u = fields.field("u")
     return equation(u.diff(fields.t), -_ray(P, Q, u) * u.diff(fields.x))
 
 
 def wall_current(P: int | sp.Expr | None = None, Q: int = 1) -> sp.Expr:
-    """J(u) in u_t + J_x = 0. It vanishes in the polarised regions, where u = ±½."""
+    """Derive the spin current of the XXZ domain wall at zero temperature.
+
+    Args:
+        P, Q: As for `domain_wall`.
+
+    Returns:
+        J(u) in u_t + J_x = 0. It vanishes in the polarised regions, where u = ±½.
+    """
     level = sp.Dummy(real=True)
     primitive = sp.integrate(_ray(P, Q, level), level, conds="none")
     return primitive.subs(level, fields.field("u")) - primitive.subs(level, sp.S.Half)
 
 
 def infer_wall(found: object) -> Inference:
-    """P, ζ₀ and |Δ| from a wall's equation, whether it has the sine or the start of its series."""
+    """Find the parameters of a domain wall from its equation.
+
+    Args:
+        found: A result or an equation, whether it has the sine or the start of its series.
+
+    Returns:
+        An `Inference` of P, ζ₀ and |Δ|, under the names ``P``, ``zeta0`` and ``Delta``.
+    """
     return infer(found, domain_wall(), derived={"Delta": sp.sqrt(1 - (_ZETA * sp.sin(sp.pi / _P)) ** 2)})
 
 

@@ -16,12 +16,16 @@ from symhydro.theory.recognition.resummation import resummations
 
 @dataclass(frozen=True, kw_only=True)
 class Proposal:
-    """``exact`` is offered in place of ``original``, a part of the equation for ``lhs``.
+    """An exact form that is offered in place of a part of an equation.
 
     Attributes:
+        lhs: The left-hand side of that equation. None for a number, an expression or "... = 0".
+        original: The part, with the numbers that were found.
+        exact: What is offered in its place.
         deviation: Of the found number from the exact one; for a series, the largest.
         chance: That a random number comes this near a constant this simple. None for a series.
-        residual: On the data, with the proposal in place and the other coefficients fitted again.
+        residual: On the data, with the proposal in place and the other coefficients fitted again. None
+            without data.
     """
 
     lhs: sp.Expr | None
@@ -46,7 +50,7 @@ class Proposals(Tabulated, Sequence[Proposal]):
         return self._proposals[index]
 
     def accepted(self) -> list[sp.Eq]:
-        """Copies of the equations with every proposal put in."""
+        """Returns copies of the equations with every proposal put in."""
         results = []
         for given in self._equations:
             lhs, side = parts_of(given)
@@ -58,6 +62,7 @@ class Proposals(Tabulated, Sequence[Proposal]):
         return results
 
     def to_dict(self) -> list[dict[str, Any]]:
+        """Returns a list with the attributes of each proposal as plain data, with expressions as text."""
         return [
             {
                 key: to_portable(v, expand=False) if isinstance(v, sp.Basic) else v

@@ -24,7 +24,13 @@ _MAX_CANDIDATES = 1500
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ConservationForm:
-    """∂ₜ density + ∇·currents = source. It is true if the source is zero."""
+    """∂ₜ density + ∇·currents = source. It is true if the source is zero.
+
+    Attributes:
+        density: The quantity whose change is written out.
+        currents: Its current along each space axis.
+        source: What could not be written as a divergence.
+    """
 
     density: sp.Expr
     currents: tuple[sp.Expr, ...]
@@ -40,6 +46,7 @@ class ConservationForm:
 
     @property
     def equation(self) -> sp.Eq:
+        """The whole balance as SymPy, with the source on the right."""
         t, *axes = COORDINATES.values()
         divergence = sum(
             sp.Derivative(j, axis) for j, axis in zip(self.currents, axes, strict=False) if j != 0
@@ -60,10 +67,16 @@ class ConservationForm:
 def conservation_form(
     system: object, density: object = None, *, tolerance: float = 0.01, fields: Iterable[str] | None = None
 ) -> ConservationForm:
-    """Write the change of ``density`` as a divergence, as far as that goes.
+    """Write the change of a density as a divergence, as far as that goes.
 
-    ``density`` defaults to the field of a single equation. Decimal coefficients cancel if they
-    agree within ``tolerance``.
+    Args:
+        system: A result, text, a ``sympy.Eq`` or a list of them.
+        density: An expression in the fields. It defaults to the field of a single equation.
+        tolerance: Decimal coefficients cancel if they agree within this share.
+        fields: The names in text that are fields. By default, those that are differentiated.
+
+    Returns:
+        A `ConservationForm`, which is true if no source remains.
     """
     known = Approximate(system, tolerance, fields)
     space, equations = known.space, known.reading.systems[0]
@@ -102,10 +115,22 @@ def conserved_densities(
     tolerance: float = 0.01,
     fields: Iterable[str] | None = None,
 ) -> list[sp.Expr]:
-    """A basis of the polynomial densities whose integrals are constant, up to total derivatives.
+    """Find the polynomial densities whose integrals are constant.
 
-    Each has at most ``degree`` factors, and at most ``derivatives`` space derivatives in all.
-    Symbols in the equation count as generic.
+    Args:
+        system: A result, text, a ``sympy.Eq`` or a list of them. It must be local. Symbols in it count
+            as generic.
+        degree: The most factors in a term of a density.
+        derivatives: The most space derivatives in such a term, in all.
+        tolerance: Decimal coefficients cancel if they agree within this share.
+        fields: The names in text that are fields. By default, those that are differentiated.
+
+    Returns:
+        A basis of those densities, up to total derivatives.
+
+    >>> import symhydro as sh
+    >>> [sh.to_text(density) for density in sh.theory.conserved_densities("u_t = -6*u*u_x - u_xxx")]
+    ['u', 'u^2', 'u^3 - u_x^2/2']
     """
     check_whole("the degree", degree, 1, 12)
     check_whole("the number of derivatives", derivatives, 0, 8)

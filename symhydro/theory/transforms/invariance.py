@@ -56,9 +56,15 @@ def symmetries(
     """Test P, T, the flip of every field's sign, their products, and Galilean boosts along x.
 
     Args:
+        system: A result, text, a ``sympy.Eq`` or a list of them.
         odd: The fields that change sign under P and under T, as a velocity does. By default those
             that a result's grammar declares, or else ``v`` and ``j`` if there are several fields.
         tolerance: How closely decimal coefficients must satisfy the boost.
+        fields: The names in text that are fields. By default, those that are differentiated.
+
+    Returns:
+        A `Symmetries`, which tells whether each is kept: ``P``, ``T``, ``PT``, ``flip``, ``P and flip``,
+        ``T and flip`` and ``Galilean``.
     """
     known = Approximate(system, tolerance, fields)
     names = known.reading.scope.fields

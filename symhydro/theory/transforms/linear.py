@@ -57,9 +57,21 @@ class Linearisation(Tabulated):
 def linearise(
     system: object, about: Mapping[str, object] | None = None, *, fields: Iterable[str] | None = None
 ) -> Linearisation:
-    """Linearise about a uniform state, such as ``{"rho": "rho0"}``. Fields that are not named are 0.
+    """Linearise about a uniform state. An ill-posed equation raises a warning.
 
-    Symbols in the state are taken as positive. An ill-posed equation raises a warning.
+    Args:
+        system: A result, text, a ``sympy.Eq`` or a list of them.
+        about: The state, such as ``{"rho": "rho0"}``. Fields that are not named are 0. Symbols in it are
+            taken as positive.
+        fields: The names in text that are fields. By default, those that are differentiated.
+
+    Returns:
+        A `Linearisation`, with the linear equations, their dispersion and the speed of sound.
+
+    >>> import symhydro as sh
+    >>> waves = sh.theory.linearise("u_t = -u*u_x + u_xx", {"u": "c"})
+    >>> waves.dispersion, waves.sound_speed, waves.well_posed
+    ([c*k - I*k**2], c, True)
     """
     if about is not None and not isinstance(about, Mapping):
         raise InputError(f'the state is {about!r}. Give it by field, such as {{"rho": 0.1}}.')

@@ -17,11 +17,18 @@ from symhydro.support.errors import InputError, listing, unknown
 def change_variables(
     system: object, relations: object, *, fields: Iterable[str] | None = None
 ) -> list[sp.Eq]:
-    """Rewrite in new fields, given relations such as ``"u = h_x"`` or ``"rho = w_x; rho*v = -w_t"``.
+    """Rewrite equations in new fields.
 
-    An equation that becomes an identity is dropped. One that becomes an x-derivative of an
-    evolution equation is integrated, with the constant set to zero. If the relations hold several new
-    names and differentiate none, ``fields`` must list the fields, old and new.
+    Args:
+        system: A result, text, a ``sympy.Eq`` or a list of them.
+        relations: Equations such as ``"u = h_x"`` or ``"rho = w_x; rho*v = -w_t"``, or a mapping from
+            old fields to expressions in the new ones.
+        fields: The names of the fields, old and new. Needed if the relations hold several new names and
+            differentiate none.
+
+    Returns:
+        A list of equations. One that becomes an identity is dropped. One that becomes an x-derivative of
+        an evolution equation is integrated, with the constant set to zero.
     """
     if isinstance(relations, Mapping):
         relations = [
@@ -77,9 +84,15 @@ def _integrated(expr: sp.Expr, space: JetSpace) -> sp.Expr:
 def substitute(
     system: object, trial: object, *, fields: Iterable[str] | None = None
 ) -> sp.Expr | list[sp.Expr]:
-    """What is left of lhs − rhs with a trial solution put in: 0 if it solves the equation.
+    """Put a trial solution into an equation.
 
-    ``trial`` is an expression in t and x, or a mapping from fields to such. A system gives a list.
+    Args:
+        system: A result, text, a ``sympy.Eq`` or a list of them.
+        trial: An expression in t and x, or a mapping from fields to such.
+        fields: The names in text that are fields. By default, those that are differentiated.
+
+    Returns:
+        What is left of lhs − rhs: 0 if the trial solves the equation. A system gives a list.
     """
     reading = read_systems(system, fields=fields)
     equations, names = reading.systems[0], reading.scope.fields
