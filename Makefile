@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo install test test-slow lint bench clean
+.PHONY: demo install test test-slow test-oldest lint bench clean
 
 demo: install
 	$(BIN)/symhydro demo
@@ -15,6 +15,12 @@ test: $(VENV)/.dev
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -m slow
 
+test-oldest:
+	$(PYTHON) -m venv --clear $(VENV)-oldest
+	$(PYTHON) .ci/oldest.py > $(VENV)-oldest/lowest.txt
+	$(VENV)-oldest/bin/pip install --quiet --constraint $(VENV)-oldest/lowest.txt --editable '.[dev]'
+	PATH="$(abspath $(VENV)-oldest/bin):$$PATH" pytest
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -24,7 +30,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(VENV)-oldest build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("symhydro needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'

@@ -45,7 +45,7 @@ def trajectories_of(found: Discovery, data: Any = None) -> Sequence[Trajectory]:
         raise InputError(f"expected a result of discover, not {type(found).__name__}.")
     if data is None:
         if not basis_of(found).trajectories:
-            raise InputError("this result was loaded from a file, which holds no data. Pass the data too.")
+            raise InputError("a result from a file or a sweep holds no data. Pass the data too.")
         return basis_of(found).trajectories
     surveys, applied = list(map(Survey, as_datasets(data))), dict(found.settings["schemes"][0])
     names = vocabulary_of([survey.data for survey in surveys])

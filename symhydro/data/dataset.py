@@ -74,8 +74,11 @@ class Dataset:
         parameters: Numbers of this run that may stand in terms, such as ``{"U": 2.0}``.
         attrs: Notes that travel with the data.
 
+    >>> import numpy as np
+    >>> import symhydro as sh
     >>> t, x = np.linspace(0, 1, 5), np.arange(8.0)
-    >>> data = Dataset({"u": np.sin(x - t[:, None])}, t=t, x=x, errors={"u": 0.02}, inputs={"V": x**2})
+    >>> u = np.sin(x - t[:, None])
+    >>> data = sh.Dataset({"u": u}, t=t, x=x, errors={"u": 0.02}, inputs={"V": x**2})
     >>> data
     <Dataset u (with errors) on t = 0 to 1 (5 points); x = 0 to 7 (8 points); inputs V(x)>
     >>> data.window(x=(0, 3)).inputs["V"]
@@ -166,8 +169,9 @@ class Dataset:
             A dataset that keeps the shots. A site that never varied gets the error that it would have if one
             more shot had differed.
 
+        >>> import symhydro as sh
         >>> counts = [{"100": 3, "110": 1}, {"100": 1, "010": 2, "001": 1}]
-        >>> Dataset.from_shots({"n": counts}, t=[0, 1], post_select=lambda n: n.sum() == 1)["n"]
+        >>> sh.Dataset.from_shots({"n": counts}, t=[0, 1], post_select=lambda n: n.sum() == 1)["n"]
         array([[1.  , 0.  , 0.  ],
                [0.25, 0.5 , 0.25]])
         """

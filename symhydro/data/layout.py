@@ -60,8 +60,9 @@ def arranged(
         array = array[(slice(None),) * (array.ndim - 1 - array.shape[::-1].index(1)) + (0,)]
     if not 2 <= array.ndim <= len(AXES) or not array.size:
         known = f'\nIf it is a known function of t or of x, give it as inputs={{"{name}": ...}}.'
+        lack = ", and so no space axis" * (array.shape == (lengths.get("t"),))
         raise InputError(
-            f"the field {name!r} has shape {array.shape}. It needs a time axis and one to three space axes."
+            f"the field {name!r} has shape {array.shape}{lack}. It needs a time axis and 1 to 3 space axes."
             + known * (array.ndim == 1)
         )
     fitting = fitting_orders(array.shape, lengths)

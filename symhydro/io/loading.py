@@ -34,8 +34,9 @@ def load(source: Any, **options: Any) -> Dataset:
         The dataset. Its ``unused`` names each array or column that was left out, with the reason.
 
     >>> import pandas as pd
+    >>> import symhydro as sh
     >>> rows = [(t, x, t * x, 0.1) for t in range(3) for x in range(4)]
-    >>> load(pd.DataFrame(rows, columns=["time", "site", "n", "n_err"]))
+    >>> sh.load(pd.DataFrame(rows, columns=["time", "site", "n", "n_err"]))
     <Dataset n (with errors) on t = 0 to 2 (3 points); x = 0 to 3 (4 points)>
     """
     first, *more = load_runs(source, **options)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -141,6 +142,9 @@ def _numeric(item: Any) -> np.ndarray | None:
             and not all(isinstance(cell, str) for cell in np.asarray(item, object).flat)
         ):
             return np.asarray(item, object).astype(float) if item is not None else None
+        if array.dtype.kind == "U" and not all(map(str.isdecimal, array.flat)):  # Digits alone may be bits.
+            with suppress(ValueError):
+                return array.astype(float)
     except (ValueError, TypeError):
         return None
     return array if array.dtype.kind in "biufcU" else None

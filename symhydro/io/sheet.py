@@ -5,6 +5,7 @@ Text files and workbooks both hand it their rows in batches. Where a batch ends 
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -21,6 +22,7 @@ CELL_END, COMMENT = "\x01", "\x02"
 # The labels are looked for among this many first rows, and a footer among as many last ones.
 _MARGIN_ROWS = 400
 _BLANK = f" \t\r\u00a0{CELL_END}"
+_BLANK_ROW = re.compile(f"\n[{_BLANK}]*\n")
 
 
 class Batch(NamedTuple):
@@ -128,15 +130,16 @@ class _Body:
         self._short: dict[int, int] = {}
 
     def data_in(self, batch: Batch) -> Batch:
-        top, repeated = self._first.line, self._label_row
+        top, repeated, text = self._first.line, self._label_row, "\n".join(["", *batch.rows, ""])
+        if batch.lines[0] >= top and not (
+            COMMENT in text or f"\n{repeated}\n" in text or _BLANK_ROW.search(text)
+        ):
+            return batch
         kept = [
             i
-            for i, row in enumerate(batch.rows)
-            if row.strip(_BLANK) and row[0] != COMMENT and row != repeated
+            for i, (line, row) in enumerate(zip(*batch, strict=True))
+            if line >= top and row.strip(_BLANK) and row[0] != COMMENT and row != repeated
         ]
-        if len(kept) == len(batch.rows) and batch.lines[0] >= top:
-            return batch
-        kept = [i for i in kept if batch.lines[i] >= top]
         return Batch([batch.lines[i] for i in kept], [batch.rows[i] for i in kept])
 
     def is_footer(self, row: Row) -> bool:
@@ -151,6 +154,11 @@ class _Body:
         if not rows:
             return
         self._last_line, ends = lines[-1], self._width - 1
+        if (block := self._all_numbers(rows)) is not None:
+            self._filled = self._width
+            for parts, column in zip(self._parts, block.T, strict=True):
+                parts.append(column)
+            return
         for i in [i for i, row in enumerate(rows) if row.count(CELL_END) != ends]:
             row = Row.of(lines[i], rows[i])
             if _filled_width(row) > self._width:
@@ -171,6 +179,14 @@ class _Body:
                 self._flaws[index] = (
                     f"line {lines[i]} holds {own[i][:40]!r} in column {index + 1}, which is no number"
                 )
+
+    def _all_numbers(self, rows: list[str]) -> np.ndarray | None:
+        """The same numbers as cell by cell, and far sooner, if the rows hold nothing else."""
+        with suppress(ValueError):
+            if not self._strings and "," not in self._marks:
+                block = np.loadtxt(rows, delimiter=CELL_END, comments=None, ndmin=2)
+                return block if block.shape == (len(rows), self._width) else None
+        return None
 
     def sheet(self) -> Sheet:
         if not self._last_line:

@@ -1,6 +1,7 @@
 """Data that is read in slabs or in chunks must give what it gives in memory."""
 
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import dask.array as da
@@ -10,6 +11,7 @@ from distributed import Client, LocalCluster
 
 import symhydro as sh
 from symhydro.io.formats import numpy_files
+from symhydro.report.inspection import Inspection
 
 
 def cluster(**options):
@@ -81,3 +83,36 @@ def test_data_larger_than_the_workers_memory(tmp_path, burgers_solution, named, 
             assert not running.done()
             client.restart_workers(list(client.nthreads())[:1])
         assert named(running.result()) == pytest.approx(named(whole), rel=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
+def test_gaps_masks_and_round_off_are_the_same_in_chunks(burgers, noisy, named):
+    random = np.random.default_rng(0)
+    values = noisy(burgers, 0.02)["u"] + 1e-9j * random.normal(size=burgers.shape)
+    masked = np.ma.masked_array(values, random.random(burgers.shape) < 0.02)
+    whole, chunked = (
+        sh.Dataset({"u": own}, **burgers.coords, periodic=True)
+        for own in (masked, da.from_array(masked, (9, 50)))
+    )
+    assert chunked["u"].dtype == float
+    np.testing.assert_array_equal(chunked["u"], whole["u"])
+    ours, theirs = (sh.discover(data, ["u*u_x", "u_xx", "u_x"]) for data in (chunked, whole))
+    assert (named(ours), ours.warnings) == (pytest.approx(named(theirs), rel=1e-10), theirs.warnings)
+    assert "interpolated" in ours.warnings[1]
+
+
+def test_the_data_stays_on_the_workers(burgers_solution, monkeypatch):
+    t, x = np.linspace(0, 2, 1000), np.arange(2048) * np.pi / 1024
+    values, terms, drawn = 2 + burgers_solution(t[:, None], x), ["u*u_x", "u_x", "u_xx", "1/u"], []
+    (whole,) = sh.sweep([sh.Dataset({"u": values}, t=t, x=x, periodic=True)], terms)
+    data = sh.Dataset({"u": da.from_array(values, (250, 2048))}, t=t, x=x, periodic=True)
+    compute, filters = da.Array.compute, list(warnings.filters)
+    with cluster() as workers, Client(workers):
+        monkeypatch.setattr(
+            da.Array, "compute", lambda own, **o: drawn.append(own.nbytes) or compute(own, **o)
+        )
+        (found,) = sh.sweep([data], terms)
+        str(Inspection(data))
+    assert 0 < sum(drawn) < 0.4 * values.nbytes
+    assert found.to_dict()["data"] == whole.to_dict()["data"]
+    assert not [own for own in warnings.filters if own not in filters and own[2] is sh.SymhydroWarning]

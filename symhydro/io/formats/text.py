@@ -49,7 +49,7 @@ def _batches(path: Path, encoding: str, delimiter: str | None) -> Iterator[Batch
         first = 1
         while text := stream.read(_BATCH_CHARACTERS) + stream.readline():
             text = text.removesuffix("\n").replace(CELL_END, "\ufffd").replace(COMMENT, "\ufffd")
-            if any(mark in text for mark in _SPECIAL):
+            if any(mark[0] in text and mark in text for mark in _SPECIAL):
                 rows = [_row(_bare(line), delimiter) for line in text.split("\n")]
             elif delimiter is None:
                 rows = [CELL_END.join(line.split()) for line in text.split("\n")]
