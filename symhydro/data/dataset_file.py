@@ -65,7 +65,13 @@ def record_of(
         return name
 
     errors = {name: _parts_of(name, uncertainty, axes, add) for name, uncertainty in uncertainties.items()}
-    header = {"format": DATASET_FORMAT, **facts, "errors": errors, "inputs": list(inputs)}
+    header = {
+        "format": DATASET_FORMAT,
+        **facts,
+        "fields": list(fields),
+        "errors": errors,
+        "inputs": list(inputs),
+    }
     return Record(
         coords, arrays, header | {"lengths": {axis: len(points) for axis, points in coords.items()}}
     )

@@ -80,8 +80,10 @@ def smooth_positive(data: Dataset, width: float) -> Dataset:
     curvature = diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(len(along) - 2, len(along)))
     stiffness = (width / along.step) ** 4 * (curvature.T @ curvature)
 
+    blurred = partial(ndimage.gaussian_filter1d, sigma=3 * width / along.step)
+
     def smoothed(line: np.ndarray) -> np.ndarray:
-        rough = ndimage.gaussian_filter1d(line, 3 * width / along.step)
+        rough = blurred(line)
         if not (peak := rough.max()) > 0:
             raise InputError("a snapshot is nowhere positive. Select the density alone first.")
         s = np.log(np.maximum(rough / peak, 0.02))
@@ -95,18 +97,21 @@ def smooth_positive(data: Dataset, width: float) -> Dataset:
                 break
         return peak * np.exp(s)
 
-    def tangent(result: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    def tangent(given: np.ndarray, result: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """With F = diag(exp s), a change δ of the line changes the result by F (F² + stiffness)⁻¹ F δ."""
         lines, moved = np.moveaxis(result, index, -1), np.moveaxis(changes, (index + 1, 0), (-2, -1)).copy()
         for place in np.ndindex(lines.shape[:-1]):
-            fit = (lines[place] / lines[place].max())[:, None]
+            fit = (lines[place] / blurred(np.moveaxis(given, index, -1)[place]).max())[:, None]
             moved[place] = fit * spsolve(
                 (diags_array(fit[:, 0] ** 2) + stiffness).tocsc(), fit * moved[place]
             )
         return np.moveaxis(moved, (-2, -1), (index + 1, 0))
 
     fields = {n: _by_parts(partial(np.apply_along_axis, smoothed, index), _whole(data, n)) for n in data}
-    errors = {n: u.propagated(partial(tangent, fields[n].real)) for n, u in uncertainties_of(data).items()}
+    errors = {
+        n: u.propagated(partial(tangent, data[n].real, fields[n].real))
+        for n, u in uncertainties_of(data).items()
+    }
     return derived(data, fields, errors=errors)
 
 

@@ -42,6 +42,7 @@ _SHORT_UNITS = {
     "hr": "hour",
     "d": "day",
 }
+_FRACTIONS = ("milliseconds", "microseconds", "nanoseconds")
 _UNNAMED = re.compile(r"(phony_)?dim_\d+")
 
 
@@ -124,7 +125,7 @@ def _read_clock(variable: Variable, stored_type: str) -> None:
         variable.values = (values - values.min() if since else values) / np.timedelta64(1, "s")
     elif not variable.is_numeric:
         return
-    elif unit in _PER_SECOND and (since or stored_type.startswith("timedelta")):
+    elif unit in _PER_SECOND and (since or _is_duration(values, stored_type, word)):
         variable.values = (values - np.nanmin(values) if since and values.ndim else values) / _PER_SECOND[
             unit
         ]
@@ -137,3 +138,8 @@ def _read_clock(variable: Variable, stored_type: str) -> None:
     variable.note = (
         f"{variable.label} holds clock times, which were taken as seconds{' since the first' * bool(since)}."
     )
+
+
+def _is_duration(values: np.ndarray, stored_type: str, unit: str) -> bool:
+    """Older xarray marks one only by whole numbers of a unit that is spelt out."""
+    return stored_type.startswith("timedelta") or (values.dtype.kind in "iu" and unit in _FRACTIONS)

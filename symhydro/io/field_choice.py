@@ -82,11 +82,8 @@ def fitting_fields(contents: Contents, request: Request, taken: Collection[Varia
     best = [variable for variable in frames if fitness[variable] == max(fitness.values())]
     outer = [frames[v] for v in best if len(v.place) == min(len(other.place) for other in best)]
     _check_one_grid(outer)
-    stored = {
-        name: frames[v]
-        for v, name in contents.names().items()
-        if v in best and frames[v].shares_grid_with(outer[0])
-    }
+    unique = contents.names()
+    stored = {unique[v]: frames[v] for v in best if frames[v].shares_grid_with(outer[0])}
     capitalised = "t" in outer[0].grids and outer[0].grids["t"].label[:1].isupper()
     names = (
         {name: name for name in stored} if contents.header else field_names(stored, capitalised=capitalised)
@@ -105,7 +102,8 @@ def fitting_fields(contents: Contents, request: Request, taken: Collection[Varia
 def _offered(contents: Contents, taken: Collection[Variable]) -> list[Variable]:
     arrays = [v for v in contents if v.is_numeric and v not in taken]
     if contents.header:
-        return [v for v in arrays if len(v.dims) > 1]
+        order = {name: place for place, name in enumerate(contents.header.get("fields", ()))}
+        return sorted((v for v in arrays if len(v.dims) > 1), key=lambda v: order.get(v.label, len(order)))
     scales = {dim.scale for v in arrays for dim in v.dims}
     arrays = [
         v for v in arrays if v not in scales and not is_grid(v) and not is_mask(v.label, v.values.dtype)
