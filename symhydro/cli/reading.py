@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -86,8 +87,11 @@ class Reading:
 
 
 def _grid(text: str) -> str | tuple[float, float]:
-    is_file = "." in text and text.rsplit(".", 1)[1][:1].isalpha() and ":" not in text[2:]
-    return text if is_file or ((text[0].isalpha() or text[0] in "/_") and ":" not in text) else span(text)
+    """A name may start with a digit, or hold a colon. Where an end is a number, a span is meant."""
+    first = text.split(":")[0]
+    is_span = not first or not isinstance(_number_or_name(first), str) or re.fullmatch(r"[-+.,\d]+", first)
+    ends_in_number = ":" in text and not isinstance(_number_or_name(text.rsplit(":", 1)[1]), str)
+    return span(text) if is_span or ends_in_number else text
 
 
 def _number_or_name(text: str) -> float | str:

@@ -1,16 +1,17 @@
 """What a dataset holds beside its fields: their errors, known inputs, and the parameters of the run."""
 
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from symhydro.data.layout import spread
+from symhydro.data.layout import names_its_axes, spread
 from symhydro.data.uncertainty import Uncertainty
 from symhydro.data.values import held, in_memory, is_lazy
 from symhydro.support.arguments import check_real
 from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.language import either
 from symhydro.support.names import AXES, check_field_names, check_name
 
 
@@ -23,7 +24,7 @@ def read_errors(errors: Any, lengths: Mapping[str, Mapping[str, int]]) -> dict[s
     found = {}
     for name, given in (errors or {}).items():
         if name not in lengths:
-            raise unknown("field", name, lengths, "errors")
+            raise unknown("field", name, lengths, either("errors", "--error"))
         if not isinstance(given, Uncertainty):
             sigma = spread(f"the error of {name!r}", given, lengths[name])
             sigma = abs(sigma) if sigma.dtype.kind == "c" else sigma
@@ -42,26 +43,46 @@ def read_inputs(inputs: Any, points: Mapping[str, np.ndarray]) -> dict[str, np.n
     found = {}
     for name, given in _by_name(inputs, "inputs", '{"f": f_of_t}').items():
         what = f"the input {name!r}"
-        values = _evaluated(what, given, points) if callable(given) else given
+        if names_its_axes(given) and callable(given[1]):
+            values = _evaluated(what, given[1], points, [a for a in given[0] if a not in ", "])
+        else:
+            values = _evaluated(what, given, points) if callable(given) else given
         found[name] = in_memory(spread(what, values, {axis: len(grid) for axis, grid in points.items()}))
         if not np.isfinite(found[name]).all():
             raise InputError(f"{what} holds NaN or infinity. A known input needs a value at every point.")
     return found
 
 
-def _evaluated(what: str, function: Any, points: Mapping[str, np.ndarray]) -> np.ndarray:
-    try:
-        declared = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        declared = {}.values()
-    names = [p.name for p in declared if p.name in points or p.default is p.empty]
+def _evaluated(
+    what: str, function: Any, points: Mapping[str, np.ndarray], stated: Sequence[str] = ()
+) -> np.ndarray:
+    """``stated`` has the axes of its arguments in their order. Without it, their names tell."""
+    names = stated or _argument_names(function, points)
     if not names or not set(names) <= set(points):
         raise InputError(
             f"{what} is a function, so its arguments must be named after the axes ({listing(points)}).\n"
             "Write it like lambda t: np.cos(t), or give its values."
         )
+
+    def at(*place: Any) -> Any:
+        return function(*place) if stated else function(**dict(zip(names, place, strict=True)))
+
     grids = dict(zip(points, np.meshgrid(*points.values(), indexing="ij", sparse=True), strict=True))
-    return function(**{name: grids[name] for name in names})
+    arguments = [grids[name] for name in names]
+    try:
+        return at(*arguments)
+    except (TypeError, ValueError):  # With math.cos or an `if`, it takes one point at a time.
+        return np.array(np.frompyfunc(at, len(names), 1)(*arguments).tolist())
+
+
+def _argument_names(function: Any, axes: Collection[str]) -> list[str]:
+    """Empty if they cannot be given by name. The x of np.cos(x, /) is no axis."""
+    try:
+        declared = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    needed = [p for p in declared if p.name in axes or p.default is p.empty]
+    return [] if any(p.kind is p.POSITIONAL_ONLY for p in needed) else [p.name for p in needed]
 
 
 def read_parameters(parameters: Any) -> dict[str, float]:

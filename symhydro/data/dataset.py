@@ -24,7 +24,7 @@ from symhydro.data.grid import (
     read_periods,
     read_points,
 )
-from symhydro.data.layout import arranged, read_axes
+from symhydro.data.layout import arranged, labelled_axes, read_axes
 from symhydro.data.rounding import unrounded
 from symhydro.data.shots import Predicate, averaged, post_selected, read_shots
 from symhydro.data.uncertainty import Uncertainty
@@ -116,9 +116,13 @@ class Dataset:
                 if isinstance(values, Settled)
                 else without_round_off(numeric_array(values, f"the field {name!r}"))
             )
-            self._arrays[name], order = arranged(
-                name, array, lengths, None if axes is None else read_axes(axes)
-            )
+            labels = labelled_axes(values)
+            if labels and (
+                sorted(labels) != sorted(AXES[: max(len(labels), len(lengths))]) or 1 in array.shape
+            ):
+                labels = None  # They are not this dataset's axes, or one may be idle. The lengths decide.
+            stated = labels if axes is None else read_axes(axes)
+            self._arrays[name], order = arranged(name, array, lengths, stated)
             lengths = dict(zip(AXES, self._arrays[name].shape, strict=False))
             stored_lengths[name] = {axis: lengths[axis] for axis in order}
         grids = {axis: grids.get(axis, (np.arange(float(n)), None)) for axis, n in lengths.items()}
@@ -308,6 +312,8 @@ class Dataset:
         Returns:
             A dataset of those fields, with their errors and shots, and all inputs and parameters.
         """
+        if not all(isinstance(name, str) for name in (*names, *renamed.values())):
+            raise InputError('give each name on its own, as in select("u", "v") or select(rho="n").')
         chosen = {name: name for name in names if name not in (*self._inputs, *self._parameters)} | renamed
         for old in set(chosen.values()) - set(self.fields):
             raise unknown("field", old, self.fields)

@@ -72,9 +72,10 @@ def record_of(
         "errors": errors,
         "inputs": list(inputs),
     }
-    return Record(
-        coords, arrays, header | {"lengths": {axis: len(points) for axis, points in coords.items()}}
-    )
+    header["lengths"] = {axis: len(points) for axis, points in coords.items()}
+    # A period holds only in the units that the grid had.
+    header["spans"] = {axis: float(np.ptp(coords[axis])) for axis in facts["periodic"]}
+    return Record(coords, arrays, header)
 
 
 def _parts_of(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from symhydro.data.values import numeric_array
 from symhydro.support.arguments import is_real, native
 from symhydro.support.errors import InputError, unknown
+from symhydro.support.language import either
 
 Interval = tuple[float | None, float | None]
 Periodic = bool | Sequence[str] | Mapping[str, float]
@@ -88,9 +90,16 @@ def read_points(name: str, values: ArrayLike) -> tuple[np.ndarray, np.ndarray | 
 
 def read_periods(periodic: Periodic, points: Mapping[str, np.ndarray]) -> dict[str, float]:
     space = list(points)[1:]
-    names = (space if periodic else []) if isinstance(periodic, bool | np.bool_) else list(periodic)
+    if isinstance(periodic, bool | np.bool_):
+        periodic = space if periodic else []
+    if not np.iterable(periodic) or (
+        isinstance(periodic, Mapping) and any(map(_is_no_number, periodic.values()))
+    ):
+        raise InputError(
+            f'periodic is {periodic!r}. Give True, the axes as in ["x"], or the periods as in {{"x": 6.28}}.'
+        )
     periods = {}
-    for name in names:
+    for name in periodic:
         if name not in space:
             raise unknown("space axis", name, space, "periodic")
         axis, span = Axis(name, points[name]), float(np.ptp(points[name]))
@@ -109,17 +118,27 @@ def read_periods(periodic: Periodic, points: Mapping[str, np.ndarray]) -> dict[s
     return periods
 
 
+def _is_no_number(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return True
+    return isinstance(value, bool)
+
+
 def read_offsets(
     staggered: Staggered,
     fields: Sequence[str],
     space: list[str],
 ) -> dict[str, dict[str, float]]:
+    if not np.iterable(staggered):
+        raise InputError(f'staggered is {staggered!r}. Name the fields that live on bonds, as in ["v"].')
     if not isinstance(staggered, Mapping):
         staggered = dict.fromkeys([staggered] if isinstance(staggered, str) else staggered, 0.5)
     offsets = {}
     for name, value in staggered.items():
         if name not in fields:
-            raise unknown("field", name, fields, "staggered")
+            raise unknown("field", name, fields, either("staggered", "--stagger"))
         offsets[name] = dict(value) if isinstance(value, Mapping) else {"x": value}
         for axis, offset in offsets[name].items():
             if axis not in space:
@@ -130,7 +149,8 @@ def read_offsets(
 
 
 def cut(axis: Axis, interval: Interval) -> slice:
-    if not isinstance(interval, tuple | list) or len(interval) != 2:
+    is_pair = isinstance(interval, tuple | list) and len(interval) == 2
+    if not is_pair or any(isinstance(end, str) or _is_no_number(end) for end in interval if end is not None):
         raise InputError(f"the window of {axis.name} is {interval!r}. Give a pair: {axis.name}=(low, high).")
     low, high = (
         -np.inf if interval[0] is None else interval[0],

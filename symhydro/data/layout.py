@@ -19,11 +19,19 @@ def read_axes(axes: str | Sequence[str]) -> tuple[str, ...]:
         words = axes.replace(SHOT + "s", SHOT).replace(",", " ").split()
         names = tuple(name for word in words for name in ([word] if word == SHOT else word))
     else:
-        names = tuple(axes)
+        names = tuple(map(str, axes)) if np.iterable(axes) else ()
     plain = [name for name in names if name != SHOT]
     if len(plain) < 2 or sorted(plain) != sorted(AXES[: len(plain)]) or len(names) > len(plain) + 1:
         raise InputError(f"axes {axes!r} must name t and each space axis once, in stored order, as in x,t.")
     return names
+
+
+def labelled_axes(values: Any) -> tuple[str, ...] | None:
+    """The order of an xarray array's axes, if its dimensions are all named after them."""
+    if not type(values).__module__.startswith("xarray."):
+        return None
+    names = tuple("t" if dim == "time" else dim for dim in values.dims)
+    return names if names and set(names) <= set(AXES) else None
 
 
 def fitting_orders(shape: tuple[int, ...], lengths: Mapping[str, int]) -> list[tuple[str, ...]]:
@@ -87,12 +95,19 @@ def placements(
     return list(found.values())
 
 
+def names_its_axes(values: Any) -> bool:
+    """Whether it is a pair such as ("t", values)."""
+    return isinstance(values, tuple) and len(values) == 2 and isinstance(values[0], str)
+
+
 def spread(what: str, values: Any, lengths: Mapping[str, int]) -> np.ndarray:
     """With axes (t, x[, y, z]), and length 1 along those that the values do not depend on.
 
     ``lengths`` is in the order that the fields came in. A pair such as ("t", values) names its own axes.
     """
-    named = isinstance(values, tuple) and len(values) == 2 and isinstance(values[0], str)
+    if (labels := labelled_axes(values)) and set(labels) <= set(lengths):
+        values = "".join(labels), values
+    named = names_its_axes(values)
     array = numeric_array(values[1] if named else values, what)
     if named:
         orders = [tuple(values[0].replace(",", "").replace(" ", ""))]

@@ -11,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 from symhydro.data.dataset import Dataset, axes_of, derived, input_axes, uncertainties_of
 from symhydro.data.grid import Axis, read_points
 from symhydro.data.shots import Predicate, averaged, post_selected
-from symhydro.support.arguments import check_positive, is_whole
+from symhydro.support.arguments import check_positive, check_whole, is_whole
 from symhydro.support.errors import InputError, unknown
 
 # It acts along the first axis of an array.
@@ -129,7 +129,8 @@ def interpolate(data: Dataset, **grids: Any) -> Dataset:
         index, axis = _axis(data, name)
         span = axis.period or np.ptp(axis.points)
         if is_whole(wanted):
-            points = axis.points[0] + np.linspace(0, span, max(wanted, 2), endpoint=axis.period is None)
+            check_whole(f"the number of points in {name}", wanted, 2)
+            points = axis.points[0] + np.linspace(0, span, wanted, endpoint=axis.period is None)
         else:
             points = read_points(name, wanted)[0]
         if (
@@ -212,6 +213,8 @@ def velocity_from_continuity(
         raise InputError("continuity gives the velocity in one space dimension, from at least 3 snapshots.")
     data = on_sites(data)
     rho, errors = _whole(data, density), dict(uncertainties_of(data))
+    if np.iscomplexobj(rho):
+        raise InputError(f"{density} is complex, and a density is real. Give its squared modulus as a field.")
     dense, current = (
         np.where(rho > floor * rho.max(), rho, np.nan),
         _current(rho, axes_of(data), mean_current),
@@ -251,6 +254,8 @@ def _current(rho: np.ndarray, axes: Sequence[Axis], mean_current: float) -> np.n
 def _axis(data: Dataset, name: str) -> tuple[int, Axis]:
     if name not in data.coords:
         raise unknown("axis", name, data.coords)
+    if len(data.coords[name]) < 2:
+        raise InputError(f"the data has one point in {name}, and this step needs several. Widen the window.")
     index = list(data.coords).index(name)
     return index, axes_of(data)[index]
 

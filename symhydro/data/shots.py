@@ -1,5 +1,6 @@
 """Raw shots: how they are given, which are kept, and their mean with its uncertainty."""
 
+import inspect
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -30,10 +31,12 @@ def read_shots(name: str, given: Any, times: int, sites: tuple[int, ...] | None)
     filled = [array for array in arrays if array.size]
     if not filled:
         raise InputError(f"{name!r} has no shots at any time.")
-    for place in (0, -1):
+    # A bitstring is one shot, even where the grid is as long as the shots are many.
+    for place in (0,) if any(map(holds_bitstrings, given)) else (0, -1):
         shapes = {np.moveaxis(array, place, 0).shape[1:] for array in filled}
         if len(shapes) == 1 and (shape := shapes.pop()) and shape[: len(sites or ())] == (sites or ()):
-            return [np.moveaxis(a, place, 0) if a.size else np.empty((0, *shape)) for a in arrays]
+            # Copies, since the errors are worked out later, when the caller's arrays may have changed.
+            return [np.moveaxis(a, place, 0).copy() if a.size else np.empty((0, *shape)) for a in arrays]
     grid = f", and the grid has {' × '.join(map(str, sites))} points" if sites else ""
     raise InputError(
         f"the shots of {name!r} have the shapes {listing(dict.fromkeys(a.shape for a in filled), 4)}{grid}.\n"
@@ -41,16 +44,25 @@ def read_shots(name: str, given: Any, times: int, sites: tuple[int, ...] | None)
     )
 
 
+def holds_bitstrings(entry: Any) -> bool:
+    """Whether it is counts of outcomes, or a list of one string for each shot."""
+    if isinstance(entry, Mapping) or _is_counted_series(entry):
+        return True
+    is_list = isinstance(entry, list | tuple) or getattr(entry, "ndim", 0) == 1
+    return is_list and isinstance(next(iter(entry), None), str | bytes)
+
+
+def _is_counted_series(entry: Any) -> bool:
+    """As pandas' value_counts gives them."""
+    is_series = type(entry).__name__ == "Series" and entry.dtype.kind in "iuf"
+    return is_series and isinstance(next(iter(entry.index), None), str)
+
+
 def snapshot_shots(what: str, entry: Any) -> np.ndarray:
-    if isinstance(entry, Mapping):
-        return from_counts(what, list(entry), list(entry.values()))
-    if (
-        isinstance(entry, list | tuple | np.ndarray)
-        and np.ndim(entry[:1]) == 1
-        and len(entry)
-        and isinstance(entry[0], str)
-    ):
-        return from_counts(what, entry, [1] * len(entry))
+    if isinstance(entry, Mapping) or _is_counted_series(entry):
+        return from_counts(what, list(entry.keys()), [count for _, count in entry.items()])
+    if holds_bitstrings(entry):
+        return from_counts(what, list(entry), [1] * len(entry))
     array = np.asarray(numeric_array(entry, what))
     if np.isinf(array).any():
         raise InputError(f"{what} holds infinity. Mark bad values as NaN.")
@@ -63,8 +75,10 @@ def from_counts(
     """Each outcome is a string with a digit for each site, first site first, or a tuple of numbers."""
     rows = []
     for outcome, count in zip(outcomes, counts, strict=True):
+        outcome = outcome.decode(errors="replace") if isinstance(outcome, bytes) else outcome
+        is_numbers = isinstance(outcome, tuple) and np.array(outcome).dtype.kind in "biufc"
         digits = re.sub(r"[\s_|<>⟩]", "", outcome) if isinstance(outcome, str) else None
-        if not (isinstance(outcome, tuple) or re.fullmatch("[0-9]+", digits or "")):
+        if not (is_numbers or re.fullmatch("[0-9]+", digits or "")):
             raise InputError(
                 f'{what} has the outcome {outcome!r}. Write a digit for each site, as in "0110".'
             )
@@ -90,6 +104,14 @@ def post_selected(shots: Mapping[str, Shots], keep: Predicate, t: np.ndarray) ->
         raise InputError(
             f"post-selection needs a function of a shot, such as lambda n: n.sum() == 8, not {keep!r}."
         )
+    try:
+        inspect.signature(keep).bind(*shots)
+    except TypeError:
+        raise InputError(
+            f"the predicate gets one shot of each field. Write it as lambda {', '.join(shots)}: ..."
+        ) from None
+    except ValueError:  # A built-in need not tell its arguments.
+        pass
     verdicts = []
     for time, arrays in zip(t, zip(*shots.values(), strict=True), strict=True):
         if len(set(map(len, arrays))) > 1:

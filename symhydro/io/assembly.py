@@ -1,6 +1,6 @@
 """From a reader's arrays to a `Dataset`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,13 @@ import numpy as np
 
 from symhydro.data.dataset import Dataset, Origin, read_from
 from symhydro.data.dataset_file import array_names, restored
-from symhydro.data.grid import Periodic, Staggered
+from symhydro.data.grid import Periodic, Staggered, read_offsets
 from symhydro.data.layout import SHOT
 from symhydro.data.shots import averaged
+from symhydro.data.uncertainty import Uncertainty
 from symhydro.io.contents import Contents, Dimension, Variable
 from symhydro.io.guessing import Frame
-from symhydro.io.labels import is_error_label, matching, numbers_runs, plain_name
+from symhydro.io.labels import axis_rank, is_error_label, matching, numbers_runs, plain_name
 from symhydro.io.request import Request
 from symhydro.io.roles import Roles
 from symhydro.support.errors import InputError, listing, unknown
@@ -33,7 +34,7 @@ def assemble(
     check_format(header.get("format", 1), DATASET_FORMAT)
     roles = Roles(contents, request)
     check_field_names(list(roles.frames), f"Give it another name, as with {fields_option({'NEW': 'OLD'})}.")
-    frame = roles.frame
+    frame, shifted = _sites_and_offsets(roles.frames, staggered)
     axes, points = AXES[: len(frame.lengths)], dict(frame.points)
     fields, errors = {}, dict(roles.errors)
     for name, own in roles.frames.items():
@@ -42,7 +43,7 @@ def assemble(
             fields[name], errors[name] = averaged(shots)
         else:
             fields[name] = own.arranged()
-            if name not in errors and (saved := _saved_errors(own, contents)) is not None:
+            if name not in errors and (saved := _saved_errors(own, contents, roles.notes)) is not None:
                 errors[name] = saved
     if not request.shots and len(points["t"]) > 2 * len(np.unique(points["t"])):
         raise InputError(
@@ -51,12 +52,12 @@ def assemble(
         )
 
     stored = {name: own.variable.label for name, own in roles.frames.items()}
-    offsets = {
-        new: header["staggered"][old] for new, old in stored.items() if old in header.get("staggered", ())
-    }
+    saved_offsets = header.get("staggered", {})
+    offsets = shifted | {new: saved_offsets[old] for new, old in stored.items() if old in saved_offsets}
+    staggered = _with_shifted(staggered, shifted, axes[1:], roles.notes)
     # An xarray object may have been cut since it left us. A part of a ring is no ring.
     rings = [a for a in header.get("periodic", ()) if frame.lengths.get(a) == header["lengths"][a]]
-    periods = {axis: header["periodic"][axis] for axis in rings if axis not in request.grid}
+    periods = {axis: _saved_period(header, axis, points) for axis in rings if axis not in request.grid}
     units = {axis: grid.unit for axis, grid in frame.grids.items() if grid.unit and not request.is_span(axis)}
     grids: dict[str, Any] = points
     data = Dataset(
@@ -80,6 +81,50 @@ def assemble(
     return read_from(data, Origin(path, roles.unused)), notes
 
 
+def _sites_and_offsets(frames: Mapping[str, Frame], staggered: Staggered) -> tuple[Frame, dict[str, Any]]:
+    """A field that lies on the sites, and the offsets of those whose own grids are its bonds."""
+
+    def on_bonds(name: str) -> tuple[bool, int]:
+        unnamed = sum(not axis_rank(grid.label) for grid in frames[name].grids.values())
+        return name in _names_in(staggered), unnamed
+
+    sites = frames[min(frames, key=on_bonds)]
+    offsets = {name: own.offsets_from(sites) for name, own in frames.items()}
+    if None in offsets.values():
+        raise InputError(
+            f"the fields {listing(frames)} lie on different bonds.\n"
+            f"Choose among them, as with {fields_option({'u': sites.variable.path})}."
+        )
+    return sites, {name: own for name, own in offsets.items() if own}
+
+
+def _names_in(staggered: Staggered) -> list[str]:
+    return list(staggered) if np.iterable(staggered) and not isinstance(staggered, str) else [str(staggered)]
+
+
+def _with_shifted(
+    staggered: Staggered, shifted: Mapping[str, dict[str, float]], space: Sequence[str], notes: list[str]
+) -> Staggered:
+    """The caller's offsets come first. A field that the caller does not name has that of its own grid."""
+    if not shifted:
+        return staggered
+    given = read_offsets(staggered, _names_in(staggered), list(space))
+    for name, own in shifted.items():
+        if name not in given:
+            notes.append(
+                f"the grid of {name} lies half a site from the others, so it was taken as staggered."
+            )
+        elif given[name] != own:
+            notes.append(f"the grid of {name} has the offset {own}, and it was given {given[name]}.")
+    return {**shifted, **given}
+
+
+def _saved_period(header: Mapping[str, Any], axis: str, points: Mapping[str, np.ndarray]) -> float:
+    """In the grid's present units, which may have been changed in an xarray object."""
+    period, span = header["periodic"][axis], header.get("spans", {}).get(axis)
+    return period * float(np.ptp(points[axis]) / span) if span and axis in points else period
+
+
 def _shots_by_time(frame: Frame) -> tuple[np.ndarray, list[np.ndarray]]:
     """Snapshots at one time are shots of it too. A shot that is NaN throughout is only padding."""
     values, times = np.asarray(frame.arranged()), np.ravel(frame.points["t"])
@@ -97,7 +142,7 @@ def _shots_by_time(frame: Frame) -> tuple[np.ndarray, list[np.ndarray]]:
     return distinct, shots
 
 
-def _saved_errors(frame: Frame, contents: Contents) -> Any:
+def _saved_errors(frame: Frame, contents: Contents, notes: list[str]) -> Any:
     parts = contents.header.get("errors", {}).get(frame.variable.label)
     arrays = {v.label: (tuple(dim.label for dim in v.dims), v.values) for v in contents}
     if parts is None or parts["errors"] not in arrays:
@@ -105,7 +150,31 @@ def _saved_errors(frame: Frame, contents: Contents) -> Any:
     if not set(array_names(parts)) <= set(arrays):  # Some were dropped from an xarray object.
         parts = {"errors": parts["errors"]}
     order = sorted(range(len(frame.axes)), key=lambda index: AXES.index(frame.axes[index]))
-    return restored(parts, arrays, {frame.dims[index].label: frame.values.shape[index] for index in order})
+    sizes = {frame.dims[index].label: frame.values.shape[index] for index in order}
+    whole, bars = restored(parts, arrays, sizes), restored({"errors": parts["errors"]}, arrays, sizes)
+    if whole.independent or _still_agree(whole, bars, frame):
+        return whole
+    notes.append(
+        f"{frame.variable.path!r} or its errors were changed after saving, so its shots and its covariance "
+        f"were left out. Its errors are {parts['errors']!r}."
+    )
+    return bars
+
+
+def _still_agree(whole: Uncertainty, bars: Uncertainty, frame: Frame) -> bool:
+    """Whether the saved shots and maps give the error bars and the field that stand beside them."""
+
+    def close(first: Any, second: Any) -> bool:
+        known = np.isfinite(first) & np.isfinite(second)
+        gap, size = np.where(known, first - second, 0), np.where(known, second, 0)
+        return bool(np.abs(gap).max() <= 1e-5 * np.abs(size).max())
+
+    # Where a shot lacks a value the sum is NaN, and tells nothing.
+    means = [
+        shots.sum(axis=0, dtype=complex) * (1 / len(shots) if len(shots) else np.nan) for shots in whole.shots
+    ]
+    same_field = not means or close(np.array(means), np.asarray(frame.arranged()))
+    return same_field and close(np.asarray(whole.errors), np.asarray(bars.errors))
 
 
 def _left_out(roles: Roles) -> Iterator[str]:

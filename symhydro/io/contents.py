@@ -11,6 +11,7 @@ from symhydro.io.labels import matching
 from symhydro.support.errors import InputError, unknown
 
 BARE_NAME = "u"
+_MOST_REASONS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Variable:
         dims: One for each axis, or none if the source has no labels.
         axis: The coordinate that the source declares it to be.
         note: What the user must be told if it is used.
+        epoch: For dates, the second from which its values count. It lines up the files of a series.
     """
 
     place: tuple[str, ...]
@@ -44,6 +46,7 @@ class Variable:
     axis: str = ""
     unit: str = ""
     note: str = ""
+    epoch: float | None = None
 
     @property
     def label(self) -> str:
@@ -89,13 +92,19 @@ class Contents:
         self.variables.append(variable)
         return variable
 
+    def why_unread(self) -> str:
+        """Lines to end a refusal with, as what it misses may be among the items that could not be read."""
+        first = list(self.unread.items())[:_MOST_REASONS]
+        return "".join(f"\n{name!r} was not read: {reason}." for name, reason in first)
+
     def names(self) -> dict[Variable, str]:
         """Its own name, after as many of its groups as it takes to tell it from the others."""
         endings = Counter(v.place[-n:] for v in self for n in range(1, len(v.place) + 1))
-        return {
-            v: "_".join(next((e for n in range(1, len(v.place)) if endings[e := v.place[-n:]] == 1), v.place))
-            for v in self
-        }
+
+        def shortest(place: tuple[str, ...]) -> tuple[str, ...]:
+            return next((place[-n:] for n in range(1, len(place)) if endings[place[-n:]] == 1), place)
+
+        return {variable: "_".join(shortest(variable.place)) for variable in self}
 
     def get(self, wanted: str) -> Variable | None:
         """By its name, or by its path with / or . between the groups."""

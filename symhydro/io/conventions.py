@@ -9,6 +9,7 @@ import numpy as np
 from symhydro.data.dataset_file import PARTS
 from symhydro.data.values import is_dask
 from symhydro.io.contents import Contents, Dimension, Variable, plain_attributes
+from symhydro.support.names import AXES
 
 # What NetCDF puts where nothing was written. It masks no bytes.
 _DEFAULT_FILLS = {
@@ -43,6 +44,7 @@ _SHORT_UNITS = {
     "d": "day",
 }
 _FRACTIONS = ("milliseconds", "microseconds", "nanoseconds")
+_SECOND = np.timedelta64(1, "s")
 _UNNAMED = re.compile(r"(phony_)?dim_\d+")
 
 
@@ -66,9 +68,9 @@ def described(
         variable.dims = tuple(dim for dim in dims if dim.label != PARTS)
     if values.ndim <= 1:
         axis = str(plain.get("axis", "")).lower()
-        variable.axis = (
-            "t" if plain.get("standard_name") == "time" else axis if axis in ("t", "x", "y", "z") else ""
-        )
+        if plain.get("standard_name") == "time":
+            axis = "t"
+        variable.axis = axis if axis in AXES else ""
         _read_clock(variable, str(plain.get("dtype", "")))
     return variable
 
@@ -99,15 +101,14 @@ def _unpacked(values: Any, attributes: Mapping[str, Any], default_fill: bool) ->
         flaws = [values == (values.dtype.type(m) if values.dtype.kind == "f" else m) for m in marks if m == m]
     if attributes.get("_Unsigned") in ("true", b"true") and values.dtype.kind == "i":
         unsigned = np.dtype(f"u{values.dtype.itemsize}")
-        values, (low, high) = (
-            values.astype(unsigned),
-            (n and np.asarray(n).astype(unsigned) for n in (low, high)),
-        )
+        values = values.astype(unsigned)
+        low, high = (limit and np.asarray(limit).astype(unsigned) for limit in (low, high))
     flaws += [values < low] if low is not None else []
     flaws += [values > high] if high is not None else []
-    if scale := numbers("scale_factor"):
+    # Packing is by one number. A list of this name is something else, such as a cosmologist's a(t).
+    if len(scale := numbers("scale_factor")) == 1:
         values = values * np.float64(scale[0])
-    if offset := numbers("add_offset"):
+    if len(offset := numbers("add_offset")) == 1:
         values = values + np.float64(offset[0])
     for flaw in flaws:
         if is_dask(flaw) or flaw.any():
@@ -115,20 +116,33 @@ def _unpacked(values: Any, attributes: Mapping[str, Any], default_fill: bool) ->
     return values
 
 
+def _seconds_at(date: str) -> float:
+    """Since 1970. A date that cannot be read is taken to be the same in every file."""
+    import pandas as pd
+
+    try:
+        return float(pd.Timestamp(date.upper()).timestamp())
+    except ValueError:
+        return 0.0
+
+
 def _read_clock(variable: Variable, stored_type: str) -> None:
     """Dates and durations become seconds, however they are encoded. Plain numbers keep their unit."""
-    word, since, _ = variable.unit.lower().partition(" since ")
+    word, since, date = variable.unit.lower().partition(" since ")
     unit = _SHORT_UNITS.get(word.strip(), word.strip().removesuffix("s"))
     values = variable.values
     if values.dtype.kind in "mM":
         since = values.dtype.kind == "M"
-        variable.values = (values - values.min() if since else values) / np.timedelta64(1, "s")
+        if np.datetime_data(values.dtype)[0] in "YM":  # NumPy divides no months by seconds.
+            values = values.astype(f"{values.dtype.kind}8[s]")
+        variable.epoch = float((values.min() - np.datetime64(0, "s")) / _SECOND) if since else None
+        variable.values = (values - values.min() if since else values) / _SECOND
     elif not variable.is_numeric:
         return
     elif unit in _PER_SECOND and (since or _is_duration(values, stored_type, word)):
-        variable.values = (values - np.nanmin(values) if since and values.ndim else values) / _PER_SECOND[
-            unit
-        ]
+        first = np.nanmin(values) if since and values.ndim else 0
+        variable.values = (values - first) / _PER_SECOND[unit]
+        variable.epoch = (first / _PER_SECOND[unit] + _seconds_at(date)) if since else None
     else:
         if since or (word.strip().removesuffix("s") in _PER_SECOND and unit != "second"):
             variable.axis = variable.axis or "t" * bool(since)

@@ -8,7 +8,7 @@ import numpy as np
 from symhydro.data.layout import SHOT
 from symhydro.io.contents import Contents, Dimension, Variable
 from symhydro.io.guessing import Frame, Misfit, frame_of, is_grid
-from symhydro.io.labels import axis_rank, error_partner, field_names, is_mask, plain_name
+from symhydro.io.labels import axis_rank, error_partner, field_names, is_mask, is_stray_error, plain_name
 from symhydro.io.request import Request
 from symhydro.io.series import as_shots
 from symhydro.support.errors import InputError, listing
@@ -109,7 +109,9 @@ def _offered(contents: Contents, taken: Collection[Variable]) -> list[Variable]:
         v for v in arrays if v not in scales and not is_grid(v) and not is_mask(v.label, v.values.dtype)
     ]
     arrays = [v for v in arrays if v.extent > 1 or sum(bool(axis_rank(dim.label)) for dim in v.dims) > 1]
-    return [v for v in arrays if measured_by(v, arrays) is None]
+    arrays = [v for v in arrays if measured_by(v, arrays) is None]
+    labels = [v.label for v in arrays]
+    return [v for v in arrays if not is_stray_error(v.label, labels)] or arrays
 
 
 def measured_by(variable: Variable, fields: Collection[Variable]) -> Variable | None:
@@ -129,7 +131,7 @@ def what_else(variable: Variable) -> str:
 
 
 def _nothing_fits(contents: Contents, refusals: Mapping[Variable, InputError]) -> InputError:
-    unread = "".join(f"\n{name!r} was not read: {reason}." for name, reason in contents.unread.items())
+    unread = contents.why_unread()
     for series in (v for v in contents if isinstance(v.values, list)):
         return InputError(f"no array is a field. As for {series.path!r}, {what_else(series)}.{unread}")
     if refusals:

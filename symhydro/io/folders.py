@@ -10,11 +10,11 @@ import numpy as np
 from symhydro.io.contents import BARE_NAME, Contents, Dimension, Variable
 from symhydro.io.formats.images import IMAGE_ENDINGS
 from symhydro.io.guessing import is_grid
-from symhydro.io.labels import axis_rank, find_axes, matching
+from symhydro.io.labels import axis_rank, find_axes, is_doubtful, matching
 from symhydro.io.long_tables import gridded
 from symhydro.io.request import Request
 from symhydro.io.sheet import Sheet
-from symhydro.io.tables import coordinate_columns, labelled_columns, numbers
+from symhydro.io.tables import coordinate_columns, is_words, labelled_columns, numbers
 from symhydro.support.errors import InputError, listing, within
 from symhydro.support.language import span_option
 from symhydro.support.memory import check_fits
@@ -23,7 +23,7 @@ Reader = Callable[[Path], Sheet | Contents]
 
 _NUMBER = r"[0-9]+(?:[.p][0-9]+)?(?:e[-+]?[0-9]+)?"
 _TIME_IN_NAME = re.compile(rf"(?<![a-z])t(?:ime)?[=_]?(-?{_NUMBER})")
-_TIME_IN_TEXT = re.compile(r"\bt(?:ime)?\s*[=:]\s*(-?[0-9.]+(?:[ed][-+]?[0-9]+)?)", re.IGNORECASE)
+_TIME_IN_TEXT = re.compile(r"\b(t(?:ime)?)\s*[=:]\s*(-?\.?[0-9][0-9.]*(?:[ed][-+]?[0-9]+)?)", re.IGNORECASE)
 _ENDINGS = (
     ".csv",
     ".tsv",
@@ -44,13 +44,12 @@ _ENDINGS = (
 
 def read_folder(folder: Path, request: Request, read: Reader) -> Contents:
     entries = sorted(path for path in folder.iterdir() if path.name[0] not in ".~")
-    files = [
-        p
-        for p in entries
-        if p.is_file() and (p.suffix.lower() in (*_ENDINGS, *IMAGE_ENDINGS) or p.suffix[1:].isdigit())
-    ]
+    files = [path for path in entries if path.is_file() and _has_known_ending(path)]
     stems = {path: (path.name if path.suffix[1:].isdigit() else path.stem).lower() for path in files}
     numbered = {path: stem for path, stem in stems.items() if re.search("[0-9]", stem)}
+    # One numbered file beside a field and its times, such as u0, is an array and no series.
+    if len(numbered) == 1 and "t" in find_axes(stems.values()) and len(stems) > 3:
+        numbered = {}
     if len(kinds := {re.sub(f"-?{_NUMBER}", "#", stem) for stem in numbered.values()}) > 1 or not files:
         raise InputError(
             f"it should hold one numbered file for each snapshot, such as u_t=0.5.csv, and its patterns are: "
@@ -59,21 +58,20 @@ def read_folder(folder: Path, request: Request, read: Reader) -> Contents:
     beside = Contents()
     for path in (path for path in entries if path not in numbered):
         # Beside a series, a file is a grid or what the caller names.
-        wanted = (
-            not numbered
-            or axis_rank(path.stem)
-            or path.stem in (*request.named, *request.named_grids.values())
-        )
-        if path not in files or not wanted:
-            (beside.unread if path in files and path.suffix not in ("", ".txt") else beside.idle)[
-                path.name
-            ] = "it is not one of the series"
+        is_named = path.stem in (*request.named, *request.named_grids.values())
+        if path not in files or (numbered and not axis_rank(path.stem) and not is_named):
+            may_be_data = path in files and path.suffix not in ("", ".txt")
+            (beside.unread if may_be_data else beside.idle)[path.name] = "it is not one of the series"
             continue
         try:
             beside.add(Variable((path.stem,), lone_array(read(path), path.stem)))
         except InputError as error:
             beside.unread[path.name] = error.wording.splitlines()[0].rstrip(".")
     return _series(numbered, beside, request, read) if numbered else beside
+
+
+def _has_known_ending(path: Path) -> bool:
+    return path.suffix.lower() in (*_ENDINGS, *IMAGE_ENDINGS) or path.suffix[1:].isdigit()
 
 
 def lone_array(read: Sheet | Contents, name: str) -> np.ndarray:
@@ -93,10 +91,14 @@ def lone_array(read: Sheet | Contents, name: str) -> np.ndarray:
 def _series(stems: dict[Path, str], beside: Contents, request: Request, read: Reader) -> Contents:
     """A snapshot's time is in its data, in a line above its table, in a file of times, or in its name."""
     snapshots: dict[float, tuple[Path, Contents]] = {}
-    from_names = False
+    from_names, dated = False, False
+    # T may be a temperature, or the last time of the run. A time in the names is surer.
+    trust_capital = not all(map(_TIME_IN_NAME.search, stems.values()))
     for path, named in zip(stems, _numbers_in_names(list(stems.values())), strict=True):
         try:
-            time, snapshot = _snapshot(read(path), request)
+            own = read(path)
+            dated |= isinstance(own, Contents) and any(v.epoch is not None for v in own)
+            time, snapshot = _snapshot(own, request, trust_capital)
         except InputError as error:
             raise within(path.name, error) from None
         from_names |= time is None
@@ -121,6 +123,9 @@ def _series(stems: dict[Path, str], beside: Contents, request: Request, read: Re
     clock = None
     if not (from_names and "t" in find_axes(variable.label for variable in beside)):
         clock = contents.add(Variable((request.named_grids.get("t", "<times>"),), np.array(times), axis="t"))
+        if dated and not from_names:
+            clock.values, clock.unit = clock.values - times[0], "s"
+            clock.note = "its files hold dates, which were taken as seconds since the first."
         if from_names and not (_TIME_IN_NAME.search(stems[first_path]) and any(time % 1 for time in times)):
             clock.note = (
                 f"the numbers in the file names were taken as times. For others, give {span_option('t')}."
@@ -135,20 +140,16 @@ def _stacked(snapshots: Sequence[tuple[Path, Contents]], time: Dimension, reques
     first_path, first = snapshots[0]
     by_place = [{variable.place: variable for variable in snapshot} for _, snapshot in snapshots]
     scales = {dim.scale for variable in first for dim in variable.dims}
-    grids = [
-        v
-        for v in first
-        if v.is_numeric
-        and v.extent
-        and (v in scales or is_grid(v) or v.label in request.named_grids.values())
-    ]
+    lists = [v for v in first if v.is_numeric and v.extent]
+    grids = [v for v in lists if v in scales or is_grid(v) or v.label in request.named_grids.values()]
+    # Their number may differ from one snapshot to the next.
+    shots = [first.get(name) for name in request.shot_names]
+    fixed = [v for v in first if v.is_numeric and v not in shots]
     flat = all(v.extent <= 1 for v in first if v.is_numeric)
     moving = False
     for (path, _), own in zip(snapshots, by_place, strict=True):
         same = own.keys() == by_place[0].keys()
-        alike = same and all(
-            np.shape(v.values) == np.shape(own[v.place].values) for v in first if v.is_numeric
-        )
+        alike = same and all(np.shape(v.values) == np.shape(own[v.place].values) for v in fixed)
         if not (alike and all(np.allclose(v.values, own[v.place].values, 1e-9, 0) for v in grids)):
             if not (same and flat and grids):
                 raise InputError(
@@ -158,11 +159,11 @@ def _stacked(snapshots: Sequence[tuple[Path, Contents]], time: Dimension, reques
     variables = []
     for variable in first:
         values = [own[variable.place].values for own in by_place]
-        if (
-            not variable.is_numeric
-            or (variable in grids and not moving)
-            or (not variable.extent and len(np.unique(values)) == 1)
-        ):
+        constant = variable.is_numeric and not variable.extent and len(np.unique(values)) == 1
+        if variable in shots and (not variable.is_numeric or len(set(map(np.shape, values))) > 1):
+            entries = [own[0] if isinstance(own, list) and len(own) == 1 else own for own in values]
+            variables.append(Variable(variable.place, entries, (time,)))
+        elif not variable.is_numeric or (variable in grids and not moving) or constant:
             variables.append(variable)
         elif moving and variable.extent:
             variables.append(Variable(variable.place, [own.ravel() for own in values]))
@@ -182,32 +183,68 @@ def _stacked(snapshots: Sequence[tuple[Path, Contents]], time: Dimension, reques
 
 
 def _numbers_in_names(stems: list[str]) -> list[float]:
-    """The number after a t, or else the one that changes from file to file."""
+    """The number after a t, or else the one that changes. A dash is a sign in u_-2, and none in u-2."""
     texts = [match[1] for stem in stems if (match := _TIME_IN_NAME.search(stem))]
     if len(set(texts)) < len(stems):
-        places = zip(*(re.findall(_NUMBER, stem) for stem in stems), strict=False)
+        places = zip(*(re.findall(rf"(?:(?<![^_= ])-)?{_NUMBER}", stem) for stem in stems), strict=False)
         texts = list(max(places, key=lambda place: len(set(place)), default=["0"] * len(stems)))
     return [float(text.replace("p", ".")) for text in texts]
 
 
-def _snapshot(read: Sheet | Contents, request: Request) -> tuple[float | None, Contents]:
+def _snapshot(read: Sheet | Contents, request: Request, trust_capital: bool) -> tuple[float | None, Contents]:
     if isinstance(read, Sheet):
-        return _from_table(read, request)
+        return _from_table(read, request, trust_capital)
+    lists = {v.label: v for v in read if v.is_numeric and v.extent == 1}
+    label = find_axes(name for name in lists if not is_doubtful(name)).get("t")
+    lengths = {n for v in read if v.is_numeric and v.extent > 1 for n in v.values.shape}
+    if label and lists[label].values.size in lengths and len(np.unique(lists[label].values)) > 1:
+        raise _several_times(label)
     single = {v.label: v for v in read if v.is_numeric and v.values.size == 1}
     known = {key: value for key, value in read.attrs.items() if not isinstance(value, str)} | single
-    label = matching(request.named_grids.get("t") or find_axes(known).get("t", ""), known)
+    offered = [label for label in known if trust_capital or not is_doubtful(label)]
+    label = matching(request.named_grids.get("t") or find_axes(offered).get("t", ""), known)
     if label is None:
         return None, read
+    if is_doubtful(label) and "t" not in request.named_grids:
+        read.notes.append(f"{label!r} was taken as the time. If it is not, give {span_option('t')}.")
     if label not in single:
         return float(read.attrs.pop(label)), read
     read.variables.remove(single[label])
-    return float(single[label].values.real.item()), read
+    return float(single[label].values.real.item()) + (single[label].epoch or 0), read
 
 
-def _from_table(sheet: Sheet, request: Request) -> tuple[float | None, Contents]:
-    stated = _TIME_IN_TEXT.search(sheet.preamble)
-    time = float(stated[1].lower().replace("d", "e")) if stated else None
-    columns = {label: numbers(sheet, index) for label, index in labelled_columns(sheet).items()}
+def _several_times(label: str) -> InputError:
+    return InputError(
+        f"{label!r} holds several times, and each file of a series is one snapshot.\n"
+        "If the files are runs, name the files themselves. If they are parts of one run, join them first."
+    )
+
+
+def _time_in(text: str, trust_capital: bool) -> float | None:
+    found = _TIME_IN_TEXT.findall(text)
+    times = [number for word, number in found if word != "T"]
+    times += [number for word, number in found if word == "T" and trust_capital]
+    return float(times[0].rstrip(".").lower().replace("d", "e")) if times else None
+
+
+def _from_table(sheet: Sheet, request: Request, trust_capital: bool) -> tuple[float | None, Contents]:
+    time, contents = _from_columns(sheet, request, _time_in(sheet.preamble, trust_capital))
+    contents.notes += sheet.notes
+    contents.unread |= dict.fromkeys(_remarks(sheet, request), "it holds text")
+    return time, contents
+
+
+def _remarks(sheet: Sheet, request: Request) -> list[str]:
+    """The columns of words that nobody asked for."""
+    wordy = [label for label, i in labelled_columns(sheet).items() if i in sheet.flaws and is_words(sheet, i)]
+    return [label for label in wordy if label not in request.named and not axis_rank(label)]
+
+
+def _from_columns(sheet: Sheet, request: Request, time: float | None) -> tuple[float | None, Contents]:
+    remarks = _remarks(sheet, request)
+    columns = {
+        label: numbers(sheet, i) for label, i in labelled_columns(sheet).items() if label not in remarks
+    }
     grids = coordinate_columns(labelled_columns(sheet), request)
     if sheet.labels is None and not grids:
         matrix = np.squeeze(np.column_stack(list(columns.values())))
@@ -216,6 +253,15 @@ def _from_table(sheet: Sheet, request: Request) -> tuple[float | None, Contents]
         grids = {"x": "col1"}
         if len(columns) == 2:
             columns[BARE_NAME] = columns.pop("col2")
+    if "t" in grids and len(np.unique(columns[grids["t"]])) > 1:
+        if is_doubtful(grids["t"]) and "t" not in request.named_grids:
+            del grids["t"]  # A T that changes along the snapshot is a temperature.
+        elif "x" in grids and len(np.unique(columns[grids["x"]])) < len(columns[grids["x"]]):
+            raise _several_times(grids["t"])
+        else:
+            sheet.notes.append(
+                f"{grids['t']!r} changes within a file. Its first value was taken as the time."
+            )
     if "t" in grids:
         time = float(columns.pop(grids.pop("t"))[0])
     if "x" not in grids:

@@ -45,11 +45,29 @@ class Frame:
         return self.values.transpose([self.axes.index(a) for a in ("t", SHOT, *AXES[1:]) if a in self.axes])
 
     def shares_grid_with(self, other: "Frame") -> bool:
-        return (
-            self.lengths == other.lengths
-            and self.points.keys() == other.points.keys()
-            and all(np.allclose(p, other.points[a], 1e-7, 0, equal_nan=True) for a, p in self.points.items())
-        )
+        return self.offsets_from(other) is not None
+
+    def offsets_from(self, other: "Frame") -> dict[str, float] | None:
+        """By axis, half a site if it lies on the other's bonds. None if its grid is another altogether."""
+        if self.lengths != other.lengths or self.points.keys() != other.points.keys():
+            return None
+        offsets = {}
+        for axis, own in self.points.items():
+            sites = other.points[axis]
+            if _same_points(own, sites):
+                continue
+            if axis == "t" or len(sites) < 2:
+                return None
+            step = abs(float(sites[-1].real) - float(sites[0].real)) / (len(sites) - 1)
+            halves = [h for h in (0.5, -0.5) if np.allclose(own, sites + h * step, 0, 1e-3 * step)]
+            if not halves:
+                return None
+            offsets[axis] = halves[0]
+        return offsets
+
+
+def _same_points(first: np.ndarray, second: np.ndarray) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, 1e-7, 0, equal_nan=True)
 
 
 def frame_of(variable: Variable, contents: Contents, request: Request, *, shots: bool = False) -> Frame:
@@ -58,8 +76,15 @@ def frame_of(variable: Variable, contents: Contents, request: Request, *, shots:
         with suppress(Misfit):
             if not request.axes:
                 return _with_shots(variable, values, dims, contents, request, shots)
-        dims = tuple(Dimension(scale=dim.scale) if dim.custom else dim for dim in dims)
+        # The rows of one image may be the times, whatever spacing in y it states.
+        dims = tuple(_without_custom(dim, len(dims) == 2) for dim in dims)
     return _with_shots(variable, values, dims, contents, request, shots)
+
+
+def _without_custom(dim: Dimension, flat: bool) -> Dimension:
+    if not dim.custom:
+        return dim
+    return Dimension() if flat and dim.label == "y" else Dimension(scale=dim.scale)
 
 
 def _without_idle_axes(variable: Variable, *, keep_labelled: bool) -> tuple[Any, tuple[Dimension, ...]]:
@@ -217,7 +242,8 @@ class _Placing:
         room = len(self.dims) - len(self.places)
         known = {*self.places, *self.grids, *self.request.grid}
         for axis in AXES:
-            free = axis in known or (room > 0 and (axis == "t" or len(known - {"t"}) < len(self.dims) - 1))
+            lacks_space = len(known - {"t"}) < len(self.dims) - 1
+            free = axis in known or (room > 0 and (axis == "t" or lacks_space))
             if free and axis not in self.grids and (grid := self._nearest(axis)) is not None:
                 self.grids[axis] = grid
                 known.add(axis)
@@ -235,6 +261,8 @@ class _Placing:
         for other in self._others:
             if not (rank := _rank(other)) or rank[0] != axis or self._along(other) is not None:
                 continue
+            if any(other is dim.scale for dim in self.variable.dims):
+                continue  # It is the scale of an axis that was put to another use.
             if other.extent == 1 and any(dim.label for dim in other.dims) and all(d.label for d in self.dims):
                 continue  # Its labels put it along some other dimension.
             if other.extent > 1 and _mesh_axis(other) is None:
@@ -248,10 +276,8 @@ class _Placing:
                 unfit = _points_of(other).size not in self.values.shape
                 offers[other] = (-shared, len(other.place) - shared, unfit, rank[1])
         best = [other for other, score in offers.items() if score == min(offers.values())]
-        if (
-            any(not np.array_equal(best[0].values, other.values) for other in best[1:])
-            and axis not in self.request.grid
-        ):
+        rivals = any(not np.array_equal(best[0].values, other.values) for other in best[1:])
+        if rivals and axis not in self.request.grid:
             raise InputError(
                 f"the grid {axis} of {self.variable.path!r} may be {listing(other.path for other in best)}.\n"
                 f"Name it, as with {grid_option(**{axis: best[0].path})}."
@@ -290,13 +316,8 @@ class _Placing:
             if all(axis in order and order.index(axis) == index for axis, index in self.places.items())
         ]
         stated = None if self.contents.tabular else request.axes
-        if (
-            stated
-            and fitting
-            and stated not in fitting
-            and len(self.places) == len(shape)
-            and any(d.label for d in self.dims)
-        ):
+        fully_labelled = len(self.places) == len(shape) and any(dim.label for dim in self.dims)
+        if fully_labelled and fitting and stated and stated not in fitting:
             self.notes.append(
                 f"its labels give the axes as {listing(fitting[0])}, so {option('axes')} was ignored."
             )
@@ -325,7 +346,7 @@ class _Placing:
         )
 
     def _no_times(self) -> InputError:
-        hints = "".join(f"\nNote that {note}" for note in self.contents.notes)
+        hints = "".join(f"\nNote that {note}" for note in self.contents.notes) + self.contents.why_unread()
         in_file = either('grid={"t": "t.npy"}', "--grid t=t.npy")
         lists = [v for v in self._others if v.extent == 1 and v.values.size in self.values.shape]
         name = next((v.path for v in lists if "time" in v.label.lower()), "NAME")
@@ -363,10 +384,10 @@ def _points_of(grid: Variable) -> np.ndarray:
 
 def _moves(positions: Variable, field: Variable) -> bool:
     """Whether an array holds a rising row of positions for each snapshot of the field."""
-    array = (
-        np.asarray(positions.values.squeeze().real) if positions.values.shape == field.values.shape else None
-    )
-    return array is not None and array.ndim == 2 and any((np.diff(array, axis=i) > 0).all() for i in (0, 1))
+    if positions.values.shape != field.values.shape or positions.extent != 2:
+        return False
+    array = np.asarray(positions.values.squeeze().real)
+    return any((np.diff(array, axis=axis) > 0).all() for axis in (0, 1))
 
 
 class Placement(NamedTuple):
@@ -391,4 +412,15 @@ def companion_axes(variable: Variable, frame: Frame) -> list[Placement]:
     known = list(map(axis_of, dims))
     if values.shape == tuple(frame.lengths.values()) and not any(known):
         return [Placement("".join(frame.lengths), values)]
-    return [Placement("".join(order), values) for order in placements(values.shape, frame.lengths, known)]
+    scales = {axis: dim.scale for axis, dim in zip(frame.axes, frame.dims, strict=True)}
+
+    def agrees(axis: str, dim: Dimension) -> bool:
+        """As many points do not make it the same grid."""
+        own, other = dim.scale, scales[axis]
+        return own is None or other is None or _same_points(_points_of(own), _points_of(other))
+
+    lengths = frame.lengths
+    if known == ["t"] and values.size != lengths["t"]:  # Beside a row for each shot, one value for each time.
+        lengths["t"] = len(np.unique(frame.points["t"]))
+    orders = placements(values.shape, lengths, known)
+    return [Placement("".join(order), values) for order in orders if all(map(agrees, order, dims))]

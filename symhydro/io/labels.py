@@ -38,6 +38,8 @@ _ERROR_FORMS = [
 ]
 # Alone, sigma may be a stress or a spin.
 _LONE_ERROR = re.compile(rf"(?!sigma$)(?:y?(?:{_ERROR})|{_SPREAD})", re.IGNORECASE)
+_ERROR_OF = re.compile(rf"\s*(?:{_ERROR}|{_SPREAD}|σ)\s*\((\w+)\)\s*", re.IGNORECASE)
+_ONE_SIDE = re.compile(r"(.+)_(?:lo|low|lower|minus|hi|high|upper|plus)", re.IGNORECASE)
 _MEAN = re.compile(r"^(?:mean|avg|average)_?|_?(?:mean|avg|average)$")
 _SHOTS = "shots?|repetitions?|reps?|repeats?|reali[sz]ations?"
 
@@ -53,6 +55,7 @@ numbers_rows = _called(r"|index|idx|id|row|no|nr|unnamed_\d+")
 numbers_runs = _called(
     f"{_SHOTS}|runs?|replicates?|trials?|trajector(?:y|ies)|samples?|experiment|seed|id|index"
 )
+counts_repeats = _called(f"(?:n|num|number_of)_?(?:{_SHOTS}|samples)|shots")
 is_remark = _called("|notes?|comments?|remarks?")
 
 
@@ -108,12 +111,28 @@ def error_partner(label: str, fields: Collection[str]) -> str | None:
     """The field whose error this label names, as u_err, u_sem and sigma_u do for u, or for u_mean."""
     name = plain_name(label)
     stems = [found[1] for form in _ERROR_FORMS if (found := form.fullmatch(name))]
+    if bracketed := _ERROR_OF.fullmatch(label):  # In err(u), the brackets hold no unit.
+        stems.append(plain_name(bracketed[1]))
     for key in (str, str.lower, lambda text: _MEAN.sub("", text.lower())):
         for field in fields:
             if key(plain_name(field)) in map(key, stems):
                 return field
     measured = [field for field in fields if not is_error_label(field)]
     return measured[0] if len(measured) == 1 and _LONE_ERROR.fullmatch(name) else None
+
+
+def is_stray_error(label: str, fields: Collection[str]) -> bool:
+    """Named like an error, but not that of one field: err beside several, or one side of a bar."""
+    name = plain_name(label)
+    if side := _ONE_SIDE.fullmatch(name):
+        return error_partner(side[1], fields) is not None
+    return len(name) > 2 and bool(_LONE_ERROR.fullmatch(name))  # se and sd may be spins.
+
+
+def is_grid_error(label: str) -> bool:
+    """Such as t_err."""
+    found = _ERROR_FORMS[0].fullmatch(plain_name(label))
+    return bool(found and axis_rank(found[1]))
 
 
 def match(wanted: str, labels: Collection[str], kind: str) -> str:

@@ -13,14 +13,17 @@ from symhydro.data.dataset import Dataset
 from symhydro.data.grid import Periodic, Staggered
 from symhydro.data.layout import read_axes
 from symhydro.io.assembly import assemble, differing_numbers
+from symhydro.io.contents import Variable
 from symhydro.io.request import Request
-from symhydro.io.sources import read_lone_array, read_source
+from symhydro.io.sources import read_lone_variable, read_source
 from symhydro.support.arguments import is_real
 from symhydro.support.errors import InputError, unknown, warn, within
+from symhydro.support.language import span_option
 from symhydro.support.names import AXES
 
 Names = Sequence[str] | Mapping[str, str | Sequence[str]] | None
 GridSpec = str | os.PathLike[str] | tuple[float, float] | ArrayLike
+_FILE_ENDINGS = (".npy", ".npz", ".txt", ".csv", ".dat", ".mat")
 
 
 def load(source: Any, **options: Any) -> Dataset:
@@ -91,8 +94,9 @@ def load_runs(
     """
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     _check(grid, errors, decimal)
+    grids = _with_files(grid, path)
     common = Request(
-        grid=_with_files(grid, path),
+        grid={axis: own.values if isinstance(own, Variable) else own for axis, own in grids.items()},
         axes=None if axes is None else read_axes(axes),
         errors=_with_files(errors, path),
         shots={new: tuple(stored) for new, stored in _lists(shots).items()},
@@ -124,7 +128,10 @@ def load_runs(
 
 def by_run(parameters: Mapping[str, Any], count: int) -> list[dict[str, Any]]:
     """A list of values has one for each run."""
-    lists = {name: list(value) if np.ndim(value) else [value] for name, value in parameters.items()}
+    lists = {
+        name: list(own) if np.iterable(own) and not isinstance(own, str) else [own]
+        for name, own in parameters.items()
+    }
     for name, values in lists.items():
         if len(values) not in (1, count):
             runs = f"are {count} runs" if count > 1 else "is one run"
@@ -142,6 +149,8 @@ def _check(grid: Any, errors: Any, decimal: str | None) -> None:
             key = "t" if keyword == "grid" else "u"
             raise InputError(f'give the {keyword} by name, as in {keyword}={{"{key}": ...}}.')
     for axis, spec in (grid or {}).items():
+        if is_real(spec):
+            raise InputError(f"the grid {axis} is one number. For an even grid, give {span_option(axis)}.")
         if axis not in AXES:
             raise unknown("axis", axis, AXES, "grid")
         if isinstance(spec, tuple) and not all(map(is_real, spec)):
@@ -166,15 +175,16 @@ def _selections(fields: Names) -> list[dict[str, str]]:
 def _by_name(names: Any) -> dict[str, Any]:
     if isinstance(names, Mapping):
         return dict(names)
+    if names and not np.iterable(names):
+        raise InputError(f"{names!r} names nothing. Give a list of names, or a dict from new name to old.")
     return {name: name for name in ([names] if isinstance(names, str) else names or ())}
 
 
 def _lists(names: Names) -> dict[str, list[str]]:
     lists = {new: [old] if isinstance(old, str) else old for new, old in _by_name(names).items()}
     for new, stored in lists.items():
-        if not isinstance(stored, list | tuple | np.ndarray) or not all(
-            isinstance(name, str) for name in stored
-        ):
+        is_list = isinstance(stored, list | tuple | np.ndarray)
+        if not (is_list and all(isinstance(name, str) for name in stored)):
             raise InputError(
                 f"give {new!r} the name of an array or a column. For arrays in memory, use Dataset."
             )
@@ -188,14 +198,7 @@ def _array_or_name(spec: Any, key: str, beside: Path | None) -> Any:
     folders = [Path(), *([beside if beside.is_dir() else beside.parent] if beside else [])]
     for file in (folder / spec for folder in folders):
         if (file.suffix or not isinstance(spec, str)) and os.path.isfile(file):  # noqa: PTH113  It never raises.
-            return read_lone_array(file, key)
-    if not isinstance(spec, str) or Path(spec).suffix.lower() in (
-        ".npy",
-        ".npz",
-        ".txt",
-        ".csv",
-        ".dat",
-        ".mat",
-    ):
+            return replace(read_lone_variable(file, key), place=(os.fspath(spec),))
+    if not isinstance(spec, str) or Path(spec).suffix.lower() in _FILE_ENDINGS:
         raise InputError(f"cannot open {os.fspath(spec)!r}, the file for {key}. Check the path.")
     return spec

@@ -12,6 +12,7 @@ from symhydro.io.labels import (
     counts_outcomes,
     counts_shots,
     is_error_label,
+    is_mask,
     matching,
     numbers_rows,
     numbers_runs,
@@ -45,6 +46,7 @@ def gridded(columns: Columns, grids: Mapping[str, str], request: Request) -> Con
     shape = tuple(scale.values.size for scale in contents)
     used, repeated = [scale.label for scale in contents], np.bincount(flat).max() > 1
     chosen = [matching(name, columns) for name in request.fields.values()]
+    named = [matching(name, columns) for name in request.named]
     counter = next((label for label in columns if counts_shots(label) and label not in shots), None)
     arrays = {}
     for label, column in columns.items():
@@ -56,9 +58,11 @@ def gridded(columns: Columns, grids: Mapping[str, str], request: Request) -> Con
             contents.idle[label or "the first column"] = "it numbers the rows"
         elif np.isnan(column).all() and label not in chosen:
             contents.unread[label] = "the column is empty"
+        elif label not in named and _marks_points(label, column):
+            contents.unread[label] = "it may mark the good points or the bad ones. Leave the bad ones empty"
         elif (array := _spread(label, column, flat, shape)) is not None:
             arrays[label] = array
-        elif not request.selected or label in (matching(name, columns) for name in request.named):
+        elif not request.selected or label in named:
             raise _repeated(label, columns, flat, used)
         else:
             contents.idle[label] = "it differs between rows at one point"
@@ -71,18 +75,27 @@ def gridded(columns: Columns, grids: Mapping[str, str], request: Request) -> Con
     elif not request.selected and all(label in lesser or is_error_label(label) for label in arrays):
         lesser = set(filter(is_error_label, lesser))
     for label, array in arrays.items():
-        kept = varying[label] if label in lesser else range(array.ndim)
-        values = (
-            np.fmax.reduce(array, tuple(set(range(array.ndim)) - set(kept))) if label in lesser else array
-        )
+        values, kept = array, list(range(array.ndim))
+        if label in lesser:
+            values = np.fmax.reduce(array, tuple(set(kept) - set(varying[label])))
+            kept = varying[label]
         contents.add(Variable((label,), np.asarray(values), tuple(dims[index] for index in kept)))
     return contents
 
 
-def counted(columns: Columns, time: str, label: str) -> Contents:
+def _marks_points(label: str, column: np.ndarray) -> bool:
+    """A table has no types, so a mask is told by its name and its values."""
+    return is_mask(label, np.dtype(bool)) and bool(np.isin(column, (0, 1)).all())
+
+
+def counted(columns: Columns, time: str, label: str, request: Request) -> Contents:
     """A row for each time and bitstring, with its count or once for each shot."""
-    contents, counts = Contents(tabular=True), next(filter(counts_outcomes, columns.keys() - {label}), None)
+    contents = Contents(tabular=True)
     times, codes = _levels(columns[time], time)
+    others = {name: column for name, column in columns.items() if name not in (time, label)}
+    by_time = {name: _spread(name, column, codes, times.shape) for name, column in others.items()}
+    named = [matching(name, columns) for name in request.named]
+    counts = _column_of_counts({name: own for name, own in by_time.items() if name not in named})
     weights = columns[counts] if counts else np.ones(len(codes))
     shots = [
         from_counts(repr(label), columns[label][codes == i], weights[codes == i]) for i in range(len(times))
@@ -90,11 +103,32 @@ def counted(columns: Columns, time: str, label: str) -> Contents:
     rows = Variable((time,), np.repeat(times, list(map(len, shots))), axis="t")
     if len({own.shape[1] for own in shots}) > 1:
         raise InputError(f"the bitstrings in {label!r} differ in length. Keep their leading zeros.")
-    contents.add(
-        Variable((label,), np.concatenate(shots), (Dimension("t", contents.add(rows)), Dimension("x")))
-    )
-    contents.idle = dict.fromkeys(columns.keys() - {time, label, counts}, "it was not asked for")
+    along = Dimension("t", contents.add(rows))
+    contents.add(Variable((label,), np.concatenate(shots), (along, Dimension("x"))))
+    for name, values in by_time.items():
+        if name == counts:
+            continue
+        if values is None:
+            contents.idle[name] = "it differs between the rows of one time"
+        elif (values == values[0]).all():
+            contents.add(Variable((name,), values[0, ...]))
+        else:
+            contents.add(Variable((name,), values, (Dimension("t"),)))
+    rivals = [name for name in contents.idle if not (numbers_rows(name) or counts_shots(name))]
+    if rivals and not counts:
+        contents.notes.append(
+            f"each row was taken as one shot. If {rivals[0]!r} tells how often its outcome occurred, make it "
+            'a whole number and call the column "count".'
+        )
     return contents
+
+
+def _column_of_counts(by_time: Mapping[str, np.ndarray | None]) -> str | None:
+    """A column with one value at each time may be a total, or a particle number, and so comes last."""
+    labels = list(filter(counts_outcomes, by_time))
+    return min(
+        labels, key=lambda n: (not n.lower().startswith("count"), by_time[n] is not None), default=None
+    )
 
 
 def _levels(column: np.ndarray, label: str) -> tuple[np.ndarray, np.ndarray]:

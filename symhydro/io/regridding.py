@@ -39,11 +39,8 @@ def on_one_grid(contents: Contents, request: Request) -> Contents:
 
 def _rows_of(variable: Variable, count: int | None, request: Request) -> list[np.ndarray] | None:
     if isinstance(variable.values, list):
-        return (
-            variable.values
-            if all(isinstance(v, np.ndarray) and v.ndim == 1 for v in variable.values)
-            else None
-        )
+        are_rows = all(isinstance(row, np.ndarray) and row.ndim == 1 for row in variable.values)
+        return variable.values if are_rows else None
     if not request.interpolate or not variable.is_numeric or variable.extent != 2:
         return None
     matrix = np.asarray(variable.values).squeeze()

@@ -1,19 +1,29 @@
 """What the arrays beside the fields are: their errors, known inputs, parameters, or of no use, and why."""
 
 import re
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from symhydro.data.dataset_file import array_names
+from symhydro.data.layout import placements
 from symhydro.io.contents import Contents, Variable, plain_attributes
 from symhydro.io.field_choice import fitting_fields, measured_by, named_fields, what_else
 from symhydro.io.guessing import Frame, Placement, companion_axes, is_grid
-from symhydro.io.labels import is_mask, is_mean, is_spread, plain_name
+from symhydro.io.labels import (
+    counts_repeats,
+    is_grid_error,
+    is_mask,
+    is_mean,
+    is_spread,
+    is_stray_error,
+    plain_name,
+)
 from symhydro.io.request import Request
 from symhydro.support.errors import InputError, listing, unknown
-from symhydro.support.language import naming
-from symhydro.support.names import AXES
+from symhydro.support.language import either, naming
+from symhydro.support.names import AXES, SUBSCRIPTED
 
 # As in V(x): an input's name may say which axes it runs along.
 _WITH_AXES = re.compile(r"(.+?)\s*\(([txyz, ]+)\)")
@@ -35,9 +45,15 @@ class Roles:
         self.worth_a_warning = [] if request.selected else list(contents.unread)
 
         saved_inputs = {name: name for name in header.get("inputs", ()) if contents.get(name)}
-        saved_errors = [name for parts in header.get("errors", {}).values() for name in array_names(parts)]
+        # Those of a field that has since been renamed or dropped are left out like any other array.
+        saved = header.get("errors", {})
+        saved_errors = [name for own in saved if contents.get(own) for name in array_names(saved[own])]
+        self._orphans = {name for own in saved for name in array_names(saved[own])} - set(saved_errors)
+        saved_errors += self._orphans
         named = [*request.named, *request.named_grids.values(), *saved_inputs, *saved_errors]
-        self._taken = {variable for name in named if (variable := contents.get(name))}
+        self._attributes = _attributes_of(contents)
+        stated = self._attributes.keys() & {n for n in request.parameters.values() if isinstance(n, str)}
+        self._taken = {v for name in named if name not in stated and (v := contents.get(name))}
         self._choice = (
             named_fields(contents, request)
             if request.selected
@@ -48,14 +64,24 @@ class Roles:
         for frame in self.frames.values():
             self._taken |= {frame.variable, *frame.grids.values(), *(d.scale for d in frame.dims if d.scale)}
 
+        for name in sorted(self._orphans - set(request.named)):
+            if orphan := contents.get(name):
+                reason = f"its field was renamed or dropped. Give {self._as_error(orphan)} if it is the error"
+                self._leave(orphan, reason, warn=name.endswith("_err") and not request.selected)
         self._take_named_errors()
         self._find_errors()
         for name, source in {**saved_inputs, **request.inputs, **self._choice.lists}.items():
             self._take_input(name, source)
         for name, source in request.parameters.items():
             self.parameters[name] = self._number_called(source, name) if isinstance(source, str) else source
+        self._note_runs()
+        scales = {dim.scale for variable in contents for dim in variable.dims}
         for variable, name in contents.names().items():
-            if variable not in self._taken:
+            if variable in self._taken:
+                continue
+            if variable in scales and variable.extent:
+                self._leave(variable, "it is the grid of another array", warn=False)
+            else:
                 self._take_or_leave(variable, name)
 
     @property
@@ -65,17 +91,27 @@ class Roles:
     def has_shots(self, name: str) -> bool:
         return name in self._request.shots or len(self.frames[name].axes) > len(self.frame.lengths)
 
+    def _note_runs(self) -> None:
+        """Arrays of one name in several groups are as likely runs as fields."""
+        first = self.frame.variable
+        paths = [f.variable.path for f in self.frames.values() if f.variable.label == first.label]
+        if len(paths) > 1 and not self._request.selected:
+            runs = either("load_runs ", "") + naming("fields", "field", {plain_name(first.label): paths})
+            self.notes.append(f"{listing(paths, 8)} were taken as separate fields. For runs, give {runs}.")
+
+    def _as_error(self, variable: Variable) -> str:
+        return naming("errors", "error", {next(iter(self.frames)): variable.path})
+
     def _take_named_errors(self) -> None:
         """A field may go by its new name or by its stored one."""
-        names = {frame.variable.label: name for name, frame in self.frames.items()} | {
-            n: n for n in self.frames
-        }
+        names = {frame.variable.label: name for name, frame in self.frames.items()}
+        names |= {name: name for name in self.frames}
         for given, source in self._request.errors.items():
             if given not in names:
-                raise unknown("field", given, self.frames, "errors")
+                raise unknown("field", given, self.frames, either("errors", "--error"))
             if self.has_shots(name := names[given]):
                 raise InputError(f"{name!r} has shots, which give its errors. Leave one of the two out.")
-            self.errors[name] = self._placed(source, self.frames[name]) if isinstance(source, str) else source
+            self.errors[name] = self._placed(source, self.frames[name])
 
     def _find_errors(self) -> None:
         names = {frame.variable: name for name, frame in self.frames.items()}
@@ -93,6 +129,8 @@ class Roles:
                 self._leave(variable, reason, warn=not self._request.selected)
             elif variable.values.dtype.kind != "c" and (variable.values < 0).any():
                 self._leave(variable, f"{like} has negative values")
+            elif np.isinf(variable.values).any() or np.isnan(variable.values).all():
+                self._leave(variable, f"{like} holds infinity, or no value at all")
             elif len(ways) != 1:
                 self._leave(variable, f"{like} does not lie along its axes")
             else:
@@ -103,15 +141,26 @@ class Roles:
                     "single shots, divide it by the root of their number."
                 ]
 
-    def _placed(self, source: str, frame: Frame, axes: str = "", name: str = "") -> Placement:
-        if not (variable := self._contents.find(source, "array")).is_numeric:
+    def _placed(self, source: Any, frame: Frame, axes: str = "", name: str = "") -> Any:
+        """An array's name, the array of another file, or the caller's own values, along ``axes`` if given."""
+        if not isinstance(source, str | Variable):
+            return (axes, source) if axes else _in_stored_order(source, frame)
+        variable = self._contents.find(source, "array") if isinstance(source, str) else source
+        if not variable.is_numeric:
             raise InputError(f"{variable.path!r} is no array of numbers: {what_else(variable)}.")
-        ways = [
-            w for w in companion_axes(variable, frame) if not axes or set(w.axes) == set(axes) & set(AXES)
-        ]
+        stated = "".join(letter for letter in axes if letter in AXES)
+        ways = [way for way in companion_axes(variable, frame) if not stated or set(way.axes) == set(stated)]
+        # On a square grid, only the caller can tell V(y, x) from V(x, y).
+        if ways and stated and not any(dim.label for dim in variable.dims):
+            as_stated = ways[0].values.shape == tuple(frame.lengths[axis] for axis in stated)
+            ways = [Placement(stated, ways[0].values)] if as_stated else ways
         if len(ways) == 1:
             return ways[0]
         cause = f"{variable.path!r} has shape {variable.values.shape}"
+        if not ways and companion_axes(Variable(variable.place, variable.values), frame) and not stated:
+            raise InputError(
+                f"{variable.path!r} lies on other points than the field. Name an array that fits."
+            )
         if not ways:
             grids = listing(f"{axis} {length}" for axis, length in frame.lengths.items())
             raise InputError(f"{cause}, and the grids have these lengths: {grids}. Name an array that fits.")
@@ -120,15 +169,11 @@ class Roles:
 
     def _take_input(self, key: str, source: Any) -> None:
         name, axes = stated.groups() if (stated := _WITH_AXES.fullmatch(key)) else (key, "")
-        if isinstance(source, str):
-            self.inputs[name] = self._placed(source, self.frame, axes, name)
-        else:
-            self.inputs[name] = (axes, source) if axes else source
+        self.inputs[name] = self._placed(source, self.frame, axes, name)
 
     def _number_called(self, source: str, name: str) -> Any:
-        attrs = self._contents.header.get("attrs") or self._contents.attrs
-        if source in attrs and self._contents.get(source) is None:
-            return attrs[source]
+        if source in self._attributes:
+            return self._attributes[source]
         variable = self._contents.find(source, "parameter")
         if not variable.is_numeric or len(distinct := np.unique(variable.values)) > 1:
             raise InputError(
@@ -139,9 +184,12 @@ class Roles:
 
     def _take_or_leave(self, variable: Variable, stored: str) -> None:
         """An array that depends on time alone, or on space alone, is a known input."""
-        name = plain_name(stored)
-        name += "_in" * (name in (*_RESERVED, *self.frames, *self.inputs, *self.parameters))
-        if not isinstance(variable.values, list) and variable.values.size == 1:
+        name = self._free_name(plain_name(stored) or "f")
+        labels = [frame.variable.label for frame in self.frames.values()]
+        if variable.is_numeric and not self._request.selected and is_stray_error(variable.label, labels):
+            advice = f"If it is the standard error, give {self._as_error(variable)}"
+            self._leave(variable, f"it is named like an error, but not like that of one field. {advice}")
+        elif not isinstance(variable.values, list) and variable.values.size == 1:
             self.attrs |= plain_attributes([(stored, np.asarray(variable.values))])
             asked = naming("parameters", "parameter", {name: variable.path})
             number = f"it is one number. To use it in terms, give {asked}"
@@ -154,38 +202,80 @@ class Roles:
             self._leave(variable, "it may mark the good points or the bad ones. Set the bad ones to NaN")
         elif variable in self._choice.elsewhere:
             self._leave(variable, self._choice.elsewhere[variable])
-        elif not (
-            ways := [w for w in companion_axes(variable, self.frame) if w.axes == "t" or "t" not in w.axes]
-        ):
-            self._leave(
-                variable,
-                self._choice.misfits.get(variable, f"its shape {variable.values.shape} fits no grid"),
+        else:
+            self._take_if_input(variable, name)
+
+    def _take_if_input(self, variable: Variable, name: str) -> None:
+        ways = [way for way in companion_axes(variable, self.frame) if way.axes == "t" or "t" not in way.axes]
+        if not ways:
+            on_scales = any(dim.scale for dim in variable.dims)
+            misfit = (
+                "it lies on another grid" if on_scales else f"its shape {variable.values.shape} fits no grid"
             )
-        elif not np.isfinite(ways[0].values).all():
+            self._leave(variable, self._choice.misfits.get(variable, misfit))
+            return
+        if not np.isfinite(ways[0].values).all():
             self._leave(variable, "it has missing values, which a known input must not")
-        elif doubt := "it fits several axes" if len(ways) > 1 else self._doubt(ways[0]):
+            return
+        if counts_repeats(variable.label):
+            doubt = "it counts the shots"
+        elif is_grid_error(variable.label):
+            doubt = "it is named like the error of a coordinate"
+        else:
+            doubt = "it fits several axes" if len(ways) > 1 else self._doubt(ways[0])
+        if doubt:
             self._leave(variable, f"{doubt}. If it is a known input, give {_as_input(name, variable, ways)}")
         else:
             self.inputs[name] = ways[0]
+
+    def _free_name(self, name: str) -> str:
+        """One that means nothing else in a term. Beside u, u_t is a derivative."""
+        known = [*self.frames, *self.inputs, *self.parameters]
+        stems = {found[1] for other in known if (found := SUBSCRIPTED.fullmatch(other))}
+        is_derivative = (found := SUBSCRIPTED.fullmatch(name)) and found[1] in known
+        return f"{name}_in" if is_derivative or name in (*_RESERVED, *known, *stems) else name
 
     def _doubt(self, way: Placement) -> str:
         """Why it is more likely a coordinate again, or a record of the run, than something that drives it."""
         values = np.asarray(way.values) + 0.0
         if np.abs(values - values.mean()).max() <= _NEARLY_CONSTANT * abs(values.mean()):
             return "it is nearly constant"
-        for points in (np.arange(len(values)), self.frame.points.get(way.axes)) if values.ndim == 1 else ():
-            if points is not None and abs(np.corrcoef(values, np.ravel(points))[0, 1]) > 1 - 1e-8:
-                return f"it is linear in {way.axes}, like that coordinate"
-        for name, frame in self.frames.items() if "t" not in way.axes else ():
-            ends = [] if self.has_shots(name) else [frame.arranged()[end] for end in (0, -1)]
-            if any(np.array_equal(end, values) for end in ends):
-                return f"it is a snapshot of {name}"
+        if values.ndim == 1:
+            scaled = values / np.abs(values).max()  # Or the squares of very small values vanish.
+            for points in (np.arange(len(values)), self.frame.points.get(way.axes)):
+                if points is not None and abs(np.corrcoef(scaled, np.ravel(points))[0, 1]) > 1 - 1e-8:
+                    return f"it is linear in {way.axes}, like that coordinate"
+        if "t" not in way.axes:
+            for name, frame in self.frames.items():
+                ends = [] if self.has_shots(name) else [frame.arranged()[end] for end in (0, -1)]
+                if any(np.array_equal(end, values) for end in ends):
+                    return f"it is a snapshot of {name}"
         return ""
 
     def _leave(self, variable: Variable, reason: str, *, warn: bool = True) -> None:
         self._taken.add(variable)
         self.unused[variable.path] = reason
         self.worth_a_warning += [variable.path] * warn
+
+
+def _attributes_of(contents: Contents) -> dict[str, Any]:
+    """Those that no array is named exactly like. An interaction U is not the field u."""
+    header = contents.header
+    attrs = {**(header.get("attrs") or contents.attrs), **header.get("parameters", {})}
+    # That of a group goes by its path, or by its own name if no other has that.
+    own_names = {str(key): str(key).rsplit("/")[-1] for key in attrs}
+    counts = Counter(own_names.values())
+    attrs |= {name: attrs[key] for key, name in own_names.items() if name != key and counts[name] == 1}
+    arrays = set(contents.names().values())
+    return {key: value for key, value in attrs.items() if key not in arrays}
+
+
+def _in_stored_order(source: Any, frame: Frame) -> Any:
+    """The caller's array is laid out like the field in its file. Whatever is in doubt, `Dataset` judges."""
+    if not isinstance(source, np.ndarray) or source.ndim < 2:
+        return source
+    orders = placements(source.shape, frame.lengths)
+    return Placement("".join(orders[0]), source) if len(orders) == 1 else source
 
 
 def _as_input(name: str, variable: Variable, ways: list[Placement]) -> str:

@@ -1,12 +1,11 @@
 """Lists of arrays, whose source does not say if they are snapshots, separate fields, or shots."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from symhydro.data.layout import SHOT
-from symhydro.data.shots import snapshot_shots
+from symhydro.data.shots import holds_bitstrings, snapshot_shots
 from symhydro.io.contents import Contents, Dimension, Variable
 from symhydro.io.labels import axis_rank, find_axes
 from symhydro.io.request import Request
@@ -34,10 +33,11 @@ def unfolded(contents: Contents, request: Request) -> Contents:
         fields = "y" not in lengths and all(
             lengths.get("t") in item.shape and item.ndim == 2 for item in items
         )
-        if alike and (timed and not fields if "t" in lengths else len(items) > _MOST_SEPARATE):
+        snapshots, many = timed and not fields, len(items) > _MOST_SEPARATE
+        if alike and (snapshots if "t" in lengths else many):
             dims = (Dimension("t"), *[Dimension()] * items[0].ndim)
             variables.append(replace(variable, values=np.stack(items), dims=dims))
-        elif (timed and not fields) or (not alike and len(items) > _MOST_SEPARATE):
+        elif snapshots or (many and not alike):
             variables.append(variable)
         else:
             variables += [
@@ -72,7 +72,7 @@ def as_shots(variable: Variable) -> Variable:
     dimensions = max((item.ndim for item in filled), default=0)
     full = [item for item in filled if item.ndim == dimensions]
     varying = [axis for axis in range(dimensions) if len({item.shape[axis] for item in full}) > 1]
-    if any(isinstance(item, Mapping) or np.asarray(item).dtype.kind in "US" for item in variable.values):
+    if any(map(holds_bitstrings, variable.values)):
         varying = sorted({0, *varying})
     if dimensions < 2 or len(varying) > 1 or (len(full) < len(filled) and not varying):
         shapes = listing(dict.fromkeys(item.shape for item in items), 4)

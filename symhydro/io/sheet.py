@@ -48,7 +48,7 @@ class Sheet:
     """A column is numbers, or holds text too, and ``flaws[index]`` then says where.
 
     ``labels`` is None if the block has none. ``preamble`` is the text above it. ``unread`` gives the reason
-    for each part of the source that is not in it.
+    for each part of the source that is not in it, and ``idle`` for those that are plainly no data.
     """
 
     labels: list[str] | None
@@ -57,6 +57,7 @@ class Sheet:
     preamble: str = ""
     notes: list[str] = field(default_factory=list)
     unread: dict[str, str] = field(default_factory=dict)
+    idle: dict[str, str] = field(default_factory=dict)
 
 
 def rows_of(batches: Iterable[Batch]) -> Iterator[Row]:
@@ -71,14 +72,7 @@ def parse_table(
     start, labels = _split_head(head)
     if start == len(head):
         raise InputError("it holds no rows of numbers below its labels.")
-    marked = (
-        r
-        for b in batches()
-        for entry in zip(*b, strict=True)
-        if "." in entry[1] or "," in entry[1]
-        if is_data(r := Row.of(*entry))
-    )
-    decimal = request.decimal or decimal_mark((cell for row in marked for cell in row.cells), delimiter)
+    decimal = request.decimal or decimal_mark(_cells_near_marks(batches()), delimiter)
     body = _Body(
         [row for row in head[start:] if not row.comment and _filled_width(row)], labels, decimal, request
     )
@@ -99,6 +93,14 @@ def parse_table(
     return sheet
 
 
+def _cells_near_marks(batches: Iterable[Batch]) -> Iterator[str]:
+    """Those of each row of data that has a point or a comma."""
+    for batch in batches:
+        for line, text in zip(*batch, strict=True):
+            if ("." in text or "," in text) and is_data(row := Row.of(line, text)):
+                yield from row.cells
+
+
 class _Body:
     """The rows below the labels, gathered column by column."""
 
@@ -109,18 +111,12 @@ class _Body:
             raise InputError("it holds no rows of numbers below its labels.")
         self._first, self._labels, self._width = first[0], labels, len(first[0].cells)
         self._label_row = CELL_END.join(labels or ())
-        samples = (
-            [
-                [row.cells[i] for row in first if i < len(row.cells) and is_data(row)]
-                for i in range(self._width)
-            ]
-            if decimal == ","
-            else []
-        )
-        # Among decimal commas, one column may keep its points.
-        self._marks = ["." if _keeps_points(cells) else decimal for cells in samples] or [
-            decimal
-        ] * self._width
+        self._marks = [decimal] * self._width
+        if decimal == ",":  # Among decimal commas, one column may keep its points.
+            data = [row.cells for row in first if is_data(row)]
+            for index in range(self._width):
+                if _keeps_points([cells[index] for cells in data if index < len(cells)]):
+                    self._marks[index] = "."
         # Bitstrings stay text, or they would lose their leading zeros.
         strings = (matching(name, labels or ()) for name in request.shot_names)
         has_sites = "x" in request.named_grids or "x" in find_axes(labels or ())
@@ -238,11 +234,8 @@ def _split_head(rows: Sequence[Row]) -> tuple[int, list[str] | None]:
         return start, labels
     # A matrix has its coordinates in the first row, beside a corner that is text, empty or left out.
     cells = first.cells[: _filled_width(first)]
-    if (
-        is_number(following[0][0])
-        and not is_number(cells[0])
-        and _are_coordinates(cells[1:], bool(cells[0].strip()) and cells[0].strip().lower() not in MISSING)
-    ):
+    has_corner = is_number(following[0][0]) and not is_number(cells[0])
+    if has_corner and _are_coordinates(cells[1:], cells[0].strip().lower() not in MISSING):
         return start + 1, first.cells
     if axis_rank(re.split(r"[\\/|]", cells[-1])[0]) and _are_coordinates(cells[:-1], True):
         return start + 1, first.cells
@@ -271,12 +264,12 @@ def _labels_above(rows: Sequence[Row], width: int) -> list[str] | None:
     fitting = []
     for index, row in enumerate(rows):
         named = len({rank[0] for cell in row.cells[:200] if (rank := axis_rank(cell))})
-        sure = (
-            _filled_width(row) in (width, width - 1)
-            if row.comment
-            else _filled_width(row) >= max(width - 1, 1)
-        )
-        if sure and (named or not row.comment) and (named or _filled_width(row) >= width):
+        filled = _filled_width(row)
+        if row.comment:
+            fits = named and filled in (width, width - 1)
+        else:
+            fits = filled >= (max(width - 1, 1) if named else max(width, 1))
+        if fits:
             fitting.append((named, not row.comment, index))
     if not fitting:
         return None

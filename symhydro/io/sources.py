@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from symhydro.io.assembly import split_into_runs
-from symhydro.io.contents import Contents
+from symhydro.io.contents import BARE_NAME, Contents, Variable
 from symhydro.io.folders import lone_array, read_folder
 from symhydro.io.formats import (
     excel,
@@ -30,7 +30,7 @@ from symhydro.io.regridding import on_one_grid
 from symhydro.io.request import Request
 from symhydro.io.series import unfolded
 from symhydro.io.sheet import Sheet
-from symhydro.io.tables import as_table, interpret
+from symhydro.io.tables import as_table, interpret, is_matrix_with_coordinates
 from symhydro.support.errors import InputError, listing, within
 from symhydro.support.language import option
 
@@ -66,10 +66,13 @@ def read_source(source: Any, request: Request) -> list[Contents]:
     return [unfolded(on_one_grid(run, request), request) for run in runs]
 
 
-def read_lone_array(path: Path, name: str) -> np.ndarray:
-    """Of a file that holds just one, or one of this name."""
+def read_lone_variable(path: Path, name: str) -> Variable:
+    """The array of a file that holds just one, or one of this name. A matrix keeps its coordinates."""
     try:
-        return lone_array(_read_one(path, Request()), name)
+        read = _read_one(path, Request())
+        if isinstance(read, Sheet) and is_matrix_with_coordinates(read):
+            return interpret(read, Request())[0].find(BARE_NAME, "array")
+        return Variable((name,), lone_array(read, name))
     except InputError as error:
         raise within(repr(str(path)), error) from None
 
@@ -160,12 +163,8 @@ def _from_sheets(sheets: dict[str, Sheet], request: Request) -> list[Contents]:
     for other, *more in rest:
         own = {variable.label: variable for variable in merged}
         shared = [variable for variable in other if variable.label in own]
-        if (
-            more
-            or len(first) > 1
-            or not shared
-            or not all(np.array_equal(v.values, own[v.label].values) for v in shared)
-        ):
+        on_one = shared and all(np.array_equal(v.values, own[v.label].values) for v in shared)
+        if more or len(first) > 1 or not on_one:
             choice = option("sheet", next(iter(tables)))
             raise InputError(
                 f"its sheets hold different data. Choose among {listing(tables)}, as with {choice}."

@@ -9,7 +9,7 @@ import numpy as np
 from symhydro.io.contents import BARE_NAME, Contents, Dimension, Variable
 from symhydro.io.labels import axis_rank, find_axes, is_remark, match, matching, plain_name
 from symhydro.io.long_tables import counted, gridded
-from symhydro.io.numbers import read_number
+from symhydro.io.numbers import is_number, read_number
 from symhydro.io.request import Request
 from symhydro.io.sheet import Sheet
 from symhydro.support.errors import InputError, listing
@@ -26,14 +26,34 @@ def interpret(sheet: Sheet, request: Request, name: str = BARE_NAME) -> list[Con
         grids = dict(zip(request.axes, columns, strict=False))
         if len(columns) == len(grids) + 1:
             columns[name] = columns.pop(list(columns)[-1])
+    if len(grids) == 2 and "t" in grids and "x" not in grids:
+        grids = _along_x(sheet, columns, grids)
     if {"t", "x"} <= set(grids) or ("t" in grids and _bitstrings(sheet, columns, request)):
         found = _long(sheet, columns, grids, request)
     else:
         found = [_matrix(sheet, columns, grids, name)]
+        if request.runs:
+            found[0].notes.append(f"a matrix is one run, so {option('runs')} was ignored.")
     for contents in found:
         contents.notes += sheet.notes
         contents.unread |= sheet.unread
+        contents.idle |= sheet.idle
     return found
+
+
+def _along_x(sheet: Sheet, columns: Mapping[str, int], grids: dict[str, str]) -> dict[str, str]:
+    """A chain along z alone is still along x, if each z stands in several rows as a coordinate does."""
+    label = next(label for axis, label in grids.items() if axis != "t")
+    if len(columns) < 3 or {columns[label], columns[grids["t"]]} & set(sheet.flaws):
+        return grids
+    times, places = (len(np.unique(sheet.columns[columns[own]])) for own in (grids["t"], label))
+    is_grid = min(times, places) > 1 and times * places == len(sheet.columns[0])
+    return {"t": grids["t"], "x": label} if is_grid else grids
+
+
+def is_matrix_with_coordinates(sheet: Sheet) -> bool:
+    labels = sheet.labels or []
+    return len(labels) > 2 and not is_number(labels[0]) and all(map(is_number, labels[1:]))
 
 
 def as_table(contents: Contents, request: Request) -> Sheet | None:
@@ -43,11 +63,9 @@ def as_table(contents: Contents, request: Request) -> Sheet | None:
         return None
     lists = {name: v for v, name in contents.names().items() if v.extent == 1}
     time = matching(request.named_grids.get("t") or find_axes(lists).get("t", ""), lists)
-    if (
-        time is None
-        or not lists[time].is_numeric
-        or len(np.unique(lists[time].values)) == lists[time].values.size
-    ):
+    if time is None or not lists[time].is_numeric:
+        return None
+    if len(np.unique(lists[time].values)) == lists[time].values.size:
         return None
     length = lists[time].values.size
     lists |= {name: v for v, name in contents.names().items() if v.values.size == 1 and v.is_numeric}
@@ -56,6 +74,8 @@ def as_table(contents: Contents, request: Request) -> Sheet | None:
         list(columns), [np.resize(v.values, length) for v in columns.values()], unread=dict(contents.unread)
     )
     sheet.unread |= {name: f"it is not as long as {time!r}" for name in lists if name not in columns}
+    texts = [name for v, name in contents.names().items() if name not in lists]
+    sheet.idle = contents.idle | dict.fromkeys(texts, "it is a text")
     sheet.flaws = {
         i: f"{name!r} holds text" for i, (name, v) in enumerate(columns.items()) if not v.is_numeric
     }
@@ -120,7 +140,7 @@ def _long(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], request:
         elif label not in named and _has_no_label(sheet, index):
             unread[label] = "the column has no label"
         # A column that is mostly words is a remark. One with a few is a field with a slip.
-        elif label not in named and index in sheet.flaws and (request.selected or _is_words(sheet, index)):
+        elif label not in named and index in sheet.flaws and (request.selected or is_words(sheet, index)):
             (idle if is_remark(label) else unread)[label or "the first column"] = "it holds text"
         else:
             values[label] = numbers(sheet, index)
@@ -128,14 +148,17 @@ def _long(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], request:
     if runs is not None:
         codes, names = pd.factorize(sheet.columns[columns[runs]], use_na_sentinel=False)
         parts = [{label: own[codes == code] for label, own in values.items()} for code in range(len(names))]
-    found = [counted(own, grids["t"], strings) if strings else gridded(own, grids, request) for own in parts]
+    if strings:
+        found = [counted(own, grids["t"], strings, request) for own in parts]
+    else:
+        found = [gridded(own, grids, request) for own in parts]
     for contents in found:
         contents.unread |= unread
         contents.idle |= idle
     return found
 
 
-def _is_words(sheet: Sheet, index: int) -> bool:
+def is_words(sheet: Sheet, index: int) -> bool:
     cells = [cell for cell in sheet.columns[index][:200] if cell == cell]
     return 2 * sum(all(read_number(str(cell), mark) is None for mark in ".,") for cell in cells) > len(cells)
 
@@ -153,12 +176,13 @@ def _matrix(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], name: 
     corner = next((grids[axis] for axis in "tx" if axis in grids), next(iter(columns)))
     labels = [label for label in columns if label != corner]
     unlabelled = [label for label in labels if _has_no_label(sheet, columns[label])]
-    across, stem = (
-        _numbers_in([label for label in labels if label not in unlabelled]) if sheet.labels else (None, "")
-    )
+    written = [label for label in labels if label not in unlabelled]
+    across, stem = _numbers_in(written) if sheet.labels else (None, "")
     words = [rank[0] for word in re.split(r"[\\/|]", corner) if (rank := axis_rank(word))]
     rows = next((axis for axis, label in grids.items() if label == corner), words[0] if words else None)
-    if len(labels) < 2 or rows not in (None, "t", "x") or (across is None and (sheet.labels or rows is None)):
+    # Columns without coordinates will do only if they have no labels, and the rows' axis is known.
+    has_columns = len(labels) > 1 and (across is not None or (not sheet.labels and rows is not None))
+    if not has_columns or rows not in (None, "t", "x"):
         raise _neither(sheet, columns, grids)
     for label in unlabelled:
         if not np.isnan(numbers(sheet, columns[label])).all():
@@ -168,10 +192,17 @@ def _matrix(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], name: 
             )
         labels.remove(label)
         contents.unread[label] = "the column is empty"
+    # In u(x=0.5), the field's name stands before the axis.
+    if (inner := re.fullmatch(r"(\w+)[(\[_ ]+(\w+)", stem)) and axis_rank(inner[2]):
+        name, stem = plain_name(inner[1]), inner[2]
     stem_axis = rank[0] if (rank := axis_rank(stem)) else None
     rows = rows or {"t": "x", "x": "t"}.get(stem_axis or "", "")
-    if stem and not stem_axis:  # u0, u1, u2 count sites or snapshots. They give no coordinates.
-        name, across = plain_name(stem) or name, None
+    if stem and not stem_axis and across is not None:
+        name = plain_name(stem) or name
+        if (np.diff(across) == 1).all():  # u0, u1, u2 count sites or snapshots. They give no coordinates.
+            across = None
+        else:  # Those of u0, u1, u10, u2 or of u_0.5, u_1.5 tell where each column belongs.
+            contents.notes.append("the numbers in the labels of its columns were taken as their coordinates.")
     down = contents.add(
         Variable((corner if corner in grids.values() else "<rows>",), numbers(sheet, columns[corner]))
     )
@@ -184,26 +215,22 @@ def _matrix(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], name: 
 
 
 def _neither(sheet: Sheet, columns: Mapping[str, int], grids: Mapping[str, str]) -> InputError:
-    missing, listed = (
-        [axis for axis in "tx" if axis not in grids] or ["t"],
-        f"The columns are {listing(columns)}.",
-    )
+    missing = [axis for axis in "tx" if axis not in grids] or ["t"]
+    listed = f"The columns are {listing(columns)}."
     if len(missing) == 1 and (own := grids.get("t" if missing == ["x"] else "x")):
         known = sheet.columns[columns[own]]
         if columns[own] not in sheet.flaws and len(np.unique(known)) == len(known):
-            cause = (
-                "no space axis: each time has one row"
-                if missing == ["x"]
-                else "no time axis: it is one snapshot"
-            )
+            cause, parts = {
+                "x": ("no space axis: each time has one row", "sites"),
+                "t": ("no time axis: it is one snapshot", "snapshots"),
+            }[missing[0]]
             return InputError(
                 f"it has {cause}. {listed}\nA field needs values at several times and places. "
-                f"If the other columns are its {'sites' if missing == ['x'] else 'snapshots'}, "
-                f"label each with its {missing[0]}."
+                f"If the other columns are its {parts}, label each with its {missing[0]}."
             )
-    strings = f" If a column holds bitstrings, give {naming('shots', 'shots', {'n': 'COLUMN'})}." * (
-        missing == ["x"]
-    )
+    strings = ""
+    if missing == ["x"]:
+        strings = f" If a column holds bitstrings, give {naming('shots', 'shots', {'n': 'COLUMN'})}."
     return InputError(
         f"no column is known as {' or '.join(missing)}. {listed}\n"
         f"Name it with {grid_option(**dict.fromkeys(missing, 'COLUMN'))}.{strings}"

@@ -20,7 +20,7 @@ def read_workbook(path: Path, request: Request) -> dict[str, Sheet]:
 
     with zipfile.ZipFile(path) as archive:
         check_fits(path.name, (sum(member.file_size for member in archive.infolist()) // 4,))
-    sheets = {}
+    sheets, wordy = {}, []
     with path.open("rb") as stream:
         book = load_workbook(stream, read_only=True, data_only=True)
         names = [page.title for page in book.worksheets]
@@ -30,10 +30,14 @@ def read_workbook(path: Path, request: Request) -> dict[str, Sheet]:
             stored = {n: row for n, row in rows if any(cell is not None for cell in row)}
             if stored and (sheet := _sheet(stored, request)) is not None:
                 sheets[name] = sheet
+            elif stored:
+                wordy.append(name)
     if not sheets:
         raise InputError(
             "no sheet holds rows of numbers. If they are formulas, save the file from Excel once."
         )
+    for sheet in sheets.values():
+        sheet.idle |= dict.fromkeys(wordy, "this sheet holds no rows of numbers")
     return sheets
 
 

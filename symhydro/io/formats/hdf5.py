@@ -11,6 +11,7 @@ import numpy as np
 from symhydro.data.dataset_file import NETCDF_HEADER, PARTS
 from symhydro.io.contents import Contents, Dimension, Variable, plain_attributes
 from symhydro.io.conventions import described
+from symhydro.io.labels import find_axes, is_doubtful
 from symhydro.io.nests import Unread, contents_of
 from symhydro.support.errors import InputError
 from symhydro.support.memory import check_fits
@@ -66,23 +67,18 @@ class Walker:
         node, link = group, group.get(key, getlink=True)
         steps = [key] if isinstance(link, h5py.HardLink) else []
         if isinstance(link, h5py.SoftLink):
-            node, steps = (
-                group.file if link.path.startswith("/") else group,
-                list(filter(None, link.path.split("/"))),
-            )
+            node = group.file if link.path.startswith("/") else group
+            steps = list(filter(None, link.path.split("/")))
         for step in steps:  # One at a time, so that none leads out of the file.
-            if not isinstance(node, h5py.Group) or not isinstance(
-                node.get(step, getlink=True), h5py.HardLink
-            ):
+            onward = node.get(step, getlink=True) if isinstance(node, h5py.Group) else None
+            if not isinstance(onward, h5py.HardLink):
                 return Unread("it is a link to nothing in this file")
             node = node[step]
         if not steps:
             return Unread("it is a link to another file. Load that one")
-        return (
-            {}
-            if isinstance(link, h5py.SoftLink) and isinstance(node, h5py.Group)
-            else self.read(node, depth + 1)
-        )
+        if isinstance(link, h5py.SoftLink) and isinstance(node, h5py.Group):
+            return {}  # It is read where it stands.
+        return self.read(node, depth + 1)
 
     def _array(self, node: Any, depth: int) -> Any:
         import h5py
@@ -133,35 +129,38 @@ def read_hdf5(path: Path) -> Contents:
             if _NO_COORDINATES in str(node.attrs.get("NAME", "")):
                 return {}
             labels = [_label(node, dim, netcdf) for dim in node.dims]
-            nodes[
-                variable := described(
-                    (node.name.rsplit("/")[-1],), values, labels, _attributes(node), default_fill=netcdf
-                )
-            ] = node
+            name = node.name.rsplit("/")[-1]
+            variable = described((name,), values, labels, _attributes(node), default_fill=netcdf)
+            nodes[variable] = node
             return variable
 
-        walker = Walker(leaf, lambda _, members: members)
+        def branch(group: Any, members: dict[str, Any]) -> dict[str, Any]:
+            """A group that is one snapshot often has its time as an attribute."""
+            own = plain_attributes(_attributes(group).items()) if group.name != "/" else {}
+            time = find_axes(key for key in own if not isinstance(own[key], str)).get("t")
+            if time and not is_doubtful(time) and "t" not in find_axes(members):
+                members = {**members, time: np.array(own.pop(time))}
+            of_groups.update({f"{group.name[1:]}/{key}": value for key, value in own.items()})
+            return members
+
+        def scale_of(node: Any, dim: Any, length: int) -> Variable | None:
+            if not (node.is_scale or len(dim)):
+                return None
+            scale: Any = walker.done.get((node if node.is_scale else dim[0]).id)
+            is_list = isinstance(scale, Variable) and scale.is_numeric and scale.extent <= 1
+            return scale if is_list and scale.values.size == length else None
+
+        of_groups: dict[str, Any] = {}
+        walker = Walker(leaf, branch)
         contents = contents_of(_with_links_apart(walker.read(file), nodes, set()))
         for variable, node in nodes.items():
             if variable.dims:
-                own = [dim for dim in node.dims if _label(node, dim, netcdf) != PARTS]
-                scales = [
-                    variable if node.is_scale else walker.done.get(dim[0].id) if len(dim) else None
-                    for dim in own
-                ]
+                stored = [dim for dim in node.dims if _label(node, dim, netcdf) != PARTS]
                 variable.dims = tuple(
-                    Dimension(
-                        dim.label,
-                        scale
-                        if isinstance(scale, Variable)
-                        and scale.is_numeric
-                        and scale.extent <= 1
-                        and scale.values.size == n
-                        else None,
-                    )
-                    for dim, scale, n in zip(variable.dims, scales, variable.values.shape, strict=True)
+                    Dimension(dim.label, scale_of(node, own, length))
+                    for dim, own, length in zip(variable.dims, stored, variable.values.shape, strict=True)
                 )
-        contents.attrs = plain_attributes(_attributes(file).items())
+        contents.attrs = plain_attributes(_attributes(file).items()) | of_groups
     contents.header = json.loads(contents.attrs.pop(NETCDF_HEADER, "{}"))
     return contents
 
@@ -191,11 +190,7 @@ def _attributes(node: Any) -> dict[str, Any]:
             with suppress(OSError, TypeError):
                 attributes[key] = node.attrs[key]
     # HDF5's own fill value is 0 unless it was set, and then it marks what was never written.
-    if (
-        getattr(node, "fillvalue", 0)
-        and node.dtype.kind in "iuf"
-        and node.dtype.itemsize > 1
-        and node.fillvalue != 1
-    ):
+    is_wide_number = hasattr(node, "dtype") and node.dtype.kind in "iuf" and node.dtype.itemsize > 1
+    if is_wide_number and node.fillvalue not in (0, 1):
         attributes.setdefault("missing_value", node.fillvalue)
     return attributes

@@ -87,9 +87,8 @@ def _read_tiff(path: Path) -> tuple[np.ndarray, str, Steps]:
         except (ValueError, ImportError) as error:
             if "imagecodecs" not in str(error):
                 raise
-            return *_read_frames(
-                path
-            ), steps  # Pillow has the codecs that tifffile leaves to a further package.
+            # Pillow has the codecs that tifffile leaves to a further package.
+            return *_read_frames(path), steps
     letters = series[0].axes
     return (pixels[0], letters, steps) if len(series) == 1 else (np.stack(pixels), "I" + letters, steps)
 
@@ -100,7 +99,7 @@ def _steps(file: Any) -> Steps:
     if file.is_ome and "<!ENTITY" not in file.ome_metadata:
         pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
         keys = {"t": "TimeIncrement", **{axis: f"PhysicalSize{axis.upper()}" for axis in "xyz"}}
-        for axis, key in keys.items() if pixels is not None else ():
+        for axis, key in keys.items():
             if pixels is not None and key in pixels.attrib:
                 steps[axis] = (
                     float(pixels.attrib[key]),

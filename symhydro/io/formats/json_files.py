@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.io.contents import BARE_NAME, Contents, plain_attributes
+from symhydro.data.dataset_file import NETCDF_HEADER
+from symhydro.io.contents import BARE_NAME, Contents, Dimension, Variable, plain_attributes
 from symhydro.io.conventions import described, link_scales
+from symhydro.io.labels import find_axes
 from symhydro.io.nests import contents_of
 from symhydro.support.encoding import decode_text
 from symhydro.support.errors import InputError
@@ -35,7 +37,7 @@ def read_json(path: Path) -> Contents:
             raise InputError(
                 f"it is a saved result, not data. Read it with {either('load_result', 'solve or compare')}."
             )
-        if {"dims", "coords"} <= content.keys():
+        if _is_from_xarray(content):
             return _from_xarray(content)
         content = _from_pandas(content)
     return contents_of(content)
@@ -47,13 +49,25 @@ def _parsed(text: str) -> Any:
     except json.JSONDecodeError as error:
         if error.msg != "Extra data":
             raise
-    return json.loads(
-        "[" + "\n".join(line and f"{line}," for line in map(str.strip, text.split("\n"))).rstrip(",\n") + "]"
+    # Lines of records. Empty ones stay, so that an error names the right line.
+    lines = [line and f"{line}," for line in map(str.strip, text.split("\n"))]
+    return json.loads("[" + "\n".join(lines).rstrip(",\n") + "]")
+
+
+def _is_from_xarray(content: dict[str, Any]) -> bool:
+    """People call their own keys dims and coords too."""
+    coords, arrays = content.get("coords"), content.get("data_vars") or {"": content}
+    if not (isinstance(coords, dict) and isinstance(arrays, dict)):
+        return False
+    return all(
+        isinstance(own, dict) and {"dims", "data"} <= own.keys()
+        for own in (*coords.values(), *arrays.values())
     )
 
 
 def _from_xarray(content: dict[str, Any]) -> Contents:
     contents = Contents(attrs=plain_attributes(content.get("attrs", {}).items()))
+    contents.header = json.loads(contents.attrs.pop(NETCDF_HEADER, "{}"))
     arrays = content.get("data_vars") or {content.get("name") or BARE_NAME: content}
     for name, stored in {**content["coords"], **arrays}.items():
         values = np.array(stored["data"])
@@ -63,18 +77,38 @@ def _from_xarray(content: dict[str, Any]) -> Contents:
 
 
 def _from_pandas(content: dict[str, Any]) -> Any:
-    """The layouts "table", "split" and "columns" as plain columns. Anything else stays as it is."""
+    """The layouts "table", "split", "columns" and "index" as columns or rows. Others stay as they are."""
     if content.keys() == {"schema", "data"}:
         return content["data"]
-    if content.keys() - {"index"} == {"columns", "data"}:
-        return dict(
-            zip(map(str, content["columns"]), map(list, zip(*content["data"], strict=True)), strict=True)
-        )
-    columns = list(content.values())
-    if len(columns) > 1 and all(
-        isinstance(own, dict) and own and own.keys() == columns[0].keys() for own in columns
+    if _is_split(content):
+        return _from_split(content)
+    inner = list(content.values())
+    if len(inner) < 2 or not all(
+        isinstance(own, dict) and own and own.keys() == inner[0].keys() for own in inner
     ):
-        flat = not any(isinstance(cell, list | dict) for own in columns for cell in own.values())
-        if flat and all(map(str.isdecimal, columns[0])) and not any(key[:1].isdecimal() for key in content):
-            return {name: list(own.values()) for name, own in content.items()}
-    return content
+        return content
+    if any(isinstance(cell, list | dict) for own in inner for cell in own.values()):
+        return content
+    if all(map(str.isdecimal, inner[0])) and not any(key[:1].isdecimal() for key in content):
+        return {name: list(own.values()) for name, own in content.items()}
+    return inner if all(map(str.isdecimal, content)) and "t" in find_axes(inner[0]) else content
+
+
+def _is_split(content: dict[str, Any]) -> bool:
+    labels, rows = content.get("columns"), content.get("data")
+    if not (isinstance(labels, list) and isinstance(rows, list) and rows):
+        return False
+    return all(isinstance(row, list) and len(row) == len(labels) for row in rows)
+
+
+def _from_split(content: dict[str, Any]) -> dict[str, Any]:
+    labels, rows, index = content["columns"], content["data"], content.get("index")
+    others = {key: item for key, item in content.items() if key not in ("columns", "data", "index")}
+    if not all(isinstance(label, int | float) for label in labels):
+        return others | dict(zip(map(str, labels), map(list, zip(*rows, strict=True)), strict=True))
+    # A matrix under its coordinates. pandas does not write which of them is the time.
+    down = Variable(("index",), np.array(range(len(rows)) if index is None else index))
+    along = Variable(("columns",), np.array(labels))
+    dims = Dimension("index", down if down.is_numeric else None), Dimension("columns", along)
+    matrix = Variable((BARE_NAME,), np.array(rows, float), dims)
+    return others | {"index": down, "columns": along, BARE_NAME: matrix}

@@ -36,6 +36,8 @@ def _plain(item: Any) -> Any:
     if issparse(item):
         return _dense(item)
     if isinstance(item, np.ndarray) and item.dtype == object:
+        if item.ndim > 1 and all(isinstance(cell, int | float | complex) for cell in item.flat):
+            return np.array(item.tolist())  # As num2cell makes it.
         return [_plain(cell) for cell in item.ravel(order="F")]
     return item
 

@@ -20,9 +20,8 @@ def from_xarray(source: Any) -> Contents:
             for node in source.subtree
         }
     else:
-        groups = {
-            (): source if hasattr(source, "data_vars") else source.to_dataset(name=source.name or BARE_NAME)
-        }
+        is_dataset = hasattr(source, "data_vars")
+        groups = {(): source if is_dataset else source.to_dataset(name=source.name or BARE_NAME)}
     contents = Contents(attrs=plain_attributes(source.attrs.items()))
     contents.header = json.loads(contents.attrs.pop(NETCDF_HEADER, "{}"))
     for group, stored in groups.items():
@@ -36,9 +35,9 @@ def from_xarray(source: Any) -> Contents:
             # xarray unpacks the values of a file, and leaves their valid range as it was packed.
             packing, attributes = variable.encoding, dict(variable.attrs)
             for key in attributes.keys() & {"valid_range", "valid_min", "valid_max"}:
-                attributes[key] = np.multiply(attributes[key], packing.get("scale_factor", 1)) + packing.get(
-                    "add_offset", 0
-                )
+                scale, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
+                if np.asarray(attributes[key]).dtype.kind in "iuf":
+                    attributes[key] = np.multiply(attributes[key], scale) + offset
             from_file = "source" in packing and "_FillValue" not in packing and values.dtype.kind == "f"
             labels = list(map(str, variable.dims))
             contents.add(described((*group, str(name)), values, labels, attributes, default_fill=from_file))
@@ -60,12 +59,22 @@ def from_pandas(source: Any) -> Sheet:
         columns = [frame.iloc[:, index] for index in range(frame.shape[1])]
     sheet = Sheet(labels, [])
     for index, (label, column) in enumerate(zip(labels, columns, strict=True)):
-        gappy = column.dtype.kind in "iuf" and column.hasnans
-        variable = described(
-            (label,), column.to_numpy(float, na_value=np.nan) if gappy else column.to_numpy(), [], {}
-        )
+        variable = described((label,), _values_of(column), [], {})
         if not variable.is_numeric:
             sheet.flaws[index] = f"the column {label!r} holds {column.dtype} values, not numbers"
         sheet.columns.append(variable.values)
         sheet.notes += filter(None, [variable.note])
     return sheet
+
+
+def _values_of(column: Any) -> np.ndarray:
+    """In one of NumPy's types, whichever of pandas' it has: nullable, with a time zone, or plain objects."""
+    import pandas as pd
+
+    column = pd.Series(column.array).infer_objects()
+    if getattr(column.dtype, "tz", None):
+        column = column.dt.tz_convert(None)
+    if column.dtype.kind in "biuf" and column.hasnans:
+        return column.to_numpy(float, na_value=np.nan)
+    values = column.to_numpy()
+    return np.where(column.isna(), np.nan, values) if values.dtype == object else values

@@ -65,8 +65,11 @@ def _bare(line: str) -> str:
 
 def _row(line: str, delimiter: str | None) -> str:
     comment = _COMMENT.match(line)
-    text = line[comment.end() :] if comment else _TRAILING_COMMENT.sub("", line) if "#" in line else line
-    return COMMENT * bool(comment) + CELL_END.join(_split(joined_complex(text), delimiter))
+    if comment:
+        line = line[comment.end() :]
+    elif "#" in line:
+        line = _TRAILING_COMMENT.sub("", line)
+    return COMMENT * bool(comment) + CELL_END.join(_split(joined_complex(line), delimiter))
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
