@@ -8,7 +8,7 @@ import symhydro as sh
 
 PACKAGE = Path(sh.__file__).parent
 NUMERICS = {"algebra", "data", "numerics"}
-DISCOVERY = NUMERICS | {"grammar", "printing", "io", "search", "theory", "solver", "discovery"}
+DISCOVERY = NUMERICS | {"grammar", "printing", "io", "search", "theory", "solver", "statistics", "discovery"}
 LIBRARY = DISCOVERY | {"analysis", "models"}
 MAY_IMPORT = {
     "support": set(),
@@ -21,6 +21,7 @@ MAY_IMPORT = {
     "theory": {"algebra", "printing"},
     "numerics": NUMERICS,
     "solver": NUMERICS,
+    "statistics": NUMERICS | {"solver"},
     "models": {"data"},
     "discovery": DISCOVERY,
     "analysis": DISCOVERY,

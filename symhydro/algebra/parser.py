@@ -29,6 +29,8 @@ _NABLA = {
     "∇": "grad",
 }
 _LEIBNIZ = re.compile(r"(?<!\w)[d∂]([^\W\d_]+)\s*/\s*[d∂]([txyz])\b")
+# As it is printed in 0.226(4).
+_ERROR_BAR = re.compile(r"(?<![\w.])([0-9]+\.?[0-9]*)\([0-9]{1,2}\)")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "·": "*", "×": "*", "⋅": "*"})
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
@@ -119,6 +121,7 @@ class _Parser:
         for pattern, replacement in _NABLA.items():
             text = re.sub(pattern, replacement, text)
         text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text)
+        text = _ERROR_BAR.sub(r"\1", text)
         matches = _TOKEN.finditer(text.translate(_TYPOGRAPHY))
         self.tokens = [_Token(str(m.lastgroup), m[0], m.start() + 1) for m in matches]
         self.tokens.append(_Token("end", "", len(text) + 1))

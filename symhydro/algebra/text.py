@@ -2,8 +2,9 @@
 
 import builtins
 import keyword
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from math import floor, log10
+from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -16,7 +17,18 @@ from symhydro.algebra.terms import coefficients, factor_order, varies
 from symhydro.algebra.vectors import is_operator, is_vector
 
 
-def to_text(expr: sp.Basic, *, digits: int | None = 5) -> str:
+class Measured(NamedTuple):
+    """An expression or an equation, with the standard error of each of its numbers by that number's size."""
+
+    expr: sp.Basic
+    errors: Mapping[float, float]
+
+    @property
+    def args(self) -> tuple["Measured", ...]:
+        return tuple(Measured(side, self.errors) for side in self.expr.args)
+
+
+def to_text(expr: sp.Basic | Measured, *, digits: int | None = 5) -> str:
     """Write SymPy as plain text.
 
     Args:
@@ -75,10 +87,19 @@ def split_fraction(*products: sp.Expr) -> tuple[bool, list[sp.Expr], list[sp.Exp
     return negative, above, below
 
 
-def format_float(value: float, digits: int | None) -> str:
-    """Significant digits, never fixed decimals, so that a small coefficient does not print as 0."""
+def format_float(value: float, digits: int | None, error: float = 0.0) -> str:
+    """Significant digits, never fixed decimals, so that a small coefficient does not print as 0.
+
+    If the error reaches those digits, it stands behind the last one that it leaves: 0.226(4), or 2.03(13).
+    """
     if digits is None:
         return repr(value)
+    if value and 0 < error < float("inf"):
+        size, last = floor(log10(max(abs(value), error))), floor(log10(error / 1.95))
+        if size - last <= digits and error >= 0.5 * 10.0 ** (size - digits + 1):
+            power = size if size < -4 or last > 0 else 0
+            shown = f"{value / 10.0**power:.{max(power - last, 0)}f}({round(error / 10.0**last)})"
+            return shown + f"e{power}" * bool(power)
     mantissa, _, exponent = f"{value:#.{digits}g}".partition("e")
     return mantissa.rstrip(".") + (f"e{int(exponent)}" if exponent else "")
 
@@ -90,6 +111,11 @@ class TextPrinter(StrPrinter):
     def __init__(self, digits: int | None) -> None:
         super().__init__()
         self.digits = digits
+        self.errors: Mapping[float, float] = {}
+
+    def doprint(self, expr: sp.Basic | Measured) -> str:
+        expr, self.errors = expr if isinstance(expr, Measured) else (expr, {})
+        return super().doprint(expr)
 
     def _name(self, name: str) -> str:
         return name
@@ -109,7 +135,7 @@ class TextPrinter(StrPrinter):
         return f"D{''.join(axis.name for axis in node.variables)}({self._print(node.expr)})"
 
     def _print_Float(self, number: sp.Float) -> str:
-        return format_float(float(number), self.digits)
+        return format_float(float(number), self.digits, self.errors.get(abs(float(number)), 0.0))
 
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"

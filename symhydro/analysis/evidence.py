@@ -161,7 +161,7 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
         selected[frontier.lhs] = study.selection(max(1, samples // 4))
         if frontier.chosen.size:
             terms += study.terms(max(samples, 2), selected[frontier.lhs])
-            others += study.rivals()
+            others += study.rivals() if frontier.chosen.chi2 is None else frontier.rivals
     return Evidence(terms=tuple(terms), selected=selected, rivals=tuple(others))
 
 
@@ -229,6 +229,9 @@ class _Study:
         effective = max(weights.sum() ** 2 / (weights**2).sum(), 2)
         margins = stdtrit(effective - 1, 0.975) * spread * np.sqrt(effective / (effective - 1))
 
+        if self.fit.chi2 is not None:
+            margins = 1.96 * np.array([self.fit.errors[term] for term in self.fit.terms])
+
         batches = self._reduced(
             self.trajectories, Grouping(_BATCHES, partial(_batch_of, int(self.random.integers(2**32))))
         )
@@ -263,7 +266,7 @@ class _Study:
     def rivals(self) -> list[Fit]:
         chosen = Subset(tuple(self.chosen), *self.whole.least_squares(self.chosen), optimal=False)
         return [
-            replace(self.whole.fit(s), optimal=False)
+            replace(self.whole.fit(s, self.noise), optimal=False)
             for s in rivals(self.whole, chosen, self.noise, self.searcher)
         ]
 

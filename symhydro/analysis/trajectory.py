@@ -20,7 +20,6 @@ from symhydro.analysis.shooting import Shooting, Trial
 from symhydro.analysis.solution import Solution
 from symhydro.data.dataset import Dataset, is_complex
 from symhydro.data.survey import noise_level
-from symhydro.discovery.cautions import POOR_FIT
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.discovery.vocabulary import vocabulary_of
 from symhydro.grammar.rules import Grammar, Term
@@ -28,6 +27,7 @@ from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
 from symhydro.search import best_subsets
 from symhydro.search.choice import Noise, choose_size
+from symhydro.statistics.verdict import POOR_FIT
 from symhydro.support.arguments import check_whole
 from symhydro.support.errors import InputError, SymhydroWarning, listing
 from symhydro.support.versions import REPORT_FORMAT

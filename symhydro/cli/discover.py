@@ -36,6 +36,7 @@ def discover(
     constant: Annotated[
         list[str] | None, typer.Option(metavar="x0=50", help="Set a constant of the grammar. Repeatable.")
     ] = None,
+    method: Annotated[str, typer.Option(help="likelihood, or least_squares as in the paper.")] = "likelihood",
     scheme: Annotated[
         str, typer.Option(help="weak, finite_difference, spectral or savitzky_golay.")
     ] = "auto",
@@ -139,6 +140,7 @@ def discover(
             size=size,
             penalty=penalty,
             max_terms=max_terms,
+            method=method,
             scheme=options.read_scheme(scheme, accuracy, half_width, degree),
             l2=l2,
             algorithm=algorithm,

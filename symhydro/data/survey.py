@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -40,12 +41,20 @@ class Extent:
         return float(np.fmax.reduce(self.high - self.low))
 
 
+class Roughness(NamedTuple):
+    """Of a high difference along any one axis, in a sample: nine tenths are below ``usual``."""
+
+    usual: float
+    largest: float
+
+
 class Survey:
     """Made once for a dataset, and handed on. Each fact is worked out when it is first asked for."""
 
     def __init__(self, data: Dataset) -> None:
         self.data = data
         self._extents: dict[str, Extent] = {}
+        self._roughness: dict[str, Roughness] = {}
         self._seams: dict[tuple[str, int], bool] = {}
 
     def __getitem__(self, name: str) -> Extent:
@@ -58,6 +67,30 @@ class Survey:
 
     def has_gaps(self, names: Iterable[str]) -> bool:
         return any(self[name].missing for name in names)
+
+    def roughness(self, name: str) -> Roughness:
+        """Noise of any colour shows along some axis. So does a signal that is barely resolved."""
+        if name not in self._roughness:
+            time, *space = axes_of(self.data)
+            runs = list(_sampled_runs(self.data, name, _SAMPLE_POINTS // _RUN))
+            rows = np.array([run[len(run) // 2] for _, run in runs])
+            sizes = [
+                np.array(
+                    [
+                        np.tensordot(difference_weights(time.points[s], _RUN)[0], run, axes=1)
+                        for s, run in runs
+                    ]
+                )
+            ]
+            for index, axis in enumerate(space, start=1):
+                weights = difference_weights(axis.points, _RUN)
+                lines = sliding_window_view(np.moveaxis(rows, index, -1), weights.shape[1], axis=-1)
+                sizes.append(np.einsum("...iw,iw->...i", lines, weights))
+            levels = [
+                np.quantile(known, [0.9, 1]) for own in sizes if (known := np.abs(own[np.isfinite(own)])).size
+            ]
+            self._roughness[name] = Roughness(*np.max([np.zeros(2), *levels], axis=0).tolist())
+        return self._roughness[name]
 
     def ends_meet(self, name: str, index: int) -> bool:
         """Whether the field is as smooth across the two ends of an even space axis as it is inside."""
@@ -91,10 +124,12 @@ def _joined(a: _Extremes, b: _Extremes) -> _Extremes:
     return np.fmin(a[0], b[0]), np.fmax(a[1], b[1]), a[2] + b[2], a[3] + b[3]
 
 
-def _sampled_runs(data: Dataset, name: str) -> Iterator[tuple[slice, np.ndarray]]:
+def _sampled_runs(
+    data: Dataset, name: str, points: int = _SAMPLE_POINTS
+) -> Iterator[tuple[slice, np.ndarray]]:
     """Short runs of snapshots, spread over the whole time."""
     run = min(_RUN, data.shape[0])
-    count = int(np.clip(_SAMPLE_POINTS // prod(data.shape[1:]), 1, min(64, data.shape[0] - run + 1)))
+    count = int(np.clip(points // prod(data.shape[1:]), 1, min(64, data.shape[0] - run + 1)))
     for start in np.unique(np.linspace(0, data.shape[0] - run, count + 2)[1:-1].round().astype(int)):
         yield slice(start, start + run), read(data, name, slice(start, start + run))
 

@@ -2,73 +2,57 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from symhydro.algebra.fields import field_names
+from symhydro.algebra.fields import field_names, time_order
 from symhydro.algebra.identities import linearly_dependent
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import find_spike
-from symhydro.discovery.fitting import Found
-from symhydro.discovery.frontier import Fit, Frontier
-from symhydro.discovery.rivals import rivals
+from symhydro.discovery.frontier import Fit, Frontier, measured
 from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import Range, range_option
-from symhydro.search.choice import SCHEME_FLOOR, Noise
+from symhydro.printing.tables import percent
+from symhydro.statistics.verdict import SMALL_SHARE
 from symhydro.support.errors import listing
 from symhydro.support.language import option
-
-POOR_FIT = 0.2
 
 
 def cautions(
     frontier: Frontier,
-    found: Mapping[int, Found],
     searcher: Searcher,
     *,
     automatic: bool,
     ranges: Mapping[str, Range],
     datasets: Sequence[Dataset],
+    failing: Sequence[int],
 ) -> Iterator[str]:
+    """``failing`` has the numbers of the runs that the equation does not fit."""
     side, chosen = to_text(frontier.lhs), frontier.chosen
     unproven = listing(fit.size for fit in frontier if not fit.optimal)
     if searcher.interrupted:
         yield f"the search for {side} was interrupted. Sizes without proof: {unproven}."
-    elif (
-        not ranges and searcher.algorithm in ("exact", "brute_force") and not all(f.optimal for f in frontier)
-    ):
+    elif not ranges and searcher.ran_out:
         yield (
             f"the search for {side} ran out of time. Sizes without proof: {unproven}. "
             f"Raise {option('time_limit')}, or lower {option('max_terms')}."
         )
-    if not chosen.size:
-        if automatic or not frontier.fits:
-            cause = "stands out from the noise" if frontier.noise_floor > 0.5 else "explains much of it"
-            yield f"nothing fits {side}: no term of the grammar {cause}."
-            yield from _spikes(frontier, datasets)
-        else:
-            yield f"no term is worth this penalty, so {side} = 0 was chosen. Lower the penalty."
+    if not chosen.size and not automatic and frontier.fits:
+        yield f"no term is worth this penalty, so {side} = 0 was chosen. Lower the penalty."
         return
-
-    regression, subset = found[chosen.size]
-    noise = Noise(frontier.noise_floor, regression.independent_rows)
-    if noise.misfit(frontier[-1].residual if not automatic else chosen.residual) > POOR_FIT:
-        yield (
-            f"nothing fits {side} well: the residual is {chosen.residual:.2f}"
-            + f", of which noise explains {noise.floor:.2f}" * bool(noise.floor)
-            + ". The grammar may lack a term, or the data may be too coarse."
-        )
+    if frontier.verdict == "none":
+        yield _nothing_fits(frontier)
         yield from _spikes(frontier, datasets)
-    elif not searcher.interrupted and (others := rivals(regression, subset, noise, searcher)):
-        other = regression.fit(others[0])
-        ours, theirs = (
-            [to_text(t) for t in a.terms if t not in b.terms] for a, b in ((chosen, other), (other, chosen))
-        )
+    elif frontier.verdict == "ambiguous":
+        yield _cannot_tell(chosen, frontier.rivals[0])
+    if frontier.verdict != "none" and frontier.unexplained > SMALL_SHARE:
         yield (
-            f"the data cannot tell {listing(ours)} from {listing(theirs)}: {to_text(other.compact)} "
-            f"fits about as well (residual {other.residual:.1e} against {chosen.residual:.1e}). "
-            + _what_would_tell(chosen, other)
+            f"the equation for {side} is approximate: {percent(frontier.unexplained)} of {side} is left "
+            "that noise does not explain. "
+            + ("The grammar may lack a term." if automatic else "More terms may explain it.")
         )
-    largest = chosen.size == frontier[-1].size < len(frontier.candidates)
-    if automatic and largest and noise.misfit(chosen.residual) > SCHEME_FLOOR:
+    if failing:
+        yield f"the equation for {side} fails on trajectory {listing(failing)}, and fits the others."
+    largest = chosen.size and chosen.size == frontier[-1].size < len(frontier.candidates)
+    if automatic and largest and frontier.unexplained:
         yield (
             f"the equation for {side} is the largest searched. "
             f"Raise {option('max_terms')} to see if it is complete."
@@ -81,13 +65,44 @@ def cautions(
             yield f"{name} = {value:.4g} lies at the end of its range. Widen it with {range_option(name)}."
 
 
-def _what_would_tell(one: Fit, other: Fit) -> str:
-    differing = set(one.terms) ^ set(other.terms)
-    if linearly_dependent([*{*one.terms, *other.terms}]):
-        return "These terms are tied by an identity, so no data can. Offer one of them less."
-    if not field_names(*differing):
-        return "They hold no field, so only a wider range in space or time would help."
-    return "Another initial state would help."
+def _nothing_fits(frontier: Frontier) -> str:
+    side = to_text(frontier.lhs)
+    waves = f" If it carries waves, try {option('lhs', side + 't')}."
+    waves *= time_order(frontier.lhs) == 1 and side.endswith("_t") and side.isidentifier()
+    if frontier.chosen.size:
+        return (
+            f"nothing fits {side} well: {percent(frontier.unexplained)} of it is left that noise does not "
+            f"explain. The grammar may lack a term, or the data may be too coarse.{waves}"
+        )
+    if frontier.noise_floor > 0.5 or not frontier.unexplained:
+        return f"nothing fits {side}: no term of the grammar stands out from the noise."
+    return f"nothing fits {side}: no term of the grammar explains much of it.{waves}"
+
+
+def _cannot_tell(chosen: Fit, other: Fit) -> str:
+    ours, theirs = (
+        [to_text(t) for t in a.terms if t not in b.terms] for a, b in ((chosen, other), (other, chosen))
+    )
+    doubt = (
+        f"{listing(ours)} from {listing(theirs)}"
+        if ours and theirs
+        else f"whether {listing(ours + theirs)} belongs"
+    )
+    if chosen.chi2 is None or other.chi2 is None:
+        figures = f"residual {other.residual:.1e} against {chosen.residual:.1e}"
+    else:
+        figures = f"χ² = {other.chi2:.1f} against {chosen.chi2:.1f}"
+    if linearly_dependent([*{*chosen.terms, *other.terms}]):
+        remedy = "These terms are tied by an identity, so no data can. Offer one of them less."
+    elif not (ours and theirs):
+        remedy = "Less noise, or more data, would help."
+    elif not field_names(*set(chosen.terms) ^ set(other.terms)):
+        remedy = "They hold no field, so only a wider range in space or time would help."
+    else:
+        remedy = "Another initial state would help."
+    return (
+        f"the data cannot tell {doubt}: {to_text(measured(other))} fits about as well ({figures}). {remedy}"
+    )
 
 
 def _spikes(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:

@@ -13,21 +13,27 @@ from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
 from symhydro.discovery.cautions import cautions
 from symhydro.discovery.fitting import Regression, build_frontier
+from symhydro.discovery.judging import judged
 from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
 from symhydro.discovery.result import Basis, Discovery, result_on
+from symhydro.discovery.rivals import assessed
+from symhydro.discovery.screening import observations_of, without_outliers
 from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import parameter_ranges, tune
 from symhydro.io.loading import load
 from symhydro.numerics.rows import prepare, reduce_rows
-from symhydro.numerics.schemes import Scheme
+from symhydro.numerics.schemes import Scheme, weak_form_of
 from symhydro.search.selection import algorithm_name
+from symhydro.statistics.observation import Observation
 from symhydro.support.arguments import check_amount, check_whole, native
-from symhydro.support.errors import InputError, listing, warn
+from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import in_python
 
 DataLike = Dataset | str | os.PathLike[str]
 
 _DEFAULT_MAX_TERMS = 8
+_METHODS = ("likelihood", "least_squares")
+_FEWEST_ROWS = 4
 
 
 def discover(
@@ -38,6 +44,7 @@ def discover(
     size: int | None = None,
     penalty: float | None = None,
     max_terms: int | None = None,
+    method: str = "likelihood",
     scheme: str | Scheme = "auto",
     l2: float = 0.0,
     algorithm: str = "exact",
@@ -57,6 +64,8 @@ def discover(
         penalty: Report the one that minimises ‖residual‖₂ + penalty·size. With neither ``size`` nor
             ``penalty``, terms are kept if they stand out from the noise and lower the misfit decisively.
         max_terms: The largest size on the frontier; 8 by default, or ``size`` if that is larger.
+        method: ``"likelihood"`` judges each equation by χ² under a model of the noise. ``"least_squares"``
+            ranks by the residual alone, as the paper does. So does the likelihood where the data is clean.
         scheme: ``"weak"``, ``"finite_difference"``, ``"spectral"``, ``"savitzky_golay"``, or an
             instance of `WeakForm`, `FiniteDifference`, `Spectral` or `SavitzkyGolay`. ``"auto"`` is the
             weak form, or finite differences on a very small grid.
@@ -78,7 +87,7 @@ def discover(
     >>> found.frontier.chosen.optimal
     True
     """
-    algorithm = algorithm_name(algorithm)
+    algorithm, method = algorithm_name(algorithm), _method_name(method)
     max_terms = _checked_max_terms(size, penalty, max_terms)
     check_amount("l2", l2)
     check_amount("time_limit", time_limit)
@@ -88,8 +97,21 @@ def discover(
     notes = requirements.check_data(surveys, library.columns, library.complex_fields)
     library = _without_static_sides(library, surveys, notes)
     columns, fields = library.columns, field_names(*library.columns)
+    # The other options belong to least squares, and so ask for it.
+    weak = (
+        weak_form_of(scheme)
+        if method == "likelihood" and penalty is None and not l2 and algorithm == "exact"
+        else None
+    )
+    outliers: list[dict[str, int]] = [{} for _ in surveys]
+    for index, survey in enumerate(surveys if weak else ()):
+        surveys[index], outliers[index], spikes = without_outliers(survey, fields)
+        notes += spikes
     trajectories = prepare(surveys, fields, scheme)
-    if bridged := sum(trajectory.bridged for trajectory in trajectories):
+    observations: Sequence[Observation] = observations_of(surveys, trajectories, fields, weak) if weak else []
+    if (
+        bridged := sum(t.bridged - sum(own.values()) for t, own in zip(trajectories, outliers, strict=True))
+    ) > 0:
         notes.append(
             f"{bridged:,} scattered missing values were interpolated, as they touch nearly every window."
         )
@@ -98,11 +120,16 @@ def discover(
     start = {name: limits.middle for name, limits in ranges.items()}
     reduction = reduce_rows(trajectories, columns, library.complex_fields, start)
     requirements.check_factor(reduction.r, columns)
+    if reduction.row_count < _FEWEST_ROWS:
+        raise InputError(
+            f"only {reduction.row_count} rows of the regression are free of missing values, and any equation "
+            "fits so few.\nKeep to a part of the data with fewer gaps, or add trajectories."
+        )
     # With as many terms as rows, anything fits.
     searcher = Searcher(
         min(max_terms, max(1, reduction.row_count // 2)), algorithm, time_limit, progress, seed
     )
-    frontiers = []
+    frontiers, automatic = [], size is None and penalty is None
     for done, (side, terms) in enumerate(library.candidates.items()):
         searcher.allot(1 / (len(library.candidates) - done))
         regression = Regression.of(reduction, columns, side, terms, real=library.real_coefficients, l2=l2)
@@ -110,14 +137,20 @@ def discover(
             regression, found = tune(library, trajectories, regression, tuned, searcher)
         else:
             found = {k: (regression, subset) for k, subset in searcher.best(regression).items()}
-        frontiers.append(build_frontier(regression, found, size, penalty))
+        plain = build_frontier(regression, found, size, penalty)
+        judgement = (
+            judged(plain, regression, found, observations, library, searcher, size)
+            if observations and not tuned
+            else None
+        )
+        frontiers.append(
+            judgement.frontier if judgement else assessed(plain, found, searcher, automatic=automatic)
+        )
+        failing, observations = (
+            (judgement.failing, judgement.observations) if judgement else ((), observations)
+        )
         notes += cautions(
-            frontiers[-1],
-            found,
-            searcher,
-            automatic=size is None and penalty is None,
-            ranges=tuned,
-            datasets=datasets,
+            frontiers[-1], searcher, automatic=automatic, ranges=tuned, datasets=datasets, failing=failing
         )
 
     for note in dict.fromkeys(notes):
@@ -126,6 +159,9 @@ def discover(
         "grammar": library.grammar.name,
         "schemes": native([trajectory.describe() for trajectory in trajectories]),
         "rows": reduction.row_count,
+        "method": _METHODS[all(frontier.chosen.chi2 is None for frontier in frontiers)],
+        "noise": [observation.described() for observation in observations],
+        "outliers": outliers,
         "algorithm": algorithm,
         "size": size and int(size),
         "penalty": None if penalty is None else float(penalty),
@@ -158,6 +194,12 @@ def as_datasets(data: DataLike | Sequence[DataLike]) -> list[Dataset]:
         axes = "; ".join(listing(dataset.coords) for dataset in datasets)
         raise InputError(f"the trajectories have different axes: {axes}. Fit them separately.")
     return datasets
+
+
+def _method_name(name: str) -> str:
+    if (known := str(name).lower().replace("-", "_")) not in _METHODS:
+        raise unknown("method", name, _METHODS)
+    return known
 
 
 def _checked_max_terms(size: int | None, penalty: float | None, max_terms: int | None) -> int:

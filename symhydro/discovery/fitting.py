@@ -12,11 +12,14 @@ from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.numerics.rows import Reduction
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise, choose_size, penalised_size, penalty_ranges
+from symhydro.statistics.verdict import SMALL_SHARE
 
 # The real or imaginary part of a coefficient is dropped if the residual grows by less than this.
 _NEGLIGIBLE_GROWTH = 0.005
 # Where noise is more than this share of some combination of the terms, its removal is too uncertain.
 _LARGEST_NOISE_SHARE = 0.5
+# A systematic rest counts as this many independent errors, however finely it is sampled.
+_MISFIT_FEATURES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,20 @@ class Regression:
         values = np.linalg.lstsq(theta / norms, target, rcond=1e-13)[0] / norms
         return values, float(np.linalg.norm(target - theta @ values)) / self.scale
 
+    def weight(self, column: int, value: complex) -> float:
+        return abs(value) * float(np.linalg.norm(self.matrix[:, column])) / self.scale
+
+    def errors(self, columns: Sequence[int], residual: float, noise: Noise) -> np.ndarray:
+        """Noise averages out over the independent rows. A misfit is smooth, and has only a few features."""
+        theta = self.damped(columns)[0]
+        norms = np.maximum(np.linalg.norm(theta, axis=0), 1e-300)
+        spread = np.linalg.norm(np.linalg.pinv(theta / norms, 1e-13), axis=1) / norms
+        variance = (
+            min(noise.floor, residual) ** 2 / noise.independent_rows
+            + noise.misfit(residual) ** 2 / _MISFIT_FEATURES
+        )
+        return spread * self.scale * np.sqrt(variance)
+
     def noise_of(self, subsets: Sequence[Subset]) -> Noise:
         """The floor under these fits. Without rows of noise, the level at which they flatten stands in."""
         if not subsets or not self.noisy:
@@ -103,7 +120,7 @@ class Regression:
         right = basis.conj().T @ target - share.conj().T @ self.noise[:, -1]
         return np.linalg.solve(factor, np.linalg.solve(np.eye(len(values)) - share.conj().T @ share, right))
 
-    def fit(self, subset: Subset, penalty_range: tuple[float, float] | None = None) -> Fit:
+    def fit(self, subset: Subset, noise: Noise, penalty_range: tuple[float, float] | None = None) -> Fit:
         columns, residual = list(subset.columns), subset.residual
         if self.l2:
             residual = (
@@ -114,20 +131,26 @@ class Regression:
         if np.iscomplexobj(values):
             growth = max(_NEGLIGIBLE_GROWTH, 4 / self.independent_rows * self.noisy)
             plain = _with_plain_phases(
-                *self.damped(columns), subset.coefficients, subset.residual * (1 + growth)
+                *self.damped(columns),
+                subset.coefficients,
+                subset.residual * (1 + growth),
+                np.inf if self.noisy else SMALL_SHARE,
             )
             shift = values - subset.coefficients
             values = plain + shift.real * (plain.real != 0) + 1j * shift.imag * (plain.imag != 0)
         terms = [self.terms[column] for column in columns]
         names = {symbol.name for term in terms for symbol in term.free_symbols} if self.parameters else ()
         tuned = {name: value for name, value in self.parameters.items() if name in names}
-        numbers = {
-            with_values(term, tuned): complex(value) if value.imag else float(value.real)
-            for term, value in zip(terms, values, strict=True)
-        }
+        places = {with_values(term, tuned): place for place, term in enumerate(terms)}
+        places = {term: places[term] for term in sorted(places, key=term_order)}
+        numbers, errors = values.tolist(), self.errors(columns, residual, noise).tolist()
         return Fit(
             lhs=self.lhs,
-            coefficients={term: numbers[term] for term in sorted(numbers, key=term_order)},
+            coefficients={
+                term: numbers[i] if numbers[i].imag else numbers[i].real for term, i in places.items()
+            },
+            errors={term: errors[i] for term, i in places.items()},
+            weights={term: self.weight(columns[i], numbers[i]) for term, i in places.items()},
             residual=residual,
             optimal=subset.optimal,
             penalty_range=penalty_range,
@@ -160,7 +183,7 @@ def build_frontier(
     frontier = Frontier(
         lhs=regression.lhs,
         candidates=tuple(regression.terms),
-        fits=tuple(own.fit(subset, ranges.get(k)) for k, (own, subset) in sorted(found.items())),
+        fits=tuple(own.fit(subset, noise, ranges.get(k)) for k, (own, subset) in sorted(found.items())),
         chosen=Fit(
             lhs=regression.lhs,
             coefficients={},
@@ -184,11 +207,11 @@ def real_rows(array: np.ndarray) -> np.ndarray:
 
 
 def _with_plain_phases(
-    theta: np.ndarray, target: np.ndarray, values: np.ndarray, residual: float
+    theta: np.ndarray, target: np.ndarray, values: np.ndarray, residual: float, weight: float
 ) -> np.ndarray:
     """Make each coefficient real or imaginary where the data does not ask for more.
 
-    ``residual`` is the largest that may result.
+    ``residual`` is the largest that may result, and ``weight`` the largest that a dropped part may have.
     """
     count, norms = len(values), np.linalg.norm(theta, axis=0)
     parts = real_rows(np.hstack([theta / norms, 1j * theta / norms]))
@@ -197,6 +220,7 @@ def _with_plain_phases(
     sizes = np.abs(real_rows(values * norms))
     lesser = np.where(sizes[:count] < sizes[count:], 0, count) + np.arange(count)
     kept = np.ones(2 * count, bool)
+    lesser = lesser[sizes[lesser] < weight * np.linalg.norm(vector)]
     for part in lesser[np.argsort(sizes[lesser])]:
         kept[part] = False
         solution = np.zeros(2 * count)

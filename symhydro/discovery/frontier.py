@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from symhydro.algebra.equations import equation
-from symhydro.algebra.text import to_text
+from symhydro.algebra.text import Measured, to_text
 from symhydro.algebra.vectors import component_equations
 from symhydro.printing.latex import Notation, to_latex
-from symhydro.printing.tables import Table, Tabulated
+from symhydro.printing.tables import Cell, Table, Tabulated
+from symhydro.statistics.verdict import SMALL_SHARE, Verdict
 from symhydro.support.errors import InputError, listing
 
 if TYPE_CHECKING:
@@ -30,6 +31,10 @@ class Fit:
         lower_bound: A residual that no equation of this size can beat. With proof, the residual itself.
         penalty_range: The λ₀ for which it minimises ‖lhs − rhs‖ + λ₀·size, or None if there is none.
         parameters: The tuned values that stand inside its terms, by name.
+        errors: The standard error of each coefficient. For a complex one it is a radius.
+        weights: ‖coefficient·term‖ / ‖lhs‖ of each term.
+        chi2, dof: By how little the data must move, in units of its noise, to obey the equation, and the
+            degrees of freedom. None if it was not judged by the likelihood.
     """
 
     lhs: sp.Expr
@@ -39,6 +44,10 @@ class Fit:
     penalty_range: tuple[float, float] | None
     lower_bound: float = 0.0
     parameters: dict[str, float] = field(default_factory=dict)
+    errors: dict[sp.Expr, float] = field(default_factory=dict)
+    weights: dict[sp.Expr, float] = field(default_factory=dict)
+    chi2: float | None = None
+    dof: int | None = None
 
     @property
     def size(self) -> int:
@@ -49,6 +58,11 @@ class Fit:
     def terms(self) -> list[sp.Expr]:
         """The terms of the right-hand side, without their coefficients."""
         return list(self.coefficients)
+
+    @property
+    def corrections(self) -> list[sp.Expr]:
+        """The terms whose weight is under 1%."""
+        return [term for term, weight in self.weights.items() if weight < SMALL_SHARE]
 
     @cached_property
     def compact(self) -> sp.Eq:
@@ -79,10 +93,10 @@ class Fit:
         Returns:
             Text for math mode.
         """
-        return to_latex(self.compact, digits=digits, notation=notation)
+        return to_latex(measured(self), digits=digits, notation=notation)
 
     def __repr__(self) -> str:
-        return f"<Fit {to_text(self.compact)}, residual {self.residual:.3g}>"
+        return f"<Fit {to_text(measured(self))}, residual {self.residual:.3g}>"
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"
@@ -98,6 +112,10 @@ class Frontier(Tabulated, Sequence[Fit]):
         fits: The best equation found of each size.
         chosen: The one that is reported.
         noise_floor: The residual that the noise in the data would leave with the true equation.
+        verdict: On the chosen equation: ``"consistent"``, ``"approximate"``, ``"ambiguous"`` or ``"none"``.
+            None for a result that was saved without one.
+        unexplained: The share of the left side that neither the chosen equation nor the noise accounts for.
+        rivals: Other equations that fit about as well.
     """
 
     lhs: sp.Expr
@@ -105,6 +123,9 @@ class Frontier(Tabulated, Sequence[Fit]):
     fits: tuple[Fit, ...]
     chosen: Fit
     noise_floor: float = 0.0
+    verdict: Verdict | None = None
+    unexplained: float = 0.0
+    rivals: tuple[Fit, ...] = ()
 
     def __len__(self) -> int:
         return len(self.fits)
@@ -143,6 +164,7 @@ class Frontier(Tabulated, Sequence[Fit]):
             ranges = {"penalty_min": low, "penalty_max": high}
             rows.append(
                 {"size": fit.size, "residual": fit.residual, **flags, **ranges, "equation": fit.compact}
+                | {"chi2": fit.chi2, "dof": fit.dof, "errors": fit.errors}
             )
         return pd.DataFrame(rows)
 
@@ -158,11 +180,28 @@ class Frontier(Tabulated, Sequence[Fit]):
         return self._tables()[0].latex(digits=digits, wrap_last=True)
 
     def _tables(self) -> list[Table]:
-        rows = [[str(fit.size), f"{fit.residual:.2e}", _proof(fit), _range(fit), fit.compact] for fit in self]
+        judged = self.chosen.chi2 is not None
+        rows: list[list[Cell]] = [
+            [
+                str(fit.size),
+                f"{fit.residual:.2e}",
+                _proof(fit),
+                f"{fit.chi2:.1f}" if judged else _range(fit),
+                measured(fit),
+            ]
+            for fit in self
+        ]
         marked = next((number for number, fit in enumerate(self) if fit is self.chosen), None)
         title = f"The best of {len(self.candidates)} candidate terms for {to_text(self.lhs)}, by size"
         title += f" (noise alone leaves {self.noise_floor:.1e}):" if self.noise_floor else ":"
-        return [Table(["size", "residual", "proven", "wins for penalty", "equation"], rows, title, marked)]
+        return [
+            Table(
+                ["size", "residual", "proven", "chi2" if judged else "wins for penalty", "equation"],
+                rows,
+                title,
+                marked,
+            )
+        ]
 
 
 def _proof(fit: Fit) -> str:
@@ -171,6 +210,15 @@ def _proof(fit: Fit) -> str:
 
 def _range(fit: Fit) -> str:
     return "never" if fit.penalty_range is None else "{:.2g} to {:.2g}".format(*fit.penalty_range)
+
+
+def measured(fit: Fit) -> Measured:
+    """For printing with error bars."""
+    errors: dict[float, float] = {}
+    for term, error in fit.errors.items():
+        parts = [abs(part) for part in (fit.coefficients[term].real, fit.coefficients[term].imag) if part]
+        errors |= dict.fromkeys(parts, error / max(len(parts), 1) ** 0.5)
+    return Measured(fit.compact, errors)
 
 
 def as_number(value: float | complex) -> sp.Expr:

@@ -15,7 +15,7 @@ from symhydro.algebra.text import to_portable, to_text
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.data.fingerprint import fingerprint
-from symhydro.discovery.frontier import Fit, Frontier
+from symhydro.discovery.frontier import Fit, Frontier, measured
 from symhydro.grammar.rules import Grammar, field_properties
 from symhydro.numerics.rows import Trajectory
 from symhydro.printing.latex import Notation, system_to_latex
@@ -120,7 +120,7 @@ class Discovery:
         Returns:
             The equation, or the aligned system, for math mode.
         """
-        return system_to_latex(self.compact, digits=digits, notation=notation)
+        return system_to_latex([measured(f.chosen) for f in self.frontiers], digits=digits, notation=notation)
 
     def to_dict(self) -> dict[str, Any]:
         """Returns plain data, in the format that docs/results.md describes."""
@@ -156,6 +156,9 @@ class Discovery:
             "lhs": to_portable(components(frontier.lhs)[part], expand=False),
             **self._fit_dict(frontier.chosen, part),
             "noise_floor": frontier.noise_floor,
+            "verdict": frontier.verdict,
+            "unexplained": frontier.unexplained,
+            "rivals": [self._fit_dict(fit, part) for fit in frontier.rivals],
             "frontier": [self._fit_dict(fit, part) for fit in frontier],
             "candidates": [to_text(term, digits=None) for term in frontier.candidates],
             "target": to_text(frontier.lhs, digits=None),
@@ -173,14 +176,17 @@ class Discovery:
             "lower_bound": fit.lower_bound,
             "penalty_range": limits,
             "parameters": fit.parameters,
+            "chi2": fit.chi2,
+            "dof": fit.dof,
             "terms": [
                 {"term": to_text(term, digits=None), "real": value.real, "imag": value.imag}
+                | {"error": fit.errors.get(term), "weight": fit.weights.get(term)}
                 for term, value in fit.coefficients.items()
             ],
         }
 
     def __repr__(self) -> str:
-        return "\n".join(map(to_text, self.compact))
+        return "\n".join(to_text(measured(frontier.chosen)) for frontier in self.frontiers)
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"

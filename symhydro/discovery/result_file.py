@@ -77,15 +77,21 @@ def _frontier(entry: Mapping[str, Any], scope: Scope) -> Frontier:
     lhs = as_expression(entry["target"], scope)
 
     def fit(stored: Mapping[str, Any]) -> Fit:
-        limits = stored["penalty_range"]
+        limits, terms = stored["penalty_range"], {as_expression(t["term"], scope): t for t in stored["terms"]}
+
+        def by_term(key: str) -> dict[sp.Expr, float]:
+            return {term: float(own[key]) for term, own in terms.items() if own.get(key) is not None}
+
         return Fit(
             lhs=lhs,
             coefficients={
-                as_expression(t["term"], scope): complex(t["real"], t["imag"])
-                if t["imag"]
-                else float(t["real"])
-                for t in stored["terms"]
+                term: complex(t["real"], t["imag"]) if t["imag"] else float(t["real"])
+                for term, t in terms.items()
             },
+            errors=by_term("error"),
+            weights=by_term("weight"),
+            chi2=None if stored.get("chi2") is None else float(stored["chi2"]),
+            dof=None if stored.get("dof") is None else int(stored["dof"]),
             residual=float(stored["residual"]),
             optimal=bool(stored["optimal"]),
             penalty_range=limits and (float(limits[0]), float("inf" if limits[1] is None else limits[1])),
@@ -100,4 +106,7 @@ def _frontier(entry: Mapping[str, Any], scope: Scope) -> Frontier:
         fits=fits,
         chosen=next((same for same in fits if same == chosen), chosen),
         noise_floor=float(entry["noise_floor"]),
+        verdict=entry.get("verdict"),
+        unexplained=float(entry.get("unexplained", 0)),
+        rivals=tuple(map(fit, entry.get("rivals", ()))),
     )

@@ -1,13 +1,38 @@
-"""Other equations that fit about as well as the chosen one."""
+"""The verdict of least squares, and the other equations that fit about as well as its chosen one."""
 
-from symhydro.discovery.fitting import Regression
+from collections.abc import Mapping
+from dataclasses import replace
+
+from symhydro.discovery.fitting import Found, Regression
+from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.time_budget import Searcher
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise
+from symhydro.statistics.verdict import NEARLY_EXACT, POOR_FIT, verdict_on
 
 _ABOUT_AS_WELL = 1.1
-# Below this, two residuals a few times apart may both be the error of whatever made the data.
-_NEARLY_EXACT = 1e-4
+
+
+def assessed(
+    frontier: Frontier, found: Mapping[int, Found], searcher: Searcher, *, automatic: bool
+) -> Frontier:
+    chosen = frontier.chosen
+    if not chosen.size:
+        return replace(frontier, verdict="none", unexplained=Noise(frontier.noise_floor).misfit(1.0))
+    regression, subset = found[chosen.size]
+    noise = Noise(frontier.noise_floor, regression.independent_rows)
+    unexplained = noise.misfit(chosen.residual)
+    # An equation that was cut short on request is still a part of one that fits.
+    least = unexplained if automatic else min(noise.misfit(frontier[-1].residual), unexplained)
+    others = [] if least > POOR_FIT or searcher.interrupted else rivals(regression, subset, noise, searcher)
+    return replace(
+        frontier,
+        verdict=verdict_on(
+            chosen.size, unexplained if least > POOR_FIT else min(unexplained, POOR_FIT), bool(others)
+        ),
+        unexplained=unexplained if unexplained > SCHEME_FLOOR else 0.0,
+        rivals=tuple(replace(regression.fit(other, noise), optimal=False) for other in others),
+    )
 
 
 def rivals(regression: Regression, chosen: Subset, noise: Noise, searcher: Searcher) -> list[Subset]:
@@ -16,8 +41,8 @@ def rivals(regression: Regression, chosen: Subset, noise: Noise, searcher: Searc
     That last one may be larger by a term: one soliton obeys both its own equation and plain advection.
     """
     limit = (max(_ABOUT_AS_WELL * chosen.residual, SCHEME_FLOOR) ** 2 + noise.chance_gain / 4) ** 0.5
-    limit = max(limit, min(3 * chosen.residual, _NEARLY_EXACT))
-    exact = noise.misfit(chosen.residual) < _NEARLY_EXACT
+    limit = max(limit, min(3 * chosen.residual, NEARLY_EXACT))
+    exact = noise.misfit(chosen.residual) < NEARLY_EXACT
     exclusions = [({column}, chosen.size) for column in chosen.columns]
     found: dict[tuple[int, ...], Subset] = {}
     for excluded, size in [*exclusions, (set(chosen.columns), chosen.size + exact)]:

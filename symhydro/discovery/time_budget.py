@@ -15,11 +15,11 @@ class Searcher:
     ) -> None:
         self.max_terms, self.algorithm, self._progress, self._seed = max_terms, algorithm, progress, seed
         self._remaining = self._allotted = inf if time_limit is None else time_limit
-        self.interrupted = False
+        self.interrupted = self.ran_out = False
 
     def allot(self, share: float) -> None:
         """Give the next equation this share of the time that is left."""
-        self._allotted = self._remaining * share
+        self._allotted, self.ran_out = self._remaining * share, False
 
     def best(
         self, regression: Regression, among: Sequence[int] | None = None, max_terms: int | None = None
@@ -42,6 +42,8 @@ class Searcher:
             self._remaining = self._allotted = 0.0
         spent = min(self._allotted, time.monotonic() - started)
         self._remaining, self._allotted = self._remaining - spent, self._allotted - spent
+        if among is None and self.algorithm in ("exact", "brute_force"):
+            self.ran_out |= not all(subset.optimal for subset in subsets if subset.coefficients.all())
         if among is not None:
             subsets = [replace(s, columns=tuple(among[column] for column in s.columns)) for s in subsets]
         # Past the rank of the columns, the search pads its subsets with coefficients of 0.

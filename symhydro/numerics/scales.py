@@ -20,7 +20,7 @@ _LEAST_HALF_WIDTH = 10
 _HALF_WIDTH_PER_SIGMA = 4.5
 _SIGNAL_SHARE = 0.9
 # Noise below this share of a field's range biases nothing that a fit could resolve.
-_NEGLIGIBLE_NOISE = 1e-4
+NEGLIGIBLE_NOISE = 1e-4
 _SAMPLED_LINES = 48
 _SAMPLED_POINTS = 80_000
 # Half-widths in noise, times the wavenumber at which the signal sinks into it. A window passes about
@@ -67,7 +67,7 @@ def plan_windows(survey: Survey, fields: Sequence[str], scheme: WeakForm) -> Wea
         if scheme.noise is None
         else scheme.noise_of(fields)
     )
-    noise = {name: sigma for name, sigma in levels.items() if sigma > _NEGLIGIBLE_NOISE * survey[name].spread}
+    noise = {name: sigma for name, sigma in levels.items() if sigma > NEGLIGIBLE_NOISE * survey[name].spread}
     samples = {name: _sampled_lines(data, name) for name in fields}
     widths, smoothing = {}, {}
     for index, axis in enumerate(axes_of(data)):
@@ -92,6 +92,16 @@ def plan_windows(survey: Survey, fields: Sequence[str], scheme: WeakForm) -> Wea
         return WeakPlan(widths, scheme.accuracy)
     wide = (i for i, axis in enumerate(axes_of(data)) if axis.uniform and widths[axis.name] >= PLAIN_SUM_FROM)
     return WeakPlan(widths, scheme.accuracy, noise, smoothing, next(wide, None))
+
+
+def noise_edges(survey: Survey, fields: Sequence[str]) -> list[float]:
+    """For each axis, the wavenumber in radians a point above which a sample shows only white noise."""
+    data = survey.data
+    edges = [
+        [_wavenumbers(lines, noise_level(data, name))[1] for lines in _sampled_lines(data, name)]
+        for name in fields
+    ]
+    return np.max(edges, axis=0).tolist()
 
 
 def _sampled_lines(data: Dataset, name: str) -> list[np.ndarray]:

@@ -139,6 +139,13 @@ def scheme_class(name: str) -> type[Scheme]:
     return _BY_NAME[key]
 
 
+def weak_form_of(scheme: str | Scheme) -> WeakForm | None:
+    """The weak form that a scheme stands for, if it does."""
+    if isinstance(scheme, Scheme):
+        return scheme if isinstance(scheme, WeakForm) else None
+    return WeakForm() if scheme == "auto" or scheme_class(scheme) is WeakForm else None
+
+
 def _half_widths(half_width: int | Mapping[str, int]) -> Mapping[str, int]:
     table = half_width if isinstance(half_width, Mapping) else dict.fromkeys(AXES, half_width)
     for axis, value in table.items():

@@ -1,6 +1,6 @@
 """Expressions and equations as LaTeX. The output needs only amsmath."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import sympy as sp
@@ -9,7 +9,7 @@ from sympy.printing.latex import LatexPrinter
 
 from symhydro.algebra.fields import as_jet, is_field
 from symhydro.algebra.terms import varies
-from symhydro.algebra.text import format_float, format_sum, split_fraction
+from symhydro.algebra.text import Measured, format_float, format_sum, split_fraction
 from symhydro.algebra.vectors import is_operator, is_vector
 from symhydro.support.arguments import check_whole
 from symhydro.support.errors import unknown
@@ -37,7 +37,7 @@ _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
 }
 
 
-def to_latex(expr: sp.Basic, *, digits: int = 4, notation: Notation = "subscript") -> str:
+def to_latex(expr: sp.Basic | Measured, *, digits: int = 4, notation: Notation = "subscript") -> str:
     r"""Write SymPy as LaTeX.
 
     Args:
@@ -58,7 +58,9 @@ def to_latex(expr: sp.Basic, *, digits: int = 4, notation: Notation = "subscript
     return _Printer(int(digits), notation).doprint(expr)
 
 
-def system_to_latex(equations: Sequence[sp.Eq], *, digits: int = 4, notation: Notation = "subscript") -> str:
+def system_to_latex(
+    equations: Sequence[sp.Eq | Measured], *, digits: int = 4, notation: Notation = "subscript"
+) -> str:
     """One equation, or several aligned at their equals signs."""
     rows = [[to_latex(side, digits=digits, notation=notation) for side in eq.args] for eq in equations]
     if len(rows) == 1:
@@ -108,6 +110,11 @@ class _Printer(LatexPrinter):
         super().__init__({"inv_trig_style": "full"})
         self.digits = digits
         self.notation = notation
+        self.errors: Mapping[float, float] = {}
+
+    def doprint(self, expr: sp.Basic | Measured) -> str:
+        expr, self.errors = expr if isinstance(expr, Measured) else (expr, {})
+        return super().doprint(expr)
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         return _name(symbol.name)
@@ -162,7 +169,9 @@ class _Printer(LatexPrinter):
         return super()._print_log(call, exp)
 
     def _print_Float(self, number: sp.Float) -> str:
-        mantissa, _, exponent = format_float(float(number), self.digits).partition("e")
+        mantissa, _, exponent = format_float(
+            float(number), self.digits, self.errors.get(abs(float(number)), 0.0)
+        ).partition("e")
         return rf"{mantissa} \times 10^{{{exponent}}}" if exponent else mantissa
 
     def _print_Add(self, expr: sp.Add, order: Any = None) -> str:

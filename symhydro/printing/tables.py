@@ -8,12 +8,12 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from symhydro.algebra.text import to_text
+from symhydro.algebra.text import Measured, to_text
 from symhydro.printing.html import to_html
 from symhydro.printing.latex import escape, to_latex
 
 # A string is always text, and is escaped. Mathematics comes as SymPy.
-Cell: TypeAlias = str | sp.Basic
+Cell: TypeAlias = str | sp.Basic | Measured
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """A result as the terminal shows it."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from symhydro.algebra.text import to_text
+from symhydro.discovery.frontier import Frontier, measured
 from symhydro.discovery.result import Discovery
 from symhydro.printing.tables import percent
 from symhydro.report.findings import Findings
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def method(found: Discovery) -> str:
-    """One sentence on how the rows were made."""
+    """How the rows were made, and what noise was found."""
     schemes = []
     for scheme in found.settings["schemes"]:
         text = scheme["name"].replace("_", " ").replace("weak", "weak form")
@@ -22,7 +24,40 @@ def method(found: Discovery) -> str:
         if noise := scheme.get("noise"):
             text += f", noise {listing(f'{sigma:.2g} in {name}' for name, sigma in noise.items())}"
         schemes.append(text)
-    return f"Scheme: {listing(dict.fromkeys(schemes))}; {found.settings['rows']:,} rows."
+    lines = [f"Scheme: {listing(dict.fromkeys(schemes))}; {found.settings['rows']:,} rows."]
+    if found.settings.get("method") == "likelihood":
+        noises = (
+            f"{name}: {noise_in_words(own)}" for run in found.settings["noise"] for name, own in run.items()
+        )
+        lines.append(f"Judged by the likelihood. Noise of {'; '.join(dict.fromkeys(noises))}.")
+    if outliers := sum(count for run in found.settings.get("outliers", ()) for count in run.values()):
+        lines.append(f"Outliers set aside: {outliers:,}.")
+    return " ".join(lines)
+
+
+def noise_in_words(noise: Mapping[str, Any]) -> str:
+    traits = [f"{noise['level']:.2g}" + " as given" * noise["given"]]
+    traits += ["of uneven size"] * noise["uneven"]
+    traits += [f"neighbours in {axis} correlate at {own:.2f}" for axis, own in noise["correlation"].items()]
+    traits += [f"a gain of {percent(noise['gain'])} for each snapshot"] * bool(noise["gain"])
+    traits += [f"an offset of {noise['offset']:.2g} for each snapshot"] * bool(noise["offset"])
+    traits += [f"rounded to steps of {noise['rounding']:.2g}"] * bool(noise["rounding"])
+    return ", ".join(traits)
+
+
+def verdict_in_words(frontier: Frontier) -> str:
+    fit = frontier.chosen
+    figures = [f"chi2 = {fit.chi2:.0f} for {fit.dof} degrees of freedom"] if fit.chi2 is not None else []
+    figures += [f"{percent(frontier.unexplained)} unexplained"] * bool(frontier.unexplained)
+    lines = [f"Verdict: {frontier.verdict}" + f" ({', '.join(figures)})" * bool(figures) + "."] * bool(
+        frontier.verdict
+    )
+    for title, small in (("Weights", False), ("Corrections, under 1%", True)):
+        weights = [
+            f"{to_text(t)} {percent(w)}" for t, w in fit.weights.items() if (t in fit.corrections) == small
+        ]
+        lines += [f"{title}: {', '.join(weights)}."] * bool(weights)
+    return " ".join(lines)
 
 
 def solution_summary(solution: "Solution") -> str:
@@ -42,7 +77,10 @@ def solution_summary(solution: "Solution") -> str:
 
 def summary(findings: Findings, *, latex: bool = False) -> str:
     found = findings.found
-    chosen = [f"{to_text(f.chosen.compact)}    (residual {f.chosen.residual:.2e})" for f in found.frontiers]
+    chosen = [
+        f"{to_text(measured(f.chosen))}    (residual {f.chosen.residual:.2e})\n{verdict_in_words(f)}"
+        for f in found.frontiers
+    ]
     chosen += [f"{name} = {value:.5g}" for name, value in found.parameters.items()]
     further = [
         findings.evidence,

@@ -1,0 +1,70 @@
+"""How a term answers a small change of the fields: its integrands, and their slopes in each jet."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symhydro.algebra.by_parts import Orders, divergence_form
+from symhydro.algebra.fields import Jet
+from symhydro.algebra.jets import JetSpace
+
+
+class Slope(NamedTuple):
+    """Of the integrand under the derivative ``outer``, in the real or the imaginary part of a jet."""
+
+    outer: Orders
+    jet: Jet
+    imaginary: bool
+
+
+@dataclass(frozen=True)
+class Variation:
+    """A term is Σ ∂^α f_α, with α in ``outers``.
+
+    ``evaluate`` takes the real and the imaginary part of each jet, and then the value of each symbol. It
+    returns each f_α, and then each slope.
+    """
+
+    outers: tuple[Orders, ...]
+    slopes: tuple[Slope, ...]
+    jets: tuple[Jet, ...]
+    symbols: tuple[str, ...]
+    evaluate: Callable[..., list[Any]]
+
+    @property
+    def top_orders(self) -> Orders:
+        reached = [
+            *self.outers,
+            *(tuple(map(sum, zip(s.outer, s.jet.orders, strict=True))) for s in self.slopes),
+        ]
+        return tuple(map(max, zip(*reached, strict=True)))
+
+
+@lru_cache(maxsize=2048)
+def variation(term: sp.Expr, complex_fields: frozenset[str], axis_count: int) -> Variation:
+    space = JetSpace(complex_fields)
+    pieces: Mapping[Orders, sp.Expr] = divergence_form(term, space, axis_count) or {
+        (0,) * axis_count: sp.S.Zero
+    }
+    jets = space.jets(*pieces.values())
+    parts = {symbol: (sp.Dummy(real=True), sp.Dummy(real=True)) for symbol in jets}
+    split = {s: real if s.is_real else real + sp.I * imaginary for s, (real, imaginary) in parts.items()}
+    integrands = {outer: integrand.xreplace(split) for outer, integrand in pieces.items()}
+    slopes = {
+        # The slope of sign(u) is 0 wherever it has one.
+        Slope(outer, jets[symbol], bool(index)): integrand.diff(part).replace(sp.DiracDelta, lambda *_: 0)
+        for outer, integrand in integrands.items()
+        for symbol in jets
+        for index, part in enumerate(parts[symbol])
+        if integrand.has(part)
+    }
+    arguments = [part for pair in parts.values() for part in pair]
+    symbols = sorted(set().union(*(f.free_symbols for f in integrands.values())) - set(arguments), key=str)
+    outputs = [*integrands.values(), *slopes.values()]
+    evaluate = sp.lambdify([*arguments, *symbols], outputs, "numpy", dummify=True, docstring_limit=0)
+    return Variation(
+        tuple(integrands), tuple(slopes), tuple(jets.values()), tuple(s.name for s in symbols), evaluate
+    )

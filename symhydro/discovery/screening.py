@@ -1,0 +1,84 @@
+"""What the likelihood needs of the data before any equation: outliers set aside, and a model of the noise."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from symhydro.data.dataset import derived, uncertainties_of
+from symhydro.data.survey import Survey
+from symhydro.numerics.rows import Trajectory
+from symhydro.numerics.scales import NEGLIGIBLE_NOISE
+from symhydro.numerics.schemes import WeakForm
+from symhydro.statistics.binning import binned, block_sizes
+from symhydro.statistics.observation import Observation, filled, observe
+from symhydro.statistics.outliers import find_outliers
+from symhydro.support.errors import listing
+
+# Beyond these, the data is not searched for outliers; and, after binning, it is left to least squares.
+_MOST_SCREENED_POINTS, _MOST_JUDGED_POINTS, _LONGEST_JUDGED_AXIS = 1_500_000, 600_000, 2500
+# A sample with no jump of this share of the field's range is not searched for outliers.
+_GROSS = 1e-3
+_FEWEST_POINTS = 5
+# In fewer values than this, noise cannot be told from a signal that is barely resolved.
+_FEWEST_VALUES = 150
+
+
+def without_outliers(survey: Survey, fields: Sequence[str]) -> tuple[Survey, dict[str, int], list[str]]:
+    """The data with NaN in their place, their number in each field, and a word on any that is extreme."""
+    data, marked, notes = survey.data, {}, []
+    for name in fields if prod(data.shape) <= _MOST_SCREENED_POINTS else ():
+        if name in data.fields and survey.roughness(name).largest > _GROSS * survey[name].spread:
+            values, missing = data[name], np.isnan(data[name])
+            if missing.mean() < 0.2 and (found := find_outliers(filled(values, missing), missing)).any():
+                marked[name] = found
+    if not marked:
+        return survey, {}, []
+    cleaned = {
+        name: np.where(marked[name], np.nan, data[name]) if name in marked else data[name] for name in data
+    }
+    for name, found in marked.items():
+        sizes = np.where(found, np.abs(data[name] - np.nanmean(cleaned[name])), 0)
+        if found.sum() <= 3 and sizes.max() > 10 * np.nanmax(
+            np.abs(cleaned[name] - np.nanmean(cleaned[name]))
+        ):
+            place = zip(data.coords.items(), np.unravel_index(sizes.argmax(), sizes.shape), strict=True)
+            where = listing(f"{axis} = {points[index]:.6g}" for (axis, points), index in place)
+            notes.append(f"{name} has a spike at {where}, which was set aside.")
+    return Survey(derived(data, cleaned)), {name: int(found.sum()) for name, found in marked.items()}, notes
+
+
+def observations_of(
+    surveys: Sequence[Survey], trajectories: Sequence[Trajectory], names: Sequence[str], scheme: WeakForm
+) -> list[Observation]:
+    """None if the data is clean, or beyond the likelihood's reach."""
+    if not any(_may_be_noisy(survey, names) for survey in surveys):
+        return []
+    observations = []
+    for survey, trajectory in zip(surveys, trajectories, strict=True):
+        fields, data = [name for name in names if name in survey.data.fields], survey.data
+        stated = scheme.noise is not None or set(fields) <= set(uncertainties_of(data))
+        if min(data.shape) < _FEWEST_POINTS or (prod(data.shape) < _FEWEST_VALUES and not stated):
+            return []
+        sizes = block_sizes(trajectory.survey, fields)
+        shape = [length // size for length, size in zip(data.shape, sizes, strict=True)]
+        if prod(shape) > _MOST_JUDGED_POINTS or max(shape) > _LONGEST_JUDGED_AXIS:
+            return []
+        given = (
+            None
+            if scheme.noise is None
+            else {n: s / prod(sizes) ** 0.5 for n, s in scheme.noise_of(fields).items()}
+        )
+        observations.append(
+            observe(binned(trajectory.data, names, sizes) if prod(sizes) > 1 else data, fields, sizes, given)
+        )
+    return observations if any(observation.noisy for observation in observations) else []
+
+
+def _may_be_noisy(survey: Survey, names: Sequence[str]) -> bool:
+    return any(
+        name in uncertainties_of(survey.data)
+        or survey.roughness(name).usual > NEGLIGIBLE_NOISE * survey[name].spread
+        for name in names
+        if name in survey.data.fields and survey[name].spread
+    )

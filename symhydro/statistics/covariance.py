@@ -1,0 +1,129 @@
+"""The covariance of an equation's rows, C = L Σ Lᵀ, as a banded Cholesky factor.
+
+A change δ of a field changes the rows by Σ_β (A_t ⊗ A_x)_β (g_β δ). Two rows then have the covariance
+Σ_βγ Σ_points (A_β A_γ)(g_β g_γ σ²), which is one weighted sum along each axis in turn. Only rows that
+overlap are paired. Rows are ordered by time first, so C is banded.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cache, reduce
+from itertools import combinations_with_replacement, product
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from symhydro.algebra.by_parts import Orders
+
+# For each axis, a matrix (row, point) for each order of derivative.
+Operators = Sequence[Sequence[np.ndarray]]
+# By the output that it adds to and its derivative, a number or a field.
+Response = Mapping[tuple[int, Orders], Any]
+
+
+class Factor:
+    def __init__(self, band: np.ndarray) -> None:
+        band[0] *= 1 + 1e-10  # Rows that nearly repeat one another must not break the factorisation.
+        self._band, failure = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
+        if failure or not np.isfinite(self._band[0]).all():
+            raise np.linalg.LinAlgError("the covariance is singular")
+
+    def whitened(self, rows: np.ndarray) -> np.ndarray:
+        return lapack.dtbtrs(self._band, rows, uplo="L")[0]
+
+    def unwhitened_dual(self, whitened: np.ndarray) -> np.ndarray:
+        """C⁻¹r, from the whitened r."""
+        return lapack.dtbtrs(self._band, whitened, uplo="L", trans="T")[0]
+
+
+class Overlaps:
+    """The pairs of rows that share points under some of the operators, and their places in the band."""
+
+    def __init__(self, operators: Sequence[Operators], outputs: int, dense_in_space: bool) -> None:
+        self._pairs, self._mirrors = [], []
+        for axis in range(len(operators[0])):
+            reach = np.any([matrix != 0 for own in operators for matrix in own[axis]], axis=0).astype(float)
+            touching = (reach @ reach.T > 0) | (dense_in_space and axis > 0)
+            self._pairs.append(np.nonzero(touching))
+            numbers = np.cumsum(touching).reshape(touching.shape) - 1
+            self._mirrors.append(numbers.T[touching])
+        self.shape, self.outputs = tuple(len(own[0]) for own in operators[0]), outputs
+        places = prod(self.shape[1:])
+        self.size = self.shape[0] * outputs * places
+        strides = [outputs * places, *(prod(self.shape[axis + 1 :]) for axis in range(1, len(self.shape)))]
+        rows, columns = (
+            reduce(
+                np.add.outer, [pair[side] * stride for pair, stride in zip(self._pairs, strides, strict=True)]
+            )
+            for side in (0, 1)
+        )
+        self._width = int((rows - columns).max()) + (outputs - 1) * places + 1
+        self._places = {}
+        for one, other in product(range(outputs), repeat=2):
+            below = (rows - columns + (one - other) * places).ravel()
+            kept = np.flatnonzero(below >= 0)
+            self._places[one, other] = (
+                kept,
+                below[kept] + (columns.ravel()[kept] + other * places) * self._width,
+            )
+        self._operators = operators
+        self._products = cache(self._product)
+
+    def _product(self, source: int, axis: int, one: int, other: int) -> Any:
+        (rows, columns), matrices = self._pairs[axis], self._operators[source][axis]
+        return (
+            sparse.csr_array(matrices[one])[rows].multiply(sparse.csr_array(matrices[other])[columns]).tocsr()
+        )
+
+    def _summed(self, source: int, one: Orders, other: Orders, weights: Any) -> np.ndarray:
+        """Along the space axes. Constant weights give one row, which stands for every snapshot."""
+        if not np.ndim(weights):
+            sums = [self._products(source, a, one[a], other[a]).sum(axis=1) for a in range(1, len(one))]
+            return weights * reduce(np.multiply.outer, sums)[None]
+        for axis in range(1, len(one)):
+            weights = _applied(self._products(source, axis, one[axis], other[axis]), weights, axis)
+        return weights
+
+    def factor(self, responses: Sequence[tuple[int, Response]], snapshots: Sequence[np.ndarray]) -> Factor:
+        """Each response is to white noise of unit variance, through the operators of that number.
+
+        Each of ``snapshots`` is the response of the rows to one number for each snapshot, with the axes
+        (row in time, snapshot, output, row in space).
+        """
+        halves = np.zeros((self.outputs, self.outputs, *(len(rows) for rows, _ in self._pairs)))
+        for source, response in responses:
+            in_space: dict[tuple[int, ...], np.ndarray] = {}
+            for (a, g), (b, h) in combinations_with_replacement(response.items(), 2):
+                key, part = (
+                    (a[0], b[0], a[1][0], b[1][0]),
+                    self._summed(source, a[1], b[1], g * h / (1 + (a == b))),
+                )
+                in_space[key] = in_space[key] + part if key in in_space else part
+            for (one, other, *orders), part in in_space.items():
+                matrix = self._products(source, 0, *orders)
+                halves[one, other] += (
+                    _applied(matrix, part, 0)
+                    if len(part) > 1
+                    else np.multiply.outer(matrix.sum(axis=1), part[0])
+                )
+        band = np.zeros(self._width * self.size)
+        for (one, other), (kept, places) in self._places.items():
+            total = halves[one, other] + halves[other, one][np.ix_(*self._mirrors)]
+            for own in snapshots:
+                total += self._by_snapshot(own[:, :, one], own[:, :, other])
+            band[places] = total.ravel()[kept]
+        return Factor(band.reshape(self.size, self._width).T)
+
+    def _by_snapshot(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        rows, columns = self._pairs[0]
+        blocks = np.array([one[i].T @ other[j] for i, j in zip(rows, columns, strict=True)])
+        space = self.shape[1:]
+        order = [0, *(1 + axis + side * len(space) for axis in range(len(space)) for side in (0, 1))]
+        return blocks.reshape(-1, *space, *space).transpose(order).reshape(-1, *(n * n for n in space))
+
+
+def _applied(matrix: Any, array: np.ndarray, axis: int) -> np.ndarray:
+    lines = np.moveaxis(array, axis, 0)
+    return np.moveaxis((matrix @ lines.reshape(len(lines), -1)).reshape(-1, *lines.shape[1:]), 0, axis)

@@ -1,0 +1,154 @@
+"""χ² of an equation: by how little the data must move, in units of its noise, to obey it.
+
+The true field is a nuisance parameter (the Gauss–Helmert model). With r the equation's rows and C(ξ) their
+covariance, χ²(ξ) = rᵀC⁻¹r. Its gradient holds the terms on the nearest data that obeys the equation, and
+not on the noisy data. Gauss–Newton steps with those terms converge in two or three.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from symhydro.statistics.linearised import LinearisedRun, RunEquation
+
+_MOST_STEPS, _MOST_SETBACKS = 8, 1
+# A step that makes an equation this much vaguer is running away.
+_VAGUER = 3.0
+# A step that promises less than this in χ² is not taken. It moves a coefficient by a third of its error.
+_CONVERGED = 0.1
+
+
+class Part(NamedTuple):
+    """One real coefficient: that of a term, or of i times the term."""
+
+    term: int
+    imaginary: bool = False
+
+    @property
+    def unit(self) -> complex:
+        return 1j if self.imaginary else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """``design`` holds the whitened terms, and ``residual`` what they leave, for all runs in turn."""
+
+    parts: tuple[Part, ...]
+    values: np.ndarray
+    residual: np.ndarray
+    design: np.ndarray
+    runs: Sequence[RunEquation]
+
+    @cached_property
+    def chi2(self) -> float:
+        return float(self.residual @ self.residual)
+
+    @property
+    def terms(self) -> tuple[int, ...]:
+        return tuple(sorted({part.term for part in self.parts}))
+
+    @property
+    def coefficients(self) -> dict[int, complex]:
+        return _coefficients(self.parts, self.values)
+
+    @cached_property
+    def vagueness(self) -> float:
+        """The squared share of the left side that it may leave unexplained.
+
+        Huge coefficients can lower χ² by drowning the signal in amplified noise. This then rises.
+        """
+        rows, signal = len(self.residual), float(np.sum((self.design @ self.values) ** 2))
+        return (max(self.chi2 - rows, 0) + (2 * rows) ** 0.5) / max(signal, 1e-300)
+
+    @property
+    def covariance(self) -> np.ndarray:
+        norms = np.maximum(np.linalg.norm(self.design, axis=0), 1e-300)
+        inverse = np.linalg.pinv(self.design / norms, 1e-12) / norms[:, None]
+        return inverse @ inverse.T
+
+
+class Likelihood:
+    def __init__(self, runs: Sequence[LinearisedRun], *, complex_coefficients: bool) -> None:
+        self.runs, self.term_count = runs, len(runs[0].rows) - 1
+        self.complex_coefficients = complex_coefficients
+        self.row_count = sum(run.row_count for run in runs)
+
+    def parts_of(self, terms: Sequence[int]) -> tuple[Part, ...]:
+        return tuple(
+            Part(term, imaginary)
+            for term in terms
+            for imaginary in (False, True)[: 1 + self.complex_coefficients]
+        )
+
+    def fitted(self, parts: Sequence[Part], start: np.ndarray, worth: float = np.inf) -> Estimate | None:
+        """None if the noise cannot be followed through it. The fit ends once χ² cannot fall to ``worth``."""
+        best, values, step = None, np.asarray(start, float), np.zeros(len(parts))
+        clearest, setbacks = np.inf, 0
+        for _ in range(_MOST_STEPS):
+            try:
+                estimate = self._at(tuple(parts), values)
+            except np.linalg.LinAlgError:
+                return best
+            clearest = min(clearest, estimate.vagueness)
+            if best is not None and (estimate.chi2 > best.chi2 or estimate.vagueness > _VAGUER * clearest):
+                if (setbacks := setbacks + 1) > _MOST_SETBACKS:
+                    break
+                values = best.values + (step := step / 3)
+                continue
+            step = solved(estimate.design, estimate.residual)
+            residual = estimate.residual - estimate.design @ step
+            best, promise = estimate, estimate.chi2 - float(residual @ residual)
+            if promise < _CONVERGED * max(1, estimate.chi2 / self.row_count):
+                return Estimate(best.parts, values + step, residual, best.design, best.runs)
+            if estimate.chi2 - 4 * promise > worth:
+                break
+            values = values + step
+        return best
+
+    def _at(self, parts: tuple[Part, ...], values: np.ndarray) -> Estimate:
+        weights = {
+            self.term_count: 1.0,
+            **{term: -value for term, value in _coefficients(parts, values).items()},
+        }
+        equations = [run.equation(weights) for run in self.runs]
+        residual = np.concatenate([equation.residual for equation in equations])
+        if not np.isfinite(residual).all():
+            raise np.linalg.LinAlgError("the rows are not finite")
+        return Estimate(parts, values, residual, self.whitened(equations, parts), equations)
+
+    def whitened(
+        self, equations: Sequence[RunEquation], parts: Sequence[Part], *, denoised: bool = True
+    ) -> np.ndarray:
+        """These terms as columns, under the covariance of some equation."""
+        blocks = []
+        for run, equation in zip(self.runs, equations, strict=True):
+            rows = {
+                t: equation.denoised(t) if denoised else run.rows[t] for t in {part.term for part in parts}
+            }
+            columns = np.array([run.real(part.unit * rows[part.term]) for part in parts]).reshape(
+                -1, run.row_count
+            )
+            blocks.append(equation.factor.whitened(columns.T) if parts else columns.T)
+        return np.vstack(blocks)
+
+    def linearise_at(self, estimate: Estimate) -> None:
+        """About the field that obeys this equation, which is nearer to the truth than any smoothing."""
+        for run, equation in zip(self.runs, estimate.runs, strict=True):
+            run.linearise(equation.noises())
+
+
+def solved(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+    if not design.shape[1]:
+        return np.zeros(0)
+    norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+    return np.linalg.lstsq(design / norms, target, rcond=1e-12)[0] / norms
+
+
+def _coefficients(parts: Sequence[Part], values: np.ndarray) -> dict[int, complex]:
+    found: dict[int, complex] = {}
+    for part, value in zip(parts, values.tolist(), strict=True):
+        found[part.term] = found.get(part.term, 0) + part.unit * value
+    return found
