@@ -41,7 +41,8 @@ class TermEvidence:
     """For a complex coefficient, the errors are radii.
 
     Attributes:
-        margin: Half the width of the 95% interval, from the block bootstrap.
+        margin: Half the width of the 95% interval: from the likelihood where that judged the equation,
+            and otherwise from the block bootstrap.
         batch_error: The standard deviation over ten random batches of rows, as in the paper.
         scheme_error: The largest change under other derivative schemes.
         selected: The share of bootstrap samples whose chosen equation holds the term.
@@ -155,7 +156,8 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
     """
     check_whole("samples", samples)
     trajectories = trajectories_of(found, data)
-    terms, selected, others = [], {}, []
+    terms, selected = [], {}
+    others: list[Fit] = []
     for frontier in found.frontiers:
         study = _Study(found, frontier, trajectories, np.random.default_rng(seed))
         selected[frontier.lhs] = study.selection(max(1, samples // 4))

@@ -55,13 +55,23 @@ class Estimate:
         return _coefficients(self.parts, self.values)
 
     @cached_property
+    def signal(self) -> float:
+        """The part of the left side that it explains, in the measure of χ²."""
+        return float(np.sum((self.design @ self.values) ** 2))
+
+    @cached_property
+    def significances(self) -> np.ndarray:
+        """Each coefficient over its error, squared."""
+        return self.values**2 / np.maximum(np.diag(self.covariance), 1e-300)
+
+    @cached_property
     def vagueness(self) -> float:
         """The squared share of the left side that it may leave unexplained.
 
         Huge coefficients can lower χ² by drowning the signal in amplified noise. This then rises.
         """
-        rows, signal = len(self.residual), float(np.sum((self.design @ self.values) ** 2))
-        return (max(self.chi2 - rows, 0) + (2 * rows) ** 0.5) / max(signal, 1e-300)
+        rows = len(self.residual)
+        return (max(self.chi2 - rows, 0) + (2 * rows) ** 0.5) / max(self.signal, 1e-300)
 
     @property
     def covariance(self) -> np.ndarray:

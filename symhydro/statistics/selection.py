@@ -14,6 +14,7 @@ from scipy.fft import dctn
 from scipy.special import chdtri
 
 from symhydro.statistics.likelihood import Estimate, Likelihood, Part, solved
+from symhydro.statistics.verdict import POOR_FIT
 
 # The chance that noise alone puts some false term into an equation.
 FALSE_TERM_CHANCE = 0.002
@@ -34,6 +35,8 @@ _PRIOR_ROWS = 10
 LEAST_SCALE = 0.5
 # An equation that is this much vaguer than another owes its χ² to amplified noise.
 _MUCH_VAGUER = 20.0
+# One that is less vague than this leaves at most a fifth of the left side, and has not run away.
+_SHARP = POOR_FIT**2
 
 # From columns, a target, and the greatest size, to the best columns of each size and whether that is proven.
 Search = Callable[[np.ndarray, np.ndarray, int], Iterable[tuple[tuple[int, ...], bool]]]
@@ -128,7 +131,22 @@ class Selection:
     @property
     def _contenders(self) -> list[Estimate]:
         clearest = min(estimate.vagueness for estimate in self.judged.values())
-        return [e for e in self.judged.values() if not e.parts or e.vagueness <= _MUCH_VAGUER * clearest]
+        return [
+            e
+            for e in self.judged.values()
+            if not e.parts or (e.vagueness <= _MUCH_VAGUER * clearest and not self._has_run_away(e))
+        ] or list(self.judged.values())
+
+    def _has_run_away(self, estimate: Estimate) -> bool:
+        """Whether its χ² comes from huge terms that cancel, beside which the left side is lost in noise.
+
+        No coefficient of such an equation is measured well, since all may grow together.
+        """
+        least = self.price * self.scale_of(estimate)
+        return bool(
+            estimate.signal < least * len(estimate.parts)
+            or (estimate.vagueness > _SHARP and estimate.significances.min() < least / 2)
+        )
 
     @property
     def _chance(self) -> float:
@@ -287,7 +305,7 @@ class Selection:
         """A coefficient is real or imaginary, unless the data asks for both parts."""
         scale = min([self.scale_of(estimate), *map(self.scale_of, self.judged.values())])
         while len(estimate.parts) > len(estimate.terms):
-            gains = estimate.values**2 / np.maximum(np.diag(estimate.covariance), 1e-300) / scale
+            gains = estimate.significances / scale
             paired = [
                 i for i, p in enumerate(estimate.parts) if Part(p.term, not p.imaginary) in estimate.parts
             ]
