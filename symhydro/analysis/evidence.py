@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
+from symhydro.algebra.error_bars import as_number, with_values
 from symhydro.algebra.text import to_text
 from symhydro.analysis.on_data import trajectories_of
-from symhydro.discovery.fitting import Regression, columns_of, with_values
-from symhydro.discovery.frontier import Fit, Frontier, as_number
+from symhydro.discovery.fitting import Regression, columns_of
+from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.discovery.result import Discovery, basis_of
 from symhydro.discovery.rivals import rivals
 from symhydro.discovery.time_budget import Searcher

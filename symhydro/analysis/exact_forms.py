@@ -11,6 +11,7 @@ from symhydro.algebra.equations import read_systems
 from symhydro.algebra.terms import coefficients
 from symhydro.analysis.on_data import columns_on
 from symhydro.discovery.discover import DataLike
+from symhydro.discovery.frontier import measured
 from symhydro.discovery.result import datasets_of
 from symhydro.search.choice import SCHEME_FLOOR
 from symhydro.support.arguments import check_positive
@@ -20,6 +21,8 @@ from symhydro.theory.recognition.proposals import Proposal, Proposals, gathered,
 
 # A proposal is withheld if it multiplies the residual by more than this.
 _ALLOWED_GROWTH = 3.0
+# A constant may lie this far from a coefficient.
+_STANDARD_ERRORS = 3.0
 
 
 def recognise(
@@ -89,8 +92,13 @@ def _checked(
     columns = columns_on(data, [*terms, lhs], found)
     residual = max(misfit(columns, sp.S.Zero, list(terms)), SCHEME_FLOOR)
 
+    judged = [f.chosen for f in getattr(found, "frontiers", ()) if f.chosen.chi2 is not None]
+    errors = {size: error for fit in judged for size, error in measured(fit).errors.items()}
+
     def precision_of(term: sp.Expr, value: float) -> float:
-        """How far an error of the residual's size could move this coefficient."""
+        """Its error under the likelihood, or else how far an error of the residual's size could move it."""
+        if not precision and (error := errors.get(abs(value))):
+            return _STANDARD_ERRORS * error / abs(value)
         alone = _unexplained(columns[term], [columns[other] for other in terms if other != term])
         return precision or residual * float(np.linalg.norm(columns[lhs])) / max(alone * abs(value), 1e-300)
 

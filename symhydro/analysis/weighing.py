@@ -4,13 +4,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from symhydro.algebra.error_bars import moved_systems
 from symhydro.algebra.fields import parameters
 from symhydro.algebra.text import to_text
-from symhydro.theory.comparison.alignment import align, compare_aligned
+from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
 from symhydro.theory.comparison.term_table import Comparison
 
 if TYPE_CHECKING:
     from symhydro.discovery.discover import DataLike
+
+# A deviation from this many standard errors on is no accident of the noise.
+_STANDARD_ERRORS = 3
 
 
 def compare(
@@ -26,7 +30,8 @@ def compare(
 
     Args:
         found, expected: A result, text, a ``sympy.Eq`` or a list of them, in any arrangement.
-        tolerance: The relative deviation allowed in each coefficient.
+        tolerance: The relative deviation allowed in each coefficient. For a result of the likelihood, it
+            widens to any deviation that is within three standard errors.
         given: Equations that may be used to rearrange both, such as the continuity equation.
         data: Adds each term's weight, which tells how much a missing term matters.
         fields: The names in text that are fields. By default, those that are differentiated.
@@ -41,8 +46,27 @@ def compare(
     >>> bool(comparison), [sh.to_text(term) for term in comparison.missing]
     (False, ['u*u_x'])
     """
-    comparison = compare_aligned(align(found, expected, given, fields), tolerance)
+    fields = fields if fields is None or isinstance(fields, str) else list(fields)
+    sides, *moved = (align(own, expected, given, fields) for own in [found, *moved_systems(found)])
+    comparison = compare_aligned(sides, tolerance, moved)
+    if not comparison and getattr(found, "settings", {}).get("method") == "likelihood":
+        comparison = _within_errors(comparison, sides, moved)
     return comparison if data is None else _weighed(comparison, data, found)
+
+
+def _within_errors(comparison: Comparison, sides: Aligned, moved: Sequence[Aligned]) -> Comparison:
+    """Noise is no disagreement. If it accounts for every deviation, the tolerance widens to cover them."""
+    differing = [row for row in comparison.terms if row.status == "differs"]
+    if not differing or not all(
+        row.deviation and abs(complex(row.found - row.expected)) <= _STANDARD_ERRORS * (row.error or 0)
+        for row in differing
+    ):
+        return comparison
+    widest = 1.001 * max(abs(row.deviation or 0) for row in differing)
+    if widest >= 1 or not (wider := compare_aligned(sides, widest, moved)):
+        return comparison
+    summary = f"{wider.summary} That is within {_STANDARD_ERRORS} standard errors."
+    return replace(wider, summary=summary)
 
 
 def _weighed(comparison: Comparison, data: "DataLike | Sequence[DataLike]", found: object) -> Comparison:

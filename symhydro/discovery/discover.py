@@ -6,20 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from symhydro.algebra.fields import field_names, parameters
+from symhydro.algebra.fields import field_names, parameters, q
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
 from symhydro.discovery.cautions import cautions
 from symhydro.discovery.fitting import Regression, build_frontier
-from symhydro.discovery.judging import judged
+from symhydro.discovery.judging import Judge
+from symhydro.discovery.lattice import lattice_remarks
 from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
 from symhydro.discovery.result import Basis, Discovery, result_on
 from symhydro.discovery.rivals import assessed
 from symhydro.discovery.screening import observations_of, without_outliers
 from symhydro.discovery.time_budget import Searcher
-from symhydro.discovery.tuning import parameter_ranges, tune
+from symhydro.discovery.tuning import Tuning, parameter_ranges, tune, with_parameter_errors
 from symhydro.io.loading import load
 from symhydro.numerics.rows import prepare, reduce_rows
 from symhydro.numerics.schemes import Scheme, weak_form_of
@@ -105,7 +106,9 @@ def discover(
     )
     outliers: list[dict[str, int]] = [{} for _ in surveys]
     for index, survey in enumerate(surveys if weak else ()):
-        surveys[index], outliers[index], spikes = without_outliers(survey, fields)
+        surveys[index], outliers[index], spikes = without_outliers(
+            survey, fields, gaps=not any(column.has(q) for column in columns)
+        )
         notes += spikes
     trajectories = prepare(surveys, fields, scheme)
     observations: Sequence[Observation] = observations_of(surveys, trajectories, fields, weak) if weak else []
@@ -133,18 +136,18 @@ def discover(
     for done, (side, terms) in enumerate(library.candidates.items()):
         searcher.allot(1 / (len(library.candidates) - done))
         regression = Regression.of(reduction, columns, side, terms, real=library.real_coefficients, l2=l2)
-        if tuned := {name: ranges[name] for name in ranges if name in map(str, parameters(*terms))}:
-            regression, found = tune(library, trajectories, regression, tuned, searcher)
+        tuned = {name: ranges[name] for name in ranges if name in map(str, parameters(*terms))}
+        tuning = Tuning(library, trajectories, regression, tuned)
+        if tuned:
+            regression, found = tune(tuning, searcher)
         else:
             found = {k: (regression, subset) for k, subset in searcher.best(regression).items()}
         plain = build_frontier(regression, found, size, penalty)
-        judgement = (
-            judged(plain, regression, found, observations, library, searcher, size)
-            if observations and not tuned
-            else None
-        )
+        judgement = Judge(plain, found, tuning, searcher, size).on(observations)
         frontiers.append(
-            judgement.frontier if judgement else assessed(plain, found, searcher, automatic=automatic)
+            judgement.frontier
+            if judgement
+            else assessed(with_parameter_errors(plain, found, tuning), found, searcher, automatic=automatic)
         )
         failing, observations = (
             (judgement.failing, judgement.observations) if judgement else ((), observations)
@@ -175,6 +178,7 @@ def discover(
         Basis(tuple(fields), library.complex_fields, tuple(datasets[0].coords), inputs, tuple(trajectories)),
         frontiers=tuple(frontiers),
         warnings=tuple(dict.fromkeys(map(in_python, notes))),
+        remarks=tuple(remark for f in frontiers for remark in lattice_remarks(f.chosen, datasets)),
         settings=settings,
         grammar=library.grammar,
     )

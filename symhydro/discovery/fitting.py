@@ -6,12 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import sympy as sp
 
+from symhydro.algebra.error_bars import larger_part, with_values
 from symhydro.algebra.terms import term_order
 from symhydro.algebra.vectors import components
 from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.numerics.rows import Reduction
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise, choose_size, penalised_size, penalty_ranges
+from symhydro.statistics.likelihood import covariance_of
 from symhydro.statistics.verdict import SMALL_SHARE
 
 # The real or imaginary part of a coefficient is dropped if the residual grows by less than this.
@@ -84,16 +86,15 @@ class Regression:
     def weight(self, column: int, value: complex) -> float:
         return abs(value) * float(np.linalg.norm(self.matrix[:, column])) / self.scale
 
-    def errors(self, columns: Sequence[int], residual: float, noise: Noise) -> np.ndarray:
-        """Noise averages out over the independent rows. A misfit is smooth, and has only a few features."""
-        theta = self.damped(columns)[0]
-        norms = np.maximum(np.linalg.norm(theta, axis=0), 1e-300)
-        spread = np.linalg.norm(np.linalg.pinv(theta / norms, 1e-13), axis=1) / norms
-        variance = (
+    def variance(self, residual: float, noise: Noise) -> float:
+        """Of the target along any one direction, relative to its squared norm.
+
+        Noise averages out over the independent rows. A misfit is smooth, and has only a few features.
+        """
+        return (
             min(noise.floor, residual) ** 2 / noise.independent_rows
             + noise.misfit(residual) ** 2 / _MISFIT_FEATURES
         )
-        return spread * self.scale * np.sqrt(variance)
 
     def noise_of(self, subsets: Sequence[Subset]) -> Noise:
         """The floor under these fits. Without rows of noise, the level at which they flatten stands in."""
@@ -143,13 +144,12 @@ class Regression:
         tuned = {name: value for name, value in self.parameters.items() if name in names}
         places = {with_values(term, tuned): place for place, term in enumerate(terms)}
         places = {term: places[term] for term in sorted(places, key=term_order)}
-        numbers, errors = values.tolist(), self.errors(columns, residual, noise).tolist()
-        return Fit(
+        numbers, theta = values.tolist(), self.damped([columns[i] for i in places.values()])[0]
+        fit = Fit(
             lhs=self.lhs,
             coefficients={
                 term: numbers[i] if numbers[i].imag else numbers[i].real for term, i in places.items()
             },
-            errors={term: errors[i] for term, i in places.items()},
             weights={term: self.weight(columns[i], numbers[i]) for term, i in places.items()},
             residual=residual,
             optimal=subset.optimal,
@@ -157,6 +157,7 @@ class Regression:
             lower_bound=0.0 if self.l2 or self.parameters else subset.lower_bound,
             parameters=tuned,
         )
+        return with_covariance(fit, covariance_of(theta / self.scale) * self.variance(residual, noise))
 
 
 # The best subset of a size, and the regression that it belongs to: tuning gives each size its own.
@@ -168,8 +169,18 @@ def columns_of(terms: Iterable[sp.Expr]) -> list[sp.Expr]:
     return list(dict.fromkeys(part for term in terms for part in components(term)))
 
 
-def with_values(term: sp.Expr, values: Mapping[str, float]) -> sp.Expr:
-    return term.xreplace({sp.Symbol(name): sp.Float(value) for name, value in values.items()})
+def with_covariance(fit: Fit, covariance: np.ndarray) -> Fit:
+    """Of its coefficients, and then of its tuned values if they are included. It may be complex."""
+    units = np.array([*map(larger_part, fit.coefficients.values()), *[1] * (len(covariance) - fit.size)])
+    covariance = (covariance * np.outer(units.conj(), units)).real
+    errors = np.sqrt(np.maximum(np.diag(covariance), 0))
+    whole = len(errors) == fit.size + len(fit.parameters) and bool(errors.all())
+    return replace(
+        fit,
+        errors=dict(zip(fit.terms, errors.tolist(), strict=False)),
+        parameter_errors=dict(zip(fit.parameters, errors[fit.size :].tolist(), strict=False)),
+        correlations=tuple(map(tuple, (covariance / errors / errors[:, None]).tolist())) if whole else (),
+    )
 
 
 def build_frontier(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from symhydro.algebra.equations import equation
+from symhydro.algebra.error_bars import as_number
 from symhydro.algebra.text import Measured, to_text
 from symhydro.algebra.vectors import component_equations
 from symhydro.printing.latex import Notation, to_latex
@@ -32,6 +33,9 @@ class Fit:
         penalty_range: The λ₀ for which it minimises ‖lhs − rhs‖ + λ₀·size, or None if there is none.
         parameters: The tuned values that stand inside its terms, by name.
         errors: The standard error of each coefficient. For a complex one it is a radius.
+        parameter_errors: The standard error of each tuned value.
+        correlations: Between the errors of the coefficients and then of the tuned values, as a matrix. For a
+            complex coefficient, those of its larger part. Empty if they are not known.
         weights: ‖coefficient·term‖ / ‖lhs‖ of each term.
         chi2, dof: By how little the data must move, in units of its noise, to obey the equation, and the
             degrees of freedom. None if it was not judged by the likelihood.
@@ -45,6 +49,8 @@ class Fit:
     lower_bound: float = 0.0
     parameters: dict[str, float] = field(default_factory=dict)
     errors: dict[sp.Expr, float] = field(default_factory=dict)
+    parameter_errors: dict[str, float] = field(default_factory=dict)
+    correlations: tuple[tuple[float, ...], ...] = ()
     weights: dict[sp.Expr, float] = field(default_factory=dict)
     chi2: float | None = None
     dof: int | None = None
@@ -214,13 +220,8 @@ def _range(fit: Fit) -> str:
 
 def measured(fit: Fit) -> Measured:
     """For printing with error bars."""
-    errors: dict[float, float] = {}
+    errors = {abs(fit.parameters[name]): error for name, error in fit.parameter_errors.items()}
     for term, error in fit.errors.items():
         parts = [abs(part) for part in (fit.coefficients[term].real, fit.coefficients[term].imag) if part]
         errors |= dict.fromkeys(parts, error / max(len(parts), 1) ** 0.5)
     return Measured(fit.compact, errors)
-
-
-def as_number(value: float | complex) -> sp.Expr:
-    real, imaginary = (sp.Float(part) if part else sp.S.Zero for part in (value.real, value.imag))
-    return real + sp.I * imaginary

@@ -1,21 +1,21 @@
 """A frontier of least squares, judged again by the likelihood."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import sympy as sp
 
-from symhydro.algebra.fields import q
-from symhydro.algebra.terms import term_order
 from symhydro.discovery.fitting import Found, Regression, real_rows
-from symhydro.discovery.frontier import Fit, Frontier
-from symhydro.discovery.library import Library
+from symhydro.discovery.frontier import Frontier
+from symhydro.discovery.judgement import Judgement, Report
 from symhydro.discovery.time_budget import Searcher
-from symhydro.statistics.likelihood import Estimate, Likelihood, Part
-from symhydro.statistics.linearised import LinearisedRun
+from symhydro.discovery.tuning import Tuning
+from symhydro.statistics.likelihood import Estimate, Likelihood
+from symhydro.statistics.linearised import LinearisedRun, is_within_reach
 from symhydro.statistics.observation import Observation
 from symhydro.statistics.selection import LEAST_SCALE, Problem, Selection
-from symhydro.statistics.verdict import allowed_chi2, verdict_on
+from symhydro.statistics.tuned import LikelihoodOf, Tuned, tuned
 from symhydro.support.threads import single_threaded_blas
 
 # If the best χ² is this many times its degrees of freedom, the misfit sets the scale, and not the noise.
@@ -25,79 +25,106 @@ _OVERRATED = 0.8
 # Along so few points, a fast signal may look like noise that is correlated along the other axes.
 _FEW_POINTS = 40
 _LEAST_ROWS_PER_TERM = 3
+# A tuned value has settled once it moves by less than this many squared errors.
+_MOST_TUNINGS, _SETTLED = 4, 0.1
 
 
 @dataclass(frozen=True)
-class Judgement:
-    """``failing`` has the numbers of the runs, from 1, that the equation does not fit although others do."""
+class Judge:
+    plain: Frontier
+    found: Mapping[int, Found]
+    tuning: Tuning
+    searcher: Searcher
+    size: int | None
 
-    frontier: Frontier
-    failing: tuple[int, ...]
-    observations: Sequence[Observation]
-    scale: float
+    def on(self, observations: Sequence[Observation]) -> Judgement | None:
+        """None where the likelihood does not apply, and least squares has the last word."""
+        if not observations or not self.found:
+            return None
+        template, shape = self.tuning.template, observations[0].data.shape
+        if not all(is_within_reach(term, len(shape)) for term in [*template.terms, template.lhs]):
+            return None
+        with single_threaded_blas(), np.errstate(all="ignore"):
+            first = self._judged(observations)
+            doubtful = any(channel.noise.white for own in observations for channel in own.channels)
+            if first is None or not doubtful or (first.scale > _OVERRATED and min(shape) > _FEW_POINTS):
+                return first
+            # The equation explains some of what was taken for correlated noise, so that may have been signal.
+            second = self._judged([observation.in_white_noise() for observation in observations])
+        return second if second and second.scale < 1 / LEAST_SCALE else first
 
+    def _judged(self, observations: Sequence[Observation]) -> Judgement | None:
+        """Terms are selected and their parameters fitted in turn, until the parameters stay."""
+        regression = self.found[self.plain.chosen.size or min(self.found)][0]
+        complex_fields = self.tuning.library.complex_fields
 
-def judged(
-    plain: Frontier,
-    regression: Regression,
-    found: Mapping[int, Found],
-    observations: Sequence[Observation],
-    library: Library,
-    searcher: Searcher,
-    size: int | None,
-) -> Judgement | None:
-    """None where the likelihood does not apply, and least squares has the last word."""
-    first = _judged(plain, regression, found, observations, library, searcher, size)
-    doubtful = any(channel.noise.white for observation in observations for channel in observation.channels)
-    if (
-        first is None
-        or not doubtful
-        or (first.scale > _OVERRATED and min(observations[0].data.shape) > _FEW_POINTS)
-    ):
-        return first
-    # The equation explains some of what was taken for correlated noise, so that may have been signal.
-    white = [observation.in_white_noise() for observation in observations]
-    second = _judged(plain, regression, found, white, library, searcher, size)
-    return second if second and second.scale < 1 / LEAST_SCALE else first
+        def likelihood_of(terms: Sequence[sp.Expr], values: Mapping[str, float]) -> Likelihood:
+            runs = [
+                LinearisedRun(own, [*terms, regression.lhs], complex_fields, values) for own in observations
+            ]
+            return Likelihood(runs, complex_coefficients=np.iscomplexobj(regression.matrix))
 
+        for rounds_left in reversed(range(_MOST_TUNINGS)):
+            selection = self._selection(likelihood_of(regression.terms, regression.parameters), regression)
+            if selection is None:
+                return None
+            fits = self._tuned(selection, regression, likelihood_of)
+            values = {name: value for own in fits.values() for name, value in own.values.items()}
+            shifts = [
+                (value - regression.parameters[name]) ** 2 / variance
+                for own in fits.values()
+                for (name, value), variance in zip(
+                    own.values.items(), np.diag(own.covariance)[-len(own.values) :], strict=True
+                )
+            ]
+            if not rounds_left or max(shifts, default=0) < _SETTLED:
+                break
+            regression = self.tuning.at({**regression.parameters, **values}) or regression
+        assert selection is not None
+        if selection.scale > _MISFIT_DOMINATES or (self.size and self.size not in selection.by_size()):
+            return None
+        covariances = {estimate: own.covariance for estimate, own in fits.items()}
+        return Report(self.plain, regression, selection, covariances).judgement()
 
-def _judged(
-    plain: Frontier,
-    regression: Regression,
-    found: Mapping[int, Found],
-    observations: Sequence[Observation],
-    library: Library,
-    searcher: Searcher,
-    size: int | None,
-) -> Judgement | None:
-    terms = [*regression.terms, regression.lhs]
-    if not found or any(term.has(q) for term in terms):
-        return None
-    with single_threaded_blas(), np.errstate(all="ignore"):
-        runs = [LinearisedRun(observation, terms, library.complex_fields, {}) for observation in observations]
-        likelihood = Likelihood(runs, complex_coefficients=np.iscomplexobj(regression.matrix))
-        most = min(searcher.max_terms, likelihood.row_count // _LEAST_ROWS_PER_TERM)
-        if most < (size or 1) or not all(np.isfinite(run.rows).all() for run in runs):
+    def _selection(self, likelihood: Likelihood, regression: Regression) -> Selection | None:
+        most = min(self.searcher.max_terms, likelihood.row_count // _LEAST_ROWS_PER_TERM)
+        if most < (self.size or 1) or not all(np.isfinite(run.rows).all() for run in likelihood.runs):
             return None
 
-        def search(
-            design: np.ndarray, target: np.ndarray, most: int
-        ) -> Iterator[tuple[tuple[int, ...], bool]]:
+        def search(design: np.ndarray, target: np.ndarray, most: int) -> list[tuple[tuple[int, ...], bool]]:
             own = Regression(regression.lhs, (), np.column_stack([design, target]))
-            return ((subset.columns, subset.optimal) for subset in searcher.best(own, None, most).values())
+            return [
+                (subset.columns, subset.optimal) for subset in self.searcher.best(own, None, most).values()
+            ]
 
-        selection = Selection(likelihood, search, _problem(regression, likelihood), most, size)
-        selection.start(subset.columns for _, subset in found.values())
+        tunables = [
+            set(regression.parameters) & set(map(str, term.free_symbols)) for term in regression.terms
+        ]
+        selection = Selection(likelihood, search, _problem(regression, likelihood), tunables, most, self.size)
+        selection.start(subset.columns for _, subset in self.found.values())
         if not selection.judged or selection.scale > 4 * _MISFIT_DOMINATES:
             return None
         selection.refine()
-        if (
-            not selection.judged
-            or selection.scale > _MISFIT_DOMINATES
-            or (size and size not in selection.by_size())
+        return selection if selection.judged else None
+
+    def _tuned(
+        self, selection: Selection, regression: Regression, likelihood_of: LikelihoodOf
+    ) -> dict[Estimate, Tuned]:
+        """Each parameter is fitted in the best equation that has it, so that a rival is at its best too."""
+        fits, best = {}, selection.best
+        left = set(regression.parameters)
+        for estimate in sorted(
+            selection.judged.values() if left else (),
+            key=lambda e: selection.lead(best, e) if e is not best else -np.inf,
         ):
-            return None
-        return _Report(plain, regression, selection).judgement()
+            if (names := selection.tunables_in(estimate)) and left.issuperset(names):
+                limits = {
+                    name: (self.tuning.ranges[name].low, self.tuning.ranges[name].high) for name in names
+                }
+                if own := tuned(likelihood_of, regression.terms, estimate, regression.parameters, limits):
+                    fits[estimate] = own
+                left -= set(names)
+        return fits
 
 
 def _problem(regression: Regression, likelihood: Likelihood) -> Problem:
@@ -107,74 +134,3 @@ def _problem(regression: Regression, likelihood: Likelihood) -> Problem:
     )
     matrix = real_rows(matrix) if np.iscomplexobj(matrix) else matrix
     return Problem(matrix[:, :-1], matrix[:, -1])
-
-
-class _Report:
-    def __init__(self, plain: Frontier, regression: Regression, selection: Selection) -> None:
-        self.plain, self.regression, self.selection = plain, regression, selection
-        self.likelihood, self.scale = selection.likelihood, selection.scale_of(selection.best)
-
-    def judgement(self) -> Judgement:
-        best = self.selection.best
-        fits = {size: self._fit(estimate) for size, estimate in self.selection.by_size().items()}
-        rivals = tuple(replace(self._fit(other), optimal=False) for other in self.selection.rivals())
-        rests = self._rests(best)
-        unexplained = self._share(best, sum(rests))
-        frontier = replace(
-            self.plain,
-            fits=tuple(fit for size, fit in fits.items() if size),
-            chosen=fits[len(best.terms)],
-            verdict=verdict_on(len(best.terms), unexplained, bool(rivals)),
-            unexplained=unexplained,
-            rivals=rivals,
-        )
-        failing = tuple(number for number, rest in enumerate(rests, start=1) if rest)
-        return Judgement(
-            frontier,
-            failing if len(failing) < len(rests) else (),
-            [run.observation for run in self.likelihood.runs],
-            self.scale,
-        )
-
-    def _fit(self, estimate: Estimate) -> Fit:
-        regression, same = self.regression, {fit.size: fit for fit in self.plain}.get(len(estimate.terms))
-        variances = dict.fromkeys(estimate.terms, 0.0)
-        for part, variance in zip(estimate.parts, np.diag(estimate.covariance), strict=True):
-            variances[part.term] += variance
-        dof = self.likelihood.row_count - len(estimate.parts)
-        order = sorted(estimate.terms, key=lambda index: term_order(regression.terms[index]))
-        values = {
-            index: complex(value) if value.imag else float(value.real)
-            for index, value in estimate.coefficients.items()
-        }
-        return Fit(
-            lhs=regression.lhs,
-            coefficients={regression.terms[index]: values[index] for index in order},
-            residual=regression.least_squares(order)[1] if order else 1.0,
-            optimal=not order or len(order) in self.selection.proven,
-            penalty_range=same.penalty_range
-            if same and set(same.terms) == {regression.terms[i] for i in order}
-            else None,
-            lower_bound=same.lower_bound if same else 0.0,
-            errors={regression.terms[i]: float(np.sqrt(variances[i] * self.scale)) for i in order},
-            weights={regression.terms[index]: regression.weight(index, values[index]) for index in order},
-            chi2=estimate.chi2,
-            dof=dof,
-        )
-
-    def _rests(self, estimate: Estimate) -> list[float]:
-        """For each run, the χ² beyond its degrees of freedom, or 0 if noise accounts for it."""
-        runs, rests = self.likelihood.runs, []
-        for run, own in zip(
-            runs, np.split(estimate.residual, np.cumsum([r.row_count for r in runs])[:-1]), strict=True
-        ):
-            noises = [channel.noise for channel in run.observation.channels]
-            plain = not any(noise.filters or noise.gain or noise.step for noise in noises)
-            allowed = allowed_chi2(len(own), min(noise.count for noise in noises), correlated=not plain)
-            rests.append(float(own @ own - len(own)) if own @ own > allowed else 0.0)
-        return rests
-
-    def _share(self, estimate: Estimate, rest: float) -> float:
-        """Of the left side, in the same measure as χ²."""
-        side = self.likelihood.whitened(estimate.runs, [Part(self.likelihood.term_count)], denoised=False)
-        return min(1.0, float(np.sqrt(rest) / np.linalg.norm(side)))

@@ -48,12 +48,14 @@ class Discovery:
         warnings: What deserves a look before the equations are trusted.
         settings: The options, and the scheme as it was applied to each trajectory.
         grammar: As it was fitted to the data.
+        remarks: What is worth knowing and is no doubt, such as a term that a lattice would give.
     """
 
     frontiers: tuple[Frontier, ...]
     warnings: tuple[str, ...]
     settings: Mapping[str, Any]
     grammar: Grammar
+    remarks: tuple[str, ...] = ()
     _basis: Basis
 
     @property
@@ -71,6 +73,11 @@ class Discovery:
     def parameters(self) -> dict[str, float]:
         """The values of the tunable parameters in the chosen equations."""
         return {name: value for f in self.frontiers for name, value in f.chosen.parameters.items()}
+
+    @property
+    def parameter_errors(self) -> dict[str, float]:
+        """The standard errors of those values."""
+        return {name: error for f in self.frontiers for name, error in f.chosen.parameter_errors.items()}
 
     @property
     def equations(self) -> list[sp.Eq]:
@@ -127,6 +134,7 @@ class Discovery:
         return {
             "format": RESULT_FORMAT,
             "warnings": list(self.warnings),
+            "remarks": list(self.remarks),
             "equations": [
                 self._frontier_dict(f, part) for f in self.frontiers for part in range(len(components(f.lhs)))
             ],
@@ -176,6 +184,8 @@ class Discovery:
             "lower_bound": fit.lower_bound,
             "penalty_range": limits,
             "parameters": fit.parameters,
+            "parameter_errors": fit.parameter_errors,
+            "correlations": list(map(list, fit.correlations)),
             "chi2": fit.chi2,
             "dof": fit.dof,
             "terms": [

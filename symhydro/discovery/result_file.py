@@ -68,6 +68,7 @@ def _discovery(content: Mapping[str, Any]) -> Discovery:
             _frontier(entry, scope) for entry in {e["target"]: e for e in content["equations"]}.values()
         ),
         warnings=tuple(map(str, content["warnings"])),
+        remarks=tuple(map(str, content.get("remarks", ()))),
         settings=dict(content["settings"]),
         grammar=grammar,
     )
@@ -89,6 +90,8 @@ def _frontier(entry: Mapping[str, Any], scope: Scope) -> Frontier:
                 for term, t in terms.items()
             },
             errors=by_term("error"),
+            parameter_errors={name: float(own) for name, own in stored.get("parameter_errors", {}).items()},
+            correlations=tuple(tuple(map(float, row)) for row in stored.get("correlations", ())),
             weights=by_term("weight"),
             chi2=None if stored.get("chi2") is None else float(stored["chi2"]),
             dof=None if stored.get("dof") is None else int(stored["dof"]),

@@ -7,6 +7,7 @@ import numpy as np
 
 from symhydro.data.dataset import derived, uncertainties_of
 from symhydro.data.survey import Survey
+from symhydro.numerics.gaps import bridged
 from symhydro.numerics.rows import Trajectory
 from symhydro.numerics.scales import NEGLIGIBLE_NOISE
 from symhydro.numerics.schemes import WeakForm
@@ -24,8 +25,13 @@ _FEWEST_POINTS = 5
 _FEWEST_VALUES = 150
 
 
-def without_outliers(survey: Survey, fields: Sequence[str]) -> tuple[Survey, dict[str, int], list[str]]:
-    """The data with NaN in their place, their number in each field, and a word on any that is extreme."""
+def without_outliers(
+    survey: Survey, fields: Sequence[str], *, gaps: bool = True
+) -> tuple[Survey, dict[str, int], list[str]]:
+    """The data with NaN in their place, their number in each field, and a word on any that is extreme.
+
+    Without ``gaps``, which a non-local term cannot have, their neighbours stand in for them.
+    """
     data, marked, notes = survey.data, {}, []
     for name in fields if prod(data.shape) <= _MOST_SCREENED_POINTS else ():
         if name in data.fields and survey.roughness(name).largest > _GROSS * survey[name].spread:
@@ -45,6 +51,10 @@ def without_outliers(survey: Survey, fields: Sequence[str]) -> tuple[Survey, dic
             place = zip(data.coords.items(), np.unravel_index(sizes.argmax(), sizes.shape), strict=True)
             where = listing(f"{axis} = {points[index]:.6g}" for (axis, points), index in place)
             notes.append(f"{name} has a spike at {where}, which was set aside.")
+    if not gaps:
+        mended = bridged(derived(data, cleaned), list(marked))
+        for name, found in marked.items():
+            cleaned[name] = np.where(found, filled(mended[name], np.isnan(mended[name])), data[name])
     return Survey(derived(data, cleaned)), {name: int(found.sum()) for name, found in marked.items()}, notes
 
 
@@ -73,6 +83,20 @@ def observations_of(
             observe(binned(trajectory.data, names, sizes) if prod(sizes) > 1 else data, fields, sizes, given)
         )
     return observations if any(observation.noisy for observation in observations) else []
+
+
+def observed_alone(survey: Survey, name: str) -> tuple[Observation | None, int]:
+    """One field, if it is noisy and can be taken whole, and the number of its outliers."""
+    shape = survey.data.shape
+    if not _FEWEST_VALUES <= prod(shape) <= _MOST_JUDGED_POINTS or max(shape) > _LONGEST_JUDGED_AXIS:
+        return None, 0
+    if min(shape) < _FEWEST_POINTS or survey[name].missing > prod(shape) / 2:
+        return None, 0
+    survey, outliers, _ = without_outliers(survey, [name])
+    if not (outliers or _may_be_noisy(survey, [name])):
+        return None, 0
+    observation = observe(survey.data, [name], [1] * len(shape))
+    return observation if observation.noisy or outliers else None, outliers.get(name, 0)
 
 
 def _may_be_noisy(survey: Survey, names: Sequence[str]) -> bool:

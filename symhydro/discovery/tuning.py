@@ -3,26 +3,32 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import combinations_with_replacement
 
 import numpy as np
 import sympy as sp
 
+from symhydro.algebra.error_bars import with_values
 from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
 from symhydro.algebra.terms import varies
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
-from symhydro.discovery.fitting import Found, Regression, columns_of
+from symhydro.discovery.fitting import Found, Regression, columns_of, with_covariance
+from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.library import Library
 from symhydro.discovery.requirements import check_domains
 from symhydro.discovery.time_budget import Searcher
 from symhydro.numerics.rows import Trajectory, reduce_rows
 from symhydro.search import Subset
-from symhydro.search.choice import SCHEME_FLOOR
+from symhydro.search.choice import SCHEME_FLOOR, Noise
+from symhydro.statistics.likelihood import covariance_of
 from symhydro.support.errors import InputError
 from symhydro.support.language import either, in_both
 
 _SCAN_POINTS = 16
 _ROUNDS = 3
+# Of a range: the step of a difference quotient.
+_NUDGE = 1e-4
 # A parameter is one more number to fit. To displace a plain term, it must divide the residual by this.
 _PARAMETER_PRICE = 3.0
 
@@ -114,32 +120,42 @@ def _usual_range(symbol: sp.Symbol, term: sp.Expr, survey: Survey) -> Range:
     raise InputError(f"the parameter {symbol} has no usual range. Give one with {range_option(symbol.name)}.")
 
 
-def tune(
-    library: Library,
-    trajectories: Sequence[Trajectory],
-    template: Regression,
-    ranges: Mapping[str, Range],
-    searcher: Searcher,
-) -> tuple[Regression, dict[int, Found]]:
-    """The best equation of each size, each with its own values, and the regression of the best of them.
+@dataclass(frozen=True)
+class Tuning:
+    """The regression of one equation at any values of the parameters in ``ranges``."""
 
-    A scan finds the basin. Then, size by size, the values are refined with the terms fixed, and
-    the terms are selected again. Nothing here is a proof.
-    """
-    columns = columns_of([*template.terms, template.lhs])
-    plain = [index for index, term in enumerate(template.terms) if not term.has(*map(sp.Symbol, ranges))]
-    best: dict[int, tuple[Position, Subset]] = {}
+    library: Library
+    trajectories: Sequence[Trajectory]
+    template: Regression
+    ranges: Mapping[str, Range]
 
-    @cache
-    def regression_at(position: Position) -> Regression | None:
-        values = {name: limits.value(p) for (name, limits), p in zip(ranges.items(), position, strict=True)}
-        reduction = reduce_rows(trajectories, columns, library.complex_fields, values)
+    def at(self, values: Mapping[str, float]) -> Regression | None:
+        library, template = self.library, self.template
+        columns = columns_of([*template.terms, template.lhs])
+        reduction = reduce_rows(self.trajectories, columns, library.complex_fields, values)
         if not np.isfinite(reduction.r).all():
             return None
         own = Regression.of(
             reduction, columns, template.lhs, template.terms, real=library.real_coefficients, l2=template.l2
         )
         return replace(own, parameters=values)
+
+
+def tune(tuning: Tuning, searcher: Searcher) -> tuple[Regression, dict[int, Found]]:
+    """The best equation of each size, each with its own values, and the regression of the best of them.
+
+    A scan finds the basin. Then, size by size, the values are refined with the terms fixed, and
+    the terms are selected again. Nothing here is a proof.
+    """
+    template, ranges = tuning.template, tuning.ranges
+    plain = [index for index, term in enumerate(template.terms) if not term.has(*map(sp.Symbol, ranges))]
+    best: dict[int, tuple[Position, Subset]] = {}
+
+    @cache
+    def regression_at(position: Position) -> Regression | None:
+        return tuning.at(
+            {name: own.value(p) for (name, own), p in zip(ranges.items(), position, strict=True)}
+        )
 
     def select(position: Position) -> None:
         regression = regression_at(position)
@@ -172,6 +188,42 @@ def tune(
             best[size] = best[size][0], replace(subset, optimal=False)
     found = {size: (regression_at(position) or template, subset) for size, (position, subset) in best.items()}
     return found[max(found)][0], found
+
+
+def with_parameter_errors(frontier: Frontier, found: Mapping[int, Found], tuning: Tuning) -> Frontier:
+    """For the chosen equation, from how the residual curves and the coefficients move with the values."""
+    fit = frontier.chosen
+    if not fit.parameters:
+        return frontier
+    (regression, subset), names = found[fit.size], list(fit.parameters)
+    columns = sorted(
+        subset.columns, key=lambda c: fit.terms.index(with_values(regression.terms[c], fit.parameters))
+    )
+    ranges = [tuning.ranges[name] for name in names]
+    places = [own.position(fit.parameters[name]) for name, own in zip(names, ranges, strict=True)]
+    nudges = np.diag([own.value(p + _NUDGE) - own.value(p) for own, p in zip(ranges, places, strict=True)])
+
+    def moved(shift: np.ndarray) -> tuple[np.ndarray, float]:
+        values = {name: fit.parameters[name] + float(s) for name, s in zip(names, shift, strict=True)}
+        own = tuning.at({**regression.parameters, **values})
+        coefficients, residual = own.least_squares(columns) if own else (np.full(fit.size, np.nan), np.nan)
+        return coefficients, residual**2
+
+    # One-sided differences stay in the range, which may start where a term ceases to be defined.
+    centre, beside = moved(0 * nudges[0]), [moved(nudge) for nudge in nudges]
+    curvature = np.zeros(nudges.shape)
+    for i, j in combinations_with_replacement(range(len(names)), 2):
+        second = moved(nudges[i] + nudges[j])[1] - beside[i][1] - beside[j][1] + centre[1]
+        curvature[i, j] = curvature[j, i] = second / (2 * nudges[i, i] * nudges[j, j])
+    if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature)[0] <= 0:
+        return frontier
+    slopes = np.array([own[0] - centre[0] for own in beside]).T / np.diag(nudges)
+    slopes = np.vstack([slopes, np.eye(len(names))])
+    covariance = slopes @ np.linalg.inv(curvature) @ slopes.conj().T
+    covariance[: fit.size, : fit.size] += covariance_of(regression.damped(columns)[0] / regression.scale)
+    noise = Noise(frontier.noise_floor, regression.independent_rows)
+    chosen = with_covariance(fit, covariance * regression.variance(fit.residual, noise))
+    return replace(frontier, chosen=chosen, fits=tuple(chosen if own is fit else own for own in frontier))
 
 
 def _scan(count: int) -> list[Position]:

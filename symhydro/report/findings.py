@@ -35,6 +35,7 @@ class Findings:
             "evidence": None if self.evidence is None else self.evidence.to_dict(),
             "solution": None if self.solution is None else self.solution.attrs,
             "inferred": None if self.inference is None else dict(self.inference),
+            "inferred_errors": None if self.inference is None else self.inference.errors,
             "proposals": None if self.proposals is None else self.proposals.to_dict(),
             "latex": self.latex() if latex else None,
         }

@@ -16,6 +16,7 @@ from symhydro.data.dataset import (
 )
 from symhydro.data.survey import Survey, noise_level
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
+from symhydro.report.noise import noise_found, noise_traits
 from symhydro.support.language import in_python
 
 _MOST_ERRORS = 1_000_000
@@ -65,6 +66,7 @@ class Inspection(Tabulated):
             "max": high,
             "missing": extent.missing,
             "noise": noise_level(data, name),
+            "noise_model": noise_found(self._survey, name),
             "staggered": name in data.staggered,
             "errors": self._errors(name),
             "shots": {"min": min(counts), "max": max(counts)} if counts else None,
@@ -123,6 +125,9 @@ def _field_cells(field: dict[str, Any]) -> dict[str, str]:
         "range": _span(field, ".4g") if bounded else "",
         "missing": str(field["missing"]),
         "noise": noise,
+        "kind of noise": (", ".join(noise_traits(model)) or "white")
+        if (model := field["noise_model"])
+        else "",
         "shots": f"{_span(field['shots'], 'd')} shots" if field["shots"] else "",
         "errors": errors,
     }

@@ -1,13 +1,13 @@
 """A result as the terminal shows it."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from symhydro.algebra.text import to_text
+from symhydro.algebra.text import format_float, to_text
 from symhydro.discovery.frontier import Frontier, measured
 from symhydro.discovery.result import Discovery
 from symhydro.printing.tables import percent
 from symhydro.report.findings import Findings
+from symhydro.report.noise import noise_in_words
 from symhydro.support.errors import listing
 
 if TYPE_CHECKING:
@@ -33,16 +33,6 @@ def method(found: Discovery) -> str:
     if outliers := sum(count for run in found.settings.get("outliers", ()) for count in run.values()):
         lines.append(f"Outliers set aside: {outliers:,}.")
     return " ".join(lines)
-
-
-def noise_in_words(noise: Mapping[str, Any]) -> str:
-    traits = [f"{noise['level']:.2g}" + " as given" * noise["given"]]
-    traits += ["of uneven size"] * noise["uneven"]
-    traits += [f"neighbours in {axis} correlate at {own:.2f}" for axis, own in noise["correlation"].items()]
-    traits += [f"a gain of {percent(noise['gain'])} for each snapshot"] * bool(noise["gain"])
-    traits += [f"an offset of {noise['offset']:.2g} for each snapshot"] * bool(noise["offset"])
-    traits += [f"rounded to steps of {noise['rounding']:.2g}"] * bool(noise["rounding"])
-    return ", ".join(traits)
 
 
 def verdict_in_words(frontier: Frontier) -> str:
@@ -81,7 +71,11 @@ def summary(findings: Findings, *, latex: bool = False) -> str:
         f"{to_text(measured(f.chosen))}    (residual {f.chosen.residual:.2e})\n{verdict_in_words(f)}"
         for f in found.frontiers
     ]
-    chosen += [f"{name} = {value:.5g}" for name, value in found.parameters.items()]
+    chosen += [
+        f"{name} = {format_float(value, 5, found.parameter_errors.get(name, 0.0))}"
+        for name, value in found.parameters.items()
+    ]
+    chosen += found.remarks
     further = [
         findings.evidence,
         None if findings.solution is None else solution_summary(findings.solution),

@@ -75,9 +75,7 @@ class Estimate:
 
     @property
     def covariance(self) -> np.ndarray:
-        norms = np.maximum(np.linalg.norm(self.design, axis=0), 1e-300)
-        inverse = np.linalg.pinv(self.design / norms, 1e-12) / norms[:, None]
-        return inverse @ inverse.T
+        return covariance_of(self.design)
 
 
 class Likelihood:
@@ -148,6 +146,13 @@ class Likelihood:
         """About the field that obeys this equation, which is nearer to the truth than any smoothing."""
         for run, equation in zip(self.runs, estimate.runs, strict=True):
             run.linearise(equation.noises())
+
+
+def covariance_of(design: np.ndarray) -> np.ndarray:
+    """Of the coefficients of these columns, in noise of unit variance."""
+    norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+    inverse = np.linalg.pinv(design / norms, 1e-13) / norms[:, None]
+    return inverse @ inverse.conj().T
 
 
 def solved(design: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -15,11 +15,12 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.by_parts import Orders
-from symhydro.algebra.fields import Jet
+from symhydro.algebra.fields import Jet, q
 from symhydro.algebra.variation import Variation, variation
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import axes_of, holding
 from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.multipliers import multiplier_values, split_multiplier
 from symhydro.numerics.schemes import FiniteDifference, Spectral
 from symhydro.statistics.bases import along, averaged_derivatives, smooth_basis, stencil_width
 from symhydro.statistics.covariance import Factor, Operators, Overlaps, Response
@@ -31,6 +32,8 @@ _ROWS_PER_WAVE, _SPLINES_PER_WAVE = 1.2, 1.5
 _MOST_ROWS_PER_POINT = 0.7
 # For one Cholesky factorisation. More rows than it allows are merged into fewer and wider ones.
 _MOST_OPERATIONS = 1.5e9
+# Under a non-local term all rows of a snapshot overlap. Each pair costs this much for each point.
+_DENSE_PAIRING = 2000.0
 
 # By the component of a vector term, a channel, and a derivative: a number or a field.
 Slopes = dict[tuple[int, int, Orders], Any]
@@ -48,8 +51,9 @@ class LinearisedRun:
     ) -> None:
         self.observation, self._channels, data = observation, observation.channels, observation.data
         self._axes = axes = axes_of(data)
+        factors = [split_multiplier(term) if term.has(q) else (sp.S.One, term) for term in terms]
         self._variations = [
-            [variation(c, complex_fields, len(axes)) for c in components(term)] for term in terms
+            [variation(c, complex_fields, len(axes)) for c in components(term)] for _, term in factors
         ]
         self.is_complex = bool(complex_fields) or any(term.has(sp.I) for term in terms)
         self._parts = 1 + self.is_complex
@@ -60,7 +64,12 @@ class LinearisedRun:
         self._scheme = Spectral() if ring else FiniteDifference(accuracy=8)
 
         tops = np.max([own.top_orders for term in self._variations for own in term], axis=0).tolist()
-        self._plain = self._operators(tops)
+        multipliers = list(dict.fromkeys([sp.S.One, *(multiplier for multiplier, _ in factors)]))
+        *self._plain, last = self._operators(tops, dense=len(multipliers) > 1)
+        # A Fourier multiplier is a further set of operators along the last axis, numbered after the orders.
+        self._offsets = [multipliers.index(multiplier) * len(last) for multiplier, _ in factors]
+        spectra = [multiplier_values(own, axes[-1:], self._symbols) for own in multipliers[1:]]
+        self._plain.append([*last, *(np.fft.ifft(np.fft.fft(m) * own).real for own in spectra for m in last)])
         self._filtered = [
             [
                 [m @ c.noise.filter_matrix(i, axes[i]) for m in own] if i in c.noise.filters else own
@@ -90,7 +99,7 @@ class LinearisedRun:
         """(time, output, space...)"""
         return self._overlaps.shape[0], self._outputs, *self._overlaps.shape[1:]
 
-    def _operators(self, tops: Sequence[int]) -> Operators:
+    def _operators(self, tops: Sequence[int], *, dense: bool) -> Operators:
         edges = self.observation.edges
         widths = [stencil_width(*own) for own in zip(self._axes, tops, edges, strict=True)]
         counts = np.array(
@@ -107,7 +116,8 @@ class LinearisedRun:
 
         def cost(counts: np.ndarray) -> float:
             band = min(tops[0] + 2 + (widths[0] + memory) * counts[0] / len(self._axes[0]), counts[0])
-            return float(counts[0] * band**2 * (self._outputs * prod(counts[1:].tolist())) ** 3)
+            pairing = dense * _DENSE_PAIRING * counts[-1] ** 2 * len(self._axes[-1])
+            return float(counts[0] * band**2 * (self._outputs * prod(counts[1:].tolist())) ** 3 + pairing)
 
         while cost(counts) > _MOST_OPERATIONS and counts.max() > 4:
             counts = np.where(counts > max(4, counts.max() / 3), np.floor(0.93 * counts), counts).astype(int)
@@ -131,11 +141,11 @@ class LinearisedRun:
 
         self._slopes: list[Slopes] = []
         columns = []
-        for term in self._variations:
+        for term, offset in zip(self._variations, self._offsets, strict=True):
             integrands: dict[tuple[int, Orders], Any] = {}
             self._slopes.append({})
             for component, own in enumerate(term):
-                for orders, integrand in self._evaluate(own, values, component, self._slopes[-1]):
+                for orders, integrand in self._evaluate(own, offset, values, component, self._slopes[-1]):
                     integrands[component, orders] = integrand
             for (component, index, orders), slope in self._slopes[-1].items():
                 integrands[component, orders] = integrands.get((component, orders), 0) + slope * rest[index]
@@ -148,7 +158,7 @@ class LinearisedRun:
         return reduce(lambda array, own: along(own[1].T, array, own[0]), reversed(bases), values)
 
     def _evaluate(
-        self, term: Variation, jets: Mapping[Jet, np.ndarray], component: int, slopes: Slopes
+        self, term: Variation, offset: int, jets: Mapping[Jet, np.ndarray], component: int, slopes: Slopes
     ) -> Iterator[tuple[Orders, Any]]:
         """The integrands. Their slopes are added, with every derivative moved off the change of the field."""
         parts = [
@@ -169,15 +179,12 @@ class LinearisedRun:
                 if any(moved) and not np.ndim(slope):
                     continue
                 weight = (-1) ** sum(moved) * prod(map(comb, jet.orders, moved))
-                key = (
-                    component,
-                    channel,
-                    tuple(a + j - k for a, j, k in zip(outer, jet.orders, moved, strict=True)),
-                )
+                orders = tuple(a + j - k for a, j, k in zip(outer, jet.orders, moved, strict=True))
+                key = component, channel, _offset(orders, offset)
                 slopes[key] = slopes.get(key, 0) + weight * (
                     self._derivative(slope, moved) if any(moved) else slope
                 )
-        return zip(term.outers, results, strict=False)
+        return zip((_offset(outer, offset) for outer in term.outers), results, strict=False)
 
     def _derivative(self, values: np.ndarray, orders: Orders) -> np.ndarray:
         jet = Jet("<slope>", orders)
@@ -307,6 +314,20 @@ class LinearisedRun:
                 noise = along(channel.noise.filter_matrix(index, self._axes[index]), noise, index)
             noises.append(noise + rest)
         return noises
+
+
+def is_within_reach(term: sp.Expr, axis_count: int) -> bool:
+    """A non-local term must be one product, along one axis, with a multiplier that is even in q."""
+    if not term.has(q):
+        return True
+    if axis_count != 2 or term.is_Add:
+        return False
+    multiplier = split_multiplier(term)[0]
+    return bool(multiplier == multiplier.subs(q, -q) and not multiplier.has(sp.I))
+
+
+def _offset(orders: Orders, offset: int) -> Orders:
+    return *orders[:-1], orders[-1] + offset
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ root of the number of rows. They are therefore compared on the only part of the 
 signal: each is asked how much the other's terms would explain of its own rest (a score test).
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -58,11 +58,18 @@ class Problem:
 
 
 class Selection:
-    """Every equation judged so far, by its terms."""
+    """Every equation judged so far, by its terms. ``tunables`` names the parameters inside each term."""
 
     def __init__(
-        self, likelihood: Likelihood, search: Search, plain: Problem, max_terms: int, size: int | None
+        self,
+        likelihood: Likelihood,
+        search: Search,
+        plain: Problem,
+        tunables: Sequence[Set[str]],
+        max_terms: int,
+        size: int | None,
     ) -> None:
+        self._tunables = tunables
         self.likelihood, self._search, self._plain, self._size = likelihood, search, plain, size
         self._parts = likelihood.parts_of(range(likelihood.term_count))
         self._max_terms = min(max_terms, likelihood.term_count)
@@ -158,7 +165,13 @@ class Selection:
         gain = (other.chi2 - one.chi2) / scale
         if abs(gain) < self._chance:
             gain = (self._explained(other, one.parts) - self._explained(one, other.parts)) / scale
-        return gain - self.price * (len(one.parts) - len(other.parts))
+        return gain - self.price * (self.numbers_in(one) - self.numbers_in(other))
+
+    def tunables_in(self, estimate: Estimate) -> list[str]:
+        return sorted({name for term in estimate.terms for name in self._tunables[term]})
+
+    def numbers_in(self, estimate: Estimate) -> int:
+        return len(estimate.parts) + len(self.tunables_in(estimate))
 
     def _explained_by(self, estimate: Estimate, parts: tuple[Part, ...]) -> float:
         """The χ² that these parts would gain, to second order, if they were added."""

@@ -7,7 +7,7 @@ from typing import get_args
 import sympy as sp
 
 from symhydro.algebra.equations import equation, read_systems
-from symhydro.algebra.fields import field_names, jet_expression, parameters, rename_fields
+from symhydro.algebra.fields import Jet, field_names, jet_expression, parameters, rename_fields
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.solved_form import Solved, solve_for_leading
 from symhydro.printing.tables import percent
@@ -16,6 +16,8 @@ from symhydro.support.errors import listing
 from symhydro.theory.comparison.matching import terms_of
 from symhydro.theory.comparison.term_table import Comparison, TermComparison, Verdict
 from symhydro.theory.comparison.verdicts import Judgement, judge
+
+_ANY = sp.Dummy()
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,14 @@ def align(
     return Aligned(solved[0], solved[1], space)
 
 
-def compare_aligned(sides: Aligned, tolerance: float) -> Comparison:
+def compare_aligned(sides: Aligned, tolerance: float, moved: Sequence[Aligned] = ()) -> Comparison:
+    """``moved`` has the found side with its numbers moved along each direction of their errors."""
     check_share("tolerance", tolerance, 0.05, zero=True)
     shared = [jet for jet in sides.found if jet in sides.expected]
     if not shared:
         return _unrelated(sides, tolerance)
     judgements = {jet: judge(sides.found[jet], sides.expected[jet], sides.space, tolerance) for jet in shared}
+    errors = {jet: _errors(sides, moved, jet) for jet in shared}
     rows = [
         TermComparison(
             lhs=jet_expression(jet),
@@ -61,6 +65,7 @@ def compare_aligned(sides: Aligned, tolerance: float) -> Comparison:
             expected=pair.expected,
             deviation=pair.deviation,
             status=status,
+            error=errors[jet].get(pair.found),
         )
         for jet, judgement in judgements.items()
         for pair, status in judgement.rows
@@ -76,6 +81,23 @@ def compare_aligned(sides: Aligned, tolerance: float) -> Comparison:
     return Comparison(
         verdict=worst.verdict, summary=summary, terms=tuple(rows), tolerance=tolerance, order=worst.order
     )
+
+
+def _errors(sides: Aligned, moved: Sequence[Aligned], jet: Jet) -> dict[sp.Expr, float]:
+    """By the value of the coefficient. A number inside a term moves too, so terms are matched without it."""
+
+    def by_form(own: Aligned) -> dict[sp.Expr, sp.Expr]:
+        terms = terms_of(own.found.get(jet, sp.S.Zero), own.space)
+        return {
+            term.xreplace(dict.fromkeys(term.atoms(sp.Float), _ANY)): value for term, value in terms.items()
+        }
+
+    others = [by_form(own) for own in moved]
+    return {
+        value: sum(abs(complex(other[form] - value)) ** 2 for other in others) ** 0.5
+        for form, value in (by_form(sides) if others else {}).items()
+        if value.is_number and all(form in other and other[form].is_number for other in others)
+    }
 
 
 def _unrelated(sides: Aligned, tolerance: float) -> Comparison:

@@ -8,9 +8,11 @@ from typing import Any
 import sympy as sp
 
 from symhydro.algebra.equations import equation
+from symhydro.algebra.error_bars import moved_systems
 from symhydro.algebra.fields import jet_expression, parameters
 from symhydro.algebra.jets import JetSpace
-from symhydro.printing.tables import Table, Tabulated, tables_of
+from symhydro.algebra.text import Measured
+from symhydro.printing.tables import Cell, Table, Tabulated, tables_of
 from symhydro.support.errors import InputError, listing
 from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
 from symhydro.theory.comparison.matching import inner_numbers, terms_of
@@ -31,10 +33,12 @@ class Inference(Tabulated, Mapping[str, float]):
     Attributes:
         equations: The law with those values.
         comparison: The equation beside that law. Terms that were not needed to solve it are a check.
+        errors: The standard error of each value, by name. Empty unless a result was given.
     """
 
     equations: list[sp.Eq]
     comparison: Comparison
+    errors: dict[str, float]
     _values: dict[str, float]
 
     def __getitem__(self, name: object) -> float:
@@ -47,7 +51,10 @@ class Inference(Tabulated, Mapping[str, float]):
         return len(self._values)
 
     def _tables(self) -> list[Table]:
-        rows = [[sp.Symbol(name), sp.Float(value)] for name, value in self.items()]
+        rows: list[list[Cell]] = [
+            [sp.Symbol(name), Measured(sp.Float(value), {abs(value): self.errors.get(name, 0.0)})]
+            for name, value in self.items()
+        ]
         return [Table(["parameter", "value"], rows), *tables_of(self.comparison)]
 
 
@@ -84,8 +91,7 @@ def infer(
     unknowns = parameters(*(space.lift(sides.expected[jet]) for jet in shared))
     if not unknowns:
         raise InputError("the law has no free symbol in an equation that both share. Use compare instead.")
-    groups = [_conditions(sides.found[jet], sides.expected[jet], space) for jet in shared]
-    conditions = [condition for rank in (0, 1) for group in groups for condition in group[rank]]
+    conditions = _all_conditions(sides)
     misfits = sp.lambdify(unknowns, [law / number - 1 for number, law in conditions], "mpmath", dummify=True)
 
     def misfit(point: Sequence[float]) -> np.ndarray:
@@ -95,21 +101,63 @@ def infer(
             values = np.full(len(conditions), 1e6 + 0j)
         return np.nan_to_num(np.column_stack([values.real, values.imag]), nan=1e6, posinf=1e6, neginf=1e6)
 
-    solution = dict(zip(unknowns, map(sp.Float, _solve(misfit, unknowns)), strict=True))
+    def named(point: Sequence[float]) -> dict[str, float]:
+        values = {symbol.name: float(value) for symbol, value in zip(unknowns, point, strict=True)}
+        for name, expr in (derived or {}).items():
+            # At the edge of its range, as Δ = 0 is, a root may turn imaginary by round-off.
+            values[name] = float(sp.re(expr.xreplace({s: values[s.name] for s in expr.free_symbols})))
+        return values
+
+    used = _best_determined(misfit, unknowns)
+    point = _solve(misfit, unknowns, used)
+    solution = dict(zip(unknowns, map(sp.Float, point), strict=True))
+    moved = [align(system, law) for system in moved_systems(found)]
+    changes = [
+        [complex(new / old) - 1 for (old, _), (new, _) in zip(conditions, own, strict=True)]
+        for own in map(_all_conditions, moved)
+        if len(own) == len(conditions)
+    ]
     fitted = {
         jet: space.lift(rhs).xreplace(solution | {sp.pi: sp.pi.evalf()})
         for jet, rhs in sides.expected.items()
     }
-    values = {symbol.name: float(value) for symbol, value in solution.items()}
-    for name, expr in (derived or {}).items():
-        # At the edge of its range, as Δ = 0 is, a root may turn imaginary by round-off.
-        values[name] = float(sp.re(expr.xreplace({s: values[s.name] for s in expr.free_symbols})))
     lowered = Aligned(sides.found, {jet: space.normal_form(rhs) for jet, rhs in fitted.items()}, space)
     return Inference(
         equations=[equation(jet_expression(jet), rhs) for jet, rhs in fitted.items()],
-        comparison=compare_aligned(lowered, tolerance),
-        _values=values,
+        comparison=compare_aligned(lowered, tolerance, moved),
+        errors=_errors(misfit, named, point, used, changes),
+        _values=named(point),
     )
+
+
+def _errors(
+    misfit: Callable[[Any], Any],
+    named: Callable[[Any], dict[str, float]],
+    point: Sequence[float],
+    used: list[int],
+    changes: Sequence[Sequence[complex]],
+) -> dict[str, float]:
+    """``changes`` has the relative change of each found number, for each direction of error."""
+    import numpy as np
+
+    at, values = np.array(point), named(point)
+    nudges = np.diag(1e-6 * np.where(at, np.abs(at), 1))
+    slopes = [(misfit(at + own) - misfit(at - own))[used].ravel() / (2e-6) for own in nudges]
+    squares = dict.fromkeys(values if changes else (), 0.0)
+    for change in np.array(changes)[:, used] if changes else ():
+        target = np.column_stack([change.real, change.imag]).ravel()
+        step = np.linalg.lstsq(np.transpose(slopes), target, rcond=None)[0] * np.diag(nudges) / 1e-6
+        # Both ways, as a root at the edge of its range moves only one way.
+        sides = [named(at + step), named(at - step)]
+        for name in squares:
+            squares[name] += max((side[name] - values[name]) ** 2 for side in sides)
+    return {name: square**0.5 for name, square in squares.items()}
+
+
+def _all_conditions(sides: Aligned) -> list[Condition]:
+    shared = [jet for jet in sides.found if jet in sides.expected]
+    groups = [_conditions(sides.found[jet], sides.expected[jet], sides.space) for jet in shared]
+    return [condition for rank in (0, 1) for group in groups for condition in group[rank]]
 
 
 def _conditions(found: sp.Expr, law: sp.Expr, space: JetSpace) -> tuple[list[Condition], list[Condition]]:
@@ -134,9 +182,9 @@ def _conditions(found: sp.Expr, law: sp.Expr, space: JetSpace) -> tuple[list[Con
     return inner, outer
 
 
-def _solve(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol]) -> list[float]:
+def _best_determined(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol]) -> list[int]:
+    """The first conditions that fix all the unknowns."""
     import numpy as np
-    from scipy.optimize import least_squares
 
     count = len(unknowns)
     generic = 1.37 + 0.29 * np.arange(count)
@@ -155,7 +203,14 @@ def _solve(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol]) -> list[
             f"the terms that the equation shares with the law fix {rank(used)} of its {count} symbols "
             f"({listing(unknowns)}).\nGive some of them values, or take a larger equation from the frontier."
         )
-    ranked = []
+    return used
+
+
+def _solve(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol], used: list[int]) -> list[float]:
+    import numpy as np
+    from scipy.optimize import least_squares
+
+    ranked, count = [], len(unknowns)
     for start in itertools.islice(
         sorted(itertools.product(_STARTS, repeat=min(count, 4)), key=_boldness), _MAX_STARTS
     ):

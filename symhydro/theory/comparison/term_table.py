@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import sympy as sp
 
-from symhydro.algebra.text import to_portable, to_text
+from symhydro.algebra.text import Measured, to_portable, to_text
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ class TermComparison:
     Attributes:
         deviation: (found − expected) / expected, or its modulus if that is complex.
         weight: ‖coefficient · term‖ / ‖lhs‖ on the data, if data was given.
+        error: The standard error of the found coefficient, if a result was given.
     """
 
     lhs: sp.Expr
@@ -31,6 +32,7 @@ class TermComparison:
     deviation: float | None
     status: Status
     weight: float | None = None
+    error: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -42,7 +44,8 @@ class Comparison(Tabulated):
             to ``order``; or ``different``.
         summary: The verdict in words.
         terms: One entry for each ``term`` of each ``lhs``, with its ``found`` and ``expected``
-            coefficients, their relative ``deviation``, its ``status``, and its ``weight`` on any data.
+            coefficients, the found one's ``error``, their relative ``deviation``, its ``status``,
+            and its ``weight`` on any data.
         tolerance: The relative deviation that was allowed in each coefficient.
         order: The last degree in the fields, or number of derivatives, that a truncation keeps. Else None.
     """
@@ -99,13 +102,17 @@ class Comparison(Tabulated):
         headers = ["equation"] * system + ["term", "found", "expected", "deviation"] + ["weight"] * weighed
         rows: list[list[Cell]] = [
             [row.lhs] * system
-            + [row.term, _shown(row.found), _shown(row.expected)]
+            + [row.term, _with_error(row) if row.error else _shown(row.found), _shown(row.expected)]
             + ["" if row.deviation is None else percent(row.deviation, signed=True)]
             + ["" if row.weight is None else percent(row.weight)] * weighed
             + [row.status]
             for row in self.terms
         ]
         return [Table([*headers, "status"], rows, self.summary)]
+
+
+def _with_error(row: TermComparison) -> Cell:
+    return Measured(row.found, {abs(float(part)): row.error or 0.0 for part in row.found.atoms(sp.Float)})
 
 
 def _shown(value: sp.Expr) -> Cell:
