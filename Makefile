@@ -10,7 +10,7 @@ demo: install
 install: $(VENV)/.installed
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -m slow
@@ -19,7 +19,7 @@ test-oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest
 	$(PYTHON) .ci/oldest.py > $(VENV)-oldest/lowest.txt
 	$(VENV)-oldest/bin/pip install --quiet --constraint $(VENV)-oldest/lowest.txt --editable '.[dev]'
-	PATH="$(abspath $(VENV)-oldest/bin):$$PATH" pytest
+	PATH="$(abspath $(VENV)-oldest/bin):$$PATH" pytest --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

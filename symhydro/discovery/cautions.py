@@ -8,10 +8,11 @@ from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import find_spike
 from symhydro.discovery.frontier import Fit, Frontier, measured
+from symhydro.discovery.judgement import Judgement
 from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import Range, range_option
 from symhydro.printing.tables import percent
-from symhydro.statistics.verdict import SMALL_SHARE
+from symhydro.statistics.verdict import POOR_FIT, SMALL_SHARE
 from symhydro.support.errors import listing
 from symhydro.support.language import option
 
@@ -23,9 +24,8 @@ def cautions(
     automatic: bool,
     ranges: Mapping[str, Range],
     datasets: Sequence[Dataset],
-    failing: Sequence[int],
+    judgement: Judgement | None,
 ) -> Iterator[str]:
-    """``failing`` has the numbers of the runs that the equation does not fit."""
     side, chosen = to_text(frontier.lhs), frontier.chosen
     unproven = listing(fit.size for fit in frontier if not fit.optimal)
     if searcher.interrupted:
@@ -49,10 +49,16 @@ def cautions(
             "that noise does not explain. "
             + ("The grammar may lack a term." if automatic else "More terms may explain it.")
         )
-    if failing:
-        yield f"the equation for {side} fails on trajectory {listing(failing)}, and fits the others."
+    elif judgement and judgement.hidden > POOR_FIT and frontier.verdict in ("consistent", "approximate"):
+        yield (
+            f"the data tests the equation for {side} only weakly: the noise could hide a misfit of "
+            f"{judgement.hidden:.0%} of {side}. Less noise, or more data, would help."
+        )
+    if judgement and judgement.failing:
+        failing = listing(judgement.failing)
+        yield f"the equation for {side} fails on trajectory {failing}, and fits the others."
     largest = chosen.size and chosen.size == frontier[-1].size < len(frontier.candidates)
-    if automatic and largest and frontier.unexplained:
+    if automatic and largest and (frontier.unexplained or judgement):
         yield (
             f"the equation for {side} is the largest searched. "
             f"Raise {option('max_terms')} to see if it is complete."

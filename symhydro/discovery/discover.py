@@ -149,11 +149,9 @@ def discover(
             if judgement
             else assessed(with_parameter_errors(plain, found, tuning), found, searcher, automatic=automatic)
         )
-        failing, observations = (
-            (judgement.failing, judgement.observations) if judgement else ((), observations)
-        )
+        observations = judgement.observations if judgement else observations
         notes += cautions(
-            frontiers[-1], searcher, automatic=automatic, ranges=tuned, datasets=datasets, failing=failing
+            frontiers[-1], searcher, automatic=automatic, ranges=tuned, datasets=datasets, judgement=judgement
         )
 
     for note in dict.fromkeys(notes):

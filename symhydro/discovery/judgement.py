@@ -18,12 +18,16 @@ from symhydro.statistics.verdict import allowed_chi2, verdict_on
 
 @dataclass(frozen=True)
 class Judgement:
-    """``failing`` has the numbers of the runs, from 1, that the equation does not fit although others do."""
+    """``failing`` has the numbers of the runs, from 1, that the equation does not fit although others do.
+
+    ``hidden`` is the share of the left side that could be unexplained, and yet pass for noise.
+    """
 
     frontier: Frontier
     failing: tuple[int, ...]
     observations: Sequence[Observation]
     scale: float
+    hidden: float
 
 
 class Report:
@@ -60,6 +64,7 @@ class Report:
             failing if len(failing) < len(rests) else (),
             [run.observation for run in self.likelihood.runs],
             self.scale,
+            min(best.vagueness**0.5, 1.0),
         )
 
     def _fit(self, estimate: Estimate) -> Fit:

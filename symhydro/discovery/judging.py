@@ -16,10 +16,13 @@ from symhydro.statistics.linearised import LinearisedRun, is_within_reach
 from symhydro.statistics.observation import Observation
 from symhydro.statistics.selection import LEAST_SCALE, Problem, Selection
 from symhydro.statistics.tuned import LikelihoodOf, Tuned, tuned
+from symhydro.statistics.verdict import SMALL_SHARE
 from symhydro.support.threads import single_threaded_blas
 
 # If the best χ² is this many times its degrees of freedom, the misfit sets the scale, and not the noise.
 _MISFIT_DOMINATES = 5.0
+# So it does from this ratio on, if what is left is a small share of the left side.
+_RIPPLES = 2.0
 # Below this χ² for each degree of freedom, the noise was overrated.
 _OVERRATED = 0.8
 # Along so few points, a fast signal may look like noise that is correlated along the other axes.
@@ -41,6 +44,11 @@ class Judge:
         """None where the likelihood does not apply, and least squares has the last word."""
         if not observations or not self.found:
             return None
+        guessed = all(np.isfinite(channel.noise.count) for own in observations for channel in own.channels)
+        if guessed and not self.plain.noise_floor and self.plain.chosen.residual < SMALL_SHARE / 10:
+            return (
+                None  # Nothing is rough along every axis, and an equation all but holds: the data is clean.
+            )
         template, shape = self.tuning.template, observations[0].data.shape
         if not all(is_within_reach(term, len(shape)) for term in [*template.terms, template.lhs]):
             return None
@@ -84,7 +92,10 @@ class Judge:
         if selection.scale > _MISFIT_DOMINATES or (self.size and self.size not in selection.by_size()):
             return None
         covariances = {estimate: own.covariance for estimate, own in fits.items()}
-        return Report(self.plain, regression, selection, covariances).judgement()
+        judgement = Report(self.plain, regression, selection, covariances).judgement()
+        # A tiny rest that is yet beyond the noise marks ripples on clean data. Any term would gain on it.
+        clean = 0 < judgement.frontier.unexplained < SMALL_SHARE and selection.scale > _RIPPLES
+        return None if clean and not judgement.failing else judgement
 
     def _selection(self, likelihood: Likelihood, regression: Regression) -> Selection | None:
         most = min(self.searcher.max_terms, likelihood.row_count // _LEAST_ROWS_PER_TERM)
@@ -105,6 +116,8 @@ class Judge:
         if not selection.judged or selection.scale > 4 * _MISFIT_DOMINATES:
             return None
         selection.refine()
+        if selection.judged:
+            selection.explore()
         return selection if selection.judged else None
 
     def _tuned(

@@ -94,6 +94,9 @@ class LinearisedRun:
     def row_count(self) -> int:
         return self._overlaps.size
 
+    def is_linear(self, term: int) -> bool:
+        return not any(np.ndim(slope) for slope in self._slopes[term].values())
+
     @property
     def row_shape(self) -> tuple[int, ...]:
         """(time, output, space...)"""

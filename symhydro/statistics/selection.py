@@ -100,7 +100,7 @@ class Selection:
                 return
         for _ in range(_MOST_ROUNDS):
             best = self.best
-            self._propose(self._whitened(denoised=False), len(best.terms) + 2)
+            self._propose(self._whitened(best, denoised=False), len(best.terms) + 2)
             if self.best is best:
                 break
 
@@ -115,7 +115,8 @@ class Selection:
             if start.terms not in self.judged:
                 return
             for _ in range(_MOST_ROUNDS):
-                best, problem = self.best, self._whitened(denoised=True)
+                best = self.best
+                problem = self._whitened(best, denoised=True)
                 self._propose(problem, self._max_terms)
                 self._judge((), problem)
                 if self.best is best:
@@ -125,6 +126,27 @@ class Selection:
             # Dropping an idle term hardly moves the field.
             if set(self.best.terms) <= set(start.terms):
                 break
+
+    def explore(self) -> None:
+        """A vague equation may be a quiet stand-in for a loud law. So grow from other beginnings too."""
+        first, run = self.best, self.likelihood.runs[0]
+        if not first.parts or first.vagueness < _SHARP / 4:
+            return
+        nonlinear = [term for term in range(self.likelihood.term_count) if not run.is_linear(term)]
+        linear = self._subsets(self._strong, self._max_terms // 2, nonlinear)
+        for terms in linear:
+            self._judge(terms, self._strong)
+        known = [
+            [self.judged[terms] for terms in group if terms and terms in self.judged]
+            for group in (linear, self.judged)
+        ]
+        seeds = (min(own, key=lambda estimate: estimate.vagueness) for own in known if own)
+        for seed in dict.fromkeys(seed for seed in seeds if seed is not first):
+            problem = self._whitened(seed, denoised=True)
+            for terms in self._subsets(problem, min(len(seed.terms) + 2, self._max_terms)):
+                self._judge(terms, problem)
+        if self.best is not first:
+            self.refine()
 
     def scale_of(self, estimate: Estimate) -> float:
         """The variance of the noise over that of its model, if this equation is true."""
@@ -211,9 +233,8 @@ class Selection:
             (e for e in others if self.lead(best, e) < margins[e]), key=lambda e: self.lead(best, e)
         )
 
-    def _whitened(self, *, denoised: bool) -> Problem:
-        """The regression whose squared residual is χ², to second order about the best equation."""
-        best = self.best
+    def _whitened(self, best: Estimate, *, denoised: bool) -> Problem:
+        """The regression whose squared residual is χ², to second order about this equation."""
         design = self.likelihood.whitened(best.runs, self._parts, denoised=denoised)
         own = design[:, [self._parts.index(part) for part in best.parts]]
         return Problem(design, best.residual + own @ best.values, best if denoised else None)

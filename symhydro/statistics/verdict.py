@@ -1,6 +1,6 @@
 """Whether to believe an equation."""
 
-from math import sqrt
+from math import hypot, sqrt
 from typing import Literal
 
 Verdict = Literal["consistent", "approximate", "ambiguous", "none"]
@@ -11,14 +11,14 @@ SMALL_SHARE = 0.01
 POOR_FIT = 0.2
 # A rest below this share may be the error of whatever made the data.
 NEARLY_EXACT = 1e-4
-# A model of the noise is trusted to this factor in the variance: a plain one, and one with correlations.
-_TRUST = {False: 1.3, True: 1.7}
+# A model of the noise is trusted to this share of the variance: a plain one, and one with correlations.
+_TRUST = {False: 0.3, True: 0.7}
 _STANDARD_ERRORS = 3.5
 
 
 def allowed_chi2(dof: int, noise_count: float, *, correlated: bool) -> float:
     """The largest χ² that noise accounts for, if it was itself estimated from ``noise_count`` values."""
-    return dof * _TRUST[correlated] * (1 + _STANDARD_ERRORS * sqrt(2 / max(dof, 1) + 2 / noise_count))
+    return dof * (1 + hypot(_TRUST[correlated], _STANDARD_ERRORS * sqrt(2 / max(dof, 1) + 2 / noise_count)))
 
 
 def verdict_on(size: int, unexplained: float, has_rival: bool) -> Verdict:
