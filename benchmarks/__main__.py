@@ -3,11 +3,13 @@
 import sys
 import warnings
 
-from benchmarks import discovery, noise, scaling, search, truth
+from benchmarks import discovery, limits, noise, scaling, search, truth
 from benchmarks.measure import Unavailable
 
 warnings.simplefilter("ignore")
-BENCHMARKS = {module.__name__.split(".")[-1]: module for module in (search, discovery, scaling, noise, truth)}
+BENCHMARKS = {
+    module.__name__.split(".")[-1]: module for module in (search, discovery, scaling, noise, limits, truth)
+}
 
 if stray := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"unknown benchmark {stray.pop()!r}. Choose from: {', '.join(BENCHMARKS)}.")

@@ -30,6 +30,8 @@ from symhydro.support.arguments import check_whole
 if TYPE_CHECKING:
     import pandas as pd
 
+# In standard errors. These are of first order in the noise, and the true scatter is up to a tenth wider.
+_MARGIN = 2.1
 _BATCHES = 10
 _MOST_BLOCKS = 64
 # Weak rows are a quarter of a half-width apart, and their noise correlates over about this many.
@@ -233,7 +235,7 @@ class _Study:
         margins = stdtrit(effective - 1, 0.975) * spread * np.sqrt(effective / (effective - 1))
 
         if self.fit.chi2 is not None:
-            margins = 1.96 * np.array([self.fit.errors[term] for term in self.fit.terms])
+            margins = _MARGIN * np.array([self.fit.errors[term] for term in self.fit.terms])
 
         batches = self._reduced(
             self.trajectories, Grouping(_BATCHES, partial(_batch_of, int(self.random.integers(2**32))))
