@@ -9,6 +9,7 @@ from symhydro.data.dataset import Dataset
 from symhydro.data.survey import find_spike
 from symhydro.discovery.frontier import Fit, Frontier, measured
 from symhydro.discovery.judgement import Judgement
+from symhydro.discovery.screening import FEWEST_POINTS
 from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import Range, range_option
 from symhydro.printing.tables import percent
@@ -69,6 +70,25 @@ def cautions(
             yield f"{name} = {value:.4g}, and no negative value was tried: {ranges[name].cut}"
         elif not 0.001 < position < 0.999:
             yield f"{name} = {value:.4g} lies at the end of its range. Widen it with {range_option(name)}."
+
+
+def limits_of_least_squares(
+    frontier: Frontier, datasets: Sequence[Dataset], misfit: float | None
+) -> Iterator[str]:
+    """What a residual cannot show. ``misfit`` is the least χ²/dof, if the likelihood rejected all."""
+    side, snapshots = to_text(frontier.lhs), min(len(data.t) for data in datasets)
+    if frontier.verdict == "none" or not frontier.noise_floor:
+        return
+    if misfit and (frontier.unexplained <= SMALL_SHARE or any(data.errors for data in datasets)):
+        yield (
+            f"no equation for {side} comes near the noise: χ² is {misfit:.0f} times its degrees of freedom. "
+            "The grammar may lack a term, or any errors that were given may be too small."
+        )
+    if snapshots < FEWEST_POINTS:
+        yield (
+            f"{side} rests on {snapshots} snapshots, and the error bars leave out the error of so coarse a "
+            "derivative. Refine the coefficients with fit_trajectories."
+        )
 
 
 def _nothing_fits(frontier: Frontier) -> str:

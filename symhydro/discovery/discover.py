@@ -11,7 +11,7 @@ from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
-from symhydro.discovery.cautions import cautions
+from symhydro.discovery.cautions import cautions, limits_of_least_squares
 from symhydro.discovery.fitting import Regression, build_frontier
 from symhydro.discovery.judging import Judge
 from symhydro.discovery.lattice import lattice_remarks
@@ -143,7 +143,8 @@ def discover(
         else:
             found = {k: (regression, subset) for k, subset in searcher.best(regression).items()}
         plain = build_frontier(regression, found, size, penalty)
-        judgement = Judge(plain, found, tuning, searcher, size).on(observations)
+        judge = Judge(plain, found, tuning, searcher, size)
+        judgement = judge.on(observations)
         frontiers.append(
             judgement.frontier
             if judgement
@@ -153,6 +154,8 @@ def discover(
         notes += cautions(
             frontiers[-1], searcher, automatic=automatic, ranges=tuned, datasets=datasets, judgement=judgement
         )
+        if not judgement:
+            notes += limits_of_least_squares(frontiers[-1], datasets, min(judge.rejected, default=None))
 
     for note in dict.fromkeys(notes):
         warn(note)

@@ -1,7 +1,7 @@
 """A frontier of least squares, judged again by the likelihood."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import sympy as sp
@@ -34,11 +34,14 @@ _MOST_TUNINGS, _SETTLED = 4, 0.1
 
 @dataclass(frozen=True)
 class Judge:
+    """``rejected`` gains χ² for each degree of freedom whenever no equation comes near the noise."""
+
     plain: Frontier
     found: Mapping[int, Found]
     tuning: Tuning
     searcher: Searcher
     size: int | None
+    rejected: list[float] = field(default_factory=list)
 
     def on(self, observations: Sequence[Observation]) -> Judgement | None:
         """None where the likelihood does not apply, and least squares has the last word."""
@@ -89,7 +92,9 @@ class Judge:
                 break
             regression = self.tuning.at({**regression.parameters, **values}) or regression
         assert selection is not None
-        if selection.scale > _MISFIT_DOMINATES or (self.size and self.size not in selection.by_size()):
+        if self._rejects(selection, _MISFIT_DOMINATES) or (
+            self.size and self.size not in selection.by_size()
+        ):
             return None
         covariances = {estimate: own.covariance for estimate, own in fits.items()}
         judgement = Report(self.plain, regression, selection, covariances).judgement()
@@ -113,12 +118,16 @@ class Judge:
         ]
         selection = Selection(likelihood, search, _problem(regression, likelihood), tunables, most, self.size)
         selection.start(subset.columns for _, subset in self.found.values())
-        if not selection.judged or selection.scale > 4 * _MISFIT_DOMINATES:
+        if not selection.judged or self._rejects(selection, 4 * _MISFIT_DOMINATES):
             return None
         selection.refine()
         if selection.judged:
             selection.explore()
         return selection if selection.judged else None
+
+    def _rejects(self, selection: Selection, most: float) -> bool:
+        self.rejected.extend([selection.scale] * (selection.scale > most))
+        return selection.scale > most
 
     def _tuned(
         self, selection: Selection, regression: Regression, likelihood_of: LikelihoodOf

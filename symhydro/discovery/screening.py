@@ -20,7 +20,7 @@ from symhydro.support.errors import listing
 _MOST_SCREENED_POINTS, _MOST_JUDGED_POINTS, _LONGEST_JUDGED_AXIS = 1_500_000, 600_000, 2500
 # A sample with no jump of this share of the field's range is not searched for outliers.
 _GROSS = 1e-3
-_FEWEST_POINTS = 5
+FEWEST_POINTS = 5
 # In fewer values than this, noise cannot be told from a signal that is barely resolved.
 _FEWEST_VALUES = 150
 
@@ -68,7 +68,7 @@ def observations_of(
     for survey, trajectory in zip(surveys, trajectories, strict=True):
         fields, data = [name for name in names if name in survey.data.fields], survey.data
         stated = scheme.noise is not None or set(fields) <= set(uncertainties_of(data))
-        if min(data.shape) < _FEWEST_POINTS or (prod(data.shape) < _FEWEST_VALUES and not stated):
+        if min(data.shape) < FEWEST_POINTS or (prod(data.shape) < _FEWEST_VALUES and not stated):
             return []
         sizes = block_sizes(trajectory.survey, fields)
         shape = [length // size for length, size in zip(data.shape, sizes, strict=True)]
@@ -90,7 +90,7 @@ def observed_alone(survey: Survey, name: str) -> tuple[Observation | None, int]:
     shape = survey.data.shape
     if not _FEWEST_VALUES <= prod(shape) <= _MOST_JUDGED_POINTS or max(shape) > _LONGEST_JUDGED_AXIS:
         return None, 0
-    if min(shape) < _FEWEST_POINTS or survey[name].missing > prod(shape) / 2:
+    if min(shape) < FEWEST_POINTS or survey[name].missing > prod(shape) / 2:
         return None, 0
     survey, outliers, _ = without_outliers(survey, [name])
     if not (outliers or _may_be_noisy(survey, [name])):

@@ -132,6 +132,21 @@ def test_a_law_outside_the_grammar_is_never_consistent():
     assert found.warnings
 
 
+def test_errors_that_are_far_too_small_are_pointed_out():
+    with pytest.warns(sh.SymhydroWarning, match="comes near the noise"):
+        sh.discover(ring(CLEAN + white(0), errors={"u": 0.002}), TERMS)
+
+
+def test_three_snapshots_come_with_a_warning():
+    with pytest.warns(sh.SymhydroWarning, match="rests on 3 snapshots"):
+        sh.discover(ring((CLEAN + white(0, 0.002))[:9:3], T[:9:3]), ["u_x", "u_xx"])
+
+
+def test_a_misfit_that_noise_could_hide_is_pointed_out():
+    with pytest.warns(sh.SymhydroWarning, match="only weakly"):
+        sh.discover(ring(CLEAN + white(0, 1.8)), ["u_x"])
+
+
 def test_one_mode_cannot_tell_decay_from_diffusion():
     with pytest.warns(sh.SymhydroWarning, match="cannot tell"):
         found = sh.discover(ring(np.outer(np.exp(-T), np.sin(X)) + white(6)), ["u", "u_x", "u_xx"])
