@@ -1,5 +1,6 @@
 """How often the right equation is found, and how often a wrong one comes without a warning."""
 
+import os
 import zlib
 from collections import defaultdict
 from dataclasses import dataclass
@@ -64,11 +65,24 @@ def figures(outcomes):
     return [len(outcomes), *(f"{share:.1%}" for share in shares)]
 
 
+def invents_a_law(kind, seed):
+    """On a profile that never moves. A warning excuses nothing here."""
+    u = kind(np.tile(equations.TWO, (equations.SNAPSHOTS, 1)), np.random.default_rng(seed))
+    data = sh.Dataset({"u": u}, t=np.linspace(0, 1, len(u)), x=equations.X[:: equations.POINTS // u.shape[1]])
+    try:
+        return sh.discover(data, OTHERS["real"].split(), progress=False).frontier.verdict != "none"
+    except sh.InputError:  # Rounding leaves it constant in time.
+        return False
+
+
 def run(seeds=(101, 102)):
     columns = ("runs", "right", "wrong terms, no warning", "right, with a warning", "95% intervals cover")
     by_kind = defaultdict(list)
     header("equations", "method", *columns)
-    for title, group in (("used in development", equations.OPEN), ("set aside", equations.HELD_OUT)):
+    groups = {"used in development": equations.OPEN}
+    if os.environ.get("SYMHYDRO_SET_ASIDE"):  # On request, so that nothing is tuned to them by accident.
+        groups["set aside"] = equations.HELD_OUT
+    for title, group in groups.items():
         for method in ("likelihood", "least_squares"):
             outcomes = {
                 kind: [trial(equation, kind, seed, method=method) for equation in group for seed in seeds]
@@ -80,6 +94,8 @@ def run(seeds=(101, 102)):
             for kind, own in outcomes.items() if method == "likelihood" else ():
                 by_kind[kind.__name__.replace("_", " ")] += own
     print()
-    header("noise; likelihood, all equations", *columns)
+    header("noise, under the likelihood", *columns)
     for name, outcomes in by_kind.items():
         row(name, *figures(outcomes))
+    null = [invents_a_law(kind, seed) for kind in measurements.KINDS for seed in seeds]
+    print(f"\nNull data: a law was found in {sum(null)} of {len(null)} runs.")

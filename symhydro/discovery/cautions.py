@@ -1,6 +1,7 @@
 """What deserves a look before a frontier's chosen equation is trusted."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from math import isfinite
 
 from symhydro.algebra.fields import field_names, time_order
 from symhydro.algebra.identities import linearly_dependent
@@ -13,9 +14,12 @@ from symhydro.discovery.screening import FEWEST_POINTS
 from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import Range, range_option
 from symhydro.printing.tables import percent
-from symhydro.statistics.verdict import POOR_FIT, SMALL_SHARE
+from symhydro.statistics.verdict import OVERRATED, POOR_FIT, SMALL_SHARE
 from symhydro.support.errors import listing
 from symhydro.support.language import option
+
+# In radians a point: a wave of under three points.
+_BARELY_RESOLVED = 2.2
 
 
 def cautions(
@@ -55,6 +59,8 @@ def cautions(
             f"the data tests the equation for {side} only weakly: the noise could hide a misfit of "
             f"{judgement.hidden:.0%} of {side}. Less noise, or more data, would help."
         )
+    if judgement and chosen.size and judgement.scale < OVERRATED:
+        yield from _aliasing(judgement, side)
     if judgement and judgement.failing:
         failing = listing(judgement.failing)
         yield f"the equation for {side} fails on trajectory {failing}, and fits the others."
@@ -89,6 +95,20 @@ def limits_of_least_squares(
             f"{side} rests on {snapshots} snapshots, and the error bars leave out the error of so coarse a "
             "derivative. Refine the coefficients with fit_trajectories."
         )
+
+
+def _aliasing(judgement: Judgement, side: str) -> Iterator[str]:
+    """The equation explains some of what was taken for noise. Is that signal at the limit of the grid?"""
+    for own in judgement.observations:
+        guessed = any(isfinite(channel.noise.count) for channel in own.channels)
+        if guessed and (
+            axes := [a for a, edge in zip(own.data.coords, own.edges, strict=True) if edge > _BARELY_RESOLVED]
+        ):
+            yield (
+                f"the grid barely resolves the data along {listing(axes)}, so some signal was taken for "
+                f"noise. The equation for {side} may be off by more than its error bars. If the data is "
+                "clean, say so with scheme=WeakForm(noise=0) in Python."
+            )
 
 
 def _nothing_fits(frontier: Frontier) -> str:

@@ -16,15 +16,13 @@ from symhydro.statistics.linearised import LinearisedRun, is_within_reach
 from symhydro.statistics.observation import Observation
 from symhydro.statistics.selection import LEAST_SCALE, Problem, Selection
 from symhydro.statistics.tuned import LikelihoodOf, Tuned, tuned
-from symhydro.statistics.verdict import SMALL_SHARE
+from symhydro.statistics.verdict import OVERRATED, SMALL_SHARE
 from symhydro.support.threads import single_threaded_blas
 
 # If the best χ² is this many times its degrees of freedom, the misfit sets the scale, and not the noise.
 _MISFIT_DOMINATES = 5.0
 # So it does from this ratio on, if what is left is a small share of the left side.
 _RIPPLES = 2.0
-# Below this χ² for each degree of freedom, the noise was overrated.
-_OVERRATED = 0.8
 # Along so few points, a fast signal may look like noise that is correlated along the other axes.
 _FEW_POINTS = 40
 _LEAST_ROWS_PER_TERM = 3
@@ -58,7 +56,7 @@ class Judge:
         with single_threaded_blas(), np.errstate(all="ignore"):
             first = self._judged(observations)
             doubtful = any(channel.noise.white for own in observations for channel in own.channels)
-            if first is None or not doubtful or (first.scale > _OVERRATED and min(shape) > _FEW_POINTS):
+            if first is None or not doubtful or (first.scale > OVERRATED and min(shape) > _FEW_POINTS):
                 return first
             # The equation explains some of what was taken for correlated noise, so that may have been signal.
             second = self._judged([observation.in_white_noise() for observation in observations])

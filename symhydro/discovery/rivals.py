@@ -8,9 +8,11 @@ from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.time_budget import Searcher
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise
-from symhydro.statistics.verdict import NEARLY_EXACT, POOR_FIT, verdict_on
+from symhydro.statistics.verdict import NEARLY_EXACT, POOR_FIT, SMALL_SHARE, verdict_on
 
 _ABOUT_AS_WELL = 1.1
+# A tiny rest may be rounding, which a leading term's twin amplifies up to this much more.
+_LOUDER = 5.0
 
 
 def assessed(
@@ -44,10 +46,15 @@ def rivals(regression: Regression, chosen: Subset, noise: Noise, searcher: Searc
     limit = max(limit, min(3 * chosen.residual, NEARLY_EXACT))
     exact = noise.misfit(chosen.residual) < NEARLY_EXACT
     exclusions = [({column}, chosen.size) for column in chosen.columns]
+    weights = {
+        c: regression.weight(c, value) for c, value in zip(chosen.columns, chosen.coefficients, strict=True)
+    }
     found: dict[tuple[int, ...], Subset] = {}
     for excluded, size in [*exclusions, (set(chosen.columns), chosen.size + exact)]:
         rest = [column for column in range(len(regression.terms)) if column not in excluded]
-        if rest and regression.least_squares(rest)[1] <= limit:
-            near = [s for s in searcher.best(regression, rest, size).values() if s.residual <= limit]
+        leading = any(weights[column] > SMALL_SHARE for column in excluded)
+        most = max(limit, min(_LOUDER * chosen.residual, SMALL_SHARE / 10)) if leading else limit
+        if rest and regression.least_squares(rest)[1] <= most:
+            near = [s for s in searcher.best(regression, rest, size).values() if s.residual <= most]
             found |= {subset.columns: subset for subset in near[:1]}
     return sorted(found.values(), key=lambda subset: (subset.size, subset.residual))

@@ -11,6 +11,8 @@ SMALL_SHARE = 0.01
 POOR_FIT = 0.2
 # A rest below this share may be the error of whatever made the data.
 NEARLY_EXACT = 1e-4
+# Below this χ² for each degree of freedom, the noise was overrated.
+OVERRATED = 0.8
 # A model of the noise is trusted to this share of the variance: a plain one, and one with correlations.
 _TRUST = {False: 0.3, True: 0.7}
 _STANDARD_ERRORS = 3.5

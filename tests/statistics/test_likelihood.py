@@ -154,6 +154,11 @@ def test_one_mode_cannot_tell_decay_from_diffusion():
     assert {sh.to_text(f.terms[0]) for f in (found.frontier.chosen, *found.frontier.rivals)} == {"u", "u_xx"}
 
 
+def test_rounding_does_not_decide_between_twins():
+    found = quietly(ring(np.outer(np.exp(-T), np.sin(X)).round(4)), ["u", "u_x", "u_xx"])
+    assert found.frontier.verdict == "ambiguous"
+
+
 def test_huge_terms_that_cancel_do_not_win_by_amplifying_noise():
     """A small ripple on a large mean makes all powers of u alike."""
     t = T[::5]
