@@ -44,13 +44,3 @@ def run():
             by_setting = map(score, zip(*(peer_errors(data, law) for data in runs), strict=True))
             theirs = max(by_setting, key=lambda result: (result[0], -result[1]))
             row(f"`{name}`", f"{share:.0%}", label, cell(*ours), cell(*theirs))
-    print()
-    header("data at 10% noise", "95% intervals that cover, of 100, by term")
-    for name in peer.CLASSICAL:
-        clean, law = peer.classical(name)
-        covered = dict.fromkeys(law, 0)
-        for seed in range(100):
-            for term in sh.evidence(sh.discover(with_noise(clean, 0.1, seed)), samples=60, seed=seed).terms:
-                if (text := sh.to_text(term.term)) in law:
-                    covered[text] += abs(term.coefficient - law[text]) <= term.margin
-        row(f"`{name}`", ", ".join(f"`{term}` {count}" for term, count in covered.items()))

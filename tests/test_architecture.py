@@ -95,3 +95,12 @@ def test_help_loads_no_numerical_library():
     loaded = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
     assert "--grammar" in done.stdout
     assert not loaded & {"numpy", "scipy", "sympy", "numba", "pandas"}
+
+
+def test_discover_loads_the_slow_parts_of_scipy_only_when_it_needs_them():
+    code = "import sys, symhydro; symhydro.discover; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "symhydro.statistics.selection" in loaded
+    assert not {"scipy.interpolate", "scipy.ndimage", "scipy.optimize", "scipy.special"} & set(loaded)

@@ -4,7 +4,7 @@ from functools import lru_cache
 from math import comb, factorial, pi
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from symhydro.data.grid import Axis
 from symhydro.numerics.stencils import local_polynomial
@@ -30,9 +30,11 @@ def splines(points: np.ndarray, count: int, degree: int, period: float | None) -
     degree = min(degree, count - 1)
     if period is None:
         inner = np.interp(np.linspace(0, length - 1, count - degree + 1), np.arange(length), points)
-        return BSpline.design_matrix(points, np.pad(inner, degree, "edge"), degree).toarray().T
+        return (
+            scipy.interpolate.BSpline.design_matrix(points, np.pad(inner, degree, "edge"), degree).toarray().T
+        )
     knots = Axis("", points, period).at(np.arange(-degree, count + degree + 1) * length / count)
-    opened = BSpline.design_matrix(points, knots, degree, extrapolate=True).toarray().T
+    opened = scipy.interpolate.BSpline.design_matrix(points, knots, degree, extrapolate=True).toarray().T
     opened[:degree] += opened[count:]
     return opened[:count]
 

@@ -13,7 +13,7 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from symhydro.data.grid import Axis
 from symhydro.statistics.bases import along, smooth_basis
@@ -70,7 +70,7 @@ class NoiseModel:
 
     def filter_matrix(self, index: int, axis: Axis) -> np.ndarray:
         mode = "reflect" if axis.period is None else "wrap"
-        return ndimage.convolve1d(np.eye(len(axis)), self.filters[index], axis=0, mode=mode)
+        return scipy.ndimage.convolve1d(np.eye(len(axis)), self.filters[index], axis=0, mode=mode)
 
     def spectrum(self, index: int, wavenumbers: np.ndarray) -> np.ndarray:
         """Along one axis, with a mean of 1."""
@@ -235,7 +235,7 @@ def _variance_shape(sources: Sequence[_Rough]) -> float | np.ndarray:
     widths = [min(side, length) / 3.5 for length in shape]
 
     def local(values: np.ndarray) -> np.ndarray:
-        return ndimage.gaussian_filter(values, widths, truncate=3)
+        return scipy.ndimage.gaussian_filter(values, widths, truncate=3)
 
     ratio = local(squares) / local(kept)
     ratio /= ratio.mean()
@@ -260,7 +260,7 @@ def _kernel(values: np.ndarray, index: int, count: float) -> np.ndarray:
     """The symmetric root of the spectrum along an axis, cut where nearly all of its weight lies within."""
     lines = np.moveaxis(values, index, -1).reshape(-1, length := values.shape[index])
     power = (np.abs(np.fft.fft(lines * np.sin(np.pi * (np.arange(length) + 0.5) / length))) ** 2).mean(axis=0)
-    power = ndimage.gaussian_filter1d(power, max(_LOCAL_COUNT * length / count / 3.5, 0.5), mode="wrap")
+    power = scipy.ndimage.gaussian_filter1d(power, max(_LOCAL_COUNT * length / count / 3.5, 0.5), mode="wrap")
     kernel = np.fft.ifft(np.sqrt(power / power.mean() + _QUIETEST)).real[: (length + 1) // 2]
     tail = np.cumsum(kernel[::-1] ** 2)[::-1]
     reach = max(int((tail > 0.002).sum()), 2)
@@ -286,7 +286,7 @@ def _rounding_errors(values: np.ndarray, step: float) -> np.ndarray:
     """
 
     def mean(array: np.ndarray, width: float = _ROUNDING_REACH) -> np.ndarray:
-        return ndimage.gaussian_filter(array, width, truncate=3)
+        return scipy.ndimage.gaussian_filter(array, width, truncate=3)
 
     levels = mean(values, _ROUNDING_REACH / 2) / step
     left = np.mean([mean((levels + zero) % 1 - 0.5) ** 2 for zero in (0.1, 0.35, 0.6, 0.85)], axis=0)

@@ -6,10 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from symhydro.data.dataset import Dataset, axes_of, derived, uncertainties_of
-from symhydro.data.preprocess import on_sites
 from symhydro.data.uncertainty import Uncertainty
 from symhydro.numerics.gaps import bridged
 from symhydro.numerics.scales import NEGLIGIBLE_NOISE
@@ -74,6 +73,8 @@ def observe(
     data: Dataset, fields: Sequence[str], blocks: Sequence[int], given: dict[str, float] | None = None
 ) -> Observation:
     """Each value is the mean of ``blocks`` points. ``given`` is the size of white noise, if that is known."""
+    from symhydro.data.preprocess import on_sites  # Slow to import, and clean data never gets here.
+
     missing = {name: np.isnan(data[name]) for name in fields}
     mended = bridged(data, fields) if any(own.any() for own in missing.values()) else data
     unknown = {name: np.isnan(mended[name]) for name in fields}
@@ -110,10 +111,10 @@ def filled(values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
     if not unknown.any():
         return values
     values = values[
-        tuple(ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True))
+        tuple(scipy.ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True))
     ]
     for _ in range(3):
-        values = np.where(unknown, ndimage.gaussian_filter(values, 1.5), values)
+        values = np.where(unknown, scipy.ndimage.gaussian_filter(values, 1.5), values)
     return values
 
 

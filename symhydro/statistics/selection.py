@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.fft import dctn
-from scipy.special import chdtri
+import scipy
 
 from symhydro.statistics.likelihood import Estimate, Likelihood, Part, solved
 from symhydro.statistics.verdict import POOR_FIT
@@ -73,7 +72,7 @@ class Selection:
         self.likelihood, self._search, self._plain, self._size = likelihood, search, plain, size
         self._parts = likelihood.parts_of(range(likelihood.term_count))
         self._max_terms = min(max_terms, likelihood.term_count)
-        self.price = float(chdtri(1, FALSE_TERM_CHANCE / len(self._parts)))
+        self.price = float(scipy.special.chdtri(1, FALSE_TERM_CHANCE / len(self._parts)))
         self.judged: dict[tuple[int, ...], Estimate] = {}
         self.proven: set[int] = set()
         self._strong = plain
@@ -251,7 +250,9 @@ class Selection:
             columns = np.array([run.real(part.unit * run.rows[part.term]) for part in parts]).T
             rows = run.noise_of_all(sizes.tolist()).whitened(columns).reshape(*run.row_shape, -1)
             blocks.append(
-                dctn(rows, axes=[0, *range(2, rows.ndim - 1)], norm="ortho").reshape(run.row_count, -1)
+                scipy.fft.dctn(rows, axes=[0, *range(2, rows.ndim - 1)], norm="ortho").reshape(
+                    run.row_count, -1
+                )
             )
         waves = np.vstack(blocks)
         power = ((waves * sizes[[part.term for part in parts]]) ** 2).max(axis=1)
@@ -345,7 +346,7 @@ class Selection:
             ]
             weakest = min(paired, key=lambda index: gains[index])
             # Two parts for each term were tried, and not the whole grammar.
-            if gains[weakest] > chdtri(1, FALSE_TERM_CHANCE / len(estimate.parts)):
+            if gains[weakest] > scipy.special.chdtri(1, FALSE_TERM_CHANCE / len(estimate.parts)):
                 break
             target = estimate.residual + estimate.design @ estimate.values
             design = np.delete(estimate.design, weakest, axis=1)
