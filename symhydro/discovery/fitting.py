@@ -13,7 +13,7 @@ from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.numerics.rows import Reduction
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise, choose_size, penalised_size, penalty_ranges
-from symhydro.statistics.likelihood import covariance_of
+from symhydro.statistics.least_squares import covariance_of
 from symhydro.statistics.verdict import SMALL_SHARE
 
 # The real or imaginary part of a coefficient is dropped if the residual grows by less than this.

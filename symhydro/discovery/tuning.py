@@ -21,7 +21,7 @@ from symhydro.discovery.time_budget import Searcher
 from symhydro.numerics.rows import Trajectory, reduce_rows
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise
-from symhydro.statistics.likelihood import covariance_of
+from symhydro.statistics.least_squares import covariance_of
 from symhydro.support.errors import InputError
 from symhydro.support.language import either, in_both
 

@@ -14,7 +14,7 @@ from symhydro.data.layout import SHOT
 from symhydro.data.shots import averaged
 from symhydro.data.uncertainty import Uncertainty
 from symhydro.io.contents import Contents, Dimension, Variable
-from symhydro.io.guessing import Frame
+from symhydro.io.frame import Frame
 from symhydro.io.labels import axis_rank, is_error_label, matching, numbers_runs, plain_name
 from symhydro.io.request import Request
 from symhydro.io.roles import Roles

@@ -7,7 +7,9 @@ import numpy as np
 
 from symhydro.data.layout import SHOT
 from symhydro.io.contents import Contents, Dimension, Variable
-from symhydro.io.guessing import Frame, Misfit, frame_of, is_grid
+from symhydro.io.frame import Frame
+from symhydro.io.grid_arrays import is_grid
+from symhydro.io.guessing import Misfit, frame_of
 from symhydro.io.labels import axis_rank, error_partner, field_names, is_mask, is_stray_error, plain_name
 from symhydro.io.request import Request
 from symhydro.io.series import as_shots

@@ -9,7 +9,7 @@ import numpy as np
 
 from symhydro.io.contents import BARE_NAME, Contents, Dimension, Variable
 from symhydro.io.formats.images import IMAGE_ENDINGS
-from symhydro.io.guessing import is_grid
+from symhydro.io.grid_arrays import is_grid
 from symhydro.io.labels import axis_rank, find_axes, is_doubtful, matching
 from symhydro.io.long_tables import gridded
 from symhydro.io.request import Request

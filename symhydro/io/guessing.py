@@ -6,13 +6,15 @@ the axes that are left do the names and lengths of the arrays nearest to it deci
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from symhydro.data.layout import SHOT, fitting_orders, mismatch, placements
+from symhydro.data.layout import SHOT, fitting_orders, mismatch
 from symhydro.io.contents import Contents, Dimension, Variable
+from symhydro.io.frame import Frame, without_idle_axes
+from symhydro.io.grid_arrays import grid_rank, mesh_axis, points_of
 from symhydro.io.labels import axis_rank, counts_shots, is_doubtful, matching
 from symhydro.io.request import Request
 from symhydro.support.errors import InputError, listing, unknown
@@ -24,54 +26,8 @@ class Misfit(InputError):
     """The array does not lie on the source's grids. Another may."""
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """An array in its stored order, less its idle axes. One of ``axes`` may be the shots'."""
-
-    variable: Variable
-    values: Any
-    axes: tuple[str, ...]
-    dims: tuple[Dimension, ...]
-    points: Mapping[str, np.ndarray]
-    grids: Mapping[str, Variable]
-    notes: tuple[str, ...] = ()
-
-    @property
-    def lengths(self) -> dict[str, int]:
-        return {axis: n for axis, n in zip(self.axes, self.values.shape, strict=True) if axis != SHOT}
-
-    def arranged(self) -> Any:
-        """With axes (t[, shot], x[, y, z])."""
-        return self.values.transpose([self.axes.index(a) for a in ("t", SHOT, *AXES[1:]) if a in self.axes])
-
-    def shares_grid_with(self, other: "Frame") -> bool:
-        return self.offsets_from(other) is not None
-
-    def offsets_from(self, other: "Frame") -> dict[str, float] | None:
-        """By axis, half a site if it lies on the other's bonds. None if its grid is another altogether."""
-        if self.lengths != other.lengths or self.points.keys() != other.points.keys():
-            return None
-        offsets = {}
-        for axis, own in self.points.items():
-            sites = other.points[axis]
-            if _same_points(own, sites):
-                continue
-            if axis == "t" or len(sites) < 2:
-                return None
-            step = abs(float(sites[-1].real) - float(sites[0].real)) / (len(sites) - 1)
-            halves = [h for h in (0.5, -0.5) if np.allclose(own, sites + h * step, 0, 1e-3 * step)]
-            if not halves:
-                return None
-            offsets[axis] = halves[0]
-        return offsets
-
-
-def _same_points(first: np.ndarray, second: np.ndarray) -> bool:
-    return first.shape == second.shape and np.allclose(first, second, 1e-7, 0, equal_nan=True)
-
-
 def frame_of(variable: Variable, contents: Contents, request: Request, *, shots: bool = False) -> Frame:
-    values, dims = _without_idle_axes(variable, keep_labelled=bool(contents.header))
+    values, dims = without_idle_axes(variable, keep_labelled=bool(contents.header))
     if any(dim.custom for dim in dims):
         with suppress(Misfit):
             if not request.axes:
@@ -85,18 +41,6 @@ def _without_custom(dim: Dimension, flat: bool) -> Dimension:
     if not dim.custom:
         return dim
     return Dimension() if flat and dim.label == "y" else Dimension(scale=dim.scale)
-
-
-def _without_idle_axes(variable: Variable, *, keep_labelled: bool) -> tuple[Any, tuple[Dimension, ...]]:
-    dims = variable.dims or (Dimension(),) * variable.values.ndim
-    kept = [
-        length > 1 or (keep_labelled and bool(axis_rank(dim.label)))
-        for length, dim in zip(variable.values.shape, dims, strict=True)
-    ]
-    if sum(kept) < 2:  # One snapshot, or one site, if the labels say so.
-        kept = [own or bool(axis_rank(dim.label)) for own, dim in zip(kept, dims, strict=True)]
-    values = variable.values[tuple(slice(None) if own else 0 for own in kept)]
-    return values, tuple(dim for dim, own in zip(dims, kept, strict=True) if own)
 
 
 def _with_shots(
@@ -182,7 +126,7 @@ class _Placing:
             elif axis in self.request.listed_grids:
                 points[axis] = self.request.listed_grids[axis]
             elif axis in self.grids:
-                points[axis] = _points_of(self.grids[axis])
+                points[axis] = points_of(self.grids[axis])
                 self.notes += filter(None, [self.grids[axis].note])
         if "t" not in points:
             raise self._no_times()
@@ -215,8 +159,8 @@ class _Placing:
         """A dimension's own label decides its axis. Arrays along it speak only if it has none."""
         claims = []
         for index, dim in enumerate(self.dims):
-            own = [_rank(dim.scale) if dim.scale is not None else None, axis_rank(dim.label)]
-            beside = [_rank(v) for v in self._others if self._along(v) == index]
+            own = [grid_rank(dim.scale) if dim.scale is not None else None, axis_rank(dim.label)]
+            beside = [grid_rank(v) for v in self._others if self._along(v) == index]
             claims += [(0, rank[1], index, rank[0]) for rank in own if rank]
             claims += [(1, rank[1], index, rank[0]) for rank in beside if rank and not any(own)]
         for *_, index, axis in sorted(claims):
@@ -224,12 +168,12 @@ class _Placing:
                 self.places[axis] = index
         for axis, index in self.places.items():
             scale, named = self.dims[index].scale, axis_rank(self.dims[index].label)
-            offers = [(_rank(scale) or named or (axis, 0), scale)] if scale is not None else []
+            offers = [(grid_rank(scale) or named or (axis, 0), scale)] if scale is not None else []
             offers += [
                 (rank, other)
                 for other in self._others
                 if self._along(other) == index
-                and (rank := _rank(other))
+                and (rank := grid_rank(other))
                 and rank[0] == axis
                 # Along a dimension that is the time, T is a temperature.
                 and not (named and is_doubtful(other.label))
@@ -259,13 +203,13 @@ class _Placing:
     def _nearest(self, axis: str) -> Variable | None:
         offers = {}
         for other in self._others:
-            if not (rank := _rank(other)) or rank[0] != axis or self._along(other) is not None:
+            if not (rank := grid_rank(other)) or rank[0] != axis or self._along(other) is not None:
                 continue
             if any(other is dim.scale for dim in self.variable.dims):
                 continue  # It is the scale of an axis that was put to another use.
             if other.extent == 1 and any(dim.label for dim in other.dims) and all(d.label for d in self.dims):
                 continue  # Its labels put it along some other dimension.
-            if other.extent > 1 and _mesh_axis(other) is None:
+            if other.extent > 1 and mesh_axis(other) is None:
                 if axis == "x" and _moves(other, self.variable) and axis not in self.request.grid:
                     raise InputError(
                         f"the positions {other.path!r} change between snapshots.\n"
@@ -273,7 +217,7 @@ class _Placing:
                     )
             elif other.extent:  # A single number is no grid: t may be a hopping, and T a temperature.
                 shared = sum(other.place[:n] == self.variable.place[:n] for n in range(1, len(other.place)))
-                unfit = _points_of(other).size not in self.values.shape
+                unfit = points_of(other).size not in self.values.shape
                 offers[other] = (-shared, len(other.place) - shared, unfit, rank[1])
         best = [other for other, score in offers.items() if score == min(offers.values())]
         rivals = any(not np.array_equal(best[0].values, other.values) for other in best[1:])
@@ -287,7 +231,7 @@ class _Placing:
     def _mesh_place(self, axis: str, mesh: Variable) -> int | None:
         """A mesh spans the whole array, or all of it but time."""
         shape, own = self.values.shape, mesh.values.squeeze().shape
-        if (along := _mesh_axis(mesh)) is None:
+        if (along := mesh_axis(mesh)) is None:
             raise InputError(
                 f"the grid {axis} changes along several axes. Give a list of points.\n"
                 f"If the positions change between snapshots, give {INTERPOLATE}."
@@ -307,7 +251,7 @@ class _Placing:
             if not any(dim.scale for dim in self.dims):
                 raise self._no_times()
         lengths = {
-            axis: _points_of(grid).size for axis, grid in self.grids.items() if not request.is_span(axis)
+            axis: points_of(grid).size for axis, grid in self.grids.items() if not request.is_span(axis)
         }
         lengths |= {axis: points.size for axis, points in request.listed_grids.items()}
         fitting = [
@@ -357,70 +301,9 @@ class _Placing:
         )
 
 
-def _rank(variable: Variable) -> tuple[str, int] | None:
-    return (variable.axis, 0) if variable.axis else axis_rank(variable.label)
-
-
-def is_grid(variable: Variable) -> bool:
-    """By its name and its shape, whether or not a field lies on it."""
-    return bool(_rank(variable)) and (variable.extent <= 1 or _mesh_axis(variable) is not None)
-
-
-def _mesh_axis(variable: Variable) -> int | None:
-    """The one axis along which a ``meshgrid`` array changes."""
-    array = variable.values.squeeze().real
-    changing = [axis for axis in range(array.ndim) if (array.max(axis=axis) != array.min(axis=axis)).any()]
-    return changing[0] if len(changing) == 1 else None
-
-
-def _points_of(grid: Variable) -> np.ndarray:
-    if grid.extent <= 1:
-        return np.asarray(grid.values).ravel()
-    along = _mesh_axis(grid)
-    return np.asarray(
-        grid.values.squeeze()[tuple(slice(None) if i == along else 0 for i in range(grid.extent))]
-    )
-
-
 def _moves(positions: Variable, field: Variable) -> bool:
     """Whether an array holds a rising row of positions for each snapshot of the field."""
     if positions.values.shape != field.values.shape or positions.extent != 2:
         return False
     array = np.asarray(positions.values.squeeze().real)
     return any((np.diff(array, axis=axis) > 0).all() for axis in (0, 1))
-
-
-class Placement(NamedTuple):
-    """Values, and the letters of the axes that they run along."""
-
-    axes: str
-    values: Any
-
-
-def companion_axes(variable: Variable, frame: Frame) -> list[Placement]:
-    """The ways in which an array may lie along some of a field's axes."""
-    values, dims = _without_idle_axes(variable, keep_labelled=False)
-
-    def axis_of(dim: Dimension) -> str | None:
-        for axis, own in zip(frame.axes, frame.dims, strict=True):
-            if dim.is_same(own):
-                return axis
-        if rank := axis_rank(dim.label):
-            return rank[0]
-        return dim.label if dim.label and all(own.label for own in frame.dims) else None
-
-    known = list(map(axis_of, dims))
-    if values.shape == tuple(frame.lengths.values()) and not any(known):
-        return [Placement("".join(frame.lengths), values)]
-    scales = {axis: dim.scale for axis, dim in zip(frame.axes, frame.dims, strict=True)}
-
-    def agrees(axis: str, dim: Dimension) -> bool:
-        """As many points do not make it the same grid."""
-        own, other = dim.scale, scales[axis]
-        return own is None or other is None or _same_points(_points_of(own), _points_of(other))
-
-    lengths = frame.lengths
-    if known == ["t"] and values.size != lengths["t"]:  # Beside a row for each shot, one value for each time.
-        lengths["t"] = len(np.unique(frame.points["t"]))
-    orders = placements(values.shape, lengths, known)
-    return [Placement("".join(order), values) for order in orders if all(map(agrees, order, dims))]

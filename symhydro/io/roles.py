@@ -10,7 +10,8 @@ from symhydro.data.dataset_file import array_names
 from symhydro.data.layout import placements
 from symhydro.io.contents import Contents, Variable, plain_attributes
 from symhydro.io.field_choice import fitting_fields, measured_by, named_fields, what_else
-from symhydro.io.guessing import Frame, Placement, companion_axes, is_grid
+from symhydro.io.frame import Frame, Placement, companion_axes
+from symhydro.io.grid_arrays import is_grid
 from symhydro.io.labels import (
     counts_repeats,
     is_grid_error,

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symhydro.statistics.least_squares import covariance_of, solved
 from symhydro.statistics.linearised import LinearisedRun, RunEquation
 
 _MOST_STEPS, _MOST_SETBACKS = 8, 1
@@ -146,20 +147,6 @@ class Likelihood:
         """About the field that obeys this equation, which is nearer to the truth than any smoothing."""
         for run, equation in zip(self.runs, estimate.runs, strict=True):
             run.linearise(equation.noises())
-
-
-def covariance_of(design: np.ndarray) -> np.ndarray:
-    """Of the coefficients of these columns, in noise of unit variance."""
-    norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-    inverse = np.linalg.pinv(design / norms, 1e-13) / norms[:, None]
-    return inverse @ inverse.conj().T
-
-
-def solved(design: np.ndarray, target: np.ndarray) -> np.ndarray:
-    if not design.shape[1]:
-        return np.zeros(0)
-    norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-    return np.linalg.lstsq(design / norms, target, rcond=1e-12)[0] / norms
 
 
 def _coefficients(parts: Sequence[Part], values: np.ndarray) -> dict[int, complex]:

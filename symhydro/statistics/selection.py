@@ -12,7 +12,8 @@ from functools import cache, cached_property
 import numpy as np
 import scipy
 
-from symhydro.statistics.likelihood import Estimate, Likelihood, Part, solved
+from symhydro.statistics.least_squares import solved
+from symhydro.statistics.likelihood import Estimate, Likelihood, Part
 from symhydro.statistics.verdict import POOR_FIT
 
 # The chance that noise alone puts some false term into an equation.

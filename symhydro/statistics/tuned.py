@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from symhydro.statistics.likelihood import Estimate, Likelihood, Part, covariance_of, solved
+from symhydro.statistics.least_squares import covariance_of, solved
+from symhydro.statistics.likelihood import Estimate, Likelihood, Part
 
 _MOST_STEPS = 10
 # Of a parameter's value and range: the step of its difference quotient.

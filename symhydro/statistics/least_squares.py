@@ -1,0 +1,17 @@
+"""Least squares on columns of very unequal size."""
+
+import numpy as np
+
+
+def covariance_of(design: np.ndarray) -> np.ndarray:
+    """Of the coefficients of these columns, in noise of unit variance."""
+    norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+    inverse = np.linalg.pinv(design / norms, 1e-13) / norms[:, None]
+    return inverse @ inverse.conj().T
+
+
+def solved(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+    if not design.shape[1]:
+        return np.zeros(0)
+    norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+    return np.linalg.lstsq(design / norms, target, rcond=1e-12)[0] / norms
