@@ -79,6 +79,11 @@ def coarse(u, random):
     return added(u[::7, ::4], normal(u[::7, ::4], random), LEVEL / 10)
 
 
+def few_snapshots(u, random):
+    """Six of them."""
+    return added(u[::21], normal(u[::21], random), LEVEL / 2)
+
+
 KINDS = [
     white,
     counts,
@@ -91,4 +96,5 @@ KINDS = [
     outliers,
     gaps,
     coarse,
+    few_snapshots,
 ]

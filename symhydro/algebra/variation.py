@@ -44,11 +44,13 @@ class Variation:
 
 
 @lru_cache(maxsize=2048)
-def variation(term: sp.Expr, complex_fields: frozenset[str], axis_count: int) -> Variation:
+def variation(
+    term: sp.Expr, complex_fields: frozenset[str], axis_count: int, *, by_parts: bool = True
+) -> Variation:
+    """Unless it is taken ``by_parts``, the only α is 0."""
     space = JetSpace(complex_fields)
-    pieces: Mapping[Orders, sp.Expr] = divergence_form(term, space, axis_count) or {
-        (0,) * axis_count: sp.S.Zero
-    }
+    pieces: Mapping[Orders, sp.Expr] = divergence_form(term, space, axis_count) if by_parts else {}
+    pieces = pieces or {(0,) * axis_count: space.normal_form(term)}
     jets = space.jets(*pieces.values())
     parts = {symbol: (sp.Dummy(real=True), sp.Dummy(real=True)) for symbol in jets}
     split = {s: real if s.is_real else real + sp.I * imaginary for s, (real, imaginary) in parts.items()}

@@ -3,37 +3,43 @@
 It needs no derivative of the data, so a handful of noisy snapshots will do, and fields may be hidden.
 """
 
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symhydro.algebra.equations import equation, infer_scope
+from symhydro.algebra.equations import infer_scope
 from symhydro.algebra.fields import field_names
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.text import to_portable
-from symhydro.analysis.shooting import Shooting, Trial
 from symhydro.analysis.solution import Solution
+from symhydro.analysis.through_solver import followed
 from symhydro.data.dataset import Dataset, is_complex
-from symhydro.data.survey import noise_level
+from symhydro.data.survey import Survey
+from symhydro.discovery.cautions import cannot_tell
 from symhydro.discovery.discover import DataLike, as_datasets
-from symhydro.discovery.vocabulary import vocabulary_of
+from symhydro.discovery.frontier import Frontier, fit_figures, measured
+from symhydro.discovery.library import Library, read_terms
+from symhydro.discovery.time_budget import Searcher
+from symhydro.discovery.tuning import parameter_ranges
+from symhydro.discovery.vocabulary import Vocabulary, vocabulary_of
 from symhydro.grammar.rules import Grammar, Term
 from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
-from symhydro.search import best_subsets
-from symhydro.search.choice import Noise, choose_size
-from symhydro.statistics.verdict import POOR_FIT
+from symhydro.statistics.snapshots.equations import Equations
+from symhydro.statistics.stepwise import Limits
+from symhydro.statistics.trial import Trial
+from symhydro.statistics.verdict import POOR_FIT, SMALL_SHARE
 from symhydro.support.arguments import check_whole
-from symhydro.support.errors import InputError, SymhydroWarning, listing
+from symhydro.support.errors import InputError, listing, warn
 from symhydro.support.versions import REPORT_FORMAT
+from symhydro.theory.transforms.invariance import odd_fields
 
 Terms = Grammar | str | Sequence[Term]
-_ADDITIONS_TRIED = 6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -46,6 +52,10 @@ class TrajectoryFit(Tabulated):
         misfit: ‖solution − data‖ / ‖data‖, as the root mean square over observed fields and trajectories.
         frontier: The best misfit and equations found for each size.
         solutions: One for each trajectory.
+        frontiers: For each left-hand side, as in a `Discovery`: the verdict, the rivals, and the ``chosen``
+            fit with its errors and χ².
+        settings: ``method`` is ``"likelihood"`` if the first state was fitted too, and ``"least_squares"``
+            if it was taken as known.
     """
 
     equations: list[sp.Eq]
@@ -53,6 +63,22 @@ class TrajectoryFit(Tabulated):
     misfit: float
     frontier: dict[int, tuple[float, list[sp.Eq]]]
     solutions: list[Solution]
+    frontiers: tuple[Frontier, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values of the tunable parameters in the chosen equations."""
+        return {name: value for f in self.frontiers for name, value in f.chosen.parameters.items()}
+
+    @property
+    def parameter_errors(self) -> dict[str, float]:
+        """The standard errors of those values."""
+        return {name: error for f in self.frontiers for name, error in f.chosen.parameter_errors.items()}
+
+    @property
+    def _measured(self) -> list[Any]:
+        return [measured(frontier.chosen) for frontier in self.frontiers] or self.equations
 
     @property
     def equation(self) -> sp.Eq:
@@ -71,7 +97,7 @@ class TrajectoryFit(Tabulated):
         Returns:
             The equation, or the aligned system, for math mode.
         """
-        return system_to_latex(self.equations, digits=digits, notation=notation)
+        return system_to_latex(self._measured, digits=digits, notation=notation)
 
     def to_dict(self) -> dict[str, object]:
         """Returns the equations, the misfit and the frontier as plain data, with expressions as text."""
@@ -80,19 +106,26 @@ class TrajectoryFit(Tabulated):
             return [{"lhs": to_portable(e.lhs, expand=False), "rhs": to_portable(e.rhs)} for e in equations]
 
         frontier = [{"size": k, "misfit": m, "equations": plain(e)} for k, (m, e) in self.frontier.items()]
+        chosen: list[dict[str, Any]] = plain(self.equations)
+        for entry, own in zip(chosen, self.frontiers, strict=False):
+            entry |= {"verdict": own.verdict, "unexplained": own.unexplained, **fit_figures(own.chosen)}
         return {
             "format": REPORT_FORMAT,
-            "equations": plain(self.equations),
+            "equations": chosen,
+            "settings": dict(self.settings),
             "misfit": self.misfit,
             "frontier": frontier,
         }
 
     def _tables(self) -> list[Table]:
         rows: list[list[Cell]] = [
-            [str(k), percent(m), *equations] for k, (m, equations) in self.frontier.items()
+            [str(k), percent(m), *(self._measured if k == self.size else equations)]
+            for k, (m, equations) in self.frontier.items()
         ]
         headers = ["size", "misfit", *["equation"] * len(self.equations)]
-        return [Table(headers, rows, "Fitted through the solver:", list(self.frontier).index(self.size))]
+        verdicts = listing(dict.fromkeys(f.verdict for f in self.frontiers))
+        title = f"Fitted through the solver ({verdicts}):" if self.frontiers else "Fitted through the solver:"
+        return [Table(headers, rows, title, list(self.frontier).index(self.size))]
 
 
 def fit_trajectories(
@@ -104,13 +137,14 @@ def fit_trajectories(
     boundary: str = "auto",
     initial: Mapping[str, ArrayLike] | Sequence[Mapping[str, ArrayLike]] | None = None,
 ) -> TrajectoryFit:
-    """Choose terms and coefficients so that the solution from the first snapshot follows the rest.
+    """Choose terms and coefficients so that a solution follows the snapshots.
 
     Args:
         data: A `Dataset` or a file, or a list of them: trajectories that obey the same equations.
         terms: The candidates for the data's only field; or a mapping from each left-hand side to
             its candidates. What is known stands on the left: ``{"rho_t + Dx(rho*v)": ["rho^3"],
             "v_t + v*v_x": ["rho_x/rho", "v_xx"]}``. A left side with no candidates equals 0.
+            A term may hold a tunable parameter, as ``t^gamma*u_xx`` does.
         size: The number of terms, in all equations together. By default it is chosen.
         max_terms: The largest size that is tried, if ``size`` is not given.
         boundary, initial: As for `solve`. A hidden field needs its start, such as ``{"v": 0}``.
@@ -136,10 +170,12 @@ def fit_trajectories(
         if len(fields) > 1:
             raise InputError(f"the data has the fields {listing(fields)}. Give the terms by left-hand side.")
         terms = {f"{fields[0]}_t": terms}
-    known = vocabulary_of(datasets).scope
+    names = vocabulary_of(datasets)
+    known = names.scope
     scope = replace(known, fields=tuple(sorted({*fields, *known.fields, *infer_scope(list(terms)).fields})))
-    offered = {as_expression(lhs, scope): _candidates(own, lhs, scope) for lhs, own in terms.items()}
-    candidates = [(lhs, term) for lhs, own in offered.items() for term in own]
+    read = {as_expression(lhs, scope): _candidates(own, lhs, scope, names) for lhs, own in terms.items()}
+    offered = {lhs: own for lhs, (own, _) in read.items()}
+    candidates = [(side, term) for side, own in enumerate(offered.values()) for term in own]
     if size is not None:
         check_whole("size", size)
     if not candidates or (size or 0) > len(candidates):
@@ -147,72 +183,66 @@ def fit_trajectories(
     if not set(field_names(*offered)) & set(fields):
         raise InputError(f"no left-hand side holds an observed field ({listing(fields)}).")
 
-    shooting = Shooting(datasets, list(offered), candidates, boundary, starts)
-    best = [shooting.trial(np.zeros(len(candidates)), ())]
-    while len(best) <= (size or min(max_terms, len(candidates))):
-        best.append(_grown(shooting, best[-1]))
-    if not best[-1].complete:
-        raise InputError("no solution reaches the last snapshot. Smooth the start, or offer a viscous term.")
-    if size is None:
-        relative = {k: trial.misfit / best[0].misfit for k, trial in enumerate(best) if k}
-        size = choose_size(relative, Noise(min(relative.values()), len(best[0].residuals)))
-
-    _warn_of_poor_fit(best[size].misfit, datasets)
+    tunable = {name: limits for _, own in read.values() for name, limits in own.items()}
+    grammar = Grammar(fields=scope.fields, extra=["1"], tunable=tunable, dimensions=scope.dimensions)
+    has_i = any(expr.has(sp.I) for lhs, own in offered.items() for expr in (lhs, *own))
+    complex_fields = frozenset(field_names(*offered)) if has_i or names.complex_fields else frozenset()
+    ranges = parameter_ranges(Library(grammar, offered, names.complex_fields), list(map(Survey, datasets)))
+    equations = Equations(
+        list(offered),
+        candidates,
+        complex_fields,
+        scope.dimensions + 1,
+        ranges={name: (own.low, own.high) for name, own in ranges.items()},
+        odd=odd_fields(None, scope.fields)["P"],
+    )
+    most = size or min(max_terms, len(candidates))
+    limits = Limits([range(len(candidates))], most, size, Searcher(most, "exact", None, False, 0).on_columns)
+    found = followed(equations, datasets, boundary, starts, limits, {n: r.middle for n, r in ranges.items()})
 
     def equations_of(trial: Trial) -> list[sp.Eq]:
-        products = [(candidates[i][0], sp.Float(trial.values[i]) * candidates[i][1]) for i in trial.active]
-        return [
-            equation(lhs, sp.Add(*(product for own, product in products if own == lhs))) for lhs in offered
-        ]
+        return [found.solved.fit(trial, side).compact for side in range(len(offered))]
 
+    misfits = {
+        k: float(
+            np.sqrt(np.mean([error**2 for solution in own for error in solution.errors.values()] or [1]))
+        )
+        for k, own in found.solutions.items()
+    }
+    size, frontiers = len(found.solved.selection.best.terms), tuple(found.solved.frontiers())
+    for note in dict.fromkeys(_doubts(frontiers, misfits[size], datasets)):
+        warn(note)
     return TrajectoryFit(
-        equations=equations_of(best[size]),
+        equations=[frontier.chosen.compact for frontier in frontiers],
         size=size,
-        misfit=best[size].misfit,
-        frontier={k: (trial.misfit, equations_of(trial)) for k, trial in enumerate(best)},
-        solutions=shooting.solutions(best[size]),
+        misfit=misfits[size],
+        frontier={k: (misfits[k], equations_of(trial)) for k, trial in found.trials.items()},
+        solutions=found.solutions[size],
+        frontiers=frontiers,
+        settings={"method": found.method},
     )
 
 
-def _warn_of_poor_fit(misfit: float, datasets: Sequence[Dataset]) -> None:
-    fields = [(data, name) for data in datasets for name in data]
-    shares = [
-        noise_level(data, name) ** 2 / (np.nanmean(np.abs(data[name]) ** 2) or 1) for data, name in fields
-    ]
-    if misfit**2 - np.mean(shares) > POOR_FIT**2:
-        message = f"nothing follows the data well: the misfit is {percent(misfit)}. Offer other terms."
-        if any(is_complex(*field) for field in fields):
-            message += " Coefficients are real here, so write I into a term that needs it: I*u_xx."
-        warnings.warn(message, SymhydroWarning, stacklevel=3)
+def _doubts(frontiers: Sequence[Frontier], misfit: float, datasets: Sequence[Dataset]) -> Iterator[str]:
+    for frontier in frontiers:
+        if frontier.verdict == "none" and (frontier.unexplained > POOR_FIT or frontier.candidates):
+            message = f"nothing follows the data well: the misfit is {percent(misfit)}. Offer other terms."
+            if any(is_complex(data, name) for data in datasets for name in data):
+                message += " Coefficients are real here, so write I into a term that needs it: I*u_xx."
+            yield message
+        elif frontier.verdict == "ambiguous":
+            yield cannot_tell(frontier.chosen, frontier.rivals[0])
+        elif frontier.unexplained > SMALL_SHARE:
+            share = percent(frontier.unexplained)
+            yield f"the fit is approximate: {share} of the motion is left that noise does not explain."
 
 
-def _candidates(terms: Terms, lhs: Term, scope: Scope) -> list[sp.Expr]:
-    if isinstance(terms, str | Grammar):
-        terms = (Grammar.load(terms) if isinstance(terms, str) else terms).terms(lhs)
-    return [as_expression(term, scope) for term in terms]
-
-
-def _grown(shooting: Shooting, smaller: Trial) -> Trial:
-    """The best fit with one more term. The linearised problem proposes, and the solver decides."""
-    size, everything = len(smaller.active) + 1, range(len(smaller.values))
-    slopes = shooting.jacobian(smaller, everything)
-
-    def promise(added: int) -> float:
-        columns = slopes[:, [*smaller.active, added]]
-        return best_subsets(columns, smaller.residuals, max_terms=size)[-1].residual
-
-    additions = sorted((index for index in everything if index not in smaller.active), key=promise)
-    tried = {tuple(sorted([*smaller.active, index])) for index in additions[:_ADDITIONS_TRIED]}
-    best = min(
-        (shooting.fitted(smaller.values, active) for active in sorted(tried)), key=lambda trial: trial.misfit
-    )
-    while size < len(everything):
-        slopes = shooting.jacobian(best, everything)
-        proposal = best_subsets(slopes, slopes @ best.values - best.residuals, max_terms=size)[-1]
-        if proposal.columns in tried:
-            break
-        tried.add(proposal.columns)
-        start = np.zeros(len(everything))
-        start[list(proposal.columns)] = proposal.coefficients
-        best = min(best, shooting.fitted(start, proposal.columns), key=lambda trial: trial.misfit)
-    return best
+def _candidates(
+    terms: Terms, lhs: Term, scope: Scope, names: Vocabulary
+) -> tuple[list[sp.Expr], Mapping[str, Any]]:
+    """And the ranges of the tunable parameters in them."""
+    if not isinstance(terms, str | Grammar):
+        return read_terms(terms, scope, names)
+    grammar = Grammar.load(terms) if isinstance(terms, str) else terms
+    scope = replace(scope, constants={**scope.constants, **{n: sp.Symbol(n) for n in grammar.tunable}})
+    return [as_expression(term, scope) for term in grammar.terms(lhs)], grammar.tunable

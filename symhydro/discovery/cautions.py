@@ -1,7 +1,6 @@
 """What deserves a look before a frontier's chosen equation is trusted."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from math import isfinite
+from collections.abc import Iterator, Sequence
 
 from symhydro.algebra.fields import field_names, time_order
 from symhydro.algebra.identities import linearly_dependent
@@ -9,33 +8,25 @@ from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import find_spike
 from symhydro.discovery.frontier import Fit, Frontier, measured
-from symhydro.discovery.judgement import Judgement
+from symhydro.discovery.judgement import Finding
 from symhydro.discovery.screening import FEWEST_POINTS
 from symhydro.discovery.time_budget import Searcher
-from symhydro.discovery.tuning import Range, range_option
+from symhydro.discovery.tuning import range_option
 from symhydro.printing.tables import percent
-from symhydro.statistics.verdict import OVERRATED, POOR_FIT, SMALL_SHARE
+from symhydro.statistics.verdict import POOR_FIT, SMALL_SHARE
 from symhydro.support.errors import listing
 from symhydro.support.language import option
 
-# In radians a point: a wave of under three points.
-_BARELY_RESOLVED = 2.2
-
 
 def cautions(
-    frontier: Frontier,
-    searcher: Searcher,
-    *,
-    automatic: bool,
-    ranges: Mapping[str, Range],
-    datasets: Sequence[Dataset],
-    judgement: Judgement | None,
+    finding: Finding, searcher: Searcher, datasets: Sequence[Dataset], *, automatic: bool
 ) -> Iterator[str]:
+    frontier, judgement, ranges = finding.frontier, finding.judgement, finding.tuning.ranges
     side, chosen = to_text(frontier.lhs), frontier.chosen
     unproven = listing(fit.size for fit in frontier if not fit.optimal)
     if searcher.interrupted:
         yield f"the search for {side} was interrupted. Sizes without proof: {unproven}."
-    elif not ranges and searcher.ran_out:
+    elif finding.ran_out and not ranges:
         yield (
             f"the search for {side} ran out of time. Sizes without proof: {unproven}. "
             f"Raise {option('time_limit')}, or lower {option('max_terms')}."
@@ -47,7 +38,7 @@ def cautions(
         yield _nothing_fits(frontier)
         yield from _spikes(frontier, datasets)
     elif frontier.verdict == "ambiguous":
-        yield _cannot_tell(chosen, frontier.rivals[0])
+        yield cannot_tell(chosen, frontier.rivals[0])
     if frontier.verdict != "none" and frontier.unexplained > SMALL_SHARE:
         yield (
             f"the equation for {side} is approximate: {percent(frontier.unexplained)} of {side} is left "
@@ -59,8 +50,12 @@ def cautions(
             f"the data tests the equation for {side} only weakly: the noise could hide a misfit of "
             f"{judgement.hidden:.0%} of {side}. Less noise, or more data, would help."
         )
-    if judgement and chosen.size and judgement.scale < OVERRATED:
-        yield from _aliasing(judgement, side)
+    if judgement and judgement.aliased:
+        yield (
+            f"the grid barely resolves the data along {listing(judgement.aliased)}, so some signal was taken "
+            f"for noise. The equation for {side} may be off by more than its error bars. If the data is "
+            "clean, say so with scheme=WeakForm(noise=0) in Python."
+        )
     if judgement and judgement.failing:
         failing = listing(judgement.failing)
         yield f"the equation for {side} fails on trajectory {failing}, and fits the others."
@@ -76,14 +71,16 @@ def cautions(
             yield f"{name} = {value:.4g}, and no negative value was tried: {ranges[name].cut}"
         elif not 0.001 < position < 0.999:
             yield f"{name} = {value:.4g} lies at the end of its range. Widen it with {range_option(name)}."
+    if not judgement or finding.rejected:
+        yield from _limits_of_least_squares(frontier, datasets, finding.rejected)
 
 
-def limits_of_least_squares(
+def _limits_of_least_squares(
     frontier: Frontier, datasets: Sequence[Dataset], misfit: float | None
 ) -> Iterator[str]:
     """What a residual cannot show. ``misfit`` is the least χ²/dof, if the likelihood rejected all."""
     side, snapshots = to_text(frontier.lhs), min(len(data.t) for data in datasets)
-    if frontier.verdict == "none" or not frontier.noise_floor:
+    if frontier.verdict == "none" or not (frontier.noise_floor or misfit):
         return
     if misfit and (frontier.unexplained <= SMALL_SHARE or any(data.errors for data in datasets)):
         yield (
@@ -93,22 +90,8 @@ def limits_of_least_squares(
     if snapshots < FEWEST_POINTS:
         yield (
             f"{side} rests on {snapshots} snapshots, and the error bars leave out the error of so coarse a "
-            "derivative. Refine the coefficients with fit_trajectories."
+            "derivative. Try fit_trajectories with a few terms."
         )
-
-
-def _aliasing(judgement: Judgement, side: str) -> Iterator[str]:
-    """The equation explains some of what was taken for noise. Is that signal at the limit of the grid?"""
-    for own in judgement.observations:
-        guessed = any(isfinite(channel.noise.count) for channel in own.channels)
-        if guessed and (
-            axes := [a for a, edge in zip(own.data.coords, own.edges, strict=True) if edge > _BARELY_RESOLVED]
-        ):
-            yield (
-                f"the grid barely resolves the data along {listing(axes)}, so some signal was taken for "
-                f"noise. The equation for {side} may be off by more than its error bars. If the data is "
-                "clean, say so with scheme=WeakForm(noise=0) in Python."
-            )
 
 
 def _nothing_fits(frontier: Frontier) -> str:
@@ -125,7 +108,7 @@ def _nothing_fits(frontier: Frontier) -> str:
     return f"nothing fits {side}: no term of the grammar explains much of it.{waves}"
 
 
-def _cannot_tell(chosen: Fit, other: Fit) -> str:
+def cannot_tell(chosen: Fit, other: Fit) -> str:
     ours, theirs = (
         [to_text(t) for t in a.terms if t not in b.terms] for a, b in ((chosen, other), (other, chosen))
     )

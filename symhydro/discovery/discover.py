@@ -1,31 +1,26 @@
 """The main job: from data and a grammar to equations."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from symhydro.algebra.fields import field_names, parameters, q
+from symhydro.algebra.fields import field_names
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
-from symhydro.discovery.cautions import cautions, limits_of_least_squares
-from symhydro.discovery.fitting import Regression, build_frontier
-from symhydro.discovery.judging import Judge
+from symhydro.discovery.cautions import cautions
 from symhydro.discovery.lattice import lattice_remarks
 from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
 from symhydro.discovery.result import Basis, Discovery, result_on
-from symhydro.discovery.rivals import assessed
-from symhydro.discovery.screening import observations_of, without_outliers
-from symhydro.discovery.time_budget import Searcher
-from symhydro.discovery.tuning import Tuning, parameter_ranges, tune, with_parameter_errors
+from symhydro.discovery.screening import ground_of
+from symhydro.discovery.searching import Options, Search
 from symhydro.io.loading import load
-from symhydro.numerics.rows import prepare, reduce_rows
-from symhydro.numerics.schemes import Scheme, weak_form_of
+from symhydro.numerics.schemes import Scheme
 from symhydro.search.selection import algorithm_name
-from symhydro.statistics.observation import Observation
 from symhydro.support.arguments import check_amount, check_whole, native
 from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import in_python
@@ -34,7 +29,6 @@ DataLike = Dataset | str | os.PathLike[str]
 
 _DEFAULT_MAX_TERMS = 8
 _METHODS = ("likelihood", "least_squares")
-_FEWEST_ROWS = 4
 
 
 def discover(
@@ -94,92 +88,48 @@ def discover(
     check_amount("time_limit", time_limit)
     datasets = as_datasets(data)
     library = bind(grammar, lhs, datasets)
+    options = Options(size, penalty, l2, max_terms, algorithm, time_limit, progress, seed)
     surveys = [Survey(dataset) for dataset in datasets]
     notes = requirements.check_data(surveys, library.columns, library.complex_fields)
     library = _without_static_sides(library, surveys, notes)
-    columns, fields = library.columns, field_names(*library.columns)
     # The other options belong to least squares, and so ask for it.
-    weak = (
-        weak_form_of(scheme)
-        if method == "likelihood" and penalty is None and not l2 and algorithm == "exact"
-        else None
-    )
-    outliers: list[dict[str, int]] = [{} for _ in surveys]
-    for index, survey in enumerate(surveys if weak else ()):
-        surveys[index], outliers[index], spikes = without_outliers(
-            survey, fields, gaps=not any(column.has(q) for column in columns)
-        )
-        notes += spikes
-    trajectories = prepare(surveys, fields, scheme)
-    observations: Sequence[Observation] = observations_of(surveys, trajectories, fields, weak) if weak else []
-    if (
-        bridged := sum(t.bridged - sum(own.values()) for t, own in zip(trajectories, outliers, strict=True))
-    ) > 0:
-        notes.append(
-            f"{bridged:,} scattered missing values were interpolated, as they touch nearly every window."
-        )
+    likely = method == "likelihood" and penalty is None and not l2 and algorithm == "exact"
+    ground = ground_of(surveys, library, scheme, likely=likely)
+    search = Search(ground, options)
+    findings = search.findings(library)
 
-    ranges = parameter_ranges(library, surveys)
-    start = {name: limits.middle for name, limits in ranges.items()}
-    reduction = reduce_rows(trajectories, columns, library.complex_fields, start)
-    requirements.check_factor(reduction.r, columns)
-    if reduction.row_count < _FEWEST_ROWS:
-        raise InputError(
-            f"only {reduction.row_count} rows of the regression are free of missing values, and any equation "
-            "fits so few.\nKeep to a part of the data with fewer gaps, or add trajectories."
-        )
-    # With as many terms as rows, anything fits.
-    searcher = Searcher(
-        min(max_terms, max(1, reduction.row_count // 2)), algorithm, time_limit, progress, seed
-    )
-    frontiers, automatic = [], size is None and penalty is None
-    for done, (side, terms) in enumerate(library.candidates.items()):
-        searcher.allot(1 / (len(library.candidates) - done))
-        regression = Regression.of(reduction, columns, side, terms, real=library.real_coefficients, l2=l2)
-        tuned = {name: ranges[name] for name in ranges if name in map(str, parameters(*terms))}
-        tuning = Tuning(library, trajectories, regression, tuned)
-        if tuned:
-            regression, found = tune(tuning, searcher)
-        else:
-            found = {k: (regression, subset) for k, subset in searcher.best(regression).items()}
-        plain = build_frontier(regression, found, size, penalty)
-        judge = Judge(plain, found, tuning, searcher, size)
-        judgement = judge.on(observations)
-        frontiers.append(
-            judgement.frontier
-            if judgement
-            else assessed(with_parameter_errors(plain, found, tuning), found, searcher, automatic=automatic)
-        )
-        observations = judgement.observations if judgement else observations
-        notes += cautions(
-            frontiers[-1], searcher, automatic=automatic, ranges=tuned, datasets=datasets, judgement=judgement
-        )
-        if not judgement:
-            notes += limits_of_least_squares(frontiers[-1], datasets, min(judge.rejected, default=None))
-
+    notes += ground.notes
+    for finding in findings:
+        notes += cautions(finding, search.searcher, datasets, automatic=options.automatic)
     for note in dict.fromkeys(notes):
         warn(note)
+    judgement = next((own.judgement for own in findings[::-1] if own.judgement), None)
+    later = judgement.outliers if judgement and judgement.outliers else [{}] * len(datasets)
     settings = {
         "grammar": library.grammar.name,
-        "schemes": native([trajectory.describe() for trajectory in trajectories]),
-        "rows": reduction.row_count,
-        "method": _METHODS[all(frontier.chosen.chi2 is None for frontier in frontiers)],
-        "noise": [observation.described() for observation in observations],
-        "outliers": outliers,
+        "schemes": native([trajectory.describe() for trajectory in ground.trajectories]),
+        "rows": search.row_count,
+        "method": _METHODS[judgement is None],
+        "noise": list(judgement.noise) if judgement else [own.described() for own in ground.observations],
+        "ends": list(judgement.ends) if judgement else [],
+        "outliers": [dict(Counter(a) + Counter(b)) for a, b in zip(ground.outliers, later, strict=True)],
         "algorithm": algorithm,
         "size": size and int(size),
         "penalty": None if penalty is None else float(penalty),
         "max_terms": max_terms,
         "l2": float(l2),
         "seed": int(seed),
-        "interrupted": searcher.interrupted,
+        "interrupted": search.searcher.interrupted,
     }
+    fields, axes = field_names(*library.columns), tuple(datasets[0].coords)
     inputs = frozenset(fields) & frozenset(datasets[0].inputs)
     return result_on(
-        Basis(tuple(fields), library.complex_fields, tuple(datasets[0].coords), inputs, tuple(trajectories)),
-        frontiers=tuple(frontiers),
+        Basis(tuple(fields), library.complex_fields, axes, inputs, tuple(ground.trajectories)),
+        frontiers=tuple(own.frontier for own in findings),
         warnings=tuple(dict.fromkeys(map(in_python, notes))),
-        remarks=tuple(remark for f in frontiers for remark in lattice_remarks(f.chosen, datasets)),
+        remarks=tuple(
+            remark for own in findings for remark in lattice_remarks(own.frontier.chosen, datasets)
+        ),
         settings=settings,
         grammar=library.grammar,
     )

@@ -14,14 +14,12 @@ from symhydro.numerics.rows import Reduction
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise, choose_size, penalised_size, penalty_ranges
 from symhydro.statistics.least_squares import covariance_of
-from symhydro.statistics.verdict import SMALL_SHARE
+from symhydro.statistics.verdict import MISFIT_FEATURES, SMALL_SHARE
 
 # The real or imaginary part of a coefficient is dropped if the residual grows by less than this.
 _NEGLIGIBLE_GROWTH = 0.005
 # Where noise is more than this share of some combination of the terms, its removal is too uncertain.
 _LARGEST_NOISE_SHARE = 0.5
-# A systematic rest counts as this many independent errors, however finely it is sampled.
-_MISFIT_FEATURES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +91,7 @@ class Regression:
         """
         return (
             min(noise.floor, residual) ** 2 / noise.independent_rows
-            + noise.misfit(residual) ** 2 / _MISFIT_FEATURES
+            + noise.misfit(residual) ** 2 / MISFIT_FEATURES
         )
 
     def noise_of(self, subsets: Sequence[Subset]) -> Noise:
@@ -180,6 +178,31 @@ def with_covariance(fit: Fit, covariance: np.ndarray) -> Fit:
         errors=dict(zip(fit.terms, errors.tolist(), strict=False)),
         parameter_errors=dict(zip(fit.parameters, errors[fit.size :].tolist(), strict=False)),
         correlations=tuple(map(tuple, (covariance / errors / errors[:, None]).tolist())) if whole else (),
+    )
+
+
+def with_parts_covariance(
+    fit: Fit, order: Sequence[int], parts: Sequence[tuple[int, bool]], covariance: np.ndarray
+) -> Fit:
+    """From that of the real ``parts`` and of any tuned values. ``order`` numbers the fit's terms."""
+    joined = np.zeros((len(order) + len(covariance) - len(parts), len(covariance)), complex)
+    joined[: len(order), : len(parts)] = [
+        [1j**turned * (term == own) for term, turned in parts] for own in order
+    ]
+    joined[len(order) :, len(parts) :] = np.eye(len(covariance) - len(parts))
+    return with_covariance(fit, joined @ covariance @ joined.conj().T)
+
+
+def as_judged(fit: Fit, columns: Sequence[int], regression: Regression, plain: Frontier) -> Fit:
+    """A fit of the likelihood, with the figures that least squares gives to the same ``columns``."""
+    same = next((own for own in plain if own.size == fit.size), None)
+    pairs = zip(fit.coefficients.items(), columns, strict=True)
+    return replace(
+        fit,
+        residual=regression.least_squares(columns)[1] if columns else 1.0,
+        penalty_range=same.penalty_range if same and set(same.terms) == set(fit.terms) else None,
+        lower_bound=same.lower_bound if same else 0.0,
+        weights={term: regression.weight(column, value) for (term, value), column in pairs},
     )
 
 

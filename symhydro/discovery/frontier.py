@@ -218,6 +218,22 @@ def _range(fit: Fit) -> str:
     return "never" if fit.penalty_range is None else "{:.2g} to {:.2g}".format(*fit.penalty_range)
 
 
+def fit_figures(fit: Fit) -> dict[str, Any]:
+    """Its numbers and their errors, as plain data."""
+    return {
+        "parameters": fit.parameters,
+        "parameter_errors": fit.parameter_errors,
+        "correlations": list(map(list, fit.correlations)),
+        "chi2": fit.chi2,
+        "dof": fit.dof,
+        "terms": [
+            {"term": to_text(term, digits=None), "real": value.real, "imag": value.imag}
+            | {"error": fit.errors.get(term), "weight": fit.weights.get(term)}
+            for term, value in fit.coefficients.items()
+        ],
+    }
+
+
 def measured(fit: Fit) -> Measured:
     """For printing with error bars."""
     errors = {abs(fit.parameters[name]): error for name, error in fit.parameter_errors.items()}

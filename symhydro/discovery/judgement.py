@@ -1,116 +1,41 @@
-"""What the likelihood has selected, as a frontier with its verdict."""
+"""One equation as it was found, and what the likelihood has to say beside its frontier."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-from scipy.linalg import block_diag
-
-from symhydro.algebra.error_bars import with_values
-from symhydro.algebra.terms import term_order
-from symhydro.discovery.fitting import Regression, with_covariance
-from symhydro.discovery.frontier import Fit, Frontier
-from symhydro.statistics.likelihood import Estimate, Part
-from symhydro.statistics.observation import Observation
-from symhydro.statistics.selection import Selection
-from symhydro.statistics.verdict import allowed_chi2, verdict_on
+from symhydro.discovery.fitting import Found
+from symhydro.discovery.frontier import Frontier
+from symhydro.discovery.tuning import Tuning
 
 
 @dataclass(frozen=True)
 class Judgement:
-    """``failing`` has the numbers of the runs, from 1, that the equation does not fit although others do.
-
-    ``hidden`` is the share of the left side that could be unexplained, and yet pass for noise.
+    """
+    Attributes:
+        failing: The numbers of the runs, from 1, that the equation does not fit although others do.
+        hidden: The share of the left side that could be unexplained, and yet pass for noise.
+        noise: For each run, the model of each field's noise.
+        aliased: The axes along which signal at the limit of the grid was taken for noise.
+        ends, outliers: For each run, what a solver took its ends to be, and how many readings it set aside.
     """
 
-    frontier: Frontier
     failing: tuple[int, ...]
-    observations: Sequence[Observation]
-    scale: float
     hidden: float
+    noise: Sequence[Mapping[str, Any]]
+    aliased: Sequence[str] = ()
+    ends: Sequence[Mapping[str, str]] = ()
+    outliers: Sequence[Mapping[str, int]] = ()
 
 
-class Report:
-    """``covariances`` are those of the equations whose tuned values were fitted too."""
+@dataclass(frozen=True)
+class Finding:
+    """``plain`` is the frontier of least squares. ``rejected`` is the least χ²/dof, if all were too large."""
 
-    def __init__(
-        self,
-        plain: Frontier,
-        regression: Regression,
-        selection: Selection,
-        covariances: Mapping[Estimate, np.ndarray],
-    ) -> None:
-        self.covariances = covariances
-        self.plain, self.regression, self.selection = plain, regression, selection
-        self.likelihood, self.scale = selection.likelihood, selection.scale_of(selection.best)
-
-    def judgement(self) -> Judgement:
-        best = self.selection.best
-        fits = {size: self._fit(estimate) for size, estimate in self.selection.by_size().items()}
-        rivals = tuple(replace(self._fit(other), optimal=False) for other in self.selection.rivals())
-        rests = self._rests(best)
-        unexplained = self._share(best, sum(rests))
-        frontier = replace(
-            self.plain,
-            fits=tuple(fit for size, fit in fits.items() if size),
-            chosen=fits[len(best.terms)],
-            verdict=verdict_on(len(best.terms), unexplained, bool(rivals)),
-            unexplained=unexplained,
-            rivals=rivals,
-        )
-        failing = tuple(number for number, rest in enumerate(rests, start=1) if rest)
-        return Judgement(
-            frontier,
-            failing if len(failing) < len(rests) else (),
-            [run.observation for run in self.likelihood.runs],
-            self.scale,
-            min(best.vagueness**0.5, 1.0),
-        )
-
-    def _fit(self, estimate: Estimate) -> Fit:
-        regression, same = self.regression, {fit.size: fit for fit in self.plain}.get(len(estimate.terms))
-        tuned = {name: regression.parameters[name] for name in self.selection.tunables_in(estimate)}
-        terms = {index: with_values(regression.terms[index], tuned) for index in estimate.terms}
-        order = sorted(terms, key=lambda index: term_order(terms[index]))
-        values = {
-            index: complex(value) if value.imag else float(value.real)
-            for index, value in estimate.coefficients.items()
-        }
-        fit = Fit(
-            lhs=regression.lhs,
-            coefficients={terms[index]: values[index] for index in order},
-            residual=regression.least_squares(order)[1] if order else 1.0,
-            optimal=not order or (len(order) in self.selection.proven and not regression.parameters),
-            penalty_range=same.penalty_range if same and set(same.terms) == set(terms.values()) else None,
-            lower_bound=same.lower_bound if same else 0.0,
-            parameters=tuned,
-            weights={terms[index]: regression.weight(index, values[index]) for index in order},
-            chi2=estimate.chi2,
-            dof=self.likelihood.row_count - self.selection.numbers_in(estimate),
-        )
-        if not order:
-            return fit
-        covariance = self.covariances.get(estimate, estimate.covariance)
-        # From the real parts to the coefficients. Tuned values pass unchanged.
-        joined = block_diag(
-            [[part.unit * (part.term == index) for part in estimate.parts] for index in order],
-            np.eye(len(covariance) - len(estimate.parts)),
-        )
-        return with_covariance(fit, self.scale * joined @ covariance @ joined.conj().T)
-
-    def _rests(self, estimate: Estimate) -> list[float]:
-        """For each run, the χ² beyond its degrees of freedom, or 0 if noise accounts for it."""
-        runs, rests = self.likelihood.runs, []
-        for run, own in zip(
-            runs, np.split(estimate.residual, np.cumsum([r.row_count for r in runs])[:-1]), strict=True
-        ):
-            noises = [channel.noise for channel in run.observation.channels]
-            plain = not any(noise.filters or noise.gain or noise.step for noise in noises)
-            allowed = allowed_chi2(len(own), min(noise.count for noise in noises), correlated=not plain)
-            rests.append(float(own @ own - len(own)) if own @ own > allowed else 0.0)
-        return rests
-
-    def _share(self, estimate: Estimate, rest: float) -> float:
-        """Of the left side, in the same measure as χ²."""
-        side = self.likelihood.whitened(estimate.runs, [Part(self.likelihood.term_count)], denoised=False)
-        return min(1.0, float(np.sqrt(rest) / np.linalg.norm(side)))
+    frontier: Frontier
+    plain: Frontier
+    found: Mapping[int, Found]
+    tuning: Tuning
+    judgement: Judgement | None = None
+    rejected: float | None = None
+    ran_out: bool = False

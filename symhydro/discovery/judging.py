@@ -1,26 +1,27 @@
 """A frontier of least squares, judged again by the likelihood."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
 
-from symhydro.discovery.fitting import Found, Regression, real_rows
+from symhydro.discovery.fitting import Regression, real_rows
 from symhydro.discovery.frontier import Frontier
-from symhydro.discovery.judgement import Judgement, Report
+from symhydro.discovery.judgement import Finding, Judgement
 from symhydro.discovery.time_budget import Searcher
-from symhydro.discovery.tuning import Tuning
+from symhydro.discovery.windowed import Report
 from symhydro.statistics.likelihood import Estimate, Likelihood
 from symhydro.statistics.linearised import LinearisedRun, is_within_reach
 from symhydro.statistics.observation import Observation
-from symhydro.statistics.selection import LEAST_SCALE, Problem, Selection
+from symhydro.statistics.selection import Problem, Selection
 from symhydro.statistics.tuned import LikelihoodOf, Tuned, tuned
-from symhydro.statistics.verdict import OVERRATED, SMALL_SHARE
+from symhydro.statistics.verdict import LEAST_SCALE, OVERRATED, SMALL_SHARE
 from symhydro.support.threads import single_threaded_blas
 
 # If the best χ² is this many times its degrees of freedom, the misfit sets the scale, and not the noise.
 _MISFIT_DOMINATES = 5.0
+_HOPELESS = 4 * _MISFIT_DOMINATES
 # So it does from this ratio on, if what is left is a small share of the left side.
 _RIPPLES = 2.0
 # Along so few points, a fast signal may look like noise that is correlated along the other axes.
@@ -31,41 +32,39 @@ _MOST_TUNINGS, _SETTLED = 4, 0.1
 
 
 @dataclass(frozen=True)
-class Judge:
-    """``rejected`` gains χ² for each degree of freedom whenever no equation comes near the noise."""
+class _Outcome:
+    """``scale`` is χ² for each degree of freedom. It may be too large for there to be a judgement."""
 
-    plain: Frontier
-    found: Mapping[int, Found]
-    tuning: Tuning
+    scale: float = 0.0
+    judged: tuple[Frontier, Judgement] | None = None
+
+
+@dataclass(frozen=True)
+class Judge:
+    finding: Finding
     searcher: Searcher
     size: int | None
-    rejected: list[float] = field(default_factory=list)
 
-    def on(self, observations: Sequence[Observation]) -> Judgement | None:
-        """None where the likelihood does not apply, and least squares has the last word."""
-        if not observations or not self.found:
-            return None
-        guessed = all(np.isfinite(channel.noise.count) for own in observations for channel in own.channels)
-        if guessed and not self.plain.noise_floor and self.plain.chosen.residual < SMALL_SHARE / 10:
-            return (
-                None  # Nothing is rough along every axis, and an equation all but holds: the data is clean.
-            )
-        template, shape = self.tuning.template, observations[0].data.shape
+    def on(self, observations: Sequence[Observation]) -> Finding:
+        """Where the likelihood does not apply, least squares has the last word."""
+        template, shape = self.finding.tuning.template, observations[0].data.shape
         if not all(is_within_reach(term, len(shape)) for term in [*template.terms, template.lhs]):
-            return None
+            return self.finding
         with single_threaded_blas(), np.errstate(all="ignore"):
-            first = self._judged(observations)
+            outcome = self._judged(observations)
             doubtful = any(channel.noise.white for own in observations for channel in own.channels)
-            if first is None or not doubtful or (first.scale > OVERRATED and min(shape) > _FEW_POINTS):
-                return first
-            # The equation explains some of what was taken for correlated noise, so that may have been signal.
-            second = self._judged([observation.in_white_noise() for observation in observations])
-        return second if second and second.scale < 1 / LEAST_SCALE else first
+            # If the equation explains some of what was taken for correlated noise, that may have been signal.
+            if outcome.judged and doubtful and (outcome.scale <= OVERRATED or min(shape) <= _FEW_POINTS):
+                second = self._judged([observation.in_white_noise() for observation in observations])
+                outcome = second if second.judged and second.scale < 1 / LEAST_SCALE else outcome
+        if outcome.judged:
+            return replace(self.finding, frontier=outcome.judged[0], judgement=outcome.judged[1])
+        return replace(self.finding, rejected=outcome.scale if outcome.scale > _MISFIT_DOMINATES else None)
 
-    def _judged(self, observations: Sequence[Observation]) -> Judgement | None:
+    def _judged(self, observations: Sequence[Observation]) -> _Outcome:
         """Terms are selected and their parameters fitted in turn, until the parameters stay."""
-        regression = self.found[self.plain.chosen.size or min(self.found)][0]
-        complex_fields = self.tuning.library.complex_fields
+        regression = self.finding.found[self.finding.plain.chosen.size or min(self.finding.found)][0]
+        complex_fields = self.finding.tuning.library.complex_fields
 
         def likelihood_of(terms: Sequence[sp.Expr], values: Mapping[str, float]) -> Likelihood:
             runs = [
@@ -75,8 +74,8 @@ class Judge:
 
         for rounds_left in reversed(range(_MOST_TUNINGS)):
             selection = self._selection(likelihood_of(regression.terms, regression.parameters), regression)
-            if selection is None:
-                return None
+            if selection is None or selection.scale > _HOPELESS:
+                return _Outcome(selection.scale if selection else 0.0)
             fits = self._tuned(selection, regression, likelihood_of)
             values = {name: value for own in fits.values() for name, value in own.values.items()}
             shifts = [
@@ -88,44 +87,37 @@ class Judge:
             ]
             if not rounds_left or max(shifts, default=0) < _SETTLED:
                 break
-            regression = self.tuning.at({**regression.parameters, **values}) or regression
+            regression = self.finding.tuning.at({**regression.parameters, **values}) or regression
         assert selection is not None
-        if self._rejects(selection, _MISFIT_DOMINATES) or (
-            self.size and self.size not in selection.by_size()
-        ):
-            return None
+        if selection.scale > _MISFIT_DOMINATES or (self.size and self.size not in selection.by_size()):
+            return _Outcome(selection.scale)
         covariances = {estimate: own.covariance for estimate, own in fits.items()}
-        judgement = Report(self.plain, regression, selection, covariances).judgement()
+        report = Report(self.finding.plain, regression, selection, covariances)
+        frontier, judgement = report.judged()
         # A tiny rest that is yet beyond the noise marks ripples on clean data. Any term would gain on it.
-        clean = 0 < judgement.frontier.unexplained < SMALL_SHARE and selection.scale > _RIPPLES
-        return None if clean and not judgement.failing else judgement
+        rippled = 0 < frontier.unexplained < SMALL_SHARE and selection.scale > _RIPPLES
+        return (
+            _Outcome() if rippled and not judgement.failing else _Outcome(report.scale, (frontier, judgement))
+        )
 
     def _selection(self, likelihood: Likelihood, regression: Regression) -> Selection | None:
         most = min(self.searcher.max_terms, likelihood.row_count // _LEAST_ROWS_PER_TERM)
         if most < (self.size or 1) or not all(np.isfinite(run.rows).all() for run in likelihood.runs):
             return None
 
-        def search(design: np.ndarray, target: np.ndarray, most: int) -> list[tuple[tuple[int, ...], bool]]:
-            own = Regression(regression.lhs, (), np.column_stack([design, target]))
-            return [
-                (subset.columns, subset.optimal) for subset in self.searcher.best(own, None, most).values()
-            ]
-
         tunables = [
             set(regression.parameters) & set(map(str, term.free_symbols)) for term in regression.terms
         ]
-        selection = Selection(likelihood, search, _problem(regression, likelihood), tunables, most, self.size)
-        selection.start(subset.columns for _, subset in self.found.values())
-        if not selection.judged or self._rejects(selection, 4 * _MISFIT_DOMINATES):
-            return None
+        selection = Selection(
+            likelihood, self.searcher.on_columns, _problem(regression, likelihood), tunables, most, self.size
+        )
+        selection.start(subset.columns for _, subset in self.finding.found.values())
+        if not selection.judged or selection.scale > _HOPELESS:
+            return selection if selection.judged else None
         selection.refine()
         if selection.judged:
             selection.explore()
         return selection if selection.judged else None
-
-    def _rejects(self, selection: Selection, most: float) -> bool:
-        self.rejected.extend([selection.scale] * (selection.scale > most))
-        return selection.scale > most
 
     def _tuned(
         self, selection: Selection, regression: Regression, likelihood_of: LikelihoodOf
@@ -139,7 +131,8 @@ class Judge:
         ):
             if (names := selection.tunables_in(estimate)) and left.issuperset(names):
                 limits = {
-                    name: (self.tuning.ranges[name].low, self.tuning.ranges[name].high) for name in names
+                    name: (self.finding.tuning.ranges[name].low, self.finding.tuning.ranges[name].high)
+                    for name in names
                 }
                 if own := tuned(likelihood_of, regression.terms, estimate, regression.parameters, limits):
                     fits[estimate] = own

@@ -73,7 +73,7 @@ def amended(
     """The grammar for this data, with more terms and with keys changed. Constants and ranges are merged."""
     names = vocabulary_of(datasets)
     rules = _resolve(grammar, lhs, names)
-    terms, tunable = _read_terms(extra, _scope_for(rules, names), names)
+    terms, tunable = read_terms(extra, _scope_for(rules, names), names)
     back = {new: old for old, new in _data_names(rules, names).items()}
     for key, own in (("constants", rules.constants), ("tunable", {**rules.tunable, **tunable})):
         for name in changes.get(key, {}).keys() - set(own):
@@ -143,7 +143,7 @@ def _resolve(grammar: GrammarLike, lhs: LeftSides, names: Vocabulary) -> Grammar
         raise InputError(
             f"the grammar must be a name, a path, a Grammar or a list of terms, not {grammar!r}."
         )
-    terms, tunable = _read_terms(grammar, names.scope, names)
+    terms, tunable = read_terms(grammar, names.scope, names)
     if not terms:
         raise InputError('the list of terms is empty. Give some, such as "u*u_x, u_xx".')
     used = field_names(*terms, *_read_sides(lhs, names.scope))
@@ -172,7 +172,7 @@ def _default(
     return Grammar(**table, inputs=inputs, parameters=differing)
 
 
-def _read_terms(
+def read_terms(
     sources: Iterable[Term], scope: Scope, names: Vocabulary
 ) -> tuple[list[sp.Expr], dict[str, str]]:
     """A name that shapes a term from inside, as in t^gamma, is tunable. Any other unknown name is a slip."""

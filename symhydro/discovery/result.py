@@ -15,7 +15,7 @@ from symhydro.algebra.text import to_portable, to_text
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.data.fingerprint import fingerprint
-from symhydro.discovery.frontier import Fit, Frontier, measured
+from symhydro.discovery.frontier import Fit, Frontier, fit_figures, measured
 from symhydro.grammar.rules import Grammar, field_properties
 from symhydro.numerics.rows import Trajectory
 from symhydro.printing.latex import Notation, system_to_latex
@@ -183,16 +183,7 @@ class Discovery:
             "optimal": fit.optimal,
             "lower_bound": fit.lower_bound,
             "penalty_range": limits,
-            "parameters": fit.parameters,
-            "parameter_errors": fit.parameter_errors,
-            "correlations": list(map(list, fit.correlations)),
-            "chi2": fit.chi2,
-            "dof": fit.dof,
-            "terms": [
-                {"term": to_text(term, digits=None), "real": value.real, "imag": value.imag}
-                | {"error": fit.errors.get(term), "weight": fit.weights.get(term)}
-                for term, value in fit.coefficients.items()
-            ],
+            **fit_figures(fit),
         }
 
     def __repr__(self) -> str:

@@ -8,9 +8,8 @@ from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.time_budget import Searcher
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise
-from symhydro.statistics.verdict import NEARLY_EXACT, POOR_FIT, SMALL_SHARE, verdict_on
+from symhydro.statistics.verdict import ABOUT_AS_WELL, NEARLY_EXACT, POOR_FIT, SMALL_SHARE, verdict_on
 
-_ABOUT_AS_WELL = 1.1
 # A tiny rest may be rounding, which a leading term's twin amplifies up to this much more.
 _LOUDER = 5.0
 
@@ -42,7 +41,7 @@ def rivals(regression: Regression, chosen: Subset, noise: Noise, searcher: Searc
 
     That last one may be larger by a term: one soliton obeys both its own equation and plain advection.
     """
-    limit = (max(_ABOUT_AS_WELL * chosen.residual, SCHEME_FLOOR) ** 2 + noise.chance_gain / 4) ** 0.5
+    limit = (max(ABOUT_AS_WELL * chosen.residual, SCHEME_FLOOR) ** 2 + noise.chance_gain / 4) ** 0.5
     limit = max(limit, min(3 * chosen.residual, NEARLY_EXACT))
     exact = noise.misfit(chosen.residual) < NEARLY_EXACT
     exclusions = [({column}, chosen.size) for column in chosen.columns]

@@ -1,16 +1,19 @@
 """What the likelihood needs of the data before any equation: outliers set aside, and a model of the noise."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
+from symhydro.algebra.fields import field_names, q
 from symhydro.data.dataset import derived, uncertainties_of
 from symhydro.data.survey import Survey
+from symhydro.discovery.library import Library
 from symhydro.numerics.gaps import bridged
-from symhydro.numerics.rows import Trajectory
+from symhydro.numerics.rows import Trajectory, prepare
 from symhydro.numerics.scales import NEGLIGIBLE_NOISE
-from symhydro.numerics.schemes import WeakForm
+from symhydro.numerics.schemes import Scheme, WeakForm, weak_form_of
 from symhydro.statistics.binning import binned, block_sizes
 from symhydro.statistics.observation import Observation, filled, observe
 from symhydro.statistics.outliers import find_outliers
@@ -25,7 +28,35 @@ FEWEST_POINTS = 5
 _FEWEST_VALUES = 150
 
 
-def without_outliers(
+@dataclass(frozen=True)
+class Ground:
+    """What the data shows, worked out once. ``weak`` is the scheme, if the likelihood may judge."""
+
+    surveys: Sequence[Survey]
+    trajectories: Sequence[Trajectory]
+    observations: Sequence[Observation]
+    outliers: Sequence[Mapping[str, int]]
+    notes: Sequence[str]
+    weak: WeakForm | None
+
+
+def ground_of(surveys: Sequence[Survey], library: Library, scheme: str | Scheme, *, likely: bool) -> Ground:
+    fields, weak = field_names(*library.columns), weak_form_of(scheme) if likely else None
+    gaps = not any(column.has(q) for column in library.columns)
+    screened = [_without_outliers(own, fields, gaps=gaps) if weak else (own, {}, []) for own in surveys]
+    surveys, outliers = [own for own, _, _ in screened], [own for _, own, _ in screened]
+    notes, trajectories = [note for *_, own in screened for note in own], prepare(surveys, fields, scheme)
+    if (
+        count := sum(t.bridged - sum(own.values()) for t, own in zip(trajectories, outliers, strict=True))
+    ) > 0:
+        notes.append(
+            f"{count:,} scattered missing values were interpolated, as they touch nearly every window."
+        )
+    observations = _observations(surveys, trajectories, fields, weak) if weak else []
+    return Ground(surveys, trajectories, observations, outliers, notes, weak)
+
+
+def _without_outliers(
     survey: Survey, fields: Sequence[str], *, gaps: bool = True
 ) -> tuple[Survey, dict[str, int], list[str]]:
     """The data with NaN in their place, their number in each field, and a word on any that is extreme.
@@ -58,7 +89,7 @@ def without_outliers(
     return Survey(derived(data, cleaned)), {name: int(found.sum()) for name, found in marked.items()}, notes
 
 
-def observations_of(
+def _observations(
     surveys: Sequence[Survey], trajectories: Sequence[Trajectory], names: Sequence[str], scheme: WeakForm
 ) -> list[Observation]:
     """None if the data is clean, or beyond the likelihood's reach."""
@@ -68,11 +99,10 @@ def observations_of(
     for survey, trajectory in zip(surveys, trajectories, strict=True):
         fields, data = [name for name in names if name in survey.data.fields], survey.data
         stated = scheme.noise is not None or set(fields) <= set(uncertainties_of(data))
-        if min(data.shape) < FEWEST_POINTS or (prod(data.shape) < _FEWEST_VALUES and not stated):
-            return []
         sizes = block_sizes(trajectory.survey, fields)
-        shape = [length // size for length, size in zip(data.shape, sizes, strict=True)]
-        if prod(shape) > _MOST_JUDGED_POINTS or max(shape) > _LONGEST_JUDGED_AXIS:
+        if not _can_be_judged(
+            [length // size for length, size in zip(data.shape, sizes, strict=True)], stated
+        ):
             return []
         given = (
             None
@@ -88,15 +118,19 @@ def observations_of(
 def observed_alone(survey: Survey, name: str) -> tuple[Observation | None, int]:
     """One field, if it is noisy and can be taken whole, and the number of its outliers."""
     shape = survey.data.shape
-    if not _FEWEST_VALUES <= prod(shape) <= _MOST_JUDGED_POINTS or max(shape) > _LONGEST_JUDGED_AXIS:
+    if not _can_be_judged(shape, stated=False) or survey[name].missing > prod(shape) / 2:
         return None, 0
-    if min(shape) < FEWEST_POINTS or survey[name].missing > prod(shape) / 2:
-        return None, 0
-    survey, outliers, _ = without_outliers(survey, [name])
+    survey, outliers, _ = _without_outliers(survey, [name])
     if not (outliers or _may_be_noisy(survey, [name])):
         return None, 0
     observation = observe(survey.data, [name], [1] * len(shape))
     return observation if observation.noisy or outliers else None, outliers.get(name, 0)
+
+
+def _can_be_judged(shape: Sequence[int], stated: bool) -> bool:
+    """``stated`` tells whether the size of the noise was given."""
+    enough = min(shape) >= FEWEST_POINTS and (stated or prod(shape) >= _FEWEST_VALUES)
+    return enough and prod(shape) <= _MOST_JUDGED_POINTS and max(shape) <= _LONGEST_JUDGED_AXIS
 
 
 def _may_be_noisy(survey: Survey, names: Sequence[str]) -> bool:

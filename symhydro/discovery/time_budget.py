@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 
+import numpy as np
+import sympy as sp
+
 from symhydro.discovery.fitting import Regression
 from symhydro.search import SearchInterrupted, Subset, best_subsets
 
@@ -20,6 +23,17 @@ class Searcher:
     def allot(self, share: float) -> None:
         """Give the next equation this share of the time that is left."""
         self._allotted, self.ran_out = self._remaining * share, False
+
+    def deadline(self) -> float:
+        """On the monotonic clock, if all the time that is left were spent from now on."""
+        return time.monotonic() + self._remaining
+
+    def on_columns(
+        self, design: np.ndarray, target: np.ndarray, most: int
+    ) -> list[tuple[tuple[int, ...], bool]]:
+        """The best columns of each size, and whether that is proven."""
+        own = Regression(sp.S.Zero, (), np.column_stack([design, target]))
+        return [(subset.columns, subset.optimal) for subset in self.best(own, None, most).values()]
 
     def best(
         self, regression: Regression, among: Sequence[int] | None = None, max_terms: int | None = None

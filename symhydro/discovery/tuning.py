@@ -110,7 +110,9 @@ def _usual_range(symbol: sp.Symbol, term: sp.Expr, survey: Survey) -> Range:
         if power.exp.has(symbol):
             return Range(0.1, 4.0) if power.base.has(q) else Range(-2.0, 4.0)
     sizes = {COORDINATES[axis]: float(np.abs(points).max()) for axis, points in survey.data.coords.items()}
-    sizes |= {node: survey[jet.field].peak for node in sp.preorder_traversal(term) if (jet := as_jet(node))}
+    jets = {node: jet for node in sp.preorder_traversal(term) if (jet := as_jet(node))}
+    seen = {*survey.data.fields, *survey.data.inputs}
+    sizes |= {node: survey[jet.field].peak for node, jet in jets.items() if jet.field in seen}
     for product in term.atoms(sp.Mul):
         for exponent in (1, -1):
             rest = (product / symbol**exponent).xreplace({key: sp.Float(size) for key, size in sizes.items()})

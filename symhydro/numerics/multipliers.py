@@ -35,12 +35,17 @@ def multiplier_values(
     """On the FFT's grid of wavenumbers. In more dimensions than one, q is their modulus."""
     grids = np.meshgrid(*(2 * np.pi * np.fft.fftfreq(len(axis), axis.step) for axis in space), indexing="ij")
     wavenumbers = grids[0] if len(grids) == 1 else np.sqrt(sum(grid**2 for grid in grids))
+    return multiplier_at(multiplier, wavenumbers, parameters)
+
+
+def multiplier_at(
+    multiplier: sp.Expr, wavenumbers: np.ndarray, parameters: Mapping[str, float]
+) -> np.ndarray:
     names, function = _lambdified(multiplier)
     with np.errstate(all="ignore"):
         values = function(wavenumbers, *(parameters[name] for name in names)) + 0 * wavenumbers
     # q² log|q| tends to 0 there. For log|q| itself, the mean is left out.
-    values.flat[0] = values.flat[0] if np.isfinite(values.flat[0]) else 0
-    return values
+    return np.where((wavenumbers == 0) & ~np.isfinite(values), 0, values)
 
 
 @lru_cache(maxsize=256)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import comb
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _HALF_WIDTH_PER_SIGMA = 4.5
 _SIGNAL_SHARE = 0.9
 # Noise below this share of a field's range biases nothing that a fit could resolve.
 NEGLIGIBLE_NOISE = 1e-4
+# Lines that are this many times rougher than the noise hold signal up to the limit of the grid.
+_ROUGHER = 3.0
 _SAMPLED_LINES = 48
 _SAMPLED_POINTS = 80_000
 # Half-widths in noise, times the wavenumber at which the signal sinks into it. A window passes about
@@ -91,7 +94,16 @@ def plan_windows(survey: Survey, fields: Sequence[str], scheme: WeakForm) -> Wea
     if not noise:
         return WeakPlan(widths, scheme.accuracy)
     wide = (i for i, axis in enumerate(axes_of(data)) if axis.uniform and widths[axis.name] >= PLAIN_SUM_FROM)
-    return WeakPlan(widths, scheme.accuracy, noise, smoothing, next(wide, None))
+    # Alternating signs cancel only a signal that the grid resolves.
+    resolved = (
+        i for i in wide if not i or all(_rough_level(samples[n][i]) < _ROUGHER * noise[n] for n in noise)
+    )
+    return WeakPlan(widths, scheme.accuracy, noise, smoothing, next(resolved, None))
+
+
+def _rough_level(lines: np.ndarray) -> float:
+    """The white noise that would make these lines as rough."""
+    return float(np.sqrt(np.mean(np.abs(np.diff(lines, 8)) ** 2) / comb(16, 8)))
 
 
 def noise_edges(survey: Survey, fields: Sequence[str]) -> list[float]:

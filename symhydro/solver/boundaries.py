@@ -28,6 +28,11 @@ def difference_matrix(axis: Axis, order: int, accuracy: int, boundary: str, odd:
     return sparse.csr_array((stencil.weights.ravel(), (rows, columns)), (count, len(points))) @ extension
 
 
+def holds_cell_centres(axis: Axis) -> bool:
+    """So does a grid that starts half a step from 0. Its walls lie half a step out."""
+    return axis.uniform and bool(np.isclose(axis.points[0], axis.step / 2, rtol=1e-6, atol=0))
+
+
 def _extended(axis: Axis, ghosts: int, boundary: str, odd: bool) -> tuple[np.ndarray, sparse.csr_array]:
     """The points with their ghosts, and the matrix that gives values on them."""
     count, x = len(axis), axis.points
@@ -39,8 +44,7 @@ def _extended(axis: Axis, ghosts: int, boundary: str, odd: bool) -> tuple[np.nda
 
     if boundary == "periodic":
         return axis.at(index), picking(index % count, np.ones(len(index)))
-    # A grid that starts half a step from 0 holds the centres of cells, and its walls lie half a step out.
-    if boundary == "no_flux" and axis.uniform and np.isclose(x[0], axis.step / 2, rtol=1e-6, atol=0):
+    if boundary == "no_flux" and holds_cell_centres(axis):
         points, image = axis.at(index), np.where(outside, 2 * end - index + np.sign(index - end), index)
     else:
         image = 2 * end - index

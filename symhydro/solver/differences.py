@@ -84,7 +84,9 @@ class DifferenceIntegrator:
 
     def _change(self, task: Task) -> Rate:
         system, count = self.system, self.count
-        evaluate = system.evaluator(self.space, system.settings(task.coefficients), task.given)
+        evaluate = system.evaluator(
+            self.space, system.settings(task.coefficients, task.parameters), task.given
+        )
         rows, chained = [system.last_place(jet) for jet, _ in system.outputs], system.chained
         masses: dict[int, sparse.csr_array] = {}
         free = sparse.diags_array(np.isin(np.arange(count), self.held, invert=True).astype(float))

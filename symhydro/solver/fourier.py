@@ -34,7 +34,6 @@ class FourierIntegrator:
             self.backward = partial(fft.irfftn if self.real else fft.ifftn, s=self.shape, axes=axes)
         self.places = [system.place(jet) for jet in system.own]
         self.symbols = np.array([self._symbol(jet) for jet in system.own])
-        self.multipliers = [self._cut(multiplier_values(m, space, {})) for _, m in system.outputs]
 
     def _cut(self, values: np.ndarray) -> np.ndarray:
         return values[..., : self.shape[-1] // 2 + 1] if self.real else values
@@ -57,19 +56,24 @@ class FourierIntegrator:
                 symbol = (
                     explicit[index]
                     * self._symbol(term.jet)
-                    * self._cut(multiplier_values(term.multiplier, self.space, {}))
+                    * self._cut(multiplier_values(term.multiplier, self.space, task.parameters))
                 )
                 row = system.last_place(term.leading)
                 linear[row] += symbol * bool(diagonal)
                 mass[row] -= symbol * term.implicit
                 explicit[index] = 0
         with np.errstate(all="ignore"):
-            return self._march(modes, linear / mass, self._rate(task, system.settings(explicit), mass), task)
+            return self._march(
+                modes, linear / mass, self._rate(task, system.settings(explicit, task.parameters), mass), task
+            )
 
     def _rate(self, task: Task, settings: np.ndarray, mass: np.ndarray) -> Rate:
         system, evaluate = self.system, self.system.evaluator(self.space, settings, task.given)
         rows, chained = [system.last_place(jet) for jet, _ in system.outputs], system.chained
-        weights = [multiplier / mass[row] for multiplier, row in zip(self.multipliers, rows, strict=True)]
+        multipliers = [
+            self._cut(multiplier_values(m, self.space, task.parameters)) for _, m in system.outputs
+        ]
+        weights = [multiplier / mass[row] for multiplier, row in zip(multipliers, rows, strict=True)]
 
         def rate(time: float, modes: np.ndarray) -> np.ndarray:
             out = evaluate(time, self.backward(modes[self.places] * self.symbols) if system.own else ())

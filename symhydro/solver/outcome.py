@@ -1,6 +1,6 @@
 """What an integrator is given, and what it returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ class Task:
     tolerance: float
     given: Callable[[Jet, float], np.ndarray]
     max_evaluations: int
+    parameters: Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)

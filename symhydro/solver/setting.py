@@ -62,10 +62,15 @@ class Setting:
             self._integrator = DifferenceIntegrator(system, self.space, self.boundaries, accuracy, odd)
 
     def run(
-        self, coefficients: np.ndarray, times: np.ndarray, tolerance: float, max_evaluations: int = 1_000_000
+        self,
+        coefficients: np.ndarray,
+        times: np.ndarray,
+        tolerance: float,
+        max_evaluations: int = 1_000_000,
+        parameters: Mapping[str, float] | None = None,
     ) -> Outcome:
         return self._integrator.run(
-            Task(coefficients, self.initial, times, tolerance, self._given, max_evaluations)
+            Task(coefficients, self.initial, times, tolerance, self._given, max_evaluations, parameters or {})
         )
 
     def observed(self, jet: Jet, *, mended: bool = False) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Evolution equations as a compiled right-hand side. Their numbers are arguments, never source."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 
@@ -38,13 +38,18 @@ class System:
     """The state holds each field and its time derivatives below the leading one.
 
     The kernel has one output for each equation and Fourier multiplier. Coefficients come in the
-    order of ``terms``.
+    order of ``terms``. The parameters in ``free`` get their values with each run.
     """
 
-    def __init__(self, terms: Mapping[Jet, Sequence[sp.Expr]], complex_fields: frozenset[str]) -> None:
+    def __init__(
+        self,
+        terms: Mapping[Jet, Sequence[sp.Expr]],
+        complex_fields: frozenset[str],
+        free: Collection[str] = (),
+    ) -> None:
         self.leading, self.complex_fields = list(terms), complex_fields
         self.state = [jet.shifted(0, n - jet.orders[0]) for jet in terms for n in range(jet.orders[0])]
-        self.terms = [_term(jet, term) for jet, own in terms.items() for term in own]
+        self.terms = [_term(jet, term, free) for jet, own in terms.items() for term in own]
         space = JetSpace(complex_fields)
         self._inner: dict[str, float] = {}
         sums: dict[tuple[Jet, sp.Expr], sp.Expr] = {(jet, sp.S.One): sp.S.Zero for jet in terms}
@@ -73,10 +78,10 @@ class System:
             self._inner[name] = float(number)
         return expr.xreplace(symbols)
 
-    def settings(self, coefficients: np.ndarray) -> np.ndarray:
+    def settings(self, coefficients: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
         parts = {"r": coefficients.real, "i": coefficients.imag}
         values = {f"<{key}{index}>": value for key, part in parts.items() for index, value in enumerate(part)}
-        return self.kernel.settings(values | self._inner)
+        return self.kernel.settings({**parameters, **values, **self._inner})
 
     def evaluator(
         self, space: Sequence[Axis], settings: np.ndarray, given: Callable[[Jet, float], np.ndarray]
@@ -113,8 +118,8 @@ class System:
         return sorted(set(range(len(self.state))) - set(map(self.last_place, self.leading)))
 
 
-def _term(leading: Jet, term: sp.Expr) -> Term:
-    if stray := parameters(term):
+def _term(leading: Jet, term: sp.Expr, free: Collection[str]) -> Term:
+    if stray := [symbol for symbol in parameters(term) if symbol.name not in free]:
         raise InputError(
             f"the term {to_text(term)} has no value for {listing(stray)}. Substitute numbers first."
         )

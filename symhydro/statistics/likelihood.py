@@ -53,7 +53,7 @@ class Estimate:
 
     @property
     def coefficients(self) -> dict[int, complex]:
-        return _coefficients(self.parts, self.values)
+        return coefficients_of(self.parts, self.values)
 
     @cached_property
     def signal(self) -> float:
@@ -120,7 +120,7 @@ class Likelihood:
     def _at(self, parts: tuple[Part, ...], values: np.ndarray) -> Estimate:
         weights = {
             self.term_count: 1.0,
-            **{term: -value for term, value in _coefficients(parts, values).items()},
+            **{term: -value for term, value in coefficients_of(parts, values).items()},
         }
         equations = [run.equation(weights) for run in self.runs]
         residual = np.concatenate([equation.residual for equation in equations])
@@ -149,7 +149,7 @@ class Likelihood:
             run.linearise(equation.noises())
 
 
-def _coefficients(parts: Sequence[Part], values: np.ndarray) -> dict[int, complex]:
+def coefficients_of(parts: Sequence[Part], values: np.ndarray) -> dict[int, complex]:
     found: dict[int, complex] = {}
     for part, value in zip(parts, values.tolist(), strict=True):
         found[part.term] = found.get(part.term, 0) + part.unit * value

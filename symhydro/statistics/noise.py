@@ -56,11 +56,15 @@ class NoiseModel:
     def level(self) -> float:
         return float(np.sqrt(np.mean(np.square(self.sigma))))
 
+    @property
+    def estimated(self) -> bool:
+        return bool(np.isfinite(self.count))
+
     def described(self, axes: Sequence[str]) -> dict[str, Any]:
         """Plain data. A correlation is that of neighbouring points."""
         return {
             "level": self.level,
-            "given": bool(np.isinf(self.count)),
+            "given": not self.estimated,
             "uneven": bool(np.ndim(self.sigma) and np.ptp(self.sigma) > 0.1 * self.level),
             "correlation": {axes[index]: float(k[1:] @ k[:-1]) for index, k in sorted(self.filters.items())},
             "gain": self.gain,
@@ -294,20 +298,15 @@ def _rounding_errors(values: np.ndarray, step: float) -> np.ndarray:
     return step * np.sqrt(np.maximum(mean(left) / of_white, 1 / 12))
 
 
-def signal_edges(values: np.ndarray, noise: NoiseModel) -> list[float]:
-    """For each axis, the wavenumber in radians a point above which there is only noise."""
-    edges = []
-    for index, length in enumerate(values.shape):
-        lines = np.moveaxis(values, index, -1).reshape(-1, length)
-        lines = lines[:: max(1, len(lines) // 256)]
-        # Mirroring closes open ends with a kink, and mirroring through the end points without one.
-        level = lines - np.linspace(lines[:, 0], lines[:, -1], length, axis=1)
-        mirrored = (np.hstack([lines, lines[:, ::-1]]), np.hstack([level, -level[:, ::-1]]))
-        powers = [
-            (np.abs(np.fft.rfft(own)[:, 1:length]) ** 2).mean(axis=0) / (2 * length) for own in mirrored
-        ]
-        wavenumbers = np.pi * np.arange(1, length) / length
-        floor = noise.level**2 * np.maximum(noise.spectrum(index, wavenumbers), 0.3)
-        floor += (noise.offset**2 + noise.gain**2 * np.mean(values**2)) * (index == 0)
-        edges.append(min(float(wavenumbers[np.argmax(np.cumsum(power - 1.5 * floor))]) for power in powers))
-    return edges
+def signal_edge(values: np.ndarray, noise: NoiseModel, index: int) -> float:
+    """Along one axis, the wavenumber in radians a point above which there is only noise."""
+    lines = np.moveaxis(values, index, -1).reshape(-1, length := values.shape[index])
+    lines = lines[:: max(1, len(lines) // 256)]
+    # Mirroring closes open ends with a kink, and mirroring through the end points without one.
+    level = lines - np.linspace(lines[:, 0], lines[:, -1], length, axis=1)
+    mirrored = (np.hstack([lines, lines[:, ::-1]]), np.hstack([level, -level[:, ::-1]]))
+    powers = [(np.abs(np.fft.rfft(own)[:, 1:length]) ** 2).mean(axis=0) / (2 * length) for own in mirrored]
+    wavenumbers = np.pi * np.arange(1, length) / length
+    floor = noise.level**2 * np.maximum(noise.spectrum(index, wavenumbers), 0.3)
+    floor += (noise.offset**2 + noise.gain**2 * np.mean(values**2)) * (index == 0)
+    return min(float(wavenumbers[np.argmax(np.cumsum(power - 1.5 * floor))]) for power in powers)

@@ -13,7 +13,7 @@ from symhydro.data.uncertainty import Uncertainty
 from symhydro.numerics.gaps import bridged
 from symhydro.numerics.scales import NEGLIGIBLE_NOISE
 from symhydro.statistics.binning import sharpened
-from symhydro.statistics.noise import NoiseModel, estimate_noise, signal_edges
+from symhydro.statistics.noise import NoiseModel, estimate_noise, signal_edge
 
 _MOST_DEVIATIONS = 200_000
 
@@ -66,7 +66,9 @@ class Observation:
     def edges(self) -> list[float]:
         """For each axis, the wavenumber in radians a point above which there is only noise."""
         noisy = [channel for channel in self.channels if channel.share > NEGLIGIBLE_NOISE] or self.channels
-        return np.max([signal_edges(channel.values, channel.noise) for channel in noisy], axis=0).tolist()
+        return [
+            max(signal_edge(c.values, c.noise, axis) for c in noisy) for axis in range(len(self.data.shape))
+        ]
 
 
 def observe(
@@ -89,7 +91,7 @@ def observe(
         is_complex = np.iscomplexobj(data[name])
         for imaginary in (False, True)[: 1 + is_complex]:
             part = np.imag if imaginary else np.real
-            errors, deviations = _stated(uncertainties_of(data).get(name), data.shape, part)
+            errors, deviations = stated_noise(uncertainties_of(data).get(name), data.shape, part)
             if given is not None:
                 noise = NoiseModel(given[name] / np.sqrt(1 + is_complex))
             else:
@@ -126,7 +128,7 @@ def _with_gaps(noise: NoiseModel, interpolated: np.ndarray, *, estimated: bool) 
     return noise if estimated else replace(noise, sigma=noise.sigma / np.sqrt(known))
 
 
-def _stated(uncertainty: Uncertainty | None, shape: tuple[int, ...], part: Any) -> tuple[Any, Any]:
+def stated_noise(uncertainty: Uncertainty | None, shape: tuple[int, ...], part: Any) -> tuple[Any, Any]:
     """The errors that came with the data, and each shot's deviation in units of its site's scatter."""
     if uncertainty is None:
         return None, None

@@ -14,14 +14,8 @@ import scipy
 
 from symhydro.statistics.least_squares import solved
 from symhydro.statistics.likelihood import Estimate, Likelihood, Part
-from symhydro.statistics.verdict import POOR_FIT
+from symhydro.statistics.verdict import LARGER_MARGIN, LEAST_SCALE, POOR_FIT, RIVAL_MARGIN, price_of_a_number
 
-# The chance that noise alone puts some false term into an equation.
-FALSE_TERM_CHANCE = 0.002
-# An equation within this of the best, in χ² and the price of its terms, is less than 20 times less likely.
-RIVAL_MARGIN = 6.0
-# One that only adds terms is less simple, and is a rival only if it all but wins.
-_LARGER_MARGIN = 2.5
 # A difference in χ² of this many standard deviations of χ² itself needs no closer look.
 _DECISIVE = 6.0
 _MOST_ROUNDS = 4
@@ -31,8 +25,6 @@ _STRONG = 25.0
 _NEAR_NOISE = 2.0
 # The noise model counts as this many rows when the residual corrects its scale.
 _PRIOR_ROWS = 10
-# A model that is further off than this has the wrong shape too, and a rescaled one would be overconfident.
-LEAST_SCALE = 0.5
 # An equation that is this much vaguer than another owes its χ² to amplified noise.
 _MUCH_VAGUER = 20.0
 # One that is less vague than this leaves at most a fifth of the left side, and has not run away.
@@ -73,7 +65,7 @@ class Selection:
         self.likelihood, self._search, self._plain, self._size = likelihood, search, plain, size
         self._parts = likelihood.parts_of(range(likelihood.term_count))
         self._max_terms = min(max_terms, likelihood.term_count)
-        self.price = float(scipy.special.chdtri(1, FALSE_TERM_CHANCE / len(self._parts)))
+        self.price = price_of_a_number(len(self._parts))
         self.judged: dict[tuple[int, ...], Estimate] = {}
         self.proven: set[int] = set()
         self._strong = plain
@@ -228,7 +220,7 @@ class Selection:
         """If the size was given, only those of that size."""
         best = self.best
         others = [e for e in self._contenders if e is not best and self._size in (None, len(e.terms))]
-        margins = {e: _LARGER_MARGIN if len(e.terms) > len(best.terms) else RIVAL_MARGIN for e in others}
+        margins = {e: LARGER_MARGIN if len(e.terms) > len(best.terms) else RIVAL_MARGIN for e in others}
         return sorted(
             (e for e in others if self.lead(best, e) < margins[e]), key=lambda e: self.lead(best, e)
         )
@@ -292,9 +284,9 @@ class Selection:
             Estimate(parts, values, problem.target - design @ values, design, own.runs)
         )
         gain = (own.chi2 - estimate.chi2) / self.scale_of(own) - self.price * (len(terms) - len(own.terms))
-        if gain < -_LARGER_MARGIN:
+        if gain < -LARGER_MARGIN:
             self._idle[terms] = estimate
-        return gain < -_LARGER_MARGIN
+        return gain < -LARGER_MARGIN
 
     def _challenge(self, whitened: Problem) -> None:
         """For each term, the best equations without it. And the best with none of the terms."""
@@ -347,7 +339,7 @@ class Selection:
             ]
             weakest = min(paired, key=lambda index: gains[index])
             # Two parts for each term were tried, and not the whole grammar.
-            if gains[weakest] > scipy.special.chdtri(1, FALSE_TERM_CHANCE / len(estimate.parts)):
+            if gains[weakest] > price_of_a_number(len(estimate.parts)):
                 break
             target = estimate.residual + estimate.design @ estimate.values
             design = np.delete(estimate.design, weakest, axis=1)

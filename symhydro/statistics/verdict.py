@@ -1,6 +1,7 @@
 """Whether to believe an equation."""
 
 from math import hypot, sqrt
+from statistics import NormalDist
 from typing import Literal
 
 Verdict = Literal["consistent", "approximate", "ambiguous", "none"]
@@ -11,11 +12,28 @@ SMALL_SHARE = 0.01
 POOR_FIT = 0.2
 # A rest below this share may be the error of whatever made the data.
 NEARLY_EXACT = 1e-4
+# The chance that noise alone puts some false term into an equation.
+FALSE_TERM_CHANCE = 0.002
+# An equation within this of the best, in χ² and the price of its terms, is less than 20 times less likely.
+RIVAL_MARGIN = 6.0
+# One that only adds terms is less simple, and is a rival only if it all but wins.
+LARGER_MARGIN = 2.5
+# Where a misfit is left, a rival leaves at most this many times as much.
+ABOUT_AS_WELL = 1.1
+# A systematic rest counts as this many independent errors, however finely it is sampled.
+MISFIT_FEATURES = 10
+# A model of the noise that is further off than this in variance has the wrong shape too.
+LEAST_SCALE = 0.5
 # Below this χ² for each degree of freedom, the noise was overrated.
 OVERRATED = 0.8
 # A model of the noise is trusted to this share of the variance: a plain one, and one with correlations.
 _TRUST = {False: 0.3, True: 0.7}
 _STANDARD_ERRORS = 3.5
+
+
+def price_of_a_number(tried: int) -> float:
+    """The χ² that the luckiest of so many false terms gains only by a rare chance."""
+    return NormalDist().inv_cdf(FALSE_TERM_CHANCE / tried / 2) ** 2
 
 
 def allowed_chi2(dof: int, noise_count: float, *, correlated: bool) -> float:

@@ -1,0 +1,120 @@
+"""The search of one grammar: least squares proposes, and the likelihood that suits the data judges."""
+
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from symhydro.algebra.fields import field_names, parameters
+from symhydro.discovery import requirements
+from symhydro.discovery.fitting import Regression, build_frontier
+from symhydro.discovery.judgement import Finding
+from symhydro.discovery.library import Library
+from symhydro.discovery.rivals import assessed
+from symhydro.discovery.screening import Ground
+from symhydro.discovery.time_budget import Searcher
+from symhydro.discovery.tuning import Tuning, parameter_ranges, tune, with_parameter_errors
+from symhydro.numerics.rows import reduce_rows
+from symhydro.statistics.verdict import SMALL_SHARE
+from symhydro.support.errors import InputError
+
+_FEWEST_ROWS = 4
+# So few snapshots always go through the solver. Up to the second number, they do if the signal turns by
+# more than this many radians from one to the next.
+_FEW_SNAPSHOTS, _MOST_SOLVED_SNAPSHOTS, _FAST_TURN = 20, 40, 1.5
+
+
+@dataclass(frozen=True)
+class Options:
+    size: int | None
+    penalty: float | None
+    l2: float
+    max_terms: int
+    algorithm: str
+    time_limit: float | None
+    progress: bool
+    seed: int
+
+    @property
+    def automatic(self) -> bool:
+        return self.size is None and self.penalty is None
+
+
+class Search:
+    def __init__(self, ground: Ground, options: Options) -> None:
+        self.ground, self.options, self.row_count = ground, options, 0
+        self.searcher = Searcher(
+            options.max_terms, options.algorithm, options.time_limit, options.progress, options.seed
+        )
+
+    def findings(self, library: Library) -> list[Finding]:
+        """One for each left-hand side."""
+        ranges, columns = parameter_ranges(library, self.ground.surveys), library.columns
+        start = {name: limits.middle for name, limits in ranges.items()}
+        reduction = reduce_rows(self.ground.trajectories, columns, library.complex_fields, start)
+        requirements.check_factor(reduction.r, columns)
+        self.row_count = reduction.row_count
+        if self.row_count < _FEWEST_ROWS:
+            raise InputError(
+                f"only {self.row_count} rows of the regression are free of missing values, and any equation "
+                "fits so few.\nKeep to a part of the data with fewer gaps, or add trajectories."
+            )
+        # With as many terms as rows, anything fits.
+        self.searcher.max_terms = min(self.options.max_terms, max(1, self.row_count // 2))
+        findings = []
+        for done, (side, terms) in enumerate(library.candidates.items()):
+            self.searcher.allot(1 / (len(library.candidates) - done))
+            real, l2 = library.real_coefficients, self.options.l2
+            regression = Regression.of(reduction, columns, side, terms, real=real, l2=l2)
+            tuned = {name: own for name, own in ranges.items() if sp.Symbol(name) in parameters(*terms)}
+            findings.append(self._finding(Tuning(library, self.ground.trajectories, regression, tuned)))
+        solved = self._is_for_the_solver(findings) and self._solved(findings, library)
+        return [self._assessed(own) for own in solved or findings]
+
+    def _finding(self, tuning: Tuning) -> Finding:
+        searcher, options, regression = self.searcher, self.options, tuning.template
+        if tuning.ranges:
+            regression, found = tune(tuning, searcher)
+        else:
+            found = {size: (regression, subset) for size, subset in searcher.best(regression).items()}
+        plain = build_frontier(regression, found, options.size, options.penalty)
+        finding = Finding(plain, plain, found, tuning)
+        if self.ground.observations and found and not self._is_clean(finding):
+            from symhydro.discovery.judging import Judge  # Slow to import, and clean data never gets here.
+
+            finding = Judge(finding, searcher, options.size).on(self.ground.observations)
+        return replace(finding, ran_out=searcher.ran_out)
+
+    def _assessed(self, finding: Finding) -> Finding:
+        """By least squares, unless a likelihood holds. Signal that was taken for noise misleads one."""
+        if finding.judgement and not (finding.rejected and finding.judgement.aliased):
+            return finding
+        frontier = with_parameter_errors(finding.plain, finding.found, finding.tuning)
+        frontier = assessed(frontier, finding.found, self.searcher, automatic=self.options.automatic)
+        return replace(finding, frontier=frontier, judgement=None)
+
+    def _is_clean(self, finding: Finding) -> bool:
+        """No errors were given, nothing is rough along every axis, and an equation all but holds."""
+        channels = (channel for own in self.ground.observations for channel in own.channels)
+        smooth = all(channel.noise.estimated for channel in channels) and not finding.plain.noise_floor
+        return smooth and finding.plain.chosen.residual < SMALL_SHARE / 10
+
+    def _is_for_the_solver(self, findings: list[Finding]) -> bool:
+        ground = self.ground
+        snapshots = [len(survey.data.t) for survey in ground.surveys]
+        if not ground.weak or self.searcher.interrupted or max(snapshots) > _MOST_SOLVED_SNAPSHOTS:
+            return False
+        if all(map(self._is_clean, findings)) or (ground.weak.noise is not None and not ground.observations):
+            return False
+        return min(snapshots) <= _FEW_SNAPSHOTS or any(
+            own.edges[0] > _FAST_TURN for own in ground.observations
+        )
+
+    def _solved(self, findings: list[Finding], library: Library) -> list[Finding] | None:
+        from symhydro.discovery.few_snapshots import judged_through_the_solver
+
+        weak, fields = self.ground.weak, field_names(*library.columns)
+        noise = weak.noise_of(fields) if weak and weak.noise is not None else None
+        self.searcher.allot(1)
+        return judged_through_the_solver(
+            findings, self.ground.surveys, self.searcher, self.options.size, noise
+        )

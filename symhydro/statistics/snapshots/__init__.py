@@ -1,0 +1,1 @@
+"""The likelihood of few snapshots: the equation is solved between them, and its state is unknown."""

@@ -1,0 +1,173 @@
+"""The equation, the ends, the solver's resolution and the noise, each improved in turn."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from symhydro.data.dataset import axes_of
+from symhydro.statistics.snapshots.likelihood import SnapshotLikelihood
+from symhydro.statistics.snapshots.modes import Ends
+from symhydro.statistics.snapshots.residuals import (
+    TRAIT_PRICE,
+    is_persistent,
+    with_noise_from,
+    without_spikes,
+)
+from symhydro.statistics.snapshots.run import Run, run_of
+from symhydro.statistics.stepwise import Limits, Seed, Stepwise
+from symhydro.statistics.trial import Trial
+from symhydro.statistics.verdict import POOR_FIT
+
+# The operations of one linearisation of all runs: about a third of a second.
+MOST_WORK = 3e9
+_MOST_ROUNDS = 3
+# A finer solver is needed if it moves the cost by this much, or a coefficient by this share of its error.
+_NOTICEABLE_COST, _NOTICEABLE_SHIFT = 3.0, 0.4
+_MORE_MODES = 1.35
+# Of the grid's own limit. Products of fields make shorter waves than a coarse grid can hold.
+_MOST_MODES = 2.0
+# The factors on the speed of an equation that are scanned for a deeper minimum.
+_SPEEDS = 2.0 ** np.arange(-1, 4.1, 0.25)
+
+
+class Inquiry:
+    """``ends`` has, for each run, the ways in which its ends may be treated."""
+
+    def __init__(self, runs: Sequence[Run], ends: Sequence[Sequence[Sequence[Ends]]]) -> None:
+        self.likelihood, self._ends = SnapshotLikelihood(runs), ends
+
+    def selection(
+        self, limits: Limits, parameters: Mapping[str, float], seeds: Sequence[Seed]
+    ) -> Stepwise | None:
+        with np.errstate(all="ignore"):
+            selection = self._seeded(limits, parameters, seeds)
+            if selection.judged and selection.best.parts and self._improve(selection.best, noise=False):
+                selection = self._seeded(limits, parameters, [*selection.seeds(1), *seeds])
+            for rounds_left in reversed(range(_MOST_ROUNDS)):
+                if not selection.judged:
+                    return None
+                selection.grow()
+                if self._scan(selection):
+                    selection.grow()
+                if not rounds_left or selection.ran_out or not (leaders := selection.leaders(1)):
+                    break
+                # A small term may only make up for what the solver does not resolve.
+                simpler = selection.without_corrections(leaders[0])
+                if not (
+                    (simpler and self._improve(simpler, noise=False)) or self._improve(leaders[0], noise=True)
+                ):
+                    break
+                selection = self._seeded(limits, selection.best.parameters, selection.seeds(3))
+            return selection
+
+    def _seeded(self, limits: Limits, parameters: Mapping[str, float], seeds: Sequence[Seed]) -> Stepwise:
+        selection = Stepwise(self.likelihood, limits, parameters)
+        for seed in seeds:
+            selection.judge(seed)
+            if selection.judged and selection.best.parts and not selection.best.misfit:
+                break
+        return selection
+
+    def _scan(self, selection: Stepwise) -> bool:
+        """Between distant snapshots a wave may have made further turns, so χ² has several minima."""
+        best = selection.best
+        if not best.misfit:
+            return False
+        for trial in selection.leaders(2):
+            costs = np.array([self.likelihood.cost_at(trial, speed * trial.values) for speed in _SPEEDS])
+            dips = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] < costs[2:])) + 1
+            for speed in [own for own in _SPEEDS[dips[np.argsort(costs[dips])]] if abs(np.log2(own)) > 0.3][
+                :1
+            ]:
+                selection.offer(self.likelihood.fitted(trial.parts, speed * trial.values, trial.parameters))
+        return selection.best is not best
+
+    def _improve(self, trial: Trial, *, noise: bool) -> bool:
+        """Whether the likelihood has changed. Each change is judged on this one equation."""
+        first = self.likelihood
+
+        def tried(runs: Sequence[Run], accept: Callable[[Trial], bool]) -> bool:
+            nonlocal trial
+            if sum(run.work for run in runs) > MOST_WORK:
+                return False
+            likelihood = SnapshotLikelihood(runs)
+            other = likelihood.fitted(trial.parts, trial.values, trial.parameters)
+            if other is None or not accept(other):
+                return False
+            self.likelihood, trial = likelihood, other
+            return True
+
+        def has_moved(other: Trial) -> bool:
+            errors = np.sqrt(np.diag(trial.covariance))[: len(trial.parts)]
+            gain, shift = trial.cost - other.cost, (np.abs(other.values - trial.values) / errors).max()
+            if trial.misfit and other.misfit:
+                return other.misfit < 0.8 * trial.misfit and gain > _NOTICEABLE_COST
+            return gain > _NOTICEABLE_COST or (gain > -_NOTICEABLE_COST and shift > _NOTICEABLE_SHIFT)
+
+        for runs in self._other_ends():
+            tried(runs, lambda other: other.cost < trial.cost - 1)
+        for _ in range(_MOST_ROUNDS):
+            finer = tried([replace(run, step=run.step / 2) for run in self.likelihood.runs], has_moved)
+            wider = [_with_more_modes(run) for run in self.likelihood.runs]
+            if (
+                not (
+                    any(a.tops != b.tops for a, b in zip(wider, self.likelihood.runs, strict=True))
+                    and tried(wider, has_moved)
+                )
+                and not finer
+            ):
+                break
+        if noise and (runs := self._without_spikes(trial)):
+            tried(runs, lambda _: True)
+        if noise and (changed := self._with_other_noise(trial)):
+            runs, traits = changed
+            tried(
+                runs,
+                lambda other: other.cost < trial.cost - TRAIT_PRICE * traits or not (traits or trial.misfit),
+            )
+        return self.likelihood is not first
+
+    def _other_ends(self) -> Iterator[list[Run]]:
+        for index, choices in enumerate(self._ends):
+            present = self.likelihood.runs[index].ends
+            for ends in (own for own in choices if own != present):
+                runs = list(self.likelihood.runs)
+                run = runs[index]
+                runs[index] = replace(
+                    run_of(run.equations, run.data, run.readings, ends, run.start), step=run.step
+                )
+                yield runs
+
+    def _without_spikes(self, trial: Trial) -> list[Run]:
+        runs, count = [], 0
+        for run, states in zip(self.likelihood.runs, self.likelihood.exact_states(trial), strict=True):
+            readings = list(map(without_spikes, run.readings, run.expected(states)))
+            count += sum(a is not b for a, b in zip(readings, run.readings, strict=True))
+            runs.append(replace(run, readings=readings))
+        return runs if count else []
+
+    def _with_other_noise(self, trial: Trial) -> tuple[list[Run], int] | None:
+        likelihood, runs, traits, differs = self.likelihood, [], 0, False
+        for run, states, (chi2, dof) in zip(
+            likelihood.runs, likelihood.exact_states(trial), likelihood.goodness(trial), strict=True
+        ):
+            pairs = list(zip(run.readings, run.expected(states), strict=True))
+            if trial.misfit > POOR_FIT or any(is_persistent(*pair) for pair in pairs):
+                return None
+            kept = max(dof / sum(own.count for own in run.readings), 0.2)
+            readings, counts = zip(*(with_noise_from(*pair, kept) for pair in pairs), strict=True)
+            runs.append(replace(run, readings=readings))
+            traits += sum(counts)
+            differs |= not 0.75 < chi2 / dof < 1.3 and not all(own.given for own in readings)
+        return (runs, traits) if traits or differs else None
+
+
+def _with_more_modes(run: Run) -> Run:
+    limits = [_MOST_MODES * np.pi / axis.step for axis in axes_of(run.data)[1:]]
+    tops = []
+    for top, limit, axis in zip(run.tops, limits, axes_of(run.data)[1:], strict=True):
+        # A chain has just the waves of its sites, so stop there on the way.
+        whole = np.pi / axis.step * (1 - 0.5 / len(axis))
+        tops.append(min(_MORE_MODES * top, whole if top < 0.9 * whole else limit))
+    return replace(run, tops=tops)

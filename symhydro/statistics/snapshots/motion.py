@@ -1,0 +1,240 @@
+"""The equations in modes, linearised about a path, and solved over each step by Radau collocation.
+
+Three stages give the fifth order, however stiff the equations are. The unknowns are the highest time
+derivatives at the stages, so a mixed derivative or a product on the left side needs no care of its own.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.fields import Jet
+from symhydro.algebra.variation import Variation
+from symhydro.statistics.likelihood import Part
+from symhydro.statistics.snapshots.equations import Equations
+from symhydro.statistics.snapshots.modes import Modes
+
+_STAGES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
+# From the values at the stages to the integrals of their polynomial up to each stage.
+_INTEGRAL = (
+    _STAGES[:, None] ** np.arange(1, 4) / np.arange(1, 4) @ np.linalg.inv(np.vander(_STAGES, increasing=True))
+)
+# Of a parameter's range: the step of its difference quotient.
+_NUDGE = 1e-7
+
+# For each channel, the amplitudes with the axes (order in time, step, stage, mode).
+Path = list[np.ndarray]
+# A field that has no equation, at some times and on the nodes.
+Given = Callable[[Jet, np.ndarray, Sequence[np.ndarray]], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """The real or the imaginary part of a field that moves by the equation of the number ``side``."""
+
+    field: str
+    imaginary: bool
+    side: int
+    order: int
+    modes: Modes
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """``highest`` takes (state, 1, change) to the highest derivatives, and ``maps`` to the next state."""
+
+    highest: np.ndarray
+    maps: np.ndarray
+
+
+class Motion:
+    """The state holds, for each channel, its amplitudes and their lower derivatives in time."""
+
+    def __init__(
+        self,
+        equations: Equations,
+        channels: Sequence[Channel],
+        times: np.ndarray,
+        step: float,
+        symbols: Mapping[str, Any],
+        given: Given,
+    ) -> None:
+        self.equations, self.channels, self.count = equations, channels, channels[0].modes.count
+        counts = np.ceil(np.diff(times) / step - 1e-6).astype(int)
+        self.starts = np.append(0, np.cumsum(counts)).tolist()
+        self.durations = np.repeat(np.diff(times) / counts, counts)
+        ends = times[0] + np.cumsum(self.durations)
+        self.times = ends[:, None] + np.outer(self.durations, _STAGES - 1)
+        self._symbols = {**symbols, "t": self.times[:, :, None]}
+        self._given = cache(lambda jet: given(jet, self.times, channels[0].modes.nodes))
+        self._firsts = self.count * np.append(0, np.cumsum([channel.order for channel in channels]))
+        self.size = int(self._firsts[-1])
+        self._integrals = [
+            self.durations[:, None, None] ** n * np.linalg.matrix_power(_INTEGRAL, n)
+            for n in range(max(channel.order for channel in channels) + 1)
+        ]
+
+    def place(self, channel: int, level: int = 0) -> slice:
+        first = int(self._firsts[channel]) + level * self.count
+        return slice(first, first + self.count)
+
+    def steps(
+        self,
+        path: Path,
+        coefficients: Mapping[Part, float],
+        values: Mapping[str, float],
+        columns: Sequence[Part | str],
+    ) -> Steps:
+        """The change is that of the ``columns``: coefficients, or tunable parameters by name."""
+        about, candidates = _Linearisation(self, path), self.equations.candidates
+        weighted = [(index, side, 1.0 + 0j) for index, side in enumerate(self.equations.sides)]
+        weighted += [(*candidates[p.term], -p.unit * value) for p, value in coefficients.items() if value]
+        blocks = about.slopes(weighted, values)
+
+        def forcing(column: Part | str) -> np.ndarray:
+            if isinstance(column, Part):
+                rates = about.rates([(*candidates[column.term], column.unit)], values)
+                return rates if np.isfinite(rates).all() else np.zeros_like(rates)
+            holders = [own for own in weighted if own[1].has(sp.Symbol(column))]
+            nudge = _NUDGE * np.ptp(self.equations.ranges[column])
+            moved = about.rates(holders, {**values, column: values[column] + nudge})
+            return (about.rates(holders, values) - moved) / nudge
+
+        steps, width = len(self.durations), len(self.channels)
+        right: np.ndarray = np.zeros((steps, 3, width, self.count, self.size + 1 + len(columns)))
+        right[..., self.size :] = np.stack([-about.rates(weighted, values), *map(forcing, columns)], axis=-1)
+        # Without a change in time, steps of one length share their matrix.
+        steady = all(block.ndim == 2 for block in blocks.values())
+        lengths = (self.durations / self.durations.max()).round(9) if steady else np.arange(steps)
+        _, distinct, shared = np.unique(lengths, return_index=True, return_inverse=True)
+        left: np.ndarray = np.zeros((len(distinct), 3, width, self.count, 3, width, self.count))
+        for (output, index, level), block in blocks.items():
+            order = self.channels[index].order
+            integral = self._integrals[order - level][distinct]
+            left[:, :, output, :, :, index] += block[..., None, :] * integral[:, :, None, :, None]
+            right[:, :, output, :, self.size] += (block @ path[index][level][..., None])[..., 0]
+            for lower in range(level, order):
+                weights = self._integrals[lower - level].sum(axis=2)[:, :, None, None]
+                right[:, :, output, :, self.place(index, lower)] -= weights * block
+        rows = 3 * width * self.count
+        left, right = left.reshape(-1, rows, rows), right.reshape(steps, rows, -1)
+        highest = np.linalg.inv(left)[shared] @ right if steady else np.linalg.solve(left, right)
+        highest = highest.reshape(steps, 3, width, self.count, -1)
+        state = np.broadcast_to(np.eye(self.size, highest.shape[-1]), (steps, self.size, highest.shape[-1]))
+        ends = [own[:, 0] for levels in self._levels(state, highest, slice(2, 3)) for own in levels[:-1]]
+        return Steps(highest, np.concatenate(ends, axis=1))
+
+    def path(self, steps: Steps, states: np.ndarray, change: np.ndarray) -> Path:
+        """From the state at the start of each step."""
+        inputs = np.hstack([states, np.tile(np.append(1, change), (len(states), 1))])
+        highest = steps.highest @ inputs[:, None, None, :, None]
+        return [np.array(own)[..., 0] for own in self._levels(states[..., None], highest, slice(3))]
+
+    def _levels(self, state: np.ndarray, highest: np.ndarray, stages: slice) -> Iterator[list[np.ndarray]]:
+        """For each channel, each derivative at these stages. The arrays have one more axis, at their end."""
+        for index, channel in enumerate(self.channels):
+            levels = []
+            for level in range(channel.order + 1):
+                integral = self._integrals[channel.order - level][:, stages]
+                own = np.einsum("nsr,nrij->nsij", integral, highest[:, :, index])
+                for lower in range(level, channel.order):
+                    weights = self._integrals[lower - level][:, stages].sum(axis=2)[:, :, None, None]
+                    own += weights * state[:, None, self.place(index, lower)]
+                levels.append(own)
+            yield levels
+
+    def path_through(self, states: np.ndarray) -> Path:
+        """Straight from each snapshot's state to the next."""
+        shares = np.concatenate(
+            [
+                (np.arange(stop - first)[:, None] + _STAGES) / (stop - first)
+                for first, stop in pairwise(self.starts)
+            ]
+        )[:, :, None]
+        before = np.repeat(np.arange(len(states) - 1), np.diff(self.starts))
+        between = (1 - shares) * states[before, None] + shares * states[before + 1, None]
+        return [
+            np.array(
+                [between[..., self.place(index)], *[0 * between[..., self.place(index)]] * channel.order]
+            )
+            for index, channel in enumerate(self.channels)
+        ]
+
+    def arguments(
+        self, own: Variation, jet_values: Callable[[Jet, bool], Any], values: Mapping[str, float]
+    ) -> list[Any]:
+        moving = self.equations.orders
+        parts = [
+            jet_values(jet, imaginary) if jet.field in moving else part(self._given(jet))
+            for jet in own.jets
+            for imaginary, part in ((False, np.real), (True, np.imag))
+        ]
+        symbols = {**self._symbols, **values}
+        return [*parts, *(symbols[name] for name in own.symbols)]
+
+
+# Terms, each with the number of its equation and a weight.
+_Weighted = Sequence[tuple[int, sp.Expr, complex]]
+
+
+class _Linearisation:
+    def __init__(self, motion: Motion, path: Path) -> None:
+        self._motion, self._path, self._channels = motion, path, motion.channels
+        self._places = {(c.field, c.imaginary): index for index, c in enumerate(self._channels)}
+        self._jet_values = cache(self._on_nodes)
+
+    def _on_nodes(self, jet: Jet, imaginary: bool) -> Any:
+        if (index := self._places.get((jet.field, imaginary))) is None:
+            return 0.0
+        return self._path[index][jet.orders[0]] @ self._channels[index].modes.on_nodes(jet.orders[1:]).T
+
+    def _evaluated(
+        self, terms: _Weighted, values: Mapping[str, float]
+    ) -> Iterator[tuple[int, sp.Expr, Variation, list[Any]]]:
+        """For each channel that a piece of a term adds to: its multiplier, and its value and slopes."""
+        for side, term, weight in terms:
+            for multiplier, own in self._motion.equations.pieces(term):
+                results = own.evaluate(*self._motion.arguments(own, self._jet_values, values))
+                for output, channel in enumerate(self._channels):
+                    if channel.side == side:
+                        # The imaginary part is the real part of −i times the whole.
+                        factor = -1j * weight if channel.imaginary else weight
+                        yield (
+                            output,
+                            multiplier,
+                            own,
+                            [(factor if factor.imag else factor.real) * r for r in results],
+                        )
+
+    def rates(self, terms: _Weighted, values: Mapping[str, float]) -> np.ndarray:
+        """(step, stage, channel, mode)"""
+        total = np.zeros((*self._motion.times.shape, len(self._channels), self._motion.count))
+        for output, multiplier, _, results in self._evaluated(terms, values):
+            projection = self._channels[output].modes.projection_with(multiplier, values)
+            total[:, :, output] += ((results[0] * np.ones(projection.shape[1])) @ projection.T).real
+        return total
+
+    def slopes(self, terms: _Weighted, values: Mapping[str, float]) -> dict[tuple[int, int, int], np.ndarray]:
+        """By output, channel and order in time: a matrix of modes, for each step and stage if it changes."""
+        on_nodes: dict[tuple[int, int, int, sp.Expr], dict[tuple[int, ...], Any]] = {}
+        for output, multiplier, own, results in self._evaluated(terms, values):
+            for (_, jet, imaginary), slope in zip(own.slopes, results[1:], strict=True):
+                if (index := self._places.get((jet.field, imaginary))) is not None:
+                    sums = on_nodes.setdefault((output, index, jet.orders[0], multiplier), {})
+                    sums[jet.orders[1:]] = sums.get(jet.orders[1:], 0) + (
+                        slope.real if multiplier == 1 else slope
+                    )
+        blocks: dict[tuple[int, int, int], np.ndarray] = {}
+        for (output, index, level, multiplier), sums in on_nodes.items():
+            modes = self._channels[index].modes
+            inner = sum(
+                np.asarray(slope)[..., None] * modes.on_nodes(orders) for orders, slope in sums.items()
+            )
+            block = (self._channels[output].modes.projection_with(multiplier, values) @ inner).real
+            blocks[output, index, level] = blocks.get((output, index, level), 0) + block
+        return blocks

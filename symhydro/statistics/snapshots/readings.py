@@ -1,0 +1,157 @@
+"""The snapshots of one real field with their noise, and what they tell of its modes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from symhydro.data.dataset import Dataset, axes_of, uncertainties_of
+from symhydro.statistics.noise import NoiseModel
+from symhydro.statistics.observation import stated_noise
+
+# Of a field's range. Less noise than this would ask too much of the solver.
+_LEAST_NOISE = 3e-4
+# A correlation between more sites than this is not modelled.
+MOST_CORRELATED = 1200
+_SPECTRUM_ROUNDS, _SPECTRUM_SNAPSHOTS = 10, 6
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """``values`` and ``sigma`` have the axes (snapshot, site). The noise has no memory in time."""
+
+    field: str
+    imaginary: bool
+    points: Sequence[np.ndarray]
+    values: np.ndarray
+    sigma: np.ndarray
+    given: bool
+    correlation: np.ndarray | None = None
+    gain: float = 0.0
+    offset: float = 0.0
+    outliers: int = 0
+
+    @cached_property
+    def least(self) -> float:
+        return _LEAST_NOISE * float(np.nanmax(self.values) - np.nanmin(self.values)) or 1.0
+
+    @property
+    def noisy(self) -> bool:
+        return bool(np.median(self.sigma) > self.least)
+
+    @property
+    def count(self) -> int:
+        return int(np.isfinite(self.values).sum())
+
+    def described(self, axes: Sequence[str]) -> dict[str, Any]:
+        model = NoiseModel(self.sigma, {}, self.gain, self.offset, np.inf if self.given else self.count)
+        strides = np.cumprod([1, *map(len, self.points[:0:-1])])[::-1]
+        neighbours = zip(axes[1:], strides, strict=True) if self.correlation is not None else ()
+        return model.described(axes) | {
+            "correlation": {a: float(np.median(np.diag(self.correlation, n))) for a, n in neighbours}  # type: ignore[arg-type]
+        }
+
+    def reduced(self, modes: np.ndarray) -> list["Reduced"]:
+        """``modes`` has their values at the sites."""
+        return [self._reduced(index, modes) for index in range(len(self.values))]
+
+    def _reduced(self, index: int, modes: np.ndarray) -> "Reduced":
+        known = np.isfinite(self.values[index])
+        values, sigma = self.values[index, known], np.maximum(self.sigma[index, known], self.least)
+        # A gain or an offset is one more unknown, which a further row holds to a variance of 1.
+        shared = [self.gain * values] * bool(self.gain) + [self.offset + 0 * values] * bool(self.offset)
+        matrix, volume = (
+            np.column_stack([*shared, modes[known], values]) / sigma[:, None],
+            np.log(sigma).sum(),
+        )
+        if self.correlation is not None and known.any():
+            root = np.linalg.cholesky(self.correlation[np.ix_(known, known)])
+            matrix, volume = solve_triangular(root, matrix, lower=True), volume + np.log(np.diag(root)).sum()
+        own = len(shared)
+        r: Any = np.linalg.qr(
+            np.vstack([matrix, np.eye(own + 1, matrix.shape[1]) * (np.arange(own + 1) < own)[:, None]]),
+            mode="r",
+        )
+        volume += np.log(np.abs(np.diag(r)[:own])).sum()
+        return Reduced(r[own:-1, own:-1], r[own:-1, -1], float(r[-1, -1] ** 2), 2 * float(volume))
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """For the amplitudes a of the modes, χ² = ‖values − matrix·a‖² + rest. ``volume`` is log det Σ."""
+
+    matrix: np.ndarray
+    values: np.ndarray
+    rest: float
+    volume: float
+
+
+def readings_of(data: Dataset, name: str, level: float | None = None) -> Iterator[Readings]:
+    """Of its real and any imaginary part. ``level`` is the size of white noise, if that is known."""
+    offsets, parts = data.staggered.get(name, {}), 1 + np.iscomplexobj(data[name])
+    points = [axis.at(np.arange(len(axis)) + offsets.get(axis.name, 0)) for axis in axes_of(data)[1:]]
+    for imaginary in (False, True)[:parts]:
+        part = np.imag if imaginary else np.real
+        values = part(data[name])
+        errors, deviations = stated_noise(uncertainties_of(data).get(name), data.shape, part)
+        stated = errors if level is None else level
+        sigma = _rough_level(values) if stated is None else stated / np.sqrt(parts)
+        flat = (np.broadcast_to(own, data.shape).reshape(len(values), -1) for own in (values, sigma))
+        readings = Readings(name, imaginary, points, *flat, given=stated is not None)  # type: ignore[misc,arg-type]
+        if deviations is not None and level is None and values[0].size <= MOST_CORRELATED:
+            readings = replace(readings, correlation=_correlation(deviations.reshape(len(deviations), -1)))
+        yield readings
+
+
+def _rough_level(values: np.ndarray) -> float:
+    """From high differences in space, whose median a step or an outlier does not move."""
+    levels = []
+    for order, gain in ((2, 6), (4, 70), (6, 924)):
+        for axis in range(1, values.ndim):
+            differences = np.abs(np.diff(values, order, axis))
+            if (known := differences[np.isfinite(differences)]).size >= 10:
+                levels.append(np.median(known) / 0.6745 / np.sqrt(gain))
+    return float(min(levels, default=0))
+
+
+def _correlation(deviations: np.ndarray) -> np.ndarray:
+    """Shrunk towards none, since chance makes some combinations of sites look far too quiet."""
+    shots, sites = deviations.shape
+    scaled = deviations / np.maximum(np.linalg.norm(deviations, axis=0), 1e-300)
+    weight = min(1.0, sites / shots)
+    matrix = (1 - weight) * scaled.T @ scaled
+    np.fill_diagonal(matrix, 1)
+    return matrix
+
+
+def spectrum(
+    snapshots: Sequence[Reduced], mean: np.ndarray, moduli: np.ndarray, variance: float
+) -> np.ndarray:
+    """The variance of each mode about ``mean`` that makes these snapshots likeliest, smooth in |k|.
+
+    This is MacKay's iteration: the squared estimates, over the share of each mode that the data fixes.
+    """
+    chosen = [
+        snapshots[i] for i in np.unique(np.linspace(0, len(snapshots) - 1, _SPECTRUM_SNAPSHOTS).astype(int))
+    ]
+    spacing = moduli[moduli > 0].min()
+    near = np.exp(-0.5 * ((moduli - moduli[:, None]) / np.maximum(spacing, 0.08 * moduli)[:, None]) ** 2)
+    power = variance / (1 + (moduli / (4 * spacing)) ** 2) ** 2
+    for _ in range(_SPECTRUM_ROUNDS):
+        squares, shares = np.zeros((2, len(power)))
+        for own in chosen:
+            estimate, share = estimated(own, mean, power)
+            squares, shares = squares + (estimate - mean) ** 2, shares + share
+        power = np.minimum(near @ squares / (near @ shares + 1e-9), 10 * variance) + 1e-14 * variance
+    return power
+
+
+def estimated(snapshot: Reduced, mean: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The likeliest amplitudes, and the share of each that the data fixes."""
+    scaled = snapshot.matrix * np.sqrt(power)
+    inverse = np.linalg.inv(scaled.T @ scaled + np.eye(len(power)))
+    change = inverse @ (scaled.T @ (snapshot.values - snapshot.matrix @ mean))
+    return mean + np.sqrt(power) * change, 1 - np.diag(inverse)

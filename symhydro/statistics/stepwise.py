@@ -1,0 +1,260 @@
+"""Selection through a solver: the exact search proposes near the best equation, and the solver decides."""
+
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from symhydro.search.choice import Noise, choose_size
+from symhydro.statistics.least_squares import solved
+from symhydro.statistics.likelihood import Part
+from symhydro.statistics.selection import Search
+from symhydro.statistics.trial import Model, Trial
+from symhydro.statistics.verdict import ABOUT_AS_WELL, LARGER_MARGIN, RIVAL_MARGIN, price_of_a_number
+
+# Terms may earn their place only together, as u_xx and u_xxxx do where they nearly cancel.
+_LOOK_AHEAD = 2
+_MOST_ROUNDS = 12
+_SMALL_TERM = 0.05
+
+# Parts, their values, and the values of the tunable parameters.
+Seed = tuple[Sequence[Part], np.ndarray, Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each of ``groups`` holds the terms of an equation: at most ``most``, or just ``size``, are taken."""
+
+    groups: Sequence[Collection[int]]
+    most: int
+    size: int | None
+    search: Search
+    deadline: float = np.inf
+
+
+class Stepwise:
+    def __init__(self, model: Model, limits: Limits, parameters: Mapping[str, float]) -> None:
+        self.model, self.limits, self._parameters = model, limits, parameters
+        self.price = price_of_a_number(len(model.parts))
+        self.judged: dict[tuple[Part, ...], Trial] = {}
+        self.proven: set[tuple[Part, ...]] = set()
+        self.ran_out = False
+        self._tried: set[tuple[Part, ...]] = set()
+        self._regression = cache(model.regression)
+        self.judge(((), np.zeros(0), parameters))
+
+    def judge(self, seed: Seed, near: Trial | None = None, *, in_full: bool = False) -> None:
+        order = sorted(range(len(seed[0])), key=seed[0].__getitem__)
+        parts, worth = tuple(seed[0][i] for i in order), np.inf
+        if parts in self._tried:
+            return
+        if len(self.judged) > 1 and time.monotonic() > self.limits.deadline:
+            self.ran_out = True
+            return
+        self._tried.add(parts)
+        if self.judged and not in_full and not self.limits.size:
+            worth = self._total(self._cheapest) + 2 * RIVAL_MARGIN - self.price * len(parts)
+        self.offer(self.model.fitted(parts, seed[1][order], {**self._parameters, **seed[2]}, near, worth))
+
+    def offer(self, trial: Trial | None) -> None:
+        if trial and trial.cost < getattr(self.judged.get(trial.parts), "cost", np.inf):
+            self.judged[trial.parts] = trial
+            self._tried.add(trial.parts)
+
+    def grow(self) -> None:
+        """Until no proposal is better, and then each term is challenged."""
+        asked: set[Trial] = set()
+        for _ in range(_MOST_ROUNDS if self.judged else 0):
+            best, cheapest = self.best, self._cheapest
+            leaders = [best, *[cheapest] * (len(cheapest.terms) <= len(best.terms) + _LOOK_AHEAD)]
+            if best.misfit:  # A poor leader may point the wrong way, so the runner-up is heard too.
+                leaders += sorted(self.judged.values(), key=self._total)[1:2] * (
+                    len(asked) < _MOST_ROUNDS // 2
+                )
+            if (around := next((own for own in leaders if own not in asked), None)) is None:
+                return
+            asked.add(around)
+            for group in self.limits.groups:
+                self._propose(around, group, ())
+            if self.best is around:
+                self._challenge(around)
+
+    def complete(self, *, in_full: bool = False) -> None:
+        """Give each size an equation. One that only adds idle terms needs no solving, unless ``in_full``."""
+        best = self.best
+        for group in self.limits.groups:
+            for guess, proven in self._proposals(best, group, (), self.limits.most):
+                self.proven |= {guess.parts} if proven else set()
+                if in_full or _size(guess, group) < _size(best, group):
+                    self._tried -= {guess.parts} - set(self.judged)
+                    self.judge(_seed(guess), best, in_full=True)
+                elif guess.parts not in self.judged and set(guess.parts) > set(best.parts):
+                    self.judged[guess.parts] = replace(
+                        guess, cost=max(guess.cost, best.cost - self.price / 2)
+                    )
+
+    def _total(self, trial: Trial) -> float:
+        return trial.cost + self.price * trial.numbers
+
+    def lead(self, one: Trial, other: Trial) -> float:
+        """A term that is only added must fit the data better, and not merely suit the priors."""
+        gain = other.cost - one.cost
+        if not (one.misfit or other.misfit):
+            closer = (other.chi2 - one.chi2) / min(one.scale, other.scale)
+            if set(one.parts) > set(other.parts):
+                gain = min(gain, closer)
+            elif set(one.parts) < set(other.parts):
+                gain = max(gain, closer)
+        return gain - self.price * (one.numbers - other.numbers)
+
+    @property
+    def _eligible(self) -> list[Trial]:
+        sized = [
+            t
+            for t in self.judged.values()
+            if all(_size(t, g) == self.limits.size for g in self.limits.groups)
+        ]
+        most = max((len(trial.terms) for trial in self.judged.values()), default=0) * bool(self.limits.size)
+        return sized or [trial for trial in self.judged.values() if len(trial.terms) >= most]
+
+    @property
+    def _cheapest(self) -> Trial:
+        champion, *others = sorted(self._eligible, key=lambda trial: (trial.numbers, trial.cost))
+        for other in [*others, *others[:-1]]:
+            if other is not champion and self.lead(other, champion) > 0:
+                champion = other
+        return champion
+
+    @property
+    def best(self) -> Trial:
+        """Where a misfit remains, any term would gain on it, so the size is chosen as on clean data."""
+        cheapest, empty = self._cheapest, self.judged.get(())
+        if not cheapest.misfit or self.limits.size or not empty or not empty.misfit:
+            return cheapest
+        chain = _least_by([t for t in self.judged.values() if 0 < t.numbers <= cheapest.numbers], None)
+        shares = {size: max(trial.misfit, cheapest.misfit) / empty.misfit for size, trial in chain.items()}
+        return chain.get(choose_size(shares, Noise()), empty)
+
+    def by_size(self, group: Collection[int]) -> dict[int, Trial]:
+        """The best equation, and for each other number of terms in the group the one of least cost."""
+        best = self.best
+        others = {part for part in best.parts if part.term not in group}
+        alike = [t for t in self.judged.values() if {p for p in t.parts if p.term not in group} == others]
+        return dict(sorted((_least_by(alike, group) | {_size(best, group): best}).items()))
+
+    def rivals(self) -> list[Trial]:
+        best = self.best
+
+        def is_near(other: Trial) -> bool:
+            if best.misfit:
+                return other.numbers <= best.numbers and other.misfit < ABOUT_AS_WELL * best.misfit
+            return self.lead(best, other) < (LARGER_MARGIN if other.numbers > best.numbers else RIVAL_MARGIN)
+
+        others = [trial for trial in self._eligible if trial.terms != best.terms and is_near(trial)]
+        return sorted(others, key=lambda trial: self.lead(best, trial))
+
+    def seeds(self, count: int) -> list[Seed]:
+        """To go on under another model."""
+        return [_seed(trial) for trial in [self.best, *self.leaders(count)]]
+
+    def leaders(self, count: int) -> list[Trial]:
+        """The equations of least cost that have a term."""
+        return sorted((trial for trial in self.judged.values() if trial.parts), key=self._total)[:count]
+
+    def without_corrections(self, trial: Trial) -> Trial | None:
+        """None if it has no small terms."""
+        weights = np.linalg.norm(trial.design[:, : len(trial.parts)] * trial.values, axis=0)
+        large = weights > _SMALL_TERM * np.sqrt(trial.signal)
+        if large.all() or not large.any():
+            return None
+        parts = tuple(part for part, own in zip(trial.parts, large, strict=True) if own)
+        self.judge((parts, trial.values[large], trial.parameters), trial, in_full=True)
+        return self.judged.get(parts)
+
+    def _propose(self, around: Trial, group: Collection[int], without: Collection[int]) -> None:
+        size = _size(around, group)
+        most = max(
+            size + (_LOOK_AHEAD + (not around.misfit) if not without else not around.misfit),
+            self.limits.size or 0,
+        )
+        for guess, _ in self._proposals(around, group, without, min(most, self.limits.most)):
+            own, behind = _size(guess, group), self._total(guess) - self._total(around)
+            margin = LARGER_MARGIN if set(guess.parts) > set(around.parts) else 5 * RIVAL_MARGIN
+            if self.limits.size:
+                wanted = own == min(size + 1, self.limits.size) or own == self.limits.size
+                wanted &= bool(not without or around.misfit or behind < margin)
+            else:
+                wanted = behind < margin or (around.misfit and own >= size - (not without))
+            if wanted:
+                self.judge(_seed(guess), around)
+
+    def _challenge(self, best: Trial) -> None:
+        """The best equations without each term, and with none. A tunable term is tried in each place."""
+        for group in self.limits.groups:
+            own = tuple(term for term in best.terms if term in group)
+            for without in dict.fromkeys([*((term,) for term in own), own] if own else []):
+                self._propose(best, group, without)
+            tunable = [p for p in self.model.parts if p.term in group and self.model.tunables_in([p])]
+            for term in {part.term for part in tunable} - set(own):
+                for dropped in [*own, *[None] * (len(own) < self.limits.most)]:
+                    parts = [p for p in best.parts if p.term != dropped] + [
+                        p for p in tunable if p.term == term
+                    ]
+                    self.judge(_seed(self._guess(best, parts)), best)
+
+    def _proposals(
+        self, around: Trial, group: Collection[int], without: Collection[int], most: int
+    ) -> Iterator[tuple[Trial, bool]]:
+        """Of each size within the group, and whether each is proven. The other groups keep their terms."""
+        parts = self.model.parts
+        kept = [part for part in around.parts if part.term not in group]
+        among = [part for part in parts if part.term in group and part.term not in without]
+        try:
+            design, target = self._regression(around)
+        except np.linalg.LinAlgError:
+            return
+        r: Any = np.linalg.qr(
+            np.column_stack([design[:, [parts.index(p) for p in [*kept, *among]]], target]), mode="r"
+        )
+        rest, spare = r[len(kept) :, len(kept) :], 3 * any(part.imaginary for part in among)
+        if among and most and rest[:, -1].any():
+            for columns, proven in self.limits.search(rest[:, :-1], rest[:, -1], most + spare):
+                guess = self._guess(around, [*kept, *(among[column] for column in columns)])
+                if _size(guess, group) <= most:
+                    yield guess, proven
+
+    def _guess(self, around: Trial, parts: Iterable[Part]) -> Trial:
+        """To second order about another equation, and with its tuned values."""
+        (design, target), own = self._regression(around), tuple(sorted(parts))
+        design = design[:, [self.model.parts.index(part) for part in own]]
+        values = solved(design, target)
+        residual = target - design @ values
+        change = float(residual @ residual) - around.chi2
+        tuned = self.model.tunables_in(own)
+        return replace(
+            around,
+            parts=own,
+            values=values,
+            tuned=tuned,
+            residual=residual,
+            design=design,
+            cost=around.cost + change / around.scale,
+            exact_chi2=around.exact_chi2 + change,
+        )
+
+
+def _size(trial: Trial, group: Collection[int]) -> int:
+    return sum(term in group for term in trial.terms)
+
+
+def _seed(trial: Trial) -> Seed:
+    return trial.parts, trial.values, trial.parameters
+
+
+def _least_by(trials: Iterable[Trial], group: Collection[int] | None) -> dict[int, Trial]:
+    """By the number of terms in the group, or else of all fitted numbers."""
+    ranked = sorted(trials, key=lambda trial: -trial.cost)
+    return {trial.numbers if group is None else _size(trial, group): trial for trial in ranked}
