@@ -21,7 +21,7 @@ MAY_IMPORT = {
     "theory": {"algebra", "printing"},
     "numerics": NUMERICS,
     "solver": NUMERICS,
-    "statistics": NUMERICS | {"solver"},
+    "statistics": NUMERICS | {"solver", "search"},
     "models": {"data"},
     "discovery": DISCOVERY,
     "analysis": DISCOVERY,
@@ -102,5 +102,6 @@ def test_discover_loads_the_slow_parts_of_scipy_only_when_it_needs_them():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert "symhydro.statistics.selection" in loaded
+    assert "symhydro.discovery.searching" in loaded
+    assert "symhydro.statistics.selection" not in loaded
     assert not {"scipy.interpolate", "scipy.ndimage", "scipy.optimize", "scipy.special"} & set(loaded)

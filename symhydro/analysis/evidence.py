@@ -1,8 +1,10 @@
 """How far a result can be trusted: error bars, stability of the selection, rivals, and other schemes."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +27,7 @@ from symhydro.numerics.schemes import FiniteDifference, SavitzkyGolay
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
 from symhydro.search import Subset
 from symhydro.search.choice import Noise, choose_size
+from symhydro.statistics.verdict import RIVAL_MARGIN, price_of_a_number
 from symhydro.support.arguments import check_whole
 
 if TYPE_CHECKING:
@@ -48,7 +51,7 @@ class TermEvidence:
             and otherwise from the block bootstrap.
         batch_error: The standard deviation over ten random batches of rows, as in the paper.
         scheme_error: The largest change under other derivative schemes.
-        selected: The share of bootstrap samples whose chosen equation holds the term.
+        selected: The share of repeated measurements whose chosen equation would hold the term.
     """
 
     lhs: sp.Expr
@@ -163,11 +166,30 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
     others: list[Fit] = []
     for frontier in found.frontiers:
         study = _Study(found, frontier, trajectories, np.random.default_rng(seed))
-        selected[frontier.lhs] = study.selection(max(1, samples // 4))
+        judged = frontier.chosen.chi2 is not None
+        selected[frontier.lhs] = _chances(frontier) if judged else study.selection(max(1, samples // 4))
         if frontier.chosen.size:
             terms += study.terms(max(samples, 2), selected[frontier.lhs])
-            others += study.rivals() if frontier.chosen.chi2 is None else frontier.rivals
+            others += frontier.rivals if judged else study.rivals()
     return Evidence(terms=tuple(terms), selected=selected, rivals=tuple(others))
+
+
+def _chances(frontier: Frontier) -> dict[sp.Expr, float]:
+    """That a repeated measurement would select each term: its equation wins, and it earns its price."""
+    chosen, price = frontier.chosen, price_of_a_number(len(frontier.candidates))
+    odds = [
+        np.exp(
+            -np.clip((fit.chi2 or 0) - (chosen.chi2 or 0) + price * (fit.size - chosen.size), 0, RIVAL_MARGIN)
+            / 2
+        )
+        for fit in (chosen, *frontier.rivals)
+    ]
+    chances: dict[sp.Expr, float] = defaultdict(float)
+    for fit, own in zip((chosen, *frontier.rivals), odds, strict=True):
+        for term, value in fit.coefficients.items():
+            ahead = abs(value) / (fit.errors[term] or 1e-300) - np.sqrt(price)
+            chances[term] += float(own / sum(odds)) * NormalDist().cdf(ahead)
+    return dict(sorted(chances.items(), key=lambda pair: -pair[1]))
 
 
 class _Study:

@@ -36,7 +36,7 @@ def judged_through_the_solver(
     size: int | None,
     noise: Mapping[str, float] | None,
 ) -> list[Finding] | None:
-    """All equations together. None if they cannot be solved. If none follows the data, they are ``rejected``."""
+    """All together. None if they cannot be solved. If none follows the data, they are ``rejected``."""
     library, data = findings[0].tuning.library, surveys[0].data
     if any(
         len(own.tuning.template.matrix) > len(library.columns) * (1 + library.real_coefficients)

@@ -13,7 +13,7 @@ from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.numerics.rows import Reduction
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise, choose_size, penalised_size, penalty_ranges
-from symhydro.statistics.least_squares import covariance_of
+from symhydro.statistics.least_squares import covariance_of, solved
 from symhydro.statistics.verdict import MISFIT_FEATURES, SMALL_SHARE
 
 # The real or imaginary part of a coefficient is dropped if the residual grows by less than this.
@@ -26,7 +26,8 @@ _LARGEST_NOISE_SHARE = 0.5
 class Regression:
     """min ‖target − theta·ξ‖² + l2·‖ξ‖², in the few rows that QR leaves.
 
-    ``matrix`` is [theta, target], and ``noise`` is the same for the rows of noise alone.
+    ``matrix`` is [theta, target], and ``noise`` is the same for the rows of noise alone, and
+    ``blocks`` for each part of the data.
     """
 
     lhs: sp.Expr
@@ -37,6 +38,7 @@ class Regression:
     noisy: bool = False
     independent_rows: float = np.inf
     parameters: Mapping[str, float] = field(default_factory=dict)
+    blocks: Sequence[np.ndarray] = ()
 
     @classmethod
     def of(
@@ -61,7 +63,8 @@ class Regression:
             return real_rows(stacked) if real else stacked
 
         matrix, noise = picked(reduction.r), None if reduction.noise is None else picked(reduction.noise)
-        return cls(lhs, terms, matrix, l2, noise, reduction.noisy, reduction.independent_rows)
+        blocks = [picked(group.r) for group in reduction.groups if group.row_count]
+        return cls(lhs, terms, matrix, l2, noise, reduction.noisy, reduction.independent_rows, {}, blocks)
 
     @property
     def scale(self) -> float:
@@ -80,6 +83,17 @@ class Regression:
         norms = np.maximum(np.linalg.norm(theta, axis=0), 1e-300)
         values = np.linalg.lstsq(theta / norms, target, rcond=1e-13)[0] / norms
         return values, float(np.linalg.norm(target - theta @ values)) / self.scale
+
+    def held_out(self, columns: Sequence[int]) -> float:
+        """The relative residual of each block under the coefficients that the other blocks give."""
+        blocks = [block[:, [*columns, -1]] for block in self.blocks]
+        if len(blocks) < 2 or self.l2:
+            return self.least_squares(columns)[1]
+        rests = []
+        for index, own in enumerate(blocks):
+            others = np.vstack([*blocks[:index], *blocks[index + 1 :]])
+            rests.append(own[:, -1] - own[:, :-1] @ solved(others[:, :-1], others[:, -1]))
+        return float(np.linalg.norm(np.concatenate(rests))) / self.scale
 
     def weight(self, column: int, value: complex) -> float:
         return abs(value) * float(np.linalg.norm(self.matrix[:, column])) / self.scale
@@ -231,7 +245,7 @@ def build_frontier(
     if size is None and penalty is not None:
         size = penalised_size(norms, penalty)
     elif size is None:
-        size = choose_size({k: subset.residual for k, (_, subset) in found.items()}, noise)
+        size = choose_size({k: own.held_out(subset.columns) for k, (own, subset) in found.items()}, noise)
     return replace(frontier, chosen=frontier.of_size(size)) if size else frontier
 
 

@@ -13,6 +13,7 @@ from symhydro.discovery.rivals import assessed
 from symhydro.discovery.screening import Ground
 from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import Tuning, parameter_ranges, tune, with_parameter_errors
+from symhydro.numerics.blocks import PERIODS
 from symhydro.numerics.rows import reduce_rows
 from symhydro.statistics.verdict import SMALL_SHARE
 from symhydro.support.errors import InputError
@@ -50,7 +51,7 @@ class Search:
         """One for each left-hand side."""
         ranges, columns = parameter_ranges(library, self.ground.surveys), library.columns
         start = {name: limits.middle for name, limits in ranges.items()}
-        reduction = reduce_rows(self.ground.trajectories, columns, library.complex_fields, start)
+        reduction = reduce_rows(self.ground.trajectories, columns, library.complex_fields, start, PERIODS)
         requirements.check_factor(reduction.r, columns)
         self.row_count = reduction.row_count
         if self.row_count < _FEWEST_ROWS:

@@ -18,6 +18,7 @@ from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.library import Library
 from symhydro.discovery.requirements import check_domains
 from symhydro.discovery.time_budget import Searcher
+from symhydro.numerics.blocks import PERIODS
 from symhydro.numerics.rows import Trajectory, reduce_rows
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise
@@ -134,7 +135,7 @@ class Tuning:
     def at(self, values: Mapping[str, float]) -> Regression | None:
         library, template = self.library, self.template
         columns = columns_of([*template.terms, template.lhs])
-        reduction = reduce_rows(self.trajectories, columns, library.complex_fields, values)
+        reduction = reduce_rows(self.trajectories, columns, library.complex_fields, values, PERIODS)
         if not np.isfinite(reduction.r).all():
             return None
         own = Regression.of(

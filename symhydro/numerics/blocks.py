@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import Protocol
 
 import numpy as np
@@ -46,6 +47,14 @@ class Grouping:
 
     count: int
     label: Callable[[np.ndarray, tuple[int, ...]], np.ndarray]
+
+
+def _period_of(rows: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return rows * PERIODS.count // prod(shape)
+
+
+# Stretches of time. Rows are ordered by time first.
+PERIODS = Grouping(4, _period_of)
 
 
 def fold_blocks(source: RowSource, blocks: Iterable[Block], grouping: Grouping | None) -> list[Factor]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from symhydro.numerics import gaps
 from symhydro.numerics.blocks import Grouping, RowSource, fold_blocks, merge_jobs
 from symhydro.numerics.chunked import reduce_chunks
 from symhydro.numerics.multipliers import localised
-from symhydro.numerics.qr import Factor, in_parallel
+from symhydro.numerics.qr import Factor, in_parallel, merged
 from symhydro.numerics.scales import WeakPlan, plan_windows
 from symhydro.numerics.schemes import FiniteDifference, PointScheme, Scheme, WeakForm, scheme_class
 from symhydro.numerics.strong import StrongRows
@@ -62,9 +62,9 @@ class Reduction:
     independent_rows: float
     noisy: bool
 
-    @property
+    @cached_property
     def r(self) -> np.ndarray:
-        return self.groups[0].r
+        return (self.groups[0] if len(self.groups) == 1 else merged(self.groups)).r
 
     @property
     def row_count(self) -> int:

@@ -29,7 +29,9 @@ def method(found: Discovery) -> str:
         noises = (
             f"{name}: {noise_in_words(own)}" for run in found.settings["noise"] for name, own in run.items()
         )
-        lines.append(f"Judged by the likelihood. Noise of {'; '.join(dict.fromkeys(noises))}.")
+        ends = listing(dict.fromkeys(own for run in found.settings.get("ends", ()) for own in run.values()))
+        way = f", through the solver (ends: {ends})" * bool(found.settings.get("ends"))
+        lines.append(f"Judged by the likelihood{way}. Noise of {'; '.join(dict.fromkeys(noises))}.")
     if outliers := sum(count for run in found.settings.get("outliers", ()) for count in run.values()):
         lines.append(f"Outliers set aside: {outliers:,}.")
     return " ".join(lines)

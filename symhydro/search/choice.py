@@ -3,19 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from math import inf
-
-import numpy as np
+from math import inf, log
 
 # Below this, a residual measures the scheme and not the equation.
 SCHEME_FLOOR = 1e-6
 
-# The factor by which a term must divide the misfit, at each level of misfit. The better the fit,
-# the likelier it is that a further term only fits what the equation or the scheme leaves out.
-_PRICES = {1.0: 1.3, 0.2: 1.6, 0.04: 2.6, 1e-3: 3.6, SCHEME_FLOOR: 6.3}
-_DEPTHS = np.linspace(0, -np.log(SCHEME_FLOOR), 400)
-_RATES = 1 / np.interp(_DEPTHS, -np.log(list(_PRICES)), np.log(list(_PRICES.values())))
-_EARNED = (np.cumsum(_RATES) - _RATES[0]) * _DEPTHS[1]
+# A rest below this share may be the error of whatever made the data. Lowering it counts half.
+NEARLY_EXACT = 1e-4
+# A misfit is smooth, so nearly any term trims it. One that belongs divides it by this much.
+TERM_FACTOR = 2.5
+# The first term need only leave less than this.
+_ANYTHING = 0.8
 
 # A term that divides a sizeable misfit by this much completes an equation, however many terms it took.
 _CLIFF, _CLIFF_FROM = 5.0, 3e-3
@@ -45,26 +43,37 @@ class Noise:
         return max(residual**2 - _FLOOR_MARGIN * self.floor**2, 0) ** 0.5
 
 
-def choose_size(residuals: Mapping[int, float], noise: Noise) -> int:
+def worth_in_terms(misfit: float) -> float:
+    """How many terms it is worth to bring the misfit down to this."""
+    depth = -log(max(misfit, SCHEME_FLOOR))
+    return (depth - max(depth + log(NEARLY_EXACT), 0) / 2) / log(TERM_FACTOR)
+
+
+def choose_size(
+    residuals: Mapping[int, float], noise: Noise, lengths: Mapping[int, float] | None = None
+) -> int:
     """Among the sizes that stand out from the noise, the one with most terms earned beyond those spent.
 
-    Terms may earn their place together, as u_xx and u_xxxx do where they nearly cancel.
+    Terms may earn their place together, as u_xx and u_xxxx do where they nearly cancel. ``lengths`` has
+    what each size spends, if that is not its number of terms.
     """
     sizes = {0: 1.0, **residuals}
-    largest = min(sizes, key=lambda size: (sizes[size] ** 2 + size * noise.chance_gain, size))
+    spent = {size: (lengths or {}).get(size, size) for size in sizes}
+    largest = min(sizes, key=lambda size: (sizes[size] ** 2 + spent[size] * noise.chance_gain, size))
     # What even that size leaves unexplained. The last part sets the level at which gains are chance.
     left = noise.misfit(sizes[largest]) ** 2 + noise.chance_gain / 9
 
     misfits = {
         k: (max(sizes[k] ** 2 - sizes[largest] ** 2, 0) + left) ** 0.5 for k in sorted(sizes) if k <= largest
     }
-    cliffs = (k for before, k in pairwise(misfits) if misfits[before] > max(_CLIFF * misfits[k], _CLIFF_FROM))
+    cliffs = (
+        k
+        for before, k in pairwise(misfits)
+        if misfits[before] > max(_CLIFF ** max(spent[k] - spent[before], 1) * misfits[k], _CLIFF_FROM)
+    )
     least = max(cliffs, default=0)
-
-    def balance(size: int) -> tuple[float, int]:
-        return float(np.interp(-np.log(max(misfits[size], 1e-300)), _DEPTHS, _EARNED)) - size, -size
-
-    return max((size for size in misfits if size >= least), key=balance)
+    size = max((k for k in misfits if k >= least), key=lambda k: (worth_in_terms(misfits[k]) - spent[k], -k))
+    return size or int(misfits.get(1, inf) < _ANYTHING * misfits[0])
 
 
 def penalised_size(norms: Mapping[int, float], penalty: float) -> int:

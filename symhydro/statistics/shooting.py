@@ -17,7 +17,7 @@ from symhydro.statistics.verdict import allowed_chi2
 _TOLERANCE = 1e-6
 _MAX_EVALUATIONS = 6000
 # Of a field's size: the solver's own error, which stands in for the noise of clean data.
-_LEAST_NOISE = 1e-5
+_LEAST_NOISE = 3e-5
 # A difference quotient changes the solution by about this share: well above the solver's error.
 _PROBE = 3e-4
 _ITERATIONS = 25
@@ -52,7 +52,7 @@ class Shooting:
     """All candidates are compiled once. A point holds the coefficient of each, and then the tuned values."""
 
     def __init__(self, equations: Equations, settings: Sequence[Setting], coefficients: Coefficients) -> None:
-        self.parts, self.tunables_in = equations.parts, equations.tunables_in
+        self.parts, self.ranges, self.tunables_in = equations.parts, equations.ranges, equations.tunables_in
         self._settings, self._coefficients, self._names = settings, coefficients, list(equations.ranges)
         limits = [*[(-np.inf, np.inf)] * len(self.parts), *equations.ranges.values()]
         self._low, self._high = np.array(limits).T
@@ -149,7 +149,9 @@ class Shooting:
             else:
                 break
             gain, best, point, damping = 1 - shot.chi2 / best.chi2, shot, moved, damping / 30
-            if gain < min(4e-4, 0.3 / len(best.residual)) or (gain < 4e-4 and self._excess(best)):
+            if gain < min(4e-4, 0.3 / len(best.residual)) or (gain < 2e-3 and self._excess(best)):
+                break
+            if gain < 0.1 and profiled(best.chi2 * (1 - 3 * gain), len(best.residual))[1] > worth:
                 break
             design = self._design(point, best, columns)
         rows, excess = len(best.residual), self._excess(best)

@@ -1,7 +1,7 @@
 """Selection through a solver: the exact search proposes near the best equation, and the solver decides."""
 
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -19,6 +19,10 @@ from symhydro.statistics.verdict import ABOUT_AS_WELL, LARGER_MARGIN, RIVAL_MARG
 _LOOK_AHEAD = 2
 _MOST_ROUNDS = 12
 _SMALL_TERM = 0.05
+# Shares of a parameter's range.
+_SCANNED = (0.04, 0.14, 0.27, 0.4, 0.6, 0.85)
+# A proposal that promises this many times the χ² is not solved.
+_HOPELESS = 2.0
 
 # Parts, their values, and the values of the tunable parameters.
 Seed = tuple[Sequence[Part], np.ndarray, Mapping[str, float]]
@@ -43,13 +47,16 @@ class Stepwise:
         self.proven: set[tuple[Part, ...]] = set()
         self.ran_out = False
         self._tried: set[tuple[Part, ...]] = set()
-        self._regression = cache(model.regression)
+        self._regression: Callable[[Trial], Any] = cache(self._regression_about)
+        self._scan = cache(self._across_the_ranges)
         self.judge(((), np.zeros(0), parameters))
 
-    def judge(self, seed: Seed, near: Trial | None = None, *, in_full: bool = False) -> None:
+    def judge(
+        self, seed: Seed, near: Trial | None = None, *, in_full: bool = False, again: bool = False
+    ) -> None:
         order = sorted(range(len(seed[0])), key=seed[0].__getitem__)
         parts, worth = tuple(seed[0][i] for i in order), np.inf
-        if parts in self._tried:
+        if parts in self._tried and not again:
             return
         if len(self.judged) > 1 and time.monotonic() > self.limits.deadline:
             self.ran_out = True
@@ -89,8 +96,7 @@ class Stepwise:
             for guess, proven in self._proposals(best, group, (), self.limits.most):
                 self.proven |= {guess.parts} if proven else set()
                 if in_full or _size(guess, group) < _size(best, group):
-                    self._tried -= {guess.parts} - set(self.judged)
-                    self.judge(_seed(guess), best, in_full=True)
+                    self.judge(_seed(guess), best, in_full=True, again=guess.parts not in self.judged)
                 elif guess.parts not in self.judged and set(guess.parts) > set(best.parts):
                     self.judged[guess.parts] = replace(
                         guess, cost=max(guess.cost, best.cost - self.price / 2)
@@ -188,7 +194,7 @@ class Stepwise:
                 wanted &= bool(not without or around.misfit or behind < margin)
             else:
                 wanted = behind < margin or (around.misfit and own >= size - (not without))
-            if wanted:
+            if wanted and (own > size or guess.chi2 < _HOPELESS * around.chi2):
                 self.judge(_seed(guess), around)
 
     def _challenge(self, best: Trial) -> None:
@@ -203,7 +209,29 @@ class Stepwise:
                     parts = [p for p in best.parts if p.term != dropped] + [
                         p for p in tunable if p.term == term
                     ]
-                    self.judge(_seed(self._guess(best, parts)), best)
+                    guesses = [self._guess(own, parts) for own in self._scan(best)]
+                    if (
+                        guesses
+                        and (guess := min(guesses, key=lambda own: own.chi2)).chi2 < _HOPELESS * best.chi2
+                    ):
+                        known = self.judged.get(guess.parts)
+                        self.judge(
+                            _seed(guess), best, again=bool(known and guess.cost < known.cost - self.price)
+                        )
+
+    def _across_the_ranges(self, trial: Trial) -> list[Trial]:
+        """The same equation, at other values of the parameters that it does not hold."""
+        idle, others = {n: own for n, own in self.model.ranges.items() if n not in trial.tuned}, [trial]
+        for share in _SCANNED if idle else ():
+            values = {name: low + share * (high - low) for name, (low, high) in idle.items()}
+            others.append(replace(trial, parameters={**trial.parameters, **values}))
+        return [own for own in others if self._regression(own)]
+
+    def _regression_about(self, trial: Trial) -> tuple[np.ndarray, np.ndarray] | None:
+        try:
+            return self.model.regression(trial)
+        except np.linalg.LinAlgError:
+            return None
 
     def _proposals(
         self, around: Trial, group: Collection[int], without: Collection[int], most: int
@@ -212,10 +240,9 @@ class Stepwise:
         parts = self.model.parts
         kept = [part for part in around.parts if part.term not in group]
         among = [part for part in parts if part.term in group and part.term not in without]
-        try:
-            design, target = self._regression(around)
-        except np.linalg.LinAlgError:
+        if not self._regression(around):
             return
+        design, target = self._regression(around)
         r: Any = np.linalg.qr(
             np.column_stack([design[:, [parts.index(p) for p in [*kept, *among]]], target]), mode="r"
         )

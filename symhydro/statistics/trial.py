@@ -71,6 +71,7 @@ def profiled(chi2: float, rows: float) -> tuple[float, float]:
 
 class Model(Protocol):
     parts: list[Part]
+    ranges: Mapping[str, tuple[float, float]]
 
     def tunables_in(self, parts: Sequence[Part]) -> list[str]: ...
 

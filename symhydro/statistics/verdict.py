@@ -4,14 +4,14 @@ from math import hypot, sqrt
 from statistics import NormalDist
 from typing import Literal
 
+from symhydro.search.choice import NEARLY_EXACT
+
 Verdict = Literal["consistent", "approximate", "ambiguous", "none"]
 
 # Of the left side: a rest above this share gets a warning, and a term below it is a correction.
 SMALL_SHARE = 0.01
 # With more than this share of the left side unexplained, an equation explains nothing.
 POOR_FIT = 0.2
-# A rest below this share may be the error of whatever made the data.
-NEARLY_EXACT = 1e-4
 # The chance that noise alone puts some false term into an equation.
 FALSE_TERM_CHANCE = 0.002
 # An equation within this of the best, in χ² and the price of its terms, is less than 20 times less likely.

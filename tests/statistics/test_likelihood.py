@@ -137,9 +137,9 @@ def test_errors_that_are_far_too_small_are_pointed_out():
         sh.discover(ring(CLEAN + white(0), errors={"u": 0.002}), TERMS)
 
 
-def test_three_snapshots_come_with_a_warning():
+def test_least_squares_on_three_snapshots_comes_with_a_warning():
     with pytest.warns(sh.SymhydroWarning, match="rests on 3 snapshots"):
-        sh.discover(ring((CLEAN + white(0, 0.002))[:9:3], T[:9:3]), ["u_x", "u_xx"])
+        sh.discover(ring((CLEAN + white(0, 0.002))[:9:3], T[:9:3]), ["u_x", "u_xx"], method="least_squares")
 
 
 def test_a_misfit_that_noise_could_hide_is_pointed_out():

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -35,7 +34,8 @@ class Prior:
     inflow: np.ndarray | None
 
 
-class Kicks(NamedTuple):
+@dataclass(frozen=True)
+class Kicks:
     """Their sizes, as factors on those of the prior."""
 
     misfit: float

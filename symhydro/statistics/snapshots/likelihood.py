@@ -26,7 +26,7 @@ _MISFIT_SLACK = 10.0
 # A step that changes the cost by less than this is the last.
 _CONVERGED = 0.3
 # The limits of the kicks: of a misfit, and of what comes in through free ends.
-_MISFITS, _INFLOWS = (2.0**-11, 4.0), (2.0**-6, 64.0)
+_MISFITS, _INFLOWS = (2.0**-11, 4.0), (2.0**-6, 4.0)
 # Below this χ² for each row, a step needs no misfit.
 _NEAR_NOISE = 1.5
 # A misfit must lower the cost by this much to count. Chance does so once in two thousand runs.
@@ -45,7 +45,8 @@ class State:
 class SnapshotLikelihood:
     def __init__(self, runs: Sequence[Run]) -> None:
         self.runs, self.equations = runs, runs[0].equations
-        self.parts, self.tunables_in = self.equations.parts, self.equations.tunables_in
+        self.parts, self.ranges = self.equations.parts, self.equations.ranges
+        self.tunables_in = self.equations.tunables_in
         self._rows = max(sum(run.rows for run in runs), 1.0)
         self._free = any("free" in run.ends for run in runs)
 
@@ -63,7 +64,7 @@ class SnapshotLikelihood:
         point = np.array([*values, *(parameters[name] for name in tuned)], float)
         near = None if near is None or near.misfit else near
         paths = near.state.paths if near else [run.first_path for run in self.runs]
-        guide = near.state.kicks._replace(shaped=False) if near else Kicks(1.0, 0.5 * self._free)
+        guide = replace(near.state.kicks, shaped=False) if near else Kicks(1.0, 0.5 * self._free)
         best = last = None
         setbacks = 0
         for count in range(_MOST_STEPS):
@@ -119,8 +120,11 @@ class SnapshotLikelihood:
             ):
                 guide = _best_misfit(after, guide)
             if inflow and self._free:
-                guide = guide._replace(
-                    inflow=_best_size(lambda size: after(guide._replace(inflow=size)), guide.inflow, _INFLOWS)
+                guide = replace(
+                    guide,
+                    inflow=_best_size(
+                        lambda size: after(replace(guide, inflow=size)), guide.inflow, _INFLOWS
+                    ),
                 )
             kicks = guide if now(guide) < after(guide) + _REAL_MISFIT else _best_misfit(now, guide)
             linear.filtered(guide)
@@ -133,17 +137,18 @@ class SnapshotLikelihood:
     def _trial(self, at: "_Point", parts: Sequence[Part], change: np.ndarray) -> Trial:
         kicks, linear, point, tuned = at.kicks, at.linear, at.point + change, self.tunables_in(parts)
         if change.any():
-            kicks = kicks._replace(misfit=0.0)
+            kicks = replace(kicks, misfit=0.0)
         # A misfit that has the spectrum of the field itself is easier to see.
-        shaped = _best_misfit(partial(self._cost_of, linear, change=change), kicks._replace(shaped=True))
-        cost, kicks = min(
-            (self._cost_of(linear, own, change=change) + _REAL_MISFIT * bool(own.misfit), own)
+        shaped = _best_misfit(partial(self._cost_of, linear, change=change), replace(kicks, shaped=True))
+        costs = {
+            own: self._cost_of(linear, own, change=change) + _REAL_MISFIT * bool(own.misfit)
             for own in (kicks, shaped)
-        )
+        }
+        kicks, cost = min(costs.items(), key=lambda pair: pair[1])
         filtered = linear.filtered(kicks)
         residual = filtered.residual - filtered.design @ change
         try:
-            exact = linear.filtered(kicks._replace(misfit=0.0)).residual if kicks.misfit else residual
+            exact = linear.filtered(replace(kicks, misfit=0.0)).residual if kicks.misfit else residual
         except np.linalg.LinAlgError:
             exact = residual
         paths, states = linear.smoothed(kicks, change)
@@ -177,7 +182,7 @@ class SnapshotLikelihood:
         return _Linear(self.runs, trial.state.paths, coefficients, trial.parameters, columns)
 
     def regression(self, trial: Trial) -> tuple[np.ndarray, np.ndarray]:
-        own = self._about(trial, self.parts).filtered(trial.state.kicks._replace(shaped=False))
+        own = self._about(trial, self.parts).filtered(replace(trial.state.kicks, shaped=False))
         return own.design, own.residual + own.design[
             :, [self.parts.index(p) for p in trial.parts]
         ] @ trial.values
@@ -186,7 +191,7 @@ class SnapshotLikelihood:
         """Of other coefficients, about the same path."""
         try:
             linear = self._about(replace(trial, values=values), [])
-            kicks = [trial.state.kicks._replace(misfit=size) for size in (trial.misfit, trial.misfit / 3)]
+            kicks = [replace(trial.state.kicks, misfit=size) for size in (trial.misfit, trial.misfit / 3)]
             return min(self._cost_of(linear, own) for own in kicks)
         except np.linalg.LinAlgError:
             return np.inf
@@ -197,7 +202,7 @@ class SnapshotLikelihood:
         Widening all priors by a factor e adds the number of unknowns that the data fixes to the volume, and
         takes their share out of the filter's χ².
         """
-        linear, kicks, nudge = self._about(trial, []), trial.state.kicks._replace(misfit=0.0), 1e-3
+        linear, kicks, nudge = self._about(trial, []), replace(trial.state.kicks, misfit=0.0), 1e-3
         results = []
         for run, chain in zip(self.runs, linear.chains, strict=True):
             own, wider = (chain.filtered(kicks, breadth) for breadth in (1, 1 + nudge))
@@ -209,7 +214,7 @@ class SnapshotLikelihood:
 
     def exact_states(self, trial: Trial) -> Sequence[np.ndarray]:
         """For each run, the nearest solution that has no misfit."""
-        return self._about(trial, []).smoothed(trial.state.kicks._replace(misfit=0.0), np.zeros(0))[1]
+        return self._about(trial, []).smoothed(replace(trial.state.kicks, misfit=0.0), np.zeros(0))[1]
 
 
 class _Linear:
@@ -280,10 +285,10 @@ def _within(filtered: Filtered, low: np.ndarray, high: np.ndarray) -> np.ndarray
 
 def _best_misfit(cost: Callable[[Kicks], float], start: Kicks) -> Kicks:
     def at(size: float) -> float:
-        return cost(start._replace(misfit=size))
+        return cost(replace(start, misfit=size))
 
     size = _best_size(at, start.misfit or 1 / 16, _MISFITS, at(0.0))
-    return start._replace(misfit=size if at(size) + _REAL_MISFIT < at(0.0) else 0.0)
+    return replace(start, misfit=size if at(size) + _REAL_MISFIT < at(0.0) else 0.0)
 
 
 def _best_size(
