@@ -233,3 +233,143 @@ EQUATIONS = [
 # Every third is set aside. No method or constant may be chosen by its results on them.
 HELD_OUT = EQUATIONS[2::3]
 OPEN = [equation for equation in EQUATIONS if equation not in HELD_OUT]
+
+
+def fractional(u, power):
+    result = np.fft.ifft(np.abs(K) ** power * np.fft.fft(u))
+    return result if np.iscomplexobj(u) else result.real
+
+
+def first_order(name, law, rate, start, duration, method="DOP853"):
+    return Equation(name, law, lambda u: [rate(u)], [start], duration, method=method)
+
+
+def second_order(name, law, force, start, duration):
+    return Equation(name, law, lambda u, w: [w, force(u, w)], [start, STILL], duration, "uw")
+
+
+# Laws outside the default grammar, for discovery with no option.
+BEYOND = [
+    first_order(
+        "fractional diffusion", {"|q|^1.5*u": -0.15}, lambda u: -0.15 * fractional(u, 1.5), WAVES + TWO, 3
+    ),
+    first_order(
+        "Kawahara",
+        {"u*u_x": -1, "u_xxx": -0.02, "u_xxxxx": 0.002},
+        lambda u: -u * d(u) - 0.02 * d(u, 3) + 0.002 * d(u, 5),
+        TWO,
+        3,
+        "Radau",
+    ),
+    first_order(
+        "Gompertz growth",
+        {"u*log(u)": -1, "u_xx": 0.06},
+        lambda u: -u * np.log(u) + 0.06 * d(u, 2),
+        0.15 + 2.5 * TWO,
+        2.5,
+    ),
+    first_order(
+        "fractional Burgers",
+        {"u*u_x": -1, "|q|^1.4*u": -0.2},
+        lambda u: -u * d(u) - 0.2 * fractional(u, 1.4),
+        TWO,
+        3,
+    ),
+    first_order(
+        "anomalous diffusion of a cloud",
+        {"Dx(u^2*u_x)": 0.1},
+        lambda u: 0.1 * d(u**2 * d(u)),
+        0.4 + 1.5 * TWO,
+        3,
+    ),
+    first_order(
+        "fractional Schrödinger",
+        {"|q|^1.3*u": -0.5j},
+        lambda u: -0.5j * fractional(u, 1.3),
+        PACKET,
+        2.5,
+    ),
+    first_order(
+        "diffusion in a lattice",
+        {"u_xx": 0.1, "cos(2*x)*u": 0.5},
+        lambda u: 0.1 * d(u, 2) + 0.5 * np.cos(2 * X) * u,
+        TWO,
+        3,
+    ),
+    first_order(
+        "ignition",
+        {"exp(u)": 0.15, "u_xx": 0.1},
+        lambda u: 0.15 * np.exp(u) + 0.1 * d(u, 2),
+        1.3 * WAVES - 0.6,
+        2.5,
+    ),
+    first_order(
+        "flow in a varying medium",
+        {"u_x": -0.8, "sin(x)*u_x": -0.4, "u_xx": 0.04},
+        lambda u: -(0.8 + 0.4 * np.sin(X)) * d(u) + 0.04 * d(u, 2),
+        WAVES,
+        4,
+    ),
+    first_order(
+        "heat with a source",
+        {"sin(3*x)": 0.6, "u_xx": 0.1},
+        lambda u: 0.6 * np.sin(3 * X) + 0.1 * d(u, 2),
+        WAVES + TWO,
+        3,
+    ),
+    first_order(
+        "quintic Schrödinger",
+        {"u_xx": 0.2j, "Abs(u)^4*u": -0.3j},
+        lambda u: 0.2j * d(u, 2) - 0.3j * abs(u) ** 4 * u,
+        PACKET,
+        2.5,
+    ),
+    first_order(
+        "fifth-order dispersion",
+        {"u_x": -0.5, "u_xxxxx": 0.004},
+        lambda u: -0.5 * d(u) + 0.004 * d(u, 5),
+        WAVES,
+        3,
+        "Radau",
+    ),
+    first_order(
+        "Benjamin-Bona-Mahony",
+        {"u*u_x": -1, "u_txx": 0.08},
+        lambda u: np.fft.ifft(np.fft.fft(-u * d(u)) / (1 + 0.08 * K**2)).real,
+        1.3 * TWO,
+        4,
+    ),
+    first_order(
+        "saturable Schrödinger",
+        {"u_xx": 0.15j, "u/(1 + Abs(u)^2)": -2j},
+        lambda u: 0.15j * d(u, 2) - 2j * u / (1 + abs(u) ** 2),
+        1.3 * PACKET,
+        2.5,
+    ),
+    first_order(
+        "relaxing phase",
+        {"sin(u)": -1, "u_xx": 0.08},
+        lambda u: -np.sin(u) + 0.08 * d(u, 2),
+        2.2 * WAVES,
+        3,
+    ),
+    second_order(
+        "Klein-Gordon", {"u": -3, "u_xx": 0.6}, lambda u, w: 0.6 * d(u, 2) - 3 * u, TWO + 0.3 * WAVES, 4
+    ),
+    second_order(
+        "waves in a lattice",
+        {"u_xx": 0.7, "cos(x)*u": -1},
+        lambda u, w: 0.7 * d(u, 2) - np.cos(X) * u,
+        WAVES,
+        3,
+    ),
+    second_order(
+        "Boussinesq",
+        {"u_xx": 0.6, "u_xxxx": -0.02, "Dxx(u^2)": 0.25},
+        lambda u, w: 0.6 * d(u, 2) - 0.02 * d(u, 4) + 0.25 * d(u**2, 2),
+        1.2 * TWO,
+        4,
+    ),
+]
+BEYOND_HELD_OUT = BEYOND[2::3]
+BEYOND_OPEN = [equation for equation in BEYOND if equation not in BEYOND_HELD_OUT]

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from symhydro.data.dataset import Dataset
     from symhydro.discovery.discover import discover
     from symhydro.discovery.frontier import Fit, Frontier
+    from symhydro.discovery.functions import FittedFunction
     from symhydro.discovery.result import Discovery
     from symhydro.discovery.result_file import load_result
     from symhydro.grammar.rules import Grammar
@@ -37,6 +38,7 @@ __all__ = [
     "Evidence",
     "FiniteDifference",
     "Fit",
+    "FittedFunction",
     "Frontier",
     "Grammar",
     "InputError",
@@ -84,6 +86,7 @@ _MODULES = {
     "analysis.drift": ["coefficients_in_time"],
     "analysis.evidence": ["Evidence", "evidence"],
     "discovery.frontier": ["Fit", "Frontier"],
+    "discovery.functions": ["FittedFunction"],
     "analysis.exact_forms": ["recognise"],
     "discovery.result": ["Discovery"],
     "analysis.solution": ["Solution", "solve"],

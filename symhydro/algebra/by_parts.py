@@ -103,8 +103,11 @@ def _primitive(product: sp.Expr, s: sp.Dummy, integrate: Integrator) -> sp.Expr 
         return constant * s
     if base == s and not exponent.has(s) and exponent != -1:
         return constant * s ** (exponent + 1) / (exponent + 1)
-    if varying.func in _PRIMITIVES and not (slope := varying.args[0].diff(s)).free_symbols:
-        return constant * _PRIMITIVES[varying.func](varying.args[0]) / slope
+    if varying.func in _PRIMITIVES:
+        slope = varying.args[0].diff(s)
+        # A user's parameter may be 0. Our own, whose names are in angle brackets, are not.
+        if all(symbol.name.startswith("<") for symbol in slope.free_symbols):
+            return constant * _PRIMITIVES[varying.func](varying.args[0]) / slope
     if not s.is_real:
         return None  # Other primitives may jump at a branch cut.
     known = {1 / s: sp.log(sp.Abs(s)), sp.Abs(s): s * sp.Abs(s) / 2, sp.sign(s): sp.Abs(s)}

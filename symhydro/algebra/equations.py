@@ -10,6 +10,7 @@ import sympy as sp
 from symhydro.algebra.fields import field_names, space_dimensions
 from symhydro.algebra.parser import DERIVATIVE_OPERATOR, as_expression
 from symhydro.algebra.scope import FUNCTIONS, NUMBERS, Scope
+from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.vectors import OPERATORS, component_equations
 from symhydro.support.errors import InputError
 from symhydro.support.names import AXES, NAME, SUBSCRIPTED, USUAL_FIELDS
@@ -89,6 +90,8 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
     symbols = {symbol.name: symbol for expr in expressions for symbol in expr.free_symbols}
     names = [*NAME.findall(text), *symbols]
     declared = set(field_names(*expressions)) | set([fields] if isinstance(fields, str) else fields or ())
+    # A forcing may be written f(t).
+    declared |= {own.name for own in unknowns_in(*expressions) if own.args[0].is_Symbol}
     subscripted = [m for name in names if name not in declared and (m := SUBSCRIPTED.fullmatch(name))]
     if fields is None:
         known = Scope(tuple(declared), space_dimensions(*expressions))
@@ -127,6 +130,7 @@ def _differentiated(text: str) -> Iterable[set[str]]:
 
 
 def _sources(system: object) -> list[Source]:
+    system = getattr(system, "explicit", system)
     if hasattr(system, "equations"):
         system = system.equations
     elif hasattr(system, "equation"):

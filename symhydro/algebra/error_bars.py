@@ -14,7 +14,7 @@ def moved_systems(result: Any) -> list[list[sp.Eq]]:
 
     The error of anything that follows from the result is the root sum of squares of its changes.
     """
-    frontiers = getattr(result, "frontiers", ())
+    frontiers = getattr(getattr(result, "explicit", result), "frontiers", ())
     system = [frontier.chosen.compact for frontier in frontiers]
     return [
         [*system[:place], moved, *system[place + 1 :]]

@@ -72,8 +72,8 @@ def derivative_orders(node: sp.Derivative, axis_count: int) -> tuple[int, ...]:
 
 
 def is_field(node: sp.Basic) -> bool:
-    """A function of the coordinates. A vector or an operator such as div is a function of fields."""
-    return isinstance(node, AppliedUndef) and node.args[0].is_Symbol
+    """A function of time and space. A vector or an operator such as div is a function of fields."""
+    return isinstance(node, AppliedUndef) and len(node.args) > 1 and node.args[0].is_Symbol
 
 
 def as_jet(expr: sp.Basic) -> Jet | None:

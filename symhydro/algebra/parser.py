@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 from symhydro.algebra import limits
 from symhydro.algebra.fields import derivative, field_names, q
 from symhydro.algebra.scope import FUNCTION_CLASSES, FUNCTIONS, Scope
-from symhydro.algebra.vectors import OPERATORS, components, is_operator, is_vector
+from symhydro.algebra.vectors import OPERATORS, components, is_operator, is_unknown, is_vector
 from symhydro.support.errors import InputError, listing
 from symhydro.support.names import AXES, NAME
 
@@ -68,6 +68,8 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
     """Rebuild by name, so that the users' assumptions and argument order do not matter."""
     if is_operator(expr) or is_vector(expr):
         return expr.func(*(_adopt(argument, scope) for argument in expr.args))
+    if is_unknown(expr) and scope.may_be_fitted(expr.name):
+        return sp.Function(expr.name)(_adopt(expr.args[0], scope))
     if isinstance(expr, AppliedUndef):
         if expr.name not in scope.fields:
             raise scope.unknown_field(expr.name)
@@ -236,6 +238,10 @@ class _Parser:
                 return self.scope.resolve(name)
             if self.scope.declared(name) is not None:
                 raise InputError(f"{name} takes no arguments. Write it alone, or multiply: {name}*(...)")
+            if self.scope.may_be_fitted(name):
+                argument = self._sum()
+                self._close_bracket()
+                return sp.Function(name)(argument)
             known = listing(["Dx", "Dt", *OPERATORS, *FUNCTIONS], most=40)
             raise InputError(f"unknown function {name!r}. The functions are {known}")
         argument = self._sum()

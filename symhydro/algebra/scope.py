@@ -9,7 +9,7 @@ from symhydro.algebra.fields import AXES, COORDINATES, Jet, derivative, jet_expr
 from symhydro.algebra.limits import MAX_DERIVATIVE_ORDER
 from symhydro.algebra.vectors import OPERATORS
 from symhydro.support.errors import InputError, listing
-from symhydro.support.names import SUBSCRIPTED
+from symhydro.support.names import GREEK, SUBSCRIPTED
 
 FUNCTION_CLASSES = (
     *(sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan),
@@ -36,10 +36,17 @@ class Scope:
     dimensions: int = 1
     constants: Mapping[str, sp.Expr] = field(default_factory=dict)
     free: bool = False
+    unknown_functions: bool = False
 
     @property
     def axes(self) -> tuple[str, ...]:
         return AXES[: self.dimensions + 1]
+
+    def may_be_fitted(self, name: str) -> bool:
+        """Whether the name may be an unknown function. One such as ``sinn`` or ``Sin`` is a slip."""
+        stem = name.rstrip("0123456789")
+        plausible = len(stem) == 1 or stem in GREEK or (stem[0].isupper() and stem.lower() not in FUNCTIONS)
+        return self.unknown_functions and plausible and self.declared(name) is None and name != q.name
 
     def declared(self, name: str) -> sp.Expr | None:
         if name in self.fields:

@@ -8,12 +8,15 @@ from sympy.core.function import AppliedUndef
 
 from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
 from symhydro.algebra.jets import JetSpace, with_moduli
+from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.vectors import components, is_compact, is_operator
 from symhydro.support.errors import InputError
 
 
 def identity(term: sp.Expr, space: JetSpace) -> sp.Expr:
     """The same expression for all terms that differ by a numerical factor; 0 for a vanishing term."""
+    if unknowns_in(term):
+        return _split_number(term)[1]
     parts = [space.normal_form(part).as_ordered_terms() for part in components(term)]
     if any(product.has(sp.nan, sp.zoo, sp.oo, -sp.oo) for products in parts for product in products):
         raise InputError(f"the term {term} is infinite or undefined everywhere. Take it out.")

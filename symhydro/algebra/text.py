@@ -14,7 +14,7 @@ from sympy.printing.str import StrPrinter
 from symhydro.algebra.fields import as_jet
 from symhydro.algebra.jets import expand_derivatives
 from symhydro.algebra.terms import coefficients, factor_order, varies
-from symhydro.algebra.vectors import is_operator, is_vector
+from symhydro.algebra.vectors import is_operator, is_unknown, is_vector
 
 
 class Measured(NamedTuple):
@@ -124,7 +124,7 @@ class TextPrinter(StrPrinter):
         return self._name(symbol.name)
 
     def _print_Function(self, call: sp.Function) -> str:
-        named = isinstance(call, AppliedUndef) and not is_operator(call)
+        named = isinstance(call, AppliedUndef) and not (is_operator(call) or is_unknown(call))
         return self._name(call.name) if named else super()._print_Function(call)
 
     def _print_Derivative(self, node: sp.Derivative) -> str:

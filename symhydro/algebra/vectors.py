@@ -22,7 +22,12 @@ def is_operator(node: sp.Basic) -> bool:
 
 
 def is_vector(node: sp.Basic) -> bool:
-    return isinstance(node, AppliedUndef) and not is_field(node) and node.name not in OPERATORS
+    return isinstance(node, AppliedUndef) and len(node.args) > 1 and not (is_field(node) or is_operator(node))
+
+
+def is_unknown(node: sp.Basic) -> bool:
+    """A function that is to be fitted, such as F(u)."""
+    return isinstance(node, AppliedUndef) and len(node.args) == 1 and node.name not in OPERATORS
 
 
 @lru_cache(maxsize=8192)

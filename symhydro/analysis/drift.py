@@ -37,7 +37,7 @@ def coefficients_in_time(
 
     check_whole("count", count)
     check_share("share", share, 0.2, one=True)
-    trajectories = trajectories_of(found, data)
+    trajectories, found = trajectories_of(found, data), found.explicit
     first, last = min(t.data.t[0] for t in trajectories), max(t.data.t[-1] for t in trajectories)
     fits = [frontier.chosen for frontier in found.frontiers if frontier.chosen.size]
     columns = columns_of(term for fit in fits for term in [*fit.terms, fit.lhs])

@@ -161,7 +161,7 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
     u_xx 0.10 ± 0.00 1.0
     """
     check_whole("samples", samples)
-    trajectories = trajectories_of(found, data)
+    trajectories, found = trajectories_of(found, data), found.explicit
     terms, selected = [], {}
     others: list[Fit] = []
     for frontier in found.frontiers:

@@ -53,7 +53,7 @@ def trajectories_of(found: Discovery, data: Any = None) -> Sequence[Trajectory]:
         raise unknown("parameter", name, names.parameters, "the data")
     requirements.check_data(
         surveys,
-        columns_of(c for f in found.frontiers for c in [*f.chosen.terms, f.lhs]),
+        columns_of(c for f in found.explicit.frontiers for c in [*f.chosen.terms, f.lhs]),
         basis_of(found).complex_fields,
     )
     kind = scheme_class(applied.pop("name"))

@@ -27,6 +27,7 @@ from symhydro.discovery.library import Library, read_terms
 from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import parameter_ranges
 from symhydro.discovery.vocabulary import Vocabulary, vocabulary_of
+from symhydro.grammar.imposed import Imposed
 from symhydro.grammar.rules import Grammar, Term
 from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
@@ -187,7 +188,9 @@ def fit_trajectories(
     grammar = Grammar(fields=scope.fields, extra=["1"], tunable=tunable, dimensions=scope.dimensions)
     has_i = any(expr.has(sp.I) for lhs, own in offered.items() for expr in (lhs, *own))
     complex_fields = frozenset(field_names(*offered)) if has_i or names.complex_fields else frozenset()
-    ranges = parameter_ranges(Library(grammar, offered, names.complex_fields), list(map(Survey, datasets)))
+    ranges = parameter_ranges(
+        Library(grammar, offered, names.complex_fields, Imposed(grammar)), list(map(Survey, datasets))
+    )
     equations = Equations(
         list(offered),
         candidates,

@@ -35,7 +35,7 @@ def cautions(
         yield f"no term is worth this penalty, so {side} = 0 was chosen. Lower the penalty."
         return
     if frontier.verdict == "none":
-        yield _nothing_fits(frontier)
+        yield _nothing_fits(frontier, not finding.tuning.library.lengths)
         yield from _spikes(frontier, datasets)
     elif frontier.verdict == "ambiguous":
         yield cannot_tell(chosen, frontier.rivals[0])
@@ -65,6 +65,8 @@ def cautions(
             f"the equation for {side} is the largest searched. "
             f"Raise {option('max_terms')} to see if it is complete."
         )
+    for term, value in finding.held.items():
+        yield f"the fit for {side} passes the bound of {to_text(term)}, which is held at {value:g}."
     for name, value in chosen.parameters.items():
         position = ranges[name].position(value)
         if ranges[name].cut and position < 0.01:
@@ -94,10 +96,10 @@ def _limits_of_least_squares(
         )
 
 
-def _nothing_fits(frontier: Frontier) -> str:
+def _nothing_fits(frontier: Frontier, hint: bool) -> str:
     side = to_text(frontier.lhs)
     waves = f" If it carries waves, try {option('lhs', side + 't')}."
-    waves *= time_order(frontier.lhs) == 1 and side.endswith("_t") and side.isidentifier()
+    waves *= hint and time_order(frontier.lhs) == 1 and side.endswith("_t") and side.isidentifier()
     if frontier.chosen.size:
         return (
             f"nothing fits {side} well: {percent(frontier.unexplained)} of it is left that noise does not "

@@ -12,14 +12,17 @@ from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
+from symhydro.discovery.bounds import BoundsLike, read_bounds
 from symhydro.discovery.cautions import cautions
+from symhydro.discovery.course import course_of
 from symhydro.discovery.lattice import lattice_remarks
 from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
 from symhydro.discovery.result import Basis, Discovery, result_on
 from symhydro.discovery.screening import ground_of
 from symhydro.discovery.searching import Options, Search
+from symhydro.discovery.vocabulary import vocabulary_of
 from symhydro.io.loading import load
-from symhydro.numerics.schemes import Scheme
+from symhydro.numerics.schemes import Scheme, weak_form_of
 from symhydro.search.selection import algorithm_name
 from symhydro.support.arguments import check_amount, check_whole, native
 from symhydro.support.errors import InputError, listing, unknown, warn
@@ -36,6 +39,8 @@ def discover(
     grammar: GrammarLike = None,
     *,
     lhs: LeftSides = None,
+    impose: Sequence[str] | None = None,
+    bounds: BoundsLike = None,
     size: int | None = None,
     penalty: float | None = None,
     max_terms: int | None = None,
@@ -51,10 +56,15 @@ def discover(
 
     Args:
         data: A `Dataset` or a file, or a list of them: trajectories that obey the same equation.
-        grammar: A built-in grammar's name, a TOML file, a `Grammar`, or a list of terms. By default one
-            is built from the data.
+        grammar: A built-in grammar's name, a TOML file, a `Grammar`, or a list of terms; or one of these
+            for each left-hand side, as in ``{"rho_t": [...], "v_t": [...]}``. A term may hold an unknown
+            function, as ``F(u)*u_x`` does. With none, a grammar grows from the data. ``"default"`` is the
+            fixed one that it starts from.
         lhs: Any expression with a time derivative, or a list of them. By default the grammar's
-            own, or else the time derivative of each field.
+            own, or else the time derivative of each field. A grammar that grows may take the second.
+        impose: What is known of the law: ``"flip"``, ``"P"``, ``"T"``, ``"P*flip"``, ``"conserved"``,
+            ``"linear"``, or a symmetry that the grammar names.
+        bounds: The limits of coefficients by term, such as ``{"u_xx": (0, None)}``.
         size: Report the equation with this many terms.
         penalty: Report the one that minimises ‖residual‖₂ + penalty·size. With neither ``size`` nor
             ``penalty``, terms are kept if they stand out from the noise and lower the misfit decisively.
@@ -87,16 +97,25 @@ def discover(
     check_amount("l2", l2)
     check_amount("time_limit", time_limit)
     datasets = as_datasets(data)
-    library = bind(grammar, lhs, datasets)
-    options = Options(size, penalty, l2, max_terms, algorithm, time_limit, progress, seed)
+    library = bind(grammar, lhs, datasets, impose)
+    scope = replace(vocabulary_of(datasets).scope, free=True)
+    limits = read_bounds(bounds, scope, library.complex_fields)
+    options = Options(size, penalty, l2, max_terms, algorithm, time_limit, progress, seed, limits)
     surveys = [Survey(dataset) for dataset in datasets]
-    notes = requirements.check_data(surveys, library.columns, library.complex_fields)
+    notes = requirements.check_data(surveys, library.plain_columns, library.complex_fields)
     library = _without_static_sides(library, surveys, notes)
-    # The other options belong to least squares, and so ask for it.
-    likely = method == "likelihood" and penalty is None and not l2 and algorithm == "exact"
-    ground = ground_of(surveys, library, scheme, likely=likely)
-    search = Search(ground, options)
-    findings = search.findings(library)
+    # The other options belong to least squares, and so ask for it and for a fixed grammar.
+    plain = penalty is None and not l2 and algorithm == "exact"
+    likely, grows = plain and method == "likelihood", plain and grammar is None and bool(weak_form_of(scheme))
+    if not grows:
+        requirements.check_bounds(limits, library.columns)
+
+    def search_on(surveys: Sequence[Survey]) -> Search:
+        return Search(ground_of(surveys, library, scheme, likely=likely), options)
+
+    course = course_of(search_on, surveys, library, grows=grows, any_order=lhs is None)
+    search, library, findings = course.search, course.library, course.findings
+    ground = search.ground
 
     notes += ground.notes
     for finding in findings:
@@ -130,6 +149,8 @@ def discover(
         remarks=tuple(
             remark for own in findings for remark in lattice_remarks(own.frontier.chosen, datasets)
         ),
+        functions=course.functions,
+        steps=tuple(course.steps),
         settings=settings,
         grammar=library.grammar,
     )

@@ -65,7 +65,14 @@ def judged_through_the_solver(
     groups = [
         {i for i, (own, _) in enumerate(equations.candidates) if own == side} for side in range(len(findings))
     ]
-    limits = Limits(groups, searcher.max_terms, size, searcher.on_columns, searcher.deadline())
+    limits = Limits(
+        groups,
+        searcher.max_terms,
+        size,
+        searcher.on_columns,
+        searcher.deadline(),
+        [n for own in regressions for n in own.lengths],
+    )
     with single_threaded_blas():
         inquiry = inquiry_on(equations, surveys, None, [{}] * len(surveys), noise)
         selection = inquiry and inquiry.selection(limits, values, _seeds(findings, equations))

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
 from symhydro.algebra.error_bars import larger_part, with_values
+from symhydro.algebra.length import on_a_misfit
 from symhydro.algebra.terms import term_order
 from symhydro.algebra.vectors import components
 from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.numerics.rows import Reduction
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, Noise, choose_size, penalised_size, penalty_ranges
+from symhydro.search.description import Described
 from symhydro.statistics.least_squares import covariance_of, solved
 from symhydro.statistics.verdict import MISFIT_FEATURES, SMALL_SHARE
 
@@ -27,7 +30,7 @@ class Regression:
     """min ‖target − theta·ξ‖² + l2·‖ξ‖², in the few rows that QR leaves.
 
     ``matrix`` is [theta, target], and ``noise`` is the same for the rows of noise alone, and
-    ``blocks`` for each part of the data.
+    ``blocks`` for each part of the data. ``lengths`` has what each term spends, if they differ.
     """
 
     lhs: sp.Expr
@@ -39,6 +42,7 @@ class Regression:
     independent_rows: float = np.inf
     parameters: Mapping[str, float] = field(default_factory=dict)
     blocks: Sequence[np.ndarray] = ()
+    lengths: Sequence[float] = ()
 
     @classmethod
     def of(
@@ -94,6 +98,33 @@ class Regression:
             others = np.vstack([*blocks[:index], *blocks[index + 1 :]])
             rests.append(own[:, -1] - own[:, :-1] @ solved(others[:, :-1], others[:, -1]))
         return float(np.linalg.norm(np.concatenate(rests))) / self.scale
+
+    def spent(self, columns: Sequence[int]) -> float:
+        if not self.lengths:
+            return len(columns)
+        return sum(
+            on_a_misfit(self.lengths[column], self.terms[column], self.parameters) for column in columns
+        )
+
+    @cached_property
+    def described(self) -> Described:
+        return Described(self.matrix, np.array([self.spent([own]) for own in range(len(self.terms))]), 1.0)
+
+    def shortened(self, subset: Subset) -> Subset:
+        """With shorter terms, where they fit about as well."""
+        if not self.lengths:
+            return subset
+        columns = self.described.shortened(subset.columns)
+        if columns == subset.columns:
+            return subset
+        values, residual = self.least_squares(columns)
+        return Subset(
+            columns,
+            values,
+            residual,
+            subset.optimal and residual < subset.residual + 1e-12,
+            subset.lower_bound,
+        )
 
     def weight(self, column: int, value: complex) -> float:
         return abs(value) * float(np.linalg.norm(self.matrix[:, column])) / self.scale
@@ -245,7 +276,10 @@ def build_frontier(
     if size is None and penalty is not None:
         size = penalised_size(norms, penalty)
     elif size is None:
-        size = choose_size({k: own.held_out(subset.columns) for k, (own, subset) in found.items()}, noise)
+        residuals = {k: own.held_out(subset.columns) for k, (own, subset) in found.items()}
+        size = choose_size(
+            residuals, noise, {k: own.spent(subset.columns) for k, (own, subset) in found.items()}
+        )
     return replace(frontier, chosen=frontier.of_size(size)) if size else frontier
 
 

@@ -1,7 +1,7 @@
 """The best equation of each size."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +10,11 @@ import sympy as sp
 from symhydro.algebra.equations import equation
 from symhydro.algebra.error_bars import as_number
 from symhydro.algebra.text import Measured, to_text
+from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.vectors import component_equations
 from symhydro.printing.latex import Notation, to_latex
 from symhydro.printing.tables import Cell, Table, Tabulated
-from symhydro.statistics.verdict import SMALL_SHARE, Verdict
+from symhydro.statistics.verdict import POOR_FIT, SMALL_SHARE, Verdict, verdict_on
 from symhydro.support.errors import InputError, listing
 
 if TYPE_CHECKING:
@@ -73,9 +74,10 @@ class Fit:
     @cached_property
     def compact(self) -> sp.Eq:
         """The equation as it is printed, with vectors and operators such as div left whole."""
-        return equation(
-            self.lhs, sp.Add(*(as_number(value) * term for term, value in self.coefficients.items()))
+        products = (
+            t if c == 1 and unknowns_in(t) else as_number(c) * t for t, c in self.coefficients.items()
         )
+        return equation(self.lhs, sp.Add(*products))
 
     @property
     def equations(self) -> list[sp.Eq]:
@@ -216,6 +218,33 @@ def _proof(fit: Fit) -> str:
 
 def _range(fit: Fit) -> str:
     return "never" if fit.penalty_range is None else "{:.2g} to {:.2g}".format(*fit.penalty_range)
+
+
+def with_terms(fit: Fit, new: Callable[[sp.Expr], sp.Expr]) -> Fit:
+    def renamed(table: Mapping[sp.Expr, Any]) -> dict[sp.Expr, Any]:
+        return {new(term): value for term, value in table.items()}
+
+    return replace(
+        fit, coefficients=renamed(fit.coefficients), errors=renamed(fit.errors), weights=renamed(fit.weights)
+    )
+
+
+def frontier_with_terms(frontier: Frontier, new: Callable[[sp.Expr], sp.Expr]) -> Frontier:
+    fits = {id(fit): with_terms(fit, new) for fit in (*frontier, frontier.chosen)}
+    return replace(
+        frontier,
+        candidates=tuple(map(new, frontier.candidates)),
+        fits=tuple(fits[id(fit)] for fit in frontier),
+        chosen=fits[id(frontier.chosen)],
+        rivals=tuple(with_terms(fit, new) for fit in frontier.rivals),
+    )
+
+
+def with_rivals(frontier: Frontier, rivals: Sequence[Fit]) -> Frontier:
+    """Some of those that it has."""
+    if frontier.verdict == "ambiguous" and not rivals:
+        frontier = replace(frontier, verdict=verdict_on(1, min(frontier.unexplained, POOR_FIT), False))
+    return replace(frontier, rivals=tuple(rivals))
 
 
 def fit_figures(fit: Fit) -> dict[str, Any]:

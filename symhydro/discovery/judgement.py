@@ -1,8 +1,10 @@
 """One equation as it was found, and what the likelihood has to say beside its frontier."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+import sympy as sp
 
 from symhydro.discovery.fitting import Found
 from symhydro.discovery.frontier import Frontier
@@ -30,7 +32,12 @@ class Judgement:
 
 @dataclass(frozen=True)
 class Finding:
-    """``plain`` is the frontier of least squares. ``rejected`` is the least χ²/dof, if all were too large."""
+    """
+    Attributes:
+        plain, found: The frontier of least squares, and its subsets.
+        rejected: The least χ² for each degree of freedom, if all were too large.
+        held: The coefficients that are held at a bound.
+    """
 
     frontier: Frontier
     plain: Frontier
@@ -39,3 +46,4 @@ class Finding:
     judgement: Judgement | None = None
     rejected: float | None = None
     ran_out: bool = False
+    held: Mapping[sp.Expr, float] = field(default_factory=dict)

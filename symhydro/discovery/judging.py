@@ -109,7 +109,13 @@ class Judge:
             set(regression.parameters) & set(map(str, term.free_symbols)) for term in regression.terms
         ]
         selection = Selection(
-            likelihood, self.searcher.on_columns, _problem(regression, likelihood), tunables, most, self.size
+            likelihood,
+            self.searcher.on_columns,
+            _problem(regression, likelihood),
+            tunables,
+            most,
+            self.size,
+            regression.lengths,
         )
         selection.start(subset.columns for _, subset in self.finding.found.values())
         if not selection.judged or selection.scale > _HOPELESS:

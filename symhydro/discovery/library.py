@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
@@ -15,25 +15,36 @@ from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import inner_parameters
 from symhydro.algebra.text import to_text
+from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.data.dataset import Dataset
 from symhydro.discovery.fitting import columns_of
 from symhydro.discovery.vocabulary import Vocabulary, vocabulary_of
 from symhydro.grammar.default import default_table, known_terms
 from symhydro.grammar.files import builtin_names
+from symhydro.grammar.imposed import Imposed, sorted_out
 from symhydro.grammar.rules import CENTER, Grammar, Term, field_properties, has_real_coefficients
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.language import either
-from symhydro.support.names import SUBSCRIPTED
+from symhydro.support.names import SUBSCRIPTED, velocities_among
 
-GrammarLike: TypeAlias = Grammar | str | os.PathLike[str] | Sequence[Term] | None
+GrammarLike: TypeAlias = Grammar | str | os.PathLike[str] | Sequence[Term] | Mapping[Term, Any] | None
 LeftSides: TypeAlias = Term | Sequence[Term] | None
 
 
 @dataclass(frozen=True)
 class Library:
+    """
+    Attributes:
+        lengths: What each term spends, if that is not 1.
+        estimated: The tunable parameters whose value is known to be near the middle of their range.
+    """
+
     grammar: Grammar
     candidates: Mapping[sp.Expr, list[sp.Expr]]
     complex_fields: frozenset[str]
+    imposed: Imposed
+    lengths: Mapping[sp.Expr, float] = field(default_factory=dict)
+    estimated: frozenset[str] = frozenset()
 
     @property
     def columns(self) -> list[sp.Expr]:
@@ -42,13 +53,23 @@ class Library:
         return columns_of([*terms, *self.candidates])
 
     @property
+    def plain_columns(self) -> list[sp.Expr]:
+        """With a square in the place of each unknown function."""
+        return [with_function(column, ARGUMENT**2) for column in self.columns]
+
+    @property
     def real_coefficients(self) -> bool:
         return has_real_coefficients(self.grammar)
 
 
-def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset]) -> Library:
+def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset], impose: object = None) -> Library:
+    if isinstance(grammar, Mapping):
+        return _by_side(grammar, lhs, datasets, impose)
     names = vocabulary_of(datasets)
     rules = _resolve(grammar, lhs, names)
+    symmetries, properties = sorted_out(impose, rules)
+    if symmetries:
+        rules = _imposing(rules, symmetries)
     renamed = _data_names(rules, names)
     if lhs is not None and (renamed or names.inputs or names.parameters):
         sides = _read_sides(lhs, _scope_for(rules, names))
@@ -56,15 +77,67 @@ def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset]) -> L
         lhs = [rename_fields(side, {new: old for old, new in renamed.items()}) for side in sides]
     rules = _fitted(rules, names, renamed, datasets[0])
 
-    candidates = {}
+    candidates, back = {}, {new: old for old, new in renamed.items()}
+    imposed = Imposed(rules, properties, names.complex_fields, back)
     for side in rules.left_sides(lhs):
-        if not (terms := rules.terms(side)):
+        terms = [
+            term
+            for term in rules.terms(side)
+            if all(_may_keep(imposed, name, term, side) for name in properties)
+        ]
+        if not terms:
             raise InputError(
                 f"no term of the grammar has the parity and the rank of {to_text(side)}.\n"
-                f"Add terms, or impose fewer symmetries than {listing(rules.impose)}."
+                f"Add terms, or impose fewer symmetries than {listing([*rules.impose, *properties])}."
             )
         candidates[rename_fields(side, renamed)] = [rename_fields(term, renamed) for term in terms]
-    return Library(rules, candidates, names.complex_fields)
+    return Library(rules, candidates, names.complex_fields, imposed)
+
+
+def _imposing(rules: Grammar, symmetries: Sequence[str]) -> Grammar:
+    """Where no grammar says where the mirror stands, it is in the middle."""
+    centre = {"x0": CENTER} if rules.name == "default" and "P" in symmetries else {}
+    return rules.replace(
+        impose=list(dict.fromkeys([*rules.impose, *symmetries])), constants=centre | dict(rules.constants)
+    )
+
+
+def _may_keep(imposed: Imposed, name: str, term: sp.Expr, side: sp.Expr) -> bool:
+    shaped = [with_function(term, ARGUMENT**n) for n in (2, 3)] if unknowns_in(term) else [term]
+    return any(imposed.keeps(name, own, side) for own in shaped)
+
+
+def _by_side(
+    grammars: Mapping[Term, Any], lhs: LeftSides, datasets: Sequence[Dataset], impose: object
+) -> Library:
+    """Each left-hand side has terms of its own, and the grammar holds them all."""
+    if lhs is not None or not grammars:
+        raise InputError(
+            'terms by equation name their own left-hand sides, as in {"u_t": ["u_xx"]}. Leave out lhs.'
+        )
+    parts = [bind(own, side, datasets, impose) for side, own in grammars.items()]
+    candidates = {side: terms for own in parts for side, terms in own.candidates.items()}
+    tunable = {name: limits for own in parts for name, limits in own.grammar.tunable.items()}
+    names, terms = vocabulary_of(datasets), [term for own in candidates.values() for term in own]
+    signs = {name: table for own in parts for name, table in field_properties(own.grammar).items()}
+    used = [name for name in names.fields if name in field_names(*terms, *candidates)]
+    rules = Grammar(
+        name="terms",
+        fields={name: {**signs.get(name, {}), "complex": name in names.complex_fields} for name in used},
+        lhs=list(candidates),
+        extra=terms,
+        tunable=tunable,
+        impose=[
+            name
+            for name in parts[0].grammar.impose
+            if name in ("P", "T") and all(name in own.grammar.impose for own in parts)
+        ],
+        dimensions=names.dimensions,
+        **_known_in([*terms, *candidates], names, tunable),  # type: ignore[arg-type]
+    )
+    return Library(
+        rules, candidates, names.complex_fields, replace(parts[0].imposed, grammar=rules, renamed={})
+    )
 
 
 def amended(
@@ -88,7 +161,7 @@ def amended(
 def _scope_for(rules: Grammar, names: Vocabulary) -> Scope:
     """The data's names, and the grammar's own symbols."""
     symbols = {name: sp.Symbol(name) for name in [*names.parameters, *rules.constants, *rules.tunable]}
-    return replace(names.scope, constants=symbols)
+    return replace(names.scope, constants=symbols, unknown_functions=True)
 
 
 def _known_in(
@@ -143,7 +216,7 @@ def _resolve(grammar: GrammarLike, lhs: LeftSides, names: Vocabulary) -> Grammar
         raise InputError(
             f"the grammar must be a name, a path, a Grammar or a list of terms, not {grammar!r}."
         )
-    terms, tunable = read_terms(grammar, names.scope, names)
+    terms, tunable = read_terms(grammar, replace(names.scope, unknown_functions=True), names)
     if not terms:
         raise InputError('the list of terms is empty. Give some, such as "u*u_x, u_xx".')
     used = field_names(*terms, *_read_sides(lhs, names.scope))
@@ -169,6 +242,8 @@ def _default(
 ) -> Grammar:
     table = default_table(fields, complex_fields, dimensions)
     table["extra"] += extra
+    for name in velocities_among(fields) if dimensions == 1 else ():
+        table["fields"][name] |= {"P": -1, "T": -1}
     return Grammar(**table, inputs=inputs, parameters=differing)
 
 

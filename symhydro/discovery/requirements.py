@@ -1,6 +1,6 @@
 """What data must satisfy before a fit means anything."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
@@ -133,6 +133,13 @@ def _check_domain(data: Dataset, singular: dict[sp.Expr, sp.Expr], complex_field
                 f"reaches zero in the data: it runs from {low:.3g} to {high:.3g}.\n"
                 f"Keep to a part where it does not, with {_WINDOW}, or exclude the term."
             )
+
+
+def check_bounds(bounded: Iterable[sp.Expr], columns: Sequence[sp.Expr]) -> None:
+    for term in (term for term in bounded if term not in columns and sp.I * term not in columns):
+        raise InputError(
+            f"{to_text(term)} has bounds, but is no term of the grammar. Add it, or leave them out."
+        )
 
 
 def check_factor(r: np.ndarray, columns: Sequence[sp.Expr]) -> None:

@@ -1,5 +1,6 @@
 """What `discover` returns."""
 
+import dataclasses
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -12,10 +13,14 @@ import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, field
 from symhydro.algebra.text import to_portable, to_text
+from symhydro.algebra.unknowns import unknowns_in, with_function
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.data.fingerprint import fingerprint
-from symhydro.discovery.frontier import Fit, Frontier, fit_figures, measured
+from symhydro.discovery.frontier import Fit, Frontier, fit_figures, frontier_with_terms, measured, with_terms
+from symhydro.discovery.functions import FittedFunction
+from symhydro.discovery.structure import structure_of
+from symhydro.grammar.imposed import Imposed
 from symhydro.grammar.rules import Grammar, field_properties
 from symhydro.numerics.rows import Trajectory
 from symhydro.printing.latex import Notation, system_to_latex
@@ -49,6 +54,8 @@ class Discovery:
         settings: The options, and the scheme as it was applied to each trajectory.
         grammar: As it was fitted to the data.
         remarks: What is worth knowing and is no doubt, such as a term that a lattice would give.
+        functions: The unknown functions of the chosen equations, by name.
+        steps: How the grammar grew: what was tried, what it gained, and why it stopped.
     """
 
     frontiers: tuple[Frontier, ...]
@@ -56,7 +63,45 @@ class Discovery:
     settings: Mapping[str, Any]
     grammar: Grammar
     remarks: tuple[str, ...] = ()
+    functions: Mapping[str, FittedFunction] = dataclasses.field(default_factory=dict)
+    steps: tuple[str, ...] = ()
     _basis: Basis
+
+    @property
+    def explicit(self) -> "Discovery":
+        """The same result, with the fitted series written out in the place of each unknown function."""
+        if all(own.closed for own in self.functions.values()):
+            return self
+        frontiers = tuple(frontier_with_terms(own, self._written_out) for own in self.frontiers)
+        return replace(self, frontiers=frontiers, functions={})
+
+    def _written_out(self, term: sp.Expr) -> sp.Expr:
+        calls = unknowns_in(term)
+        return with_function(term, self.functions[calls[0].name].shape) if calls else term
+
+    @property
+    def structure(self) -> dict[str, dict[str, bool | int | str]]:
+        """By left-hand side, what its equation keeps: conservation and its current, linearity, symmetries."""
+        imposed = Imposed(self._in_own_names(), (), self._basis.complex_fields)
+        return {
+            to_text(own.lhs): structure_of(own.chosen, imposed)
+            for own in self.explicit.frontiers
+            if own.chosen.size
+        }
+
+    def _in_own_names(self) -> Grammar:
+        fields = {
+            n: {k: v for k, v in own.items() if k != "input"}
+            for n, own in self.fields.items()
+            if not own.get("input")
+        }
+        return Grammar(
+            fields=fields,
+            extra=["1"],
+            inputs=sorted(self._basis.inputs),
+            parameters=self.grammar.parameters,
+            dimensions=len(self._basis.axes) - 1,
+        )
 
     @property
     def fields(self) -> dict[str, dict[str, int | bool]]:
@@ -135,6 +180,8 @@ class Discovery:
             "format": RESULT_FORMAT,
             "warnings": list(self.warnings),
             "remarks": list(self.remarks),
+            "steps": list(self.steps),
+            "functions": {name: own.to_dict() for name, own in self.functions.items()},
             "equations": [
                 self._frontier_dict(f, part) for f in self.frontiers for part in range(len(components(f.lhs)))
             ],
@@ -178,7 +225,9 @@ class Discovery:
         ]
         return {
             "size": fit.size,
-            "rhs": to_portable(fit.equations[part].rhs, self._basis.complex_fields),
+            "rhs": to_portable(
+                with_terms(fit, self._written_out).equations[part].rhs, self._basis.complex_fields
+            ),
             "residual": fit.residual,
             "optimal": fit.optimal,
             "lower_bound": fit.lower_bound,

@@ -11,6 +11,7 @@ import sympy as sp
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.discovery.frontier import Fit, Frontier
+from symhydro.discovery.functions import function_from
 from symhydro.discovery.result import Basis, Discovery, result_on
 from symhydro.grammar.rules import grammar_from
 from symhydro.support.encoding import decode_text
@@ -59,6 +60,7 @@ def _discovery(content: Mapping[str, Any]) -> Discovery:
         tuple(fields),
         len(axes) - 1,
         {name: sp.Symbol(name) for name in [*grammar.tunable, *grammar.parameters]},
+        unknown_functions=True,
     )
     complex_fields = frozenset(name for name in fields if content["fields"][name]["complex"])
     inputs = frozenset(name for name in fields if content["fields"][name].get("input"))
@@ -69,6 +71,10 @@ def _discovery(content: Mapping[str, Any]) -> Discovery:
         ),
         warnings=tuple(map(str, content["warnings"])),
         remarks=tuple(map(str, content.get("remarks", ()))),
+        functions={
+            name: function_from(name, own, scope) for name, own in content.get("functions", {}).items()
+        },
+        steps=tuple(map(str, content.get("steps", ()))),
         settings=dict(content["settings"]),
         grammar=grammar,
     )

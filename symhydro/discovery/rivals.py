@@ -56,4 +56,10 @@ def rivals(regression: Regression, chosen: Subset, noise: Noise, searcher: Searc
         if rest and regression.least_squares(rest)[1] <= most:
             near = [s for s in searcher.best(regression, rest, size).values() if s.residual <= most]
             found |= {subset.columns: subset for subset in near[:1]}
+    for column in chosen.columns if regression.lengths else ():  # The best may be rare, and hide a plain one.
+        for _, other in regression.described.replacements(chosen.columns, column, 3):
+            columns = tuple(sorted({*chosen.columns, other} - {column}))
+            values, residual = regression.least_squares(columns)
+            if columns != chosen.columns and len(columns) == chosen.size and residual <= limit:
+                found[columns] = Subset(columns, values, residual, False)
     return sorted(found.values(), key=lambda subset: (subset.size, subset.residual))

@@ -12,7 +12,7 @@ from symhydro.data.survey import Survey
 from symhydro.discovery.library import Library
 from symhydro.numerics.gaps import bridged
 from symhydro.numerics.rows import Trajectory, prepare
-from symhydro.numerics.scales import NEGLIGIBLE_NOISE
+from symhydro.numerics.scales import NEGLIGIBLE_NOISE, WeakPlan
 from symhydro.numerics.schemes import Scheme, WeakForm, weak_form_of
 from symhydro.statistics.binning import binned, block_sizes
 from symhydro.statistics.observation import Observation, filled, observe
@@ -38,6 +38,11 @@ class Ground:
     outliers: Sequence[Mapping[str, int]]
     notes: Sequence[str]
     weak: WeakForm | None
+
+    @property
+    def is_noisy(self) -> bool:
+        plans = [own.method for own in self.trajectories if isinstance(own.method, WeakPlan)]
+        return any(plan.noisy for plan in plans)
 
 
 def ground_of(surveys: Sequence[Survey], library: Library, scheme: str | Scheme, *, likely: bool) -> Ground:

@@ -1,11 +1,14 @@
 """The search of one grammar: least squares proposes, and the likelihood that suits the data judges."""
 
+import time
 from dataclasses import dataclass, replace
 
+import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import field_names, parameters
 from symhydro.discovery import requirements
+from symhydro.discovery.bounds import Bounds, within
 from symhydro.discovery.fitting import Regression, build_frontier
 from symhydro.discovery.judgement import Finding
 from symhydro.discovery.library import Library
@@ -15,10 +18,12 @@ from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import Tuning, parameter_ranges, tune, with_parameter_errors
 from symhydro.numerics.blocks import PERIODS
 from symhydro.numerics.rows import reduce_rows
+from symhydro.search import best_subsets
 from symhydro.statistics.verdict import SMALL_SHARE
 from symhydro.support.errors import InputError
 
 _FEWEST_ROWS = 4
+_SKETCH_SECONDS = 2.0
 # So few snapshots always go through the solver. Up to the second number, they do if the signal turns by
 # more than this many radians from one to the next.
 _FEW_SNAPSHOTS, _MOST_SOLVED_SNAPSHOTS, _FAST_TURN = 20, 40, 1.5
@@ -34,6 +39,7 @@ class Options:
     time_limit: float | None
     progress: bool
     seed: int
+    bounds: Bounds
 
     @property
     def automatic(self) -> bool:
@@ -49,6 +55,32 @@ class Search:
 
     def findings(self, library: Library) -> list[Finding]:
         """One for each left-hand side."""
+        return within(self.options.bounds, library, self._findings)
+
+    def by_least_squares(self, library: Library) -> list[Finding]:
+        ground, self.ground = self.ground, replace(self.ground, observations=[], weak=None)
+        try:
+            return self.findings(library)
+        finally:
+            self.ground = ground
+
+    def of_size(self, size: int) -> "Search":
+        return Search(self.ground, replace(self.options, size=size, max_terms=size, bounds={}))
+
+    def rough_columns(
+        self, design: np.ndarray, target: np.ndarray, most: int, *, exact: bool
+    ) -> list[tuple[tuple[int, ...], bool]]:
+        """For a sketch, which needs no proof. Unless it is to be ``exact``, exchanges of terms will do."""
+        subsets = best_subsets(
+            design,
+            target,
+            max_terms=most,
+            time_limit=min(_SKETCH_SECONDS * exact, self.searcher.deadline() - time.monotonic() + 1e-3)
+            * exact,
+        )
+        return [(own.columns, own.optimal) for own in subsets if own.coefficients.all()]
+
+    def _findings(self, library: Library) -> list[Finding]:
         ranges, columns = parameter_ranges(library, self.ground.surveys), library.columns
         start = {name: limits.middle for name, limits in ranges.items()}
         reduction = reduce_rows(self.ground.trajectories, columns, library.complex_fields, start, PERIODS)
@@ -66,6 +98,8 @@ class Search:
             self.searcher.allot(1 / (len(library.candidates) - done))
             real, l2 = library.real_coefficients, self.options.l2
             regression = Regression.of(reduction, columns, side, terms, real=real, l2=l2)
+            if library.lengths:
+                regression = replace(regression, lengths=[library.lengths.get(term, 1.0) for term in terms])
             tuned = {name: own for name, own in ranges.items() if sp.Symbol(name) in parameters(*terms)}
             findings.append(self._finding(Tuning(library, self.ground.trajectories, regression, tuned)))
         solved = self._is_for_the_solver(findings) and self._solved(findings, library)
@@ -74,10 +108,16 @@ class Search:
     def _finding(self, tuning: Tuning) -> Finding:
         searcher, options, regression = self.searcher, self.options, tuning.template
         if tuning.ranges:
-            regression, found = tune(tuning, searcher)
+            regression, found = tune(tuning, searcher, options.size)
         else:
             found = {size: (regression, subset) for size, subset in searcher.best(regression).items()}
-        plain = build_frontier(regression, found, options.size, options.penalty)
+        if regression.lengths:  # Only the chosen size gives up its least residual for shorter terms.
+            short = {size: (own, own.shortened(subset)) for size, (own, subset) in found.items()}
+            size = build_frontier(regression, short, options.size, None).chosen.size
+            found = found | {size: short[size]} if size else found
+            plain = build_frontier(regression, found, size, None)
+        else:
+            plain = build_frontier(regression, found, options.size, options.penalty)
         finding = Finding(plain, plain, found, tuning)
         if self.ground.observations and found and not self._is_clean(finding):
             from symhydro.discovery.judging import Judge  # Slow to import, and clean data never gets here.
@@ -97,7 +137,7 @@ class Search:
         """No errors were given, nothing is rough along every axis, and an equation all but holds."""
         channels = (channel for own in self.ground.observations for channel in own.channels)
         smooth = all(channel.noise.estimated for channel in channels) and not finding.plain.noise_floor
-        return smooth and finding.plain.chosen.residual < SMALL_SHARE / 10
+        return smooth and min((fit.residual for fit in finding.plain), default=1) < SMALL_SHARE / 10
 
     def _is_for_the_solver(self, findings: list[Finding]) -> bool:
         ground = self.ground

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import combinations_with_replacement
+from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 import sympy as sp
@@ -21,17 +21,15 @@ from symhydro.discovery.time_budget import Searcher
 from symhydro.numerics.blocks import PERIODS
 from symhydro.numerics.rows import Trajectory, reduce_rows
 from symhydro.search import Subset
-from symhydro.search.choice import SCHEME_FLOOR, Noise
+from symhydro.search.choice import SCHEME_FLOOR, TERM_FACTOR, Noise, choose_size
 from symhydro.statistics.least_squares import covariance_of
 from symhydro.support.errors import InputError
 from symhydro.support.language import either, in_both
 
 _SCAN_POINTS = 16
-_ROUNDS = 3
+_ROUNDS, _NEWTON_STEPS = 3, 7
 # Of a range: the step of a difference quotient.
 _NUDGE = 1e-4
-# A parameter is one more number to fit. To displace a plain term, it must divide the residual by this.
-_PARAMETER_PRICE = 3.0
 
 Position = tuple[float, ...]
 
@@ -141,10 +139,10 @@ class Tuning:
         own = Regression.of(
             reduction, columns, template.lhs, template.terms, real=library.real_coefficients, l2=template.l2
         )
-        return replace(own, parameters=values)
+        return replace(own, parameters=values, lengths=template.lengths)
 
 
-def tune(tuning: Tuning, searcher: Searcher) -> tuple[Regression, dict[int, Found]]:
+def tune(tuning: Tuning, searcher: Searcher, wanted: int | None) -> tuple[Regression, dict[int, Found]]:
     """The best equation of each size, each with its own values, and the regression of the best of them.
 
     A scan finds the basin. Then, size by size, the values are refined with the terms fixed, and
@@ -166,28 +164,42 @@ def tune(tuning: Tuning, searcher: Searcher) -> tuple[Regression, dict[int, Foun
             if size not in best or subset.residual < best[size][1].residual:
                 best[size] = position, replace(subset, optimal=False)
 
-    for position in _scan(len(ranges)):
+    estimated = [name in tuning.library.estimated for name in ranges]
+    for position in dict.fromkeys(_scan(estimated)):
         select(position)
     for size in sorted(best):
-        if any(best[smaller][1].residual < SCHEME_FLOOR for smaller in best if smaller < size):
+        # A size beyond the one that would be chosen keeps the values that the smaller ones have found.
+        residuals = {own: subset.residual for own, (_, subset) in best.items()}
+        if (
+            size > max(choose_size(residuals, Noise()) + 2, wanted or 0)
+            or residuals.get(size - 1, 1) < SCHEME_FLOOR
+        ):
             break
         for _ in range(_ROUNDS):
             position, subset = best[size]
-            if set(subset.columns) <= set(plain) or searcher.interrupted:
+            held = [any(template.terms[c].has(sp.Symbol(name)) for c in subset.columns) for name in ranges]
+            if not any(held) or searcher.interrupted:
                 break
 
-            def misfit(at: Sequence[float], chosen: Sequence[int] = subset.columns) -> float:
-                regression = regression_at(tuple(map(float, at)))
+            def misfit(at: np.ndarray, chosen: Sequence[int] = subset.columns) -> float:
+                regression = regression_at(tuple(at.tolist()))
                 return regression.least_squares(chosen)[1] ** 2 if regression else 2.0
 
-            select(_refined(misfit, position))
+            select(_refined(misfit, np.array(position), np.flatnonzero(held)))
             if best[size][1].columns == subset.columns:
                 break
 
     if not best:
         return template, {}
     for size, subset in searcher.best(template, plain).items() if plain else ():
-        if size in best and subset.residual < _PARAMETER_PRICE * best[size][1].residual:
+        if template.lengths:  # The lengths of the terms weigh a parameter against the fit.
+            own = regression_at(best[size][0]) if size in best else None
+            wins = own and own.described.cost(template.shortened(subset).columns) < own.described.cost(
+                best[size][1].columns
+            )
+        else:
+            wins = size in best and subset.residual < TERM_FACTOR * best[size][1].residual
+        if wins:
             best[size] = best[size][0], replace(subset, optimal=False)
     found = {size: (regression_at(position) or template, subset) for size, (position, subset) in best.items()}
     return found[max(found)][0], found
@@ -229,21 +241,41 @@ def with_parameter_errors(frontier: Frontier, found: Mapping[int, Found], tuning
     return replace(frontier, chosen=chosen, fits=tuple(chosen if own is fit else own for own in frontier))
 
 
-def _scan(count: int) -> list[Position]:
-    """Points spread evenly over the unit cube, by the additive recurrence of square roots."""
-    if count == 1:
-        return [((n + 0.5) / _SCAN_POINTS,) for n in range(_SCAN_POINTS)]
-    steps = np.sqrt([float(sp.prime(n + 1)) for n in range(count)])
-    return [tuple(map(float, (0.5 + n * steps) % 1)) for n in range(2 * _SCAN_POINTS * count)]
+def _scan(estimated: Sequence[bool]) -> list[Position]:
+    """Each parameter takes evenly spread values, in an order of its own. An estimate stays where it is."""
+    count = _SCAN_POINTS * min(estimated.count(False), 2) or 1
+    orders = [np.random.default_rng(n).permutation(count) for n in range(len(estimated))]
+    return [
+        tuple(
+            0.5 if known else float(order[n] + 0.5) / count
+            for known, order in zip(estimated, orders, strict=True)
+        )
+        for n in range(count)
+    ]
 
 
-def _refined(misfit: Callable[[Sequence[float]], float], start: Position) -> Position:
-    from scipy.optimize import minimize, minimize_scalar
-
-    if len(start) == 1:
-        bounds = max(0.0, start[0] - 1.5 / _SCAN_POINTS), min(1.0, start[0] + 1.5 / _SCAN_POINTS)
-        options = {"xatol": 1e-7, "maxiter": 16}
-        return (float(minimize_scalar(lambda p: misfit([p]), bounds=bounds, options=options).x),)
-    options = {"xatol": 1e-5, "fatol": 1.0, "maxfev": 50 * len(start)}
-    fit = minimize(misfit, start, method="Nelder-Mead", bounds=[(0, 1)] * len(start), options=options)
-    return tuple(map(float, fit.x))
+def _refined(misfit: Callable[[np.ndarray], float], point: np.ndarray, free: np.ndarray) -> Position:
+    """Newton's method on difference quotients, within a radius that shrinks with the steps."""
+    radius, units, least = 1.5 / _SCAN_POINTS, np.eye(len(point))[free], misfit(point)
+    for _ in range(_NEWTON_STEPS):
+        nudge = radius / 8
+        centre = point + (np.clip(point, nudge, 1 - nudge) - point) * units.sum(axis=0)
+        middle = misfit(centre)
+        above, below = (
+            np.array([misfit(centre + sign * nudge * unit) for unit in units]) for sign in (1, -1)
+        )
+        curvature = np.diag(above - 2 * middle + below)
+        for i, j in combinations(range(len(free)), 2):
+            both = misfit(centre + nudge * (units[i] + units[j]))
+            curvature[i, j] = curvature[j, i] = both - above[i] - above[j] + middle
+        sizes, directions = np.linalg.eigh(curvature)
+        slopes = directions.T @ (above - below) / 2
+        step = -nudge * directions @ (slopes / np.maximum(sizes, np.abs(slopes) * nudge / radius + 1e-300))
+        trials = (np.clip(centre + share * step @ units, 0, 1) for share in (1, 0.3))
+        if (moved := next((own for own in trials if misfit(own) < least), None)) is None:
+            break
+        gain, radius = 1 - misfit(moved) / least, min(2 * np.abs(moved - point).max(), 0.25)
+        point, least = moved, misfit(moved)
+        if gain < 1e-3:
+            break
+    return tuple(point.tolist())

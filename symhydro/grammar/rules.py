@@ -19,11 +19,12 @@ from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import distinct, identity
 from symhydro.algebra.text import to_text
+from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.algebra.vectors import components
 from symhydro.grammar.files import read_grammar_file
 from symhydro.grammar.products import Products
 from symhydro.grammar.ranges import Values, per_field, plain, read_values
-from symhydro.grammar.schema import check_grammar
+from symhydro.grammar.schema import check_grammar, check_unknowns
 from symhydro.printing.tables import Table, Tabulated
 from symhydro.support.errors import InputError, listing, unknown, within
 
@@ -174,6 +175,9 @@ class Grammar(Tabulated):
         for term in self._terms:
             signs = self._parities(term)
             wrong = {name for name, sign in wanted.items() if signs[name] != sign}
+            if unknowns_in(term):  # Its function is kept even or odd when it is fitted.
+                shaped = [self._parities(with_function(term, ARGUMENT**n)) for n in (2, 3)]
+                wrong = {name for name in wrong if all(own[name] != wanted[name] for own in shaped)}
             if wrong and wrong == self._conjugating and all(signs[name] for name in wrong):
                 # For a complex field, time reversal fixes a coefficient's phase; it forbids no term.
                 term, wrong = sp.I * term, set()
@@ -196,6 +200,10 @@ class Grammar(Tabulated):
         sources = given if isinstance(given, list | tuple) else [given]
         sides = [as_expression(source, self._scope) for source in sources]
         for side in sides:
+            if unknowns_in(side):
+                raise InputError(
+                    f"the left-hand side {to_text(side)} has an unknown function. Move it to a term."
+                )
             if not time_order(side):
                 raise InputError(
                     f"the left-hand side {to_text(side)} has no time derivative.\n"
@@ -232,6 +240,9 @@ class Grammar(Tabulated):
         return [Table(["term", *self._symmetries, "selected"], rows, title)]
 
     def _parities(self, term: sp.Expr) -> dict[str, int | None]:
+        if unknowns_in(term):
+            even, odd = (self._parities(with_function(term, ARGUMENT**n)) for n in (2, 3))
+            return {name: sign if sign == odd[name] else None for name, sign in even.items()}
         term = components(term)[0]  # A vector is judged by its first component.
         # A constant named x0 is the position of the mirror.
         constants = self._scope.constants
@@ -278,7 +289,7 @@ class Grammar(Tabulated):
             for name, value in self.constants.items()
         }
         constants |= {name: sp.Symbol(name) for name in [*self.tunable, *self.parameters]}
-        return Scope((*self.fields, *self.inputs), self.dimensions, constants)
+        return Scope((*self.fields, *self.inputs), self.dimensions, constants, unknown_functions=True)
 
     @cached_property
     def _terms(self) -> list[sp.Expr]:
@@ -311,6 +322,7 @@ class Grammar(Tabulated):
             raise InputError(
                 "the grammar has no terms. Give powers and derivatives, families or extra terms."
             )
+        check_unknowns(terms)
         return terms
 
     def _with_operand(self, term: sp.Expr) -> sp.Expr:

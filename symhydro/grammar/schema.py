@@ -1,11 +1,16 @@
 """The shape that each key of a grammar must have."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 
-from symhydro.algebra.fields import AXES
+from symhydro.algebra.fields import AXES, parameters, q
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.terms import varies
+from symhydro.algebra.text import to_text
+from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
+from symhydro.algebra.vectors import components
 from symhydro.support.arguments import check_whole, is_real
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.names import check_field_names, check_name
@@ -28,6 +33,30 @@ _SHAPES: dict[str, tuple[Any, str]] = {
     "description": (str, '"one line of text"'),
 }
 _WHOLE_NUMBERS = {"derivative_factors": (1, 8), "max_degree": (0, 64), "dimensions": (1, len(AXES) - 1)}
+
+
+def check_unknowns(terms: Sequence[sp.Expr]) -> None:
+    """Each unknown function stands in one term, which is linear in it."""
+    seen: set[str] = set()
+    for term, calls in ((term, calls) for term in terms if (calls := unknowns_in(term))):
+        name, argument, space = calls[0].name, calls[0].args[0], JetSpace()
+        doubled, single = (
+            space.normal_form(with_function(components(term)[0], n * sp.exp(ARGUMENT))) for n in (2, 1)
+        )
+        if len(calls) > 1 or name in seen or sp.expand(doubled - 2 * single) != 0:
+            raise InputError(
+                f"the term {to_text(term)} cannot be fitted. Give each unknown function one term that is "
+                "linear in it, as in F(u)*u_x or Dx(D(u)*u_x)."
+            )
+        if (
+            not varies(argument)
+            or (argument.has(q) and argument not in (q, sp.Abs(q)))
+            or parameters(argument)
+        ):
+            raise InputError(
+                f"{to_text(calls[0])} needs an argument in the fields, a coordinate, or q alone."
+            )
+        seen.add(name)
 
 
 def check_grammar(keys: Mapping[str, Any]) -> None:

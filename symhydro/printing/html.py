@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 
 from symhydro.algebra.text import TextPrinter
-from symhydro.printing.latex import GREEK
+from symhydro.support.names import GREEK
 
 
 def to_html(expr: sp.Basic, *, digits: int = 5) -> str:

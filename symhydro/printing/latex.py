@@ -10,19 +10,13 @@ from sympy.printing.latex import LatexPrinter
 from symhydro.algebra.fields import as_jet, is_field
 from symhydro.algebra.terms import varies
 from symhydro.algebra.text import Measured, format_float, format_sum, split_fraction
-from symhydro.algebra.vectors import is_operator, is_vector
+from symhydro.algebra.vectors import is_operator, is_unknown, is_vector
 from symhydro.support.arguments import check_whole
 from symhydro.support.errors import unknown
-from symhydro.support.names import greek_name
+from symhydro.support.names import GREEK, greek_name
 
 Notation = Literal["subscript", "partial"]
 
-_GREEK_NAMES = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon "
-    "phi chi psi omega varphi varepsilon vartheta varrho "
-    "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-)
-GREEK = frozenset(_GREEK_NAMES.split())
 _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
     "×": r"\ensuremath{\times}",
     "µ": r"\ensuremath{\mu}",
@@ -124,6 +118,12 @@ class _Printer(LatexPrinter):
             return super()._print_Function(call, exp)
         if is_operator(call):
             return rf"\left({self._operator(call)}\right)^{{{exp}}}" if exp else self._operator(call)
+        if is_unknown(call):
+            return (
+                _name(call.name)
+                + (f"^{{{exp}}}" if exp else "")
+                + rf"\left({self._print(call.args[0])}\right)"
+            )
         name = rf"\boldsymbol{{{_name(call.name)}}}" if is_vector(call) else _name(call.name)
         return name + (f"^{{{exp}}}" if exp else "")
 

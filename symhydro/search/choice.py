@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from math import inf, log
+from typing import Any
+
+import numpy as np
 
 # Below this, a residual measures the scheme and not the equation.
 SCHEME_FLOOR = 1e-6
@@ -43,10 +46,10 @@ class Noise:
         return max(residual**2 - _FLOOR_MARGIN * self.floor**2, 0) ** 0.5
 
 
-def worth_in_terms(misfit: float) -> float:
-    """How many terms it is worth to bring the misfit down to this."""
-    depth = -log(max(misfit, SCHEME_FLOOR))
-    return (depth - max(depth + log(NEARLY_EXACT), 0) / 2) / log(TERM_FACTOR)
+def worth_in_terms(misfit: Any) -> Any:
+    """How many terms it is worth to bring the misfit down to this: a number, or an array."""
+    depth = -np.log(np.maximum(misfit, SCHEME_FLOOR))
+    return (depth - np.maximum(depth + log(NEARLY_EXACT), 0) / 2) / log(TERM_FACTOR)
 
 
 def choose_size(

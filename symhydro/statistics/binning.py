@@ -38,14 +38,14 @@ def block_sizes(survey: Survey, fields: Sequence[str]) -> list[int]:
     return sizes
 
 
-def binned(data: Dataset, names: Sequence[str], sizes: Sequence[int]) -> Dataset:
+def binned(data: Dataset, names: Sequence[str], sizes: Sequence[int], *, sharpen: bool = False) -> Dataset:
     """A block that lacks a value is missing. The points that fill no last block are left out."""
     fields, errors, inputs = {}, {}, {}
     for name in names:
         sums = reduce_slabs(data, [name], partial(_sums_in_time, name, sizes), _added)
         values = np.array([sums[block] for block in range(len(data.t) // sizes[0])]) / sizes[0]
         if name in data.fields:
-            fields[name] = values
+            fields[name] = sharpened(values, sizes) if sharpen else values
         else:
             inputs[name] = sharpened(values, sizes)[
                 tuple(slice(None if a in input_axes(data, name) else 1) for a in data.coords)

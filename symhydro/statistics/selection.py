@@ -12,6 +12,7 @@ from functools import cache, cached_property
 import numpy as np
 import scipy
 
+from symhydro.algebra.length import RARER
 from symhydro.statistics.least_squares import solved
 from symhydro.statistics.likelihood import Estimate, Likelihood, Part
 from symhydro.statistics.verdict import LARGER_MARGIN, LEAST_SCALE, POOR_FIT, RIVAL_MARGIN, price_of_a_number
@@ -60,8 +61,9 @@ class Selection:
         tunables: Sequence[Set[str]],
         max_terms: int,
         size: int | None,
+        lengths: Sequence[float] = (),
     ) -> None:
-        self._tunables = tunables
+        self._tunables, self._lengths = tunables, lengths
         self.likelihood, self._search, self._plain, self._size = likelihood, search, plain, size
         self._parts = likelihood.parts_of(range(likelihood.term_count))
         self._max_terms = min(max_terms, likelihood.term_count)
@@ -179,13 +181,18 @@ class Selection:
         gain = (other.chi2 - one.chi2) / scale
         if abs(gain) < self._chance:
             gain = (self._explained(other, one.parts) - self._explained(one, other.parts)) / scale
-        return gain - self.price * (self.numbers_in(one) - self.numbers_in(other))
+        return gain - self.price * (self._spent(one) - self._spent(other))
 
     def tunables_in(self, estimate: Estimate) -> list[str]:
         return sorted({name for term in estimate.terms for name in self._tunables[term]})
 
     def numbers_in(self, estimate: Estimate) -> int:
         return len(estimate.parts) + len(self.tunables_in(estimate))
+
+    def _spent(self, estimate: Estimate) -> float:
+        return self.numbers_in(estimate) + sum(
+            self._lengths[term] - 1 for term in estimate.terms if self._lengths
+        )
 
     def _explained_by(self, estimate: Estimate, parts: tuple[Part, ...]) -> float:
         """The χ² that these parts would gain, to second order, if they were added."""
@@ -220,7 +227,12 @@ class Selection:
         """If the size was given, only those of that size."""
         best = self.best
         others = [e for e in self._contenders if e is not best and self._size in (None, len(e.terms))]
-        margins = {e: LARGER_MARGIN if len(e.terms) > len(best.terms) else RIVAL_MARGIN for e in others}
+        margins = {
+            e: LARGER_MARGIN
+            if self._spent(e) > self._spent(best) + RARER or len(e.terms) > len(best.terms)
+            else RIVAL_MARGIN
+            for e in others
+        }
         return sorted(
             (e for e in others if self.lead(best, e) < margins[e]), key=lambda e: self.lead(best, e)
         )

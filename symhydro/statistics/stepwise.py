@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from symhydro.algebra.length import RARER
 from symhydro.search.choice import Noise, choose_size
 from symhydro.statistics.least_squares import solved
 from symhydro.statistics.likelihood import Part
@@ -37,6 +38,7 @@ class Limits:
     size: int | None
     search: Search
     deadline: float = np.inf
+    lengths: Sequence[float] = ()
 
 
 class Stepwise:
@@ -103,7 +105,12 @@ class Stepwise:
                     )
 
     def _total(self, trial: Trial) -> float:
-        return trial.cost + self.price * trial.numbers
+        return trial.cost + self.price * self._spent(trial)
+
+    def _spent(self, trial: Trial) -> float:
+        return trial.numbers + sum(
+            self.limits.lengths[term] - 1 for term in trial.terms if self.limits.lengths
+        )
 
     def lead(self, one: Trial, other: Trial) -> float:
         """A term that is only added must fit the data better, and not merely suit the priors."""
@@ -114,7 +121,7 @@ class Stepwise:
                 gain = min(gain, closer)
             elif set(one.parts) < set(other.parts):
                 gain = max(gain, closer)
-        return gain - self.price * (one.numbers - other.numbers)
+        return gain - self.price * (self._spent(one) - self._spent(other))
 
     @property
     def _eligible(self) -> list[Trial]:
@@ -157,7 +164,9 @@ class Stepwise:
         def is_near(other: Trial) -> bool:
             if best.misfit:
                 return other.numbers <= best.numbers and other.misfit < ABOUT_AS_WELL * best.misfit
-            return self.lead(best, other) < (LARGER_MARGIN if other.numbers > best.numbers else RIVAL_MARGIN)
+            return self.lead(best, other) < (
+                LARGER_MARGIN if self._spent(other) > self._spent(best) + RARER else RIVAL_MARGIN
+            )
 
         others = [trial for trial in self._eligible if trial.terms != best.terms and is_near(trial)]
         return sorted(others, key=lambda trial: self.lead(best, trial))
@@ -193,7 +202,7 @@ class Stepwise:
                 wanted = own == min(size + 1, self.limits.size) or own == self.limits.size
                 wanted &= bool(not without or around.misfit or behind < margin)
             else:
-                wanted = behind < margin or (around.misfit and own >= size - (not without))
+                wanted = behind < margin or bool(around.misfit and own >= size - (not without))
             if wanted and (own > size or guess.chi2 < _HOPELESS * around.chi2):
                 self.judge(_seed(guess), around)
 

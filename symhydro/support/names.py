@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from symhydro.support.errors import InputError
 
@@ -11,6 +11,18 @@ NAME = re.compile(r"[^\W\d]\w*")
 SUBSCRIPTED = re.compile(r"(.+)_([txyz]+)")
 # In Dx(rho*v), v is a field; in Dx(D*u_x), D is not. Only habit tells them apart.
 USUAL_FIELDS = frozenset({"u", "v", "w", "h", "n", "j", "rho", "psi", "phi", "ρ", "ψ", "φ"})
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon "
+    "phi chi psi omega varphi varepsilon vartheta varrho "
+    "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+GREEK = frozenset(_GREEK_NAMES.split())
+_VELOCITY_NAMES = ("v", "j")
+
+
+def velocities_among(names: Collection[str]) -> list[str]:
+    """By habit. A field that stands alone is no velocity."""
+    return [name for name in _VELOCITY_NAMES if name in names and len(set(names)) > 1]
 
 
 def greek_name(character: str) -> str | None:

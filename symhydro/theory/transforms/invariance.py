@@ -11,10 +11,9 @@ from symhydro.algebra.parity import Symmetry, parity
 from symhydro.algebra.solved_form import eliminate
 from symhydro.printing.tables import Cell, Table, Tabulated
 from symhydro.support.errors import unknown
+from symhydro.support.names import velocities_among
 from symhydro.theory.comparison.matching import terms_of
 from symhydro.theory.transforms.approximate import Approximate
-
-_VELOCITY_NAMES = ("v", "j")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -86,7 +85,7 @@ def odd_fields(
             key: frozenset(name for name, table in declared.items() if table.get(key) == -1) for key in "PT"
         }
     if odd is None:
-        odd = [name for name in _VELOCITY_NAMES if name in names and len(set(names)) > 1]
+        odd = velocities_among(names)
     chosen = frozenset([odd] if isinstance(odd, str) else odd)
     for name in chosen - set(names):
         raise unknown("field", name, names, "odd")

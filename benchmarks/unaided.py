@@ -1,0 +1,81 @@
+"""How often the law is found with no option at all."""
+
+import os
+import time
+import zlib
+
+import numpy as np
+import sympy as sp
+
+import symhydro as sh
+from benchmarks import equations, measurements
+from benchmarks.measure import header, row
+
+
+def clean(u, random):
+    return u
+
+
+def is_right(found, equation):
+    """The same terms in any arrangement, with coefficients within 10% and inner constants within 5%."""
+    law = sh.parse(
+        f"{equation.lhs} = " + " + ".join(f"({c})*({term})" for term, c in equation.law.items()),
+        fields=equation.solution,
+    )
+    true = [
+        n
+        for term in equation.law
+        for n in sh.parse(term, fields=equation.solution).atoms(sp.Number, sp.NumberSymbol)
+    ]
+    fit = found.frontiers[0].chosen
+    if fit.lhs != law.lhs or found.functions:
+        return False
+    exact = {
+        sp.Float(value): min([*true, sp.S.One], key=lambda own: abs(own - value))
+        for value in fit.parameters.values()
+    }
+    if any(abs(own / value - 1) > 0.05 for value, own in exact.items()):
+        return False
+    rhs = sp.Add(*(value * term.xreplace(exact) for term, value in fit.coefficients.items()))
+    return sh.compare(sp.Eq(fit.lhs, rhs, evaluate=False), law, tolerance=0.1).verdict in (
+        "identical",
+        "equal",
+    )
+
+
+def trial(equation, kind, seed):
+    """Whether it is right, whether it has a warning, its seconds, and the result."""
+    random = np.random.default_rng([seed, zlib.crc32(equation.name.encode())])
+    fields = {name: kind(values, random) for name, values in equation.solution.items()}
+    started = time.perf_counter()
+    found = sh.discover(sh.Dataset(fields, t=equation.times, x=equations.X, periodic=True), progress=False)
+    return is_right(found, equation), bool(found.warnings), time.perf_counter() - started, found
+
+
+def run(seed=101):
+    header(
+        "equations", "data", "runs", "right", "wrong, no warning", "right, with a warning", "median seconds"
+    )
+    groups = {"used in development": [*equations.OPEN, *equations.BEYOND_OPEN]}
+    if os.environ.get("SYMHYDRO_SET_ASIDE"):  # On request, so that nothing is tuned to them by accident.
+        groups["set aside"] = [*equations.HELD_OUT, *equations.BEYOND_HELD_OUT]
+    for title, group in groups.items():
+        for name, kind in (("clean", clean), ("10% white noise", measurements.white)):
+            right, warned, seconds = np.array([trial(own, kind, seed)[:3] for own in group]).T
+            shares = right.mean(), ((1 - right) * (1 - warned)).mean(), (right * warned).sum() / right.sum()
+            row(title, name, len(group), *(f"{share:.0%}" for share in shares), f"{np.median(seconds):.1f}")
+    still = np.tile(equations.TWO, (equations.SNAPSHOTS, 1))
+    null = [
+        sh.discover(
+            sh.Dataset(
+                {"u": measurements.white(still, np.random.default_rng(own))},
+                t=np.arange(len(still)),
+                x=equations.X,
+            ),
+            progress=False,
+        )
+        for own in range(seed, seed + 10)
+    ]
+    print(
+        f"\nNull data: a term was found in {sum(bool(own.frontier.chosen.size) for own in null)} of {len(null)} runs."
+    )

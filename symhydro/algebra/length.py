@@ -1,0 +1,56 @@
+"""The length of a term's description, in plain terms such as u_xx. It stands for how rare such a term is."""
+
+from collections.abc import Collection
+from functools import lru_cache
+from math import log2
+
+import sympy as sp
+
+from symhydro.algebra.fields import COORDINATES, as_jet, q, time_order
+from symhydro.algebra.terms import degree, gradient_order, varies
+
+# What each of these adds: a further factor or derivative, a divisor, a coordinate or a wavenumber, a
+# function such as sin, and each bit of an exact number inside one.
+_FACTOR, _DIVISOR, _COORDINATE, _FUNCTION, _BIT = 0.06, 0.45, 0.3, 0.3, 0.05
+_USUAL_FUNCTIONS = (sp.sin, sp.cos, sp.exp, sp.log)
+# A function without a closed form adds this for each wave of its series.
+WAVE = 0.8
+# An equation that is longer by this much is not as simple.
+RARER = 0.15
+
+
+@lru_cache(maxsize=4096)
+def description_length(term: sp.Expr) -> float:
+    """Tunable parameters are not counted. They are paid for where they are fitted."""
+    further = max(degree(term) - 1, 0) + max(gradient_order(term) - 2, 0)
+    mixed = time_order(term) > 0 and gradient_order(term) > time_order(term)
+    return round(1 + _FACTOR * further + _DIVISOR * mixed + _rarity(term), 6)
+
+
+def on_a_misfit(length: float, term: sp.Expr, tunable: Collection[str]) -> float:
+    """What a term spends where no noise sets the scale, with its tunable parameters.
+
+    Its rarity counts half, as ripples leave more to go by than a smooth misfit does. So does an exponent,
+    which only measures how the term scales.
+    """
+    exponents = {power.exp for power in term.atoms(sp.Pow)}
+    inner = sum(0.5 if own in exponents else 1.0 for own in term.free_symbols if own.name in tunable)
+    return length - min(length - 1, 1) / 2 + inner
+
+
+def _rarity(expr: sp.Expr) -> float:
+    if as_jet(expr):
+        return 0.0
+    if isinstance(expr, sp.Derivative):
+        return _rarity(expr.expr)
+    if expr in (*COORDINATES.values(), q):
+        return _COORDINATE
+    if not varies(expr):
+        exact = sp.fraction(expr) if expr.is_Rational else (2, 1) if expr is sp.pi else (1, 1)
+        return _BIT * log2(abs(exact[0] * exact[1]) or 1) + sum(map(_rarity, expr.args))
+    if expr.is_Pow and expr.exp.is_Integer:
+        return _rarity(expr.base) + _DIVISOR * bool(expr.exp < 0) + _FACTOR * (not degree(expr))
+    plain = expr.is_Add or expr.is_Mul or isinstance(expr, sp.Abs | sp.conjugate) or not expr.is_Function
+    return _FUNCTION * (not plain) * (1 if isinstance(expr, _USUAL_FUNCTIONS) else 1.5) + sum(
+        map(_rarity, expr.args)
+    )

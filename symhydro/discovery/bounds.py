@@ -1,0 +1,98 @@
+"""Limits of coefficients. One that passes its limit is held there, and the rest is searched again."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from math import inf
+
+import sympy as sp
+
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.parser import as_expression
+from symhydro.algebra.scope import Scope
+from symhydro.algebra.terms import canonical
+from symhydro.algebra.text import to_text
+from symhydro.discovery.frontier import Fit, with_rivals
+from symhydro.discovery.judgement import Finding
+from symhydro.discovery.library import Library
+from symhydro.grammar.rules import Term
+from symhydro.support.arguments import is_real
+from symhydro.support.errors import InputError
+
+BoundsLike = Mapping[Term, Sequence[float | None]] | None
+Bounds = Mapping[sp.Expr, tuple[float, float]]
+
+
+def read_bounds(given: BoundsLike, scope: Scope, complex_fields: frozenset[str]) -> Bounds:
+    bounds, example = {}, 'Write it like: {"u_xx": (0, None)}'
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"bounds is {given!r}. {example}")
+    for source, pair in (given or {}).items():
+        if not (
+            isinstance(pair, list | tuple)
+            and len(pair) == 2
+            and all(own is None or is_real(own) or own in (inf, -inf) for own in pair)
+        ):
+            raise InputError(f"the bounds of {source} are {pair!r}. {example}")
+        low, high = -inf if pair[0] is None else pair[0], inf if pair[1] is None else pair[1]
+        if not low < high:
+            raise InputError(f"the bounds of {source} run from {low} to {high}. Give the lower one first.")
+        bounds[canonical(as_expression(source, scope), JetSpace(complex_fields))] = float(low), float(high)
+    return bounds
+
+
+def within(bounds: Bounds, library: Library, search: Callable[[Library], list[Finding]]) -> list[Finding]:
+    """A complex coefficient is judged by its larger part."""
+    sides = list(library.candidates)
+    held: list[dict[sp.Expr, float]] = [{} for _ in sides]
+    while True:
+        candidates = {}
+        for side, fixed in zip(sides, held, strict=True):
+            if not (terms := [term for term in library.candidates[side] if term not in fixed]):
+                raise InputError(
+                    f"every term for {to_text(side)} breaks its bounds. Widen them, or add terms."
+                )
+            candidates[side - sp.Add(*(value * term for term, value in fixed.items() if value))] = terms
+        findings = search(replace(library, candidates=candidates))
+        broken = [_broken(own.frontier.chosen, bounds) for own in findings]
+        if not any(broken):
+            return (
+                [_restored(*own, bounds) for own in zip(findings, sides, held, strict=True)]
+                if bounds
+                else findings
+            )
+        for fixed, own in zip(held, broken, strict=True):
+            fixed.update(list(own.items())[:1])
+
+
+def _broken(fit: Fit, bounds: Bounds) -> dict[sp.Expr, float]:
+    """The limits that it passes."""
+    values = {
+        term: max(own.real, own.imag, key=abs) for term, own in fit.coefficients.items() if term in bounds
+    }
+    nearest = {term: min(max(own, bounds[term][0]), bounds[term][1]) for term, own in values.items()}
+    return {term: own for term, own in nearest.items() if own != values[term]}
+
+
+def _restored(finding: Finding, side: sp.Expr, held: Mapping[sp.Expr, float], bounds: Bounds) -> Finding:
+    fixed, frontier = {term: value for term, value in held.items() if value}, finding.frontier
+
+    def whole(fit: Fit) -> Fit:
+        own = replace(
+            fit, lhs=side, optimal=fit.optimal and not held, coefficients={**fit.coefficients, **fixed}
+        )
+        return (
+            replace(own, errors={**fit.errors, **dict.fromkeys(fixed, 0.0)}, correlations=())
+            if fixed
+            else own
+        )
+
+    fits = {id(fit): whole(fit) for fit in (*frontier, frontier.chosen) if not _broken(fit, bounds)}
+    rivals = tuple(whole(fit) for fit in frontier.rivals if not _broken(fit, bounds))
+    frontier = replace(
+        frontier,
+        lhs=side,
+        candidates=(*frontier.candidates, *held),
+        fits=tuple(fits[id(fit)] for fit in frontier if id(fit) in fits),
+        chosen=fits[id(frontier.chosen)],
+    )
+    return replace(finding, frontier=with_rivals(frontier, rivals), held=held)

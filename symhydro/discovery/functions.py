@@ -1,0 +1,108 @@
+"""An unknown function, as it was fitted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from symhydro.algebra.parser import as_expression
+from symhydro.algebra.scope import Scope
+from symhydro.algebra.text import to_text
+from symhydro.algebra.unknowns import ARGUMENT
+from symhydro.printing.latex import to_latex
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BAND_POINTS = 65
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class FittedFunction:
+    """A function such as F in F(u)*u_x. Call it on numbers or arrays.
+
+    Attributes:
+        name: As it stands in its term.
+        argument: What it is a function of, such as a field or a coordinate.
+        shape: Its values, as an expression in the symbol s.
+        closed: Whether a short closed form was found. If not, ``shape`` is a sum of waves.
+        limits: The range of the argument in the data. Beyond it, nothing is known of the function.
+        band: Its standard error, at even steps from one limit to the other.
+    """
+
+    name: str
+    argument: sp.Expr
+    shape: sp.Expr
+    closed: bool
+    limits: tuple[float, float]
+    band: tuple[float, ...]
+
+    @property
+    def expression(self) -> sp.Expr:
+        """The function of its argument, as SymPy."""
+        return self.shape.xreplace({ARGUMENT: self.argument})
+
+    def __call__(self, values: ArrayLike) -> np.ndarray:
+        return values_of(self.shape, np.asarray(values, float))
+
+    def error(self, values: ArrayLike) -> np.ndarray:
+        """Look up the standard error.
+
+        Args:
+            values: Of the argument.
+
+        Returns:
+            The error at each, and NaN beyond the limits.
+        """
+        points = np.linspace(*self.limits, len(self.band))
+        return np.interp(np.asarray(values, float), points, self.band, np.nan, np.nan)
+
+    def plot(self) -> "Figure":
+        """Returns a Matplotlib figure of the function, with a band of two standard errors."""
+        import matplotlib.pyplot as plt
+
+        figure, axes = plt.subplots(figsize=(5, 3.4), layout="constrained")
+        points = np.linspace(*self.limits, 4 * BAND_POINTS)
+        values, margin = self(points), 2 * self.error(points)
+        parts = {"real": values.real, "imaginary": values.imag} if np.iscomplexobj(values) else {"": values}
+        for label, part in parts.items():
+            axes.fill_between(points, part - margin, part + margin, alpha=0.3, linewidth=0)
+            axes.plot(points, part, label=label)
+        if len(parts) > 1:
+            axes.legend(frameon=False)
+        axes.set(
+            xlabel=f"${to_latex(self.argument)}$",
+            ylabel=f"${to_latex(sp.Function(self.name)(self.argument))}$",
+        )
+        return figure
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns plain data, with expressions as text."""
+        texts = {"argument": to_text(self.argument, digits=None), "shape": to_text(self.shape, digits=None)}
+        return {**texts, "closed": self.closed, "limits": list(self.limits), "band": list(self.band)}
+
+    def __repr__(self) -> str:
+        call, (low, high) = f"{self.name}({to_text(self.argument)})", self.limits
+        if self.closed:
+            return f"{call} = {to_text(self.expression)}"
+        return f"{call} has no short closed form. It is known from {low:.4g} to {high:.4g}."
+
+
+def values_of(shape: sp.Expr, points: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return sp.lambdify([ARGUMENT], shape, "numpy", dummify=True)(points) + 0 * points
+
+
+def function_from(name: str, stored: Mapping[str, Any], scope: Scope) -> FittedFunction:
+    low, high = map(float, stored["limits"])
+    return FittedFunction(
+        name=name,
+        argument=as_expression(stored["argument"], scope),
+        shape=as_expression(stored["shape"], Scope(constants={ARGUMENT.name: ARGUMENT})),
+        closed=bool(stored["closed"]),
+        limits=(low, high),
+        band=tuple(map(float, stored["band"])),
+    )

@@ -1,0 +1,1 @@
+"""A grammar that grows from the data, and unknown functions with their closed forms."""

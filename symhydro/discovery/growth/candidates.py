@@ -1,0 +1,121 @@
+"""What the sketch proposes, as terms for the search, and the functions that its result then holds."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.error_bars import as_number, larger_part, with_values
+from symhydro.algebra.fields import parameters, q, t
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.length import description_length
+from symhydro.algebra.terms import canonical
+from symhydro.algebra.unknowns import with_function
+from symhydro.discovery.frontier import Fit
+from symhydro.discovery.functions import BAND_POINTS, FittedFunction, values_of
+from symhydro.discovery.growth.families import Family, Offer
+
+_NUDGE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """``term`` is the term of the ``family`` with this ``shape`` for its function, if it has one."""
+
+    term: sp.Expr
+    length: float
+    family: Family | None = None
+    shape: sp.Expr = sp.S.One
+    waves: int = 0
+
+
+class Namer:
+    """Turns offers into candidates, and gives names and ranges to their inner constants."""
+
+    def __init__(self, taken: Iterable[str], complex_fields: frozenset[str]) -> None:
+        self._taken, self._space = set(taken), JetSpace(complex_fields)
+        self._symbols: dict[tuple[object, ...], sp.Symbol] = {}
+        self.ranges: dict[str, list[float]] = {}
+
+    def candidate(self, offer: Offer) -> Candidate:
+        if (family := offer.family) is None:
+            return Candidate(offer.term, offer.length)
+        if offer.waves:
+            return Candidate(
+                with_function(family.term, offer.shape), offer.length, family, offer.shape, offer.waves
+            )
+        shape = offer.shape.xreplace({own: self._symbol(family, offer, own) for own in offer.inner})
+        written = with_function(family.term, shape)
+        term = canonical(written, self._space)
+        ours, theirs = (self._space.normal_form(own).as_ordered_terms()[0] for own in (term, written))
+        return Candidate(
+            term, description_length(term), family, shape * ours / theirs if ours != theirs else shape
+        )
+
+    def _symbol(self, family: Family, offer: Offer, inner: sp.Symbol) -> sp.Symbol:
+        _, low, high = values = offer.inner[inner]
+        if (key := (family, inner, values)) not in self._symbols:
+            exponent = any(power.exp == inner for power in offer.shape.atoms(sp.Pow))
+            argument = family.call.args[0]
+            stem = "a" if not exponent else "mu" if argument.has(q) else "gamma" if argument == t else "p"
+            name = next(own for n in range(1, 999) if (own := stem + str(n) * (n > 1)) not in self._taken)
+            self._taken.add(name)
+            self._symbols[key] = sp.Symbol(name)
+            self.ranges[name] = [
+                max(low, values[0] / 4) if exponent and family.series.low <= 0 else low,
+                high,
+            ]
+        return self._symbols[key]
+
+
+def wave_candidates(own: Candidate) -> list[Candidate]:
+    """A series, with a coefficient for each of its waves."""
+    assert own.family
+    shapes = own.family.series.shapes(own.waves)
+    return [
+        Candidate(with_function(own.family.term, shape), 1.0, own.family, shape, own.waves)
+        for shape in shapes
+    ]
+
+
+def chosen_among(fit: Fit, candidates: Iterable[Candidate]) -> list[Candidate]:
+    """In the order of its terms."""
+    by_term = {with_values(own.term, fit.parameters): own for own in candidates}
+    return [by_term[term] for term in fit.terms if term in by_term]
+
+
+def function_in(fit: Fit, candidates: Sequence[Candidate], family: Family) -> FittedFunction:
+    """The sum of the fit's terms that belong to this family, with the band that its errors give."""
+    limits = family.series.low, family.series.high
+    points, slopes, total = np.linspace(*limits, BAND_POINTS), [], sp.S.Zero
+    members = {with_values(own.term, fit.parameters): own for own in candidates if own.family is family}
+    for term, value in fit.coefficients.items():
+        shape = members[term].shape if term in members else sp.S.Zero
+        total += as_number(value) * shape
+        slopes.append(
+            fit.errors.get(term, 0)
+            * larger_part(value)
+            * values_of(with_values(shape, fit.parameters), points)
+        )
+    shape = with_values(total, fit.parameters)
+    for name, value in fit.parameters.items():
+        nudge = _NUDGE * (abs(value) or 1)
+        moved = with_values(total, {**fit.parameters, name: value + nudge})
+        slopes.append(
+            fit.parameter_errors.get(name, 0) * (values_of(moved, points) - values_of(shape, points)) / nudge
+        )
+    matrix, correlations = np.nan_to_num(slopes, posinf=0, neginf=0), fit.correlations or np.eye(len(slopes))
+    band = np.sqrt(np.abs(np.einsum("ip,ij,jp->p", matrix.conj(), np.array(correlations), matrix)))
+    return FittedFunction(
+        name=family.call.name,
+        argument=family.call.args[0],
+        shape=shape,
+        closed=not any(own.waves for term, own in members.items() if term in fit.coefficients),
+        limits=limits,
+        band=tuple(band.tolist()),
+    )
+
+
+def tunables_in(candidates: Iterable[Candidate]) -> set[str]:
+    return {symbol.name for symbol in parameters(*(own.term for own in candidates))}

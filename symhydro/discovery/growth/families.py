@@ -1,0 +1,226 @@
+"""A term with an unknown function, as a block of columns, and the closed forms that its function may have.
+
+Any function is a sum of the waves of a series. So once the block is known, a closed form costs no pass over
+the data: its column is a sum of the block's.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations, product
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.fields import COORDINATES, q
+from symhydro.algebra.length import WAVE, description_length
+from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
+from symhydro.grammar.forms import INNER, Form, exact_near, forms, powers
+from symhydro.numerics.series import Series
+from symhydro.search.choice import worth_in_terms
+
+# A form that the series misses by more than this share is too sharp to be judged here.
+_TOO_SHARP = 5e-3
+_MOST_POWERS, _REFINED_FORMS, _ZOOMS = 2, 3, 7
+_FREE_SIZES = (3, 4, 5, 7, 9, 11, 13, 15)
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """A candidate and its column. It is a plain ``term``, or a ``shape`` for the function of a ``family``.
+
+    ``inner`` has the values and the ranges of the shape's constants. A shape is a series if it has ``waves``.
+    """
+
+    column: np.ndarray
+    length: float
+    term: sp.Expr | None = None
+    family: "Family | None" = None
+    shape: sp.Expr = sp.S.One
+    inner: Mapping[sp.Symbol, tuple[float, float, float]] = field(default_factory=dict)
+    waves: int = 0
+
+    @cached_property
+    def is_form(self) -> bool:
+        """Neither a series nor a whole power."""
+        return not self.waves and not self.shape.is_polynomial(ARGUMENT)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """``block`` has a column for each wave. ``middle`` is a round value near the middle of the range,
+    and ``period`` the length of a ring on which the argument could live.
+    """
+
+    term: sp.Expr
+    series: Series
+    block: np.ndarray
+    middle: sp.Expr
+    period: float | None
+
+    @cached_property
+    def call(self) -> sp.Expr:
+        return unknowns_in(self.term)[0]
+
+    @cached_property
+    def kind(self) -> str:
+        argument = self.call.args[0]
+        return (
+            "q"
+            if argument.has(q)
+            else "t"
+            if argument == COORDINATES["t"]
+            else "x"
+            if argument.is_Symbol
+            else "field"
+        )
+
+    @cached_property
+    def _forms(self) -> list[tuple[Form, np.ndarray]]:
+        """Each with its weights on the grid: (value, wave, shape)."""
+        own = forms(self.kind, self.series.low, self.series.high, self.middle)
+        return [(form, self._weights(form, form.grid)) for form in own]
+
+    @cached_property
+    def _powers(self) -> list[tuple[Form, np.ndarray]]:
+        weighted = ((form, self._weights(form, form.grid)[0]) for form in powers(self.kind))
+        return [
+            (form, own)
+            for form, own in weighted
+            if np.linalg.norm(self.block @ own) > 1e-9 * np.linalg.norm(self.block) * np.linalg.norm(own)
+        ]
+
+    def _weights(self, form: Form, grid: np.ndarray) -> np.ndarray:
+        samples, values = self.series.samples[:, None], np.pad(grid, ((0, 0), (0, 2 - grid.shape[1])))
+        result = []
+        for shape in form.evaluate(samples, *values.T):
+            own = np.nan_to_num(np.broadcast_to(shape, (len(samples), len(grid))), posinf=0, neginf=0)
+            weights, missed = self.series.weights(own)
+            result.append(np.where(missed < _TOO_SHARP, weights, 0).T)
+        return np.stack(result, axis=-1)
+
+    def length(self, shape: sp.Expr) -> float:
+        inner = shape.free_symbols & set(INNER)
+        exponents = inner & {power.exp for power in shape.atoms(sp.Pow)}
+        return description_length(with_function(self.term, shape)) + len(inner) - len(exponents) / 2
+
+    def offers(self, others: np.ndarray, target: np.ndarray, price: float) -> list[Offer]:
+        """The best series and closed forms beside the columns ``others``. The target has a norm of 1."""
+        count = others.shape[1]
+        r = np.linalg.qr(np.column_stack([others, self.block, target]))[1][count:, count:]
+        block, rest = r[:, :-1], r[:, -1]
+        offers = [self._offer(form.shapes[0], own[:, 0]) for form, own in self._powers]
+        for size in range(_MOST_POWERS + 1):
+            for form, values, beside in self._best(block, rest, size, price):
+                offers += self._closed(form, values, block, rest, beside)
+        return [
+            *{(own.shape, str(own.inner)): own for own in offers}.values(),
+            *self._series(block, rest, price),
+        ]
+
+    def _offer(self, shape: sp.Expr, weights: np.ndarray, **more: object) -> Offer:
+        return Offer(self.block @ weights, self.length(shape), family=self, shape=shape, **more)  # type: ignore[arg-type]
+
+    def _series(self, block: np.ndarray, rest: np.ndarray, price: float) -> Iterator[Offer]:
+        fits = {
+            n: np.linalg.lstsq(block[:, :n], rest, rcond=1e-10)[0]
+            for n in _FREE_SIZES
+            if n <= min(block.shape)
+        }
+        costs = {
+            n: price * WAVE / 2 * n - worth_in_terms(float(np.linalg.norm(rest - block[:, :n] @ own)))
+            for n, own in fits.items()
+        }
+        if costs:
+            count = min(costs, key=costs.__getitem__)
+            shape = sp.Add(
+                *(
+                    number * wave
+                    for number, wave in zip(fits[count].tolist(), self.series.shapes(count), strict=True)
+                )
+            )
+            length = self.length(sp.S.One) + WAVE * count
+            yield Offer(self.block[:, :count] @ fits[count], length, family=self, shape=shape, waves=count)
+
+    def _best(
+        self, block: np.ndarray, rest: np.ndarray, size: int, price: float
+    ) -> list[tuple[Form, np.ndarray, np.ndarray]]:
+        """The best forms beside so many powers: each with its constants, and the columns of those powers."""
+        subsets = [
+            np.hstack([block[:, :0], *(block @ own for _, own in chosen)])
+            for chosen in combinations(self._powers, size)
+        ]
+        ranked = []
+        for form, weights in self._forms if subsets else ():
+            residuals = _residuals(block @ weights, rest, subsets)
+            beside, place = np.unravel_index(residuals.argmin(), residuals.shape)
+            spent = 0.3 * price * (len(form.shapes) + form.grid.shape[1])
+            ranked.append(
+                (spent - worth_in_terms(residuals.min()), len(ranked), form, int(place), int(beside))
+            )
+        best = []
+        for _, _, form, place, beside in sorted(ranked)[:_REFINED_FORMS]:
+            values = form.grid[place]
+            nearest = np.where((gaps := np.abs(form.grid - values)) > 0, gaps, np.inf).min(
+                axis=0, initial=np.inf
+            )
+            steps = 1.5 * nearest
+            for zoom in range(_ZOOMS * bool(len(values))):
+                grid = values + steps * np.array(
+                    list(product(np.linspace(-1, 1, 9 if len(values) == 1 else 5), repeat=len(values)))
+                )
+                among = subsets if zoom < 3 else [subsets[beside]]
+                residuals = _residuals(block @ self._weights(form, grid), rest, among)
+                own, place = map(int, np.unravel_index(residuals.argmin(), residuals.shape))
+                values, beside, steps = (
+                    grid[place],
+                    own if zoom < 3 else beside,
+                    steps / (3.5 if len(values) == 1 else 1.8),
+                )
+            best.append((form, values, subsets[beside]))
+        return best
+
+    def _closed(
+        self, form: Form, values: np.ndarray, block: np.ndarray, rest: np.ndarray, beside: np.ndarray
+    ) -> Iterator[Offer]:
+        """With tunable constants, and with each simple number that is near."""
+        reach = max(abs(self.series.low), abs(self.series.high))
+        spans = {
+            "exponent": [0.4],
+            "place": [0.1 * reach],
+            "scale": [0.25 * abs(values[:1].sum()), 0.1 * reach],
+        }[form.kind]
+        inner = {
+            s: (v, v - span, v + span) for s, v, span in zip(INNER, values.tolist(), spans, strict=False)
+        }
+        choices: list[tuple[dict[sp.Symbol, sp.Expr], np.ndarray]] = [({}, values)]
+        for number in exact_near(form, float(values[0]), self.period) if len(values) else ():
+            choices.append(({INNER[0]: number}, np.array([float(number)])))
+        for exact, own in choices:
+            for shape, weights in zip(form.shapes, self._weights(form, own[None])[0].T, strict=True):
+                if weights.any():
+                    yield self._offer(shape.xreplace(exact), weights, inner={} if exact else inner)
+
+
+def _residuals(candidates: np.ndarray, target: np.ndarray, subsets: Sequence[np.ndarray]) -> np.ndarray:
+    """(subset, candidate). Each candidate is some columns: (candidate, row, column)."""
+    bases = np.linalg.qr(np.array(subsets))[0] if subsets[0].shape[1] else np.array(subsets)
+
+    def beyond(columns: np.ndarray) -> np.ndarray:
+        return columns - bases @ (bases.conj().swapaxes(1, 2) @ columns)
+
+    rest, done = beyond(target[:, None]), []
+    for whole in candidates.T:
+        column = beyond(whole)
+        for own in done:
+            column = column - own * (own.conj() * column).sum(axis=1, keepdims=True)
+        norms = np.linalg.norm(column, axis=1, keepdims=True)
+        done.append(column * (norms > 1e-6 * np.linalg.norm(whole, axis=0)) / np.maximum(norms, 1e-300))
+        rest = rest - done[-1] * (done[-1].conj() * rest).sum(axis=1, keepdims=True)
+    return np.linalg.norm(rest, axis=1)
+
+
+def wave_of(term: sp.Expr, series: Series) -> sp.Expr:
+    """The term with one wave in its function. The frequency and the phase are parameters."""
+    frequency, phase = INNER
+    return with_function(term, sp.cos(frequency * series.inner + phase))

@@ -1,0 +1,298 @@
+"""From data with no grammar, or a grammar with unknown functions, to equations."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.fields import as_jet, field_names, parameters, t, x
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.length import description_length
+from symhydro.algebra.terms import canonical
+from symhydro.algebra.text import to_text
+from symhydro.algebra.unknowns import unknowns_in, with_function
+from symhydro.algebra.vectors import components
+from symhydro.data.dataset import axes_of
+from symhydro.discovery.growth.candidates import Candidate, Namer
+from symhydro.discovery.growth.families import Offer
+from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
+from symhydro.discovery.growth.sample import Sample
+from symhydro.discovery.growth.sketch import Draft, Sketch, short_forms
+from symhydro.discovery.library import Library
+from symhydro.discovery.searching import Search
+from symhydro.discovery.structure import kept_by
+from symhydro.grammar.growth import Traits, further_terms, unknown_terms
+from symhydro.printing.tables import percent
+from symhydro.search.choice import NEARLY_EXACT, TERM_FACTOR
+from symhydro.statistics.verdict import SMALL_SHARE
+from symhydro.support.errors import InputError, listing
+from symhydro.support.progress import Watch
+from symhydro.support.threads import single_threaded_blas
+
+# Of a term's price on clean data. The sketch is generous, since the search proper has the last word.
+_CLEAN_PRICE, _LEAST_PRICE = 0.5, 0.08
+# A term must gain about this much in χ².
+_NOISY_GAIN = 15.0
+_FEWEST_FOR_SECOND_ORDER = 6
+# Of the time limit.
+_SKETCH_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class _Sketched:
+    side: sp.Expr
+    base: Sequence[sp.Expr]
+    sketch: Sketch
+
+
+class Growth:
+    """``steps`` tells what was tried and gained. ``remade`` gives a search without the point x = 0."""
+
+    def __init__(self, search: Search, library: Library, remade: Callable[[], Search]) -> None:
+        self.search, self._library, self._remade, self.steps = search, library, remade, list[str]()
+        self._data = search.ground.surveys[0].data
+        self._space = JetSpace(library.complex_fields)
+        self._taken = [
+            *self._data.fields,
+            *self._data.inputs,
+            *self._data.parameters,
+            *library.grammar.tunable,
+        ]
+        self._namer = Namer(self._taken, library.complex_fields)
+        limit = search.options.time_limit
+        self._watch = Watch(None if limit is None else _SKETCH_SHARE * limit, search.options.progress)
+
+    def with_given_functions(self) -> Verdict:
+        """The grammar is searched as it is. Only its functions take shape."""
+        proposals = []
+        with self._watch, single_threaded_blas(), np.errstate(all="ignore"):
+            for side, terms in self._library.candidates.items():
+                if len(components(side)) > 1:
+                    raise InputError(f"{to_text(side)} is a vector. Fit unknown functions to one component.")
+                plain = [term for term in terms if not unknowns_in(term)]
+                sketch = self._sketch(side)
+                sketch.add(
+                    self._offers((term for term in plain if not self._is_tunable(term)), by_length=False)
+                )
+                self._add_functions(sketch, side, [term for term in terms if unknowns_in(term)])
+                proposals.append(self._proposal(_Sketched(side, plain, sketch), narrow=False))
+        return Hearing(self.search, self._library, self._namer.ranges, by_length=False).verdict(proposals)
+
+    def grown(self, *, any_order: bool) -> Verdict:
+        """With ``any_order``, a field's equation may be of the second order in time."""
+        with self._watch, single_threaded_blas(), np.errstate(all="ignore"):
+            first = [self._sketched(side, terms) for side, terms in self._library.candidates.items()]
+            second = [self._second_order(own) if any_order else None for own in first]
+            sketched = [
+                b if b and b.sketch.best.cost < a.sketch.best.cost - 1 else a
+                for a, b in zip(first, second, strict=True)
+            ]
+        verdict = self._heard(sketched)
+        failed = [own.frontier.verdict == "none" for own in verdict.findings]
+        others = [
+            (a if own is b else b) if lost and b else own
+            for own, a, b, lost in zip(sketched, first, second, failed, strict=True)
+        ]
+        if others != sketched and not self.search.searcher.interrupted:
+            self.steps.append("Nothing fits, so the other order in time is judged too.")
+            again = self._heard(others)
+            if sum(own.frontier.verdict == "none" for own in again.findings) < sum(failed):
+                return again
+        return verdict
+
+    def _heard(self, sketched: Sequence[_Sketched]) -> Verdict:
+        proposals = [self._proposal(own, narrow=True) for own in sketched]
+        divided = any(
+            p.base == x and p.exp.is_negative
+            for own in proposals
+            for c in own.candidates
+            for p in c.term.atoms(sp.Pow)
+        )
+        if divided and self._starts_at_zero:
+            self.search = self._remade()
+            self.steps.append("The point x = 0 is left out, since a term divides by x.")
+        return Hearing(self.search, self._library, self._namer.ranges, by_length=True).verdict(proposals)
+
+    @cached_property
+    def _starts_at_zero(self) -> bool:
+        return any(own.data.x[0] == 0 for own in self.search.ground.surveys) and self._traits.radial
+
+    @cached_property
+    def _sample(self) -> Sample:
+        ground, names = self.search.ground, field_names(*self._library.columns)
+        return Sample(
+            ground.trajectories, names, self._library.complex_fields, skip_origin=self._starts_at_zero
+        )
+
+    @cached_property
+    def _traits(self) -> Traits:
+        surveys = self.search.ground.surveys
+        fields = tuple(name for name in field_names(*self._library.columns) if name in self._data.fields)
+        extents = {
+            name: [own[name] for own in surveys]
+            for name in fields
+            if name not in self._library.complex_fields
+        }
+        positive = [n for n, each in extents.items() if all(own.low[0] > own.peak / 100 for own in each)]
+        ring = all(
+            axis.uniform
+            and not own.has_gaps(fields)
+            and (axis.period is not None or all(own.ends_meet(n, i) for n in fields))
+            for own in surveys
+            for i, axis in list(enumerate(axes_of(own.data)))[1:]
+        )
+        radial = (
+            all(own.data.x[0] >= 0 and axes_of(own.data)[1].period is None for own in surveys) and not ring
+        )
+        return Traits(fields, self._library.complex_fields, len(self._data.shape) - 1, positive, radial, ring)
+
+    def _is_tunable(self, term: sp.Expr) -> bool:
+        return any(symbol.name in self._library.grammar.tunable for symbol in parameters(term))
+
+    def _sketch(self, side: sp.Expr) -> Sketch:
+        target, noisy = self._sample.rows(side), self.search.ground.is_noisy
+        price = (
+            _LEAST_PRICE + _NOISY_GAIN / (2 * np.log(TERM_FACTOR) * len(target) / 2)
+            if noisy
+            else _CLEAN_PRICE
+        )
+        return Sketch(target, self.search.rough_columns, min(price, _CLEAN_PRICE))
+
+    def _offers(self, terms: Iterable[sp.Expr], *, by_length: bool = True) -> list[Offer]:
+        return [
+            Offer(self._sample.rows(term), description_length(term) if by_length else 1.0, term)
+            for term in terms
+        ]
+
+    def _sketched(self, side: sp.Expr, base: Sequence[sp.Expr]) -> _Sketched:
+        sketch, imposed, jet = self._sketch(side), self._library.imposed, as_jet(side)
+        name = jet.field if jet else next(own for own in field_names(side) if own in self._traits.fields)
+        sketch.add(self._offers(base))
+        self._tell(side, f"{len(base)} usual terms", sketch.best)
+        further = {}
+        for kind, terms in further_terms(self._traits, name, side).items():
+            admitted = (imposed.admitted(canonical(term, self._space), side) for term in terms)
+            further |= {term: kind for term in admitted if term is not None and term not in base}
+        if not self._watch.expired:
+            self._watch.report(f"trying more terms for {to_text(side)}", 0)
+            sketch.add(self._offers(further))
+            self._tell(
+                side, f"{len(further)} more ({listing(dict.fromkeys(further.values()), most=9)})", sketch.best
+            )
+        unknown = unknown_terms(self._traits, name, self._taken)
+        self._taken += [call.name for call in unknowns_in(*unknown)]
+        self._add_functions(sketch, side, unknown)
+        return _Sketched(side, base, sketch)
+
+    def _add_functions(self, sketch: Sketch, side: sp.Expr, terms: Sequence[sp.Expr]) -> None:
+        given = bool(unknowns_in(*self._library.columns))
+
+        def go_on(share: float) -> bool:
+            self._watch.report(f"fitting unknown functions for {to_text(side)}", share)
+            return given or not self._watch.expired
+
+        families = [
+            own
+            for term in terms
+            if go_on(0) and (own := self._sample.family(term, side, self._library.imposed))
+        ]
+        sketch.add_functions(families, go_on, every=given)
+        if terms:
+            self._tell(side, f"{len(families)} unknown functions, and closed forms for them", sketch.best)
+        if not go_on(1):
+            self.steps.append("The time limit ended the growth.")
+
+    def _second_order(self, first: _Sketched) -> _Sketched | None:
+        jet, best = as_jet(first.side), first.sketch.best
+        if not jet or best.residual < SMALL_SHARE or len(self._data.t) < _FEWEST_FOR_SECOND_ORDER:
+            return None
+        side, imposed = first.side.diff(t), self._library.imposed
+        usual = [*self._library.grammar.replace(impose=()).terms(first.side), first.side]
+        base = [own for term in usual if (own := imposed.admitted(term, side)) is not None]
+        if best.residual < 0.5:  # A quick look, since the first order explains most of the motion.
+            sketch = self._sketch(side)
+            sketch.add(self._offers(base))
+            if sketch.best.residual > best.residual:
+                self._tell(side, f"{len(base)} usual terms", sketch.best)
+                return _Sketched(side, base, sketch)
+        return self._sketched(side, base)
+
+    def _tell(self, side: sp.Expr, tried: str, best: Draft) -> None:
+        terms = listing(to_text(_written(own), digits=3) for own in best.offers) if best.offers else "no term"
+        self.steps.append(f"{to_text(side)}, with {tried}: {terms}, which leaves {percent(best.residual)}.")
+
+    def _proposal(self, sketched: _Sketched, *, narrow: bool) -> Proposal:
+        """The best equations at two prices, the best of each plainer kind, and their near rivals."""
+        sketch, side, imposed = sketched.sketch, sketched.side, self._library.imposed
+        kinds: list[Callable[[Offer], bool]] = [
+            lambda own: not own.waves,
+            lambda own: not own.waves and not own.inner,
+            lambda own: own.family is None,
+        ]
+        best = [sketch.best, sketch.best_at(2 * sketch.price)]
+        drafts = [
+            *best,
+            *(
+                min((d for d in sketch.drafts if all(map(kind, d.offers))), key=lambda d: d.cost)
+                for kind in kinds
+            ),
+        ]
+        if not self.search.ground.is_noisy:  # Here the sample is coarser than the data, and may choose amiss.
+            plain = [own for own in sketch.drafts if all(map(kinds[-1], own.offers))]
+            sizes = range(1, len(drafts[-1].offers) + 1)
+            drafts += [
+                min((d for d in plain if len(d.offers) <= size), key=lambda d: d.residual) for size in sizes
+            ]
+        offers = [own for draft in drafts for own in draft.offers]
+        offers += [own for draft in best for own in sketch.near(draft) if not own.waves and not own.inner]
+        offers = short_forms(offers)
+        series = {own.family: own for own in offers[::-1] if own.waves}
+        named = {
+            own: self._namer.candidate(own) for own in offers if not own.waves or series[own.family] is own
+        }
+        new = {own.term: own for own in named.values()}
+        base = {term: Candidate(term, description_length(term) if narrow else 1.0) for term in sketched.base}
+        if (
+            narrow
+            and not set(new) <= set(base)
+            and sketch.best.residual < 100 * NEARLY_EXACT
+            and not self.search.ground.is_noisy
+        ):
+            kept = kept_by(
+                [
+                    named[own].term
+                    for own in sketch.best.offers
+                    if own in named and not own.inner and not own.waves
+                ],
+                side,
+                imposed,
+            )
+            base = {
+                term: own
+                for term, own in base.items()
+                if all(imposed.keeps(name, term, side) for name in kept if name != "T")
+            }
+        favourites = next(
+            (
+                [named[o] for o in d.offers]
+                for d in best
+                if any(o.waves for o in d.offers) and all(o in named for o in d.offers)
+            ),
+            [],
+        )
+        if not (candidates := list((new | base | ({} if narrow else new)).values())):
+            raise InputError(f"no term for {to_text(side)} can be fitted to this data. Offer other terms.")
+        if narrow:
+            candidates = [*base.values(), *(own for term, own in new.items() if term not in base)]
+        return Proposal(side, candidates, favourites)
+
+
+def _written(offer: Offer) -> sp.Expr:
+    if offer.family is None:
+        return offer.term
+    if offer.waves:
+        return offer.family.term
+    shape = offer.shape.xreplace({symbol: sp.Float(values[0]) for symbol, values in offer.inner.items()})
+    return with_function(offer.family.term, shape)

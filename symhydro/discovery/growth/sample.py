@@ -1,0 +1,139 @@
+"""The data as the sketch sees it: all runs, made small and free of gaps."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.fields import COORDINATES, q
+from symhydro.algebra.text import to_text
+from symhydro.algebra.unknowns import unknowns_in, with_function
+from symhydro.data.dataset import axes_of, derived
+from symhydro.discovery.growth.families import Family, wave_of
+from symhydro.grammar.forms import INNER
+from symhydro.grammar.imposed import Imposed
+from symhydro.numerics.gaps import bridged
+from symhydro.numerics.probe import Probe
+from symhydro.numerics.rows import Trajectory
+from symhydro.numerics.scales import WeakPlan, plan_windows
+from symhydro.numerics.schemes import WeakForm
+from symhydro.numerics.series import Series
+from symhydro.statistics.binning import binned
+from symhydro.statistics.observation import filled
+from symhydro.support.errors import InputError
+
+# Above the first number of points, blocks are averaged. Above the second, later snapshots are left out.
+_FEW_POINTS, _MOST_POINTS = 40_000, 250_000
+_LEAST_HALF_WIDTH = 10
+# Of the strongest wave's amplitude: shorter waves than the last that reaches this hold no signal.
+_WEAK_WAVE = 1e-3
+
+
+class Sample:
+    def __init__(
+        self,
+        trajectories: Sequence[Trajectory],
+        names: Sequence[str],
+        complex_fields: frozenset[str],
+        *,
+        skip_origin: bool,
+    ) -> None:
+        self._probes = [_probe(own, names, complex_fields, skip_origin) for own in trajectories]
+
+    def rows(self, term: sp.Expr, values: dict[str, float] | None = None) -> np.ndarray:
+        return np.concatenate([probe.rows(term, values) for probe in self._probes])
+
+    def family(self, term: sp.Expr, side: sp.Expr, imposed: Imposed) -> Family | None:
+        """None if what is imposed rules out every function, or if the argument never changes."""
+        argument, axes = unknowns_in(term)[0].args[0], axes_of(self._probes[0].data)
+        axis = next((own for own in axes if COORDINATES[own.name] == argument), None)
+        closed = axis and axis.name != "t" and axis.uniform
+        period = (axis.period or axis.step * len(axis)) if axis and closed else None
+        low, high = self._range(argument)
+        middle = sp.nsimplify(round(axis.points[len(axis) // 2], 6), rational=True) if axis else sp.S.Zero
+        origin = imposed.grammar.constants.get(f"{argument}0", 0) if axis else 0
+        even, odd = (
+            imposed.admitted(with_function(term, lambda s, n=n: (s - origin) ** n), side) is not None
+            for n in (2, 3)
+        )  # type: ignore[misc]
+        if not high > low or not (even or odd):
+            return None
+        if not argument.has(q) and even != odd:
+            reach = max(high - float(origin), float(origin) - low)
+            series = Series(float(origin) - reach, float(origin) + reach, parity=1 if even else -1)
+        else:
+            from_zero = argument.has(q) or (argument == COORDINATES["t"] and 0 <= low < high / 8)
+            series = Series(low, high, from_zero)
+        wave, names = wave_of(term, series), [symbol.name for symbol in INNER]
+        columns = [
+            self.rows(wave, dict(zip(names, own, strict=True)))
+            if own[0]
+            else self.rows(with_function(term, sp.S.One))
+            for own in series.waves.tolist()
+        ]
+        block = np.column_stack(columns)
+        return Family(term, series, block, middle, period) if np.isfinite(block).all() else None
+
+    def _range(self, argument: sp.Expr) -> tuple[float, float]:
+        if argument.has(q):
+            return 0.0, max(map(_shortest_wave, self._probes))
+        values = np.concatenate([probe.values(argument).ravel() for probe in self._probes])
+        if np.abs(values.imag).max() > 1e-9 * np.abs(values).max():
+            raise InputError(
+                f"an unknown function needs a real argument, and {to_text(argument)} is complex.\n"
+                "Take its modulus, as in F(|u|^2)*u."
+            )
+        return float(values.real.min()), float(values.real.max())
+
+
+def _shortest_wave(probe: Probe) -> float:
+    data, space = probe.data, axes_of(probe.data)[1:]
+    grids = np.meshgrid(*(2 * np.pi * np.fft.fftfreq(len(axis), axis.step) for axis in space), indexing="ij")
+    moduli, tops = np.sqrt(sum(grid**2 for grid in grids)), []
+    for name in data.fields:
+        amplitudes = np.sqrt(
+            np.mean(np.abs(np.fft.fftn(data[name], axes=range(1, len(data.shape)))) ** 2, axis=0)
+        )
+        least = max(_WEAK_WAVE * amplitudes[moduli > 0].max(), 2 * np.quantile(amplitudes, 0.2))
+        tops.append(moduli[amplitudes > least].max(initial=0))
+    return float(max(tops))
+
+
+def _probe(
+    trajectory: Trajectory, names: Sequence[str], complex_fields: frozenset[str], skip_origin: bool
+) -> Probe:
+    data, plan = trajectory.data, trajectory.method
+    plan = plan if isinstance(plan, WeakPlan) else plan_windows(trajectory.survey, names, WeakForm())
+    axes, sizes = axes_of(data), [1] * len(data.shape)
+    while prod(data.shape) / prod(sizes) > _FEW_POINTS:
+        larger = {
+            index: next(
+                (n for n in range(sizes[index] + 1, most + 1) if axis.period is None or not len(axis) % n), 0
+            )
+            for index, axis in enumerate(axes)
+            if axis.uniform and (most := plan.half_widths[axis.name] // _LEAST_HALF_WIDTH)
+        }
+        if not any(larger.values()):
+            break
+        index = max((i for i in larger if larger[i]), key=lambda i: plan.half_widths[axes[i].name] / sizes[i])
+        sizes[index] = larger[index]
+    snapshots = max(int(_MOST_POINTS * prod(sizes) / prod(data.shape[1:])), 3 * plan.half_widths["t"])
+    if snapshots < len(data.t):
+        data = data.window(t=(None, data.t[snapshots]))
+    if skip_origin and data.x[0] == 0:
+        data = data.window(x=(data.x[1], None))
+    data = binned(data, names, sizes, sharpen=True)
+    missing = np.any([np.isnan(data[name]) for name in data.fields], axis=0)
+    if missing.any():
+        data = bridged(data, data.fields)
+        missing = np.any([np.isnan(data[name]) for name in data.fields], axis=0)
+        data = derived(data, {name: filled(data[name], np.isnan(data[name])) for name in data.fields})
+    widths = [
+        min(plan.half_widths[a.name] // size, (length - 1) // 2)
+        for a, size, length in zip(axes, sizes, data.shape, strict=True)
+    ]
+    smoothing = {
+        a.name: plan.smoothing[a.name] // size for a, size in zip(axes, sizes, strict=True) if plan.noisy
+    }
+    return Probe(data, widths, smoothing, complex_fields, missing)

@@ -1,0 +1,174 @@
+"""A rough search over far more terms than the likelihood could judge. It only proposes."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from symhydro.discovery.growth.families import Family, Offer
+from symhydro.search.choice import NEARLY_EXACT, worth_in_terms
+from symhydro.search.description import Described
+
+_MOST_TERMS, _MOST_COMPANIONS, _ROUNDS = 7, 4, 3
+# The waves of a function while its companions are chosen.
+_TRIAL_WAVES = 13
+_MOST_FORMS, _MOST_EXACT = 2, 5
+# In terms: how far behind the best a replacement may be, and yet be proposed.
+_NEAR = 0.5
+
+
+@dataclass(frozen=True)
+class Draft:
+    """An equation of the sketch."""
+
+    offers: tuple[Offer, ...]
+    residual: float
+    cost: float
+
+
+class Sketch:
+    """A unit of length costs ``price`` times what a term costs on clean data."""
+
+    def __init__(
+        self, target: np.ndarray, search: Callable[..., Iterable[tuple[tuple[int, ...], bool]]], price: float
+    ) -> None:
+        self._target, self._search, self.price = target / np.linalg.norm(target), search, price
+        self._plain: list[Offer] = []
+        self._shaped: dict[Family, list[Offer]] = {}
+        self.drafts = [Draft((), 1.0, 0.0)]
+
+    @property
+    def best(self) -> Draft:
+        return self.best_at(self.price)
+
+    def best_at(self, price: float) -> Draft:
+        return min(self.drafts, key=lambda own: price * _length(own.offers) - worth_in_terms(own.residual))
+
+    def add(self, offers: Iterable[Offer]) -> None:
+        self._plain += [own for own in offers if np.isfinite(own.column).all() and own.column.any()]
+        self._select(self._plain, exact=True)
+
+    def add_functions(
+        self, families: Sequence[Family], go_on: Callable[[float], bool], *, every: bool
+    ) -> None:
+        """Each function is fitted beside the best other terms, and so in turn beside the others' forms.
+
+        Unless ``every`` one is wanted, those without a chance are given no forms.
+        """
+        among = list(families)
+        for number in range(_ROUNDS):
+            before = self.best
+            for done, family in enumerate(among):
+                if not go_on((number + done / len(among)) / _ROUNDS):
+                    break
+                self._shape(family, every)
+            self._select(self._pool)
+            self._select([own for own in self._pool if not own.waves and not own.inner])
+            used = {own.family for own in self.best.offers} - {None}
+            if not used or (number and self.best.cost > before.cost - 0.05):
+                return
+            if self.best.residual < NEARLY_EXACT:
+                among = [family for family in families if family in used]
+
+    def near(self, draft: Draft) -> list[Offer]:
+        """What could stand in the place of one of its terms."""
+        pool = list(dict.fromkeys([*draft.offers, *self._pool]))
+        described, columns = self._described(pool), range(len(draft.offers))
+        return [
+            pool[other]
+            for column in columns
+            for cost, other in described.replacements(columns, column, 4)
+            if cost < draft.cost + _NEAR * self.price
+        ]
+
+    @property
+    def _pool(self) -> list[Offer]:
+        """Of offers with one column, the shortest. A plain term is exact, and goes first."""
+        offers = [
+            *self._plain,
+            *sorted((own for each in self._shaped.values() for own in each), key=lambda o: o.length),
+        ]
+        unit = np.column_stack(
+            [own.column / (np.linalg.norm(own.column) or 1) for own in offers] or [self._target]
+        )
+        alike = np.abs(unit.conj().T @ unit) > 1 - 1e-11
+        lengths = np.array([own.length for own in offers])
+        return [
+            own
+            for i, own in enumerate(offers)
+            if own.family is None or not (alike[i, :i] & (lengths[:i] <= own.length + 1e-6)).any()
+        ]
+
+    def _described(self, pool: Sequence[Offer], beside: np.ndarray | None = None) -> Described:
+        beside = self._target[:, None][:, :0] if beside is None else beside
+        columns = np.column_stack([*(own.column for own in pool), self._target])
+        columns = columns / np.linalg.norm(columns, axis=0)
+        r = np.linalg.qr(np.hstack([beside, columns]))[1][beside.shape[1] :, beside.shape[1] :]
+        # What is left of a column that lies beside already is the error of the series.
+        r[:, :-1] *= np.linalg.norm(r[:, :-1], axis=0) > 1e-3
+        return Described(r, np.array([own.length for own in pool]), self.price)
+
+    def _subsets(self, described: Described, most: int, *, exact: bool = False) -> list[tuple[int, ...]]:
+        matrix = described.matrix
+        most = min(most, len(matrix) // 3, matrix.shape[1] - 1)
+        if most < 1 or not matrix[:, -1].any() or not matrix[:, :-1].any():
+            return []
+        searches = [(most, False), (min(most, _MOST_EXACT), True)][: 1 + exact]
+        found = [
+            own
+            for n, sure in searches
+            for own, _ in self._search(matrix[:, :-1], matrix[:, -1], n, exact=sure)
+        ]
+        return list(dict.fromkeys([*found, *map(described.shortened, found)]))
+
+    def _select(self, pool: Sequence[Offer], *, exact: bool = False) -> None:
+        if not pool:
+            return
+        described = self._described(pool)
+        for columns in self._subsets(described, _MOST_TERMS, exact=exact):
+            offers = tuple(pool[column] for column in columns)
+            # A function has a series or closed forms, and its constants have one value.
+            series = [own.family for own in offers if own.waves]
+            if len(short_forms(offers)) == len(offers) and not any(
+                own.family in series for own in offers if not own.waves
+            ):
+                residual = described.residual(columns)
+                self.drafts.append(
+                    Draft(offers, residual, self.price * _length(offers) - worth_in_terms(residual))
+                )
+
+    def _shape(self, family: Family, every: bool) -> None:
+        best = self.best
+        pool = list(dict.fromkeys([*self._plain, *(own for own in best.offers if own.family is not family)]))
+        pool = [own for own in pool if own.family is not family]
+        described = self._described(pool, family.block[:, :_TRIAL_WAVES])
+        scale = float(np.linalg.norm(described.matrix[:, -1]))
+        residuals = {
+            columns: scale * described.residual(columns)
+            for columns in [(), *self._subsets(described, _MOST_COMPANIONS)]
+        }
+        costs = {
+            c: self.price * _length([pool[i] for i in c]) - worth_in_terms(r) for c, r in residuals.items()
+        }
+        columns = min(costs, key=costs.__getitem__)
+        # No closed form fits better than the series, or is as short as a plain term.
+        if every or costs[columns] + self.price * 1.3 < best.cost + _NEAR * self.price:
+            others = np.column_stack([self._target, *(pool[column].column for column in columns)])[:, 1:]
+            self._shaped[family] = family.offers(others, self._target, self.price)
+
+
+def short_forms(offers: Iterable[Offer]) -> list[Offer]:
+    """The first few of each function. Any function is a sum of many forms, and that sum closes nothing."""
+    kept: list[Offer] = []
+    for offer in dict.fromkeys(offers):
+        alike = [own for own in kept if own.family is offer.family and own.is_form]
+        if not offer.is_form or len({own.shape for own in alike} - {offer.shape}) < _MOST_FORMS:
+            kept.append(offer)
+    return kept
+
+
+def _length(offers: Iterable[Offer]) -> float:
+    """Shapes that share their constants pay for them once."""
+    offers = list(offers)
+    shared = [(own.family, str(own.inner)) for own in offers if own.inner]
+    return sum(own.length for own in offers) - (len(shared) - len(set(shared)))
