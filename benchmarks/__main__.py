@@ -3,12 +3,13 @@
 import sys
 import warnings
 
-from benchmarks import discovery, limits, noise, scaling, search, truth
+from benchmarks import discovery, limits, noise, scaling, search, truth, unaided
 from benchmarks.measure import Unavailable
 
 warnings.simplefilter("ignore")
 BENCHMARKS = {
-    module.__name__.split(".")[-1]: module for module in (search, discovery, scaling, noise, limits, truth)
+    module.__name__.split(".")[-1]: module
+    for module in (search, discovery, scaling, noise, limits, truth, unaided)
 }
 
 if stray := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -76,6 +76,5 @@ def run(seed=101):
         )
         for own in range(seed, seed + 10)
     ]
-    print(
-        f"\nNull data: a term was found in {sum(bool(own.frontier.chosen.size) for own in null)} of {len(null)} runs."
-    )
+    count = sum(bool(own.frontier.chosen.size) for own in null)
+    print(f"\nNull data: a term was found in {count} of {len(null)} runs.")

@@ -13,8 +13,8 @@ from symhydro.algebra.terms import degree, gradient_order, varies
 # function such as sin, and each bit of an exact number inside one.
 _FACTOR, _DIVISOR, _COORDINATE, _FUNCTION, _BIT = 0.06, 0.45, 0.3, 0.3, 0.05
 _USUAL_FUNCTIONS = (sp.sin, sp.cos, sp.exp, sp.log)
-# A function without a closed form adds this for each wave of its series.
-WAVE = 0.8
+# A function without a closed form adds this for each wave of its series, up to a limit.
+_WAVE, _SERIES = 0.8, 4.5
 # An equation that is longer by this much is not as simple.
 RARER = 0.15
 
@@ -25,6 +25,10 @@ def description_length(term: sp.Expr) -> float:
     further = max(degree(term) - 1, 0) + max(gradient_order(term) - 2, 0)
     mixed = time_order(term) > 0 and gradient_order(term) > time_order(term)
     return round(1 + _FACTOR * further + _DIVISOR * mixed + _rarity(term), 6)
+
+
+def length_of_series(waves: int) -> float:
+    return min(_WAVE * waves, _SERIES)
 
 
 def on_a_misfit(length: float, term: sp.Expr, tunable: Collection[str]) -> float:

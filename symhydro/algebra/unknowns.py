@@ -1,7 +1,5 @@
 """Unknown functions inside terms, such as F in F(u)*u_x. Each has one argument."""
 
-from collections.abc import Callable
-
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
@@ -15,10 +13,6 @@ def unknowns_in(*exprs: sp.Basic) -> list[sp.Expr]:
     return sorted({node for expr in exprs for node in expr.atoms(AppliedUndef) if is_unknown(node)}, key=str)
 
 
-def with_function(term: sp.Expr, shape: sp.Expr | Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-    """The term with its unknown function replaced by an expression in `ARGUMENT`, or by a callable."""
-
-    def applied(call: sp.Expr) -> sp.Expr:
-        return shape.xreplace({ARGUMENT: call.args[0]}) if isinstance(shape, sp.Expr) else shape(call.args[0])
-
-    return term.xreplace({call: applied(call) for call in unknowns_in(term)})
+def with_function(term: sp.Expr, shape: sp.Expr) -> sp.Expr:
+    """The term with its unknown function replaced by an expression in `ARGUMENT`."""
+    return term.xreplace({call: shape.xreplace({ARGUMENT: call.args[0]}) for call in unknowns_in(term)})

@@ -15,10 +15,13 @@ def demo(as_json: console.Json = False) -> None:
 
     typer.echo("Simulating a melting domain wall in an XX chain of 1000 spins ...", err=True)
     data = sh.models.xx_domain_wall(sites=1000, times=np.linspace(100, 450, 351))
-    typer.echo("Searching. The first run also compiles, which takes some seconds ...", err=True)
-    found = sh.discover(data, "domain_wall_sine", max_terms=3)
+    typer.echo(
+        "Searching, with no grammar given. The first run also compiles, which takes some seconds ...",
+        err=True,
+    )
+    found = sh.discover(data, max_terms=3)
     comparison = sh.compare(found, sh.theory.domain_wall(P=2), tolerance=0.001)
-    findings = Findings(found, comparison)
+    findings = Findings(found, comparison, explain=True)
     if as_json:
         console.print_json(findings.to_dict(latex=True))
     else:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import typer
 
@@ -20,15 +20,28 @@ Extra = TypeVar("Extra")
 def discover(
     files: Annotated[list[Path], typer.Argument(help="Trajectories that obey one equation.")],
     reading: Reading,
-    grammar: Annotated[str | None, typer.Option(metavar="NAME|PATH", help="The candidate terms.")] = None,
+    grammar: Annotated[
+        str | None,
+        typer.Option(metavar="NAME|PATH", help="The candidate terms. Without it, they grow from the data."),
+    ] = None,
     terms: Annotated[
         list[str] | None,
-        typer.Option(metavar='"a, b"', help="Candidate terms: alone, or added to --grammar."),
+        typer.Option(
+            metavar='"a, b"',
+            help='Candidate terms: alone, or added to --grammar. "v_t: a, b" is for one equation.',
+        ),
     ] = None,
     lhs: Annotated[
         list[str] | None, typer.Option(metavar="EXPR", help="A left-hand side. Repeatable.")
     ] = None,
     impose: options.Impose = None,
+    bound: Annotated[
+        list[str] | None,
+        typer.Option(metavar="u_xx=0:", help="The limits of a term's coefficient. Repeatable."),
+    ] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Show how the grammar grew, and the structure.")
+    ] = False,
     tune: Annotated[
         list[str] | None,
         typer.Option(metavar="gamma=0:1", help="The range of a parameter in a term. Repeatable."),
@@ -87,8 +100,6 @@ def discover(
 ) -> None:
     """Find the best equation of each size, and choose one."""
     from symhydro.algebra.equations import read_systems
-    from symhydro.algebra.parser import split_list
-    from symhydro.discovery.library import GrammarLike, amended
     from symhydro.report.document import document
     from symhydro.report.findings import Findings
     from symhydro.report.summary import summary
@@ -119,24 +130,13 @@ def discover(
 
     with console.collected_warnings() as notes:
         data = reading.load(files)
-        listed = None if terms is None else [term for text in terms for term in split_list(text)]
-        rules: GrammarLike = grammar or listed
-        extra = (listed or []) if grammar else []
-        if extra or constant or tune or impose is not None:
-            constants = options.pairs("--constant", "x0=50", constant, float)
-            rules = amended(
-                rules,
-                lhs,
-                data,
-                extra,
-                constants=constants,
-                tunable=options.pairs("--tune", "gamma=0:1", tune, options.span),
-                **options.symmetries(impose),
-            )
+        rules, further = _grammar(data, grammar, terms, lhs, impose, constant, tune)
         found = sh.discover(
             data,
             rules,
             lhs=lhs,
+            impose=further,
+            bounds=options.read_bounds(bound),
             size=size,
             penalty=penalty,
             max_terms=max_terms,
@@ -167,6 +167,7 @@ def discover(
         tuple(file.name for file in files),
         digits,
         "partial" if partial else "subscript",
+        explain,
     )
     forms = {
         ".json": lambda: json.dumps(findings.to_dict(latex=latex), indent=2),
@@ -184,6 +185,40 @@ def discover(
         raise typer.Exit(console.INTERRUPTED)
     if findings.comparison is not None and not findings.comparison:
         raise typer.Exit(console.DISAGREES)
+
+
+def _grammar(
+    data: "list[sh.Dataset]",
+    grammar: str | None,
+    terms: list[str] | None,
+    lhs: list[str] | None,
+    impose: str | None,
+    constant: list[str] | None,
+    tune: list[str] | None,
+) -> tuple[Any, list[str]]:
+    """And what is imposed beyond it. --impose replaces the symmetries that a grammar imposes itself."""
+    from symhydro.algebra.parser import split_list
+    from symhydro.discovery.library import amended
+    from symhydro.grammar.imposed import sorted_out
+
+    names = options.symmetries(impose).get("impose", [])
+    if any(":" in text for text in terms or ()):
+        if grammar or constant or tune or not all(":" in text for text in terms or ()):
+            raise sh.InputError(
+                'with --terms "v_t: a, b", give each equation so, and no --grammar or --tune.'
+            )
+        return {text.split(":")[0]: split_list(text.partition(":")[2]) for text in terms or ()}, names
+    listed = None if terms is None else [term for text in terms for term in split_list(text)]
+    extra = (listed or []) if grammar else []
+    if not (extra or constant or tune or (grammar and impose is not None)):
+        return grammar or listed, names
+    constants = options.pairs("--constant", "x0=50", constant, float)
+    tunable = options.pairs("--tune", "gamma=0:1", tune, options.span)
+    rules = amended(grammar or listed, lhs, data, extra, constants=constants, tunable=tunable)
+    if impose is None:
+        return rules, []
+    own, further = sorted_out(names, rules)
+    return rules.replace(impose=own), further
 
 
 def _solution(

@@ -84,6 +84,18 @@ def symmetries(impose: str | None) -> dict[str, list[str]]:
     return {"impose": [name.strip() for name in impose.split(",") if name.strip() not in ("", "none")]}
 
 
+def read_bounds(items: Sequence[str] | None) -> dict[Any, tuple[float | None, ...]]:
+    bounds: dict[Any, tuple[float | None, ...]] = {}
+    for item in items or ():
+        term, _, limits = item.partition("=")
+        try:
+            low, high = (float(own) if own.strip() else None for own in limits.split(":"))
+        except ValueError:
+            raise InputError(f"cannot read --bound {item}. Write it like u_xx=0: or u_xx=0:2.") from None
+        bounds[term] = low, high
+    return bounds
+
+
 def read_scheme(
     name: str, accuracy: int | None, half_width: Sequence[str] | None, degree: int | None
 ) -> "str | Scheme":

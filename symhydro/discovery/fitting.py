@@ -14,7 +14,14 @@ from symhydro.algebra.vectors import components
 from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.numerics.rows import Reduction
 from symhydro.search import Subset
-from symhydro.search.choice import SCHEME_FLOOR, Noise, choose_size, penalised_size, penalty_ranges
+from symhydro.search.choice import (
+    SCHEME_FLOOR,
+    Noise,
+    choose_size,
+    penalised_size,
+    penalty_ranges,
+    worth_in_terms,
+)
 from symhydro.search.description import Described
 from symhydro.statistics.least_squares import covariance_of, solved
 from symhydro.statistics.verdict import MISFIT_FEATURES, SMALL_SHARE
@@ -106,6 +113,10 @@ class Regression:
             on_a_misfit(self.lengths[column], self.terms[column], self.parameters) for column in columns
         )
 
+    def cost(self, columns: Sequence[int]) -> float:
+        """What they spend, less what they earn out of sample."""
+        return self.spent(columns) - worth_in_terms(self.held_out(columns))
+
     @cached_property
     def described(self) -> Described:
         return Described(self.matrix, np.array([self.spent([own]) for own in range(len(self.terms))]), 1.0)
@@ -115,7 +126,7 @@ class Regression:
         if not self.lengths:
             return subset
         columns = self.described.shortened(subset.columns)
-        if columns == subset.columns:
+        if columns == subset.columns or self.cost(columns) > self.cost(subset.columns):
             return subset
         values, residual = self.least_squares(columns)
         return Subset(

@@ -194,9 +194,7 @@ def tune(tuning: Tuning, searcher: Searcher, wanted: int | None) -> tuple[Regres
     for size, subset in searcher.best(template, plain).items() if plain else ():
         if template.lengths:  # The lengths of the terms weigh a parameter against the fit.
             own = regression_at(best[size][0]) if size in best else None
-            wins = own and own.described.cost(template.shortened(subset).columns) < own.described.cost(
-                best[size][1].columns
-            )
+            wins = own and own.cost(template.shortened(subset).columns) < own.cost(best[size][1].columns)
         else:
             wins = size in best and subset.residual < TERM_FACTOR * best[size][1].residual
         if wins:

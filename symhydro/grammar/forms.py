@@ -61,16 +61,22 @@ def forms(kind: str, low: float, high: float, middle: sp.Expr) -> Iterator[Form]
         yield Form((s**2 / (1 + a * s**2),), decades(0.1 / reach**2, 300 / reach**2))
         yield from _fixed(sp.Abs(s), sp.Abs(s) ** 3, s**2 * sp.log(sp.Abs(s)))
         return
-    waves = np.concatenate([decades(0.4 / reach, 3 / width), line(3 / width, 30 / width)])
+    # Over less than a radian a function is its Taylor polynomial, and its scale could be anything.
+    for n in (own for own in (1, sp.pi) if kind == "field" and own * reach > 1 / 3):
+        yield from _fixed(sp.sin(n * s), sp.cos(n * s), *[sp.exp(s)] * (n == 1))
+    waves = np.concatenate([decades(1.2 / width, 3 / width), line(3 / width, 30 / width)])
     yield from (
         Form(own, waves) for own in [(sp.sin(a * s),), (sp.cos(a * s),), (sp.sin(a * s), sp.cos(a * s))]
     )
     yield Form(
-        (sp.exp(a * s),), np.concatenate([-decades(0.3 / width, 12 / width), decades(0.3 / width, 8 / width)])
+        (sp.exp(a * s),), np.concatenate([-decades(1 / width, 12 / width), decades(1 / width, 8 / width)])
     )
+    wide = width > reach / 2
     if low >= 0:
         yield Form((s**a,), line(0.05, 7.8) if kind == "field" else line(0.02, 3), "exponent")
-        yield from (Form((own / (1 + a * s),), decades(0.1 / reach, 100 / reach)) for own in (sp.S.One, s))
+        yield from (
+            Form((own / (1 + a * s),), decades(0.5 / reach, 100 / reach)) for own in (sp.S.One, s) if wide
+        )
     if low > 0:
         yield Form((s**a,), line(-3, -0.05), "exponent")
         yield from _fixed(1 / s, 1 / s**2)
@@ -78,9 +84,9 @@ def forms(kind: str, low: float, high: float, middle: sp.Expr) -> Iterator[Form]
         yield from _fixed(sp.log(s), s * sp.log(s)) if kind == "field" else ()
     if kind == "field":
         yield from (
-            Form((s**n / (1 + a * s**2),), decades(0.1 / reach**2, 100 / reach**2)) for n in (0, 1, 2)
+            Form((s**n / (1 + a * s**2),), decades(0.5 / reach**2, 100 / reach**2)) for n in (0, 1, 2) if wide
         )
-        yield from (Form((own(a * s),), decades(0.3 / reach, 10 / reach)) for own in (sp.tanh, sp.sinh))
+        yield from (Form((own(a * s),), decades(1.5 / width, 20 / width)) for own in (sp.tanh, sp.sinh))
         yield from _fixed(s**4, s**6, s**7)
     if kind == "x":
         places, widths = np.meshgrid(np.linspace(low, high, 15), np.geomspace(width / 25, width / 2, 7))
@@ -96,6 +102,8 @@ def exact_near(form: Form, value: float, period: float | None) -> list[sp.Expr]:
     if form.kind != "scale" or form.grid.shape[1] != 1:
         return []
     numbers = [sp.Rational(round(2 * value), 2), sp.Integer(round(value))] * (abs(value) < _LARGEST_SIMPLE)
+    if not any(shape.atoms(sp.Function) for shape in form.shapes):
+        numbers = [own for own in numbers if own in (1, 2, sp.S.Half)]
     if any(shape.has(sp.sin, sp.cos) for shape in form.shapes):
         numbers += [
             sp.pi * sp.Rational(round(value / np.pi * parts), parts)

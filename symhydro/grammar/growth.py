@@ -11,6 +11,7 @@ from symhydro.grammar.products import space_derivatives
 
 # With more fields times dimensions than this, only the cheapest kinds are offered.
 _SMALL = 2
+MIXED = "mixed derivatives"
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def further_terms(traits: Traits, name: str, side: sp.Expr) -> dict[str, list[sp
         "fluxes": list(_fluxes(traits)),
         "higher powers": list(_powers(traits)),
         "higher derivatives": [],
-        "mixed derivatives": [sp.Derivative(side, axis, 2) for axis in traits.axes] * side.is_Derivative,
+        MIXED: [sp.Derivative(side, axis, 2) for axis in traits.axes] * side.is_Derivative,
         "negative powers": list(_quotients(traits)),
         "coordinates": [axis**n * own for axis in traits.axes for n in (1, 2) for own in (sp.S.One, u)],
     }
@@ -65,7 +66,7 @@ def further_terms(traits: Traits, name: str, side: sp.Expr) -> dict[str, list[sp
             sp.Derivative(x * u.diff(x), x) / x,
         ] * traits.radial
         if side.is_Derivative and side.derivative_count == 2:
-            kinds["mixed derivatives"] += [u.diff(t, x), u.diff(t, x, x)]
+            kinds[MIXED] += [u.diff(t, x), u.diff(t, x, x)]
     if alone and name not in traits.complex_fields:
         slope, curvature = u.diff(x), u.diff(x, 2)
         kinds["higher derivatives"] += [

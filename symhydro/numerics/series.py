@@ -8,7 +8,6 @@ import sympy as sp
 
 from symhydro.algebra.unknowns import ARGUMENT
 
-MOST_WAVES = 25
 _SAMPLES = 160
 
 
@@ -19,12 +18,14 @@ class Series:
     Attributes:
         root: Whether g is √|s|, which suits powers of a time or of a wavenumber, and not s itself.
         parity: 1 or -1 if the function is even or odd about the middle of its range.
+        count: Of the waves, before those of the other parity are left out.
     """
 
     low: float
     high: float
     root: bool = False
     parity: int = 0
+    count: int = 25
 
     @property
     def inner(self) -> sp.Expr:
@@ -37,7 +38,7 @@ class Series:
     def waves(self) -> np.ndarray:
         """Each row has a frequency and a phase."""
         low, high = self._inner(np.array([self.low, self.high]))
-        places = np.arange(MOST_WAVES)
+        places = np.arange(self.count)
         places = places[places % 2 == (self.parity < 0)] if self.parity else places
         frequencies = (places + 1) // 2 * 2 * np.pi / (2 * (high - low))
         return np.column_stack([frequencies, -frequencies * (low + high) / 2 - places % 2 * np.pi / 2])

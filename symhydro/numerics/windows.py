@@ -5,6 +5,7 @@ from functools import cached_property
 from math import comb, factorial, perm
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from symhydro.data.grid import Axis
 from symhydro.numerics.banded import Banded
@@ -14,6 +15,7 @@ from symhydro.numerics.stencils import local_polynomial
 # rule, because φ vanishes to high order at both ends.
 PLAIN_SUM_FROM = 8
 _INTERPOLATION_WIDTH = 8
+_EXACT_BEYOND_ORDER = 4
 _MAX_AMPLIFICATION = 20
 
 
@@ -51,10 +53,22 @@ class Windows:
         rule = self._plain_sum if plain else self._interpolated
         (starts, weights), (_, mean) = rule(order), rule(0)
         mean = mean / mean.sum(axis=1, keepdims=True)
+        if order and plain:
+            weights = self._exact_on_polynomials(weights[0], mean[0], order)[None]
         if order:
             weights = weights - mean * weights.sum(axis=1, keepdims=True)  # Exactly 0 on constants.
         weights = np.broadcast_to(weights if order else mean, (len(starts), weights.shape[1]))
         return Banded(starts, np.ascontiguousarray(weights * np.sqrt(len(self.axis) / len(starts))))
+
+    def _exact_on_polynomials(self, weights: np.ndarray, mean: np.ndarray, order: int) -> np.ndarray:
+        """The least change that makes them so. An error of the sum would pass for a lower derivative."""
+        s, radius = np.linspace(-1, 1, len(weights)), self.half_width * self.axis.step
+        degree = min(order + _EXACT_BEYOND_ORDER, self.half_width)
+        polynomials = legendre.legvander(s, degree)
+        derivatives = legendre.legval(s, legendre.legder(np.eye(degree + 1), order)) / radius**order
+        taper = 1 - s**2
+        missing = derivatives @ mean - weights @ polynomials
+        return weights + taper * np.linalg.lstsq(polynomials.T * taper, missing, rcond=None)[0]
 
     def _density(self, order: int, s: np.ndarray, radius: np.ndarray | float) -> np.ndarray:
         """(−1)ⁿ φ⁽ⁿ⁾ / ∫ φ in the units of the axis, by Leibniz's rule on (1 + s)^p (1 − s)^p."""
@@ -96,7 +110,7 @@ class Windows:
 
     @cached_property
     def _cell_rule(self) -> tuple[int, np.ndarray, np.ndarray, Banded]:
-        nodes, weights = np.polynomial.legendre.leggauss(self.power + 4 if self.half_width < 16 else 6)
+        nodes, weights = legendre.leggauss(self.power + 4 if self.half_width < 16 else 6)
         nodes, weights = (nodes + 1) / 2, weights / 2
         cells = np.arange(self.starts[0], self.starts[-1] + 2 * self.half_width)
         at = (cells[:, None] + nodes).ravel()

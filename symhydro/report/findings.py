@@ -25,6 +25,7 @@ class Findings:
     sources: tuple[str, ...] = ()
     digits: int = 4
     notation: "Notation" = "subscript"
+    explain: bool = False
 
     def latex(self) -> str:
         return self.found.latex(digits=self.digits, notation=self.notation)
@@ -37,6 +38,7 @@ class Findings:
             "inferred": None if self.inference is None else dict(self.inference),
             "inferred_errors": None if self.inference is None else self.inference.errors,
             "proposals": None if self.proposals is None else self.proposals.to_dict(),
+            "structure": self.found.structure if self.explain else None,
             "latex": self.latex() if latex else None,
         }
         return self.found.to_dict() | {key: value for key, value in further.items() if value is not None}

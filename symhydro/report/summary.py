@@ -67,6 +67,16 @@ def solution_summary(solution: "Solution") -> str:
     return "\n".join(lines)
 
 
+def explanation(found: Discovery) -> str:
+    lines = [f"{number}. {step}" for number, step in enumerate(found.steps, start=1)]
+    lines = lines or ["The grammar was searched as it was given."]
+    for side, traits in found.structure.items():
+        words = {True: "yes", False: "no"}
+        listed = (f"{name}: {words[own] if isinstance(own, bool) else own}" for name, own in traits.items())
+        lines.append(f"Structure of {side}. {'; '.join(listed)}.")
+    return "\n".join(lines)
+
+
 def summary(findings: Findings, *, latex: bool = False) -> str:
     found = findings.found
     chosen = [
@@ -77,8 +87,9 @@ def summary(findings: Findings, *, latex: bool = False) -> str:
         f"{name} = {format_float(value, 5, found.parameter_errors.get(name, 0.0))}"
         for name, value in found.parameters.items()
     ]
-    chosen += found.remarks
+    chosen += [*map(repr, found.functions.values()), *found.remarks]
     further = [
+        explanation(found) if findings.explain else None,
         findings.evidence,
         None if findings.solution is None else solution_summary(findings.solution),
         findings.comparison,

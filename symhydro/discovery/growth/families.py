@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, q
-from symhydro.algebra.length import WAVE, description_length
+from symhydro.algebra.length import description_length, length_of_series
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.grammar.forms import INNER, Form, exact_near, forms, powers
 from symhydro.numerics.series import Series
@@ -22,7 +22,9 @@ from symhydro.search.choice import worth_in_terms
 # A form that the series misses by more than this share is too sharp to be judged here.
 _TOO_SHARP = 5e-3
 _MOST_POWERS, _REFINED_FORMS, _ZOOMS = 2, 3, 7
-_FREE_SIZES = (3, 4, 5, 7, 9, 11, 13, 15)
+_FREE_SIZES = (3, 4, 5, 7, 9, 11, 13, 15, 19, 23, 29, 35)
+# Of a term's price, what a further wave must gain: about 2 in χ².
+_WAVE_GAIN = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ class Offer:
     """A candidate and its column. It is a plain ``term``, or a ``shape`` for the function of a ``family``.
 
     ``inner`` has the values and the ranges of the shape's constants. A shape is a series if it has ``waves``.
+    ``positive`` tells that its coefficient cannot be negative.
     """
 
     column: np.ndarray
@@ -39,6 +42,7 @@ class Offer:
     shape: sp.Expr = sp.S.One
     inner: Mapping[sp.Symbol, tuple[float, float, float]] = field(default_factory=dict)
     waves: int = 0
+    positive: bool = False
 
     @cached_property
     def is_form(self) -> bool:
@@ -128,7 +132,7 @@ class Family:
             if n <= min(block.shape)
         }
         costs = {
-            n: price * WAVE / 2 * n - worth_in_terms(float(np.linalg.norm(rest - block[:, :n] @ own)))
+            n: price * _WAVE_GAIN * n - worth_in_terms(float(np.linalg.norm(rest - block[:, :n] @ own)))
             for n, own in fits.items()
         }
         if costs:
@@ -139,7 +143,7 @@ class Family:
                     for number, wave in zip(fits[count].tolist(), self.series.shapes(count), strict=True)
                 )
             )
-            length = self.length(sp.S.One) + WAVE * count
+            length = self.length(sp.S.One) + length_of_series(count)
             yield Offer(self.block[:, :count] @ fits[count], length, family=self, shape=shape, waves=count)
 
     def _best(
@@ -150,14 +154,12 @@ class Family:
             np.hstack([block[:, :0], *(block @ own for _, own in chosen)])
             for chosen in combinations(self._powers, size)
         ]
-        ranked = []
+        ranked: list[tuple[float, int, Form, int, int]] = []
         for form, weights in self._forms if subsets else ():
             residuals = _residuals(block @ weights, rest, subsets)
-            beside, place = np.unravel_index(residuals.argmin(), residuals.shape)
+            beside, place = divmod(int(residuals.argmin()), residuals.shape[1])
             spent = 0.3 * price * (len(form.shapes) + form.grid.shape[1])
-            ranked.append(
-                (spent - worth_in_terms(residuals.min()), len(ranked), form, int(place), int(beside))
-            )
+            ranked.append((spent - worth_in_terms(residuals.min()), len(ranked), form, place, beside))
         best = []
         for _, _, form, place, beside in sorted(ranked)[:_REFINED_FORMS]:
             values = form.grid[place]
@@ -169,9 +171,10 @@ class Family:
                 grid = values + steps * np.array(
                     list(product(np.linspace(-1, 1, 9 if len(values) == 1 else 5), repeat=len(values)))
                 )
+                grid = np.clip(grid, form.grid.min(axis=0), form.grid.max(axis=0))
                 among = subsets if zoom < 3 else [subsets[beside]]
                 residuals = _residuals(block @ self._weights(form, grid), rest, among)
-                own, place = map(int, np.unravel_index(residuals.argmin(), residuals.shape))
+                own, place = divmod(int(residuals.argmin()), residuals.shape[1])
                 values, beside, steps = (
                     grid[place],
                     own if zoom < 3 else beside,
@@ -209,7 +212,7 @@ def _residuals(candidates: np.ndarray, target: np.ndarray, subsets: Sequence[np.
     def beyond(columns: np.ndarray) -> np.ndarray:
         return columns - bases @ (bases.conj().swapaxes(1, 2) @ columns)
 
-    rest, done = beyond(target[:, None]), []
+    rest, done = beyond(target[:, None]), list[np.ndarray]()
     for whole in candidates.T:
         column = beyond(whole)
         for own in done:

@@ -1,13 +1,13 @@
 """From data with no grammar, or a grammar with unknown functions, to equations."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import as_jet, field_names, parameters, t, x
+from symhydro.algebra.fields import as_jet, field_names, parameters, t, time_order, x
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.length import description_length
 from symhydro.algebra.terms import canonical
@@ -23,10 +23,10 @@ from symhydro.discovery.growth.sketch import Draft, Sketch, short_forms
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
 from symhydro.discovery.structure import kept_by
-from symhydro.grammar.growth import Traits, further_terms, unknown_terms
+from symhydro.grammar.growth import MIXED, Traits, further_terms, unknown_terms
 from symhydro.printing.tables import percent
 from symhydro.search.choice import NEARLY_EXACT, TERM_FACTOR
-from symhydro.statistics.verdict import SMALL_SHARE
+from symhydro.statistics.verdict import ABOUT_AS_WELL, SMALL_SHARE
 from symhydro.support.errors import InputError, listing
 from symhydro.support.progress import Watch
 from symhydro.support.threads import single_threaded_blas
@@ -171,13 +171,19 @@ class Growth:
         name = jet.field if jet else next(own for own in field_names(side) if own in self._traits.fields)
         sketch.add(self._offers(base))
         self._tell(side, f"{len(base)} usual terms", sketch.best)
-        further = {}
+        further: dict[sp.Expr, str] = {}
         for kind, terms in further_terms(self._traits, name, side).items():
             admitted = (imposed.admitted(canonical(term, self._space), side) for term in terms)
             further |= {term: kind for term in admitted if term is not None and term not in base}
         if not self._watch.expired:
             self._watch.report(f"trying more terms for {to_text(side)}", 0)
-            sketch.add(self._offers(further))
+            # With the other sign, a term such as u_txx makes the equation singular at some wavenumber.
+            mixed = [
+                term
+                for term, kind in further.items()
+                if kind == MIXED and time_order(term) == time_order(side)
+            ]
+            sketch.add(replace(own, positive=own.term in mixed) for own in self._offers(further))
             self._tell(
                 side, f"{len(further)} more ({listing(dict.fromkeys(further.values()), most=9)})", sketch.best
             )
@@ -245,6 +251,10 @@ class Growth:
             drafts += [
                 min((d for d in plain if len(d.offers) <= size), key=lambda d: d.residual) for size in sizes
             ]
+            closed = [own for own in sketch.drafts if all(map(kinds[0], own.offers))]
+            single = sorted((own for own in closed if len(own.offers) <= 1), key=lambda d: d.residual)
+            fixed = next(own for own in single if all(map(kinds[1], own.offers)))
+            drafts.append(single[0] if ABOUT_AS_WELL * single[0].residual < fixed.residual else fixed)
         offers = [own for draft in drafts for own in draft.offers]
         offers += [own for draft in best for own in sketch.near(draft) if not own.waves and not own.inner]
         offers = short_forms(offers)

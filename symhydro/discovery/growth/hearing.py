@@ -52,7 +52,7 @@ class Hearing:
     def verdict(self, proposals: Sequence[Proposal]) -> Verdict:
         proposals = [self._with_better_series(own) for own in proposals]
         library = self._library_of({own.side: own.candidates for own in proposals})
-        findings, functions = [], {}
+        findings, functions = [], dict[str, FittedFunction]()
         for proposal, finding in zip(proposals, self._search.findings(library), strict=True):
             frontier, own = self._with_functions(finding.frontier, proposal.candidates)
             findings.append(replace(finding, frontier=frontier))

@@ -1,6 +1,7 @@
 """The data as the sketch sees it: all runs, made small and free of gaps."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -8,7 +9,7 @@ import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, q
 from symhydro.algebra.text import to_text
-from symhydro.algebra.unknowns import unknowns_in, with_function
+from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.data.dataset import axes_of, derived
 from symhydro.discovery.growth.families import Family, wave_of
 from symhydro.grammar.forms import INNER
@@ -26,6 +27,8 @@ from symhydro.support.errors import InputError
 # Above the first number of points, blocks are averaged. Above the second, later snapshots are left out.
 _FEW_POINTS, _MOST_POINTS = 40_000, 250_000
 _LEAST_HALF_WIDTH = 10
+# A potential may have far more structure than an equation of state.
+_WAVES_IN_SPACE = 39
 # Of the strongest wave's amplitude: shorter waves than the last that reaches this hold no signal.
 _WEAK_WAVE = 1e-3
 
@@ -53,10 +56,8 @@ class Sample:
         low, high = self._range(argument)
         middle = sp.nsimplify(round(axis.points[len(axis) // 2], 6), rational=True) if axis else sp.S.Zero
         origin = imposed.grammar.constants.get(f"{argument}0", 0) if axis else 0
-        even, odd = (
-            imposed.admitted(with_function(term, lambda s, n=n: (s - origin) ** n), side) is not None
-            for n in (2, 3)
-        )  # type: ignore[misc]
+        shaped = (with_function(term, (ARGUMENT - origin) ** n) for n in (2, 3))
+        even, odd = (imposed.admitted(own, side) is not None for own in shaped)
         if not high > low or not (even or odd):
             return None
         if not argument.has(q) and even != odd:
@@ -65,6 +66,7 @@ class Sample:
         else:
             from_zero = argument.has(q) or (argument == COORDINATES["t"] and 0 <= low < high / 8)
             series = Series(low, high, from_zero)
+        series = replace(series, count=_WAVES_IN_SPACE) if axis and axis.name != "t" else series
         wave, names = wave_of(term, series), [symbol.name for symbol in INNER]
         columns = [
             self.rows(wave, dict(zip(names, own, strict=True)))

@@ -8,6 +8,7 @@ import numpy as np
 from symhydro.discovery.growth.families import Family, Offer
 from symhydro.search.choice import NEARLY_EXACT, worth_in_terms
 from symhydro.search.description import Described
+from symhydro.statistics.least_squares import solved
 
 _MOST_TERMS, _MOST_COMPANIONS, _ROUNDS = 7, 4, 3
 # The waves of a function while its companions are chosen.
@@ -47,6 +48,19 @@ class Sketch:
     def add(self, offers: Iterable[Offer]) -> None:
         self._plain += [own for own in offers if np.isfinite(own.column).all() and own.column.any()]
         self._select(self._plain, exact=True)
+        kept = set(self.best.offers) - set(self._of_the_wrong_sign(self.best))
+        if wrong := {own for draft in self.drafts for own in self._of_the_wrong_sign(draft)} - kept:
+            self._plain = [own for own in self._plain if own not in wrong]
+            self.drafts = [own for own in self.drafts if not wrong & set(own.offers)]
+            self._select(self._plain, exact=True)
+
+    def _of_the_wrong_sign(self, draft: Draft) -> list[Offer]:
+        if not any(own.positive for own in draft.offers):
+            return []
+        values = solved(np.column_stack([own.column for own in draft.offers]), self._target)
+        return [
+            own for own, value in zip(draft.offers, values, strict=True) if own.positive and value.real < 0
+        ]
 
     def add_functions(
         self, families: Sequence[Family], go_on: Callable[[float], bool], *, every: bool
@@ -78,7 +92,7 @@ class Sketch:
             pool[other]
             for column in columns
             for cost, other in described.replacements(columns, column, 4)
-            if cost < draft.cost + _NEAR * self.price
+            if cost < draft.cost + _NEAR * self.price and not pool[other].positive
         ]
 
     @property

@@ -1,0 +1,196 @@
+"""Laws that no fixed grammar holds, from exact solutions and with no option."""
+
+import json
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.linalg import expm
+
+import symhydro as sh
+
+X, T = np.arange(96) * np.pi / 48, np.linspace(0, 2, 61)
+K = np.fft.fftfreq(96, 1 / 96)
+START = np.exp(3 * (np.cos(X - 2) - 1)) - 0.7 * np.exp(4 * (np.cos(X - 5) - 1))
+LAPLACIAN = np.fft.ifft(-(K**2)[:, None] * np.fft.fft(np.eye(96), axis=0), axis=0).real
+# No short formula gives it.
+ROUGH = 0.5 * np.exp(np.sin(X + np.cos(2 * X))) * np.cos(X - 1)
+
+
+def ring(u, t=T):
+    return sh.Dataset({"u": u}, t=t, x=X, periodic=True)
+
+
+def evolved(exponent):
+    return np.fft.ifft(np.fft.fft(START) * np.exp(exponent)).real
+
+
+def under(matrix):
+    step, states = expm(matrix * T[1]), [START]
+    for _ in T[1:]:
+        states.append(step @ states[-1])
+    return np.array(states)
+
+
+def spoiled(u, level=0.01):
+    return u + level * np.random.default_rng(0).normal(size=u.shape)
+
+
+def test_a_wave_is_of_second_order():
+    found = sh.discover(ring(np.fft.ifft(np.fft.fft(START) * np.cos(1.5 * np.outer(T, K))).real))
+    assert sh.compare(found, "u_tt = 2.25*u_xx", tolerance=1e-4).verdict == "equal"
+    assert found.structure["u_tt"]["order in time"] == 2
+    assert any(step.startswith("u_t, with") for step in found.steps)
+
+
+def test_radial_diffusion_from_the_origin(sample):
+    def clouds(t, r):
+        return sum(a * s / (s + t) * np.exp(-(r**2) / (1.2 * (s + t))) for a, s in [(1, 0.4), (-0.5, 1.1)])
+
+    found = sh.discover(sample(clouds, np.linspace(0, 1, 61), np.linspace(0, 3, 91)))
+    assert sh.compare(found, "u_t = 0.3*u_xx + 0.3*u_x/x", tolerance=1e-3).verdict == "equal"
+
+
+def test_a_fractional_exponent_in_noise():
+    found = sh.discover(ring(spoiled(evolved(-0.3 * np.outer(T, np.abs(K) ** 1.3)))))
+    assert (found.frontier.chosen.size, found.warnings) == (1, ())
+    assert abs(found.parameters["mu"] - 1.3) < 3.5 * found.parameter_errors["mu"] < 0.05
+
+
+def test_a_flux_is_one_term(fermions):
+    found = sh.discover(fermions, lhs="rho_t")
+    assert [sh.to_text(term) for term in found.frontier.chosen.terms] == ["Dx(rho*v)"]
+    assert (
+        found.structure["rho_t"] | {"conserved": True, "P": True, "linear": False} == found.structure["rho_t"]
+    )
+
+
+def test_growth_finds_nothing_in_noise():
+    with pytest.warns(sh.SymhydroWarning, match="nothing fits"):
+        found = sh.discover(ring(spoiled(np.tile(START, (len(T), 1)), 0.05)))
+    assert not found.frontier.chosen.size
+
+
+def test_a_given_function_gets_its_closed_form():
+    data = ring(under(0.1 * LAPLACIAN + np.diag(0.5 * np.cos(2 * X))))
+    u, x = sh.field("u"), sp.Symbol("x")
+    found = sh.discover(data, [sp.Function("V")(x) * u, "u_xx", "u_x"])
+    assert sh.compare(found, "u_t = 0.1*u_xx + 0.5*cos(2*x)*u", tolerance=1e-4).verdict == "equal"
+    assert found.functions["V"].closed
+    np.testing.assert_allclose(found.functions["V"](X), 0.5 * np.cos(2 * X), atol=1e-4)
+
+
+@pytest.fixture(scope="module")
+def open_form():
+    data = ring(spoiled(under(0.1 * LAPLACIAN + np.diag(ROUGH)), 0.001))
+    return data, sh.discover(data, ["V(x)*u", "u_xx", "u_x"])
+
+
+def test_a_function_without_a_closed_form_stays(open_form):
+    _, found = open_form
+    function, inside = found.functions["V"], np.abs(START) > 0.1
+    assert {sh.to_text(term) for term in found.frontier.chosen.terms} == {"V(x)*u", "u_xx"}
+    assert "no short closed form" in repr(function)
+    assert np.abs(function(X) - ROUGH)[inside].max() < 0.02
+    assert 0 < np.median(function.error(X)) < 0.01
+    assert function.plot().axes[0].get_xlabel() == "$x$"
+
+
+def test_a_function_is_saved_and_solved_with(open_form, tmp_path):
+    data, found = open_form
+    found.save(tmp_path / "found.json")
+    loaded = sh.load_result(tmp_path / "found.json")
+    assert (str(loaded), loaded.steps) == (str(found), found.steps)
+    np.testing.assert_allclose(loaded.functions["V"](X), found.functions["V"](X))
+    assert sh.solve(loaded, data).error < 0.02
+    assert not sp.sympify(json.loads(found.to_json())["equations"][0]["rhs"]).atoms(
+        sp.core.function.AppliedUndef
+    )
+    assert r"V\left(x\right)" in found.latex()
+
+
+@pytest.mark.parametrize(
+    ("term", "cause"),
+    [
+        ("F(u)^2*u_x", "linear in it"),
+        ("F(u)*G(x)", "linear in it"),
+        ("F(2)*u", "needs an argument"),
+        ("Sin(u)", "unknown function"),
+        ("sinn(u)", "unknown function"),
+    ],
+)
+def test_a_function_that_cannot_be_fitted(burgers, term, cause):
+    with pytest.raises(sh.InputError, match=cause):
+        sh.discover(burgers, [term])
+
+
+@pytest.mark.parametrize(
+    ("impose", "kept"),
+    [
+        (["flip"], {"u", "u_x", "u_xx", "u^3"}),
+        (["conserved"], {"u_x", "u_xx", "u*u_x"}),
+        (["linear", "P"], {"u", "u_xx"}),
+        (["P*flip"], {"u", "u_xx", "u*u_x", "u^3"}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
+def test_what_is_imposed_rules_terms_out(burgers, impose, kept):
+    found = sh.discover(burgers, ["u", "u_x", "u_xx", "u*u_x", "u^2", "u^3"], impose=impose)
+    assert set(map(sh.to_text, found.frontier.candidates)) == kept
+
+
+def test_an_unknown_property_is_refused(burgers):
+    with pytest.raises(sh.InputError, match="conserved"):
+        sh.discover(burgers, impose=["conservative"])
+
+
+def test_the_structure_of_burgers(burgers):
+    found = sh.discover(burgers).structure["u_t"]
+    assert {name for name, own in found.items() if own is True} == {"conserved", "P*flip", "Galilean"}
+    assert sh.compare(f"u_t = -Dx({found['current']})", "u_t = -u*u_x + 0.1*u_xx", tolerance=1e-3)
+
+
+def test_each_equation_has_terms_of_its_own(fermions):
+    found = sh.discover(fermions, {"rho_t": ["Dx(rho*v)", "rho_x"], "v_t": ["v*v_x", "rho*rho_x"]}, size=1)
+    assert [[sh.to_text(t) for t in own.candidates] for own in found.frontiers] == [
+        ["Dx(rho*v)", "rho_x"],
+        ["v*v_x", "rho*rho_x"],
+    ]
+
+
+@pytest.mark.parametrize(("limits", "held"), [((None, 0), None), ((0, 0.08), 0.08)])
+def test_a_coefficient_keeps_to_its_bounds(burgers, named, limits, held):
+    with pytest.warns(sh.SymhydroWarning) as caught:
+        found = sh.discover(burgers, ["u*u_x", "u_xx"], bounds={"u_xx": limits})
+    assert any("passes the bound" in str(own.message) for own in caught)
+    assert named(found).get("u_xx") == held
+    assert not sh.discover(burgers, ["u*u_x", "u_xx"], bounds={"u_xx": (0, None)}).warnings
+
+
+def test_two_tunable_terms_and_no_larger_size_fits_worse():
+    u = evolved(-0.2 * np.outer(T, np.abs(K) ** 1.4) - 0.05 * np.outer(T**1.6 / 1.6, K**2))
+    found = sh.discover(ring(u), ["|q|^mu*u", "t^gamma*u_xx", "u", "u_x", "u_xx", "u*u_x"])
+    assert found.parameters == pytest.approx({"mu": 1.4, "gamma": 0.6}, rel=2e-3)
+    residuals = [fit.residual for fit in found.frontier]
+    assert all(
+        larger <= smaller * (1 + 1e-9) for smaller, larger in zip(residuals, residuals[1:], strict=False)
+    )
+
+
+def test_the_command_line_explains(run, burgers, tmp_path):
+    burgers.save(tmp_path / "burgers.npz")
+    done = run(
+        "discover", tmp_path / "burgers.npz", "--explain", "--impose", "conserved", "--bound", "u_xx=0:"
+    )
+    assert "no misfit remains" in done.output
+    assert "conserved: yes" in done.output
+    done = run("discover", tmp_path / "burgers.npz", "--terms", "u_t: u*u_x, u_xx", "--json")
+    assert json.loads(done.stdout)["equations"][0]["candidates"] == ["u*u_x", "u_xx"]
+
+
+@pytest.mark.slow
+def test_the_hot_wall_has_the_exponent_of_kardar_parisi_and_zhang(reference):
+    with pytest.warns(sh.SymhydroWarning):
+        data = sh.load(reference / "quantum/highT_delta=1.npy").window(t=(50, None))
+        found = sh.discover(data, impose=["flip", "linear"])
+    assert 2 / (1 + found.parameters["gamma"]) == pytest.approx(1.5, rel=0.05)
