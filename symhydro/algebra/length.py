@@ -1,6 +1,6 @@
 """The length of a term's description, in plain terms such as u_xx. It stands for how rare such a term is."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import lru_cache
 from math import log2
 
@@ -9,12 +9,18 @@ import sympy as sp
 from symhydro.algebra.fields import COORDINATES, as_jet, q, time_order
 from symhydro.algebra.terms import degree, gradient_order, varies
 
+LengthOf = Callable[[sp.Expr], float]
+
 # What each of these adds: a further factor or derivative, a divisor, a coordinate or a wavenumber, a
 # function such as sin, and each bit of an exact number inside one.
 _FACTOR, _DIVISOR, _COORDINATE, _FUNCTION, _BIT = 0.06, 0.45, 0.3, 0.3, 0.05
+# A field that varies little can divide any term, and trim its misfit.
+_FIELD_DIVISOR = 0.8
 _USUAL_FUNCTIONS = (sp.sin, sp.cos, sp.exp, sp.log)
 # A function without a closed form adds this for each wave of its series, up to a limit.
 _WAVE, _SERIES = 0.8, 4.5
+# A correction that breaks a symmetry of the leading terms adds this.
+ASYMMETRY = 0.8
 # An equation that is longer by this much is not as simple.
 RARER = 0.15
 
@@ -34,12 +40,16 @@ def length_of_series(waves: int) -> float:
 def on_a_misfit(length: float, term: sp.Expr, tunable: Collection[str]) -> float:
     """What a term spends where no noise sets the scale, with its tunable parameters.
 
-    Its rarity counts half, as ripples leave more to go by than a smooth misfit does. So does an exponent,
-    which only measures how the term scales.
+    Its rarity counts half, as ripples leave more to go by than a smooth misfit does. So does the exponent of
+    a time or a wavenumber, which only measures how the term scales.
     """
-    exponents = {power.exp for power in term.atoms(sp.Pow)}
+    exponents = scaling_exponents(term)
     inner = sum(0.5 if own in exponents else 1.0 for own in term.free_symbols if own.name in tunable)
     return length - min(length - 1, 1) / 2 + inner
+
+
+def scaling_exponents(term: sp.Expr) -> set[sp.Expr]:
+    return {power.exp for power in term.atoms(sp.Pow) if not degree(power.base)}
 
 
 def _rarity(expr: sp.Expr) -> float:
@@ -53,7 +63,8 @@ def _rarity(expr: sp.Expr) -> float:
         exact = sp.fraction(expr) if expr.is_Rational else (2, 1) if expr is sp.pi else (1, 1)
         return _BIT * log2(abs(exact[0] * exact[1]) or 1) + sum(map(_rarity, expr.args))
     if expr.is_Pow and expr.exp.is_Integer:
-        return _rarity(expr.base) + _DIVISOR * bool(expr.exp < 0) + _FACTOR * (not degree(expr))
+        divisor = _FIELD_DIVISOR if degree(expr) else _DIVISOR
+        return _rarity(expr.base) + divisor * bool(expr.exp < 0) + _FACTOR * (not degree(expr))
     plain = expr.is_Add or expr.is_Mul or isinstance(expr, sp.Abs | sp.conjugate) or not expr.is_Function
     return _FUNCTION * (not plain) * (1 if isinstance(expr, _USUAL_FUNCTIONS) else 1.5) + sum(
         map(_rarity, expr.args)

@@ -31,11 +31,14 @@ class Symmetry:
         return -1 if name in self.odd else 1
 
 
-def parity(expr: sp.Expr, symmetry: Symmetry, complex_fields: Iterable[str] = ()) -> int | None:
+def parity(
+    expr: sp.Expr, symmetry: Symmetry, complex_fields: Iterable[str] = (), *, thorough: bool = True
+) -> int | None:
     """+1, -1, or None where the expression has no definite parity."""
     sign = _parity(expr, symmetry)
-    # Dx(log(v)) has a parity although log(v) has none.
-    return sign or _parity(expand_derivatives(expr, complex_fields), symmetry) or None
+    if not sign and thorough:  # Dx(log(v)) has a parity although log(v) has none.
+        sign = _parity(expand_derivatives(expr, complex_fields), symmetry)
+    return sign or None
 
 
 def move_origin(expr: sp.Expr, origins: Mapping[str, sp.Expr]) -> sp.Expr:

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
 from symhydro.algebra.jets import JetSpace, with_moduli
 from symhydro.algebra.unknowns import unknowns_in
-from symhydro.algebra.vectors import components, is_compact, is_operator
+from symhydro.algebra.vectors import components, is_compact, is_operator, is_unknown
 from symhydro.support.errors import InputError
 
 
@@ -122,7 +122,7 @@ def factor_order(factor: sp.Expr) -> tuple[object, ...]:
     base = factor.as_base_exp()[0] if factor.is_Pow else factor
     if not varies(factor):
         rank = 0 if factor.is_Number else 1 if factor is sp.I else 2 if factor.is_number else 3
-    elif not factor.has(AppliedUndef):
+    elif not factor.has(AppliedUndef) or (is_unknown(base) and not base.args[0].has(AppliedUndef)):
         rank = 4
     else:
         rank = 5 if isinstance(base, sp.Abs) else 6 if as_jet(base) else 7

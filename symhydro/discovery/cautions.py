@@ -38,7 +38,11 @@ def cautions(
         yield _nothing_fits(frontier, not finding.tuning.library.lengths)
         yield from _spikes(frontier, datasets)
     elif frontier.verdict == "ambiguous":
-        yield cannot_tell(chosen, frontier.rivals[0])
+        named = {*chosen.terms, *frontier.rivals[0].terms}
+        others = dict.fromkeys(to_text(t) for fit in frontier.rivals for t in fit.terms if t not in named)
+        yield cannot_tell(chosen, frontier.rivals[0]) + f" Further rivals have {listing(others)}." * bool(
+            others
+        )
     if frontier.verdict != "none" and frontier.unexplained > SMALL_SHARE:
         yield (
             f"the equation for {side} is approximate: {percent(frontier.unexplained)} of {side} is left "

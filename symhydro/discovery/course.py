@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import sympy as sp
+
 from symhydro.algebra.length import description_length
 from symhydro.algebra.terms import degree, gradient_order
 from symhydro.algebra.text import to_text
@@ -42,6 +44,7 @@ def course_of(
     grows = grows and windowed and all(len(components(side)) == 1 for side in library.candidates)
     if not grows and not unknowns_in(*library.columns):
         return Course(search, library, search.findings(library))
+    findings: Sequence[Finding] = []
     if grows and not search.ground.is_noisy and not any(own.data.errors for own in surveys):
         usual = replace(library, lengths={term: description_length(term) for term in library.columns})
         findings = search.by_least_squares(usual)
@@ -57,6 +60,9 @@ def course_of(
 
     growth = Growth(search, library, without_origin)
     verdict = growth.grown(any_order=any_order) if grows else growth.with_given_functions()
+    if findings and all(map(_only_regroups, verdict.findings, findings)):
+        steps = [*growth.steps, *(_why_it_stopped(own.frontier) for own in findings)]
+        return Course(search, library, findings, {}, steps)
     steps = [*growth.steps, *(_why_it_stopped(own.frontier) for own in verdict.findings)]
     return Course(growth.search, verdict.library, verdict.findings, verdict.functions, steps)
 
@@ -65,13 +71,22 @@ def _is_whole(frontier: Frontier) -> bool:
     """It is exact, and no flux or function could gather several of its terms into one."""
     orders = Counter(gradient_order(term) for term in frontier.chosen.terms if degree(term) > 1)
     alike = max((count - (not order) for order, count in orders.items()), default=0)
-    exact = frontier.verdict in ("consistent", "ambiguous") and frontier.unexplained < NEARLY_EXACT
-    return exact and alike < 2
+    return _is_exact(frontier) and alike < 2
+
+
+def _is_exact(frontier: Frontier) -> bool:
+    return frontier.verdict in ("consistent", "ambiguous") and frontier.unexplained < NEARLY_EXACT
+
+
+def _only_regroups(grown: Finding, usual: Finding) -> bool:
+    """The growth has the same exact equation, at most with a sum such as u_xx + u_yy as one term."""
+    parts = {part for term in grown.frontier.chosen.terms for part in sp.Add.make_args(term)}
+    return _is_exact(usual.frontier) and parts == set(usual.frontier.chosen.terms)
 
 
 def _why_it_stopped(frontier: Frontier) -> str:
     side, count = to_text(frontier.lhs), len(frontier.candidates)
-    if frontier.verdict in ("consistent", "ambiguous") and frontier.unexplained < NEARLY_EXACT:
+    if _is_exact(frontier):
         return f"{side}: {count} terms were judged. The growth stopped, since no misfit remains."
     left = percent(frontier.unexplained)
     return f"{side}: {count} terms were judged. No further one pays for its length, and {left} is left."

@@ -184,7 +184,7 @@ class Regression:
             )
         values = self.unbiased(columns, subset.coefficients)
         if np.iscomplexobj(values):
-            growth = max(_NEGLIGIBLE_GROWTH, 4 / self.independent_rows * self.noisy)
+            growth = max(_NEGLIGIBLE_GROWTH, 4 / self.independent_rows) if self.noisy else 1 / MISFIT_FEATURES
             plain = _with_plain_phases(
                 *self.damped(columns),
                 subset.coefficients,
@@ -314,12 +314,14 @@ def _with_plain_phases(
     lesser = np.where(sizes[:count] < sizes[count:], 0, count) + np.arange(count)
     kept = np.ones(2 * count, bool)
     lesser = lesser[sizes[lesser] < weight * np.linalg.norm(vector)]
-    for part in lesser[np.argsort(sizes[lesser])]:
+    # First all at once, since parts may cancel one another.
+    for part in [lesser, *lesser[np.argsort(sizes[lesser])]]:
+        before = kept.copy()
         kept[part] = False
         solution = np.zeros(2 * count)
         solution[kept] = np.linalg.lstsq(parts[:, kept], vector, rcond=1e-14)[0]
         if np.linalg.norm(vector - parts @ solution) <= allowed:
             values = (solution[:count] + 1j * solution[count:]) / norms
         else:
-            kept[part] = True
+            kept = before
     return values

@@ -44,6 +44,7 @@ class Judge:
     finding: Finding
     searcher: Searcher
     size: int | None
+    only_all_terms: bool
 
     def on(self, observations: Sequence[Observation]) -> Finding:
         """Where the likelihood does not apply, least squares has the last word."""
@@ -117,6 +118,8 @@ class Judge:
             self.size,
             regression.lengths,
         )
+        if self.only_all_terms:
+            return selection if selection.fit_all() else None
         selection.start(subset.columns for _, subset in self.finding.found.values())
         if not selection.judged or selection.scale > _HOPELESS:
             return selection if selection.judged else None

@@ -9,6 +9,7 @@ import sympy as sp
 from symhydro.algebra.fields import field_names, parameters
 from symhydro.discovery import requirements
 from symhydro.discovery.bounds import Bounds, within
+from symhydro.discovery.dissipation import with_viscosity
 from symhydro.discovery.fitting import Regression, build_frontier
 from symhydro.discovery.judgement import Finding
 from symhydro.discovery.library import Library
@@ -18,7 +19,7 @@ from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import Tuning, parameter_ranges, tune, with_parameter_errors
 from symhydro.numerics.blocks import PERIODS
 from symhydro.numerics.rows import reduce_rows
-from symhydro.search import best_subsets
+from symhydro.search import Subset, best_subsets
 from symhydro.statistics.verdict import SMALL_SHARE
 from symhydro.support.errors import InputError
 
@@ -40,6 +41,7 @@ class Options:
     progress: bool
     seed: int
     bounds: Bounds
+    only_all_terms: bool = False
 
     @property
     def automatic(self) -> bool:
@@ -64,8 +66,11 @@ class Search:
         finally:
             self.ground = ground
 
-    def of_size(self, size: int) -> "Search":
-        return Search(self.ground, replace(self.options, size=size, max_terms=size, bounds={}))
+    def of_all(self, count: int) -> "Search":
+        """For a grammar of so many terms, which are fitted together and not selected."""
+        return Search(
+            self.ground, replace(self.options, size=count, max_terms=count, bounds={}, only_all_terms=True)
+        )
 
     def rough_columns(
         self, design: np.ndarray, target: np.ndarray, most: int, *, exact: bool
@@ -109,12 +114,20 @@ class Search:
         searcher, options, regression = self.searcher, self.options, tuning.template
         if tuning.ranges:
             regression, found = tune(tuning, searcher, options.size)
+        elif options.only_all_terms and len(regression.terms) <= searcher.max_terms:
+            columns = tuple(range(len(regression.terms)))
+            found = {
+                len(columns): (regression, Subset(columns, *regression.least_squares(columns), optimal=True))
+            }
         else:
             found = {size: (regression, subset) for size, subset in searcher.best(regression).items()}
         if regression.lengths:  # Only the chosen size gives up its least residual for shorter terms.
             short = {size: (own, own.shortened(subset)) for size, (own, subset) in found.items()}
             size = build_frontier(regression, short, options.size, None).chosen.size
             found = found | {size: short[size]} if size else found
+            room = options.automatic and size and size + 1 in found
+            if room and (viscous := with_viscosity(found[size])):
+                found, size = found | {size + 1: (found[size][0], viscous)}, size + 1
             plain = build_frontier(regression, found, size, None)
         else:
             plain = build_frontier(regression, found, options.size, options.penalty)
@@ -122,12 +135,16 @@ class Search:
         if self.ground.observations and found and not self._is_clean(finding):
             from symhydro.discovery.judging import Judge  # Slow to import, and clean data never gets here.
 
-            finding = Judge(finding, searcher, options.size).on(self.ground.observations)
+            finding = Judge(finding, searcher, options.size, options.only_all_terms).on(
+                self.ground.observations
+            )
         return replace(finding, ran_out=searcher.ran_out)
 
     def _assessed(self, finding: Finding) -> Finding:
         """By least squares, unless a likelihood holds. Signal that was taken for noise misleads one."""
-        if finding.judgement and not (finding.rejected and finding.judgement.aliased):
+        if self.options.only_all_terms or (
+            finding.judgement and not (finding.rejected and finding.judgement.aliased)
+        ):
             return finding
         frontier = with_parameter_errors(finding.plain, finding.found, finding.tuning)
         frontier = assessed(frontier, finding.found, self.searcher, automatic=self.options.automatic)

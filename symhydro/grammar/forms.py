@@ -62,7 +62,7 @@ def forms(kind: str, low: float, high: float, middle: sp.Expr) -> Iterator[Form]
         yield from _fixed(sp.Abs(s), sp.Abs(s) ** 3, s**2 * sp.log(sp.Abs(s)))
         return
     # Over less than a radian a function is its Taylor polynomial, and its scale could be anything.
-    for n in (own for own in (1, sp.pi) if kind == "field" and own * reach > 1 / 3):
+    for n in (own for own in (1, sp.pi) if kind == "field" and own * reach > 0.8):
         yield from _fixed(sp.sin(n * s), sp.cos(n * s), *[sp.exp(s)] * (n == 1))
     waves = np.concatenate([decades(1.2 / width, 3 / width), line(3 / width, 30 / width)])
     yield from (

@@ -13,12 +13,16 @@ _SAMPLES = 160
 
 @dataclass(frozen=True)
 class Series:
-    """cos(frequency·g(s) + phase) from ``low`` to ``high``, by rising frequency. The first is constant.
+    """cos(frequency·g(s) + phase) from ``low`` to ``high``, on twice that range.
+
+    The waves are nearly dependent. So those come first that suffice and are not: on a ring the periodic ones,
+    and else the cosines that are flat at both ends, with a few others that free the ends.
 
     Attributes:
         root: Whether g is √|s|, which suits powers of a time or of a wavenumber, and not s itself.
         parity: 1 or -1 if the function is even or odd about the middle of its range.
         count: Of the waves, before those of the other parity are left out.
+        periodic: Whether the range is a ring.
     """
 
     low: float
@@ -26,6 +30,7 @@ class Series:
     root: bool = False
     parity: int = 0
     count: int = 25
+    periodic: bool = False
 
     @property
     def inner(self) -> sp.Expr:
@@ -38,7 +43,10 @@ class Series:
     def waves(self) -> np.ndarray:
         """Each row has a frequency and a phase."""
         low, high = self._inner(np.array([self.low, self.high]))
-        places = np.arange(self.count)
+        places = np.arange(2 * self.count - 8 if self.periodic else self.count)
+        half_waves = (places + 1) // 2
+        spare = half_waves % 2 == 1 if self.periodic else (half_waves % 2 != places % 2) & (half_waves > 4)
+        places = np.concatenate([places[~spare], places[spare & (places < self.count)]])
         places = places[places % 2 == (self.parity < 0)] if self.parity else places
         frequencies = (places + 1) // 2 * 2 * np.pi / (2 * (high - low))
         return np.column_stack([frequencies, -frequencies * (low + high) / 2 - places % 2 * np.pi / 2])

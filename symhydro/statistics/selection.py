@@ -98,6 +98,15 @@ class Selection:
             if self.best is best:
                 break
 
+    def fit_all(self) -> bool:
+        """Judge the equation with every term, and no other. False if that fails."""
+        terms = tuple(range(self.likelihood.term_count))
+        self._judge(terms, self._plain)
+        if first := self.judged.pop(terms, None):
+            self.likelihood.linearise_at(first)
+            self._judge_from(first.parts, first.values)
+        return terms in self.judged
+
     def refine(self) -> None:
         """Linearise about the best equation's own field, and propose under its noise until nothing is new."""
         for _ in range(_MOST_ROUNDS):

@@ -1,6 +1,7 @@
 """Laws that no fixed grammar holds, from exact solutions and with no option."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -172,9 +173,7 @@ def test_two_tunable_terms_and_no_larger_size_fits_worse():
     found = sh.discover(ring(u), ["|q|^mu*u", "t^gamma*u_xx", "u", "u_x", "u_xx", "u*u_x"])
     assert found.parameters == pytest.approx({"mu": 1.4, "gamma": 0.6}, rel=2e-3)
     residuals = [fit.residual for fit in found.frontier]
-    assert all(
-        larger <= smaller * (1 + 1e-9) for smaller, larger in zip(residuals, residuals[1:], strict=False)
-    )
+    assert all(larger <= smaller * (1 + 1e-9) for smaller, larger in pairwise(residuals))
 
 
 def test_the_command_line_explains(run, burgers, tmp_path):

@@ -90,8 +90,8 @@ def test_other_equations_with_the_same_defaults(noisy, named, name):
         if field != "w"
     }
     data = sh.Dataset(arrays, t=t, x=X, periodic=True)
-    assert named(sh.discover(data, lhs=lhs)) == pytest.approx(law, rel=1e-3)
-    assert named(sh.discover(noisy(data, 0.1), lhs=lhs)) == pytest.approx(law, rel=0.08)
+    assert named(sh.discover(data, "default", lhs=lhs)) == pytest.approx(law, rel=1e-3)
+    assert named(sh.discover(noisy(data, 0.1), "default", lhs=lhs)) == pytest.approx(law, rel=0.08)
 
 
 @pytest.mark.parametrize(

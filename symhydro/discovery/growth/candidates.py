@@ -9,7 +9,7 @@ import sympy as sp
 from symhydro.algebra.error_bars import as_number, larger_part, with_values
 from symhydro.algebra.fields import parameters, q, t
 from symhydro.algebra.jets import JetSpace
-from symhydro.algebra.length import description_length
+from symhydro.algebra.length import LengthOf
 from symhydro.algebra.terms import canonical
 from symhydro.algebra.unknowns import with_function
 from symhydro.discovery.frontier import Fit
@@ -38,7 +38,7 @@ class Namer:
         self._symbols: dict[tuple[object, ...], sp.Symbol] = {}
         self.ranges: dict[str, list[float]] = {}
 
-    def candidate(self, offer: Offer) -> Candidate:
+    def candidate(self, offer: Offer, length_of: LengthOf) -> Candidate:
         if (family := offer.family) is None:
             return Candidate(offer.term, offer.length)
         if offer.waves:
@@ -49,9 +49,7 @@ class Namer:
         written = with_function(family.term, shape)
         term = canonical(written, self._space)
         ours, theirs = (self._space.normal_form(own).as_ordered_terms()[0] for own in (term, written))
-        return Candidate(
-            term, description_length(term), family, shape * ours / theirs if ours != theirs else shape
-        )
+        return Candidate(term, length_of(term), family, shape * ours / theirs if ours != theirs else shape)
 
     def _symbol(self, family: Family, offer: Offer, inner: sp.Symbol) -> sp.Symbol:
         _, low, high = values = offer.inner[inner]

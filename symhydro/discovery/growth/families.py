@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, q
-from symhydro.algebra.length import description_length, length_of_series
+from symhydro.algebra.length import LengthOf, length_of_series, scaling_exponents
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.grammar.forms import INNER, Form, exact_near, forms, powers
 from symhydro.numerics.series import Series
@@ -22,7 +22,7 @@ from symhydro.search.choice import worth_in_terms
 # A form that the series misses by more than this share is too sharp to be judged here.
 _TOO_SHARP = 5e-3
 _MOST_POWERS, _REFINED_FORMS, _ZOOMS = 2, 3, 7
-_FREE_SIZES = (3, 4, 5, 7, 9, 11, 13, 15, 19, 23, 29, 35)
+_FREE_SIZES = (3, 4, 5, 7, 9, 11, 13, 15, 17, 19, 23, 29, 35)
 # Of a term's price, what a further wave must gain: about 2 in χ².
 _WAVE_GAIN = 0.15
 
@@ -61,6 +61,7 @@ class Family:
     block: np.ndarray
     middle: sp.Expr
     period: float | None
+    length_of: LengthOf
 
     @cached_property
     def call(self) -> sp.Expr:
@@ -104,9 +105,8 @@ class Family:
         return np.stack(result, axis=-1)
 
     def length(self, shape: sp.Expr) -> float:
-        inner = shape.free_symbols & set(INNER)
-        exponents = inner & {power.exp for power in shape.atoms(sp.Pow)}
-        return description_length(with_function(self.term, shape)) + len(inner) - len(exponents) / 2
+        inner, term = shape.free_symbols & set(INNER), with_function(self.term, shape)
+        return self.length_of(term) + len(inner) - len(inner & scaling_exponents(term)) / 2
 
     def offers(self, others: np.ndarray, target: np.ndarray, price: float) -> list[Offer]:
         """The best series and closed forms beside the columns ``others``. The target has a norm of 1."""

@@ -9,7 +9,8 @@ import sympy as sp
 
 from symhydro.algebra.fields import as_jet, field_names, parameters, t, time_order, x
 from symhydro.algebra.jets import JetSpace
-from symhydro.algebra.length import description_length
+from symhydro.algebra.length import ASYMMETRY, LengthOf, description_length
+from symhydro.algebra.sign_changes import SignChanges
 from symhydro.algebra.terms import canonical
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in, with_function
@@ -19,14 +20,15 @@ from symhydro.discovery.growth.candidates import Candidate, Namer
 from symhydro.discovery.growth.families import Offer
 from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
 from symhydro.discovery.growth.sample import Sample
-from symhydro.discovery.growth.sketch import Draft, Sketch, short_forms
+from symhydro.discovery.growth.shortlist import favourites, is_fixed, shortlist
+from symhydro.discovery.growth.sketch import Draft, Sketch
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
 from symhydro.discovery.structure import kept_by
 from symhydro.grammar.growth import MIXED, Traits, further_terms, unknown_terms
 from symhydro.printing.tables import percent
-from symhydro.search.choice import NEARLY_EXACT, TERM_FACTOR
-from symhydro.statistics.verdict import ABOUT_AS_WELL, SMALL_SHARE
+from symhydro.search.choice import TERM_FACTOR
+from symhydro.statistics.verdict import SMALL_SHARE
 from symhydro.support.errors import InputError, listing
 from symhydro.support.progress import Watch
 from symhydro.support.threads import single_threaded_blas
@@ -35,7 +37,10 @@ from symhydro.support.threads import single_threaded_blas
 _CLEAN_PRICE, _LEAST_PRICE = 0.5, 0.08
 # A term must gain about this much in χ².
 _NOISY_GAIN = 15.0
-_FEWEST_FOR_SECOND_ORDER = 6
+# With fewer snapshots, a function of time can pass for any time derivative.
+_FEWEST_SNAPSHOTS = 6
+# The leading terms are at most so many, and leave less than this.
+_MOST_LEADING, _LEADING = 3, 0.03
 # Of the time limit.
 _SKETCH_SHARE = 0.5
 
@@ -45,6 +50,7 @@ class _Sketched:
     side: sp.Expr
     base: Sequence[sp.Expr]
     sketch: Sketch
+    length_of: LengthOf = description_length
 
 
 class Growth:
@@ -74,9 +80,11 @@ class Growth:
                 plain = [term for term in terms if not unknowns_in(term)]
                 sketch = self._sketch(side)
                 sketch.add(
-                    self._offers((term for term in plain if not self._is_tunable(term)), by_length=False)
+                    self._offers((term for term in plain if not self._is_tunable(term)), lambda _: 1.0)
                 )
-                self._add_functions(sketch, side, [term for term in terms if unknowns_in(term)])
+                self._add_functions(
+                    sketch, side, [term for term in terms if unknowns_in(term)], description_length
+                )
                 proposals.append(self._proposal(_Sketched(side, plain, sketch), narrow=False))
         return Hearing(self.search, self._library, self._namer.ranges, by_length=False).verdict(proposals)
 
@@ -151,6 +159,11 @@ class Growth:
     def _is_tunable(self, term: sp.Expr) -> bool:
         return any(symbol.name in self._library.grammar.tunable for symbol in parameters(term))
 
+    def _is_resolved(self, term: sp.Expr) -> bool:
+        return len(self._data.t) >= _FEWEST_SNAPSHOTS or not self._space.lower(term).has(
+            self._space.coordinate(0)
+        )
+
     def _sketch(self, side: sp.Expr) -> Sketch:
         target, noisy = self._sample.rows(side), self.search.ground.is_noisy
         price = (
@@ -160,11 +173,8 @@ class Growth:
         )
         return Sketch(target, self.search.rough_columns, min(price, _CLEAN_PRICE))
 
-    def _offers(self, terms: Iterable[sp.Expr], *, by_length: bool = True) -> list[Offer]:
-        return [
-            Offer(self._sample.rows(term), description_length(term) if by_length else 1.0, term)
-            for term in terms
-        ]
+    def _offers(self, terms: Iterable[sp.Expr], length_of: LengthOf = description_length) -> list[Offer]:
+        return [Offer(self._sample.rows(term), length_of(term), term) for term in terms]
 
     def _sketched(self, side: sp.Expr, base: Sequence[sp.Expr]) -> _Sketched:
         sketch, imposed, jet = self._sketch(side), self._library.imposed, as_jet(side)
@@ -175,6 +185,7 @@ class Growth:
         for kind, terms in further_terms(self._traits, name, side).items():
             admitted = (imposed.admitted(canonical(term, self._space), side) for term in terms)
             further |= {term: kind for term in admitted if term is not None and term not in base}
+        further = {term: kind for term, kind in further.items() if self._is_resolved(term)}
         if not self._watch.expired:
             self._watch.report(f"trying more terms for {to_text(side)}", 0)
             # With the other sign, a term such as u_txx makes the equation singular at some wavenumber.
@@ -187,12 +198,32 @@ class Growth:
             self._tell(
                 side, f"{len(further)} more ({listing(dict.fromkeys(further.values()), most=9)})", sketch.best
             )
-        unknown = unknown_terms(self._traits, name, self._taken)
+        unknown = list(filter(self._is_resolved, unknown_terms(self._traits, name, self._taken)))
         self._taken += [call.name for call in unknowns_in(*unknown)]
-        self._add_functions(sketch, side, unknown)
-        return _Sketched(side, base, sketch)
+        length_of = self._lengths_beside_the_leading_terms(sketch, side)
+        self._add_functions(sketch, side, unknown, length_of)
+        return _Sketched(side, base, sketch, length_of)
 
-    def _add_functions(self, sketch: Sketch, side: sp.Expr, terms: Sequence[sp.Expr]) -> None:
+    def _lengths_beside_the_leading_terms(self, sketch: Sketch, side: sp.Expr) -> LengthOf:
+        """Many corrections trim a smooth misfit alike. A true one keeps the leading terms' symmetries."""
+        near = [own for own in sketch.drafts if own.residual < _LEADING and len(own.offers) <= _MOST_LEADING]
+        if self.search.ground.is_noisy or self._library.complex_fields or not near:
+            return description_length
+        leading = min(near, key=lambda own: (len(own.offers), own.cost))
+        changes = SignChanges(side, [own.term for own in leading.offers])
+        rivals = {own.term for own in sketch.near(leading)}
+
+        def length_of(term: sp.Expr) -> float:
+            return description_length(term) + ASYMMETRY * (term not in rivals and changes.broken_by(term))
+
+        sketch.measure_anew(length_of)
+        terms = listing(to_text(own.term) for own in leading.offers)
+        self.steps.append(f"{to_text(side)}: a term that breaks a symmetry of {terms} now counts as longer.")
+        return length_of
+
+    def _add_functions(
+        self, sketch: Sketch, side: sp.Expr, terms: Sequence[sp.Expr], length_of: LengthOf
+    ) -> None:
         given = bool(unknowns_in(*self._library.columns))
 
         def go_on(share: float) -> bool:
@@ -202,7 +233,7 @@ class Growth:
         families = [
             own
             for term in terms
-            if go_on(0) and (own := self._sample.family(term, side, self._library.imposed))
+            if go_on(0) and (own := self._sample.family(term, side, self._library.imposed, length_of))
         ]
         sketch.add_functions(families, go_on, every=given)
         if terms:
@@ -212,7 +243,7 @@ class Growth:
 
     def _second_order(self, first: _Sketched) -> _Sketched | None:
         jet, best = as_jet(first.side), first.sketch.best
-        if not jet or best.residual < SMALL_SHARE or len(self._data.t) < _FEWEST_FOR_SECOND_ORDER:
+        if not jet or best.residual < SMALL_SHARE or len(self._data.t) < _FEWEST_SNAPSHOTS:
             return None
         side, imposed = first.side.diff(t), self._library.imposed
         usual = [*self._library.grammar.replace(impose=()).terms(first.side), first.side]
@@ -230,73 +261,28 @@ class Growth:
         self.steps.append(f"{to_text(side)}, with {tried}: {terms}, which leaves {percent(best.residual)}.")
 
     def _proposal(self, sketched: _Sketched, *, narrow: bool) -> Proposal:
-        """The best equations at two prices, the best of each plainer kind, and their near rivals."""
+        """With ``narrow``, the grammar grew. If it is then all but exact, its symmetries rule terms out."""
         sketch, side, imposed = sketched.sketch, sketched.side, self._library.imposed
-        kinds: list[Callable[[Offer], bool]] = [
-            lambda own: not own.waves,
-            lambda own: not own.waves and not own.inner,
-            lambda own: own.family is None,
-        ]
-        best = [sketch.best, sketch.best_at(2 * sketch.price)]
-        drafts = [
-            *best,
-            *(
-                min((d for d in sketch.drafts if all(map(kind, d.offers))), key=lambda d: d.cost)
-                for kind in kinds
-            ),
-        ]
-        if not self.search.ground.is_noisy:  # Here the sample is coarser than the data, and may choose amiss.
-            plain = [own for own in sketch.drafts if all(map(kinds[-1], own.offers))]
-            sizes = range(1, len(drafts[-1].offers) + 1)
-            drafts += [
-                min((d for d in plain if len(d.offers) <= size), key=lambda d: d.residual) for size in sizes
-            ]
-            closed = [own for own in sketch.drafts if all(map(kinds[0], own.offers))]
-            single = sorted((own for own in closed if len(own.offers) <= 1), key=lambda d: d.residual)
-            fixed = next(own for own in single if all(map(kinds[1], own.offers)))
-            drafts.append(single[0] if ABOUT_AS_WELL * single[0].residual < fixed.residual else fixed)
-        offers = [own for draft in drafts for own in draft.offers]
-        offers += [own for draft in best for own in sketch.near(draft) if not own.waves and not own.inner]
-        offers = short_forms(offers)
-        series = {own.family: own for own in offers[::-1] if own.waves}
+        clean = not self.search.ground.is_noisy
         named = {
-            own: self._namer.candidate(own) for own in offers if not own.waves or series[own.family] is own
+            own: self._namer.candidate(own, sketched.length_of) for own in shortlist(sketch, clean=clean)
         }
         new = {own.term: own for own in named.values()}
-        base = {term: Candidate(term, description_length(term) if narrow else 1.0) for term in sketched.base}
-        if (
-            narrow
-            and not set(new) <= set(base)
-            and sketch.best.residual < 100 * NEARLY_EXACT
-            and not self.search.ground.is_noisy
-        ):
-            kept = kept_by(
-                [
-                    named[own].term
-                    for own in sketch.best.offers
-                    if own in named and not own.inner and not own.waves
-                ],
-                side,
-                imposed,
-            )
+        base = {term: Candidate(term, sketched.length_of(term) if narrow else 1.0) for term in sketched.base}
+        if narrow and clean and not set(new) <= set(base) and sketch.best.residual < SMALL_SHARE:
+            terms = [named[own].term for own in sketch.best.offers if own in named and is_fixed(own)]
+            kept = set(kept_by(terms, side, imposed)) - {"T"}
             base = {
-                term: own
-                for term, own in base.items()
-                if all(imposed.keeps(name, term, side) for name in kept if name != "T")
+                term: own for term, own in base.items() if all(imposed.keeps(n, term, side) for n in kept)
             }
-        favourites = next(
-            (
-                [named[o] for o in d.offers]
-                for d in best
-                if any(o.waves for o in d.offers) and all(o in named for o in d.offers)
-            ),
-            [],
-        )
-        if not (candidates := list((new | base | ({} if narrow else new)).values())):
+        if not (candidates := list((base | new | (base if narrow else {})).values())):
             raise InputError(f"no term for {to_text(side)} can be fitted to this data. Offer other terms.")
-        if narrow:
-            candidates = [*base.values(), *(own for term, own in new.items() if term not in base)]
-        return Proposal(side, candidates, favourites)
+        with_series = (
+            [named[own] for own in draft.offers]
+            for draft in favourites(sketch)
+            if any(own.waves for own in draft.offers) and set(draft.offers) <= set(named)
+        )
+        return Proposal(side, candidates, next(with_series, []))
 
 
 def _written(offer: Offer) -> sp.Expr:

@@ -40,6 +40,11 @@ class Verdict:
     findings: list[Finding]
     functions: dict[str, FittedFunction]
 
+    @property
+    def cost(self) -> float:
+        chosen = (own.found.get(own.plain.chosen.size) for own in self.findings)
+        return sum(regression.cost(subset.columns) for regression, subset in filter(None, chosen))
+
 
 class Hearing:
     """``ranges`` are those of the inner constants. Without ``by_length``, a plain term has the length 1."""
@@ -50,7 +55,16 @@ class Hearing:
         self._search, self._library, self._ranges, self._by_length = search, library, ranges, by_length
 
     def verdict(self, proposals: Sequence[Proposal]) -> Verdict:
-        proposals = [self._with_better_series(own) for own in proposals]
+        """On a misfit, a series is the best of every size and hides closed forms, so they are heard too."""
+        verdict = self._verdict([self._with_better_series(own) for own in proposals])
+        if self._search.ground.is_noisy or all(own.closed for own in verdict.functions.values()):
+            return verdict
+        closed = [Proposal(own.side, [c for c in own.candidates if not c.waves]) for own in proposals]
+        if not all(own.candidates for own in closed):
+            return verdict
+        return min(self._verdict(closed), verdict, key=lambda own: own.cost)
+
+    def _verdict(self, proposals: Sequence[Proposal]) -> Verdict:
         library = self._library_of({own.side: own.candidates for own in proposals})
         findings, functions = [], dict[str, FittedFunction]()
         for proposal, finding in zip(proposals, self._search.findings(library), strict=True):
@@ -86,7 +100,7 @@ class Hearing:
         parts += [wave for own in chosen if own.waves for wave in wave_candidates(own)]
         parts = list({own.term: own for own in parts}.values())
         try:
-            found = self._search.of_size(len(parts)).findings(
+            found = self._search.of_all(len(parts)).findings(
                 replace(self._library_of({side: parts}), lengths={})
             )
         except InputError:

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, q
+from symhydro.algebra.length import LengthOf
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.data.dataset import axes_of, derived
@@ -47,7 +48,7 @@ class Sample:
     def rows(self, term: sp.Expr, values: dict[str, float] | None = None) -> np.ndarray:
         return np.concatenate([probe.rows(term, values) for probe in self._probes])
 
-    def family(self, term: sp.Expr, side: sp.Expr, imposed: Imposed) -> Family | None:
+    def family(self, term: sp.Expr, side: sp.Expr, imposed: Imposed, length_of: LengthOf) -> Family | None:
         """None if what is imposed rules out every function, or if the argument never changes."""
         argument, axes = unknowns_in(term)[0].args[0], axes_of(self._probes[0].data)
         axis = next((own for own in axes if COORDINATES[own.name] == argument), None)
@@ -66,7 +67,10 @@ class Sample:
         else:
             from_zero = argument.has(q) or (argument == COORDINATES["t"] and 0 <= low < high / 8)
             series = Series(low, high, from_zero)
-        series = replace(series, count=_WAVES_IN_SPACE) if axis and axis.name != "t" else series
+        if axis and axis.name != "t":
+            series = replace(series, count=_WAVES_IN_SPACE)
+            if axis.period and not series.parity:
+                series = replace(series, high=low + axis.period, periodic=True)
         wave, names = wave_of(term, series), [symbol.name for symbol in INNER]
         columns = [
             self.rows(wave, dict(zip(names, own, strict=True)))
@@ -75,7 +79,7 @@ class Sample:
             for own in series.waves.tolist()
         ]
         block = np.column_stack(columns)
-        return Family(term, series, block, middle, period) if np.isfinite(block).all() else None
+        return Family(term, series, block, middle, period, length_of) if np.isfinite(block).all() else None
 
     def _range(self, argument: sp.Expr) -> tuple[float, float]:
         if argument.has(q):

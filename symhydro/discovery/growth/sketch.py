@@ -1,10 +1,11 @@
 """A rough search over far more terms than the likelihood could judge. It only proposes."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from symhydro.algebra.length import LengthOf
 from symhydro.discovery.growth.families import Family, Offer
 from symhydro.search.choice import NEARLY_EXACT, worth_in_terms
 from symhydro.search.description import Described
@@ -53,6 +54,12 @@ class Sketch:
             self._plain = [own for own in self._plain if own not in wrong]
             self.drafts = [own for own in self.drafts if not wrong & set(own.offers)]
             self._select(self._plain, exact=True)
+
+    def measure_anew(self, length_of: LengthOf) -> None:
+        """Before any function is added."""
+        self._plain = [replace(own, length=length_of(own.term)) for own in self._plain]
+        self.drafts = self.drafts[:1]
+        self.add([])
 
     def _of_the_wrong_sign(self, draft: Draft) -> list[Offer]:
         if not any(own.positive for own in draft.offers):
@@ -155,7 +162,8 @@ class Sketch:
         best = self.best
         pool = list(dict.fromkeys([*self._plain, *(own for own in best.offers if own.family is not family)]))
         pool = [own for own in pool if own.family is not family]
-        described = self._described(pool, family.block[:, :_TRIAL_WAVES])
+        longest = np.argsort(family.series.waves[:, 0], kind="stable")[:_TRIAL_WAVES]
+        described = self._described(pool, family.block[:, longest])
         scale = float(np.linalg.norm(described.matrix[:, -1]))
         residuals = {
             columns: scale * described.residual(columns)
