@@ -68,12 +68,14 @@ def run():
     small, large = (with_noise(peer.travelling_waves(count), 0.1, 0) for count in (500, 5000))
     assert sh.discover(large, peer.GRAMMAR).settings["method"] == "likelihood"
     burgers = with_noise(peer.classical("burgers")[0], 0.1, 0)
+    peers = partial(peer.fit, burgers, True, 1000)
     pairs = {
         "5·10⁶ points; beside 5·10⁵": [partial(sh.discover, data, peer.GRAMMAR) for data in (large, small)],
         "`burgers`; beside PySINDy's weak form with 1000 windows": [
             partial(sh.discover, burgers, peer.GRAMMAR),
-            partial(peer.fit, burgers, True, 1000),
+            peers,
         ],
+        "the same with no grammar": [partial(sh.discover, burgers), peers],
     }
     for name, jobs in pairs.items():
         ours, theirs = (seconds(job, 2) for job in jobs)

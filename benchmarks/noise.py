@@ -28,7 +28,7 @@ def cell(count, error):
 
 def peer_errors(data, law):
     """Its error at each threshold. With windows as wide as ours, and with its own default."""
-    widths = sh.discover(data, max_terms=1).settings["schemes"][0]["half_width"]
+    widths = sh.discover(data, "default", max_terms=1).settings["schemes"][0]["half_width"]
     ours = [widths["x"] * np.diff(data.x)[0], widths["t"] * np.diff(data.t)[0]]
     fits = [fit for sizes in (ours, None) for fit in peer.weak_fits(data, THRESHOLDS, PEER_WINDOWS, sizes)]
     return [peer.worst_error(fit, law) for fit in fits]
@@ -38,7 +38,7 @@ def run():
     header("data", "noise", "grammar", "ours: right of 20, median worst error", "PySINDy")
     for name in peer.CLASSICAL:
         clean, law = peer.classical(name)
-        for share, label, grammar in ((0.2, "default", None), (0.5, "flux", FLUX), (1.0, "flux", FLUX)):
+        for share, label, grammar in ((0.2, "none", None), (0.5, "flux", FLUX), (1.0, "flux", FLUX)):
             runs = [with_noise(clean, share, seed) for seed in SEEDS]
             ours = score(peer.worst_error(peer.named(sh.discover(data, grammar)), law) for data in runs)
             by_setting = map(score, zip(*(peer_errors(data, law) for data in runs), strict=True))

@@ -313,7 +313,10 @@ class Selection:
         """For each term, the best equations without it. And the best with none of the terms."""
         best = self.best
         near = self._loss(best.terms, self._strong) * _NEAR_NOISE + _STRONG * len(best.terms)
-        for without in dict.fromkeys([*((term,) for term in best.terms), best.terms]):
+        # A rare term may fit best, and hide a plain one that fits as well.
+        rare = {term for term, own in enumerate(self._lengths) if own > 1 + RARER} - set(best.terms)
+        exclusions = [*((term,) for term in best.terms), best.terms]
+        for without in dict.fromkeys([*exclusions, *((*own, *sorted(rare)) for own in exclusions)]):
             for problem in (whitened, self._strong):
                 for other in self._subsets(problem, min(len(best.terms) + 1, self._max_terms), without):
                     extra = len(other) - len(best.terms)
