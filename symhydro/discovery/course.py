@@ -53,12 +53,7 @@ def course_of(
 
     from symhydro.discovery.growth.growing import Growth  # Slow to import, and the usual terms often suffice.
 
-    def without_origin() -> Search:
-        return search_on(
-            [Survey(own.data.window(x=(own.data.x[own.data.x > 0][0], None))) for own in surveys]
-        )
-
-    growth = Growth(search, library, without_origin)
+    growth = Growth(search, library, search_on)
     verdict = growth.grown(any_order=any_order) if grows else growth.with_given_functions()
     if findings and all(map(_only_regroups, verdict.findings, findings)):
         steps = [*growth.steps, *(_why_it_stopped(own.frontier) for own in findings)]

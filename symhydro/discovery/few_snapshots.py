@@ -33,8 +33,11 @@ def judged_through_the_solver(
     findings: Sequence[Finding],
     surveys: Sequence[Survey],
     searcher: Searcher,
+    deadline: float,
     size: int | None,
     noise: Mapping[str, float] | None,
+    *,
+    background: bool,
 ) -> list[Finding] | None:
     """All together. None if they cannot be solved. If none follows the data, they are ``rejected``."""
     library, data = findings[0].tuning.library, surveys[0].data
@@ -52,6 +55,7 @@ def judged_through_the_solver(
         bool(library.complex_fields) and not library.real_coefficients,
         {name: (own.low, own.high) for finding in findings for name, own in finding.tuning.ranges.items()},
         odd_fields(library.grammar, data.fields)["P"],
+        background,
     )
     if not equations.solvable or equations.others - set(data.inputs):
         return None
@@ -70,13 +74,13 @@ def judged_through_the_solver(
         searcher.max_terms,
         size,
         searcher.on_columns,
-        searcher.deadline(),
+        deadline,
         [n for own in regressions for n in own.lengths],
     )
     with single_threaded_blas():
         inquiry = inquiry_on(equations, surveys, None, [{}] * len(surveys), noise)
         selection = inquiry and inquiry.selection(limits, values, _seeds(findings, equations))
-        if not inquiry or not selection or not selection.best.parts:
+        if not inquiry or not selection or not (selection.best.parts or selection.best.misfit):
             return None
         with np.errstate(all="ignore"):
             selection.complete()
@@ -91,15 +95,18 @@ def judged_through_the_solver(
     frontiers, runs = solved.frontiers(), inquiry.likelihood.runs
     if any(size not in (None, frontier.chosen.size) for frontier in frontiers):
         return None
-    if solved.unexplained > min(POOR_FIT, max(own.plain.chosen.residual for own in findings)):
+    worse = solved.unexplained > min(POOR_FIT, max(own.plain.chosen.residual for own in findings))
+    if worse or not selection.best.parts:
         chi2, dof = np.sum(goodness, axis=0)
-        return [replace(own, rejected=float(chi2 / dof)) for own in findings]
+        return [_rejected(own, float(chi2 / dof)) for own in findings]
     judgement = Judgement(
         solved.failing,
         solved.hidden,
         [{r.field: r.described(list(data.coords)) for r in run.readings if not r.imaginary} for run in runs],
         ends=[dict(zip(list(data.coords)[1:], run.ends, strict=True)) for run in runs],
         outliers=[{r.field: r.outliers for r in run.readings if r.outliers} for run in runs],
+        cost=selection.total(selection.best),
+        background=runs[0].background(selection.best.state.states[0]) if background else None,
     )
     return [
         replace(
@@ -111,6 +118,14 @@ def judged_through_the_solver(
         )
         for own, frontier in zip(findings, frontiers, strict=True)
     ]
+
+
+def _rejected(finding: Finding, ratio: float) -> Finding:
+    """Windows over few snapshots test an equation far less sharply, so their verdict is no assurance."""
+    frontier = finding.frontier
+    if frontier.verdict == "consistent":
+        frontier = replace(frontier, verdict="approximate")
+    return replace(finding, frontier=frontier, rejected=ratio)
 
 
 def inquiry_on(

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symhydro.discovery.fitting import Found
@@ -20,6 +21,8 @@ class Judgement:
         noise: For each run, the model of each field's noise.
         aliased: The axes along which signal at the limit of the grid was taken for noise.
         ends, outliers: For each run, what a solver took its ends to be, and how many readings it set aside.
+        cost: Through the solver, −2 log of the data's probability, with the price of the terms.
+        background: The static profile that the solver was allowed, on the sites.
     """
 
     failing: tuple[int, ...]
@@ -28,6 +31,8 @@ class Judgement:
     aliased: Sequence[str] = ()
     ends: Sequence[Mapping[str, str]] = ()
     outliers: Sequence[Mapping[str, int]] = ()
+    cost: float = np.inf
+    background: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

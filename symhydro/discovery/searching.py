@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -32,6 +33,8 @@ _FEW_SNAPSHOTS, _MOST_SOLVED_SNAPSHOTS, _FAST_TURN = 20, 40, 1.5
 
 @dataclass(frozen=True)
 class Options:
+    """``background`` allows for a static profile, and ``solver_share`` is of the time that is left."""
+
     size: int | None
     penalty: float | None
     l2: float
@@ -42,6 +45,8 @@ class Options:
     seed: int
     bounds: Bounds
     only_all_terms: bool = False
+    background: bool = False
+    solver_share: float = 1.0
 
     @property
     def automatic(self) -> bool:
@@ -65,6 +70,12 @@ class Search:
             return self.findings(library)
         finally:
             self.ground = ground
+
+    def with_options(self, **changes: Any) -> "Search":
+        """Under the same time limit."""
+        other = Search(self.ground, replace(self.options, **changes))
+        other.searcher = self.searcher
+        return other
 
     def of_all(self, count: int) -> "Search":
         """For a grammar of so many terms, which are fitted together and not selected."""
@@ -107,7 +118,11 @@ class Search:
                 regression = replace(regression, lengths=[library.lengths.get(term, 1.0) for term in terms])
             tuned = {name: own for name, own in ranges.items() if sp.Symbol(name) in parameters(*terms)}
             findings.append(self._finding(Tuning(library, self.ground.trajectories, regression, tuned)))
-        solved = self._is_for_the_solver(findings) and self._solved(findings, library)
+        solved = (
+            self.has_few_snapshots
+            and not all(map(self._is_clean, findings))
+            and self._solved(findings, library)
+        )
         return [self._assessed(own) for own in solved or findings]
 
     def _finding(self, tuning: Tuning) -> Finding:
@@ -156,23 +171,33 @@ class Search:
         smooth = all(channel.noise.estimated for channel in channels) and not finding.plain.noise_floor
         return smooth and min((fit.residual for fit in finding.plain), default=1) < SMALL_SHARE / 10
 
-    def _is_for_the_solver(self, findings: list[Finding]) -> bool:
+    @property
+    def has_few_snapshots(self) -> bool:
+        """Whether the solver is to judge, unless the data proves clean."""
         ground = self.ground
         snapshots = [len(survey.data.t) for survey in ground.surveys]
         if not ground.weak or self.searcher.interrupted or max(snapshots) > _MOST_SOLVED_SNAPSHOTS:
             return False
-        if all(map(self._is_clean, findings)) or (ground.weak.noise is not None and not ground.observations):
+        if ground.weak.noise is not None and not ground.observations:
             return False
-        return min(snapshots) <= _FEW_SNAPSHOTS or any(
-            own.edges[0] > _FAST_TURN for own in ground.observations
-        )
+        return min(snapshots) <= _FEW_SNAPSHOTS or self.turns_fast
+
+    @property
+    def turns_fast(self) -> bool:
+        return any(own.edges[0] > _FAST_TURN for own in self.ground.observations)
 
     def _solved(self, findings: list[Finding], library: Library) -> list[Finding] | None:
         from symhydro.discovery.few_snapshots import judged_through_the_solver
 
-        weak, fields = self.ground.weak, field_names(*library.columns)
+        weak, fields, options = self.ground.weak, field_names(*library.columns), self.options
         noise = weak.noise_of(fields) if weak and weak.noise is not None else None
-        self.searcher.allot(1)
-        return judged_through_the_solver(
-            findings, self.ground.surveys, self.searcher, self.options.size, noise
-        )
+        with self.searcher.spending(options.solver_share) as deadline:
+            return judged_through_the_solver(
+                findings,
+                self.ground.surveys,
+                self.searcher,
+                deadline,
+                options.size,
+                noise,
+                background=options.background,
+            )

@@ -1,7 +1,8 @@
 """The searches of one discovery, under one time limit."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from math import inf
 
@@ -27,6 +28,14 @@ class Searcher:
     def deadline(self) -> float:
         """On the monotonic clock, if all the time that is left were spent from now on."""
         return time.monotonic() + self._remaining
+
+    @contextmanager
+    def spending(self, share: float) -> Iterator[float]:
+        """For work that is more than searches. It yields the deadline for this share of the time left."""
+        self.allot(share)
+        started, remaining = time.monotonic(), self._remaining
+        yield started + self._allotted
+        self._remaining = min(self._remaining, max(remaining - (time.monotonic() - started), 0.0))
 
     def on_columns(
         self, design: np.ndarray, target: np.ndarray, most: int

@@ -1,6 +1,10 @@
-"""Non-local terms m(q)·f. Each is evaluated by FFT, and enters the rows as if it were a measured field."""
+"""Non-local terms m(q)·f. Each is evaluated by FFT, and enters the rows as if it were a measured field.
 
-from collections.abc import Callable, Mapping, Sequence
+Along an open axis the field is mirrored half a step beyond each end, so that nothing flows out. A lattice
+difference then has the ends of a closed chain.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -15,7 +19,6 @@ from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.strong import pointwise_kernel
 from symhydro.support.errors import InputError
-from symhydro.support.language import PERIODIC
 
 
 def split_multiplier(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -36,6 +39,34 @@ def multiplier_values(
     grids = np.meshgrid(*(2 * np.pi * np.fft.fftfreq(len(axis), axis.step) for axis in space), indexing="ij")
     wavenumbers = grids[0] if len(grids) == 1 else np.sqrt(sum(grid**2 for grid in grids))
     return multiplier_at(multiplier, wavenumbers, parameters)
+
+
+def open_axes(survey: Survey, names: Sequence[str]) -> list[str]:
+    """Those that are no ring, and whose ends do not meet."""
+    return [
+        axis.name
+        for index, axis in enumerate(axes_of(survey.data))
+        if index and axis.period is None and not all(survey.ends_meet(name, index) for name in names)
+    ]
+
+
+def multiplied(
+    multiplier: sp.Expr, space: Sequence[Axis], mirrored: Collection[str], parameters: Mapping[str, float]
+) -> Callable[[np.ndarray], np.ndarray]:
+    """The operator, for arrays whose last axes are those of ``space``."""
+    places = tuple(range(-len(space), 0))
+    rings = [Axis(a.name, a.step * np.arange(len(a) * (1 + (a.name in mirrored)))) for a in space]
+    spectrum = multiplier_values(multiplier, rings, parameters)
+
+    def apply(values: np.ndarray) -> np.ndarray:
+        for place, axis in zip(places, space, strict=True):
+            values = (
+                np.concatenate([values, np.flip(values, place)], place) if axis.name in mirrored else values
+            )
+        result = np.fft.ifftn(np.fft.fftn(values, axes=places) * spectrum, axes=places)
+        return result[..., *(slice(len(axis)) for axis in space)]
+
+    return apply
 
 
 def multiplier_at(
@@ -67,30 +98,24 @@ def localised(
         return data, list(columns), complex_fields
     _, *space = axes_of(data)
     used = field_names(*products)
-    for index, axis in enumerate(space, start=1):
-        closed = axis.period is not None or all(survey.ends_meet(name, index) for name in used)
-        if not (axis.uniform and closed) or survey.has_gaps(used):
-            raise InputError(
-                f"the term {to_text(products[0])} is non-local, and needs an even, periodic axis {axis.name} "
-                f"with no missing values.\nIf the data lives on a ring, say so with {PERIODIC}."
-            )
+    if not all(axis.uniform for axis in space) or survey.has_gaps(used):
+        raise InputError(
+            f"the term {to_text(products[0])} is non-local, and needs an even grid with no missing values.\n"
+            "Interpolate the data, or keep to a part of it that has none."
+        )
     multipliers, operands = zip(*map(split_multiplier, products), strict=True)
     distinct = tuple(dict.fromkeys(operands))
     kernel = pointwise_kernel(distinct, complex_fields)
     values = Differentiator(data, FiniteDifference(accuracy=8), kernel.jets)
-    in_space = tuple(range(-len(space), 0))
     evaluated = kernel.on_grid(values, slice(0, len(data.t)), kernel.settings(parameters))
-    spectra = dict(zip(distinct, np.fft.fftn(evaluated, axes=in_space), strict=True))
+    by_operand, mirrored = dict(zip(distinct, evaluated, strict=True)), open_axes(survey, used)
 
     stem = "nonlocal" + "_" * max(map(len, data.fields))
     fields, names = {name: read(data, name, slice(None)) for name in field_names(*columns)}, {}
     for number, (product, multiplier, operand) in enumerate(
         zip(products, multipliers, operands, strict=True)
     ):
-        result = np.fft.ifftn(
-            spectra[operand] * multiplier_values(multiplier, space, parameters), axes=in_space
-        )
-        fields[f"{stem}{number}"] = result
+        fields[f"{stem}{number}"] = multiplied(multiplier, space, mirrored, parameters)(by_operand[operand])
         names[product] = field(f"{stem}{number}", dimensions=len(space))
     staggered = {name: offsets for name, offsets in data.staggered.items() if name in fields}
     extended = Dataset(fields, **data.coords, periodic=data.periodic, staggered=staggered)  # type: ignore[arg-type]

@@ -10,11 +10,11 @@ from scipy.sparse.linalg import factorized
 
 from symhydro.algebra.fields import Jet
 from symhydro.data.grid import Axis
+from symhydro.numerics.multipliers import multiplied
 from symhydro.solver.boundaries import difference_matrix, reach
 from symhydro.solver.outcome import BLEW_UP, BLOW_UP, TOO_SLOW, Outcome, Task
 from symhydro.solver.system import System
 from symhydro.support.errors import InputError
-from symhydro.support.language import PERIODIC
 
 # Where the fastest rate times the duration exceeds this, implicit steps are cheaper.
 _STIFF = 20_000
@@ -30,10 +30,9 @@ class DifferenceIntegrator:
         accuracy: int,
         odd: Collection[str],
     ) -> None:
-        if any(multiplier != 1 for _, multiplier in system.outputs):
-            raise InputError(
-                f"a non-local term can be solved only on an even, periodic grid. Use {PERIODIC}."
-            )
+        self.local = all(multiplier == 1 for _, multiplier in system.outputs)
+        if not self.local and not all(axis.uniform for axis in space):
+            raise InputError("a non-local term can be solved only on an even grid. Interpolate the data.")
         self.system, self.space, self.shape = system, space, tuple(map(len, space))
         self.count = prod(self.shape)
         implicit = [term.jet for term in system.terms if term.jet and term.implicit]
@@ -88,6 +87,11 @@ class DifferenceIntegrator:
             self.space, system.settings(task.coefficients, task.parameters), task.given
         )
         rows, chained = [system.last_place(jet) for jet, _ in system.outputs], system.chained
+        mirrored = [axis.name for axis in self.space if axis.period is None]
+        operators = [
+            None if own == 1 else multiplied(own, self.space, mirrored, task.parameters)
+            for _, own in system.outputs
+        ]
         masses: dict[int, sparse.csr_array] = {}
         free = sparse.diags_array(np.isin(np.arange(count), self.held, invert=True).astype(float))
         for value, term in zip(task.coefficients, system.terms, strict=True):
@@ -102,8 +106,10 @@ class DifferenceIntegrator:
 
         def change(time: float, state: np.ndarray) -> np.ndarray:
             out = evaluate(time, (self.jets @ state.ravel()).reshape(-1, count))
-            result = np.empty_like(state)
-            result[rows] = out if np.iscomplexobj(result) else out.real
+            result = np.zeros_like(state)
+            for row, operator, values in zip(rows, operators, out, strict=True):
+                values = operator(values.reshape(self.shape)).ravel() if operator else values
+                result[row] += values if np.iscomplexobj(result) else values.real
             for row in chained:
                 result[row] = state[row + 1]
             result[:, self.held] = 0
@@ -148,7 +154,7 @@ class DifferenceIntegrator:
         return vectors, float(times[-1]), ""
 
     def _sparsity(self, start: np.ndarray) -> sparse.csr_array | None:
-        if self.implicit:
+        if self.implicit or not self.local:
             return None
         rows, count = len(self.system.state), self.count
         gather = sparse.kron(np.ones((rows, self.jets.shape[0] // count)), sparse.eye_array(count))

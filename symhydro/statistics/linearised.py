@@ -19,8 +19,9 @@ from symhydro.algebra.fields import Jet, q
 from symhydro.algebra.variation import Variation, variation
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import axes_of, holding
+from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
-from symhydro.numerics.multipliers import multiplier_values, split_multiplier
+from symhydro.numerics.multipliers import multiplied, open_axes, split_multiplier
 from symhydro.numerics.schemes import FiniteDifference, Spectral
 from symhydro.statistics.bases import along, averaged_derivatives, smooth_basis, stencil_width
 from symhydro.statistics.covariance import Factor, Operators, Overlaps, Response
@@ -68,8 +69,9 @@ class LinearisedRun:
         *self._plain, last = self._operators(tops, dense=len(multipliers) > 1)
         # A Fourier multiplier is a further set of operators along the last axis, numbered after the orders.
         self._offsets = [multipliers.index(multiplier) * len(last) for multiplier, _ in factors]
-        spectra = [multiplier_values(own, axes[-1:], self._symbols) for own in multipliers[1:]]
-        self._plain.append([*last, *(np.fft.ifft(np.fft.fft(m) * own).real for own in spectra for m in last)])
+        mirrored = open_axes(Survey(data), data.fields) if multipliers[1:] else ()
+        operators = [multiplied(own, axes[-1:], mirrored, self._symbols) for own in multipliers[1:]]
+        self._plain.append([*last, *(own(matrix).real for own in operators for matrix in last)])
         self._filtered = [
             [
                 [m @ c.noise.filter_matrix(i, axes[i]) for m in own] if i in c.noise.filters else own

@@ -65,7 +65,7 @@ class Stepwise:
             return
         self._tried.add(parts)
         if self.judged and not in_full and not self.limits.size:
-            worth = self._total(self._cheapest) + 2 * RIVAL_MARGIN - self.price * len(parts)
+            worth = self.total(self._cheapest) + 2 * RIVAL_MARGIN - self.price * len(parts)
         self.offer(self.model.fitted(parts, seed[1][order], {**self._parameters, **seed[2]}, near, worth))
 
     def offer(self, trial: Trial | None) -> None:
@@ -80,7 +80,7 @@ class Stepwise:
             best, cheapest = self.best, self._cheapest
             leaders = [best, *[cheapest] * (len(cheapest.terms) <= len(best.terms) + _LOOK_AHEAD)]
             if best.misfit:  # A poor leader may point the wrong way, so the runner-up is heard too.
-                leaders += sorted(self.judged.values(), key=self._total)[1:2] * (
+                leaders += sorted(self.judged.values(), key=self.total)[1:2] * (
                     len(asked) < _MOST_ROUNDS // 2
                 )
             if (around := next((own for own in leaders if own not in asked), None)) is None:
@@ -104,7 +104,7 @@ class Stepwise:
                         guess, cost=max(guess.cost, best.cost - self.price / 2)
                     )
 
-    def _total(self, trial: Trial) -> float:
+    def total(self, trial: Trial) -> float:
         return trial.cost + self.price * self._spent(trial)
 
     def _spent(self, trial: Trial) -> float:
@@ -177,7 +177,7 @@ class Stepwise:
 
     def leaders(self, count: int) -> list[Trial]:
         """The equations of least cost that have a term."""
-        return sorted((trial for trial in self.judged.values() if trial.parts), key=self._total)[:count]
+        return sorted((trial for trial in self.judged.values() if trial.parts), key=self.total)[:count]
 
     def without_corrections(self, trial: Trial) -> Trial | None:
         """None if it has no small terms."""
@@ -196,7 +196,7 @@ class Stepwise:
             self.limits.size or 0,
         )
         for guess, _ in self._proposals(around, group, without, min(most, self.limits.most)):
-            own, behind = _size(guess, group), self._total(guess) - self._total(around)
+            own, behind = _size(guess, group), self.total(guess) - self.total(around)
             margin = LARGER_MARGIN if set(guess.parts) > set(around.parts) else 5 * RIVAL_MARGIN
             if self.limits.size:
                 wanted = own == min(size + 1, self.limits.size) or own == self.limits.size
@@ -207,15 +207,17 @@ class Stepwise:
                 self.judge(_seed(guess), around)
 
     def _challenge(self, best: Trial) -> None:
-        """The best equations without each term, and with none. A tunable term is tried in each place."""
+        """The best equations without each term, and with none. A tunable term is tried in each place, and alone."""
         for group in self.limits.groups:
             own = tuple(term for term in best.terms if term in group)
             for without in dict.fromkeys([*((term,) for term in own), own] if own else []):
                 self._propose(best, group, without)
             tunable = [p for p in self.model.parts if p.term in group and self.model.tunables_in([p])]
             for term in {part.term for part in tunable} - set(own):
-                for dropped in [*own, *[None] * (len(own) < self.limits.most)]:
-                    parts = [p for p in best.parts if p.term != dropped] + [
+                for dropped in dict.fromkeys(
+                    [*((t,) for t in own), own, *[()] * (len(own) < self.limits.most)]
+                ):
+                    parts = [p for p in best.parts if p.term not in dropped] + [
                         p for p in tunable if p.term == term
                     ]
                     guesses = [self._guess(own, parts) for own in self._scan(best)]

@@ -1,7 +1,8 @@
 """What the sketch proposes, as terms for the search, and the functions that its result then holds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 import sympy as sp
@@ -28,6 +29,10 @@ class Candidate:
     family: Family | None = None
     shape: sp.Expr = sp.S.One
     waves: int = 0
+
+
+def free_name(stem: str, taken: Collection[str]) -> str:
+    return next(own for n in count(1) if (own := stem + str(n) * (n > 1)) not in taken)
 
 
 class Namer:
@@ -57,7 +62,7 @@ class Namer:
             exponent = any(power.exp == inner for power in offer.shape.atoms(sp.Pow))
             argument = family.call.args[0]
             stem = "a" if not exponent else "mu" if argument.has(q) else "gamma" if argument == t else "p"
-            name = next(own for n in range(1, 999) if (own := stem + str(n) * (n > 1)) not in self._taken)
+            name = free_name(stem, self._taken)
             self._taken.add(name)
             self._symbols[key] = sp.Symbol(name)
             self.ranges[name] = [

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import as_jet, field_names, parameters, t, time_order, x
+from symhydro.algebra.fields import as_jet, field_names, jet_expression, parameters, t, time_order, x
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.length import ASYMMETRY, LengthOf, description_length
 from symhydro.algebra.sign_changes import SignChanges
@@ -15,10 +15,12 @@ from symhydro.algebra.terms import canonical
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in, with_function
 from symhydro.algebra.vectors import components
-from symhydro.data.dataset import axes_of
+from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.survey import Survey
 from symhydro.discovery.growth.candidates import Candidate, Namer
 from symhydro.discovery.growth.families import Offer
 from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
+from symhydro.discovery.growth.menu import Menu
 from symhydro.discovery.growth.sample import Sample
 from symhydro.discovery.growth.shortlist import favourites, is_fixed, shortlist
 from symhydro.discovery.growth.sketch import Draft, Sketch
@@ -54,10 +56,12 @@ class _Sketched:
 
 
 class Growth:
-    """``steps`` tells what was tried and gained. ``remade`` gives a search without the point x = 0."""
+    """``steps`` tells what was tried and gained. ``search_on`` gives a search of other data."""
 
-    def __init__(self, search: Search, library: Library, remade: Callable[[], Search]) -> None:
-        self.search, self._library, self._remade, self.steps = search, library, remade, list[str]()
+    def __init__(
+        self, search: Search, library: Library, search_on: Callable[[Sequence[Survey]], Search]
+    ) -> None:
+        self.search, self._library, self._search_on, self.steps = search, library, search_on, list[str]()
         self._data = search.ground.surveys[0].data
         self._space = JetSpace(library.complex_fields)
         self._taken = [
@@ -66,6 +70,7 @@ class Growth:
             *self._data.parameters,
             *library.grammar.tunable,
         ]
+        self._names = tuple(self._taken)
         self._namer = Namer(self._taken, library.complex_fields)
         limit = search.options.time_limit
         self._watch = Watch(None if limit is None else _SKETCH_SHARE * limit, search.options.progress)
@@ -90,6 +95,8 @@ class Growth:
 
     def grown(self, *, any_order: bool) -> Verdict:
         """With ``any_order``, a field's equation may be of the second order in time."""
+        if self.search.has_few_snapshots and self.search.ground.observations:
+            return self._from_a_menu(any_order)
         with self._watch, single_threaded_blas(), np.errstate(all="ignore"):
             first = [self._sketched(side, terms) for side, terms in self._library.candidates.items()]
             second = [self._second_order(own) if any_order else None for own in first]
@@ -110,16 +117,36 @@ class Growth:
                 return again
         return verdict
 
+    def _from_a_menu(self, any_order: bool) -> Verdict:
+        """If the snapshots resolve the motion, the sketch adds its best terms that have no tuned constant."""
+        added: dict[sp.Expr, list[sp.Expr]] = {}
+        with self._watch, single_threaded_blas(), np.errstate(all="ignore"):
+            for side, terms in {} if self.search.turns_fast else self._library.candidates.items():
+                offers = filter(is_fixed, self._sketched(side, terms).sketch.best.offers)
+                added[side] = [self._namer.candidate(own, description_length).term for own in offers]
+
+        def usual(side: sp.Expr) -> list[sp.Expr]:
+            terms = self._library.candidates.get(side) or self._of_second_order(side)
+            return list(
+                dict.fromkeys([*terms, *(t for t in added.get(side, ()) if not self._divides_by_x(t))])
+            )
+
+        menu = Menu(self.search, self._library, usual, self._search_on, self._names, self.steps)
+        return menu.verdict(any_order=any_order, waves=self.search.turns_fast and _oscillates(self._data))
+
+    def _divides_by_x(self, term: sp.Expr) -> bool:
+        return self._starts_at_zero and any(p.base == x and p.exp.is_negative for p in term.atoms(sp.Pow))
+
+    def _of_second_order(self, side: sp.Expr) -> list[sp.Expr]:
+        rate = jet_expression(as_jet(side).shifted(0, -1))  # type: ignore[union-attr]
+        usual = [*self._library.grammar.replace(impose=()).terms(rate), rate]
+        return [own for term in usual if (own := self._library.imposed.admitted(term, side)) is not None]
+
     def _heard(self, sketched: Sequence[_Sketched]) -> Verdict:
         proposals = [self._proposal(own, narrow=True) for own in sketched]
-        divided = any(
-            p.base == x and p.exp.is_negative
-            for own in proposals
-            for c in own.candidates
-            for p in c.term.atoms(sp.Pow)
-        )
-        if divided and self._starts_at_zero:
-            self.search = self._remade()
+        if any(self._divides_by_x(candidate.term) for own in proposals for candidate in own.candidates):
+            runs = (own.data for own in self.search.ground.surveys)
+            self.search = self._search_on([Survey(own.window(x=(own.x[own.x > 0][0], None))) for own in runs])
             self.steps.append("The point x = 0 is left out, since a term divides by x.")
         return Hearing(self.search, self._library, self._namer.ranges, by_length=True).verdict(proposals)
 
@@ -245,9 +272,8 @@ class Growth:
         jet, best = as_jet(first.side), first.sketch.best
         if not jet or best.residual < SMALL_SHARE or len(self._data.t) < _FEWEST_SNAPSHOTS:
             return None
-        side, imposed = first.side.diff(t), self._library.imposed
-        usual = [*self._library.grammar.replace(impose=()).terms(first.side), first.side]
-        base = [own for term in usual if (own := imposed.admitted(term, side)) is not None]
+        side = first.side.diff(t)
+        base = self._of_second_order(side)
         if best.residual < 0.5:  # A quick look, since the first order explains most of the motion.
             sketch = self._sketch(side)
             sketch.add(self._offers(base))
@@ -283,6 +309,14 @@ class Growth:
             if any(own.waves for own in draft.offers) and set(draft.offers) <= set(named)
         )
         return Proposal(side, candidates, next(with_series, []))
+
+
+def _oscillates(data: Dataset) -> bool:
+    """Whether the profile comes back: its deviation from the mean over time changes sign, and again."""
+    values = data[data.fields[0]].reshape(len(data.t), -1)
+    values = np.nan_to_num(values - np.nanmean(values, axis=0))
+    overlaps = np.array([np.vdot(values[:-lag], values[lag:]).real for lag in range(1, len(values))])
+    return bool(overlaps[overlaps.argmin() :].max() > 0.1 * np.vdot(values, values).real > 0 > overlaps.min())
 
 
 def _written(offer: Offer) -> sp.Expr:

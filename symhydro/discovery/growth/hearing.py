@@ -47,11 +47,21 @@ class Verdict:
 
 
 class Hearing:
-    """``ranges`` are those of the inner constants. Without ``by_length``, a plain term has the length 1."""
+    """``ranges`` are those of the inner constants. If those are ``estimated``, they lie near the middle.
+
+    Without ``by_length``, a plain term has the length 1.
+    """
 
     def __init__(
-        self, search: Search, library: Library, ranges: Mapping[str, Sequence[float]], *, by_length: bool
+        self,
+        search: Search,
+        library: Library,
+        ranges: Mapping[str, Sequence[float]],
+        *,
+        by_length: bool,
+        estimated: bool = True,
     ) -> None:
+        self._estimated = estimated
         self._search, self._library, self._ranges, self._by_length = search, library, ranges, by_length
 
     def verdict(self, proposals: Sequence[Proposal]) -> Verdict:
@@ -90,7 +100,7 @@ class Hearing:
             grammar=grammar,
             candidates={side: [own.term for own in each] for side, each in candidates.items()},
             lengths={own.term: own.length for own in everything if self._by_length or own.family},
-            estimated=frozenset(ranges),
+            estimated=frozenset(ranges if self._estimated else ()),
         )
 
     def _refitted(self, side: sp.Expr, chosen: Sequence[Candidate]) -> tuple[Fit, list[Candidate]] | None:

@@ -20,6 +20,7 @@ class Equations:
         candidates: The number of its side, and the term.
         ranges: Of the tunable parameters inside terms.
         odd: The fields that change sign in a mirror.
+        background: Whether the readings of the first field hold a static profile beside the solution.
     """
 
     sides: Sequence[sp.Expr]
@@ -29,6 +30,7 @@ class Equations:
     complex_coefficients: bool = False
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     odd: Collection[str] = ()
+    background: bool = False
 
     @cached_property
     def parts(self) -> list[Part]:

@@ -7,7 +7,7 @@ thereby integrated out.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -152,3 +152,22 @@ class Chain:
                 path[step] += state
                 state = self._transitions[step] @ path[step] + self._forcings[step] @ weights
         return states, path
+
+
+def with_static_copy(
+    maps: np.ndarray, snapshots: Sequence[Reduced], prior: Prior, place: slice
+) -> tuple[np.ndarray, list[Reduced], Prior]:
+    """The state gains, at its end, a part that never changes and is read together with that at ``place``."""
+    size, count = maps.shape[1], place.stop - place.start
+    wider = np.pad(np.insert(maps, [size] * count, 0, axis=2), ((0, 0), (0, count), (0, 0)))
+    wider[:, size:, size : size + count] = np.eye(count)
+    return (
+        wider,
+        [replace(own, matrix=np.hstack([own.matrix, own.matrix[:, place]])) for own in snapshots],
+        Prior(
+            np.pad(prior.mean, (0, count)),
+            np.append(prior.variances, prior.variances[place]),
+            np.pad(prior.misfits, ((0, 0), (0, 0), (0, count))),
+            None if prior.inflow is None else np.pad(prior.inflow, (0, count)),
+        ),
+    )

@@ -13,7 +13,7 @@ import numpy as np
 
 from symhydro.statistics.least_squares import solved
 from symhydro.statistics.likelihood import Part
-from symhydro.statistics.snapshots.kalman import Chain, Filtered, Kicks
+from symhydro.statistics.snapshots.kalman import Filtered, Kicks
 from symhydro.statistics.snapshots.motion import Path, Steps
 from symhydro.statistics.snapshots.run import Run
 from symhydro.statistics.trial import Trial, profiled
@@ -233,10 +233,7 @@ class _Linear:
             run.motion.steps(path, coefficients, parameters, columns)
             for run, path in zip(runs, paths, strict=True)
         ]
-        self.chains = [
-            Chain(steps.maps, run.motion.durations, run.motion.starts, run.snapshots, run.prior)
-            for run, steps in zip(runs, self._steps, strict=True)
-        ]
+        self.chains = [run.chain(steps.maps) for run, steps in zip(runs, self._steps, strict=True)]
         self._each = cache(lambda kicks: [c.filtered(kicks) for r, c in zip(runs, self.chains, strict=True)])
 
     def filtered(self, kicks: Kicks) -> Filtered:
@@ -250,7 +247,7 @@ class _Linear:
             chain.smoothed(own, change) for chain, own in zip(self.chains, self._each(kicks), strict=True)
         ]
         paths = [
-            run.motion.path(steps, starts, change)
+            run.motion.path(steps, starts[:, : run.motion.size], change)
             for run, steps, (_, starts) in zip(self._runs, self._steps, both, strict=True)
         ]
         return paths, [states for states, _ in both]

@@ -20,7 +20,7 @@ from symhydro.numerics.schemes import FiniteDifference
 from symhydro.statistics.noise import NoiseModel, signal_edge
 from symhydro.statistics.observation import filled
 from symhydro.statistics.snapshots.equations import Equations
-from symhydro.statistics.snapshots.kalman import Prior
+from symhydro.statistics.snapshots.kalman import Chain, Prior, with_static_copy
 from symhydro.statistics.snapshots.modes import Ends, Modes
 from symhydro.statistics.snapshots.motion import Channel, Motion, Path
 from symhydro.statistics.snapshots.readings import Readings, Reduced, estimated, spectrum
@@ -128,6 +128,16 @@ class Run:
             np.concatenate(means), np.concatenate(variances), np.concatenate(misfits, axis=2), inflow
         )
 
+    def chain(self, maps: np.ndarray) -> Chain:
+        snapshots, prior = self.snapshots, self.prior
+        if self.equations.background:
+            maps, snapshots, prior = with_static_copy(maps, snapshots, prior, self.motion.place(0))
+        return Chain(maps, self.motion.durations, self.motion.starts, snapshots, prior)
+
+    def background(self, states: np.ndarray) -> np.ndarray:
+        """On the sites."""
+        return self._seen[0].on_sites @ states[-1, self.motion.size :]
+
     def _known(self, channel: Channel, level: int) -> np.ndarray | None:
         name = Jet(channel.field, (level, 0)).name
         if name not in self.start:
@@ -160,7 +170,8 @@ class Run:
 
     def expected(self, states: np.ndarray) -> list[np.ndarray]:
         """What each of the readings would be without noise."""
-        return [states[:, self.motion.place(i)] @ own.on_sites.T for i, own in self._seen.items()]
+        first, *rest = (states[:, self.motion.place(i)] @ own.on_sites.T for i, own in self._seen.items())
+        return [first + self.background(states) if self.equations.background else first, *rest]
 
     def with_level_beyond_the_modes(self) -> list[Readings]:
         """What no mode can fit measures the noise better than a median does, unless spikes spoil it."""
