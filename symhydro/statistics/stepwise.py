@@ -98,7 +98,8 @@ class Stepwise:
             for guess, proven in self._proposals(best, group, (), self.limits.most):
                 self.proven |= {guess.parts} if proven else set()
                 if in_full or _size(guess, group) < _size(best, group):
-                    self.judge(_seed(guess), best, in_full=True, again=guess.parts not in self.judged)
+                    again = guess.parts not in self.judged or self._was_stuck(guess)
+                    self.judge(_seed(guess), best, in_full=True, again=again)
                 elif guess.parts not in self.judged and set(guess.parts) > set(best.parts):
                     self.judged[guess.parts] = replace(
                         guess, cost=max(guess.cost, best.cost - self.price / 2)
@@ -204,10 +205,15 @@ class Stepwise:
             else:
                 wanted = behind < margin or bool(around.misfit and own >= size - (not without))
             if wanted and (own > size or guess.chi2 < _HOPELESS * around.chi2):
-                self.judge(_seed(guess), around)
+                self.judge(_seed(guess), around, again=self._was_stuck(guess))
+
+    def _was_stuck(self, guess: Trial) -> bool:
+        """From a poor start, a fit with a misfit may have stopped short of its minimum."""
+        known = self.judged.get(guess.parts)
+        return bool(known and known.misfit and guess.cost < known.cost - self.price)
 
     def _challenge(self, best: Trial) -> None:
-        """The best equations without each term, and with none. A tunable term is tried in each place, and alone."""
+        """The best equations without each term, and with none. A tunable term is tried anywhere."""
         for group in self.limits.groups:
             own = tuple(term for term in best.terms if term in group)
             for without in dict.fromkeys([*((term,) for term in own), own] if own else []):

@@ -10,7 +10,7 @@ import sympy as sp
 from symhydro.algebra.fields import as_jet, field, field_names, q, t, x
 from symhydro.algebra.length import description_length
 from symhydro.algebra.text import to_text
-from symhydro.data.dataset import axes_of, derived
+from symhydro.data.dataset import Dataset, axes_of, derived
 from symhydro.data.survey import Survey
 from symhydro.discovery.growth.background import with_source
 from symhydro.discovery.growth.candidates import Candidate, free_name
@@ -44,14 +44,12 @@ class Menu:
         tries: list[Callable[[], Verdict | None]] = [partial(self._tried, [side]) for side in orders]
         if len(surveys) == 1 and len(surveys[0].data.shape) == 2 and not self.library.complex_fields:
             about = [partial(self._about_a_background, side) for side in orders]
-            tries = (
-                [own for pair in zip(tries, about, strict=True) for own in pair] if waves else tries + about
-            )
+            pairs = zip(*[tries, about][:: -1 if _mostly_static(surveys[0].data) else 1], strict=True)
+            tries = [own for pair in pairs for own in pair] if waves else [*tries, *about]
         verdicts: list[Verdict] = []
         for attempt in tries:
             verdicts += filter(None, [attempt()])
-            last = verdicts[-1]
-            if self.search.searcher.interrupted or (_is_sharp(last) if last.functions else _holds(last)):
+            if verdicts and (self.search.searcher.interrupted or _suffices(verdicts[-1])):
                 break
         return min(verdicts, key=_cost)
 
@@ -124,8 +122,17 @@ def _holds(verdict: Verdict) -> bool:
     return fits and not finding.rejected
 
 
-def _is_sharp(verdict: Verdict) -> bool:
-    return _holds(verdict) and verdict.findings[0].frontier.chosen.size <= 2
+def _mostly_static(data: Dataset) -> bool:
+    values = data[data.fields[0]]
+    return bool(np.nanvar(np.nanmean(values, axis=0)) > np.nanmean(np.nanvar(values, axis=0)))
+
+
+def _suffices(verdict: Verdict) -> bool:
+    """One about a background must be short. Its source counts as a term."""
+    finding = verdict.findings[0]
+    if not verdict.functions:
+        return _holds(verdict)
+    return not finding.rejected and finding.frontier.verdict != "none" and finding.frontier.chosen.size <= 3
 
 
 def _cost(verdict: Verdict) -> tuple[bool, bool, float]:

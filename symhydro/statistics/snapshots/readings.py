@@ -21,7 +21,10 @@ _SPECTRUM_ROUNDS, _SPECTRUM_SNAPSHOTS = 10, 6
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """``values`` and ``sigma`` have the axes (snapshot, site). The noise has no memory in time."""
+    """``values`` and ``sigma`` have the axes (snapshot, site). The noise has no memory in time.
+
+    A ``gain`` scales ``expected``. If it scaled the values, it could scale any misfit away.
+    """
 
     field: str
     imaginary: bool
@@ -33,6 +36,7 @@ class Readings:
     gain: float = 0.0
     offset: float = 0.0
     outliers: int = 0
+    expected: Any = None
 
     @cached_property
     def least(self) -> float:
@@ -62,7 +66,8 @@ class Readings:
         known = np.isfinite(self.values[index])
         values, sigma = self.values[index, known], np.maximum(self.sigma[index, known], self.least)
         # A gain or an offset is one more unknown, which a further row holds to a variance of 1.
-        shared = [self.gain * values] * bool(self.gain) + [self.offset + 0 * values] * bool(self.offset)
+        shared = [self.gain * self.expected[index, known]] if self.gain else []
+        shared += [self.offset + 0 * values] * bool(self.offset)
         matrix, volume = (
             np.column_stack([*shared, modes[known], values]) / sigma[:, None],
             np.log(sigma).sum(),

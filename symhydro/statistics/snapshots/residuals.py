@@ -62,7 +62,9 @@ def with_noise_from(readings: Readings, expected: np.ndarray, kept: float) -> tu
         )
         traits += correlation is not None
     gain, offset = shared.get("gain", 0.0), shared.get("offset", 0.0)
-    return replace(readings, sigma=sigma, correlation=correlation, gain=gain, offset=offset), traits
+    return replace(
+        readings, sigma=sigma, correlation=correlation, gain=gain, offset=offset, expected=expected
+    ), traits
 
 
 def is_persistent(readings: Readings, expected: np.ndarray) -> bool:
