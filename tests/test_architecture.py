@@ -66,7 +66,7 @@ def test_no_circle_of_imports():
 
 def test_private_names_stay_in_the_module_that_defines_them():
     for module, tree in TREES.items():
-        own, used = set(), set()
+        own, used = {"_replace"}, set()  # That of a named tuple is public.
         for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef):
                 own.add(node.name)

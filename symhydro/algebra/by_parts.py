@@ -8,6 +8,8 @@ import sympy as sp
 from symhydro.algebra.fields import as_jet, derivative_orders
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.scope import FUNCTION_CLASSES
+from symhydro.algebra.vectors import is_unknown
+from symhydro.support.budget import within_budget
 
 Orders = tuple[int, ...]
 Tidy = Callable[[sp.Expr], sp.Expr]
@@ -50,10 +52,10 @@ def extract_flux(
 ) -> tuple[sp.Expr, sp.Expr]:
     """Split an expanded expression into (J, rest) with expr = ∂J + rest.
 
-    With ``thorough``, J may hold any function or an unevaluated integral, and finding it may take long.
+    With ``thorough``, J may hold any function or an unevaluated integral.
     ``tidy`` may drop from the rest what counts as zero.
     """
-    integrate = sp.integrate if thorough else _integrate
+    integrate = _integrate_somehow if thorough else _integrate
     flux = sp.S.Zero
     while step := _lower_once(expr, axis, space, integrate, tidy or space.expand):
         flux += step[0]
@@ -110,9 +112,17 @@ def _primitive(product: sp.Expr, s: sp.Dummy, integrate: Integrator) -> sp.Expr 
             return constant * _PRIMITIVES[varying.func](varying.args[0]) / slope
     if not s.is_real:
         return None  # Other primitives may jump at a branch cut.
+    if is_unknown(varying) and varying.args == (s,) and varying.name.endswith("'"):
+        return constant * sp.Function(varying.name[:-1], real=True)(s)
     known = {1 / s: sp.log(sp.Abs(s)), sp.Abs(s): s * sp.Abs(s) / 2, sp.sign(s): sp.Abs(s)}
     result = known[varying] if varying in known else integrate(varying, s)
     return None if result is None else constant * result
+
+
+def _integrate_somehow(integrand: sp.Expr, s: sp.Dummy) -> sp.Expr:
+    """In closed form if that is found in little time, and else unevaluated."""
+    result = within_budget(lambda: sp.integrate(integrand, s, conds="none"))
+    return sp.Integral(integrand, s) if result is None or result.has(sp.Piecewise, sp.meijerg) else result
 
 
 def _integrate(integrand: sp.Expr, s: sp.Dummy) -> sp.Expr | None:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import TypeAlias
 
 import sympy as sp
@@ -10,12 +11,14 @@ import sympy as sp
 from symhydro.algebra.fields import field_names, space_dimensions
 from symhydro.algebra.parser import DERIVATIVE_OPERATOR, as_expression
 from symhydro.algebra.scope import FUNCTIONS, NUMBERS, Scope
-from symhydro.algebra.unknowns import unknowns_in
+from symhydro.algebra.unknowns import unprimed
 from symhydro.algebra.vectors import OPERATORS, component_equations
 from symhydro.support.errors import InputError
 from symhydro.support.names import AXES, NAME, SUBSCRIPTED, USUAL_FIELDS
 
 Source: TypeAlias = str | sp.Basic
+_CALLED = re.compile(rf"({NAME.pattern})['′″]*\s*\(")
+_SHIFTED = re.compile(rf"({NAME.pattern})\s*\((?:\s*t\s*,)?\s*x\s*[-+]\s*[0-9./]+\s*\)")
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,25 @@ def equation(lhs: sp.Expr, rhs: sp.Expr) -> sp.Eq:
     return sp.Eq(lhs, rhs, evaluate=False)
 
 
-def read_systems(*systems: object, fields: Iterable[str] | None = None) -> Reading:
-    """Each system is an equation, a list of them, text with ``;`` between them, or a result."""
+def read_systems(
+    *systems: object,
+    fields: Iterable[str] | None = None,
+    beside: Sequence[object] = (),
+    spare_axes: bool = False,
+) -> Reading:
+    """Each system is an equation, a list of them, text with ``;`` between them, or a result.
+
+    The formulas ``beside`` them share their parameters and their axes. With ``spare_axes``, y and z are
+    parameters unless there are such axes.
+    """
     sources = [_sources(system) for system in systems]
     scope = infer_scope([source for system in sources for source in system], fields)
+    symbols = {s.name: s for own in beside if isinstance(own, sp.Expr) for s in own.free_symbols}
+    named = {*symbols, *(name for own in beside if isinstance(own, str) for name in NAME.findall(own))}
+    dimensions = max([scope.dimensions, *(AXES.index(name) for name in named & set(AXES))])
+    constants = {name: own for name, own in symbols.items() if name not in (*AXES, "q", *scope.fields)}
+    constants |= {name: sp.Symbol(name, complex=True) for name in AXES[dimensions + 1 :] if spare_axes}
+    scope = replace(scope, dimensions=dimensions, constants={**constants, **scope.constants})
     equations = [
         [e for source in system for e in component_equations(_equation(source, scope))] for system in sources
     ]
@@ -50,11 +68,11 @@ def declared_fields(system: object) -> Mapping[str, Mapping[str, int | bool]]:
     return table if isinstance(table := getattr(system, "fields", None), Mapping) else {}
 
 
-def parse(text: str, *, fields: Iterable[str] | None = None) -> sp.Expr | sp.Eq | list[sp.Eq]:
+def parse(text: str | sp.Basic, *, fields: Iterable[str] | None = None) -> sp.Expr | sp.Eq | list[sp.Eq]:
     """Read text as SymPy.
 
     Args:
-        text: In the notation of docs/grammars.md, such as ``"u_t = -u*u_x"``.
+        text: In the notation of docs/grammars.md, such as ``"u_t = -u*u_x"``. SymPy is checked and returned.
         fields: The names that are fields. Without it, a name is a field if it is differentiated
             somewhere, and else a parameter.
 
@@ -68,10 +86,11 @@ def parse(text: str, *, fields: Iterable[str] | None = None) -> sp.Expr | sp.Eq 
     a*u(t, x)
     """
     reading = read_systems(text, fields=fields)
-    equations = reading.systems[0]
+    equations = [equation(*map(unprimed, own.args)) for own in reading.systems[0]]
     if len(equations) > 1:
         return equations
-    return equations[0] if "=" in text else equations[0].lhs
+    alone = isinstance(text, sp.Expr) or (isinstance(text, str) and "=" not in text)
+    return equations[0].lhs if alone else equations[0]
 
 
 def read_constant(value: object) -> sp.Expr:
@@ -80,7 +99,17 @@ def read_constant(value: object) -> sp.Expr:
 
 
 def exact(expr: sp.Expr) -> sp.Expr:
-    return expr.xreplace({number: sp.Rational(repr(float(number))) for number in expr.atoms(sp.Float)})
+    return expr.xreplace({number: _fraction(float(number)) for number in expr.atoms(sp.Float)})
+
+
+def _fraction(value: float) -> sp.Rational:
+    """0.3/9 is 1/30, and not the decimal that round-off made of it."""
+    simple = Fraction(value).limit_denominator(100_000)
+    return (
+        sp.Rational(simple)
+        if abs(simple - Fraction(value)) <= 1e-15 * abs(value)
+        else sp.Rational(repr(value))
+    )
 
 
 def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) -> Scope:
@@ -90,28 +119,33 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
     symbols = {symbol.name: symbol for expr in expressions for symbol in expr.free_symbols}
     names = [*NAME.findall(text), *symbols]
     declared = set(field_names(*expressions)) | set([fields] if isinstance(fields, str) else fields or ())
-    # A forcing may be written f(t).
-    declared |= {own.name for own in unknowns_in(*expressions) if own.args[0].is_Symbol}
     subscripted = [m for name in names if name not in declared and (m := SUBSCRIPTED.fullmatch(name))]
     if fields is None:
         known = Scope(tuple(declared), space_dimensions(*expressions))
         declared |= {match[1] for match in subscripted}
+        declared |= {name for name in _SHIFTED.findall(text) if name in USUAL_FIELDS}
         for inside in _differentiated(text):
             stems = {match[1] if (match := SUBSCRIPTED.fullmatch(name)) else name for name in inside}
             declared |= stems & USUAL_FIELDS
             if not any(stem in declared or known.vector_parts(stem) for stem in stems):
                 declared |= stems
-        declared -= {name for name in declared if known.vector_parts(name)}
     letters = [match[2] for match in subscripted if match[1] in declared]
     letters += [match[1] for name in names if (match := DERIVATIVE_OPERATOR.fullmatch(name))]
     dimensions = max([space_dimensions(*expressions), *(AXES.index(axis) for axis in "".join(letters))])
+    if fields is None:
+        whole = Scope(tuple(declared), dimensions)
+        declared -= {
+            name for name in declared if replace(whole, fields=tuple(declared - {name})).vector_parts(name)
+        }
     # Text takes over the SymPy side's parameters, with whatever assumptions they carry.
     parameters = {
         name: symbol
         for name, symbol in symbols.items()
         if name not in (*AXES, "q") and not Scope(tuple(declared), dimensions).declared(name)
     }
-    return Scope(tuple(sorted(declared)), dimensions, parameters, free=True)
+    return Scope(
+        tuple(sorted(declared)), dimensions, parameters, free=True, unknown_functions=True, symbolic=True
+    )
 
 
 def _differentiated(text: str) -> Iterable[set[str]]:
@@ -121,7 +155,8 @@ def _differentiated(text: str) -> Iterable[set[str]]:
         while depth and end < len(text):
             depth += (text[end] == "(") - (text[end] == ")")
             end += 1
-        names = set(NAME.findall(re.sub(r"\b[0-9.]+[eEj]\w*", "", text[call.end() : end])))
+        inside = re.sub(r"\b[0-9.]+[eEj]\w*", "", text[call.end() : end])
+        names = set(NAME.findall(inside)) - (set(_CALLED.findall(inside)) - USUAL_FIELDS)
         yield {
             name
             for name in names - {*FUNCTIONS, *NUMBERS, *AXES, *OPERATORS, "q"}

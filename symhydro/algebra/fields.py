@@ -20,10 +20,26 @@ q = sp.Symbol("q")
 
 
 class Jet(NamedTuple):
-    """A field, differentiated ``orders[i]`` times along axis i. Time is axis 0."""
+    """A field, differentiated ``orders[i]`` times along axis i. Time is axis 0.
+
+    ``shift`` has its offset along each space axis, as in u(x + 1). It is empty if all are 0.
+    """
 
     field: str
     orders: tuple[int, ...]
+    shift: tuple[sp.Rational, ...] = ()
+
+    @property
+    def offsets(self) -> tuple[sp.Rational, ...]:
+        return self.shift or (sp.S.Zero,) * (len(self.orders) - 1)
+
+    @property
+    def site(self) -> list[sp.Expr]:
+        return [COORDINATES[axis] + offset for axis, offset in zip(AXES[1:], self.offsets, strict=False)]
+
+    def moved(self, by: Sequence[sp.Rational]) -> "Jet":
+        shift = tuple(a + b for a, b in zip(self.offsets, by, strict=True))
+        return self._replace(shift=shift if any(shift) else ())
 
     @property
     def subscript(self) -> str:
@@ -31,18 +47,18 @@ class Jet(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.field}_{self.subscript}" if any(self.orders) else self.field
+        name = f"{self.field}_{self.subscript}" if any(self.orders) else self.field
+        return f"{name}({', '.join(map(str, self.site))})" if self.shift else name
 
     def shifted(self, axis: int, by: int = 1) -> "Jet":
         orders = list(self.orders)
         orders[axis] += by
-        return Jet(self.field, tuple(orders))
+        return self._replace(orders=tuple(orders))
 
 
 @cache
 def jet_expression(jet: Jet) -> sp.Expr:
-    coordinates = [COORDINATES[axis] for axis in AXES[: len(jet.orders)]]
-    return derivative(sp.Function(jet.field)(*coordinates), jet.orders)
+    return derivative(sp.Function(jet.field)(*[t, *jet.site][: len(jet.orders)]), jet.orders)
 
 
 def field(name: str, *, dimensions: int = 1) -> sp.Expr:
@@ -67,7 +83,8 @@ def derivative(expr: sp.Expr, orders: Sequence[int]) -> sp.Expr:
 def derivative_orders(node: sp.Derivative, axis_count: int) -> tuple[int, ...]:
     orders = [0] * axis_count
     for variable, count in node.variable_count:
-        orders[AXES.index(variable.name)] += int(count)
+        if getattr(variable, "name", "") in AXES:
+            orders[AXES.index(variable.name)] += int(count)
     return tuple(orders)
 
 
@@ -79,10 +96,24 @@ def is_field(node: sp.Basic) -> bool:
 def as_jet(expr: sp.Basic) -> Jet | None:
     """The jet that ``expr`` is, or None for any other expression."""
     if is_field(expr):
-        return Jet(expr.name, (0,) * len(expr.args))
+        return Jet(expr.name, (0,) * len(expr.args), _shift_of(expr))
     if isinstance(expr, sp.Derivative) and is_field(expr.expr):
-        return Jet(expr.expr.name, derivative_orders(expr, len(expr.expr.args)))
+        return Jet(expr.expr.name, derivative_orders(expr, len(expr.expr.args)), _shift_of(expr.expr))
     return None
+
+
+def _shift_of(call: sp.Expr) -> tuple[sp.Rational, ...]:
+    if all(argument.is_Symbol for argument in call.args):
+        return ()
+    return tuple(argument.as_coeff_Add()[0] for argument in call.args[1:])
+
+
+def has_shifts(*exprs: sp.Basic) -> bool:
+    return any(_shift_of(node) for expr in exprs for node in _fields_in(expr))
+
+
+def is_nonlocal(expr: sp.Basic) -> bool:
+    return expr.has(q) or has_shifts(expr)
 
 
 def field_names(*exprs: sp.Basic) -> list[str]:

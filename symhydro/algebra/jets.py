@@ -5,15 +5,18 @@ Here coordinates, parameters and real fields are real symbols, and the total der
 per node type.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
 from symhydro.algebra.fields import AXES, Jet, as_jet, derivative_orders, jet_expression, q
+from symhydro.algebra.unknowns import prime, primed, unknowns_in
+from symhydro.algebra.vectors import is_unknown
 
 _REAL_COORDINATES = tuple(sp.Symbol(axis, real=True) for axis in AXES)
 # A dummy, since a field may be called q too.
 WAVENUMBER = sp.Dummy(q.name, real=True)
+_NO_COORDINATES = {axis: sp.Dummy(axis, real=True) for axis in AXES}
 _REAL_LINEAR = (sp.conjugate, sp.re, sp.im)
 
 
@@ -51,14 +54,36 @@ class JetSpace:
             if expr.is_real and expr.name not in AXES:
                 return expr
             real = sp.Symbol(expr.name, real=True)
+            if expr.name in AXES and expr.is_complex and not expr.is_real:  # A parameter called z.
+                real = _NO_COORDINATES[expr.name]
             self._originals.setdefault(real, expr)
             return real
+        if is_unknown(expr):  # It is real where its argument is.
+            argument = self.lower(expr.args[0])
+            real = argument.is_extended_real or not any(s.is_real is None for s in argument.free_symbols)
+            return sp.Function(expr.name, **({"real": True} if real else {}))(argument)
         return expr.func(*map(self.lower, expr.args)) if expr.args else expr
 
     def lift(self, expr: sp.Expr) -> sp.Expr:
         """From jet symbols back to fields."""
         fields = {symbol: jet_expression(jet) for symbol, jet in self.jets(expr).items()}
-        return expr.xreplace(self._originals | fields)
+        expr = expr.xreplace(self._originals | fields)
+        return (
+            expr.replace(is_unknown, lambda call: sp.Function(call.name)(*call.args))
+            if unknowns_in(expr)
+            else expr
+        )
+
+    def moved(self, expr: sp.Expr, by: Sequence[sp.Rational]) -> sp.Expr:
+        """At x + by."""
+        if not any(by):
+            return expr
+        jets = {symbol: self.symbol(jet.moved(by)) for symbol, jet in self.jets(expr).items()}
+        return expr.xreplace(jets | {x: x + a for x, a in zip(_REAL_COORDINATES[1:], by, strict=False)})
+
+    def as_for(self, expr: sp.Expr, jet: Jet) -> sp.Expr:
+        """What the jet becomes if its field is this expression."""
+        return self.moved(self.differentiate(expr, jet.orders), jet.shift)
 
     def differentiate(self, expr: sp.Expr, orders: Iterable[int]) -> sp.Expr:
         for axis, order in enumerate(orders):
@@ -74,6 +99,11 @@ class JetSpace:
             return sp.S.One
         if not any(s in self._jets or s == _REAL_COORDINATES[axis] for s in expr.free_symbols):
             return sp.S.Zero
+        if isinstance(expr, sp.Integral):  # A primitive in one variable.
+            (variable,), inside = expr.variables, self.total_derivative(expr.function, axis)
+            slope = self.total_derivative(variable, axis)
+            others = self.expand(inside - primed(expr.function.diff(variable)) * slope)
+            return expr.function * slope + (sp.Integral(others, variable) if others != 0 else 0)
         args = expr.args
         inner = [self.total_derivative(arg, axis) for arg in args]
         if not any(d != 0 for d in inner):
@@ -95,7 +125,9 @@ class JetSpace:
             return sp.S.Zero
         if isinstance(expr, sp.arg):
             return sp.im(inner[0] / args[0])
-        return sp.Add(*(expr.fdiff(place) * d for place, d in enumerate(inner, start=1)))
+        if is_unknown(expr):
+            return prime(expr) * inner[0]
+        return sp.Add(*(expr.fdiff(place) * d for place, d in enumerate(inner, start=1) if d != 0))
 
     def expand(self, expr: sp.Expr) -> sp.Expr:
         """A lowered expression as a sum of products, with |u|² written as u·conj(u)."""

@@ -10,8 +10,9 @@ from math import prod
 
 import sympy as sp
 
-from symhydro.algebra.fields import AXES, as_jet, q
-from symhydro.algebra.jets import expand_derivatives
+from symhydro.algebra.fields import AXES, as_jet, has_shifts, q
+from symhydro.algebra.jets import JetSpace, expand_derivatives
+from symhydro.algebra.shifts import gathered
 
 _EVEN = (sp.cos, sp.cosh, sp.sech, sp.Abs)
 _ODD = (sp.sin, sp.tan, sp.asin, sp.atan, sp.sinh, sp.tanh, sp.asinh, sp.atanh, sp.sign, sp.conjugate, sp.re)
@@ -38,6 +39,10 @@ def parity(
     sign = _parity(expr, symmetry)
     if not sign and thorough:  # Dx(log(v)) has a parity although log(v) has none.
         sign = _parity(expand_derivatives(expr, complex_fields), symmetry)
+    if not sign and thorough and has_shifts(expr):
+        space = JetSpace(complex_fields)
+        products = (m * operand for operand, m in gathered(space.lower(expr), space).items())
+        sign = _parity(space.lift(sp.Add(*products)), symmetry)
     return sign or None
 
 
@@ -55,6 +60,8 @@ def move_origin(expr: sp.Expr, origins: Mapping[str, sp.Expr]) -> sp.Expr:
 def _parity(expr: sp.Expr, symmetry: Symmetry) -> int:
     """As `parity`, with 0 for "none", so that it spreads through products."""
     if jet := as_jet(expr):
+        if any(offset and axis in symmetry.odd for axis, offset in zip(AXES[1:], jet.shift, strict=False)):
+            return 0
         axes = prod(symmetry.sign(axis) ** order for axis, order in zip(AXES, jet.orders, strict=False))
         return symmetry.sign(jet.field) * axes
     if expr == q:

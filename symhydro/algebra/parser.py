@@ -1,18 +1,21 @@
 """Users' text and users' SymPy, turned into our expressions through a whitelist. Nothing is evaluated."""
 
 import re
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, NoReturn
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symhydro.algebra import limits
-from symhydro.algebra.fields import derivative, field_names, q
+from symhydro.algebra.fields import COORDINATES, as_jet, derivative, field_names, jet_expression, q
 from symhydro.algebra.scope import FUNCTION_CLASSES, FUNCTIONS, Scope
+from symhydro.algebra.special import LARGEST_ARGUMENT, SPECIAL_FUNCTIONS
+from symhydro.algebra.terms import varies
+from symhydro.algebra.unknowns import primed, stem_and_order
 from symhydro.algebra.vectors import OPERATORS, components, is_operator, is_unknown, is_vector
 from symhydro.support.errors import InputError, listing
-from symhydro.support.names import AXES, NAME
+from symhydro.support.names import AXES, GREEK, NAME
 
 DERIVATIVE_OPERATOR = re.compile(r"D([txyz]+)")
 _TOKEN = re.compile(
@@ -41,7 +44,7 @@ def as_expression(source: object, scope: Scope) -> sp.Expr:
         raise InputError(f"expected text or a SymPy expression, not {type(source).__name__} ({source!r}).")
     try:
         if isinstance(source, sp.Expr):
-            expr = _adopt(source, scope)
+            expr = _adopt(primed(source), scope)
         else:
             expr = _Parser(str(source), scope).expression()
         for part in components(expr):
@@ -68,12 +71,23 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
     """Rebuild by name, so that the users' assumptions and argument order do not matter."""
     if is_operator(expr) or is_vector(expr):
         return expr.func(*(_adopt(argument, scope) for argument in expr.args))
-    if is_unknown(expr) and scope.may_be_fitted(expr.name):
+    if is_unknown(expr) and (
+        scope.may_be_fitted(expr.name) or (scope.symbolic and expr.name not in scope.fields)
+    ):
         return sp.Function(expr.name)(_adopt(expr.args[0], scope))
+    if is_unknown(expr) and (stem := stem_and_order(expr.name))[1] and stem[0] in scope.fields:
+        return sp.Derivative(
+            _adopt(sp.Function(stem[0])(*expr.args), scope), _axis_of(expr.args[0], scope), stem[1]
+        )
     if isinstance(expr, AppliedUndef):
         if expr.name not in scope.fields:
             raise scope.unknown_field(expr.name)
-        return scope.resolve(expr.name)
+        return _at_site(scope.resolve(expr.name), expr.args, scope)
+    if isinstance(expr, sp.Subs) and len(expr.point) == 1:  # SymPy's way to write u_x(x + 1).
+        inner = expr.expr.xreplace({expr.variables[0]: _axis_of(expr.point[0], scope)})
+        return _at_site(_adopt(inner, scope), expr.point, scope)
+    if isinstance(expr, sp.Integral) and scope.symbolic and [len(own) for own in expr.limits] == [1]:
+        return sp.Integral(_adopt(expr.function, scope), _adopt(expr.variables[0], scope))
     if expr.is_Symbol:
         if (declared := scope.declared(expr.name)) is not None:
             return declared
@@ -93,8 +107,41 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
     return expr.func(*(_adopt(arg, scope) for arg in expr.args))
 
 
+def _axis_of(argument: sp.Expr, scope: Scope) -> sp.Symbol:
+    offset, rest = argument.as_coeff_Add()
+    if not (rest.is_Symbol and rest.name in scope.axes) or (rest.name == "t" and offset):
+        raise InputError(
+            f"a field is taken at {argument}. Only a shift in space by a number is understood, as in u(x + 1)"
+        )
+    return COORDINATES[rest.name]
+
+
+def _at_site(expr: sp.Expr, arguments: Sequence[sp.Expr], scope: Scope) -> sp.Expr:
+    """A field or its derivative, at the place that these arguments give."""
+    moved = [own for own in arguments if not own.is_Symbol]
+    offsets = {_axis_of(own, scope).name: sp.Rational(str(own.as_coeff_Add()[0])) for own in moved}
+    if not offsets:
+        return expr
+    if not (jet := as_jet(expr)):
+        raise InputError("only a field or its derivative can be shifted. Shift each on its own")
+    return jet_expression(jet.moved([offsets.get(axis, sp.S.Zero) for axis in scope.axes[1:]]))
+
+
+def _is_nonlocal(expr: sp.Expr) -> bool:
+    return expr.has(q) and bool(field_names(expr))
+
+
+def _refuse_inner_multiplier() -> NoReturn:
+    raise InputError(
+        "a factor in q acts on the whole product that it stands in, whatever the brackets. "
+        "It cannot act on a part, as in u*(|q|*u_x)"
+    )
+
+
 def _is_coefficient(expr: sp.Expr, scope: Scope) -> bool:
-    """Any function may stand in a coefficient, as zeta(3) does."""
+    """Any function may stand in a coefficient, as zeta(3) does. In theory, special ones go anywhere."""
+    if scope.symbolic and type(expr) in SPECIAL_FUNCTIONS.values():
+        return True
     reserved = Scope(scope.fields, scope.dimensions)
     varies = field_names(expr) or any(
         s.name == q.name or reserved.declared(s.name) for s in expr.free_symbols
@@ -163,10 +210,13 @@ class _Parser:
         return sp.Add(*terms)
 
     def _product(self) -> sp.Expr:
-        product = self._signed()
+        factors = [product := self._signed()]
         while operator := self._accept("*", "/"):
-            factor = self._signed()
+            factors.append(factor := self._signed())
             product = limits.check_numbers(product * (factor if operator == "*" else factor**-1))
+        in_space = [own for own in factors if field_names(own) or own.has(*map(COORDINATES.get, AXES[1:]))]
+        if len(in_space) > 1 and any(map(_is_nonlocal, in_space)):
+            _refuse_inner_multiplier()
         return product
 
     def _deeper(self, rule: Callable[[], sp.Expr]) -> sp.Expr:
@@ -184,6 +234,8 @@ class _Parser:
         if self._accept("^", "**"):
             exponent = self._deeper(self._signed)
             limits.check_power(expr, exponent)
+            if _is_nonlocal(expr):
+                _refuse_inner_multiplier()
             expr = limits.check_numbers(expr**exponent)
         return expr
 
@@ -203,47 +255,69 @@ class _Parser:
         self.position += 1
         if token.kind == "number":
             return _number(token.text)
+        primes = ""
+        while self._accept("'", "′", "″"):
+            primes += "'" * (1 + (self.tokens[self.position - 1].text == "″"))
         if self._accept("("):
-            return self._call(token.text)
+            return self._call(token.text + primes)
+        if primes:
+            raise InputError(
+                f"a prime needs a function with its argument, as in F'(u). For a field, write {token.text}_x"
+            )
         if token.text in ("log", "ln") and self._next.text == "|":
             return limits.check_numbers(sp.log(self._deeper(self._atom)))
         return self.scope.resolve(token.text)
 
-    def _vector_operator(self, name: str) -> sp.Expr:
+    def _arguments(self) -> list[sp.Expr]:
         arguments = [self._sum()]
         while self._accept(","):
             arguments.append(self._sum())
         self._close_bracket()
+        return arguments
+
+    def _vector_operator(self, name: str) -> sp.Expr:
+        arguments = self._arguments()
         if len(arguments) != OPERATORS[name] or not all(map(field_names, arguments)):
             raise InputError(
                 f"{name} takes {'two expressions' if OPERATORS[name] > 1 else 'one expression'} in the fields"
             )
         return sp.Function(name)(*arguments)
 
-    def _accept_coordinates(self) -> bool:
-        """The arguments in f(t) or u(t, x), up to the closing bracket."""
-        while self._accept(*self.scope.axes):
-            if self._accept(")"):
-                return True
-            if not self._accept(","):
-                break
-        return False
+    def _other_call(self, name: str) -> sp.Expr:
+        """A field at some place, a primitive, a special function or an unknown one."""
+        scope, declared = self.scope, self.scope.declared(name)
+        if not (
+            declared is not None or name in (*SPECIAL_FUNCTIONS, "Integral") or scope.may_be_fitted(name)
+        ):
+            known = listing(["Dx", "Dt", *OPERATORS, *FUNCTIONS], most=40)
+            raise InputError(f"unknown function {name!r}. The functions are {known}")
+        arguments = self._arguments()
+        if declared is not None:
+            if not as_jet(declared) or not all(
+                own.free_symbols & set(COORDINATES.values()) and not field_names(own) for own in arguments
+            ):
+                raise InputError(f"{name} takes no arguments. Write it alone, or multiply: {name}*(...)")
+            return _at_site(declared, arguments, scope)
+        if name == "Integral" and len(arguments) == 2 and (as_jet(arguments[1]) or arguments[1].is_Symbol):
+            return _adopt(sp.Integral(*arguments), scope)
+        special = SPECIAL_FUNCTIONS.get(name)
+        # gamma(t) is more likely an unknown rate than Euler's function.
+        if special and not (name in GREEK and scope.may_be_fitted(name) and any(map(varies, arguments))):
+            if len(arguments) not in special.nargs or any(
+                own.is_number and abs(own) > LARGEST_ARGUMENT for own in arguments
+            ):
+                raise InputError(f"{name} has the wrong number of arguments, or one above {LARGEST_ARGUMENT}")
+            return _adopt(limits.check_numbers(special(*arguments)), scope)
+        if len(arguments) != 1:
+            raise InputError(f"the unknown function {name} takes one argument")
+        return sp.Function(name)(*arguments)
 
     def _call(self, name: str) -> sp.Expr:
         if name in OPERATORS:
             return self._vector_operator(name)
         operator = DERIVATIVE_OPERATOR.fullmatch(name)
         if not operator and name not in FUNCTIONS:
-            if name in self.scope.fields and self._accept_coordinates():
-                return self.scope.resolve(name)
-            if self.scope.declared(name) is not None:
-                raise InputError(f"{name} takes no arguments. Write it alone, or multiply: {name}*(...)")
-            if self.scope.may_be_fitted(name):
-                argument = self._sum()
-                self._close_bracket()
-                return sp.Function(name)(argument)
-            known = listing(["Dx", "Dt", *OPERATORS, *FUNCTIONS], most=40)
-            raise InputError(f"unknown function {name!r}. The functions are {known}")
+            return self._other_call(name)
         argument = self._sum()
         if not operator:
             self._close_bracket()

@@ -30,13 +30,17 @@ NUMBERS = {"pi": sp.pi, "π": sp.pi, "I": sp.I, "i": sp.I}
 
 @dataclass(frozen=True)
 class Scope:
-    """Declared names win over ``pi``, ``I`` and the rest. With ``free``, unknown names are parameters."""
+    """Declared names win over ``pi``, ``I`` and the rest. With ``free``, unknown names are parameters.
+
+    A ``symbolic`` one is for theory, where nothing has to be compiled.
+    """
 
     fields: tuple[str, ...] = ()
     dimensions: int = 1
     constants: Mapping[str, sp.Expr] = field(default_factory=dict)
     free: bool = False
     unknown_functions: bool = False
+    symbolic: bool = False
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -44,7 +48,7 @@ class Scope:
 
     def may_be_fitted(self, name: str) -> bool:
         """Whether the name may be an unknown function. One such as ``sinn`` or ``Sin`` is a slip."""
-        stem = name.rstrip("0123456789")
+        stem = name.rstrip("'").rstrip("0123456789")
         plausible = len(stem) == 1 or stem in GREEK or (stem[0].isupper() and stem.lower() not in FUNCTIONS)
         return self.unknown_functions and plausible and self.declared(name) is None and name != q.name
 

@@ -5,12 +5,16 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symhydro.algebra.fields import Jet
-from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.text import to_text
 from symhydro.support.errors import InputError
 
 # The right-hand side, in jet symbols, of each leading derivative.
 Solved = dict[Jet, sp.Expr]
+
+
+class Undecidable(InputError):
+    """The question is well put, but our tools cannot answer it."""
 
 
 def solve_for_leading(equations: Sequence[sp.Eq], space: JetSpace, given: Solved | None = None) -> Solved:
@@ -37,13 +41,24 @@ def eliminate(expr: sp.Expr, solved: Solved, space: JetSpace) -> sp.Expr:
             for leading, rhs in solved.items():
                 further = [a - b for a, b in zip(jet.orders, leading.orders, strict=True)]
                 if jet.field == leading.field and min(further) >= 0:
-                    replacements[symbol] = space.differentiate(rhs, further)
+                    replacements[symbol] = space.as_for(rhs, jet._replace(orders=tuple(further)))
         # With u_txx on the right of u_t, substituting would never end.
         replacements = {s: value for s, value in replacements.items() if not _repeats(s, value, space)}
         if not replacements:
             break
+        for symbol in (own for own, value in replacements.items() if value.has(WAVENUMBER)):
+            _check_outermost(expr.diff(symbol), space)
         expr = space.expand(expr.xreplace(replacements))
     return expr
+
+
+def _check_outermost(factor: sp.Expr, space: JetSpace) -> None:
+    """A Fourier multiplier acts on the whole of its product, so nothing that varies may multiply that."""
+    if space.jets(factor) or factor.has(*map(space.coordinate, (1, 2, 3))):
+        raise Undecidable(
+            f"cannot decide: that needs {to_text(space.lift(factor))} times a non-local term, "
+            "which the notation cannot hold.\nUse theory.gradient_series, or a lattice difference."
+        )
 
 
 def _repeats(symbol: sp.Symbol, value: sp.Expr, space: JetSpace) -> bool:
@@ -66,9 +81,15 @@ def _solve_one(equation: sp.Eq, expr: sp.Expr, space: JetSpace) -> tuple[Jet, sp
             "Give one evolution equation for each field, such as u_t = u_xx."
         )
     # In Dt(rho*v) the tie goes to the later name, v.
-    symbol = max(timed, key=lambda s: (timed[s].orders[0], -sum(timed[s].orders), timed[s].field))
+    symbol = max(
+        timed, key=lambda s: (timed[s].orders[0], -sum(timed[s].orders), not timed[s].shift, timed[s].field)
+    )
     rest, with_leading = expr.as_independent(symbol, as_Add=True)
     factor = sp.Add(*(product / symbol for product in sp.Add.make_args(with_leading)))
     if factor.has(symbol):
         raise InputError(f"{to_text(equation)} is not linear in {symbol}. Solve it for {symbol} first.")
+    if rest.has(WAVENUMBER):
+        _check_outermost(factor, space)
+    if timed[symbol].shift:
+        raise InputError(f"{to_text(equation)} gives {symbol}. Write it for the site x.")
     return timed[symbol], space.expand(-rest / factor)

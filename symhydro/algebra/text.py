@@ -14,6 +14,7 @@ from sympy.printing.str import StrPrinter
 from symhydro.algebra.fields import as_jet
 from symhydro.algebra.jets import expand_derivatives
 from symhydro.algebra.terms import coefficients, factor_order, varies
+from symhydro.algebra.unknowns import primed
 from symhydro.algebra.vectors import is_operator, is_unknown, is_vector
 
 
@@ -115,7 +116,7 @@ class TextPrinter(StrPrinter):
 
     def doprint(self, expr: sp.Basic | Measured) -> str:
         expr, self.errors = expr if isinstance(expr, Measured) else (expr, {})
-        return super().doprint(expr)
+        return super().doprint(primed(expr) if isinstance(expr, sp.Basic) else expr)
 
     def _name(self, name: str) -> str:
         return name
@@ -124,6 +125,8 @@ class TextPrinter(StrPrinter):
         return self._name(symbol.name)
 
     def _print_Function(self, call: sp.Function) -> str:
+        if jet := as_jet(call):
+            return self._name(jet.name)
         named = isinstance(call, AppliedUndef) and not (is_operator(call) or is_unknown(call))
         return self._name(call.name) if named else super()._print_Function(call)
 

@@ -15,7 +15,7 @@ from symhydro.discovery import requirements
 from symhydro.discovery.bounds import BoundsLike, read_bounds
 from symhydro.discovery.cautions import cautions
 from symhydro.discovery.course import course_of
-from symhydro.discovery.lattice import lattice_remarks
+from symhydro.discovery.lattice import lattice_remarks, remarks_on_ends
 from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
 from symhydro.discovery.result import Basis, Discovery, result_on
 from symhydro.discovery.screening import ground_of
@@ -142,13 +142,14 @@ def discover(
     }
     fields, axes = field_names(*library.columns), tuple(datasets[0].coords)
     inputs = frozenset(fields) & frozenset(datasets[0].inputs)
+    fits = [own.frontier.chosen for own in findings]
+    remarks = [own for fit in fits for own in lattice_remarks(fit, datasets)]
+    remarks += [own for fit in fits if not settings["ends"] for own in remarks_on_ends(fit, surveys)]
     return result_on(
         Basis(tuple(fields), library.complex_fields, axes, inputs, tuple(ground.trajectories)),
         frontiers=tuple(own.frontier for own in findings),
         warnings=tuple(dict.fromkeys(map(in_python, notes))),
-        remarks=tuple(
-            remark for own in findings for remark in lattice_remarks(own.frontier.chosen, datasets)
-        ),
+        remarks=tuple(remarks),
         functions=course.functions,
         steps=tuple(course.steps),
         settings=settings,

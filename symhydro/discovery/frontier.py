@@ -12,7 +12,7 @@ from symhydro.algebra.error_bars import as_number
 from symhydro.algebra.text import Measured, to_text
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.vectors import component_equations
-from symhydro.printing.latex import Notation, to_latex
+from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.printing.tables import Cell, Table, Tabulated
 from symhydro.statistics.verdict import POOR_FIT, SMALL_SHARE, Verdict, verdict_on
 from symhydro.support.errors import InputError, listing
@@ -101,7 +101,7 @@ class Fit:
         Returns:
             Text for math mode.
         """
-        return to_latex(measured(self), digits=digits, notation=notation)
+        return system_to_latex([measured(self)], digits=digits, notation=notation)
 
     def __repr__(self) -> str:
         return f"<Fit {to_text(measured(self))}, residual {self.residual:.3g}>"
@@ -176,16 +176,17 @@ class Frontier(Tabulated, Sequence[Fit]):
             )
         return pd.DataFrame(rows)
 
-    def latex(self, *, digits: int = 4) -> str:
+    def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
         """Write the frontier as LaTeX.
 
         Args:
             digits: The significant digits of each decimal number.
+            notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
 
         Returns:
             A table for the booktabs and tabularx packages.
         """
-        return self._tables()[0].latex(digits=digits, wrap_last=True)
+        return self._tables()[0].latex(digits=digits, notation=notation, wrap_last=True)
 
     def _tables(self) -> list[Table]:
         judged = self.chosen.chi2 is not None
@@ -268,5 +269,7 @@ def measured(fit: Fit) -> Measured:
     errors = {abs(fit.parameters[name]): error for name, error in fit.parameter_errors.items()}
     for term, error in fit.errors.items():
         parts = [abs(part) for part in (fit.coefficients[term].real, fit.coefficients[term].imag) if part]
-        errors |= dict.fromkeys(parts, error / max(len(parts), 1) ** 0.5)
+        # SymPy multiplies a coefficient into a sum such as u(x + 1) − 2u + u(x − 1).
+        for factor in {abs(float(own.as_coeff_Mul()[0])) for own in sp.Add.make_args(term)}:
+            errors |= {factor * part: factor * error / len(parts) ** 0.5 for part in parts}
     return Measured(fit.compact, errors)

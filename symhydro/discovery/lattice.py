@@ -1,11 +1,14 @@
-"""Terms that a lattice of the grid's own spacing would give."""
+"""Remarks on a chain: the terms that its spacing would give, and how a non-local term takes its ends."""
 
 from collections.abc import Iterator, Sequence
 
-from symhydro.algebra.fields import as_jet
+from symhydro.algebra.fields import as_jet, field_names, is_nonlocal
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.survey import Survey
 from symhydro.discovery.frontier import Fit
+from symhydro.numerics.multipliers import open_axes
+from symhydro.support.errors import listing
 
 # The next lattice term, and the noise, move the coefficient by up to this share.
 _NEAR = 0.2
@@ -28,3 +31,12 @@ def lattice_remarks(fit: Fit, datasets: Sequence[Dataset]) -> Iterator[str]:
                     f"{to_text(term)}, as on a lattice of the grid's spacing h = {axis.step:.4g}. "
                     "On a chain that is physics. Elsewhere it is the error of the simulation."
                 )
+
+
+def remarks_on_ends(fit: Fit, surveys: Sequence[Survey]) -> Iterator[str]:
+    terms = list(filter(is_nonlocal, fit.terms))
+    if terms and (axes := {axis for own in surveys for axis in open_axes(own, field_names(*terms))}):
+        yield (
+            f"{listing(to_text(own, digits=3) for own in terms)} is non-local, and {listing(sorted(axes))} "
+            "is no ring. The field was mirrored half a step beyond each end, so that nothing flows out."
+        )

@@ -1,8 +1,9 @@
 """The verdict of least squares, and the other equations that fit about as well as its chosen one."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from symhydro.algebra.length import RARER
 from symhydro.discovery.fitting import Found, Regression
 from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.time_budget import Searcher
@@ -48,18 +49,30 @@ def rivals(regression: Regression, chosen: Subset, noise: Noise, searcher: Searc
     weights = {
         c: regression.weight(c, value) for c, value in zip(chosen.columns, chosen.coefficients, strict=True)
     }
+
+    def limit_without(excluded: Collection[int]) -> float:
+        leading = any(weights[column] > SMALL_SHARE for column in excluded)
+        return max(limit, min(_LOUDER * chosen.residual, SMALL_SHARE / 10)) if leading else limit
+
     found: dict[tuple[int, ...], Subset] = {}
     for excluded, size in [*exclusions, (set(chosen.columns), chosen.size + exact)]:
         rest = [column for column in range(len(regression.terms)) if column not in excluded]
-        leading = any(weights[column] > SMALL_SHARE for column in excluded)
-        most = max(limit, min(_LOUDER * chosen.residual, SMALL_SHARE / 10)) if leading else limit
+        most = limit_without(excluded)
         if rest and regression.least_squares(rest)[1] <= most:
             near = [s for s in searcher.best(regression, rest, size).values() if s.residual <= most]
             found |= {subset.columns: subset for subset in near[:1]}
     for column in chosen.columns if regression.lengths else ():  # The best may be rare, and hide a plain one.
-        for _, other in regression.described.replacements(chosen.columns, column, 3):
+        others = [
+            own for _, own in regression.described.replacements(chosen.columns, column, len(regression.terms))
+        ]
+        plain = [own for own in others if regression.lengths[own] <= regression.lengths[column] + RARER]
+        for other in {*others[:3], *plain[:3]}:
             columns = tuple(sorted({*chosen.columns, other} - {column}))
             values, residual = regression.least_squares(columns)
-            if columns != chosen.columns and len(columns) == chosen.size and residual <= limit:
+            if (
+                columns != chosen.columns
+                and len(columns) == chosen.size
+                and residual <= limit_without([column])
+            ):
                 found[columns] = Subset(columns, values, residual, False)
     return sorted(found.values(), key=lambda subset: (subset.size, subset.residual))

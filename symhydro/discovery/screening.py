@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from symhydro.algebra.fields import field_names, q
+from symhydro.algebra.fields import field_names, is_nonlocal
 from symhydro.data.dataset import derived, uncertainties_of
 from symhydro.data.survey import Survey
 from symhydro.discovery.library import Library
@@ -47,7 +47,7 @@ class Ground:
 
 def ground_of(surveys: Sequence[Survey], library: Library, scheme: str | Scheme, *, likely: bool) -> Ground:
     fields, weak = field_names(*library.columns), weak_form_of(scheme) if likely else None
-    gaps = not any(column.has(q) for column in library.columns)
+    gaps = not any(map(is_nonlocal, library.columns))
     screened = [_without_outliers(own, fields, gaps=gaps) if weak else (own, {}, []) for own in surveys]
     surveys, outliers = [own for own, _, _ in screened], [own for _, own, _ in screened]
     notes, trajectories = [note for *_, own in screened for note in own], prepare(surveys, fields, scheme)

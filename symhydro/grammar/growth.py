@@ -8,6 +8,7 @@ import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, field, q, t, x
 from symhydro.grammar.products import space_derivatives
+from symhydro.support.names import free_name
 
 # With more fields times dimensions than this, only the cheapest kinds are offered.
 _SMALL = 2
@@ -145,7 +146,7 @@ def unknown_terms(traits: Traits, name: str, taken: Sequence[str]) -> list[sp.Ex
     u, used = traits.field(name), list(taken)
 
     def function(letter: str, argument: sp.Expr) -> sp.Expr:
-        used.append(next(own for n in range(100) if (own := f"{letter}{n + 1 if n else ''}") not in used))
+        used.append(free_name(letter, used))
         return sp.Function(used[-1])(argument)
 
     laplacian = sp.Add(*(u.diff(axis, 2) for axis in traits.axes))

@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import field, field_names, q
+from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of, read
 from symhydro.data.grid import Axis
@@ -64,7 +65,7 @@ def multiplied(
                 np.concatenate([values, np.flip(values, place)], place) if axis.name in mirrored else values
             )
         result = np.fft.ifftn(np.fft.fftn(values, axes=places) * spectrum, axes=places)
-        return result[..., *(slice(len(axis)) for axis in space)]
+        return result[(slice(None),) * (values.ndim - len(space)) + tuple(slice(len(axis)) for axis in space)]
 
     return apply
 
@@ -92,7 +93,7 @@ def localised(
     parameters: Mapping[str, float],
 ) -> tuple[Dataset, list[sp.Expr], frozenset[str]]:
     """The same problem with a new field for each non-local product."""
-    data = survey.data
+    data, columns = survey.data, list(map(as_multipliers, columns))
     products = list(dict.fromkeys(p for column in columns for p in sp.Add.make_args(column) if p.has(q)))
     if not products:
         return data, list(columns), complex_fields

@@ -15,6 +15,7 @@ import sympy as sp
 from symhydro.algebra.by_parts import Orders, divergence_form
 from symhydro.algebra.fields import Jet, q
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.shifts import as_multipliers
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.multipliers import multiplier_values, split_multiplier
@@ -95,7 +96,7 @@ class Probe:
         return np.asarray(next(iter(self._evaluated(expr, {}, False).values())))
 
     def rows(self, term: sp.Expr, values: Mapping[str, float] | None = None) -> np.ndarray:
-        total, values = np.zeros(len(self._intact)), values or {}
+        total, values, term = np.zeros(len(self._intact)), values or {}, as_multipliers(term)
         for product in sp.Add.make_args(term) if term.has(q) else [term]:
             if product.has(q):
                 multiplier, operand = split_multiplier(product)

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 
 from symhydro.algebra.text import TextPrinter
-from symhydro.support.names import GREEK
+from symhydro.support.names import GREEK, HBAR
 
 
 def to_html(expr: sp.Basic, *, digits: int = 5) -> str:
@@ -16,6 +16,8 @@ def to_html(expr: sp.Basic, *, digits: int = 5) -> str:
 
 
 def _word(word: str) -> str:
+    if word in HBAR:
+        return "ħ"
     if word not in GREEK or word.startswith("var"):
         return html.escape(word)
     case = "CAPITAL" if word[0].isupper() else "SMALL"
@@ -26,8 +28,13 @@ class _Printer(TextPrinter):
     times = "&thinsp;"
 
     def _name(self, name: str) -> str:
+        name, bracket, site = name.partition("(")
         stem, *labels = map(_word, re.sub(r"(?<=[^\W\d_])(?=\d+(_|$))", "_", name, count=1).split("_"))
-        return f"<i>{stem}</i>" + (f"<sub>{','.join(labels)}</sub>" if labels else "")
+        return (
+            f"<i>{stem}</i>"
+            + (f"<sub>{','.join(labels)}</sub>" if labels else "")
+            + html.escape(bracket + site)
+        )
 
     def _print_Pi(self, _: sp.Expr) -> str:
         return "π"

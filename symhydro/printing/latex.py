@@ -7,13 +7,16 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
-from symhydro.algebra.fields import as_jet, is_field
+from symhydro.algebra.equations import parse
+from symhydro.algebra.fields import Jet, as_jet, is_field
 from symhydro.algebra.terms import varies
 from symhydro.algebra.text import Measured, format_float, format_sum, split_fraction
+from symhydro.algebra.unknowns import primed, stem_and_order
 from symhydro.algebra.vectors import is_operator, is_unknown, is_vector
+from symhydro.printing.lines import LINE_WIDTH, broken, width
 from symhydro.support.arguments import check_whole
-from symhydro.support.errors import unknown
-from symhydro.support.names import GREEK, greek_name
+from symhydro.support.errors import InputError, unknown
+from symhydro.support.names import GREEK, HBAR, greek_name
 
 Notation = Literal["subscript", "partial"]
 
@@ -31,35 +34,56 @@ _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
 }
 
 
-def to_latex(expr: sp.Basic | Measured, *, digits: int = 4, notation: Notation = "subscript") -> str:
-    r"""Write SymPy as LaTeX.
+def to_latex(expr: object, *, digits: int = 4, notation: Notation = "subscript") -> str:
+    r"""Write an expression, an equation or a system as LaTeX.
 
     Args:
-        expr: An expression or an equation.
+        expr: SymPy, text that `parse` reads, a list of equations, a result or a law. Other text stays text.
         digits: The significant digits of each decimal number, from 1 to 17.
         notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
 
     Returns:
-        Text for math mode, without dollar signs. It needs only amsmath.
+        Text for math mode, without dollar signs. It needs only amsmath. A system or a result is aligned,
+        and its long lines are broken.
 
     >>> import symhydro as sh
-    >>> print(sh.to_latex(sh.parse("u_t = nu*u_xx")))
+    >>> print(sh.to_latex("u_t = nu*u_xx"))
     u_{t} = \nu\, u_{xx}
     """
     if notation not in ("subscript", "partial"):
         raise unknown("notation", notation, ["subscript", "partial"])
     check_whole("digits", digits, 1, 17)
+    if isinstance(text := expr, str):
+        try:
+            expr = parse(text)
+        except InputError:
+            return rf"\text{{{escape(text)}}}"
+    if hasattr(expr, "equations") and hasattr(expr, "latex"):
+        return expr.latex(digits=digits, notation=notation)
+    expr = getattr(expr, "equations", getattr(expr, "equation", expr))
+    if isinstance(expr, list | tuple) and expr and all(isinstance(own, sp.Eq) for own in expr):
+        return system_to_latex(expr, digits=digits, notation=notation)
     return _Printer(int(digits), notation).doprint(expr)
 
 
 def system_to_latex(
-    equations: Sequence[sp.Eq | Measured], *, digits: int = 4, notation: Notation = "subscript"
+    equations: Sequence[sp.Eq | Measured],
+    *,
+    digits: int = 4,
+    notation: Notation = "subscript",
+    limit: float = LINE_WIDTH,
 ) -> str:
-    """One equation, or several aligned at their equals signs."""
-    rows = [[to_latex(side, digits=digits, notation=notation) for side in eq.args] for eq in equations]
+    """Aligned at the equals signs, in lines of up to ``limit`` characters."""
+    sides = [[to_latex(side, digits=digits, notation=notation) for side in eq.args] for eq in equations]
+    room = max(limit - 3 - max(width(left) for left, _ in sides), limit / 2)
+    rows = []
+    for left, right in sides:
+        *start, last = broken(left, limit / 2)
+        first, *rest = broken(right, room)
+        rows += [*(own + " &" for own in start), f"{last} &= {first}", *(rf"&\quad {own}" for own in rest)]
     if len(rows) == 1:
-        return " = ".join(rows[0])
-    return "\\begin{aligned}\n" + " \\\\\n".join(map(" &= ".join, rows)) + "\n\\end{aligned}"
+        return " = ".join(sides[0])
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
 
 def escape(text: str) -> str:
@@ -78,6 +102,8 @@ def _escape_character(character: str) -> str:
 
 
 def _greek(name: str) -> str | None:
+    if name in HBAR:
+        return r"\hbar"
     name = greek_name(name) or name
     return "\\" + name if name in GREEK else None
 
@@ -106,9 +132,9 @@ class _Printer(LatexPrinter):
         self.notation = notation
         self.errors: Mapping[float, float] = {}
 
-    def doprint(self, expr: sp.Basic | Measured) -> str:
+    def doprint(self, expr: Any) -> str:
         expr, self.errors = expr if isinstance(expr, Measured) else (expr, {})
-        return super().doprint(expr)
+        return super().doprint(primed(expr) if isinstance(expr, sp.Basic) else expr)
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         return _name(symbol.name)
@@ -118,14 +144,18 @@ class _Printer(LatexPrinter):
             return super()._print_Function(call, exp)
         if is_operator(call):
             return rf"\left({self._operator(call)}\right)^{{{exp}}}" if exp else self._operator(call)
+        power = f"^{{{exp}}}" if exp else ""
         if is_unknown(call):
-            return (
-                _name(call.name)
-                + (f"^{{{exp}}}" if exp else "")
-                + rf"\left({self._print(call.args[0])}\right)"
-            )
-        name = rf"\boldsymbol{{{_name(call.name)}}}" if is_vector(call) else _name(call.name)
-        return name + (f"^{{{exp}}}" if exp else "")
+            stem, order = stem_and_order(call.name)
+            name = _name(stem) + ("'" * order if order < 4 else f"^{{({order})}}")
+            argument = rf"\left({self._print(call.args[0])}\right)"
+            return name + (argument + power if order else power + argument)
+        if is_vector(call):
+            return rf"\boldsymbol{{{_name(call.name)}}}{power}"
+        return _name(call.name) + self._site(as_jet(call)) + power
+
+    def _site(self, jet: Jet | None) -> str:
+        return rf"\left({', '.join(map(self._print, jet.site))}\right)" if jet and jet.shift else ""
 
     def _operator(self, call: sp.Function) -> str:
         texts = [
@@ -143,15 +173,18 @@ class _Printer(LatexPrinter):
     def _print_Derivative(self, node: sp.Derivative) -> str:
         jet = as_jet(node)
         if jet and self.notation == "subscript":
-            return _name(jet.field, jet.subscript)
+            return _name(jet.field, jet.subscript) + self._site(jet)
         body = (
             self._print(node.expr)
             if jet or is_vector(node.expr)
             else rf"\left({self._print(node.expr)}\right)"
         )
         if self.notation == "subscript":
-            return f"{body}_{{{''.join(axis.name for axis in node.variables)}}}"
-        operators = (rf"\partial_{a}" + (f"^{{{n}}}" if n > 1 else "") for a, n in node.variable_count)
+            return f"{body}_{{{''.join(map(self._print, node.variables))}}}"
+        axes = ((self._print(axis), n) for axis, n in node.variable_count)
+        operators = (
+            r"\partial_" + (a if len(a) == 1 else f"{{{a}}}") + f"^{{{n}}}" * (n != 1) for a, n in axes
+        )
         return f"{' '.join(operators)} {body}"
 
     def _print_Pow(self, power: sp.Pow) -> str:
@@ -191,7 +224,8 @@ class _Printer(LatexPrinter):
             self._fraction([f for f in above if varies(f) == kind], [f for f in below if varies(f) == kind])
             for kind in (False, True)
         ]
-        return "-" * negative + (r"\, ".join(filter(None, parts)) or "1")
+        gap = r" \cdot " if parts[1][:1].isdigit() else r"\, "
+        return "-" * negative + (gap.join(filter(None, parts)) or "1")
 
     def _fraction(self, above: list[sp.Expr], below: list[sp.Expr]) -> str:
         if not below:
@@ -200,11 +234,14 @@ class _Printer(LatexPrinter):
         return rf"\frac{{{top or 1}}}{{{bottom}}}"
 
     def _row(self, factors: list[sp.Expr]) -> str:
-        row = ""
+        row, worded = "", False
         for position, factor in enumerate(factors, start=1):
             text = self._print(factor)
             acts_rightwards = text.startswith((r"\partial", r"\nabla")) and position < len(factors)
             if factor.is_Add or acts_rightwards:
                 text = rf"\left({text}\right)"
-            row += ("" if not row else r" \cdot " if text[0].isdigit() else " ") + text
+            # Names of several letters would run together.
+            before, worded = worded, text.startswith((r"\mathrm", r"\text"))
+            gap = r" \cdot " if text[0].isdigit() else r"\, " if before or worded else " "
+            row += gap * bool(row) + text
         return row

@@ -10,7 +10,8 @@ import sympy as sp
 
 from symhydro.algebra.text import Measured, to_text
 from symhydro.printing.html import to_html
-from symhydro.printing.latex import escape, to_latex
+from symhydro.printing.latex import Notation, escape, to_latex
+from symhydro.printing.lines import breakable
 
 # A string is always text, and is escaped. Mathematics comes as SymPy.
 Cell: TypeAlias = str | sp.Basic | Measured
@@ -64,11 +65,11 @@ class Table:
             f"{title}<table><thead>{line('th', self.headers)}</thead><tbody>{''.join(rows)}</tbody></table>"
         )
 
-    def latex(self, *, digits: int = 4, wrap_last: bool = False) -> str:
+    def latex(self, *, digits: int = 4, notation: Notation = "subscript", wrap_last: bool = False) -> str:
         """A booktabs table. With ``wrap_last`` it fills the line and needs tabularx."""
 
         def line(cells: Sequence[Cell], marked: bool = False) -> str:
-            texts = [escape(c) if isinstance(c, str) else _math(c, digits) for c in cells]
+            texts = [escape(c) if isinstance(c, str) else _math(c, digits, notation) for c in cells]
             return " & ".join([texts[0] + r"$^{\ast}$" * marked, *texts[1:]]) + r" \\"
 
         columns = "l" * (len(self.headers) - wrap_last) + r">{\raggedright\arraybackslash}X" * wrap_last
@@ -113,6 +114,10 @@ def _html(cell: Cell) -> str:
     return html.escape(cell) if isinstance(cell, str) else to_html(cell)
 
 
-def _math(cell: sp.Basic, digits: int) -> str:
+def _math(cell: sp.Basic, digits: int, notation: Notation) -> str:
     # The braces keep a line from breaking inside a number.
-    return "$" + to_latex(cell, digits=digits).replace(r"\times", r"{\times}") + "$"
+    return (
+        "$"
+        + breakable(to_latex(cell, digits=digits, notation=notation)).replace(r"\times", r"{\times}")
+        + "$"
+    )

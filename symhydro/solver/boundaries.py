@@ -13,13 +13,15 @@ def reach(axis: Axis, order: int, accuracy: int) -> int:
     return difference_width(axis, order, accuracy, 0) // 2 if order else 0
 
 
-def difference_matrix(axis: Axis, order: int, accuracy: int, boundary: str, odd: bool) -> sparse.csr_array:
-    """``odd`` fields, such as a velocity, change sign in a no-flux wall's mirror."""
+def difference_matrix(
+    axis: Axis, order: int, accuracy: int, boundary: str, odd: bool, *, half_out: bool = False
+) -> sparse.csr_array:
+    """``odd`` fields, such as a velocity, change sign in a no-flux wall, which may stand ``half_out``."""
     count = len(axis)
     if not order:
         return sparse.eye_array(count, format="csr")
     ghosts = min(reach(axis, order, accuracy), count - 1)
-    points, extension = _extended(axis, ghosts, boundary, odd)
+    points, extension = _extended(axis, ghosts, boundary, odd, half_out)
     stencil = local_polynomial(
         Axis(axis.name, points), order, 2 * ghosts + 1, 2 * ghosts, at=np.arange(count) + ghosts
     )
@@ -33,7 +35,9 @@ def holds_cell_centres(axis: Axis) -> bool:
     return axis.uniform and bool(np.isclose(axis.points[0], axis.step / 2, rtol=1e-6, atol=0))
 
 
-def _extended(axis: Axis, ghosts: int, boundary: str, odd: bool) -> tuple[np.ndarray, sparse.csr_array]:
+def _extended(
+    axis: Axis, ghosts: int, boundary: str, odd: bool, half_out: bool
+) -> tuple[np.ndarray, sparse.csr_array]:
     """The points with their ghosts, and the matrix that gives values on them."""
     count, x = len(axis), axis.points
     index = np.arange(-ghosts, count + ghosts)
@@ -44,7 +48,7 @@ def _extended(axis: Axis, ghosts: int, boundary: str, odd: bool) -> tuple[np.nda
 
     if boundary == "periodic":
         return axis.at(index), picking(index % count, np.ones(len(index)))
-    if boundary == "no_flux" and holds_cell_centres(axis):
+    if boundary == "no_flux" and (half_out or holds_cell_centres(axis)):
         points, image = axis.at(index), np.where(outside, 2 * end - index + np.sign(index - end), index)
     else:
         image = 2 * end - index

@@ -39,7 +39,9 @@ class DifferenceIntegrator:
 
         def matrix(jet: Jet) -> sparse.csr_array:
             along = (
-                difference_matrix(axis, order, accuracy, boundaries[axis.name], jet.field in odd)
+                difference_matrix(
+                    axis, order, accuracy, boundaries[axis.name], jet.field in odd, half_out=not self.local
+                )
                 for axis, order in zip(space, jet.orders[1:], strict=True)
             )
             return sparse.csr_array(reduce(sparse.kron, along))
@@ -134,7 +136,9 @@ class DifferenceIntegrator:
         scales[scales == 0] = scales.max() or 1
         scales = np.repeat(scales, len(start) // rows)
         options = {"rtol": max(task.tolerance, 1e-13), "atol": task.tolerance * scales}
-        if _fastest_rate(rate, times[0], start, scales) * duration < _STIFF:
+        fastest = max(_fastest_rate(rate, time, start, scales) for time in times[[0, -1]])
+        # Explicit steps take about two evaluations for each unit of that product.
+        if fastest * duration < min(_STIFF, task.max_evaluations / 3):
             solver = integrate.RK45(rate, times[0], start, times[-1], **options)
         else:
             solver = integrate.Radau(

@@ -9,6 +9,7 @@ import sympy as sp
 
 from symhydro.algebra.fields import Jet, as_jet, parameters, q
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.text import to_text
 from symhydro.data.grid import Axis
 from symhydro.numerics.kernels import Kernel
@@ -123,5 +124,6 @@ def _term(leading: Jet, term: sp.Expr, free: Collection[str]) -> Term:
         raise InputError(
             f"the term {to_text(term)} has no value for {listing(stray)}. Substitute numbers first."
         )
+    term = as_multipliers(term)
     multiplier, operand = split_multiplier(term) if term.has(q) else (sp.S.One, term)
     return Term(leading, multiplier, operand, as_jet(operand))

@@ -16,6 +16,7 @@ import sympy as sp
 
 from symhydro.algebra.by_parts import Orders
 from symhydro.algebra.fields import Jet, q
+from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.variation import Variation, variation
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import axes_of, holding
@@ -52,6 +53,7 @@ class LinearisedRun:
     ) -> None:
         self.observation, self._channels, data = observation, observation.channels, observation.data
         self._axes = axes = axes_of(data)
+        terms = list(map(as_multipliers, terms))
         factors = [split_multiplier(term) if term.has(q) else (sp.S.One, term) for term in terms]
         self._variations = [
             [variation(c, complex_fields, len(axes)) for c in components(term)] for _, term in factors
@@ -323,7 +325,7 @@ class LinearisedRun:
 
 def is_within_reach(term: sp.Expr, axis_count: int) -> bool:
     """A non-local term must be one product, along one axis, with a multiplier that is even in q."""
-    if not term.has(q):
+    if not (term := as_multipliers(term)).has(q):
         return True
     if axis_count != 2 or term.is_Add:
         return False

@@ -218,6 +218,8 @@ class Stepwise:
             own = tuple(term for term in best.terms if term in group)
             for without in dict.fromkeys([*((term,) for term in own), own] if own else []):
                 self._propose(best, group, without)
+            for term in own:
+                self._exchange(best, group, term)
             tunable = [p for p in self.model.parts if p.term in group and self.model.tunables_in([p])]
             for term in {part.term for part in tunable} - set(own):
                 for dropped in dict.fromkeys(
@@ -235,6 +237,19 @@ class Stepwise:
                         self.judge(
                             _seed(guess), best, again=bool(known and guess.cost < known.cost - self.price)
                         )
+
+    def _exchange(self, best: Trial, group: Collection[int], term: int) -> None:
+        """The search knows no lengths, so a rare twin of a term may hide a plain one."""
+        if best.misfit or not self._regression(best):
+            return
+        kept = [part for part in best.parts if part.term != term]
+        guesses = (
+            self._guess(best, [*kept, *(part for part in self.model.parts if part.term == other)])
+            for other in set(group) - set(best.terms)
+        )
+        for guess in sorted(guesses, key=self.total)[:2]:
+            if self.total(guess) < self.total(best) + 2 * RIVAL_MARGIN:
+                self.judge(_seed(guess), best)
 
     def _across_the_ranges(self, trial: Trial) -> list[Trial]:
         """The same equation, at other values of the parameters that it does not hold."""

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from itertools import count
 
 from symhydro.support.errors import InputError
 
@@ -17,12 +18,17 @@ _GREEK_NAMES = (
     "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 )
 GREEK = frozenset(_GREEK_NAMES.split())
+HBAR = ("hbar", "ħ", "ℏ")
 _VELOCITY_NAMES = ("v", "j")
 
 
 def velocities_among(names: Collection[str]) -> list[str]:
     """By habit. A field that stands alone is no velocity."""
     return [name for name in _VELOCITY_NAMES if name in names and len(set(names)) > 1]
+
+
+def free_name(stem: str, taken: Collection[str]) -> str:
+    return next(own for n in count(1) if (own := stem + str(n) * (n > 1)) not in taken)
 
 
 def greek_name(character: str) -> str | None:

@@ -73,6 +73,8 @@ def test_a_parameter_at_the_end_of_its_range_is_pointed_out(sample):
     [("a*u_x", "unknown field 'a'"), ("|q|*u", "non-local"), ("sin(q*u)", "no Fourier multiplier")],
 )
 def test_bad_terms(sample, term, cause):
-    data = sample(lambda t, x: np.sin((1 if term == "sin(q*u)" else 0.3) * x - t), T, X)
+    data = sample(
+        lambda t, x: np.sin((1 if term == "sin(q*u)" else 0.3) * x - t), T, X ** (1 + ("|" in term))
+    )
     with pytest.raises(sh.InputError, match=cause):
         sh.discover(data, [term])

@@ -193,3 +193,38 @@ def test_the_hot_wall_has_the_exponent_of_kardar_parisi_and_zhang(reference):
         data = sh.load(reference / "quantum/highT_delta=1.npy").window(t=(50, None))
         found = sh.discover(data, impose=["flip", "linear"])
     assert 2 / (1 + found.parameters["gamma"]) == pytest.approx(1.5, rel=0.05)
+
+
+def test_a_few_snapshots_of_anomalous_diffusion():
+    t = np.linspace(0, 2, 10)
+    found = sh.discover(ring(spoiled(evolved(-0.1 * np.outer(t**1.6, K**2))), t))
+    assert found.frontier.chosen.size == 1
+    assert found.parameters["gamma"] == pytest.approx(0.6, abs=3 * found.parameter_errors["gamma"])
+
+
+def test_a_few_snapshots_of_waves_about_a_static_background(named):
+    t = np.linspace(0, 9, 24)
+    waves = (evolved(np.outer(t, 1j * K)) + evolved(np.outer(t, -1j * K))) / 10
+    found = sh.discover(ring(spoiled(3 + 2 * ROUGH + waves, 0.005), t))
+    assert sh.to_text(found.frontier.lhs) == "u_tt"
+    assert named(found) == pytest.approx({"S(x)": 1, "u_xx": 1}, rel=0.01)
+
+
+def test_the_hubbard_chain_has_a_pressure_and_a_viscosity(reference):
+    path = reference / "quantum/fermi-hubbard_J=0.5_U=2.0_L=100.npy"
+    with pytest.warns(sh.SymhydroWarning):
+        found = sh.discover(sh.load(path, fields={"rho": "n", "v": "v"}, staggered=["v"]))
+    continuity, momentum = (
+        {sh.to_text(term) for term in own.chosen.terms if term not in own.chosen.corrections}
+        for own in found.frontiers
+    )
+    assert (continuity, found.frontiers[1].verdict) == ({"Dx(rho*v)"}, "ambiguous")
+    assert {"rho*rho_x", "v_xx"} <= momentum
+
+
+@pytest.mark.parametrize("rate", [0.4, 0.7])
+@pytest.mark.parametrize("decimals", [3, 4, 5, 15])
+def test_one_mode_cannot_tell_damping_from_diffusion(decimals, rate):
+    with pytest.warns(sh.SymhydroWarning, match="cannot tell"):
+        found = sh.discover(ring((np.exp(-rate * T)[:, None] * np.cos(X)).round(decimals)))
+    assert found.frontier.verdict == "ambiguous"

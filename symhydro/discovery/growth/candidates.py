@@ -1,8 +1,7 @@
 """What the sketch proposes, as terms for the search, and the functions that its result then holds."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 import sympy as sp
@@ -16,6 +15,7 @@ from symhydro.algebra.unknowns import with_function
 from symhydro.discovery.frontier import Fit
 from symhydro.discovery.functions import BAND_POINTS, FittedFunction, values_of
 from symhydro.discovery.growth.families import Family, Offer
+from symhydro.support.names import free_name
 
 _NUDGE = 1e-6
 
@@ -29,10 +29,6 @@ class Candidate:
     family: Family | None = None
     shape: sp.Expr = sp.S.One
     waves: int = 0
-
-
-def free_name(stem: str, taken: Collection[str]) -> str:
-    return next(own for n in count(1) if (own := stem + str(n) * (n > 1)) not in taken)
 
 
 class Namer:

@@ -13,12 +13,13 @@ from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of, derived
 from symhydro.data.survey import Survey
 from symhydro.discovery.growth.background import with_source
-from symhydro.discovery.growth.candidates import Candidate, free_name
+from symhydro.discovery.growth.candidates import Candidate
 from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
 from symhydro.printing.tables import percent
 from symhydro.support.errors import InputError
+from symhydro.support.names import free_name
 
 # Of the time that is left, for a try that others may follow.
 _SHARE = 0.4

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import sympy as sp
 
 from symhydro.algebra.fields import q
+from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.variation import Variation, variation
 from symhydro.numerics.multipliers import split_multiplier
 from symhydro.statistics.likelihood import Part
@@ -74,7 +75,7 @@ def _pieces(
     expr: sp.Expr, complex_fields: frozenset[str], axis_count: int
 ) -> list[tuple[sp.Expr, Variation]]:
     operands: dict[sp.Expr, sp.Expr] = {}
-    for product in sp.Add.make_args(expr):
+    for product in sp.Add.make_args(as_multipliers(expr)):
         multiplier, operand = split_multiplier(product) if product.has(q) else (sp.S.One, product)
         operands[multiplier] = operands.get(multiplier, 0) + operand
     return [(m, variation(own, complex_fields, axis_count, by_parts=False)) for m, own in operands.items()]

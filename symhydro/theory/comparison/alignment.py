@@ -30,9 +30,15 @@ class Aligned:
 
 
 def align(
-    found: object, expected: object, given: object = None, fields: Iterable[str] | None = None
+    found: object,
+    expected: object,
+    given: object = None,
+    fields: Iterable[str] | None = None,
+    *,
+    spare_axes: bool = False,
 ) -> Aligned:
-    reading = read_systems(found, expected, *([] if given is None else [given]), fields=fields)
+    systems = [found, expected, *([] if given is None else [given])]
+    reading = read_systems(*systems, fields=fields, spare_axes=spare_axes)
     ours, theirs, *premises = reading.systems
     # A law for one field holds whatever the data calls that field.
     if len(names := field_names(*ours)) == len(others := field_names(*theirs)) == 1:
@@ -127,6 +133,8 @@ def _summary(worst: Judgement, rows: Sequence[TermComparison], tolerance: float)
         return f"Equal within {percent(tolerance)}."
     if worst.verdict == "truncation":
         return f"Truncation: {worst.remark}."
+    if worst.verdict == "undecided":
+        return "Undecided: their terms differ, but an identity that could not be tested may join them."
     counts = {
         f"off by more than {percent(tolerance)}" if status == "differs" else status: count
         for status in ("differs", "missing", "extra")

@@ -2,19 +2,24 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
 from symhydro.algebra.equations import equation
 from symhydro.algebra.error_bars import moved_systems
-from symhydro.algebra.fields import jet_expression, parameters
+from symhydro.algebra.fields import has_shifts, is_nonlocal, jet_expression, parameters
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.shifts import in_gradients
+from symhydro.algebra.terms import coefficients, gradient_order
 from symhydro.algebra.text import Measured
+from symhydro.algebra.unknowns import ARGUMENT, with_functions
 from symhydro.printing.tables import Cell, Table, Tabulated, tables_of
 from symhydro.support.errors import InputError, listing
 from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
+from symhydro.theory.comparison.functions import functions_of
 from symhydro.theory.comparison.matching import inner_numbers, terms_of
 from symhydro.theory.comparison.series import polynomial_degree, taylor
 from symhydro.theory.comparison.term_table import Comparison
@@ -34,15 +39,17 @@ class Inference(Tabulated, Mapping[str, float]):
         equations: The law with those values.
         comparison: The equation beside that law. Terms that were not needed to solve it are a check.
         errors: The standard error of each value, by name. Empty unless a result was given.
+        functions: Each unknown function of the law, by name, as a ``sympy.Lambda``. Indexing finds them too.
     """
 
     equations: list[sp.Eq]
     comparison: Comparison
     errors: dict[str, float]
+    functions: dict[str, sp.Lambda] = field(default_factory=dict)
     _values: dict[str, float]
 
-    def __getitem__(self, name: object) -> float:
-        return self._values[str(name)]
+    def __getitem__(self, name: object) -> Any:
+        return {**self.functions, **self._values}[str(name)]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
@@ -55,6 +62,7 @@ class Inference(Tabulated, Mapping[str, float]):
             [sp.Symbol(name), Measured(sp.Float(value), {abs(value): self.errors.get(name, 0.0)})]
             for name, value in self.items()
         ]
+        rows += [[sp.Function(name)(ARGUMENT), own.expr] for name, own in self.functions.items()]
         return [Table(["parameter", "value"], rows), *tables_of(self.comparison)]
 
 
@@ -68,7 +76,7 @@ def infer(
 
     Args:
         found: A result, an equation or a system, with numbers and no symbols of its own.
-        law: An equation or a system with symbols.
+        law: An equation or a system with symbols, or with unknown functions such as ``F(u)``.
         derived: Further quantities to report, as expressions in the law's symbols.
         tolerance: The relative deviation allowed in each coefficient when the solved law is checked.
 
@@ -82,21 +90,28 @@ def infer(
     """
     import numpy as np
 
-    sides = align(found, law)
+    sides, shapes = _aligned(found, law)
     space, shared = sides.space, [jet for jet in sides.found if jet in sides.expected]
     if stray := parameters(*(space.lift(sides.found[jet]) for jet in shared)):
         raise InputError(
             f"the equation has symbols of its own ({listing(stray)}). Give it first, and the law second."
         )
     unknowns = parameters(*(space.lift(sides.expected[jet]) for jet in shared))
-    if not unknowns:
+    functions = {name: sp.Lambda(ARGUMENT, own(ARGUMENT)) for name, own in shapes.items()}
+    if not unknowns and not functions:
         raise InputError("the law has no free symbol in an equation that both share. Use compare instead.")
+    if not unknowns:
+        equations = [equation(jet_expression(jet), space.lift(rhs)) for jet, rhs in sides.expected.items()]
+        comparison = compare_aligned(sides, tolerance)
+        return Inference(
+            equations=equations, comparison=comparison, errors={}, functions=functions, _values={}
+        )
     conditions = _all_conditions(sides)
-    misfits = sp.lambdify(unknowns, [law / number - 1 for number, law in conditions], "mpmath", dummify=True)
+    evaluate = sp.lambdify(unknowns, [law / number for number, law in conditions], "mpmath", dummify=True)
 
-    def misfit(point: Sequence[float]) -> np.ndarray:
+    def misfit(point: Sequence[float], less: float = 1) -> np.ndarray:
         try:
-            values = np.array([complex(value) for value in misfits(*map(float, point))])
+            values = np.array([complex(value) - less for value in evaluate(*map(float, point))])
         except (ArithmeticError, ValueError):
             values = np.full(len(conditions), 1e6 + 0j)
         return np.nan_to_num(np.column_stack([values.real, values.imag]), nan=1e6, posinf=1e6, neginf=1e6)
@@ -108,10 +123,10 @@ def infer(
             values[name] = float(sp.re(expr.xreplace({s: values[s.name] for s in expr.free_symbols})))
         return values
 
-    used = _best_determined(misfit, unknowns)
+    used = _best_determined(partial(misfit, less=0), unknowns)
     point = _solve(misfit, unknowns, used)
     solution = dict(zip(unknowns, map(sp.Float, point), strict=True))
-    moved = [align(system, law) for system in moved_systems(found)]
+    moved = [_aligned(system, law)[0] for system in moved_systems(found)]
     changes = [
         [complex(new / old) - 1 for (old, _), (new, _) in zip(conditions, own, strict=True)]
         for own in map(_all_conditions, moved)
@@ -126,8 +141,21 @@ def infer(
         equations=[equation(jet_expression(jet), rhs) for jet, rhs in fitted.items()],
         comparison=compare_aligned(lowered, tolerance, moved),
         errors=_errors(misfit, named, point, used, changes),
+        functions=functions,
         _values=named(point),
     )
+
+
+def _aligned(found: object, law: object) -> tuple[Aligned, dict[str, sp.Lambda]]:
+    """With the law's functions put in. Beside a local equation, a lattice's law is its gradient series."""
+    sides = align(found, law, spare_axes=True)
+    space, shapes, expected = sides.space, functions_of(sides), {}
+    for jet, rhs in sides.expected.items():
+        expected[jet] = rhs = space.expand(with_functions(rhs, shapes))
+        if has_shifts(space.lift(rhs)) and not is_nonlocal(own := space.lift(sides.found.get(jet, rhs))):
+            order = max(map(gradient_order, coefficients(own)), default=0)
+            expected[jet] = in_gradients(rhs, order, space) or rhs
+    return replace(sides, expected=expected), shapes
 
 
 def _errors(
@@ -206,7 +234,26 @@ def _best_determined(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol]
     return used
 
 
-def _solve(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol], used: list[int]) -> list[float]:
+def _solve(misfit: Callable[..., Any], unknowns: Sequence[sp.Symbol], used: list[int]) -> list[float]:
+    """Near 1, and else near the sizes that fit the logarithms, as values in SI units need."""
+    import numpy as np
+    from scipy.optimize import least_squares
+
+    def logarithms(point: np.ndarray) -> np.ndarray:
+        return np.log(np.linalg.norm(misfit(np.exp(point), less=0)[used], axis=1) + 1e-300)
+
+    if (point := _root(misfit, unknowns, used)) is None:
+        sizes = np.exp(least_squares(logarithms, 0.3 + 0.1 * np.arange(len(unknowns)), bounds=(-300, 300)).x)
+        point = (scaled := _root(lambda own: misfit(own * sizes), unknowns, used)) and list(scaled * sizes)
+    if point is None:
+        raise InputError(
+            f"no real values of {listing(unknowns)} make the law match the equation.\n"
+            "Compare the signs of their terms: it may be the wrong law."
+        )
+    return point
+
+
+def _root(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol], used: list[int]) -> list[float] | None:
     import numpy as np
     from scipy.optimize import least_squares
 
@@ -231,12 +278,7 @@ def _solve(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol], used: li
             )
         if len(ranked) == _ENOUGH_ROOTS:
             break
-    if not ranked:
-        raise InputError(
-            f"no real values of {listing(unknowns)} make the law match the equation.\n"
-            "Compare the signs of their terms: it may be the wrong law."
-        )
-    return min(ranked)[2]
+    return min(ranked)[2] if ranked else None
 
 
 def _boldness(start: Sequence[float]) -> int:

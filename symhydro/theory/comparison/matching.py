@@ -7,6 +7,7 @@ import sympy as sp
 
 from symhydro.algebra.jets import JetSpace, with_moduli
 from symhydro.algebra.terms import coefficients, term_order, varies
+from symhydro.algebra.zero import simplified
 
 _IDENTICAL = 1e-12
 
@@ -25,7 +26,7 @@ class Pair:
         if self.found == 0 or self.expected == 0:
             return None
         ratio = self.found / self.expected
-        if not ratio.is_number and not (ratio := sp.simplify(ratio)).is_number:
+        if not ratio.is_number and not (ratio := simplified(ratio)).is_number:
             return None
         relative = complex(ratio) - 1
         return abs(relative) if abs(relative.imag) > _IDENTICAL else relative.real

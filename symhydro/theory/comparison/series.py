@@ -1,10 +1,13 @@
 """Taylor series in the fields: every field and derivative counts as one order of smallness."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import sympy as sp
 
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.unknowns import primed
+from symhydro.support.budget import within_budget
 
 
 def degree_of(product: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr | None:
@@ -40,10 +43,10 @@ def taylor(expr: sp.Expr, degree: int, space: JetSpace) -> sp.Expr | None:
             continue
         scaled = product.xreplace({variable: small * variable for variable in variables})
         try:
-            series = sp.series(scaled, small, 0, degree + 1).removeO()
-        except (sp.PoleError, NotImplementedError, ValueError):
+            series = within_budget(partial(sp.series, scaled, small, 0, degree + 1))
+        except (sp.PoleError, ValueError):
             return None
-        if series.has(sp.log(small)):
+        if series is None or (series := primed(series.removeO())).has(sp.log(small)):
             return None
         result += series.xreplace({small: 1})
     result = space.expand(result)

@@ -11,7 +11,7 @@ from symhydro.printing.tables import Cell, Table, Tabulated, percent
 if TYPE_CHECKING:
     import pandas as pd
 
-Verdict = Literal["identical", "equal", "truncation", "different"]
+Verdict = Literal["identical", "equal", "truncation", "undecided", "different"]
 Status = Literal["agrees", "differs", "missing", "extra", "beyond the order"]
 
 
@@ -37,11 +37,11 @@ class TermComparison:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Comparison(Tabulated):
-    """Two equations or systems, term by term. It is true unless the verdict is ``different``.
+    """Two equations or systems, term by term. It is true if they were shown to agree.
 
     Attributes:
         verdict: ``identical``; ``equal`` within the tolerance; a ``truncation``, one of the other,
-            to ``order``; or ``different``.
+            to ``order``; ``different``; or ``undecided``.
         summary: The verdict in words.
         terms: One entry for each ``term`` of each ``lhs``, with its ``found`` and ``expected``
             coefficients, the found one's ``error``, their relative ``deviation``, its ``status``,
@@ -57,7 +57,7 @@ class Comparison(Tabulated):
     order: int | None = None
 
     def __bool__(self) -> bool:
-        return self.verdict != "different"
+        return self.verdict not in ("different", "undecided")
 
     @property
     def missing(self) -> list[sp.Expr]:

@@ -1,7 +1,7 @@
 """Semiclassical hydrodynamics of fermions in one dimension, from their dispersion."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +13,14 @@ from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import coefficients
 from symhydro.algebra.text import to_portable, to_text
+from symhydro.algebra.unknowns import unprimed
+from symhydro.algebra.zero import is_zero
 from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.support.arguments import check_whole
 from symhydro.support.errors import InputError, SymhydroWarning, listing
 from symhydro.support.versions import REPORT_FORMAT
 from symhydro.theory.laws import fermi_sea
+from symhydro.theory.laws.barotropic import State, read_state
 from symhydro.theory.laws.fermi_sea import Closure, a, k
 
 if TYPE_CHECKING:
@@ -55,7 +58,10 @@ class Hydrodynamics:
         terms = coefficients(self._public(sp.Add(*parts)))
         return [
             equation(_RHO.diff(fields.t), -_RHO * v_x - _V * rho_x),
-            equation(_V.diff(fields.t), sp.Add(*(sp.factor(value) * term for term, value in terms.items()))),
+            equation(
+                _V.diff(fields.t),
+                unprimed(sp.Add(*(sp.factor(value) * term for term, value in terms.items()))),
+            ),
         ]
 
     @property
@@ -170,14 +176,52 @@ class Hydrodynamics:
         return rf"$\displaystyle {self.latex()}$"
 
 
-def hydrodynamics(dispersion: object, *, order: int | None = None) -> Hydrodynamics:
-    """Derive the equations of free fermions from their dispersion.
+@dataclass(frozen=True, kw_only=True, repr=False)
+class _Barotropic(Hydrodynamics):
+    """A gas that is known by its equation of state, and has no band."""
+
+    _state: State
+
+    @property
+    def dispersion(self) -> sp.Expr:
+        raise InputError("this gas has an equation of state and no band. Use theory.linearise for its waves.")
+
+    @property
+    def riemann_invariants(self) -> tuple[sp.Expr, sp.Expr]:
+        shift = self._state.riemann_shift
+        return self._public(fermi_sea.v + shift), self._public(fermi_sea.v - shift)
+
+    @property
+    def fermi_velocity(self) -> sp.Expr:
+        return self._public(sp.sqrt(self._state.squared_speed))
+
+    @cached_property
+    def pressure(self) -> sp.Expr:
+        return self._public(self._state.pressure)
+
+    def thomas_fermi(self, potential: object, density: object = "rho0") -> sp.Expr:
+        return Hydrodynamics.thomas_fermi(
+            replace(self, _band=self._state.chemical_potential), potential, density
+        )
+
+    def catastrophe_time(self, density: object, x: "ArrayLike | None" = None) -> sp.Expr:
+        raise InputError(
+            "the two waves of an interacting gas bend each other. Use solve to see when they break."
+        )
+
+
+def hydrodynamics(
+    dispersion: object = None, *, order: int | None = None, pressure: object = None, energy: object = None
+) -> Hydrodynamics:
+    """Derive the equations of free fermions from their dispersion, or of a gas from its equation of state.
 
     Args:
         dispersion: An even ε(k), as text or SymPy. It may hold parameters, which count as positive.
         order: The total degree in ρ and v, so ρρ_x has degree 2. Without it the result is exact where v
             can be solved for the Fermi momenta, and else a series to order 4. If the band bottom is flat,
             it is the power of v/v_F, and 2 by default.
+        pressure, energy: In the place of a dispersion, a function of ``rho``: the pressure, or the energy in
+            a unit of length, both over the mass. The equations are then exact.
 
     Returns:
         A `Hydrodynamics`, with the equations for ``rho`` and ``v``.
@@ -187,6 +231,18 @@ def hydrodynamics(dispersion: object, *, order: int | None = None) -> Hydrodynam
     rho_t = -rho*v_x - v*rho_x
     v_t = -pi^2*rho*rho_x - v*v_x
     """
+    if sum(own is not None for own in (dispersion, pressure, energy)) != 1 or (dispersion is None and order):
+        raise InputError("give a dispersion, with or without an order; or else a pressure or an energy.")
+    if dispersion is None:
+        state = read_state(pressure, energy)
+        return _Barotropic(
+            expansion="exact",
+            order=None,
+            _band=sp.nan,
+            _closure=state.closure,
+            _originals=state.originals,
+            _state=state,
+        )
     if order is not None:
         check_whole("the order", order, 2, _MAX_ORDER)
     band, originals = _read_band(dispersion)
@@ -238,7 +294,7 @@ def _read_band(dispersion: object) -> tuple[sp.Expr, dict[sp.Symbol, sp.Symbol]]
     originals = {dummy: symbol for symbol, dummy in positive.items()} | {
         s: s for s in parameters - set(positive)
     }
-    if sp.simplify((band - band.subs(k, -k)).xreplace(positive)) != 0:
+    if not is_zero((band - band.subs(k, -k)).xreplace(positive)):
         raise InputError(
             f"the dispersion {to_text(band)} is not even in k, and the derivation needs ε(−k) = ε(k).\n"
             "Measure k from the band's minimum, and drop any drift."

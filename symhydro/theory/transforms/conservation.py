@@ -2,24 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import combinations_with_replacement, product
 
 import sympy as sp
 
-from symhydro.algebra.by_parts import extract_flux
 from symhydro.algebra.equations import equation
 from symhydro.algebra.fields import COORDINATES, Jet, jet_expression
 from symhydro.algebra.jets import WAVENUMBER, JetSpace, with_moduli
 from symhydro.algebra.parser import as_expression
+from symhydro.algebra.shifts import gathered
 from symhydro.algebra.solved_form import eliminate
-from symhydro.algebra.terms import term_order, varies
+from symhydro.algebra.terms import term_order
 from symhydro.algebra.text import to_text
+from symhydro.algebra.unknowns import unprimed
 from symhydro.printing.latex import to_latex
 from symhydro.support.arguments import check_whole
 from symhydro.support.errors import InputError, listing
+from symhydro.theory.comparison.series import polynomial_degree
 from symhydro.theory.transforms.approximate import Approximate
-
-_MAX_CANDIDATES = 1500
+from symhydro.theory.transforms.currents import split_rate
+from symhydro.theory.transforms.euler_operator import monomials, relations_among, variations_by_term
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -30,11 +31,13 @@ class ConservationForm:
         density: The quantity whose change is written out.
         currents: Its current along each space axis.
         source: What could not be written as a divergence.
+        decided: False if a source remains, and yet it could not be shown that the density is not conserved.
     """
 
     density: sp.Expr
     currents: tuple[sp.Expr, ...]
     source: sp.Expr
+    decided: bool = True
 
     def __bool__(self) -> bool:
         return bool(self.source == 0)
@@ -54,12 +57,17 @@ class ConservationForm:
         return equation(sp.Derivative(self.density, t) + divergence, self.source)
 
     def __repr__(self) -> str:
-        statement = f"{to_text(self.density)} is not conserved, since a source remains: "
-        return statement * (not self) + to_text(self.equation)
+        density = to_text(self.density)
+        statement = (
+            f"{density} is not conserved, since"
+            if self.decided
+            else f"It is undecided whether {density} is conserved, though"
+        )
+        return f"{statement} a source remains: " * (not self) + to_text(self.equation)
 
     def _repr_latex_(self) -> str:
         return (
-            "No conservation form. A source remains: " * (not self)
+            f"{'No conservation form' if self.decided else 'Undecided'}. A source remains: " * (not self)
             + rf"$\displaystyle {to_latex(self.equation)}$"
         )
 
@@ -94,17 +102,16 @@ def conservation_form(
         rest = known.symbolic(space.normal_form(right))
     else:
         rest = _rate(space.lower(quantity), known)
-    currents = []
-    for axis in range(1, known.axis_count):
-        flux, rest = extract_flux(
-            rest, axis, space, thorough=True, tidy=lambda e: known.symbolic(known.numeric(e))
-        )
-        currents.append(_lifted(-known.numeric(flux), space))
-    source = known.numeric(rest)
-    # Functions may cancel only through their identities.
-    if source.atoms(sp.Function) and sp.simplify(source) == 0:
-        source = sp.S.Zero
-    return ConservationForm(density=quantity, currents=tuple(currents), source=_lifted(source, space))
+    fluxes, source, decided = split_rate(rest, known)
+    if _implicit(known):
+        if source != 0 and (other := _by_characteristic(space.lower(quantity), known)) is not None:
+            fluxes, source, decided = split_rate(other, known)
+        # A source that still holds the rate of an implicit equation proves nothing.
+        decided &= source == 0 or not _has_leading(source, known)
+    currents = tuple(_lifted(-_tidy(own, known), space) for own in fluxes)
+    return ConservationForm(
+        density=quantity, currents=currents, source=_lifted(source, space), decided=decided
+    )
 
 
 def conserved_densities(
@@ -139,94 +146,67 @@ def conserved_densities(
     if any(rhs.has(WAVENUMBER) for rhs in known.solved.values()):
         raise InputError("conserved densities are found for local equations only, and this one has q.")
     # A density is trivial, and a rate is a divergence, exactly when its variational derivatives vanish.
-    candidates = _monomials(known, degree, derivatives)
-    independent = _eliminate([_variations(monomial, known) for monomial in candidates], known)[0]
+    candidates = monomials(known, degree, derivatives)
+    independent = relations_among([variations_by_term(own, known) for own in candidates], known)[0]
     basis = [candidates[index] for index in independent]
-    relations = _eliminate([_variations(_rate(monomial, known), known) for monomial in basis], known)[1]
-    densities = []
+    rates = [*_multiples(known, degree - 1, derivatives), *(_rate(own, known) for own in basis)]
+    relations = relations_among([variations_by_term(own, known) for own in rates], known)[1]
+    first, densities = len(rates) - len(basis), []
     for relation in relations:
-        lead = relation[min(relation, key=lambda index: term_order(space.lift(basis[index])))]
-        densities.append(
-            _lifted(sp.Add(*(sp.factor(c / lead) * basis[i] for i, c in relation.items())), space)
-        )
+        if parts := {basis[index - first]: value for index, value in relation.items() if index >= first}:
+            lead = parts[min(parts, key=lambda own: term_order(space.lift(own)))]
+            density = sp.Add(*(sp.factor(value / lead) * own for own, value in parts.items()))
+            densities.append(_lifted(density, space))
     return densities
 
 
 def _lifted(expr: sp.Expr, space: JetSpace) -> sp.Expr:
-    return space.lift(sp.Add(*map(with_moduli, sp.Add.make_args(expr))))
+    return unprimed(space.lift(sp.Add(*map(with_moduli, sp.Add.make_args(expr)))))
+
+
+def _tidy(flux: sp.Expr, known: Approximate) -> sp.Expr:
+    if not flux.has(WAVENUMBER):
+        return known.numeric(flux)
+    return sp.Add(
+        *(
+            sp.factor_terms(own) * operand
+            for operand, own in gathered(known.numeric(flux), known.space).items()
+        )
+    )
 
 
 def _rate(density: sp.Expr, known: Approximate) -> sp.Expr:
     return eliminate(known.space.expand(known.space.total_derivative(density, 0)), known.solved, known.space)
 
 
-def _monomials(known: Approximate, degree: int, derivatives: int) -> list[sp.Expr]:
-    """Simplest first, so that u_x² stands for its class, and not u·u_xx."""
-    variables = []
-    for leading in known.solved:
-        for orders in product(range(leading.orders[0]), *[range(derivatives + 1)] * (known.axis_count - 1)):
-            if sum(orders[1:]) <= derivatives:
-                symbol = known.space.symbol(Jet(leading.field, orders))
-                variables += [
-                    (variable, orders) for variable in dict.fromkeys([symbol, sp.conjugate(symbol)])
-                ]
-    found = []
-    for size in range(1, degree + 1):
-        for factors in combinations_with_replacement(variables, size):
-            counts = [sum(orders[1:]) for _, orders in factors]
-            if sum(counts) <= derivatives:
-                found.append(
-                    (
-                        (size, sum(counts), max(sum(orders) for _, orders in factors)),
-                        sp.Mul(*(symbol for symbol, _ in factors)),
-                    )
-                )
-            if len(found) > _MAX_CANDIDATES:
-                raise InputError(f"there are over {_MAX_CANDIDATES} candidate densities. Lower the degree.")
-    return [monomial for _, monomial in sorted(found, key=lambda pair: pair[0])]
+def _has_leading(expr: sp.Expr, known: Approximate) -> bool:
+    leading = {(jet.field, jet.orders[0]) for jet in known.solved}
+    return any((jet.field, jet.orders[0]) in leading for jet in known.space.jets(expr).values())
 
 
-def _variations(expr: sp.Expr, known: Approximate) -> dict[tuple[object, ...], sp.Expr]:
-    """The Euler operator Σ (−D)^α ∂/∂u_α for each independent variable, as coefficients by term."""
+def _implicit(known: Approximate) -> list[Jet]:
+    """The leading derivatives that cannot be eliminated, as u_t cannot beside u_txx."""
+    return [jet for jet, rhs in known.solved.items() if _has_leading(rhs, known)]
+
+
+def _multiples(known: Approximate, degree: int, derivatives: int) -> list[sp.Expr]:
+    """Of the implicit equations. These vanish on every solution, so a rate may be a divergence up to them."""
+    space, products = known.space, []
+    for jet in _implicit(known):
+        rates = [space.symbol(jet.shifted(axis, n)) for axis in range(1, known.axis_count) for n in range(3)]
+        factors = [sp.S.One, *monomials(known, degree, derivatives), *dict.fromkeys(rates)]
+        products += [space.expand(factor * (space.symbol(jet) - known.solved[jet])) for factor in factors]
+    return products
+
+
+def _by_characteristic(density: sp.Expr, known: Approximate) -> sp.Expr | None:
+    """The rate, with those multiples of the equations added that make it a divergence."""
     space = known.space
-    totals: dict[tuple[object, ...], sp.Expr] = {}
-    for symbol, jet in space.jets(expr).items():
-        for conjugated, variable in enumerate(dict.fromkeys([symbol, sp.conjugate(symbol)])):
-            s = sp.Dummy(real=symbol.is_real)
-            partial = expr.xreplace({sp.conjugate(variable): sp.conjugate(variable), variable: s}).diff(s)
-            term = space.differentiate(partial.xreplace({s: variable}), (0, *jet.orders[1:]))
-            key: tuple[object, ...] = jet.field, jet.orders[0], conjugated
-            totals[key] = totals.get(key, 0) + (-1) ** sum(jet.orders[1:]) * term
-    table: dict[tuple[object, ...], sp.Expr] = {}
-    for key, total in totals.items():
-        for part in sp.Add.make_args(known.numeric(total)):
-            factors = sp.Mul.make_args(part)
-            shape = sp.Mul(*(factor for factor in factors if varies(space.lift(factor))))
-            table[*key, shape] = table.get((*key, shape), 0) + part / shape
-    return {key: value for key, value in table.items() if value != 0}
-
-
-def _eliminate(vectors: list[dict], known: Approximate) -> tuple[list[int], list[dict[int, sp.Expr]]]:
-    """The indices of the independent sparse vectors, and the combination that cancels each other one."""
-
-    def minus(left: dict, factor: sp.Expr, right: dict) -> dict:
-        sums = {
-            key: known.total([left.get(key, sp.S.Zero), -factor * right.get(key, 0)]) for key in left | right
-        }
-        reduced = {key: value if value.is_Number else sp.cancel(value) for key, value in sums.items()}
-        return {key: value for key, value in reduced.items() if value != 0}
-
-    pivots, independent, relations = [], [], []  # type: ignore[var-annotated]
-    for index, vector in enumerate(vectors):
-        combination = {index: sp.S.One}
-        for key, pivot, history in pivots:
-            if key in vector:
-                factor = vector[key] / pivot[key]
-                vector, combination = minus(vector, factor, pivot), minus(combination, factor, history)
-                vector.pop(key, None)
-        if vector:
-            pivots.append((next(iter(vector)), vector, combination))
-            independent.append(index)
-        else:
-            relations.append(combination)
-    return independent, relations
+    degree = polynomial_degree(space.expand(density), space) or 1
+    derivatives = max(2, *(2 * sum(jet.orders[1:]) for jet in space.jets(density).values()), 0)
+    rates = [*_multiples(known, degree - 1, derivatives), _rate(density, known)]
+    relations = relations_among([variations_by_term(own, known) for own in rates], known)[1]
+    own = next((own for own in relations if len(rates) - 1 in own), None)
+    return own and known.symbolic(
+        known.numeric(sp.Add(*(value * rates[index] for index, value in own.items())))
+    )

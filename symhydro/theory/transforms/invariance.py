@@ -1,34 +1,45 @@
 """The symmetries that an equation keeps or breaks."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import sympy as sp
 
 from symhydro.algebra.equations import declared_fields
 from symhydro.algebra.fields import AXES, jet_expression
+from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.parity import Symmetry, parity
-from symhydro.algebra.solved_form import eliminate
+from symhydro.algebra.solved_form import Undecidable, eliminate
+from symhydro.algebra.unknowns import primed, unprimed
+from symhydro.algebra.zero import is_zero
 from symhydro.printing.tables import Cell, Table, Tabulated
 from symhydro.support.errors import unknown
-from symhydro.support.names import velocities_among
+from symhydro.support.names import free_name, velocities_among
 from symhydro.theory.comparison.matching import terms_of
 from symhydro.theory.transforms.approximate import Approximate
 
+_WORDS = {True: "yes", False: "no", None: "undecided"}
+_MOST_FIELDS = 6
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Symmetries(Tabulated, Mapping[str, bool]):
+class Symmetries(Tabulated, Mapping[str, bool | None]):
     """Whether each symmetry is kept, by name.
 
     Attributes:
         broken_by: For each change of sign, the terms that break it.
         boost: If the equation is Galilean, how a field changes, to first order, in a boost by c.
+        undecided: Those that could be neither shown nor refuted. They give None.
     """
 
     broken_by: dict[str, list[sp.Expr]]
     boost: dict[sp.Expr, sp.Expr] | None
+    undecided: frozenset[str] = frozenset()
 
-    def __getitem__(self, name: str) -> bool:
+    def __getitem__(self, name: str) -> bool | None:
+        if name in self.undecided:
+            return None
         return self.boost is not None if name == "Galilean" else not self.broken_by[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -39,7 +50,7 @@ class Symmetries(Tabulated, Mapping[str, bool]):
 
     def _tables(self) -> list[Table]:
         rows: list[list[Cell]] = [
-            [name, "yes" if kept else "no", sp.Add(*self.broken_by[name]) if self.broken_by.get(name) else ""]
+            [name, _WORDS[kept], sp.Add(*self.broken_by[name]) if self.broken_by.get(name) else ""]
             for name, kept in self.items()
         ]
         return [Table(["symmetry", "kept", "broken by"], rows)]
@@ -57,7 +68,7 @@ def symmetries(
     Args:
         system: A result, text, a ``sympy.Eq`` or a list of them.
         odd: The fields that change sign under P and under T, as a velocity does. By default those
-            that a result's grammar declares, or else ``v`` and ``j`` if there are several fields.
+            that a result's grammar declares, or else those of a system that let it keep the symmetry.
         tolerance: How closely decimal coefficients must satisfy the boost.
         fields: The names in text that are fields. By default, those that are differentiated.
 
@@ -69,10 +80,32 @@ def symmetries(
     names = known.reading.scope.fields
     signs = odd_fields(system, names, odd)
     p, t = signs["P"] | set(AXES[1:]), signs["T"] | set(AXES[:1])
+    if (
+        odd is None
+        and len(names) > 1
+        and not any(table.keys() & {"P", "T"} for table in declared_fields(system).values())
+    ):
+        p, t = (_kept_if_possible(known, own) for own in (p, t))
     flip = frozenset(names)
     changes = {"P": p, "T": t, "PT": p ^ t, "flip": flip, "P and flip": p ^ flip, "T and flip": t ^ flip}
     broken_by = {name: _breaking(known, Symmetry(signs)) for name, signs in changes.items()}
-    return Symmetries(broken_by=broken_by, boost=_boost(known))
+    undecided = {name for name, terms in broken_by.items() if terms is None}
+    try:
+        boost = _boost(known)
+    except Undecidable:
+        boost, undecided = None, undecided | {"Galilean"}
+    broken = {name: [unprimed(own) for own in terms or ()] for name, terms in broken_by.items()}
+    return Symmetries(broken_by=broken, boost=boost, undecided=frozenset(undecided))
+
+
+def _kept_if_possible(known: Approximate, usual: frozenset[str]) -> frozenset[str]:
+    """Nobody has said which fields are odd, so others are tried if the usual ones fail. All are the flip."""
+    names = [name for name in known.reading.scope.fields if name not in known.space.complex_fields][
+        :_MOST_FIELDS
+    ]
+    subsets = (own for size in range(len(names)) for own in combinations(names, size))
+    choices = (usual, *(usual - set(names) | set(own) for own in subsets))
+    return next((own for own in choices if _breaking(known, Symmetry(own)) == []), usual)
 
 
 def odd_fields(
@@ -92,53 +125,100 @@ def odd_fields(
     return {"P": chosen, "T": chosen}
 
 
-def _breaking(known: Approximate, symmetry: Symmetry) -> list[sp.Expr]:
-    complex_fields = known.space.complex_fields
-    return [
-        value * term
-        for jet, rhs in known.solved.items()
-        for term, value in terms_of(known.numeric(rhs), known.space).items()
-        if parity(value * term, symmetry, complex_fields) != parity(jet_expression(jet), symmetry)
-    ]
+def _breaking(known: Approximate, symmetry: Symmetry) -> list[sp.Expr] | None:
+    """None if that is undecided. Terms may keep a symmetry only together, as exp(u) − exp(−u) do."""
+    space, breaking = known.space, []
+    for jet, rhs in known.solved.items():
+        sign = parity(jet_expression(jet), symmetry)
+        products = (value * term for term, value in terms_of(known.numeric(rhs), space).items())
+        signs = {own: parity(own, symmetry, space.complex_fields) for own in products}
+        breaking += [own for own in signs if signs[own] == -(sign or 0)]
+        if unsigned := [own for own in signs if not signs[own]]:
+            total = known.symbolic(space.lower(sp.Add(*unsigned)))
+            if (kept := is_zero(known.numeric(_mirrored(total, symmetry, space) - sign * total))) is None:
+                return breaking or None
+            breaking += [] if kept else unsigned
+    return breaking
+
+
+def _mirrored(expr: sp.Expr, symmetry: Symmetry, space: JetSpace) -> sp.Expr:
+    signs = [symmetry.sign(axis) for axis in AXES]
+    values = {space.coordinate(axis): sign * space.coordinate(axis) for axis, sign in enumerate(signs)}
+    for symbol, jet in space.jets(expr).items():
+        image = space.symbol(
+            jet._replace(shift=tuple(a * b for a, b in zip(jet.shift, signs[1:], strict=False)))
+        )
+        values[symbol] = parity(jet_expression(jet._replace(shift=())), symmetry) * image
+    values[WAVENUMBER] = signs[0] * signs[1] * WAVENUMBER
+    return expr.xreplace(values | ({sp.I: -sp.I} if symmetry.conjugates else {}))
 
 
 def _boost(known: Approximate) -> dict[sp.Expr, sp.Expr] | None:
-    """A boost changes each field by c·(−t u_x + s·shift): a real field shifts by 1, a complex one by i x u.
+    """A boost changes each field by c·(−t u_x + shift). A complex one shifts by i x u, and a real one by a
+    constant or by other fields, as a current does by its density.
 
-    It is a symmetry if that change solves the linearised equation, which is linear in each s.
+    It is a symmetry if that change solves the linearised equation, which is linear in the size of each shift.
     """
-    space = known.space
-    t, x, c = space.coordinate(0), space.coordinate(1), sp.Symbol("c")
-    sizes, shifts, changes = {}, {}, {}
-    for leading in known.solved:
-        jet = leading.shifted(0, -leading.orders[0])
-        u = space.symbol(jet)
-        sizes[u], shifts[u] = sp.Dummy(real=True), sp.S.One if u.is_real else sp.I * x * u
-        changes[jet.field] = -t * space.total_derivative(u, 1) + sizes[u] * shifts[u]
+    space, small = known.space, sp.Dummy(real=True)
+    t, x = space.coordinate(0), space.coordinate(1)
+    fields = {jet.field: space.symbol(jet.shifted(0, -jet.orders[0])) for jet in known.solved}
+    sizes, shifts = [], dict[str, sp.Expr]()
+    for name, u in fields.items():
+        shapes = (
+            [sp.S.One, *(w for w in fields.values() if w.is_real and w != u)] if u.is_real else [sp.I * x * u]
+        )
+        sizes += (own := [sp.Dummy(real=True) for _ in shapes])
+        shifts[name] = sum(size * shape for size, shape in zip(own, shapes, strict=True))
+    changes = {name: shifts[name] - t * space.total_derivative(u, 1) for name, u in fields.items()}
 
-    conditions: list[sp.Expr] = []
-    small = sp.Dummy(real=True)
+    remainders = []
     for leading, rhs in known.solved.items():
         whole = space.symbol(leading) - rhs
-        varied = {
-            symbol: symbol + small * space.differentiate(changes.get(jet.field, sp.S.Zero), jet.orders)
-            for symbol, jet in space.jets(whole).items()
-        }
-        first_order = space.expand(whole.xreplace(varied).diff(small).subs(small, 0))
-        remainder = known.numeric(eliminate(first_order, known.solved, space))
-        conditions += terms_of(remainder, space).values()
-
-    solution: dict[sp.Expr, sp.Expr] = {}
-    for condition in conditions:
-        parts = [part.xreplace(solution) for part in sp.Add.make_args(condition)]
-        if free := [s for s in sizes.values() if sp.Add(*parts).has(s)]:
-            solution |= sp.solve(sp.Add(*parts), free[0], dict=True, check=False)[0]
-        elif sp.simplify(known.total(parts)) != 0:
-            return None
-    values = {
-        u: s.xreplace(solution).xreplace(solution).xreplace(dict.fromkeys(sizes.values(), sp.S.Zero))
-        for u, s in sizes.items()
-    }
-    if any(value.has(sp.I) for value in values.values()):
+        jets = space.jets(whole).items()
+        varied = {s: s + small * space.as_for(changes.get(jet.field, sp.S.Zero), jet) for s, jet in jets}
+        first_order = space.expand(primed(whole.xreplace(varied).diff(small)).subs(small, 0))
+        remainders.append(known.numeric(eliminate(first_order, known.solved, space)))
+    conditions = [value for own in remainders for value in terms_of(own, space).values()]
+    solution = _solved_in_turn(conditions, sizes, known)
+    if solution is None and not all(own.is_rational_function(*space.jets(own)) for own in remainders):
+        solution = _solved_at_points(remainders, sizes)
+    if solution is None or any(value.has(sp.I) for value in solution.values()):
         return None
-    return {space.lift(u): space.lift(u + c * value * shifts[u]) for u, value in values.items()}
+    c = sp.Symbol(free_name("c", [own.name for rhs in known.solved.values() for own in rhs.free_symbols]))
+    return {space.lift(u): space.lift(u + c * shifts[name].xreplace(solution)) for name, u in fields.items()}
+
+
+def _solved_in_turn(
+    conditions: Sequence[sp.Expr], sizes: Sequence[sp.Symbol], known: Approximate
+) -> dict[sp.Symbol, sp.Expr] | None:
+    solution: dict[sp.Symbol, sp.Expr] = {}
+    for condition in sorted(conditions, key=lambda own: len(own.free_symbols & set(sizes))):
+        parts = [
+            p
+            for own in sp.Add.make_args(condition)
+            for p in sp.Add.make_args(sp.expand(own.xreplace(solution)))
+        ]
+        if free := [size for size in sizes if sp.Add(*parts).has(size)]:
+            value = sp.expand(free[0] - sp.Add(*parts) / sp.Add(*parts).diff(free[0]))
+            value = sp.cancel(value) if value.has(free[0]) else value
+            solution = {size: own.xreplace({free[0]: value}) for size, own in solution.items()} | {
+                free[0]: value
+            }
+        elif not is_zero(known.total(parts)):
+            return None
+    idle = dict.fromkeys(sizes, sp.S.Zero)
+    return idle | {size: own.xreplace(idle) for size, own in solution.items()}
+
+
+def _solved_at_points(
+    remainders: Sequence[sp.Expr], sizes: Sequence[sp.Symbol]
+) -> dict[sp.Symbol, sp.Expr] | None:
+    """Functions may cancel through their identities. The usual shifts have the size ±1 or ±1/2."""
+    tries = [{size: sp.S(value)} for size in sizes for value in (1, -1, sp.S.Half, -sp.S.Half)]
+    for own in (dict.fromkeys(sizes, sp.S.Zero) | own for own in tries):
+        tests = [is_zero(remainder.xreplace(own)) for remainder in remainders]
+        if all(tests):
+            return own
+        if False not in tests:
+            raise Undecidable("the boost cannot be evaluated.")
+    return None

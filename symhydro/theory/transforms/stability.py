@@ -1,0 +1,70 @@
+"""Whether the growth of small waves stays bounded as they get shorter, in every direction."""
+
+import random
+from collections.abc import Sequence
+from itertools import product
+
+import mpmath
+import sympy as sp
+
+from symhydro.algebra.unknowns import unknowns_in
+
+# Beyond any scale of an equation. A lattice's growth is periodic in k, and is sampled at several phases.
+_FAR, _FURTHER, _PHASES = 10**30, 10**40, 12
+_SAMPLES, _DIRECTIONS = 24, 8
+
+
+def is_well_posed(polynomial: sp.Expr, frequency: sp.Symbol, wave: Sequence[sp.Symbol]) -> bool | None:
+    """None if that depends on the symbols. They are tried with both signs, and over many decades."""
+    polynomial = polynomial.xreplace({call: sp.Dummy(real=True) for call in unknowns_in(polynomial)})
+    symbols, draws = sorted(polynomial.free_symbols - {frequency, *wave}, key=str), random.Random(0)
+    coefficients = sp.lambdify(
+        [*wave, *symbols], sp.Poly(polynomial, frequency).all_coeffs(), "mpmath", dummify=True
+    )
+    directions: list[tuple[float, ...]] = [own for own in product((1, -1, 0), repeat=len(wave)) if any(own)]
+    directions += [tuple(draws.gauss(0, 1) for _ in wave) for _ in range(_DIRECTIONS * (len(wave) > 1))]
+    periodic = any(own.has(*wave) for own in polynomial.atoms(sp.sin, sp.cos, sp.exp))
+    verdicts = set()
+    for number in range(_SAMPLES if symbols else 1):
+        decades = (0.3, 1.5, 6)[number % 3]
+        signs = [1 if own.is_positive or not number else draws.choice((1, -1)) for own in symbols]
+        values = [sign * 10 ** draws.uniform(-decades, decades) for sign in signs]
+
+        def growth(size: int, direction: Sequence[float], values: Sequence[float] = values) -> mpmath.mpf:
+            sizes = [size + phase for phase in range(_PHASES if periodic else 1)]
+            return max(_fastest(coefficients, [(own, part) for part in direction], values) for own in sizes)
+
+        factor = 100 if periodic else 1.1
+        verdicts.add(not any(growth(_FURTHER, d) > max(factor * growth(_FAR, d), 1e-30) for d in directions))
+        if len(verdicts) > 1:
+            return None
+    return verdicts.pop()
+
+
+def _fastest(
+    coefficients: sp.Lambda, wave: Sequence[tuple[int, float]], values: Sequence[float]
+) -> mpmath.mpf:
+    """The largest Im ω, with enough digits to resolve it beside Re ω."""
+
+    def monic() -> list[mpmath.mpc]:
+        first, *rest = coefficients(
+            *(mpmath.mpf(size) * part for size, part in wave), *map(mpmath.mpf, values)
+        )
+        return [mpmath.mpc(own) / first for own in rest]
+
+    with mpmath.workdps(60):
+        try:
+            largest = max(1, *map(abs, monic()))
+        except ZeroDivisionError:
+            return mpmath.mpf(0)
+    with mpmath.workdps(min(int(mpmath.log10(largest)), 2000) + 60 * (1 + len(monic()))):
+        row = monic()
+        if len(row) <= 2:
+            root = mpmath.sqrt(row[0] ** 2 - 4 * row[1]) if len(row) == 2 else row[0]
+            return max((-row[0] + sign * root).imag / 2 for sign in (1, -1)[2 - len(row) :])
+        companion = mpmath.zeros(len(row))
+        for place, value in enumerate(row):
+            companion[0, place] = -value
+            if place:
+                companion[place, place - 1] = 1
+        return max(own.imag for own in mpmath.eig(companion, right=False))

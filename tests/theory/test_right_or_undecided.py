@@ -1,0 +1,164 @@
+"""Each kind of question that can get a wrong answer in silence."""
+
+import pytest
+import sympy as sp
+
+import symhydro as sh
+
+T = sh.theory
+t, x = sp.symbols("t x")
+u, G = sh.field("u"), sp.Function("G")
+k = sp.Symbol("k")
+
+
+def same(found, expected, **options):
+    return sh.compare(found, expected, **options).verdict == "identical"
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "verdict"),
+    [
+        (sp.Eq(u.diff(t), G(u) * u.diff(x, 2)), "u_t = u*u_xx", "different"),
+        ("u_t = G(u)*u_x", "u_t = H(u)*u_x", "different"),
+        ("u_t = Dx(G(u))", "u_t = G'(u)*u_x", "identical"),
+        ("u_t = u(x + 1) - u(x - 1)", "u_t = 0", "different"),
+        ("u_t = u(x + 1) - u(x - 1)", "u_t = 2*u_x + u_xxx/3", "truncation"),
+        ("u_t = -sin(q)^2*u", "u_t = u_xx + u_xxxx/3", "truncation"),
+        ("I*u_t = Abs(u)^4*u", "I*u_t = (re(u)^2 + im(u)^2)^2*u", "identical"),
+        ("u_t = (sin(u)^2 + cos(u)^2)*u_xx", "u_t = u_xx", "identical"),
+        (
+            "w_t = -adv(w,w) + lap(w)",
+            "wx_t = -wx*wx_x - wy*wx_y + lap(wx); wy_t = -wx*wy_x - wy*wy_y + lap(wy)",
+            "identical",
+        ),
+    ],
+)
+def test_compare_drops_nothing(one, other, verdict):
+    assert sh.compare(one, other).verdict == verdict
+
+
+def test_a_multiplier_inside_a_product_is_refused():
+    with pytest.raises(sh.InputError):
+        sh.compare("u_t = |q|^0.5*(u^2*u_x)", "u_t = u^2*(|q|^0.5*u_x)")
+
+
+@pytest.mark.parametrize(
+    ("equation", "density", "conserved"),
+    [
+        ("u_tt = u_xx + u_yy + u_zz - u^3", "u_t*u_y", True),
+        ("u_t - 2*u_xxt = -u^2*u_x", None, True),
+        ("u_t = -|q|^0.7*u", None, True),
+        ("u_t = -cos(q)*u", None, False),
+        ("u_t = G(u)*u_x", "u^2", True),
+        ("u_t = u(x + 2) - u", None, True),
+        ("u_t = u_xx", "u^2", False),
+    ],
+)
+def test_conservation_is_denied_only_when_it_fails(equation, density, conserved):
+    form = T.conservation_form(equation, density)
+    assert (bool(form), form.decided) == (conserved, True)
+
+
+def test_an_implicit_equation_has_its_three_invariants():
+    assert len(T.conserved_densities("u_t - 4*u_xxt = -2*u*u_x", 3)) == 3
+
+
+def test_the_momentum_of_a_band_in_closed_form():
+    assert T.conservation_form(T.hydrodynamics("-2*cos(k)"), "rho*v")
+
+
+def test_small_waves():
+    slope = G(x).diff(x).subs(x, 0)
+    (branch,) = T.linearise(sp.Eq(u.diff(t), u.diff(x) + u * G(u))).dispersion
+    assert sp.simplify(branch + k - sp.I * G(0)) == 0
+    assert T.linearise("u_t = G(u) - G(0)").dispersion == [sp.I * slope]
+    waves = T.linearise("u_t = omega*u_xxx + k*u_xx")
+    assert waves.dispersion == [sp.Symbol("omega") * waves.wavenumber**3 - sp.I * k * waves.wavenumber**2]
+
+
+@pytest.mark.parametrize("equation", ["u_t = -I*u_xxx", "u_t = u_xx - u_yy", "u_tt = u_xx + 3*u_xy + u_yy"])
+def test_growth_in_any_direction_is_ill_posed(equation):
+    with pytest.warns(sh.SymhydroWarning, match="ill posed"):
+        assert T.linearise(equation).well_posed is False
+
+
+def test_a_condensate_has_the_spectrum_of_bogoliubov():
+    waves = T.linearise("I*psi_t = -psi_xx/2 + 3*Abs(psi)^2*psi", {"psi": 2})
+    assert sorted(float(own.subs(k, 1.5)) for own in waves.dispersion) == pytest.approx(
+        [sign * (1.5**4 / 4 + 12 * 1.5**2) ** 0.5 for sign in (-1, 1)]
+    )
+
+
+def test_symmetries_that_need_a_field_to_change():
+    assert T.symmetries("n_t + m_x = 0; m_t + Dx(m^2/n + n^2) = 0")["Galilean"]
+    kept = T.symmetries("n_t = -div(n*w); w_t = -adv(w,w) - grad(n^2); c_t = c_yy + c_xx + 0*wx_x + 0*wy_y")
+    assert (kept["P"], kept["T"]) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("equation", "trial"),
+    [
+        ("u_tt = lap(u)", "cos(5*t)*sin(3*x)*cos(4*y)"),
+        ("u_t = a*u_xx", sp.exp(-4 * sp.Symbol("a", positive=True) * t) * sp.cos(2 * x)),
+        ("u_t = 4*u_xx", sp.erfc(x / (4 * sp.sqrt(t)))),
+        ("u_t = -u_xxx", sp.airyai(x / sp.cbrt(3 * t)) / sp.cbrt(t)),
+        ("u_tt = u_xx", G(x - t) + G(x + t) ** 2),
+        ("u_tt = u_xx - sin(u)", "4*atan(3*sinh(5*x/4)/(5*cosh(3*t/4)))"),
+    ],
+)
+def test_a_solution_leaves_nothing(equation, trial):
+    assert T.substitute(equation, trial) == 0
+    assert T.substitute(f"{equation} + u/1000", trial) != 0
+
+
+def test_a_flat_band_in_decimals():
+    decimal, exact = (
+        T.hydrodynamics(own)
+        for own in (-0.7 * sp.cos(k) + 0.7 / 4 * sp.cos(2 * k), "-7*cos(k)/10 + 7*cos(2*k)/40")
+    )
+    assert sh.compare(decimal, exact, tolerance=1e-9).verdict in ("identical", "equal")
+
+
+def test_inference():
+    assert T.infer("u_t = 2e-9*I*u_xx", "I*u_t = -1e-34/(2*m)*u_xx")["m"] == pytest.approx(2.5e-26)
+    assert T.infer("u_t = -3*|q|^1.25*u", "u_t = -D*|q|^z*u")["z"] == pytest.approx(1.25)
+    pressure = T.infer("v_t = -v*v_x - 6*rho*rho_x", "v_t = -v*v_x - Dx(P(rho))/rho")["P"]
+    assert float(pressure(2) - pressure(1)) == pytest.approx(14)
+
+
+@pytest.mark.parametrize(
+    ("old", "relation", "new"),
+    [
+        ("I*u_t = Abs(u)^4*u", "u = 3*w", "I*w_t = 81*Abs(w)^4*w"),
+        ("u_t = -2*u*u_x + 3*u_xx", "u = -3*w_x/w", "w_t = 3*w_xx"),
+        ("u_t = 6*u*u_x - u_xxx", "u = w^2 + w_x", "w_t = 6*w^2*w_x - w_xxx"),
+        ("h_t = -h_xx - h_xxxx - h_x^2/2", "u = h_x", "u_t = -u_xx - u_xxxx - u*u_x"),
+        ("n_t = -Dx(n*v); v_t = -v*v_x - n_x", "v = j/n", "n_t = -j_x; j_t = -Dx(j^2/n + n^2/2)"),
+        ("u_t = -3*u_x + u_xx", "xi = x - 3*t", "u_t = u_xx"),
+        ("u_t = u_xx", "xi = 2*x", "u_t = 4*u_xx"),
+        (
+            "I*psi_t = -psi_xx/2 + g*Abs(psi)^2*psi",
+            "psi = sqrt(rho)*exp(I*theta)",
+            "rho_t = -Dx(rho*theta_x); theta_t = -theta_x^2/2 - g*rho + rho_xx/(4*rho) - rho_x^2/(8*rho^2)",
+        ),
+    ],
+)
+def test_the_classic_transforms(old, relation, new):
+    assert same(T.change_variables(old, relation), new)
+
+
+def test_real_form():
+    expected = "u_re_t = -u_im_xx + 2*u_im; u_im_t = u_re_xx - 2*u_re"
+    assert same(T.real_form("I*u_t = -u_xx + 2*u"), expected)
+
+
+def test_a_lattice_has_its_gradient_series():
+    assert same(T.gradient_series("u_t = u(x + 1)^2 - u^2", 2), "u_t = Dx(u^2) + Dxx(u^2)/2")
+
+
+@pytest.mark.parametrize(
+    "law", [T.long_range_magnon("7/2"), T.magnon(), T.domain_wall(), T.long_range_magnon(3)]
+)
+def test_a_law_reads_back(law):
+    assert sh.compare(sh.parse(sh.to_text(law, digits=None)), law, tolerance=1e-12)
+    assert sh.parse(law).lhs == law.lhs
