@@ -8,10 +8,14 @@ if TYPE_CHECKING:
     from symhydro.algebra.equations import parse
     from symhydro.algebra.fields import field
     from symhydro.algebra.text import to_text
+    from symhydro.analysis.across_runs.result import Trends
+    from symhydro.analysis.across_runs.trends import trends
     from symhydro.analysis.drift import coefficients_in_time
     from symhydro.analysis.evidence import Evidence, evidence
     from symhydro.analysis.exact_forms import recognise
     from symhydro.analysis.solution import Solution, solve
+    from symhydro.analysis.spreading.result import Transport
+    from symhydro.analysis.spreading.transport import transport
     from symhydro.analysis.sweep import sweep
     from symhydro.analysis.trajectory import TrajectoryFit, fit_trajectories
     from symhydro.analysis.weighing import compare
@@ -49,6 +53,8 @@ __all__ = [
     "Spectral",
     "SymhydroWarning",
     "TrajectoryFit",
+    "Transport",
+    "Trends",
     "WeakForm",
     "coefficients_in_time",
     "compare",
@@ -70,6 +76,8 @@ __all__ = [
     "theory",
     "to_latex",
     "to_text",
+    "transport",
+    "trends",
 ]
 
 # Names are imported on first use, so that `symhydro --help` loads no numerical library.
@@ -91,6 +99,10 @@ _MODULES = {
     "discovery.result": ["Discovery"],
     "analysis.solution": ["Solution", "solve"],
     "discovery.result_file": ["load_result"],
+    "analysis.spreading.result": ["Transport"],
+    "analysis.spreading.transport": ["transport"],
+    "analysis.across_runs.result": ["Trends"],
+    "analysis.across_runs.trends": ["trends"],
     "analysis.sweep": ["sweep"],
     "analysis.trajectory": ["TrajectoryFit", "fit_trajectories"],
     "support.errors": ["InputError", "SymhydroWarning"],

@@ -23,6 +23,8 @@ _PLAIN_SIGNS = str.maketrans({"−": "-", "×": "x", "≤": "<=", "≥": ">=", "
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX too.")]
+Digits = Annotated[int, typer.Option(min=1, max=17, help="Significant digits in LaTeX.")]
+Partial = Annotated[bool, typer.Option("--partial", help="Write derivatives in LaTeX with the partial sign.")]
 Tolerance = Annotated[float, typer.Option(help="The relative deviation that a comparison allows.")]
 
 Arguments = ParamSpec("Arguments")

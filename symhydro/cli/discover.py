@@ -89,10 +89,8 @@ def discover(
     boundary: options.Boundary = "auto",
     plot: options.Plot = None,
     latex: console.Latex = False,
-    digits: Annotated[int, typer.Option(min=1, max=17, help="Significant digits in LaTeX.")] = 4,
-    partial: Annotated[
-        bool, typer.Option("--partial", help="Write derivatives in LaTeX with the partial sign.")
-    ] = False,
+    digits: console.Digits = 4,
+    partial: console.Partial = False,
     output: Annotated[
         Path | None, typer.Option(help="Write the result to a .json, .tex or .txt file.")
     ] = None,

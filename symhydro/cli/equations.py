@@ -1,11 +1,15 @@
-"""The commands that need no data: terms, derive and compare."""
+"""The commands that need no data: terms, derive, compare and analyse."""
 
+import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import symhydro as sh
 from symhydro.cli import console, options
+from symhydro.support.atomic import check_target, write_text
+from symhydro.support.versions import REPORT_FORMAT
 
 
 def terms(
@@ -75,3 +79,42 @@ def compare(
         typer.echo(f"{comparison}\n\n{comparison.latex()}" if latex else str(comparison))
     if not comparison:
         raise typer.Exit(console.DISAGREES)
+
+
+def analyse(
+    equation: Annotated[
+        str, typer.Argument(help="An equation, a system with ';', a law by name, or a saved result.")
+    ],
+    about: Annotated[
+        list[str] | None, typer.Option(metavar="rho=rho0", help="The uniform state of the waves. Repeatable.")
+    ] = None,
+    odd: Annotated[
+        list[str] | None, typer.Option(metavar="v", help="A field that P and T turn over. Repeatable.")
+    ] = None,
+    degree: Annotated[
+        int, typer.Option(min=1, max=12, help="The largest degree of a conserved density.")
+    ] = 3,
+    latex: Annotated[bool, typer.Option("--latex", help="Print a LaTeX document instead.")] = False,
+    digits: console.Digits = 4,
+    partial: console.Partial = False,
+    output: Annotated[Path | None, typer.Option(help="Write a .json, .tex or .txt file.")] = None,
+    as_json: console.Json = False,
+) -> None:
+    """Print an equation's conservation laws, symmetries, dispersion, scaling and travelling waves."""
+    from symhydro.report.properties import properties_of
+
+    if output:
+        check_target(output, [".json", ".tex", ".txt"], inputs=[Path(equation)] * equation.endswith(".json"))
+    state = options.pairs("--about", "rho=rho0", about, str)
+    with console.collected_warnings() as notes:
+        found = properties_of(options.read_equations(equation), state, odd or None, degree)
+    forms = {
+        ".json": lambda: json.dumps(
+            {"format": REPORT_FORMAT, "warnings": notes, **found.to_dict()}, indent=2
+        ),
+        ".txt": found.text,
+        ".tex": lambda: found.document(digits, "partial" if partial else "subscript"),
+    }
+    typer.echo(forms[".json" if as_json else ".tex" if latex else ".txt"]())
+    if output:
+        write_text(output, forms[output.suffix.lower()]())

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from symhydro.algebra.text import to_portable
 from symhydro.discovery.result import Discovery
 
 if TYPE_CHECKING:
@@ -37,8 +38,13 @@ class Findings:
             "solution": None if self.solution is None else self.solution.attrs,
             "inferred": None if self.inference is None else dict(self.inference),
             "inferred_errors": None if self.inference is None else self.inference.errors,
+            "inferred_functions": self._inferred_functions() or None,
             "proposals": None if self.proposals is None else self.proposals.to_dict(),
             "structure": self.found.structure if self.explain else None,
             "latex": self.latex() if latex else None,
         }
         return self.found.to_dict() | {key: value for key, value in further.items() if value is not None}
+
+    def _inferred_functions(self) -> dict[str, str]:
+        functions = {} if self.inference is None else self.inference.functions
+        return {name: to_portable(own.expr) for name, own in functions.items()}

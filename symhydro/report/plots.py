@@ -1,6 +1,7 @@
 """Figures. Each function returns a Matplotlib figure; a complex field is shown by its real part."""
 
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,15 +15,19 @@ from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.preprocess import on_sites
 from symhydro.data.survey import Survey
-from symhydro.discovery.frontier import Frontier
+from symhydro.discovery.frontier import Frontier, measured
 from symhydro.discovery.result import Discovery
 from symhydro.printing.latex import to_latex
+from symhydro.printing.lines import broken
 from symhydro.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Canvas = Figure | SubFigure
+_TITLE_WIDTH = 90
+# Error bars on more points than this would merge into a band.
+_MOST_BARS = 150
 
 
 def maps(data: Dataset, solution: Dataset | None = None) -> Figure:
@@ -42,6 +47,8 @@ def maps(data: Dataset, solution: Dataset | None = None) -> Figure:
 
 def profiles(data: Dataset, solution: Dataset | None = None, *, count: int = 4) -> Figure:
     """Draw the fields along x at some times: the data as wide pale lines, and the solution dashed.
+
+    Data with errors is drawn as points with their bars, or as a band if there are many.
 
     Args:
         data: The fields to draw. Further space axes are cut through their middle.
@@ -110,14 +117,12 @@ def summary(found: Discovery, data: Dataset, solution: Dataset | None = None) ->
         One Matplotlib figure with the panels of `maps`, `profiles` and `frontier`.
     """
     names, count = _names(data, solution), len(found.frontiers)
-    figure = _figure(12, 0.5 * count + 2.9 * len(names) + 2.9 * max(count, len(names)))
+    title = "\n".join(label(measured(own.chosen)) for own in found.frontiers)
+    figure = _figure(12, 0.4 * (1 + title.count("\n")) + 2.9 * len(names) + 2.9 * max(count, len(names)))
     upper, lower = np.ravel(
         figure.subfigures(2, 1, squeeze=False, height_ratios=[len(names), max(count, len(names))])
     )
-    figure.suptitle(
-        "\n".join(map(label, found.compact)),
-        fontsize=13 if max(f.chosen.size for f in found.frontiers) < 6 else 10,
-    )
+    figure.suptitle(title, fontsize=12)
     draw_maps(upper, data, solution)
     left, right = lower.subfigures(1, 2, width_ratios=[2, 3])
     for name, axes in zip(names, left.subplots(len(names), 1, squeeze=False)[:, 0], strict=True):
@@ -137,15 +142,17 @@ def curves(lines: Mapping[str, tuple[Any, Any]], xlabel: str, ylabel: str, **set
 
 
 def label(expr: Any) -> str:
-    """As mathematics if Matplotlib can set it, and else as text."""
+    """As mathematics if Matplotlib can set it, and else as text. A long one takes several lines."""
     from matplotlib.mathtext import MathTextParser
 
-    text = "$" + re.sub(r"\\left\|\{|\}\\right\|", "|", to_latex(expr)) + "$"
+    formula = re.sub(r"\\left\|\{|\}\\right\|", "|", to_latex(expr))
+    lines = [f"${own}$" for own in broken(formula, _TITLE_WIDTH, size="")]
     try:
-        MathTextParser("path").parse(text)
+        for line in lines:
+            MathTextParser("path").parse(line)
     except ValueError:
-        return to_text(expr).replace("$", r"\$")
-    return text
+        return textwrap.fill(to_text(expr), _TITLE_WIDTH).replace("$", r"\$")
+    return "\n".join(lines)
 
 
 def draw_maps(canvas: Canvas, data: Dataset, solution: Dataset | None) -> None:
@@ -185,14 +192,15 @@ def draw_profiles(axes: Axes, name: str, data: Dataset, solution: Dataset | None
     ours, theirs = _shared_times(data, solution)
     for number, pick in enumerate(np.unique(np.linspace(0, len(ours) - 1, count).round().astype(int))):
         time, colour = data.t[ours[pick]], f"C{number}"
-        axes.plot(
-            data.x,
-            _middle(data[name][ours[pick]].real, 1),
-            colour,
-            lw=3,
-            alpha=0.35,
-            label=f"$t$ = {time:.4g}",
-        )
+        values, name_of_time = _middle(data[name][ours[pick]].real, 1), f"$t$ = {time:.4g}"
+        errors = _middle(np.broadcast_to(data.errors.get(name, 0.0), data.shape)[ours[pick]], 1)
+        if errors.any() and len(values) <= _MOST_BARS:
+            style: dict[str, Any] = {"fmt": "o", "markersize": 2.5, "elinewidth": 0.6, "color": colour}
+            axes.errorbar(data.x, values, errors, label=name_of_time, **style)
+        else:
+            axes.plot(data.x, values, colour, lw=1 if errors.any() else 3, alpha=0.35, label=name_of_time)
+            if errors.any():
+                axes.fill_between(data.x, values - errors, values + errors, color=colour, alpha=0.2, lw=0)
         if solution:
             axes.plot(
                 solution.x, _middle(solution[name][theirs[pick]].real, 1), color=colour, ls="--", lw=1.2

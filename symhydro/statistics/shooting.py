@@ -8,6 +8,7 @@ import numpy as np
 
 from symhydro.solver.outcome import Outcome
 from symhydro.solver.setting import Setting
+from symhydro.statistics.least_squares import solved
 from symhydro.statistics.likelihood import Part
 from symhydro.statistics.snapshots.equations import Equations
 from symhydro.statistics.snapshots.readings import readings_of
@@ -82,8 +83,8 @@ class Shooting:
             states, parts = np.array(outcomes[-1].states), []
             for row, (data, sigma) in observed.items():
                 difference = _PENALTY * data
-                solved = states[:, row] if np.iscomplexobj(data) else states[:, row].real
-                difference[: len(states)] = data[: len(states)] - solved
+                values_at = states[:, row] if np.iscomplexobj(data) else states[:, row].real
+                difference[: len(states)] = data[: len(states)] - values_at
                 parts.append((difference / sigma)[np.isfinite(data)].view(float))
             residuals.append(np.concatenate(parts))
         return Shot(residuals, outcomes)
@@ -133,22 +134,22 @@ class Shooting:
             ]
             best = self._shot(point)
         design = self._design(point, best, columns)
+        scaled = [part.term for part in parts if self.tunables_in([part])]
         for _ in range(_ITERATIONS * bool(columns)):
             norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
             for _ in range(6):
-                damped, moved = (
-                    np.vstack([design / norms, np.sqrt(damping) * np.eye(len(columns))]),
-                    point.copy(),
-                )
-                moved[columns] += (
-                    np.linalg.lstsq(damped, np.append(best.residual, 0 * norms), rcond=None)[0] / norms
-                )
-                if (shot := self._shot(moved := np.clip(moved, self._low, self._high))).chi2 < best.chi2:
+                damped = np.vstack([design / norms, np.sqrt(damping) * np.eye(len(columns))])
+                step = np.zeros(len(point))
+                step[columns] = solved(damped, np.append(best.residual, 0 * norms)) / norms
+                moved, shot = self._stepped(point, step, scaled, best.chi2)
+                if shot.chi2 < best.chi2:
                     break
                 damping = max(30 * damping, 1e-3)
             else:
                 break
-            gain, best, point, damping = 1 - shot.chi2 / best.chi2, shot, moved, damping / 30
+            # A step that was cut short gains little, though the minimum is still far.
+            promise = float(np.sum((design @ solved(design, best.residual)) ** 2)) / best.chi2 * bool(tuned)
+            gain, best, point, damping = max(1 - shot.chi2 / best.chi2, promise), shot, moved, damping / 30
             if gain < min(4e-4, 0.3 / len(best.residual)) or (gain < 2e-3 and self._excess(best)):
                 break
             if gain < 0.1 and profiled(best.chi2 * (1 - 3 * gain), len(best.residual))[1] > worth:
@@ -169,6 +170,18 @@ class Shooting:
             best.chi2,
             best,
         )
+
+    def _stepped(
+        self, point: np.ndarray, step: np.ndarray, scaled: Sequence[int], chi2: float
+    ) -> tuple[np.ndarray, Shot]:
+        """The valley of c·t^γ is straight in log c, so ``scaled`` coefficients first move by a factor."""
+        moved = np.clip(point + step, self._low, self._high)
+        if scaled := [own for own in scaled if abs(step[own]) < 8 * abs(point[own])]:
+            bent = moved.copy()
+            bent[scaled] = point[scaled] * np.exp(step[scaled] / point[scaled])
+            if (shot := self._shot(bent)).chi2 < chi2:
+                return bent, shot
+        return moved, self._shot(moved)
 
     @staticmethod
     def _excess(shot: Shot) -> float:

@@ -45,3 +45,16 @@ def test_the_command_line_writes_them(run, tmp_path, burgers):
     assert run("solve", tmp_path / "a.json", tmp_path / "a.npz", "--plot", tmp_path / "b.pdf").exit_code == 0
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "b.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_measured_points_get_their_error_bars(burgers):
+    data = sh.Dataset({"u": burgers["u"]}, **burgers.coords, errors={"u": 0.05})
+    bars = sh.plot.profiles(data, count=2).axes[0].containers
+    assert [np.ptp(own.lines[2][0].get_segments()[0][:, 1]) for own in bars] == pytest.approx([0.1, 0.1])
+
+
+def test_a_long_title_stays_inside_the_figure(fermions):
+    figure = sh.plot.summary(sh.discover(fermions, "euler_extended", size=8), fermions)
+    figure.canvas.draw()
+    box = figure.texts[0].get_window_extent()
+    assert 0 < box.x0 < box.x1 < figure.bbox.x1

@@ -1,0 +1,1 @@
+"""How the coefficients of one law change with a parameter of the runs."""

@@ -1,0 +1,156 @@
+"""`transport`: the dynamical exponent of a spreading profile, and how far to believe it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from symhydro.analysis.spreading import measures
+from symhydro.analysis.spreading.result import CLASSES, Transport
+from symhydro.data.dataset import Dataset, axes_of
+from symhydro.discovery.discover import DataLike, as_datasets
+from symhydro.printing.tables import percent
+from symhydro.statistics.collapse import Collapse, Spectra, chi2_at_rest, collapses
+from symhydro.statistics.snapshots.readings import readings_of
+from symhydro.statistics.verdict import LEAST_SCALE, MISFIT_FEATURES, allowed_chi2
+from symhydro.support.errors import InputError, listing, unknown, warn
+from symhydro.support.language import either
+from symhydro.support.threads import single_threaded_blas
+
+_FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS, _FEWEST_SITES = 3, 60, 8
+# In χ²: what motion must gain over rest, what excludes a class, and what another model may lag by.
+_MOTION, _EXCLUDED, _RIVAL = 40.0, 9.0, 4.0
+# Of the motion: a rest above the first share gets a warning, and above the second there is no scaling.
+_NOTICEABLE, _NO_SCALING = 0.03, 0.12
+
+
+def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) -> Transport:
+    """Measure how a wall, a cloud or a density wave spreads.
+
+    Args:
+        data: A `Dataset` or a file, or a list of them with one law. The spreading starts at t = 0, which
+            need not be in the data. The first profile may be anything, and the response must be linear.
+        field: The real field to follow, if there are several.
+
+    Returns:
+        A `Transport`, with the exponent ``z``, the running ``diffusivity`` and the ``rates`` of the modes.
+
+    >>> import numpy as np
+    >>> import symhydro as sh
+    >>> from scipy.special import erf
+    >>> t, x = np.linspace(1, 20, 12)[:, None], np.arange(-30, 30) + 0.5
+    >>> spread = sh.transport(sh.Dataset({"u": erf(x / np.sqrt(4 * 0.7 * t))}, t=t.ravel(), x=x))
+    >>> round(spread.z, 2), spread.excluded, spread.diffusivity["D"].round(2).unique().tolist()
+    (2.0, (1.0, 1.5, 4.0), [0.7])
+    """
+    runs = [_spectra(own, field) for own in as_datasets(data)]
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        best, *others = models = collapses(runs)
+        dof = max(sum(own.rows - own.modes.count for own in runs) - len(best.point), 1)
+        motion = chi2_at_rest(best.media) - best.chi2
+        rest = (best.chi2 - dof) * (best.chi2 > allowed_chi2(dof, dof, correlated=False))
+        # A misfit is smooth, and counts as only a few independent errors.
+        scale = max(best.chi2 / dof, LEAST_SCALE) if not rest else 1 + rest / MISFIT_FEATURES
+        unexplained = float(np.sqrt(rest / (max(motion, 0) + rest))) if rest else 0.0
+        moves = motion > _MOTION * max(best.chi2 / dof, LEAST_SCALE)
+        z, error = _exponent(best, others, scale) if moves else (np.nan, np.nan)
+        scales = bool(moves and unexplained < _NO_SCALING)
+        excluded = [own for own in CLASSES.values() if scales and _excludes(models, own, z, error, scale)]
+        variances = [measures.widths(best, own) for own in best.media if moves]
+        rates = [row for own in best.media if moves for row in measures.rates(best, own)]
+    notes = _cautions(z, error, unexplained, len(rates))
+    for note in notes:
+        warn(note)
+    widths = [[t, v**0.5, e / (2 * v**0.5)] for own in variances for t, v, e in own]
+    running = [
+        row
+        for own, run in zip(variances, runs, strict=False)
+        for row in measures.diffusivities(own, from_zero=not run.times[0])
+    ]
+    return Transport(
+        z=z,
+        z_error=error,
+        scales=scales,
+        excluded=tuple(excluded),
+        chi2=best.chi2,
+        dof=dof,
+        unexplained=unexplained,
+        widths=_frame(widths, "t", "width"),
+        diffusivity=_frame(running, "t", "D"),
+        rates=_frame(rates, "k", "rate"),
+        warnings=tuple(notes),
+        _collapse=best,
+    )
+
+
+def _frame(rows: Sequence[Sequence[float]], place: str, value: str) -> pd.DataFrame:
+    frame = pd.DataFrame(np.reshape(rows, (-1, 3)), columns=[place, value, "error"])
+    return frame[np.isfinite(frame).all(axis=1)].sort_values(place, ignore_index=True)
+
+
+def _exponent(best: Collapse, others: Sequence[Collapse], scale: float) -> tuple[float, float]:
+    """The error holds the scatter among the models that fit about as well."""
+    near = [own for own in (best, *others) if own.chi2 - best.chi2 < _RIVAL * scale]
+    weights = np.exp([(best.chi2 - own.chi2) / (2 * scale) for own in near])
+    exponent = float(np.average([own.point[0] for own in near], weights=weights))
+    variances = [scale * own.exponent_variance + (own.point[0] - exponent) ** 2 for own in near]
+    error = float(np.sqrt(np.average(variances, weights=weights)))
+    return 1 / exponent, error / exponent**2 if error < exponent / 2 else np.inf
+
+
+def _excludes(models: Sequence[Collapse], wanted: float, z: float, error: float, scale: float) -> bool:
+    """Where χ² is no parabola, the error bar alone would mislead, so each shape is fitted with that z too."""
+    if not abs(1 / wanted - 1 / z) > np.sqrt(_EXCLUDED) * error / z**2:
+        return False
+    leaders = {own.shape.name: own for own in models[::-1]}.values()
+    return all(own.fitted(1 / wanted).chi2 - models[0].chi2 > _EXCLUDED * scale for own in leaders)
+
+
+def _cautions(z: float, error: float, unexplained: float, rate_count: int) -> list[str]:
+    if np.isnan(z):
+        return ["the profile does not spread: no collapse explains more of it than a profile at rest does."]
+    notes = []
+    if unexplained > _NOTICEABLE:
+        verdict = "the data does not scale" if unexplained > _NO_SCALING else "the scaling is approximate"
+        notes.append(
+            f"{verdict}: {percent(unexplained)} of its motion is left that noise does not explain. The "
+            "profile may drift, cross over between two laws, or respond nonlinearly. "
+            "Time must count from the quench."
+        )
+    if np.isinf(error):
+        remedy = "Add runs with other wavelengths." if rate_count < 2 else "Longer times would help."
+        notes.append(f"the data does not fix z. {remedy}")
+    return notes
+
+
+def _spectra(data: Dataset, field: str | None) -> Spectra:
+    if field is not None and field not in data.fields:
+        raise unknown("field", field, data.fields, "the data")
+    if field is None and len(data.fields) > 1:
+        how = either(f'field="{data.fields[0]}"', f"--field {data.fields[0]}")
+        raise InputError(f"the data has the fields {listing(data.fields)}. Choose one, as with {how}.")
+    name = field or data.fields[0]
+    if data.t[0] < 0:
+        how = either("data.window(t=(0, None))", "--t-min 0")
+        raise InputError(f"the spreading starts at t = 0, and the data at {data.t[0]:g}. Use {how}.")
+    if len(data.t) < _FEWEST_SNAPSHOTS or min(data.shape[1:]) < _FEWEST_SITES:
+        raise InputError(
+            f"transport needs {_FEWEST_SNAPSHOTS} snapshots of {_FEWEST_SITES} points, "
+            f"and the data has the shape {data.shape}."
+        )
+    if not all(axis.uniform for axis in axes_of(data)[1:]):
+        raise InputError("transport needs an even grid in space. Use preprocess.interpolate first.")
+    if np.iscomplexobj(data[name]):
+        raise InputError(
+            f"{name} is complex. Make a dataset of a real quantity, such as its squared modulus."
+        )
+    if not np.isfinite(data[name]).any() or np.nanmin(data[name]) == np.nanmax(data[name]):
+        raise InputError(f"{name} is constant or missing everywhere. Check the file and the window.")
+    (readings,) = readings_of(data, name)
+    kept = np.unique(np.linspace(0, len(data.t) - 1, _MOST_SNAPSHOTS).round().astype(int))
+    return Spectra(
+        axes_of(data)[1:],
+        data.t[kept],
+        replace(readings, values=readings.values[kept], sigma=readings.sigma[kept]),
+    )

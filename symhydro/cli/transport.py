@@ -1,0 +1,31 @@
+"""symhydro transport"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import symhydro as sh
+from symhydro.cli import console, options
+from symhydro.cli.reading import Reading, with_data_options
+from symhydro.support.atomic import check_target
+
+
+@with_data_options
+def transport(
+    files: Annotated[list[Path], typer.Argument(help="Runs that start at t = 0 and share one law.")],
+    reading: Reading,
+    plot: options.Plot = None,
+    as_json: console.Json = False,
+) -> None:
+    """Measure the dynamical exponent z, the running diffusion constant and the rates of the modes."""
+    if plot:
+        check_target(plot, options.FIGURE_FORMATS, inputs=files)
+    with console.collected_warnings() as notes:
+        spread = sh.transport(reading.load(files))
+    if as_json:
+        console.print_json(spread.to_dict() | {"warnings": notes})
+    else:
+        typer.echo(str(spread))
+    if plot:
+        options.save_figure(plot, spread.plot)

@@ -1,0 +1,48 @@
+"""symhydro trends"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import symhydro as sh
+from symhydro.cli import console, options
+from symhydro.cli.reading import Reading, with_data_options
+from symhydro.support.atomic import check_target
+
+
+@with_data_options
+def trends(
+    files: Annotated[list[Path], typer.Argument(help="Runs that differ in a --parameter.")],
+    reading: Reading,
+    against: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The parameter, if several differ.")
+    ] = None,
+    grammar: Annotated[str | None, typer.Option(metavar="NAME|PATH", help="The candidate terms.")] = None,
+    terms: Annotated[str | None, typer.Option(metavar='"a, b"', help="Or a list of them.")] = None,
+    lhs: Annotated[
+        list[str] | None, typer.Option(metavar="EXPR", help="A left-hand side. Repeatable.")
+    ] = None,
+    impose: options.Impose = None,
+    size: Annotated[int | None, typer.Option(help="Take this many terms.")] = None,
+    plot: options.Plot = None,
+    as_json: console.Json = False,
+) -> None:
+    """Tabulate each coefficient of a law against a parameter of the runs, and seek its closed form."""
+    from symhydro.algebra.parser import split_list
+
+    if grammar and terms:
+        raise sh.InputError("--grammar and --terms both name the terms. Give one of them.")
+    if plot:
+        check_target(plot, options.FIGURE_FORMATS, inputs=files)
+    with console.collected_warnings() as notes:
+        rules = split_list(terms) if terms else grammar
+        found = sh.trends(
+            reading.load(files), rules, parameter=against, lhs=lhs, size=size, **options.symmetries(impose)
+        )
+    if as_json:
+        console.print_json(found.to_dict() | {"warnings": notes})
+    else:
+        typer.echo(str(found))
+    if plot:
+        options.save_figure(plot, found.plot)

@@ -1,0 +1,205 @@
+"""The collapse û(k, t) = û(k, 0)·f(k·ℓ(t)), with ℓ ∝ t^β. In linear response, any first profile has it.
+
+That profile is linear in the model and is projected out. Three numbers remain: β = 1/z, log ℓ at the last
+time, and the shape of f.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy.linalg import solve
+from scipy.optimize import least_squares
+from scipy.special import hyp0f1
+
+from symhydro.data.grid import Axis
+from symhydro.statistics.snapshots.modes import Ends, Modes
+from symhydro.statistics.snapshots.readings import Readings
+
+_MOST_MODES = 128
+# Beyond open ends, the first profile keeps its end values for so many lengths of the data on each side.
+_BEYOND = 1
+# The first profile's modes have a prior this much wider than the data, which only keeps them finite.
+_BREADTH = 10.0
+_EXPONENTS = (0.1, 2.5)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """f(s, p), with f(0) = 1. ``starts`` has the values of β and p from which a fit sets out."""
+
+    name: str
+    function: Callable[[np.ndarray, float], np.ndarray]
+    limits: tuple[float, float]
+    starts: Sequence[tuple[float, float]]
+
+
+# Diffusion and its anomalous kinds: p is 2 for a Gaussian, less for Lévy flights, 4 for u_t = −u_xxxx.
+STRETCHED = Shape("stretched exponential", lambda s, p: np.exp(-(s**p) / 2), (0.4, 8), [(0.6, 1.8), (0.3, 3)])
+# The transform of a kernel (1 − v²)^(1/p − 3/2) with a front: cos for p = 2, J₀ for 1, a Gaussian towards 0.
+FRONT = Shape(
+    "Bessel function", lambda s, p: hyp0f1(1 / p, -(s**2) / (2 * p)), (0.02, 2), [(1, 1.9), (0.9, 0.7)]
+)
+
+
+class Spectra:
+    """One run in modes. For the amplitudes a at the snapshot i, χ² = ‖values[i] − matrices[i]·a‖²."""
+
+    def __init__(self, space: Sequence[Axis], times: np.ndarray, readings: Readings) -> None:
+        self.space, self.times, self.readings = space, times, readings
+        ends: list[Ends] = ["closed" if axis.period is None else "periodic" for axis in self.space]
+        most = _MOST_MODES ** (1 / len(self.space))
+        tops = [np.pi / axis.step * (min(len(axis), most) - 0.5) / len(axis) for axis in self.space]
+        self.modes = Modes(self.space, ends, tops)
+        self.on_sites = self.modes.at(readings.points)
+        self.matrices = np.zeros((len(times), self.modes.count, self.modes.count))
+        self.values, self.rows = np.zeros(self.matrices.shape[:2]), 0
+        for index, own in enumerate(readings.reduced(self.on_sites)):
+            self.matrices[index, : len(own.values)], self.values[index, : len(own.values)] = (
+                own.matrix,
+                own.values,
+            )
+            self.rows += len(own.values)
+        self.prior = _BREADTH**2 * float(np.nanmean(readings.values**2))
+
+    @property
+    def may_be_open(self) -> bool:
+        return (
+            len(self.space) == 1 and self.space[0].period is None and self.modes.count == len(self.space[0])
+        )
+
+
+class Medium:
+    """A run between closed or ``open`` ends. On a ``lattice``, k gives way to 2 sin(k/2)."""
+
+    def __init__(self, spectra: Spectra, *, open_ends: bool, lattice: bool) -> None:
+        self.spectra, count = spectra, spectra.modes.count
+        steps = np.array([[axis.step] for axis in spectra.space])
+        wavenumbers, self._into, self._back = spectra.modes.wavenumbers, np.eye(count), np.eye(count)
+        if open_ends:
+            sites = (1 + 2 * _BEYOND) * count
+            angles = np.pi * np.arange(sites) / sites
+            waves = np.cos(np.outer(np.arange(sites) + 0.5, angles))
+            extended = np.pad(spectra.on_sites, ((_BEYOND * count,) * 2, (0, 0)), "edge")
+            self._into = np.linalg.solve(waves, extended)
+            self._back = np.linalg.solve(spectra.on_sites, waves[_BEYOND * count :][:count])
+            wavenumbers = angles / steps
+        self.moduli = np.linalg.norm(
+            2 * np.sin(wavenumbers * steps / 2) / steps if lattice else wavenumbers, axis=0
+        )
+        self._readings = spectra.matrices @ self._back
+        self._grams = self._readings.swapaxes(1, 2) @ self._readings
+        self._pulls = np.einsum("tim,ti->tm", self._readings, spectra.values)
+
+    def first_profile(self, factors: np.ndarray) -> np.ndarray:
+        """Its likeliest amplitudes, if each mode of the medium is scaled by ``factors`` (snapshot, mode)."""
+        normal = self._into.T @ np.einsum("tm,tmn,tn->mn", factors, self._grams, factors) @ self._into
+        scale = np.sqrt(np.diag(normal) + 1 / self.spectra.prior)
+        normal = (normal + np.eye(len(normal)) / self.spectra.prior) / scale / scale[:, None]
+        pull = self._into.T @ (factors * self._pulls).sum(axis=0)
+        return (
+            solve(normal + 1e-13 * np.eye(len(normal)), pull / scale, assume_a="pos", check_finite=False)
+            / scale
+        )
+
+    def amplitudes(self, factors: np.ndarray, first: np.ndarray) -> np.ndarray:
+        """Of the data's own modes, at each snapshot."""
+        return (factors * (self._into @ first)) @ self._back.T
+
+    def rest(
+        self, factors: np.ndarray, first: np.ndarray, snapshots: int | slice = slice(None)
+    ) -> np.ndarray:
+        """Whitened."""
+        return (
+            self.spectra.values[snapshots]
+            - (self._readings[snapshots] @ (factors * (self._into @ first))[..., None])[..., 0]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Collapse:
+    """``point`` is β, log ℓ at the time ``last``, and the parameter of the shape."""
+
+    media: Sequence[Medium]
+    shape: Shape
+    last: float
+    point: np.ndarray
+    jacobian: np.ndarray | None = None
+
+    def length(self, times: np.ndarray) -> np.ndarray:
+        return np.exp(self.point[1]) * (times / self.last) ** self.point[0]
+
+    def f(self, scaled: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(self.shape.function(scaled, self.point[2]))
+
+    def factors(self, medium: Medium) -> np.ndarray:
+        return self.f(np.outer(self.length(medium.spectra.times), medium.moduli))
+
+    @cached_property
+    def rest(self) -> np.ndarray:
+        return np.concatenate([_rest(own, self.factors(own)) for own in self.media])
+
+    @property
+    def chi2(self) -> float:
+        return float(self.rest @ self.rest)
+
+    @property
+    def exponent_variance(self) -> float:
+        """Of β, for noise as it was stated. It is infinite if the data cannot fix β."""
+        assert self.jacobian is not None
+        others = self.jacobian[:, 1:]
+        own = self.jacobian[:, 0] - others @ np.linalg.lstsq(others, self.jacobian[:, 0], rcond=1e-9)[0]
+        return 1 / max(float(own @ own), 1e-300)
+
+    def fitted(self, exponent: float | None = None) -> "Collapse":
+        """With this β, if one is given."""
+        fixed = [] if exponent is None else [exponent]
+        low, high = np.array([_EXPONENTS, (self.point[1] - 5, self.point[1] + 5), self.shape.limits])[
+            len(fixed) :
+        ].T
+
+        def at(values: np.ndarray) -> "Collapse":
+            return replace(self, point=np.array([*fixed, *values]))
+
+        start = np.clip(self.point[len(fixed) :], low + 1e-3, high - 1e-3)
+        fit = least_squares(
+            lambda own: at(own).rest, start, bounds=(low, high), ftol=1e-6, xtol=1e-6, max_nfev=60
+        )
+        return replace(at(fit.x), jacobian=fit.jac)
+
+
+def _rest(medium: Medium, factors: np.ndarray) -> np.ndarray:
+    first = medium.first_profile(factors)
+    return np.append(medium.rest(factors, first), first / np.sqrt(medium.spectra.prior))
+
+
+def collapses(runs: Sequence[Spectra]) -> list[Collapse]:
+    """The best with each shape, each kind of ends, and with and without a lattice. The best comes first."""
+    ends = (False, True)[: 1 + all(own.may_be_open for own in runs)]
+    media = [
+        [Medium(run, open_ends=open_ends, lattice=lattice) for run in runs]
+        for open_ends, lattice in product(ends, (False, True))
+    ]
+    moduli, last = np.concatenate([own.moduli for own in media[0]]), max(own.times[-1] for own in runs)
+    lengths = np.log(np.geomspace(0.3 / moduli.max(), 10 / moduli[moduli > 0].min(), 36))
+    found = []
+    for shape in (STRETCHED, FRONT):
+        scans = (
+            [Collapse(media[0], shape, last, np.array([exponent, own, p])) for own in lengths]
+            for exponent, p in shape.starts
+        )
+        best = min((min(scan, key=_chi2).fitted() for scan in scans), key=_chi2)
+        found += [best, *(replace(best, media=own).fitted() for own in media[1:])]
+    return sorted(found, key=_chi2)
+
+
+def chi2_at_rest(media: Sequence[Medium]) -> float:
+    """Of a profile that never moves."""
+    rests = (_rest(own, np.ones((len(own.spectra.times), len(own.moduli)))) for own in media)
+    return float(sum(own @ own for own in rests))
+
+
+def _chi2(collapse: Collapse) -> float:
+    return collapse.chi2

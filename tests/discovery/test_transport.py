@@ -1,0 +1,154 @@
+"""Spreading on a short chain: the exponent, laws across runs, and non-local terms with ends."""
+
+import json
+
+import matplotlib
+import numpy as np
+import pytest
+from scipy.fft import dct, idct
+from scipy.linalg import expm
+from scipy.special import j0
+
+import symhydro as sh
+
+X, T = np.arange(48.0), np.linspace(0, 1, 12) ** 1.5
+K = np.pi * X / 48
+WALL, CLOUD = np.sign(X - 23.5) / 2, np.exp(-(((X - 20) / 4) ** 2))
+matplotlib.use("Agg")
+
+
+def chain(law, first=WALL, t=T, noise=0.01, **options):
+    u = np.array([idct(dct(first) * law(time)) for time in t])
+    return sh.Dataset({"u": u + np.random.default_rng(1).normal(0, noise, u.shape)}, t=t, x=X, **options)
+
+
+@pytest.mark.parametrize(
+    "first",
+    [WALL, CLOUD, np.cos(K[3] * (X + 0.5)) + np.cos(K[7] * (X + 0.5))],
+    ids=["wall", "cloud", "waves"],
+)
+@pytest.mark.parametrize("z", [1, 1.3, 2, 4])
+def test_the_exponent_is_within_its_error(z, first):
+    spread = sh.transport(
+        chain(lambda t: j0(20 * t * np.sin(K / 2)) if z == 1 else np.exp(-t * (4 * K) ** z), first)
+    )
+    assert abs(spread.z - z) < 3 * spread.z_error < 0.2 * z
+    assert spread.scales
+    assert z not in spread.excluded
+    assert (1 if z > 1 else 2) in spread.excluded
+
+
+def test_diffusion_has_its_constant_and_its_rates():
+    spread = sh.transport(chain(lambda t: np.exp(-20 * t * K**2)))
+    pulls = (spread.diffusivity["D"] - 20) / spread.diffusivity["error"]
+    assert len(pulls) > 5
+    assert np.abs(pulls).max() < 4
+    assert np.median(spread.rates["rate"] / spread.rates["k"] ** 2) == pytest.approx(20, rel=0.1)
+    assert len(spread.plot().axes) == 5
+
+
+def test_what_does_not_scale_says_so():
+    drifting = sh.Dataset({"u": np.exp(-(((X - 10 - 25 * T[:, None]) / 3) ** 2))}, t=T, x=X)
+    with pytest.warns(sh.SymhydroWarning, match="does not scale"):
+        assert sh.transport(drifting).excluded == ()
+    with pytest.warns(sh.SymhydroWarning, match="does not spread"):
+        assert sh.transport(chain(lambda _: 1)).to_dict()["z"] is None
+
+
+@pytest.mark.parametrize(("t", "cause"), [(T - 0.5, "starts at t = 0"), (T[:2], "needs 3 snapshots")])
+def test_unfit_data_is_refused(t, cause):
+    with pytest.raises(sh.InputError, match=cause):
+        sh.transport(chain(lambda _: 1, t=t))
+
+
+def test_the_microscope(run, reference, tmp_path):
+    result = run(
+        "transport", reference / "experiment/kpz_microscope/wall.csv", "--json", "--plot", tmp_path / "z.pdf"
+    )
+    report = json.loads(result.stdout)
+    assert abs(report["z"] - 1.53) < report["z_error"] < 0.08
+    assert report["excluded"] == [1, 2, 4]
+    assert (tmp_path / "z.pdf").stat().st_size
+
+
+@pytest.mark.parametrize("noise", [0, 0.003])
+@pytest.mark.parametrize("count", [12, 80])
+def test_a_multiplier_on_an_open_chain(count, noise):
+    data = chain(lambda t: np.exp(-6 * t * K**1.4), np.tanh((X - 20) / 3), np.linspace(0, 2, count), noise)
+    found = sh.discover(data, ["|q|^mu*u", "u_xx", "u_x"])
+    assert found.frontier.chosen.size == 1
+    assert found.parameters["mu"] == pytest.approx(1.4, abs=0.03)
+    assert found.settings["ends"] == [{"x": "closed"}] or "mirrored half a step" in found.remarks[0]
+    assert sh.solve("u_t = -6*|q|^1.4*u", data).error < 1e-5 + 2 * noise
+
+
+@pytest.mark.parametrize("noise", [0, 0.003])
+@pytest.mark.parametrize("count", [12, 80])
+def test_a_lattice_difference_on_an_open_chain(count, noise, named):
+    hops = np.eye(48, k=1) + np.eye(48, k=-1)
+    t, rates = np.linspace(0, 6, count), 0.7 * (hops - np.diag(hops.sum(axis=0)))
+    u = np.array([expm(time * rates) @ np.random.default_rng(0).random(48) for time in t])
+    data = sh.Dataset(
+        {"u": u + np.random.default_rng(1).normal(0, noise, u.shape)},
+        t=t,
+        x=X,
+        errors={"u": noise} if noise else None,
+    )
+    found = sh.discover(data, ["u(x+1) - 2*u + u(x-1)", "u_xx", "u"])
+    ((term, value),) = named(found).items()
+    assert ("u(x + 1)" in term, value) == (True, pytest.approx(0.7, rel=0.03))
+    assert sh.solve(found, data).error < 0.01
+
+
+def runs(values, diffusivity, **options):
+    t = np.linspace(0, 1, 60)
+    return [
+        chain(
+            lambda s, g=g: np.exp(-diffusivity(g) * s * K**2), CLOUD, t, 0.002, parameters={"g": g, **options}
+        )
+        for g in values
+    ]
+
+
+@pytest.mark.parametrize("law", [lambda g: 8 / g, lambda g: 3 + 2 * g, lambda g: 2 * g**1.37])
+def test_a_coefficient_gets_its_closed_form(law):
+    values = np.array([4, 1, 2, 3, 6.0])
+    found = sh.trends(runs(values, law, h=1), ["u_xx", "u_x", "u"])
+    assert np.abs((found.values["u_xx"] - law(np.sort(values))) / found.errors["u_xx"]).max() < 4
+    assert float(found.forms["u_xx"].subs("g", 12)) == pytest.approx(law(12), rel=0.02)
+    assert len(found.plot().axes) == 1
+
+
+def test_no_form_is_forced_on_scattered_values(run, tmp_path):
+    for number, data in enumerate(runs(range(5), [5, 9, 4, 12, 6].__getitem__)):
+        np.savez(tmp_path / f"{number}.npz", u=data["u"], t=data.t, x=data.x)
+    files, options = sorted(tmp_path.glob("*.npz")), ["--terms", "u_xx, u", "--json"]
+    column = json.loads(run("trends", *files, "--parameter", "g=0,1,2,3,4", *options).stdout)["columns"][
+        "u_xx"
+    ]
+    assert (column["form"], column["values"]) == (None, pytest.approx([5, 9, 4, 12, 6], rel=0.02))
+    assert "--parameter" in run("trends", *files, *options).stderr
+
+
+def test_a_tuned_value_and_a_term_that_passes_through_zero():
+    t, x = np.linspace(0.2, 2, 60)[:, None], np.arange(32) * np.pi / 16
+
+    def data(g):
+        waves = (
+            np.exp(-0.1 * k**2 * t ** (1.3 + g / 10) / (1.3 + g / 10)) * np.sin(k * (x - g * t))
+            for k in (1, 2)
+        )
+        return sh.Dataset({"u": sum(waves)}, t=t.ravel(), x=x, periodic=True, parameters={"g": g})
+
+    found = sh.trends(list(map(data, (-1, 0, 1, 2))), ["u_x", "t^gamma*u_xx", "u"])
+    assert found.values["u_x"].tolist() == pytest.approx([1, 0, -1, -2], abs=1e-3)
+    assert float(found.forms["gamma"].subs("g", 3)) == pytest.approx(0.6, abs=1e-2)
+
+
+def test_a_stiff_power_of_time_is_followed_to_its_minimum():
+    t = np.linspace(50, 400, 15)
+    data = chain(lambda s: np.exp(-0.02 * s**1.4 / 1.4 * K**2), np.tanh((X - 20) / 2), t, 0)
+    fit = sh.fit_trajectories(
+        sh.Dataset({"u": data["u"]}, t=t, x=X + 0.5), ["t^gamma*u_xx"], boundary="no_flux"
+    )
+    assert fit.parameters["gamma"] == pytest.approx(0.4, abs=0.01)
