@@ -3,8 +3,10 @@
 import numpy as np
 
 import symhydro as sh
+from symhydro.cases.blind import Blind
+from symhydro.cases.networks import gaussian
 from symhydro.cases.outcome import Check, Outcome, coefficient, problem
-from symhydro.cases.systems import Systems, gaussian
+from symhydro.cases.systems import Systems
 from symhydro.report.plots import curves
 
 CONTINUITY = "rho_t + Dx(rho*v) = 0"
@@ -21,13 +23,16 @@ def _cosine_band() -> sh.theory.Hydrodynamics:
 def euler(systems: Systems, grammar: str = "euler") -> Outcome:
     """Problem 9: Euler's equation and its three corrections."""
     paper = _EULER | dict.fromkeys(_CORRECTIONS)
-    return problem(systems.free_fermions(), grammar, paper, _cosine_band(), tolerance=0.1, given=CONTINUITY)
+    data, law = systems.free_fermions(), _cosine_band()
+    blind = Blind(data, "v_t = -v*v_x - pi^2*rho*rho_x", law)
+    return problem(data, grammar, paper, law, tolerance=0.1, given=CONTINUITY, blind=blind)
 
 
 def lifshitz(systems: Systems, grammar: str = "euler") -> Outcome:
     """Problem 10: the quartic band of the Lifshitz point."""
     law = sh.theory.hydrodynamics("k^4/8")
-    return problem(systems.lifshitz(), grammar, _LIFSHITZ, law, tolerance=0.07, given=CONTINUITY)
+    blind = Blind(data := systems.lifshitz(), "v_t = -5*v*v_x - pi^6/4*rho^5*rho_x", law)
+    return problem(data, grammar, _LIFSHITZ, law, tolerance=0.07, given=CONTINUITY, blind=blind)
 
 
 def euler_extended(systems: Systems) -> Outcome:

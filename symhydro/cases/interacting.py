@@ -4,9 +4,11 @@ import numpy as np
 import sympy as sp
 
 import symhydro as sh
+from symhydro.cases.blind import Blind
 from symhydro.cases.free_fermions import CONTINUITY
 from symhydro.cases.outcome import Check, Outcome, coefficient, problem
 from symhydro.cases.systems import Systems
+from symhydro.data.dataset import with_parameters
 from symhydro.report.plots import curves
 
 _LEFT = "v_t + v*v_x"
@@ -22,10 +24,11 @@ def _navier_stokes(data: sh.Dataset) -> sh.Discovery:
 
 def hubbard(systems: Systems) -> Outcome:
     """Problem 13: pressure and viscosity at U = 4J."""
-    data = systems.hubbard(2.0)
+    data = systems.hubbard(2.0, start="dipole")
     outcome = problem(
         data, _AUTHORS_TERMS, {"rho*rho_x": None, "v_xx": None}, tolerance=0, given=CONTINUITY, lhs=_LEFT
     )
+    outcome.blind = Blind(data, "v_t = -rho*rho_x + v_xx", "v_t = -v*v_x - rho*rho_x + v_xx")
     wide = sh.discover(data, "navier_stokes", size=2)
     outcome.notes.append(
         f"among all 28 terms that P allows, the best pair is {wide} (residual {wide.residual:.3f})"
@@ -52,6 +55,18 @@ def luttinger(systems: Systems) -> Outcome:
     return Outcome(checks, figure=lambda: curves(lines, "$U$", r"$\kappa/\kappa_0$"))
 
 
+def bethe(systems: Systems) -> Outcome:
+    """κ(U) against the Bethe ansatz, which holds at any U."""
+    gases = {U: systems.hubbard(U) for U in (0.1, 0.5, 1.0, 2.0)}
+    runs = [with_parameters(data, {"U": U}) for U, data in gases.items()]
+    trend = sh.trends(runs, ["rho*rho_x", "v_xx"], lhs=_LEFT, size=2)
+    checks = []
+    for U, data in gases.items():
+        exact = sh.theory.bethe_kappa(U, float(np.average(data["rho"], weights=data["v"] ** 2)))
+        checks.append(Check(f"κ at U = {U}", -trend.values["rho*rho_x"][U], None, exact, 0.03))
+    return Outcome(checks, figure=trend.plot)
+
+
 def viscosity(systems: Systems) -> Outcome:
     """The viscosity in a sliding window grows from near 0 to the order of J = 1/2."""
     frame = sh.coefficients_in_time(_navier_stokes(systems.hubbard(2.0)))
@@ -76,7 +91,7 @@ def _viscosity_helps(found: sh.Discovery, data: sh.Dataset) -> Outcome:
 
 def double_peak(systems: Systems) -> Outcome:
     """The equation of one peak predicts the flow of two."""
-    return _viscosity_helps(_navier_stokes(systems.hubbard(2.0)), systems.hubbard(2.0, two_peaks=True))
+    return _viscosity_helps(_navier_stokes(systems.hubbard(2.0)), systems.hubbard(2.0, start="two_peaks"))
 
 
 def next_nearest(systems: Systems) -> Outcome:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 import symhydro as sh
+from symhydro.cases.blind import Blind
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,16 +16,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Check:
-    """Judged against theory, or else against the paper. Without a tolerance it only informs."""
+    """Judged against the ``most`` that it may be, or theory, or the paper. Else it only informs."""
 
     quantity: str | sp.Expr
     ours: float
     paper: float | None = None
     theory: float | None = None
     tolerance: float | None = None
+    most: float | None = None
 
     @property
     def passed(self) -> bool:
+        if self.most is not None:
+            return self.ours <= self.most
         target = self.paper if self.theory is None else self.theory
         return (
             self.tolerance is None
@@ -49,6 +53,7 @@ class Outcome:
     failures: list[str] = field(default_factory=list)
     figure: Callable[[], "Figure"] | None = None
     problem: Callable[..., sh.Discovery] | None = None
+    blind: Blind | None = None
 
     @property
     def passed(self) -> bool:
@@ -73,6 +78,7 @@ def problem(
     *,
     tolerance: float,
     given: str | None = None,
+    blind: Blind | None = None,
     **options: Any,
 ) -> Outcome:
     """Discover as many terms as ``paper`` names, check them against it and the ``law``, and solve forward."""
@@ -97,6 +103,7 @@ def problem(
         [*checks, Check("error of the forward solution", solution.error)],
         [fit.equation],
         list(found.warnings),
+        blind=blind,
     )
     if set(map(sh.to_text, fit.terms)) != set(paper):
         outcome.failures.append("the best equation of this size has other terms")

@@ -1,16 +1,18 @@
 """The outcomes as tables, as Markdown and as a LaTeX document."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from symhydro.cases.outcome import Check, Outcome
-from symhydro.printing.latex import escape, to_latex
+from symhydro.printing.latex import escape
 from symhydro.printing.tables import Cell, Table
-from symhydro.report.document import whole_document
+from symhydro.report.document import displayed, tabled, whole_document
 
 Outcomes = Mapping[str, Outcome | None]
 
 
 def _verdict(check: Check) -> str:
+    if check.most is not None:
+        return f"passes, at most {check.most:g}" if check.passed else "FAILS"
     if check.tolerance is None or (check.theory is None and check.paper is None):
         return ""
     return (
@@ -20,11 +22,11 @@ def _verdict(check: Check) -> str:
     )
 
 
-def results_table(outcomes: Outcomes) -> Table:
+def results_table(outcomes: Outcomes, lacking: Mapping[str, str]) -> Table:
     rows: list[list[Cell]] = []
     for name, outcome in outcomes.items():
         if outcome is None:
-            rows.append([name, "needs tensor networks", "", "", "", "skipped"])
+            rows.append([name, lacking[name], "", "", "", "skipped"])
             continue
         own: list[list[Cell]] = [
             [
@@ -43,17 +45,18 @@ def notes(outcomes: Outcomes) -> list[str]:
     return [f"{name}: {note}" for name, outcome in outcomes.items() if outcome for note in outcome.notes]
 
 
-def latex_document(outcomes: Outcomes, algorithms: Table | None) -> str:
+def latex_document(outcomes: Outcomes, further: Sequence[Table]) -> str:
     body = [r"\section*{Reproduction}"]
     for name, outcome in outcomes.items():
         if outcome is not None:
             body.append(rf"\subsection*{{{escape(name)}{'' if outcome.passed else ' (fails)'}}}")
-            body += [f"${to_latex(equation)}$" for equation in outcome.equations]
-            table = results_table({name: outcome})
+            body += [displayed([equation]) for equation in outcome.equations]
+            table = results_table({name: outcome}, {})
             body += [
-                Table(table.headers[1:], [row[1:] for row in table.rows]).latex(),
+                *tabled(Table(table.headers[1:], [row[1:] for row in table.rows])),
                 *map(escape, outcome.notes),
             ]
-    if algorithms:
-        body += [r"\subsection*{Algorithms}", escape(algorithms.title), algorithms.latex()]
+    body += [r"\subsection*{All problems}"] * bool(further) + [
+        text for own in further for text in tabled(own)
+    ]
     return whole_document(body)

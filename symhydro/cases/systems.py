@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 import symhydro as sh
+from symhydro.cases.networks import NETWORKS, gaussian, simulated
+
+_COLD_WALL = "zeroT_delta=0.5.npy"
 
 
-class NeedsTensorNetworks(Exception):
-    """A long simulation that was not asked for."""
+def _hubbard_file(U: float) -> str:
+    return f"fermi-hubbard_J=0.5_U={U:.1f}_L=100.npy"
 
 
-def gaussian(depth: float, centre: float, width: float) -> Callable[[np.ndarray], np.ndarray]:
-    return lambda x: depth * np.exp(-(((x - centre) / width) ** 2))
+class Unavailable(Exception):
+    """A long simulation that was not asked for, or a file that was not given."""
 
 
 @dataclass
@@ -26,6 +29,7 @@ class Systems:
     published: Path | None = None
     checkpoints: Path | None = None
     tensor_networks: bool = False
+    lacking: dict[str, str] = field(default_factory=dict)
     _made: dict[str, sh.Dataset] = field(default_factory=dict)
 
     def _once(self, name: str, make: Callable[[], sh.Dataset]) -> sh.Dataset:
@@ -33,25 +37,37 @@ class Systems:
             self._made[name] = make()
         return self._made[name]
 
-    def _file(self, name: str, **options: Any) -> sh.Dataset | None:
-        for folder in (self.published, self.published / "quantum") if self.published else ():
-            if (folder / name).exists():
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", ".*counts sites")
-                    return sh.load(folder / name, **options)
-        return None
+    def _path(self, name: str) -> Path | None:
+        places = (self.published / own / name for own in ("", "quantum", "experiment") if self.published)
+        return next((own for own in places if own.exists()), None)
 
-    def _evolved(self, name: str, model: Callable[..., sh.Dataset], **options: Any) -> sh.Dataset:
+    def _file(self, name: str, **options: Any) -> sh.Dataset | None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*counts sites")
+            return sh.load(path, **options) if (path := self._path(name)) else None
+
+    def experiment(self, name: str, **options: Any) -> sh.Dataset:
+        if (data := self._file(name, **options)) is None:
+            raise Unavailable(f"needs the measured {name}")
+        return data
+
+    def evolved(self, name: str, *, coarse: bool = False) -> sh.Dataset:
         if not self.tensor_networks:
-            raise NeedsTensorNetworks
-        if self.checkpoints:
-            self.checkpoints.mkdir(parents=True, exist_ok=True)
-        checkpoint = self.checkpoints and self.checkpoints / f"{name}.npz"
-        return self._once(name, lambda: model(**options, step=1.0, checkpoint=checkpoint))
+            raise Unavailable("needs tensor networks")
+        bond = NETWORKS[name].bonds[coarse]
+        return self._once(f"{name} {bond}", lambda: simulated(name, bond, self.checkpoints))
+
+    def own_runs(self) -> list[str]:
+        """Those that no published file replaces, and the hot walls, which are held against their files."""
+        files = {f"hubbard_{U:g}_0": _hubbard_file(U) for U in (0.1, 0.5, 1, 2)}
+        files |= {"hubbard_2_0_dipole": _hubbard_file(2), "xxz_wall": _COLD_WALL}
+        return [
+            own for own in NETWORKS if self.tensor_networks and not (own in files and self._path(files[own]))
+        ]
 
     def magnon(self) -> sh.Dataset:
-        simulated = sh.models.magnon_packet(sites=100, times=np.linspace(0, 100, 1000))
-        return self._file("single_magnon.npy", periodic=True) or simulated
+        packet = sh.models.magnon_packet(sites=100, times=np.linspace(0, 100, 1000))
+        return self._file("single_magnon.npy", periodic=True) or packet
 
     def trapped_magnon(self) -> sh.Dataset:
         return sh.models.magnon_packet(
@@ -69,17 +85,16 @@ class Systems:
         )
 
     def xxz_wall(self) -> sh.Dataset:
-        options = {"sites": 120, "times": np.arange(56.0), "anisotropy": 0.5}
-        data = self._file("zeroT_delta=0.5.npy") or self._evolved(
-            "xxz_wall", sh.models.xxz_domain_wall, **options
+        return self._once(
+            "xxz", lambda: (self._file(_COLD_WALL) or self.evolved("xxz_wall")).window(t=(13, None))
         )
-        return data.window(t=(13, None))
+
+    def published_hot_wall(self, anisotropy: int) -> sh.Dataset | None:
+        return self._file(f"highT_delta={anisotropy}.npy")
 
     def hot_wall(self, anisotropy: int) -> sh.Dataset:
         """Its last three quarters in time. Our run is a fifth as long as the published one."""
-        options = {"sites": 80, "times": np.arange(41.0), "anisotropy": anisotropy, "bond_dimension": 48}
-        data = self._file(f"highT_delta={anisotropy}.npy")
-        data = data or self._evolved(f"hot_wall_{anisotropy}", sh.models.hot_domain_wall, **options)
+        data = self.published_hot_wall(anisotropy) or self.evolved(f"hot_wall_{anisotropy}")
         return data.window(t=(data.t[-1] / 4, None))
 
     def free_fermions(self, sites: int = 1000, *, depth: float = -0.1, until: float = 300) -> sh.Dataset:
@@ -101,22 +116,8 @@ class Systems:
 
         return self._once(f"lifshitz {sites} {depth} {until}", make)
 
-    def hubbard(self, U: float, U2: float = 0.0, *, two_peaks: bool = False) -> sh.Dataset:
-        name, fields = f"fermi-hubbard_J=0.5_U={U:.1f}_L=100.npy", {"rho": "n", "v": "v"}
-        if not (U2 or two_peaks) and (
-            data := self._file(name, fields=fields, staggered=["v"], periodic=True)
-        ):
-            return data
-        x = np.arange(80.0)
-        well = (
-            gaussian(-0.09, 30, 7)(x) + gaussian(-0.05, 50, 7)(x) if two_peaks else gaussian(-0.1, 39.5, 9)(x)
-        )
-        options = {
-            "sites": 80,
-            "particles": 11,
-            "potential": well,
-            "times": np.arange(49.0),
-            "bond_dimension": 48,
-        }
-        label = f"hubbard_{U:g}_{U2:g}" + "_two_peaks" * two_peaks
-        return self._evolved(label, sh.models.interacting_fermions, U=U, U2=U2, **options)
+    def hubbard(self, U: float, U2: float = 0.0, *, start: str = "") -> sh.Dataset:
+        """``start`` names a potential other than one well. The published well is as good as our dipole."""
+        options: dict[str, Any] = {"fields": {"rho": "n", "v": "v"}, "staggered": ["v"], "periodic": True}
+        data = None if U2 or start == "two_peaks" else self._file(_hubbard_file(U), **options)
+        return data or self.evolved(f"hubbard_{U:g}_{U2:g}" + f"_{start}" * bool(start))

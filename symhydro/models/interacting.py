@@ -68,6 +68,7 @@ def hot_domain_wall(
     bias: float = 0.01,
     bond_dimension: int = 64,
     step: float = 0.5,
+    order: int = 4,
     checkpoint: Checkpoint = None,
     progress: bool = True,
 ) -> Dataset:
@@ -79,7 +80,8 @@ def hot_domain_wall(
         anisotropy: Δ in H = Σ (SˣSˣ + SʸSʸ + Δ SᶻSᶻ).
         bias: A positive number. The chain starts in ρ ∝ exp(∓bias·Σσᶻ), left and right of x = 0.
         bond_dimension: The largest that is kept.
-        step: The longest Trotter step, of fourth order.
+        step: The longest Trotter step.
+        order: Its order, 2 or 4. The second takes a fifth of the truncations, and keeps the chain integrable.
         checkpoint: A ``.npz`` file from which an interrupted run goes on.
         progress: Show a bar on standard error if the run lasts.
 
@@ -91,7 +93,7 @@ def hot_domain_wall(
     if bias <= 0:
         raise InputError(f"the bias must be positive, not {bias}.")
     parameters = {"model": "hot_domain_wall", "sites": sites, "anisotropy": anisotropy, "bias": bias}
-    run = Run(parameters, read_times(times), bond_dimension, step, checkpoint, progress)
+    run = Run(parameters, read_times(times), bond_dimension, step, checkpoint, progress, order)
     with tensor_networks() as tenpy:
         model = _spin_chain(tenpy, sites, anisotropy)
         state = tenpy.PurificationMPS.from_infiniteT(

@@ -59,12 +59,15 @@ class Run:
     step: float
     checkpoint: str | os.PathLike[str] | None
     progress: bool
+    order: int = 4
 
     def __post_init__(self) -> None:
         check_whole("bond_dimension", self.bond_dimension, 2, 4096)
         check_real(step=self.step)
         if self.step <= 0 or self.times[0] < 0:
             raise InputError("the step must be positive, and the times must not be negative.")
+        if self.order not in (2, 4):
+            raise InputError(f"the order of the Trotter step is 2 or 4, not {self.order!r}.")
         if self.checkpoint is not None:
             check_target(Path(self.checkpoint), [".npz"])
 
@@ -78,7 +81,9 @@ class Run:
 
     @property
     def record(self) -> dict[str, Any]:
-        return native({**self.parameters, "bond_dimension": self.bond_dimension, "step": self.step})
+        # A checkpoint that names no order is of the fourth.
+        order = {} if self.order == 4 else {"order": self.order}
+        return native({**self.parameters, "bond_dimension": self.bond_dimension, "step": self.step, **order})
 
     def find_ground_state(self, engine_class: type, state: Any, model: Any) -> None:
         """By DMRG, in place."""
@@ -101,7 +106,8 @@ class Run:
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """The measurements at each time, and the attributes of the result."""
         rows, discarded = self._restore(state) if self.resumes else ([], 0.0)
-        settings = {"order": 4, "trunc_params": self.truncation, "max_trunc_err": 1.0, "max_delta_t": 10.0}
+        settings = {"order": self.order, "trunc_params": self.truncation}
+        settings |= {"max_trunc_err": 1.0, "max_delta_t": 10.0}
         settings["max_N_sites_per_ring"] = state.L  # Paired sites look to TeNPy like one wide ring.
         engine, saved = engine_class(state, model, settings | options), time.monotonic()
         engine.options.touch(*engine.options)  # A finished run reads none of them, which is no slip.

@@ -1,13 +1,15 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from symhydro.cases import outcome, running
+from symhydro.cases.blind import Blind
 from symhydro.cases.systems import Systems
 
-LONG = {"corrections", "lifshitz_correction", "atom_chip", "long_range"}
-SIMULATED_ONLY = {"double_peak", "next_nearest"}
+LONG = {"corrections", "lifshitz_correction", "atom_chip", "long_range", "bose_gas"}
+SIMULATED_ONLY = {"double_peak", "next_nearest", "own_hot_walls", "convergence"}
 
 
 @pytest.fixture(scope="module")
@@ -24,9 +26,7 @@ def systems():
     ],
 )
 def test_case(systems, name):
-    ((_, result),) = running.run_cases(
-        [name], Systems(tensor_networks=True) if name in SIMULATED_ONLY else systems
-    )
+    ((_, result),) = running.run_cases([name], replace(systems, tensor_networks=name in SIMULATED_ONLY))
     if result is None:
         pytest.skip("it needs the published data, which SYMHYDRO_REFERENCE_DATA names")
     assert result.passed, (result.failures, result.checks)
@@ -44,3 +44,10 @@ def test_a_failing_case_is_shown_as_failing(run, tmp_path, monkeypatch):
     )
     result = run("reproduce", "magnon", "--output", tmp_path)
     assert (result.exit_code, "FAILS" in result.stdout) == (1, True)
+
+
+def test_the_blind_table_tells_a_law_that_is_found_from_one_that_is_not(systems):
+    data = systems.magnon()
+    laws = {"magnon": "u_t = I*(u + u_xx)/2", "magnon_trap": "u_t = I*(u + u_xx + Abs(u)^2*u)/2"}
+    outcomes = {name: outcome.Outcome(blind=Blind(data.window(), law)) for name, law in laws.items()}
+    assert [row[1] for row in running.blind_table(outcomes).rows] == ["yes", "no"]
