@@ -106,7 +106,8 @@ def flipped_wall(systems: Systems) -> Outcome:
     burgers, flipped, *anomalous = (own.ours for own in checks)
     outcome.failures += ["Burgers' equation holds on both"] * (flipped < 5 * max(burgers, *anomalous))
     lines = {"flipped data": (data.x, -data["u"][-1])}
-    lines |= {law: (data.x, solved[law, "the flipped wall"]["u"][-1]) for law in laws}
+    labels = {"Burgers": "Burgers", "t^γ u_xx": r"$t^\gamma u_{xx}$"}
+    lines |= {label: (data.x, solved[law, "the flipped wall"]["u"][-1]) for law, label in labels.items()}
     outcome.figure = lambda: curves(lines, "$x$", "$u$ at the last time")
     return outcome
 

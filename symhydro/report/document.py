@@ -76,4 +76,6 @@ def tabled(table: Table, digits: int = 4, notation: Notation = "subscript") -> l
 
 
 def whole_document(body: list[str]) -> str:
-    return "\n\n".join([_PREAMBLE, r"\begin{document}", *filter(None, body), r"\end{document}"])
+    return "\n\n".join(
+        [_PREAMBLE, r"\begin{document}", r"\raggedright", *filter(None, body), r"\end{document}"]
+    )

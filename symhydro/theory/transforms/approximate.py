@@ -27,10 +27,6 @@ class Approximate:
         solved = solve_for_leading(self.reading.systems[0], self.space)
         self.solved: Solved = {jet: self.symbolic(rhs) for jet, rhs in solved.items()}
 
-    @property
-    def is_exact(self) -> bool:
-        return not self._decimals
-
     def symbolic(self, expr: sp.Expr) -> sp.Expr:
         products = []
         for product in sp.Add.make_args(expr):
