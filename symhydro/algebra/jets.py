@@ -60,7 +60,8 @@ class JetSpace:
             return real
         if is_unknown(expr):  # It is real where its argument is.
             argument = self.lower(expr.args[0])
-            real = argument.is_extended_real or not any(s.is_real is None for s in argument.free_symbols)
+            plain = not argument.has(sp.I) and all(s.is_real is not None for s in argument.free_symbols)
+            real = argument.is_extended_real or plain
             return sp.Function(expr.name, **({"real": True} if real else {}))(argument)
         return expr.func(*map(self.lower, expr.args)) if expr.args else expr
 

@@ -12,6 +12,9 @@ from symhydro.algebra.unknowns import primed
 from symhydro.support.budget import within_budget
 from symhydro.support.errors import InputError
 
+# The first power under a root may be this high.
+_SPARE_ORDERS = 4
+
 
 def gathered(expr: sp.Expr, space: JetSpace) -> dict[sp.Expr, sp.Expr]:
     """A lowered sum in one dimension, as the multiplier on each operand, whose leftmost field is at x."""
@@ -55,7 +58,7 @@ def in_gradients(expr: sp.Expr, order: int, space: JetSpace) -> sp.Expr | None:
             if product.is_polynomial(small)
             else within_budget(partial(_series, product, small, order))
         )
-        if series is None:
+        if series is None or series.has(sp.DiracDelta):
             return None
         for part in sp.Add.make_args(sp.expand(series)):
             rest, power = part.as_coeff_exponent(small)
@@ -67,15 +70,43 @@ def in_gradients(expr: sp.Expr, order: int, space: JetSpace) -> sp.Expr | None:
 
 def _series(expr: sp.Expr, small: sp.Symbol, order: int) -> sp.Expr:
     """By derivatives where they exist, which is far quicker than SymPy's series."""
-    terms = [expr]
-    for _ in range(order):
+    smooth = expr.replace(lambda own: _is_kink(own, small), lambda own: _unfolded(own, small, order))
+    rest, power = sp.powsimp(smooth, combine="exp").as_coeff_exponent(small)
+    rest, power = (rest, power) if power.is_number and power > 0 else (smooth, sp.S.Zero)
+    terms = [rest]
+    for _ in range(int(order - power)):
         terms.append(primed(terms[-1].diff(small)))
     series = sp.Add(*(own.subs(small, 0) * small**n / factorial(n) for n, own in enumerate(terms)))
-    if not series.has(sp.nan, sp.zoo, sp.oo, -sp.oo) and not any(
-        own.base == small and not own.exp.is_integer for own in expr.atoms(sp.Pow)
+    if not series.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds) and not any(
+        own.base == small and not own.exp.is_integer for own in rest.atoms(sp.Pow)
     ):
-        return series
-    return sp.series(expr, small, 0, order + 1).removeO()
+        return sp.expand_mul(small**power * series)
+    return sp.series(smooth, small, 0, order + 1).removeO()
+
+
+def _is_kink(node: sp.Basic, small: sp.Symbol) -> bool:
+    rooted = node.is_Pow and not node.exp.is_integer and not node.exp.has(small)
+    return (
+        (rooted or isinstance(node, sp.Abs | sp.sign)) and node.args[0].has(small) and node.args[0] != small
+    )
+
+
+def _unfolded(kink: sp.Expr, small: sp.Symbol, order: int) -> sp.Expr:
+    """A root, a modulus or a sign of c εᵖ (1 + …). Its kink lies in c alone."""
+    inner = sp.expand(_series(kink.args[0], small, order + _SPARE_ORDERS))
+    parts = [own.as_coeff_exponent(small) for own in sp.Add.make_args(inner)]
+    if inner == 0 or any(rest.has(small) or not power.is_number for rest, power in parts):
+        raise NotImplementedError
+    if (least := min(power for _, power in parts)) > _SPARE_ORDERS:
+        raise NotImplementedError
+    first = sp.Add(*(rest for rest, power in parts if power == least))
+    ratio = 1 + sp.Add(*(rest / first * small ** (power - least) for rest, power in parts if power > least))
+    if kink.is_Pow:
+        return first**kink.exp * small ** (least * kink.exp) * ratio**kink.exp
+    real = all(own.is_real for own in inner.free_symbols) and not inner.has(sp.I)
+    if isinstance(kink, sp.sign):
+        return sp.sign(first) * (1 if real else sp.sqrt(ratio) / sp.sqrt(sp.conjugate(ratio)))
+    return sp.Abs(first) * small**least * (ratio if real else sp.sqrt(ratio) * sp.sqrt(sp.conjugate(ratio)))
 
 
 def _taylor(jet: Jet, order: int, small: sp.Symbol, space: JetSpace) -> sp.Expr:

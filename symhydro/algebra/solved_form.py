@@ -7,6 +7,7 @@ import sympy as sp
 from symhydro.algebra.fields import Jet
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.text import to_text
+from symhydro.algebra.unknowns import primed
 from symhydro.support.errors import InputError
 
 # The right-hand side, in jet symbols, of each leading derivative.
@@ -47,7 +48,9 @@ def eliminate(expr: sp.Expr, solved: Solved, space: JetSpace) -> sp.Expr:
         if not replacements:
             break
         for symbol in (own for own, value in replacements.items() if value.has(WAVENUMBER)):
-            _check_outermost(expr.diff(symbol), space)
+            marker = sp.Dummy(real=True)
+            marked = expr.xreplace({sp.conjugate(symbol): marker, symbol: marker})
+            _check_outermost(primed(marked.diff(marker)).xreplace({marker: symbol}), space)
         expr = space.expand(expr.xreplace(replacements))
     return expr
 

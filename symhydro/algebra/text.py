@@ -29,11 +29,11 @@ class Measured(NamedTuple):
         return tuple(Measured(side, self.errors) for side in self.expr.args)
 
 
-def to_text(expr: sp.Basic | Measured, *, digits: int | None = 5) -> str:
+def to_text(expr: sp.Basic | Measured | list[sp.Eq], *, digits: int | None = 5) -> str:
     """Write SymPy as plain text.
 
     Args:
-        expr: An expression or an equation.
+        expr: An expression, an equation, or a list of equations.
         digits: The significant digits of each decimal number. None keeps every digit.
 
     Returns:
@@ -44,6 +44,8 @@ def to_text(expr: sp.Basic | Measured, *, digits: int | None = 5) -> str:
     >>> sh.to_text(0.12345 * u**2 * u.diff("x"), digits=2)
     '0.12*u^2*u_x'
     """
+    if isinstance(expr, list) and expr and all(isinstance(own, sp.Eq) for own in expr):
+        return "; ".join(to_text(own, digits=digits) for own in expr)
     return TextPrinter(digits).doprint(expr).replace("**", "^")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.discovery.fitting import Regression, real_rows
-from symhydro.discovery.frontier import Frontier
+from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.discovery.judgement import Finding, Judgement
 from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.windowed import Report
@@ -58,9 +58,22 @@ class Judge:
             if outcome.judged and doubtful and (outcome.scale <= OVERRATED or min(shape) <= _FEW_POINTS):
                 second = self._judged([observation.in_white_noise() for observation in observations])
                 outcome = second if second.judged and second.scale < 1 / LEAST_SCALE else outcome
+        if outcome.judged and self._took_ripples_for_noise(observations, outcome.judged[0].chosen):
+            return replace(self.finding, rejected=outcome.scale if outcome.scale > _RIPPLES else None)
         if outcome.judged:
             return replace(self.finding, frontier=outcome.judged[0], judgement=outcome.judged[1])
         return replace(self.finding, rejected=outcome.scale if outcome.scale > _MISFIT_DOMINATES else None)
+
+    def _took_ripples_for_noise(self, observations: Sequence[Observation], fit: Fit) -> bool:
+        """Ripples that the grid barely resolves look like noise that is only where the field moves.
+
+        They are signal, so a short equation stays far above that level, and a long one gets far below it.
+        """
+        noises = [channel.noise for own in observations for channel in own.channels]
+        if self.finding.plain.noise_floor or not all(n.estimated and n.uneven and not n.step for n in noises):
+            return False
+        scale = (fit.chi2 or 0) / max(fit.dof or 0, 1)
+        return scale > _RIPPLES or (scale < LEAST_SCALE and fit.size > self.finding.plain.chosen.size + 1)
 
     def _judged(self, observations: Sequence[Observation]) -> _Outcome:
         """Terms are selected and their parameters fitted in turn, until the parameters stay."""

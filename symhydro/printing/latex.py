@@ -190,6 +190,8 @@ class _Printer(LatexPrinter):
     def _print_Pow(self, power: sp.Pow) -> str:
         if power.exp.is_Number and power.exp.is_negative:
             return self._product(power)
+        if power.base.is_Float and r"\times" in (number := self._print(power.base)):
+            return rf"\left({number}\right)^{{{self._print(power.exp)}}}"
         if isinstance(power.base, sp.Derivative) and power.exp != sp.S.Half:
             base = self._print(power.base)
             base = base if self.notation == "subscript" else rf"\left({base}\right)"

@@ -60,12 +60,16 @@ class NoiseModel:
     def estimated(self) -> bool:
         return bool(np.isfinite(self.count))
 
+    @property
+    def uneven(self) -> bool:
+        return bool(np.ndim(self.sigma) and np.ptp(self.sigma) > 0.1 * self.level)
+
     def described(self, axes: Sequence[str]) -> dict[str, Any]:
         """Plain data. A correlation is that of neighbouring points."""
         return {
             "level": self.level,
             "given": not self.estimated,
-            "uneven": bool(np.ndim(self.sigma) and np.ptp(self.sigma) > 0.1 * self.level),
+            "uneven": self.uneven,
             "correlation": {axes[index]: float(k[1:] @ k[:-1]) for index, k in sorted(self.filters.items())},
             "gain": self.gain,
             "offset": self.offset,

@@ -20,6 +20,9 @@ xi = sp.Symbol("xi")
         ("u_t = Dx(u*u_x)", "wall", 2),
         ("u_t = -Dx(u^3*u_xxx)", "cloud", 7),
         ("u_t = -|q|^(4/3)*u + u_xx", "cloud", sp.Rational(4, 3)),
+        ("u_t - u_txx = -u_x", "cloud", 3),
+        ("u_tt + u_t = u_xx", "wall", 2),
+        ("u_t = u_xx + u_yy + u_zz - u_x - u^2", "cloud", 2),
         ("u_t = u(x + 1) - 2*u + u(x - 1)", "wall", 2),
     ],
 )
@@ -50,10 +53,23 @@ def test_an_equation_predicts_the_exponent_that_transport_measures():
     assert sh.transport(solution).z == pytest.approx(float(T.similarity(equation).z), rel=0.01)
 
 
-@pytest.mark.parametrize("equation", ["u_t = u_xx + u", "u_t = -u"])
-def test_what_does_not_scale_is_refused(equation):
-    with pytest.raises(sh.InputError, match=r"scales|spreads"):
-        T.similarity(equation)
+@pytest.mark.parametrize(
+    ("equation", "cause"),
+    [
+        ("u_t = u_xx + u", "outgrows"),
+        ("u_t = u_xx - u^2", "outgrows"),
+        ("u_t = -u", "no term"),
+        ("u_t - u_txx = -u_x + u_xxx", "no term"),
+        ("u_t = -u_xx", "ill posed"),
+        ("u_t = u*u_xx", "keep its integral"),
+        ("u_t = u_xx + 4*u_yy", "not isotropic"),
+        ("u_t = u_xx - u_yyyy", "not isotropic"),
+        ("u_t = Dx(F(u)*u_x)", "undecided"),
+    ],
+)
+def test_a_cloud_that_does_not_scale_is_refused(equation, cause):
+    with pytest.raises(sh.InputError, match=cause):
+        T.similarity(equation, "cloud")
 
 
 @pytest.mark.parametrize(

@@ -162,3 +162,114 @@ def test_a_lattice_has_its_gradient_series():
 def test_a_law_reads_back(law):
     assert sh.compare(sh.parse(sh.to_text(law, digits=None)), law, tolerance=1e-12)
     assert sh.parse(law).lhs == law.lhs
+
+
+@pytest.mark.parametrize(
+    ("equation", "kept"),
+    [
+        ("u_xt + Dx(u*u_x + u_xxx) + u_yy = 0", True),
+        ("u_xt + u*u_xx + u_x^2/2 = 0", True),
+        ("h_t + Dx(h*v) = 0; v_t + v*v_x + h_x = Dx(h^3*(v_xt + v*v_xx - v_x^2))/(3*h)", True),
+        ("h_t = h_xx + h_x^2/2", True),
+        ("rho_t = -Dx(rho*theta_x); theta_t = -theta_x^2/2 - rho", True),
+        ("u_t - u_txx = -u*u_x", False),
+        ("u_xt = sin(u)", False),
+        ("u_t = u_xx", False),
+    ],
+)
+def test_boosts_of_potentials_and_implicit_equations(equation, kept):
+    assert T.symmetries(equation)["Galilean"] is kept
+
+
+@pytest.mark.parametrize(
+    ("equation", "density"),
+    [
+        ("u_xt = sin(u)", "cos(u)"),
+        ("u_xt = u + Dx(u^3, 2)/6", "u^2"),
+        ("u_t = Dx(u*x + x^2)", "u"),
+        ("I*u_t = -u_xx", "im(conj(u)*u_x)"),
+        ("I*u_t = -u_xx", "re(u)"),
+        ("I*u_t = -u_xx + Abs(u)^2*u", "re(u)^2 + im(u)^2"),
+    ],
+)
+def test_conservation_laws_in_unusual_forms(equation, density):
+    assert T.conservation_form(equation, density)
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        "u_t = u_xx + 100*u_yy + 21*u_xy",
+        "u_t = u_xx + 4*u_yy + u_zz + 4.01*u_xy",
+        "u_tt = u_xx + 1e4*u_yy + 201*u_xy",
+    ],
+)
+def test_growth_in_a_narrow_cone(equation):
+    with pytest.warns(sh.SymhydroWarning, match="ill posed"):
+        assert T.linearise(equation).well_posed is False
+    assert T.linearise(equation + "*0.9").well_posed
+
+
+@pytest.mark.parametrize(
+    ("equation", "order", "series"),
+    [
+        ("u_t = -sqrt(q*tanh(q))*u", 3, "u_t = -|q|*u + |q|^3*u/6"),
+        ("u_t = -Abs(sin(q))*u", 2, "u_t = -|q|*u"),
+        ("u_t = (u(x+1) - u)*Abs(u(x+1) - u)", 2, "u_t = u_x*Abs(u_x)"),
+        ("u_t = Abs(u(x+1) - u)", 2, "u_t = Abs(u_x) + sign(u_x)*u_xx/2"),
+        ("u_t = -sqrt(tanh(q)/q)*u_x", 5, "u_t = -u_x - u_xxx/6 - 19*u_xxxxx/360"),
+    ],
+)
+def test_series_through_a_kink(equation, order, series):
+    assert same(T.gradient_series(equation, order), series)
+
+
+@pytest.mark.parametrize(("equation", "trial"), [("u_t = -u*u_x", "sign(x - 5*t)"), ("u_t = u_xx", "Abs(x)")])
+def test_a_jump_is_not_passed_in_silence(equation, trial):
+    with pytest.warns(sh.SymhydroWarning, match="kink or a jump"):
+        T.substitute(equation, trial)
+
+
+def test_real_form_finds_what_is_complex():
+    assert same(T.real_form("u_t = q*u"), "u_re_t = u_im_x; u_im_t = -u_re_x")
+    assert all(own.rhs != 0 for own in T.real_form("I*u_t = G(u)"))
+
+
+@pytest.mark.parametrize(
+    ("old", "relations", "new"),
+    [
+        ("u_t = -u_x", "tau = t - x", "u_x = 0"),
+        ("u_tt = u_xx", "xi = x - t; tau = x + t", "u_tx = 0"),
+        ("u_t = u_xx - u_yy", "xi = x + y; eta = x - y", "u_t = 4*u_xy"),
+    ],
+)
+def test_a_new_coordinate_takes_the_place_that_its_name_suggests(old, relations, new):
+    assert sh.to_text(T.change_variables(old, relations)) == new
+
+
+def test_a_sign_is_free_only_if_no_term_fixes_it():
+    assert T.infer("u_t = 4*u - 2*u_x", "u_t = a^2*u + a*u_x")["a"] == pytest.approx(-2)
+
+
+def test_a_large_phase_is_no_small_deviation():
+    assert not sh.compare("u_t = sin(u + 100)*u_x", "u_t = sin(u + 103.14)*u_x")
+
+
+def test_the_invariants_of_a_polytropic_gas():
+    right, _ = T.hydrodynamics(pressure="K*rho^n").riemann_invariants
+    at = {"K": 2, "n": 2, sh.field("rho"): 9, sh.field("v"): 1}
+    assert float(right.subs(at)) == pytest.approx(1 + 2 * (2 * 2 * 9) ** 0.5)
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        lambda: T.conservation_form("I*u_t = |q|^1.5*u", "Abs(u)^2"),
+        lambda: T.conservation_form("rho_t = -rho + rho_xx", "rh0"),
+        lambda: T.travelling_wave("u_t = u_xx", "x"),
+        lambda: T.change_variables("u_t = u_xx", "xi = t"),
+    ],
+)
+def test_what_has_no_answer_is_refused(question):
+    with pytest.raises(sh.InputError):
+        question()

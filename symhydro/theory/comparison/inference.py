@@ -28,7 +28,8 @@ from symhydro.theory.comparison.term_table import Comparison
 Condition = tuple[sp.Expr, sp.Expr]
 _STARTS = (1.37, 2.71, 0.43, 11.3, 0.021, -1.37)
 _MAX_STARTS = 60
-_ENOUGH_ROOTS = 4
+# The search for roots ends after so many, unless the other terms are this far off under all of them.
+_ENOUGH_ROOTS, _ROUGH_MATCH = 4, 0.5
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -276,7 +277,7 @@ def _root(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol], used: lis
             ranked.append(
                 (round(float(np.linalg.norm(misfit(fit.x))), 6), int((fit.x < 0).sum()), list(fit.x))
             )
-        if len(ranked) == _ENOUGH_ROOTS:
+        if len(ranked) >= _ENOUGH_ROOTS and min(ranked)[0] < _ROUGH_MATCH:
             break
     return min(ranked)[2] if ranked else None
 

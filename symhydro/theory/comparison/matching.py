@@ -111,4 +111,12 @@ def _distance(ours: sp.Expr, theirs: sp.Expr) -> float:
     numbers = inner_numbers(ours, theirs)
     if numbers is None or not all(a.is_number and b.is_number and b != 0 for a, b in numbers):
         return float("inf")
-    return max((abs(complex(a / b) - 1) for a, b in numbers), default=0.0)
+    # A phase counts in radians, however large it is.
+    shifts = [abs(a - b) for a, b in zip(_phases(ours), _phases(theirs), strict=False)]
+    return max([0.0, *shifts, *(abs(complex(a / b) - 1) for a, b in numbers)])
+
+
+def _phases(term: sp.Expr) -> list[float]:
+    calls = term.atoms(sp.sin, sp.cos, sp.tan)
+    constants = (sp.Add(*(p for p in sp.Add.make_args(own.args[0]) if p.is_number)) for own in calls)
+    return sorted(complex(own).real for own in constants)

@@ -36,11 +36,11 @@ class State:
 
     @property
     def riemann_shift(self) -> sp.Expr:
-        return self._primitive(sp.sqrt(sp.factor(self.squared_speed)) / a)
+        return self._primitive(sp.powdenest(sp.sqrt(sp.factor(self.squared_speed))) / a)
 
     def _primitive(self, integrand: sp.Expr) -> sp.Expr:
-        result = within_budget(lambda: sp.integrate(sp.expand(integrand), a, conds="none"))
-        if result is None or result.has(sp.Integral):
+        result = within_budget(lambda: sp.integrate(sp.powsimp(sp.expand(integrand)), a, conds="none"))
+        if result is None or result.has(sp.Integral, sp.Piecewise, sp.meijerg):
             raise InputError(
                 "that needs an integral of the equation of state, which has no closed form here."
             )

@@ -22,6 +22,7 @@ from symhydro.printing.tables import Cell, Table, Tabulated
 from symhydro.support.budget import within_budget
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.names import free_name
+from symhydro.theory.profiles.premises import check_premises
 from symhydro.theory.profiles.reduced import as_ode, in_xi
 
 _KINDS = ("wall", "cloud")
@@ -97,24 +98,22 @@ def similarity(system: object, kind: str = "wall", *, fields: Iterable[str] | No
     if kind == "cloud" and len(solved) > 1:
         raise InputError("a cloud is followed in one field. For a system, take a wall, or linearise it.")
     spread = 0 if kind == "wall" else sp.Rational(dimensions, 1 + bool(reading.complex_fields))
+    solved = dict(_overdamped(jet, rhs, space) for jet, rhs in solved.items())
     terms = {jet: _terms(rhs, space, flat=kind == "wall") for jet, rhs in solved.items()}
     drift = _without_drift(terms, space)
     powers = {
         (jet, own): _power(own / space.symbol(jet), spread, space) for jet in terms for own in terms[jet]
     }
-    beta = _fastest(powers.values(), space)
+    beta = _fastest((power for (_, own), power in powers.items() if _spreads(own, space)), space)
     powers = {key: _tidy(own.subs(_BETA, beta)) for key, own in powers.items()}
     if growing := [space.lift(own) for (_, own), power in powers.items() if not _is_nonpositive(power)]:
         raise InputError(
             f"no {kind} scales under this equation: {listing(map(to_text, growing))} outgrows the "
             "spreading, or may.\nGive symbols values, or try travelling_wave."
         )
-    odes = [
-        _profile_equation(
-            space.symbol(jet) - sp.Add(*(own for own in each if powers[jet, own] == 0)), beta, spread, space
-        )
-        for jet, each in terms.items()
-    ]
+    leading = {jet: sp.Add(*(own for own in each if powers[jet, own] == 0)) for jet, each in terms.items()}
+    check_premises(leading, space, dimensions, cloud=kind == "cloud")
+    odes = [_profile_equation(space.symbol(jet) - own, beta, spread, space) for jet, own in leading.items()]
     return Similarity(
         z=space.lift(_tidy(1 / beta)),
         decay=space.lift(spread * beta),
@@ -144,10 +143,32 @@ def _without_drift(terms: dict[Jet, list[sp.Expr]], space: JetSpace) -> sp.Expr:
     carrying = [
         p for p in own if not space.jets(p / slope) and not (p / slope).has(WAVENUMBER, sp.I, *coordinates)
     ]
-    if others or jet.orders[0] > 1 or len(carrying) == len(own) or sp.Add(*own).has(*coordinates[1:]):
+    if others or jet.orders[0] > 1 or len(carrying) in (0, len(own)) or sp.Add(*own).has(*coordinates[1:]):
         return sp.S.Zero
-    terms[jet] = [p for p in own if p not in carrying]
-    return -sp.Add(*(p / slope for p in carrying))
+    drift, rest = -sp.Add(*(p / slope for p in carrying)), sp.Add(*(p for p in own if p not in carrying))
+    # In the moving frame, the time derivative in a term such as u_txx gains −drift·∂x.
+    timed = {s: own for s, own in space.jets(rest).items() if own.orders[0]}
+    if any(own.orders[0] > 1 for own in timed.values()):
+        raise Undecidable("a drift beside u_tt is not followed. Take it out with change_variables first.")
+    moved = {s: s - drift * space.symbol(own.shifted(0, -1).shifted(1)) for s, own in timed.items()}
+    terms[jet] = _terms(rest.xreplace(moved), space, flat=False)
+    return drift
+
+
+def _overdamped(jet: Jet, rhs: sp.Expr, space: JetSpace) -> tuple[Jet, sp.Expr]:
+    """Beside a friction −a·u_t, the inertia u_tt fades, so the equation is solved for u_t."""
+    lower = jet.shifted(0, -1)
+    if jet.orders[0] != 2 or (friction := rhs.coeff(space.symbol(lower))) == 0:
+        return jet, rhs
+    if space.jets(friction) or friction.has(WAVENUMBER, sp.I, *map(space.coordinate, range(4))):
+        return jet, rhs
+    if _is_nonpositive(-friction):
+        return jet, rhs
+    return lower, space.expand((space.symbol(jet) - rhs) / friction + space.symbol(lower))
+
+
+def _spreads(term: sp.Expr, space: JetSpace) -> bool:
+    return term.has(WAVENUMBER) or any(any(jet.orders[1:]) for jet in space.jets(term).values())
 
 
 def _scaled(expr: sp.Expr, beta: sp.Expr, spread: sp.Expr, space: JetSpace) -> sp.Expr:
@@ -173,7 +194,10 @@ def _power(ratio: sp.Expr, spread: sp.Expr, space: JetSpace) -> sp.Expr:
             )
         elif (scaled := _scaled(factor, sp.S.One, spread, space)).has(_LATE):
             small = sp.Dummy(positive=True)
-            lead = within_budget(partial(scaled.subs(_LATE, 1 / small).leadterm, small))
+            try:
+                lead = within_budget(partial(scaled.subs(_LATE, 1 / small).leadterm, small))
+            except (ValueError, sp.PoleError):
+                lead = None
             timed = factor.has(space.coordinate(0))
             if (
                 lead is None

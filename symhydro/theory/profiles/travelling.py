@@ -88,6 +88,8 @@ def travelling_wave(
         raise InputError(f"{XI} is the coordinate of the wave. Rename the equation's own {XI}.")
     scope = replace(reading.scope, fields=())
     c = space.lower(as_expression(free_name("c", taken) if speed is None else speed, scope))
+    if c.has(*map(space.coordinate, range(4)), WAVENUMBER):
+        raise InputError("the speed must be a constant. Give a number, or a name that is no coordinate.")
     odes = [space.expand(own.xreplace(_moving(own, c, space))) for own in rests]
     constants = (sp.Symbol(free_name(name, taken), real=True) for name in "ABCEFGHJKLMN")
     integrals = [own for ode in odes for own in _first_integrals(ode, constants, space)]

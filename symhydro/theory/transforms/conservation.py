@@ -11,7 +11,7 @@ from symhydro.algebra.jets import WAVENUMBER, JetSpace, with_moduli
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.shifts import gathered
 from symhydro.algebra.solved_form import eliminate
-from symhydro.algebra.terms import term_order
+from symhydro.algebra.terms import coefficients, term_order
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unprimed
 from symhydro.printing.latex import to_latex
@@ -98,16 +98,24 @@ def conservation_form(
         quantity = left.expr
     else:
         quantity = jet_expression(next(iter(known.solved)).shifted(0, -1))
+    if not space.jets(lowered := known.with_conjugates(space.lower(quantity))):
+        raise InputError(
+            f"the density {to_text(quantity)} holds no field. They are {listing(known.reading.scope.fields)}."
+        )
+    given = sp.S.Zero
     if len(equations) == 1 and left == sp.Derivative(quantity, COORDINATES["t"]):
-        rest = known.symbolic(space.normal_form(right))
+        given = _given_flux(right, space)
+        rate = space.normal_form(right) - space.total_derivative(given, 1)
+        rest = known.symbolic(known.with_conjugates(space.expand(rate)))
     else:
-        rest = _rate(space.lower(quantity), known)
+        rest = _rate(lowered, known)
     fluxes, source, decided = split_rate(rest, known)
-    if _implicit(known):
-        if source != 0 and (other := _by_characteristic(space.lower(quantity), known)) is not None:
+    if known.implicit:
+        if source != 0 and (other := _by_characteristic(lowered, known)) is not None:
             fluxes, source, decided = split_rate(other, known)
         # A source that still holds the rate of an implicit equation proves nothing.
-        decided &= source == 0 or not _has_leading(source, known)
+        decided &= source == 0 or not known.has_leading(source)
+    fluxes[0] += given
     currents = tuple(_lifted(-_tidy(own, known), space) for own in fluxes)
     return ConservationForm(
         density=quantity, currents=currents, source=_lifted(source, space), decided=decided
@@ -133,7 +141,8 @@ def conserved_densities(
         fields: The names in text that are fields. By default, those that are differentiated.
 
     Returns:
-        A basis of those densities, up to total derivatives.
+        A basis of those densities, up to total derivatives. For an implicit equation, such as one with u_xt
+        or u_txx, a density whose current is of a much higher order may be missing.
 
     >>> import symhydro as sh
     >>> [sh.to_text(density) for density in sh.theory.conserved_densities("u_t = -6*u*u_x - u_xxx")]
@@ -160,6 +169,17 @@ def conserved_densities(
     return densities
 
 
+def _given_flux(right: sp.Expr, space: JetSpace) -> sp.Expr:
+    """A term without fields is a source, unless it was written inside Dx(...)."""
+    flux = sp.S.Zero
+    for term, value in coefficients(right).items():
+        if isinstance(term, sp.Derivative) and set(term.variables) == {COORDINATES["x"]}:
+            parts = sp.Add.make_args(space.normal_form(value * term.expr))
+            fixed = sp.Add(*(own for own in parts if not space.jets(own) and own.has(space.coordinate(1))))
+            flux += space.differentiate(fixed, (0, term.derivative_count - 1))
+    return flux
+
+
 def _lifted(expr: sp.Expr, space: JetSpace) -> sp.Expr:
     return unprimed(space.lift(sp.Add(*map(with_moduli, sp.Add.make_args(expr)))))
 
@@ -179,22 +199,15 @@ def _rate(density: sp.Expr, known: Approximate) -> sp.Expr:
     return eliminate(known.space.expand(known.space.total_derivative(density, 0)), known.solved, known.space)
 
 
-def _has_leading(expr: sp.Expr, known: Approximate) -> bool:
-    leading = {(jet.field, jet.orders[0]) for jet in known.solved}
-    return any((jet.field, jet.orders[0]) in leading for jet in known.space.jets(expr).values())
-
-
-def _implicit(known: Approximate) -> list[Jet]:
-    """The leading derivatives that cannot be eliminated, as u_t cannot beside u_txx."""
-    return [jet for jet, rhs in known.solved.items() if _has_leading(rhs, known)]
-
-
 def _multiples(known: Approximate, degree: int, derivatives: int) -> list[sp.Expr]:
     """Of the implicit equations. These vanish on every solution, so a rate may be a divergence up to them."""
     space, products = known.space, []
-    for jet in _implicit(known):
-        rates = [space.symbol(jet.shifted(axis, n)) for axis in range(1, known.axis_count) for n in range(3)]
-        factors = [sp.S.One, *monomials(known, degree, derivatives), *dict.fromkeys(rates)]
+    for jet in known.implicit:
+        pure = Jet(jet.field, (jet.orders[0], *[0] * (known.axis_count - 1)))
+        rates = [space.symbol(pure.shifted(axis, n)) for axis in range(1, known.axis_count) for n in range(3)]
+        # Beside u_xt, the rate u_t has the degree of the whole right side.
+        further = 0 if jet == pure else (polynomial_degree(known.solved[jet], space) or 1) - 1
+        factors = [sp.S.One, *monomials(known, degree + further, derivatives), *dict.fromkeys(rates)]
         products += [space.expand(factor * (space.symbol(jet) - known.solved[jet])) for factor in factors]
     return products
 

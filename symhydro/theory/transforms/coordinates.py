@@ -12,6 +12,7 @@ from symhydro.support.errors import InputError
 
 # In x = xi + c*t, only habit tells the new coordinate from the parameter.
 _USUAL_NAMES = ("xi", "ξ", "tau", "τ", "eta", "η", "zeta", "X", "Y", "Z", "T", "s")
+_USUAL_AXES = {"tau": 0, "τ": 0, "T": 0, "xi": 1, "ξ": 1, "X": 1, "eta": 2, "η": 2, "Y": 2, "zeta": 3, "Z": 3}
 
 
 class Chart:
@@ -23,8 +24,8 @@ class Chart:
         self._space, self._old = space, [space.coordinate(axis) for axis in range(axis_count)]
         new = [sp.Dummy(positive=True) if not axis else sp.Dummy(real=True) for axis in range(axis_count)]
         links, named = {}, dict[sp.Symbol, sp.Symbol]()
-        for left, right in relations:
-            axis, name = self._replaced(left, right)
+        for left, right in sorted(relations, key=lambda pair: self._habit(pair[0]) is None):
+            axis, name = self._replaced(left, right, set(links))
             if axis in links:
                 raise InputError(f"two relations replace {AXES[axis]}. Give one for each coordinate.")
             named |= {} if name in self._old else {name: new[axis]}
@@ -41,7 +42,11 @@ class Chart:
         # ∂/∂old_i = Σ_j slopes[j, i] ∂/∂new_j
         self._slopes = positions.jacobian(new).inv().applyfunc(sp.together).xreplace(back)
 
-    def _replaced(self, left: sp.Expr, right: sp.Expr) -> tuple[int, sp.Symbol]:
+    def _habit(self, name: sp.Expr) -> int | None:
+        axis = _USUAL_AXES.get(str(name))
+        return axis if axis is not None and axis < len(self._old) else None
+
+    def _replaced(self, left: sp.Expr, right: sp.Expr, taken: set[int]) -> tuple[int, sp.Symbol]:
         """The axis that a relation replaces, and the symbol of its new coordinate."""
         if left in self._old:
             usual = [own for own in right.free_symbols if own.name in _USUAL_NAMES]
@@ -49,7 +54,9 @@ class Chart:
             if right.has(left) or usual:
                 return self._old.index(left), left if right.has(left) else usual[0]
         elif left.is_Symbol and (axes := [axis for axis, own in enumerate(self._old) if right.has(own)]):
-            return next((axis for axis in axes if axis), 0), left
+            if (usual_axis := self._habit(left)) is not None:
+                return usual_axis, left
+            return min(axes, key=lambda axis: (axis in taken, not axis)), left
         text = to_text(self._space.lift(left)), to_text(self._space.lift(right))
         raise InputError(
             f'{" = ".join(text)} holds no field, and names no new coordinate. Write one like "xi = x - c*t".'

@@ -7,7 +7,7 @@ from itertools import combinations
 import sympy as sp
 
 from symhydro.algebra.equations import declared_fields
-from symhydro.algebra.fields import AXES, jet_expression
+from symhydro.algebra.fields import AXES, Jet, jet_expression
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.parity import Symmetry, parity
 from symhydro.algebra.solved_form import Undecidable, eliminate
@@ -155,17 +155,19 @@ def _mirrored(expr: sp.Expr, symmetry: Symmetry, space: JetSpace) -> sp.Expr:
 
 def _boost(known: Approximate) -> dict[sp.Expr, sp.Expr] | None:
     """A boost changes each field by c·(−t u_x + shift). A complex one shifts by i x u, and a real one by a
-    constant or by other fields, as a current does by its density.
+    constant, by x as a potential does, or by other fields, as a current does by its density.
 
     It is a symmetry if that change solves the linearised equation, which is linear in the size of each shift.
     """
     space, small = known.space, sp.Dummy(real=True)
     t, x = space.coordinate(0), space.coordinate(1)
-    fields = {jet.field: space.symbol(jet.shifted(0, -jet.orders[0])) for jet in known.solved}
+    fields = {jet.field: space.symbol(Jet(jet.field, (0,) * len(jet.orders))) for jet in known.solved}
     sizes, shifts = [], dict[str, sp.Expr]()
     for name, u in fields.items():
         shapes = (
-            [sp.S.One, *(w for w in fields.values() if w.is_real and w != u)] if u.is_real else [sp.I * x * u]
+            [sp.S.One, x, *(w for w in fields.values() if w.is_real and w != u)]
+            if u.is_real
+            else [sp.I * x * u]
         )
         sizes += (own := [sp.Dummy(real=True) for _ in shapes])
         shifts[name] = sum(size * shape for size, shape in zip(own, shapes, strict=True))
@@ -177,11 +179,15 @@ def _boost(known: Approximate) -> dict[sp.Expr, sp.Expr] | None:
         jets = space.jets(whole).items()
         varied = {s: s + small * space.as_for(changes.get(jet.field, sp.S.Zero), jet) for s, jet in jets}
         first_order = space.expand(primed(whole.xreplace(varied).diff(small)).subs(small, 0))
+        # That part is 0 on every solution, and an implicit equation could not eliminate it.
+        first_order = space.expand(first_order + t * space.total_derivative(whole, 1))
         remainders.append(known.numeric(eliminate(first_order, known.solved, space)))
     conditions = [value for own in remainders for value in terms_of(own, space).values()]
     solution = _solved_in_turn(conditions, sizes, known)
     if solution is None and not all(own.is_rational_function(*space.jets(own)) for own in remainders):
         solution = _solved_at_points(remainders, sizes)
+    if solution is None and known.implicit and any(map(known.has_leading, remainders)):
+        raise Undecidable("the boost leaves time derivatives that cannot be eliminated.")
     if solution is None or any(value.has(sp.I) for value in solution.values()):
         return None
     c = sp.Symbol(free_name("c", [own.name for rhs in known.solved.values() for own in rhs.free_symbols]))

@@ -142,6 +142,8 @@ def linearise(
 def _speed(branch: sp.Expr) -> sp.Expr:
     """NaN if the limit is not found."""
     constants = {call: sp.Dummy(positive=True) for call in unknowns_in(branch) if not call.has(_K)}
+    if sp.re(branch.xreplace(constants)) == 0:
+        return sp.S.Zero
     slope = within_budget(lambda: sp.limit(primed(branch.xreplace(constants).diff(_K)), _K, 0))
     back = {dummy: call for call, dummy in constants.items()}
     return sp.nan if slope is None else simplified(sp.re(slope)).xreplace(back)

@@ -1,7 +1,7 @@
 """Whether the growth of small waves stays bounded as they get shorter, in every direction."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
 import mpmath
@@ -24,7 +24,7 @@ def is_well_posed(polynomial: sp.Expr, frequency: sp.Symbol, wave: Sequence[sp.S
     directions: list[tuple[float, ...]] = [own for own in product((1, -1, 0), repeat=len(wave)) if any(own)]
     directions += [tuple(draws.gauss(0, 1) for _ in wave) for _ in range(_DIRECTIONS * (len(wave) > 1))]
     periodic = any(own.has(*wave) for own in polynomial.atoms(sp.sin, sp.cos, sp.exp))
-    verdicts = set()
+    verdicts, forms = set(), _forms(polynomial, frequency, wave)
     for number in range(_SAMPLES if symbols else 1):
         decades = (0.3, 1.5, 6)[number % 3]
         signs = [1 if own.is_positive or not number else draws.choice((1, -1)) for own in symbols]
@@ -34,11 +34,45 @@ def is_well_posed(polynomial: sp.Expr, frequency: sp.Symbol, wave: Sequence[sp.S
             sizes = [size + phase for phase in range(_PHASES if periodic else 1)]
             return max(_fastest(coefficients, [(own, part) for part in direction], values) for own in sizes)
 
-        factor = 100 if periodic else 1.1
-        verdicts.add(not any(growth(_FURTHER, d) > max(factor * growth(_FAR, d), 1e-30) for d in directions))
+        factor, at = 100 if periodic else 1.1, dict(zip(symbols, values, strict=True))
+        tried = [*directions, *(own for form in forms for own in _extremes(form, at))]
+        verdicts.add(not any(growth(_FURTHER, d) > max(factor * growth(_FAR, d), 1e-30) for d in tried))
         if len(verdicts) > 1:
             return None
     return verdicts.pop()
+
+
+def _forms(polynomial: sp.Expr, frequency: sp.Symbol, wave: Sequence[sp.Symbol]) -> list[sp.Poly]:
+    """The homogeneous parts of the coefficients and the discriminant, whose signs decide on growth."""
+    parts = sp.Poly(polynomial, frequency).all_coeffs() if len(wave) > 1 else []
+    parts += [parts[1] ** 2 - 4 * parts[0] * parts[2]] if len(parts) == 3 else []
+    forms: dict[tuple[int, int, bool], sp.Expr] = {}
+    for number, part in enumerate(parts):
+        for term in sp.Add.make_args(sp.expand(part)):
+            if term.is_polynomial(*wave) and term.has(*wave):
+                key = number, sp.Poly(term, *wave).total_degree(), term.has(sp.I)
+                forms[key] = forms.get(key, 0) + term.subs(sp.I, 1)
+    return [sp.Poly(own, *wave) for own in forms.values() if own.is_Add]
+
+
+def _extremes(form: sp.Poly, at: Mapping[sp.Symbol, float]) -> Iterator[tuple[float, ...]]:
+    """Growth may keep to a narrow cone. That then holds a direction in which some form is extreme."""
+    import numpy as np
+    from scipy.optimize import minimize
+
+    powers, sizes = (
+        np.array(form.monoms()),
+        np.array([complex(own.xreplace(at)).real for own in form.coeffs()]),
+    )
+    starts = np.random.default_rng(0).normal(size=(300, powers.shape[1]))
+
+    def value(vector: np.ndarray, sign: int) -> np.ndarray:
+        unit = vector / np.linalg.norm(vector, axis=-1, keepdims=True)
+        return sign * np.prod(unit[..., None, :] ** powers, axis=-1) @ sizes / np.abs(sizes).max()
+
+    for sign in (1, -1):
+        best = minimize(value, starts[value(starts, sign).argmin()], (sign,), tol=1e-12, jac="3-point").x
+        yield tuple(best.tolist())
 
 
 def _fastest(

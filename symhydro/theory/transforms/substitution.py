@@ -84,8 +84,11 @@ def real_form(system: object, *, fields: Iterable[str] | None = None) -> list[sp
     ['u_im_t = u_re_xx', 'u_re_t = -u_im_xx']
     """
     reading = read_systems(system, fields=fields)
-    space, origin, values = JetSpace(reading.complex_fields), (0,) * (reading.scope.dimensions + 1), {}
-    for name in reading.complex_fields:
+    # A multiplier such as q = −i∂x makes a field complex too.
+    odd = any(rhs.has(sp.I) for rhs in solve_for_leading(reading.systems[0], JetSpace()).values())
+    names = reading.complex_fields or (reading.scope.fields if odd else ())
+    space, origin, values = JetSpace(names), (0,) * (reading.scope.dimensions + 1), {}
+    for name in names:
         real, imaginary = (Jet(f"{name}_{part}", origin) for part in ("re", "im"))
         if taken := {real.field, imaginary.field} & set(reading.scope.fields):
             raise InputError(f"{listing(sorted(taken))} is a field already. Rename it.")
@@ -125,14 +128,17 @@ def gradient_series(system: object, order: int = 4, *, fields: Iterable[str] | N
 
 
 def _solved(rests: Sequence[sp.Expr], space: JetSpace) -> list[sp.Eq]:
-    solved = solve_for_leading(
-        [equation(space.lift(own), sp.S.Zero) for own in rests if not is_zero(own)], space
-    )
+    """One that has lost its time derivative stays as it is."""
+    given = {own: equation(space.lift(own), sp.S.Zero) for own in rests if not is_zero(own)}
+    still = [
+        given.pop(own) for own in list(given) if not any(jet.orders[0] for jet in space.jets(own).values())
+    ]
+    solved = solve_for_leading(list(given.values()), space)
     tidy = {
         jet: sp.Add(*map(with_moduli, sp.Add.make_args(_cancelled(rhs, space))))
         for jet, rhs in solved.items()
     }
-    return [equation(jet_expression(jet), unprimed(space.lift(rhs))) for jet, rhs in tidy.items()]
+    return [equation(jet_expression(jet), unprimed(space.lift(rhs))) for jet, rhs in tidy.items()] + still
 
 
 def _cancelled(expr: sp.Expr, space: JetSpace) -> sp.Expr:

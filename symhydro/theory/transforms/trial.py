@@ -6,11 +6,12 @@ from dataclasses import replace
 import sympy as sp
 
 from symhydro.algebra.equations import read_systems
+from symhydro.algebra.fields import Jet
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.unknowns import unprimed
 from symhydro.algebra.zero import simplified
-from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.errors import InputError, listing, unknown, warn
 
 
 def substitute(
@@ -44,8 +45,18 @@ def substitute(
         rests = list(map(space.expand, rests))
     if any(rest.has(WAVENUMBER) for rest in rests):
         raise InputError("a Fourier multiplier cannot act on a formula. Use a local equation, or linearise.")
+    for jet in space.jets(*rests).values():
+        if jet.field in values and _has_spike(values[jet.field], jet, space):
+            warn(f"the trial has a kink or a jump, which {jet.name} feels. The rest holds only away from it.")
+            break
     left = [unprimed(space.lift(simplified(with_fields(rest, values, space)))) for rest in rests]
     return left[0] if len(left) == 1 else left
+
+
+def _has_spike(value: sp.Expr, jet: Jet, space: JetSpace) -> bool:
+    """The total derivative leaves out the delta function of a jump."""
+    axes = [(space.coordinate(axis), order) for axis, order in enumerate(jet.orders) if order]
+    return bool(axes) and value.has(sp.Abs, sp.sign) and value.diff(*axes).has(sp.DiracDelta)
 
 
 def with_fields(expr: sp.Expr, values: Mapping[str, sp.Expr], space: JetSpace) -> sp.Expr:
