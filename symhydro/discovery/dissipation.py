@@ -14,6 +14,8 @@ from symhydro.search.choice import Noise
 from symhydro.statistics.verdict import FALSE_TERM_CHANCE, SMALL_SHARE
 
 _STANDARD_ERRORS = -NormalDist().inv_cdf(FALSE_TERM_CHANCE)
+# A smaller rest is for the likelihood to judge.
+_ABOVE_THE_NOISE = 10
 
 
 def with_viscosity(found: Found) -> Subset | None:
@@ -21,7 +23,8 @@ def with_viscosity(found: Found) -> Subset | None:
     regression, subset = found
     side, terms = regression.lhs, list(regression.terms)
     jet = as_jet(side)
-    if not jet or jet.orders != (1, 0) or regression.noisy or subset.residual < 3 * SMALL_SHARE:
+    floor = regression.noise_of([subset]).floor
+    if not jet or jet.orders != (1, 0) or subset.residual < max(3 * SMALL_SHARE, _ABOVE_THE_NOISE * floor):
         return None
     viscous = derivative(field(jet.field), (0, 2))
     if viscous not in terms or not SignChanges(side, [terms[c] for c in subset.columns]).broken_by(viscous):

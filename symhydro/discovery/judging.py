@@ -27,6 +27,8 @@ _RIPPLES = 2.0
 # Along so few points, a fast signal may look like noise that is correlated along the other axes.
 _FEW_POINTS = 40
 _LEAST_ROWS_PER_TERM = 3
+# In noise below this share of a field's range, least squares misses no more than so many true terms.
+_FAINT, _MORE_TERMS = 2e-3, 2
 # A tuned value has settled once it moves by less than this many squared errors.
 _MOST_TUNINGS, _SETTLED = 4, 0.1
 
@@ -45,35 +47,45 @@ class Judge:
     searcher: Searcher
     size: int | None
     only_all_terms: bool
+    deadline: float = np.inf
+    faint: bool = False
 
     def on(self, observations: Sequence[Observation]) -> Finding:
         """Where the likelihood does not apply, least squares has the last word."""
         template, shape = self.finding.tuning.template, observations[0].data.shape
         if not all(is_within_reach(term, len(shape)) for term in [*template.terms, template.lhs]):
             return self.finding
-        with single_threaded_blas(), np.errstate(all="ignore"):
-            outcome = self._judged(observations)
+        faint = _is_unproven(observations) and all(
+            c.share < _FAINT for own in observations for c in own.channels
+        )
+        with (
+            single_threaded_blas(),
+            np.errstate(all="ignore"),
+            self.searcher.spending(self.searcher.share) as end,
+        ):
+            judge = replace(self, deadline=end, faint=faint)
+            outcome = judge._judged(observations)
             doubtful = any(channel.noise.white for own in observations for channel in own.channels)
             # If the equation explains some of what was taken for correlated noise, that may have been signal.
             if outcome.judged and doubtful and (outcome.scale <= OVERRATED or min(shape) <= _FEW_POINTS):
-                second = self._judged([observation.in_white_noise() for observation in observations])
+                second = judge._judged([observation.in_white_noise() for observation in observations])
                 outcome = second if second.judged and second.scale < 1 / LEAST_SCALE else outcome
-        if outcome.judged and self._took_ripples_for_noise(observations, outcome.judged[0].chosen):
+        if outcome.judged and self._took_ripples_for_noise(observations, outcome.judged[0].chosen, faint):
             return replace(self.finding, rejected=outcome.scale if outcome.scale > _RIPPLES else None)
         if outcome.judged:
             return replace(self.finding, frontier=outcome.judged[0], judgement=outcome.judged[1])
         return replace(self.finding, rejected=outcome.scale if outcome.scale > _MISFIT_DOMINATES else None)
 
-    def _took_ripples_for_noise(self, observations: Sequence[Observation], fit: Fit) -> bool:
-        """Ripples that the grid barely resolves look like noise that is only where the field moves.
+    def _took_ripples_for_noise(self, observations: Sequence[Observation], fit: Fit, faint: bool) -> bool:
+        """Ripples and a simulation's errors look like noise that is faint, or only where the field moves.
 
-        They are signal, so a short equation stays far above that level, and a long one gets far below it.
+        They are no noise, so a short equation stays far above that level, and a long one gets down to it.
         """
-        noises = [channel.noise for own in observations for channel in own.channels]
-        if self.finding.plain.noise_floor or not all(n.estimated and n.uneven and not n.step for n in noises):
+        plain, scale = self.finding.plain, (fit.chi2 or 0) / max(fit.dof or 0, 1)
+        local = not plain.noise_floor and all(c.noise.uneven for own in observations for c in own.channels)
+        if not (faint or (local and _is_unproven(observations))):
             return False
-        scale = (fit.chi2 or 0) / max(fit.dof or 0, 1)
-        return scale > _RIPPLES or (scale < LEAST_SCALE and fit.size > self.finding.plain.chosen.size + 1)
+        return scale > _RIPPLES or fit.size > plain.chosen.size + (_MORE_TERMS if scale > LEAST_SCALE else 0)
 
     def _judged(self, observations: Sequence[Observation]) -> _Outcome:
         """Terms are selected and their parameters fitted in turn, until the parameters stay."""
@@ -88,7 +100,7 @@ class Judge:
 
         for rounds_left in reversed(range(_MOST_TUNINGS)):
             selection = self._selection(likelihood_of(regression.terms, regression.parameters), regression)
-            if selection is None or selection.scale > _HOPELESS:
+            if selection is None or selection.scale > (_MISFIT_DOMINATES if self.faint else _HOPELESS):
                 return _Outcome(selection.scale if selection else 0.0)
             fits = self._tuned(selection, regression, likelihood_of)
             values = {name: value for own in fits.values() for name, value in own.values.items()}
@@ -116,6 +128,8 @@ class Judge:
 
     def _selection(self, likelihood: Likelihood, regression: Regression) -> Selection | None:
         most = min(self.searcher.max_terms, likelihood.row_count // _LEAST_ROWS_PER_TERM)
+        if self.faint and not self.only_all_terms:
+            most = min(most, self.size or self.finding.plain.chosen.size + _MORE_TERMS + 1)
         if most < (self.size or 1) or not all(np.isfinite(run.rows).all() for run in likelihood.runs):
             return None
 
@@ -130,15 +144,23 @@ class Judge:
             most,
             self.size,
             regression.lengths,
+            self.deadline,
         )
         if self.only_all_terms:
             return selection if selection.fit_all() else None
-        selection.start(subset.columns for _, subset in self.finding.found.values())
+        proposals = [subset.columns for _, subset in self.finding.found.values()]
+        if self.faint:  # If its short equations are far from that noise, the costly search is of no use.
+            size = self.size or self.finding.plain.chosen.size
+            selection.judge_plainly(own for own in proposals if size <= len(own) <= size + _MORE_TERMS)
+            if selection.judged and selection.scale > _MISFIT_DOMINATES:
+                return selection
+        selection.start(proposals)
         if not selection.judged or selection.scale > _HOPELESS:
             return selection if selection.judged else None
         selection.refine()
         if selection.judged:
             selection.explore()
+        self.searcher.ran_out |= selection.ran_out
         return selection if selection.judged else None
 
     def _tuned(
@@ -160,6 +182,12 @@ class Judge:
                     fits[estimate] = own
                 left -= set(names)
         return fits
+
+
+def _is_unproven(observations: Sequence[Observation]) -> bool:
+    """The noise was only read from the data, and is neither rounding nor plain white noise."""
+    noises = [channel.noise for own in observations for channel in own.channels]
+    return all(n.estimated and not n.step for n in noises) and any(n.uneven or n.filters for n in noises)
 
 
 def _problem(regression: Regression, likelihood: Likelihood) -> Problem:

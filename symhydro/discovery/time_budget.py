@@ -20,10 +20,11 @@ class Searcher:
         self.max_terms, self.algorithm, self._progress, self._seed = max_terms, algorithm, progress, seed
         self._remaining = self._allotted = inf if time_limit is None else time_limit
         self.interrupted = self.ran_out = False
+        self.share = 1.0
 
     def allot(self, share: float) -> None:
         """Give the next equation this share of the time that is left."""
-        self._allotted, self.ran_out = self._remaining * share, False
+        self._allotted, self.share, self.ran_out = self._remaining * share, share, False
 
     def deadline(self) -> float:
         """On the monotonic clock, if all the time that is left were spent from now on."""

@@ -226,8 +226,10 @@ def _without_whole_snapshots(fast: _Rough, fastest: _Rough, slow: np.ndarray) ->
             values, present[index] = rest, True
     if not any(present):
         return fast, 0.0, 0.0
-    values, amplitudes = _less_rows(fast.values, _directions(slow, *present))
-    sizes = iter(np.sqrt((amplitudes**2).sum(axis=0) / count).tolist())
+    values, amplitudes = _less_rows(fast.values, directions := _directions(slow, *present))
+    # A snapshot counts by its size. One that is all but 0, as a velocity at a quench is, has no gain to show.
+    weights = np.transpose([(own.reshape(len(own), -1) ** 2).sum(axis=1) for own in directions])
+    sizes = iter(np.sqrt((weights * amplitudes**2).sum(axis=0) / weights.mean(axis=0) / count).tolist())
     gain, offset = (next(sizes) if own else 0.0 for own in present)
     return _Rough(values, fast.kept), gain, offset
 

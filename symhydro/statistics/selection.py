@@ -5,6 +5,7 @@ root of the number of rows. They are therefore compared on the only part of the 
 signal: each is asked how much the other's terms would explain of its own rest (a score test).
 """
 
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -62,7 +63,9 @@ class Selection:
         max_terms: int,
         size: int | None,
         lengths: Sequence[float] = (),
+        deadline: float = np.inf,
     ) -> None:
+        self._deadline, self.ran_out = deadline, False
         self._tunables, self._lengths = tunables, lengths
         self.likelihood, self._search, self._plain, self._size = likelihood, search, plain, size
         self._parts = likelihood.parts_of(range(likelihood.term_count))
@@ -97,6 +100,13 @@ class Selection:
             self._propose(self._whitened(best, denoised=False), len(best.terms) + 2)
             if self.best is best:
                 break
+
+    def judge_plainly(self, proposals: Iterable[Sequence[int]]) -> None:
+        """Those of least squares, until one comes near the noise."""
+        for terms in proposals:
+            self._judge(terms, self._plain)
+            if self.judged and self.scale < _NEAR_NOISE:
+                return
 
     def fit_all(self) -> bool:
         """Judge the equation with every term, and no other. False if that fails."""
@@ -335,7 +345,9 @@ class Selection:
         return problem.design[:, [self._parts.index(part) for part in parts]]
 
     def _judge(self, terms: Sequence[int], problem: Problem) -> None:
-        if tuple(terms) not in {*self.judged, *self._failed}:
+        if len(self.judged) > 1 and len(terms) != self._size and time.monotonic() > self._deadline:
+            self.ran_out = True
+        elif tuple(terms) not in {*self.judged, *self._failed}:
             parts = self.likelihood.parts_of(terms)
             self._judge_from(parts, solved(self._columns(parts, problem), problem.target))
 

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import symhydro as sh
 from symhydro.report.inspection import Inspection
+from symhydro.statistics.observation import observe
 
 X, T = np.arange(64) * np.pi / 32, np.linspace(0, 2, 60)
 K = np.fft.fftfreq(64, 1 / 64)
@@ -268,3 +269,24 @@ def test_a_lattice_correction_is_named():
     remarks = [sh.discover(ring(u), ["u_xx", "u_xxxx"], size=2).remarks for u in (chain, other)]
     assert "h²/12" in remarks[0][0]
     assert not remarks[1]
+
+
+def test_a_field_that_starts_at_zero_shows_no_gain():
+    u = np.sin(3 * T)[:, None] * np.sin(X) + white(0, 1e-6) * (T > 0)[:, None]
+    assert observe(ring(u), ["u"], [1, 1]).channels[0].noise.gain < 1e-3
+
+
+def test_the_error_of_a_simulation_is_no_noise():
+    """It is faint and uneven, and the law has a misfit far above it. Many terms could reach its level."""
+    u = evolved(np.outer(T, -0.1 * np.abs(K) ** 1.9))
+    found = sh.discover(ring(u + white(0, 3e-4) * (X < 3)), "default", size=1)
+    assert (found.settings["method"], list(map(sh.to_text, found.frontier.chosen.terms))) == (
+        "least_squares",
+        ["u_xx"],
+    )
+
+
+def test_the_likelihood_keeps_to_the_time_limit():
+    with pytest.warns(sh.SymhydroWarning, match="ran out of time"):
+        found = sh.discover(ring(CLEAN + white(0)), "default", time_limit=0)
+    assert found.frontier.chosen.size
