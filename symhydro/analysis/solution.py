@@ -76,9 +76,9 @@ def solve(
     Args:
         found: A result, an equation or a system. A field that has no equation is taken from the data.
         data: One trajectory, as a `Dataset` or a file. It gives the grid and the start.
-        boundary: ``periodic``; ``fixed`` end values; ``no_flux``, a mirror; or ``data``. By default
-            periodic if the data is or looks so, and else from the data. A non-local term takes the mirror
-            instead, half a step beyond the ends.
+        boundary: ``periodic``; ``fixed`` end values; ``no_flux``, a mirror; ``zero`` one step beyond the
+            ends; or ``data``. By default periodic if the data is or looks so, and else from the data. With
+            a non-local term, a real field then takes the mirror instead, and a complex one ``zero``.
         times: The output times, after that of the start. By default the data's. Errors are measured
             at those that the data has too.
         initial: Values for what the first snapshot lacks: a hidden field, or ``u_t`` beside ``u_tt``.

@@ -114,7 +114,7 @@ def _solutions(settings: Sequence[Setting], outcomes: Sequence[Outcome]) -> list
 
 def _ends(setting: Setting) -> list[Ends]:
     walls: dict[bool, Ends] = {True: "closed", False: "mirror"}
-    kinds: dict[str, Ends] = {"periodic": "periodic", "fixed": "free", "data": "free"}
+    kinds: dict[str, Ends] = {"periodic": "periodic", "fixed": "free", "zero": "free", "data": "free"}
     return [kinds.get(setting.boundaries[a.name]) or walls[holds_cell_centres(a)] for a in setting.space]
 
 

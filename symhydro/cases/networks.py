@@ -29,22 +29,29 @@ class Network:
 
 
 def _hot_wall(anisotropy: int, sites: int, bonds: tuple[int, int]) -> Network:
+    # The fastest quasiparticles must not come back from the ends in time, though they carry almost no spin.
     # At so small a bias, no Schmidt value goes to the response of second order.
     options = {"sites": sites, "times": np.arange(61) / 1.5, "bias": 1e-3, "step": 0.334, "order": 2}
     return Network("hot_domain_wall", bonds, {**options, "anisotropy": anisotropy})
 
 
-def _fermions(U: float, U2: float, *wells: tuple[float, float, float], until: int = 48) -> Network:
+def _fermions(
+    U: float,
+    U2: float,
+    *wells: tuple[float, float, float],
+    until: int = 48,
+    bonds: tuple[int, int] = (48, 32),
+) -> Network:
     potential = sum(gaussian(*own)(np.arange(80.0)) for own in wells)
     options = {"sites": 80, "particles": 11, "potential": potential, "times": np.arange(until + 1.0)}
-    return Network("interacting_fermions", (48, 32), {**options, "U": U, "U2": U2, "step": 1.0})
+    return Network("interacting_fermions", bonds, {**options, "U": U, "U2": U2, "step": 1.0})
 
 
 _WELL = (-0.1, 39.5, 9)
 # The longest go first, so that two cores finish together.
 NETWORKS = {
-    "hot_wall_2": _hot_wall(2, 48, (224, 160)),
-    "hubbard_1_1": _fermions(1, 1, _WELL),
+    "hot_wall_2": _hot_wall(2, 68, (160, 112)),
+    "hubbard_1_1": _fermions(1, 1, _WELL, bonds=(64, 48)),
     "hot_wall_1": _hot_wall(1, 60, (128, 96)),
     "hubbard_2_0_two_peaks": _fermions(2, 0, (-0.09, 30, 7), (-0.05, 50, 7)),
     # A well and a barrier spread the density both ways, which tells ρρ_x from ρ_x and from ρ²ρ_x.

@@ -22,7 +22,7 @@ Impose = Annotated[
     str | None,
     typer.Option(metavar="P,T", help="The symmetries to impose instead of the grammar's, or 'none'."),
 ]
-Boundary = Annotated[str, typer.Option(help="For solving: periodic, fixed, no_flux or data.")]
+Boundary = Annotated[str, typer.Option(help="For solving: periodic, fixed, no_flux, zero or data.")]
 Initial = Annotated[
     list[str] | None, typer.Option(metavar="v=0", help="A uniform start for what the data lacks. Repeatable.")
 ]

@@ -13,7 +13,7 @@ from symhydro.support.atomic import check_target
 
 @with_data_options
 def transport(
-    files: Annotated[list[Path], typer.Argument(help="Runs that start at t = 0 and share one law.")],
+    files: Annotated[list[Path], typer.Argument(help="Runs of one law, with time counted from the quench.")],
     reading: Reading,
     plot: options.Plot = None,
     as_json: console.Json = False,

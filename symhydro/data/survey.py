@@ -107,6 +107,12 @@ class Survey:
         across, inside = (
             np.nan_to_num(np.abs(np.diff(part, 4))).reshape(len(steps), -1) for part in (seam, lines)
         )
+        # On a ring, one side of the seam cannot stay quiet while waves come and go on the other.
+        quiet, loud = sorted(
+            np.nan_to_num(np.abs(np.diff(own))).max() for own in (seam[..., :4], seam[..., 4:])
+        )
+        if loud > 0.05 * self[name].spread and quiet < 1e-6 * loud:
+            return False
         limits = 3 * inside.max(axis=1) + 1e-3 * self[name].spread
         return bool(np.median(across.max(axis=1) - limits) <= 0 and across.max() <= limits.max())
 

@@ -36,7 +36,8 @@ def lattice_remarks(fit: Fit, datasets: Sequence[Dataset]) -> Iterator[str]:
 def remarks_on_ends(fit: Fit, surveys: Sequence[Survey]) -> Iterator[str]:
     terms = list(filter(is_nonlocal, fit.terms))
     if terms and (axes := {axis for own in surveys for axis in open_axes(own, field_names(*terms))}):
+        names = listing(to_text(own, digits=3) for own in terms)
         yield (
-            f"{listing(to_text(own, digits=3) for own in terms)} is non-local, and {listing(sorted(axes))} "
-            "is no ring. The field was mirrored half a step beyond each end, so that nothing flows out."
+            f"The ends of {listing(sorted(axes))} do not meet. For {names}, "
+            "the field was mirrored half a step beyond each."
         )

@@ -1,7 +1,7 @@
 """Non-local terms m(q)·f. Each is evaluated by FFT, and enters the rows as if it were a measured field.
 
-Along an open axis the field is mirrored half a step beyond each end, so that nothing flows out. A lattice
-difference then has the ends of a closed chain.
+Along an open axis the field is mirrored half a step beyond each end, so that an even multiplier lets
+nothing flow out. A wave function instead vanishes one step beyond, where its mirror image changes sign.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import field, field_names, q
+from symhydro.algebra.fields import as_jet, field, field_names, is_nonlocal, q
 from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of, read
@@ -52,18 +52,25 @@ def open_axes(survey: Survey, names: Sequence[str]) -> list[str]:
 
 
 def multiplied(
-    multiplier: sp.Expr, space: Sequence[Axis], mirrored: Collection[str], parameters: Mapping[str, float]
+    multiplier: sp.Expr,
+    space: Sequence[Axis],
+    mirrored: Collection[str],
+    parameters: Mapping[str, float],
+    vanishing: Collection[str] = (),
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """The operator, for arrays whose last axes are those of ``space``."""
+    """The operator, for arrays whose last axes are those of ``space``. Some mirrors are ``vanishing``."""
     places = tuple(range(-len(space), 0))
-    rings = [Axis(a.name, a.step * np.arange(len(a) * (1 + (a.name in mirrored)))) for a in space]
+    counts = [2 * (len(a) + (a.name in vanishing)) if a.name in mirrored else len(a) for a in space]
+    rings = [Axis(a.name, a.step * np.arange(count)) for a, count in zip(space, counts, strict=True)]
     spectrum = multiplier_values(multiplier, rings, parameters)
 
     def apply(values: np.ndarray) -> np.ndarray:
         for place, axis in zip(places, space, strict=True):
-            values = (
-                np.concatenate([values, np.flip(values, place)], place) if axis.name in mirrored else values
-            )
+            if axis.name in vanishing:
+                node = 0 * np.take(values, [0], place)
+                values = np.concatenate([values, node, -np.flip(values, place), node], place)
+            elif axis.name in mirrored:
+                values = np.concatenate([values, np.flip(values, place)], place)
         result = np.fft.ifftn(np.fft.fftn(values, axes=places) * spectrum, axes=places)
         return result[(slice(None),) * (values.ndim - len(space)) + tuple(slice(len(axis)) for axis in space)]
 
@@ -86,6 +93,15 @@ def _lambdified(multiplier: sp.Expr) -> tuple[list[str], Callable[..., np.ndarra
     return [s.name for s in symbols], sp.lambdify([q, *symbols], multiplier.evalf(), "numpy", dummify=True)
 
 
+def _check_shifts(term: sp.Expr, axis: Axis) -> None:
+    offsets = [abs(own) for call in term.atoms(sp.Function) if (jet := as_jet(call)) for own in jet.shift]
+    if max(offsets, default=0) > np.ptp(axis.points):
+        raise InputError(
+            f"{to_text(term)} reaches beyond the whole grid. A shift is in the units of x, "
+            f"whose step is {axis.step:.6g}."
+        )
+
+
 def localised(
     survey: Survey,
     columns: Sequence[sp.Expr],
@@ -93,15 +109,18 @@ def localised(
     parameters: Mapping[str, float],
 ) -> tuple[Dataset, list[sp.Expr], frozenset[str]]:
     """The same problem with a new field for each non-local product."""
-    data, columns = survey.data, list(map(as_multipliers, columns))
+    data, given, columns = survey.data, columns, list(map(as_multipliers, columns))
     products = list(dict.fromkeys(p for column in columns for p in sp.Add.make_args(column) if p.has(q)))
     if not products:
         return data, list(columns), complex_fields
     _, *space = axes_of(data)
     used = field_names(*products)
+    terms = list(filter(is_nonlocal, given))
+    for term in terms:
+        _check_shifts(term, space[0])
     if not all(axis.uniform for axis in space) or survey.has_gaps(used):
         raise InputError(
-            f"the term {to_text(products[0])} is non-local, and needs an even grid with no missing values.\n"
+            f"the term {to_text(terms[0])} is non-local, and needs an even grid with no missing values.\n"
             "Interpolate the data, or keep to a part of it that has none."
         )
     multipliers, operands = zip(*map(split_multiplier, products), strict=True)

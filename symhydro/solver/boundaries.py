@@ -6,7 +6,7 @@ from scipy import sparse
 from symhydro.data.grid import Axis
 from symhydro.numerics.stencils import difference_width, local_polynomial
 
-BOUNDARIES = ("periodic", "fixed", "no_flux", "data")
+BOUNDARIES = ("periodic", "fixed", "no_flux", "zero", "data")
 
 
 def reach(axis: Axis, order: int, accuracy: int) -> int:
@@ -48,6 +48,10 @@ def _extended(
 
     if boundary == "periodic":
         return axis.at(index), picking(index % count, np.ones(len(index)))
+    if boundary == "zero":  # An odd mirror, one step beyond each end.
+        wall = end + np.sign(index - end)
+        image = np.clip(np.where(outside, 2 * wall - index, index), 0, count - 1)
+        return axis.at(index), picking(image, np.where(outside, -1.0 * (index != wall), 1.0))
     if boundary == "no_flux" and (half_out or holds_cell_centres(axis)):
         points, image = axis.at(index), np.where(outside, 2 * end - index + np.sign(index - end), index)
     else:

@@ -35,6 +35,7 @@ class DifferenceIntegrator:
             raise InputError("a non-local term can be solved only on an even grid. Interpolate the data.")
         self.system, self.space, self.shape = system, space, tuple(map(len, space))
         self.count = prod(self.shape)
+        self._vanishing = [name for name, own in boundaries.items() if own == "zero"]
         implicit = [term.jet for term in system.terms if term.jet and term.implicit]
 
         def matrix(jet: Jet) -> sparse.csr_array:
@@ -91,7 +92,7 @@ class DifferenceIntegrator:
         rows, chained = [system.last_place(jet) for jet, _ in system.outputs], system.chained
         mirrored = [axis.name for axis in self.space if axis.period is None]
         operators = [
-            None if own == 1 else multiplied(own, self.space, mirrored, task.parameters)
+            None if own == 1 else multiplied(own, self.space, mirrored, task.parameters, self._vanishing)
             for _, own in system.outputs
         ]
         masses: dict[int, sparse.csr_array] = {}

@@ -90,14 +90,18 @@ class Setting:
             )
         local = all(multiplier == 1 for _, multiplier in self.system.outputs)
         if name in ("data", "fixed") and not local:
-            raise InputError(f"a non-local term has no meaning with {name} ends. Choose no_flux or periodic.")
+            raise InputError(
+                f"a non-local term has no meaning with {name} ends. Choose no_flux, zero or periodic."
+            )
         if name != "auto":
             return name
         if axes_of(self.data)[index].period is not None or (
             seen and all(self._survey.ends_meet(f, index) for f in fields)
         ):
             return "periodic"
-        return "no_flux" if not local else "data" if seen else "fixed"
+        if not local:
+            return "zero" if self.system.complex_fields else "no_flux"
+        return "data" if seen else "fixed"
 
     def _first(self, jet: Jet, initial: Mapping[str, ArrayLike]) -> np.ndarray:
         shape = self.data.shape[1:]

@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 from scipy.linalg import solve
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, minimize_scalar
 from scipy.special import hyp0f1
 
 from symhydro.data.grid import Axis
@@ -24,6 +24,7 @@ _BEYOND = 1
 # The first profile's modes have a prior this much wider than the data, which only keeps them finite.
 _BREADTH = 10.0
 _EXPONENTS = (0.1, 2.5)
+Extra = str | int
 
 
 @dataclass(frozen=True)
@@ -120,22 +121,49 @@ class Medium:
 
 @dataclass(frozen=True, eq=False)
 class Collapse:
-    """``point`` is β, log ℓ at the time ``last``, and the parameter of the shape."""
+    """``point`` is β, log ℓ at the time ``last``, the parameter of the shape, and then any ``extras``.
+
+    Those are "loss", the exponent by which the whole field has decayed by then; "bend", the change of β
+    with log t; and the number of a run, for its own log ℓ beside that of the first.
+    """
 
     media: Sequence[Medium]
     shape: Shape
     last: float
     point: np.ndarray
     jacobian: np.ndarray | None = None
+    extras: Sequence[Extra] = ()
 
-    def length(self, times: np.ndarray) -> np.ndarray:
-        return np.exp(self.point[1]) * (times / self.last) ** self.point[0]
+    def extra(self, name: Extra) -> float:
+        return float(self.point[3 + self.extras.index(name)]) if name in self.extras else 0.0
+
+    def with_extras(self, names: Sequence[Extra]) -> "Collapse":
+        return replace(
+            self, point=np.pad(self.point, (0, len(names))), extras=[*self.extras, *names]
+        ).fitted()
+
+    def own_scale(self, medium: Medium) -> float:
+        return float(np.exp(self.extra(self.media.index(medium))))
+
+    def length(self, times: np.ndarray, medium: Medium) -> np.ndarray:
+        exponent = self.point[0] + self.extra("bend") / 2 * np.log(np.where(times > 0, times / self.last, 1))
+        return np.exp(self.point[1]) * self.own_scale(medium) * (times / self.last) ** exponent
+
+    def left(self, times: np.ndarray) -> np.ndarray:
+        """The share that is not lost."""
+        return np.exp(-self.extra("loss") * times / self.last)
 
     def f(self, scaled: np.ndarray) -> np.ndarray:
         return np.nan_to_num(self.shape.function(scaled, self.point[2]))
 
     def factors(self, medium: Medium) -> np.ndarray:
-        return self.f(np.outer(self.length(medium.spectra.times), medium.moduli))
+        times = medium.spectra.times
+        return self.f(np.outer(self.length(times, medium), medium.moduli)) * self.left(times)[:, None]
+
+    def on_sites(self, medium: Medium) -> np.ndarray:
+        """The fitted field, by snapshot and site."""
+        factors = self.factors(medium)
+        return medium.amplitudes(factors, medium.first_profile(factors)) @ medium.spectra.on_sites.T
 
     @cached_property
     def rest(self) -> np.ndarray:
@@ -149,6 +177,8 @@ class Collapse:
     def exponent_variance(self) -> float:
         """Of β, for noise as it was stated. It is infinite if the data cannot fix β."""
         assert self.jacobian is not None
+        if not _EXPONENTS[0] + 0.01 < self.point[0] < _EXPONENTS[1] - 0.01:
+            return np.inf
         others = self.jacobian[:, 1:]
         own = self.jacobian[:, 0] - others @ np.linalg.lstsq(others, self.jacobian[:, 0], rcond=1e-9)[0]
         return 1 / max(float(own @ own), 1e-300)
@@ -156,9 +186,9 @@ class Collapse:
     def fitted(self, exponent: float | None = None) -> "Collapse":
         """With this β, if one is given."""
         fixed = [] if exponent is None else [exponent]
-        low, high = np.array([_EXPONENTS, (self.point[1] - 5, self.point[1] + 5), self.shape.limits])[
-            len(fixed) :
-        ].T
+        limits = [_EXPONENTS, (self.point[1] - 5, self.point[1] + 5), self.shape.limits]
+        limits += [(-1, 1) if own == "bend" else (-8, 8) for own in self.extras]
+        low, high = np.array(limits)[len(fixed) :].T
 
         def at(values: np.ndarray) -> "Collapse":
             return replace(self, point=np.array([*fixed, *values]))
@@ -195,10 +225,17 @@ def collapses(runs: Sequence[Spectra]) -> list[Collapse]:
     return sorted(found, key=_chi2)
 
 
-def chi2_at_rest(media: Sequence[Medium]) -> float:
-    """Of a profile that never moves."""
-    rests = (_rest(own, np.ones((len(own.spectra.times), len(own.moduli)))) for own in media)
-    return float(sum(own @ own for own in rests))
+def chi2_at_rest(media: Sequence[Medium], rate: float = 0.0) -> float:
+    """Of a profile that keeps its shape, and decays at this rate."""
+    factors = (np.outer(np.exp(-rate * own.spectra.times), np.ones(len(own.moduli))) for own in media)
+    return float(sum(own @ own for own in map(_rest, media, factors)))
+
+
+def chi2_of_mere_decay(collapse: Collapse) -> float:
+    """At the best rate. One mode does just that, and so tells nothing of z."""
+    return float(
+        minimize_scalar(lambda own: chi2_at_rest(collapse.media, own / collapse.last), bounds=(-1, 30)).fun
+    )
 
 
 def _chi2(collapse: Collapse) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.fft import dct, idct
 from scipy.linalg import expm
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import j0
 
 import symhydro as sh
@@ -152,3 +153,70 @@ def test_a_stiff_power_of_time_is_followed_to_its_minimum():
         sh.Dataset({"u": data["u"]}, t=t, x=X + 0.5), ["t^gamma*u_xx"], boundary="no_flux"
     )
     assert fit.parameters["gamma"] == pytest.approx(0.4, abs=0.01)
+
+
+@pytest.mark.parametrize("first", [WALL, CLOUD], ids=["wall", "cloud"])
+def test_a_loss_does_not_pass_for_anomalous_diffusion(first):
+    with pytest.warns(sh.SymhydroWarning, match=r"loses 1\d"):
+        spread = sh.transport(chain(lambda t: np.exp(-t * (20 * K**2 + 0.17)), first))
+    assert abs(spread.z - 2) < 3 * spread.z_error < 0.3
+
+
+def test_runs_with_different_constants_share_their_exponent():
+    pair = [chain(lambda t: np.exp(-20 * t * K**2), t=T / 3), chain(lambda t: np.exp(-28 * t * K**2))]
+    with pytest.warns(sh.SymhydroWarning, match="widths differ"):
+        spread = sh.transport(pair)
+    assert abs(spread.z - 2) < 3 * spread.z_error
+
+
+def test_a_crossover_excludes_nothing():
+    with pytest.warns(sh.SymhydroWarning, match="z drifts"):
+        spread = sh.transport(chain(lambda t: np.exp(-40 * K**2 * (t + np.expm1(-5 * t) / 5)), noise=0.005))
+    assert (spread.scales, spread.excluded) == (False, ())
+
+
+def test_one_wave_in_a_window_does_not_fix_the_exponent():
+    with pytest.warns(sh.SymhydroWarning, match="does not fix z"):
+        spread = sh.transport(chain(lambda t: np.exp(-1.5 * t), np.cos(X / 2 + 1), noise=0.03))
+    assert (np.isnan(spread.z), spread.excluded) == (True, ())
+
+
+@pytest.mark.parametrize("kind", ["gain", "offset", "blur"])
+def test_the_noise_of_a_camera(kind):
+    random, u = np.random.default_rng(5), chain(lambda t: np.exp(-20 * t * K**2), noise=0.005)["u"]
+    noise = {
+        "gain": 0.03 * random.normal(size=(12, 1)) * u,
+        "offset": 0.012 * random.normal(size=(12, 1)),
+        "blur": 0.02 * gaussian_filter1d(random.normal(size=u.shape), 1.2),
+    }[kind]
+    spread = sh.transport(sh.Dataset({"u": u + noise}, t=T, x=X))
+    assert (spread.scales, spread.unexplained) == (True, 0)
+    assert abs(spread.z - 2) < 3 * spread.z_error < 0.4
+
+
+def test_a_hot_pixel_is_set_aside():
+    u = chain(lambda t: np.exp(-20 * t * K**2))["u"].copy()
+    u[7, 30] += 0.6
+    with pytest.warns(sh.SymhydroWarning, match="1 of the readings"):
+        assert sh.transport(sh.Dataset({"u": u}, t=T, x=X)).scales
+
+
+def test_a_packet_is_reflected_at_the_end_of_a_hopping_chain():
+    t, start = np.linspace(0, 12, 25), np.exp(-(((X - 6) / 2) ** 2) + 1j * X)
+    u = np.array([expm(0.5j * time * (np.eye(48, k=1) + np.eye(48, k=-1))) @ start for time in t])
+    for data in (sh.Dataset({"u": own}, t=t, x=X) for own in (u, u.conj()[::-1])):
+        solution = sh.solve("u_t = I*(u(x+1) + u(x-1))/2", data)
+        assert solution.error < 1e-5
+
+
+def test_a_field_that_vanishes_beyond_the_ends():
+    data = sh.Dataset(
+        {"u": np.outer(np.exp(-50 * (3 * np.pi / 49) ** 2 * T), np.sin(3 * np.pi * (X + 1) / 49))}, t=T, x=X
+    )
+    assert sh.solve("u_t = 50*u_xx", data, boundary="zero").error < 1e-4
+
+
+def test_a_shift_in_the_wrong_units_is_refused():
+    data = sh.Dataset({"u": chain(lambda t: np.exp(-20 * t * K**2))["u"]}, t=T, x=1e-6 * X)
+    with pytest.raises(sh.InputError, match="beyond the whole grid"):
+        sh.discover(data, ["u(x+1) - u"])

@@ -14,7 +14,7 @@ from symhydro.algebra.unknowns import unknowns_in
 from symhydro.analysis.across_runs.forms import shortest_forms
 from symhydro.analysis.across_runs.result import Trends
 from symhydro.analysis.sweep import sweep
-from symhydro.data.dataset import Dataset, derived
+from symhydro.data.dataset import Dataset
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.discovery.library import GrammarLike
@@ -54,8 +54,7 @@ def trends(
     name = _varied(datasets, parameter)
     datasets = sorted(datasets, key=lambda own: own.parameters[name])
     points = np.array([own.parameters[name] for own in datasets])
-    alone = [derived(own, {field: own[field] for field in own}, parameters={}) for own in datasets]
-    results, places = sweep(alone, grammar, **options), [f"{name} = {own:g}" for own in points]
+    results, places = sweep(datasets, grammar, **options), [f"{name} = {own:g}" for own in points]
     sides = [[frontier.lhs for frontier in own.frontiers] for own in results]
     if any(own != sides[0] for own in sides):
         raise InputError("the runs have equations for different left sides. Name the left side.")
@@ -64,7 +63,7 @@ def trends(
     ]
     columns: dict[str, list[tuple[float, float]]] = {}
     for index, side in enumerate(sides[0]):
-        fits, doubts = _in_common_terms(alone, results, index, places, options)
+        fits, doubts = _in_common_terms(datasets, results, index, places, options)
         notes += doubts
         for label, numbers in _columns(fits):
             columns[f"{to_text(side)}: " * (len(sides[0]) > 1) + label] = numbers
@@ -141,7 +140,7 @@ def _in_common_terms(
     tunable = {
         name: own for name, own in rules.tunable.items() if name in leader.frontiers[index].chosen.parameters
     }
-    known = {key: getattr(rules, key) for key in ("fields", "inputs", "dimensions")}
+    known = {key: getattr(rules, key) for key in ("fields", "inputs", "parameters", "dimensions")}
     grammar = Grammar(extra=terms, tunable=tunable, **known)
     kept = {key: value for key, value in options.items() if key not in _OF_THE_CHOICE}
     for number, own in enumerate(chosen):
@@ -150,9 +149,7 @@ def _in_common_terms(
             frontiers[number] = again.frontier
         if further := own - common:
             names = listing(sorted(map(to_text, further)))
-            notes.append(
-                f"at {places[number]}, {to_text(side)} alone takes {names}, which the table leaves out."
-            )
+            notes.append(f"at {places[number]}, {to_text(side)} takes {names}, which the table leaves out.")
     return frontiers, notes
 
 

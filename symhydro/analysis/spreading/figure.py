@@ -39,9 +39,7 @@ def drawn(collapse: Collapse, headline: str, widths: pd.DataFrame, rates: pd.Dat
 
 def _profiles(axes: Axes, collapse: Collapse, times: Normalize) -> None:
     """Of the first run. Further axes are cut through their middle."""
-    medium = collapse.media[0]
-    spectra, factors = medium.spectra, collapse.factors(medium)
-    fitted = medium.amplitudes(factors, medium.first_profile(factors)) @ spectra.on_sites.T
+    spectra, fitted = collapse.media[0].spectra, collapse.on_sites(collapse.media[0])
     shape, x = [len(axis) for axis in spectra.space], spectra.space[0].points
     cut = (slice(None), *(length // 2 for length in shape[1:]))
     for index in np.unique(np.linspace(0, len(spectra.times) - 1, 3).round().astype(int)):
@@ -60,13 +58,13 @@ def _collapsed(axes: Axes, collapse: Collapse, times: Normalize) -> None:
     reach = 0.0
     for medium in collapse.media:
         spectra, first = medium.spectra, medium.first_profile(collapse.factors(medium))
-        (values, errors), k = measured_modes(medium), spectra.modes.moduli
+        (values, errors), k = measured_modes(collapse, medium), spectra.modes.moduli
         least = np.maximum(_CLEAR * np.median(errors, axis=0), _LEAST_SHARE * np.abs(first[k > 0]).max())
         shown = (k > 0) & (np.abs(first) > least)
         for time, own, error in list(zip(spectra.times, values, errors, strict=True))[
             :: 1 + len(values) // 20
         ]:
-            scaled = k[shown] * time ** collapse.point[0]
+            scaled = k[shown] * time ** collapse.point[0] * collapse.own_scale(medium)
             reach = max(reach, scaled.max(initial=0))
             axes.errorbar(
                 scaled,
@@ -75,7 +73,7 @@ def _collapsed(axes: Axes, collapse: Collapse, times: Normalize) -> None:
                 color=_COLOURS(times(time)),
                 **_POINTS,
             )
-    unit = float(collapse.length(np.ones(1))[0])
+    unit = float(collapse.length(np.ones(1), collapse.media[0])[0])
     grid = np.linspace(0, min(reach or np.inf, 10 / unit), 400)
     axes.plot(grid, collapse.f(unit * grid), "k", linewidth=1, zorder=3)
     axes.set(xlabel="$k\\,t^{1/z}$", ylabel=r"$\hat u(k, t)\,/\,\hat u(k, 0)$", xlim=(0, grid[-1]))

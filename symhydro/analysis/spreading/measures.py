@@ -20,9 +20,10 @@ def widths(collapse: Collapse, medium: Medium) -> np.ndarray:
     for index in np.flatnonzero(spectra.times > 0).tolist():
 
         def rest(logarithm: float, index: int = index) -> np.ndarray:
-            return medium.rest(np.exp(-(medium.moduli**2) * np.exp(logarithm) / 2), first, index)
+            blur = np.exp(-(medium.moduli**2) * np.exp(logarithm) / 2)
+            return medium.rest(blur * collapse.left(spectra.times[index]), first, index)
 
-        logarithm, error = _fitted(rest, 2 * np.log(collapse.length(spectra.times[index])), 4)
+        logarithm, error = _fitted(rest, 2 * np.log(collapse.length(spectra.times[index], medium)), 4)
         rows.append([spectra.times[index], np.exp(logarithm), error * np.exp(logarithm)])
     return np.array(rows)
 
@@ -38,9 +39,9 @@ def diffusivities(variances: np.ndarray, *, from_zero: bool) -> np.ndarray:
     return np.column_stack([*columns, np.hypot(errors[late], errors[early]) / spans])
 
 
-def measured_modes(medium: Medium) -> tuple[np.ndarray, np.ndarray]:
-    """The amplitudes (snapshot, mode), and their errors."""
-    inverses = np.linalg.pinv(medium.spectra.matrices)
+def measured_modes(collapse: Collapse, medium: Medium) -> tuple[np.ndarray, np.ndarray]:
+    """The amplitudes (snapshot, mode) as they would be without loss, and their errors."""
+    inverses = np.linalg.pinv(medium.spectra.matrices) / collapse.left(medium.spectra.times)[:, None, None]
     errors = np.linalg.norm(inverses, axis=2)
     return (inverses @ medium.spectra.values[..., None])[..., 0], np.where(errors > 0, errors, np.inf)
 
@@ -50,7 +51,7 @@ def rates(collapse: Collapse, medium: Medium) -> Iterator[list[float]]:
     times, moduli, (values, errors) = (
         medium.spectra.times,
         medium.spectra.modes.moduli,
-        measured_modes(medium),
+        measured_modes(collapse, medium),
     )
     scaled = np.geomspace(1e-2, 1e2, 4000)
     fallen, exponent = scaled[np.argmax(collapse.f(scaled) < np.exp(-1))], collapse.point[0]
@@ -64,7 +65,9 @@ def rates(collapse: Collapse, medium: Medium) -> Iterator[list[float]]:
     for k in np.unique(moduli[moduli > 0].round(12)):
         own = np.isclose(moduli, k, rtol=1e-9, atol=1e-12)
         if power[own].sum() > max(len(times) * own.sum() + 25, 1e-5 * power[moduli > 0].max()):
-            guess = np.log(k * np.exp(collapse.point[1]) / fallen) / exponent - np.log(collapse.last)
+            guess = np.log(
+                k * np.exp(collapse.point[1]) * collapse.own_scale(medium) / fallen
+            ) / exponent - np.log(collapse.last)
             logarithm, error = _fitted(partial(rest, own), guess, 2.5)
             if error < _VAGUEST and abs(logarithm - guess) < 2.4:
                 yield [float(k), float(np.exp(logarithm)), float(error * np.exp(logarithm))]

@@ -26,8 +26,8 @@ class Transport(Tabulated):
     """How a profile spreads.
 
     Attributes:
-        z, z_error: The dynamical exponent, by which lengths grow as t^(1/z), and its standard error. Both
-            are NaN if nothing moves. The error is infinite if the data cannot fix z.
+        z, z_error: The dynamical exponent, by which lengths grow as t^(1/z), and its standard error. z is
+            NaN if nothing moves, or if the data cannot fix it.
         scales: Whether one z collapses the data. If not, z means little, and no class is excluded.
         excluded: Those of z = 1, 3/2, 2 and 4 that are off by over three standard errors.
         chi2, dof: Of the collapse.

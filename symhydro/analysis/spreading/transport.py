@@ -1,6 +1,6 @@
 """`transport`: the dynamical exponent of a spreading profile, and how far to believe it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +8,14 @@ import pandas as pd
 
 from symhydro.analysis.spreading import measures
 from symhydro.analysis.spreading.result import CLASSES, Transport
-from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.dataset import Dataset, axes_of, derived
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.printing.tables import percent
-from symhydro.statistics.collapse import Collapse, Spectra, chi2_at_rest, collapses
+from symhydro.statistics.collapse import Collapse, Spectra, chi2_at_rest, chi2_of_mere_decay, collapses
+from symhydro.statistics.observation import filled
+from symhydro.statistics.outliers import find_outliers
 from symhydro.statistics.snapshots.readings import readings_of
+from symhydro.statistics.snapshots.residuals import is_persistent, with_noise_from
 from symhydro.statistics.verdict import LEAST_SCALE, MISFIT_FEATURES, allowed_chi2
 from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import either
@@ -23,6 +26,12 @@ _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS, _FEWEST_SITES = 3, 60, 8
 _MOTION, _EXCLUDED, _RIVAL = 40.0, 9.0, 4.0
 # Of the motion: a rest above the first share gets a warning, and above the second there is no scaling.
 _NOTICEABLE, _NO_SCALING = 0.03, 0.12
+# In χ², what a further number must gain. Chance does so once in a thousand runs.
+_NEEDED = 11.0
+# In given errors, a reading that is set aside.
+_STANDS_OUT = 5.0
+# No f is exact, so a smaller relative deviation means nothing, however clean the data is.
+_MODEL_ERROR = 0.025
 
 
 def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) -> Transport:
@@ -45,21 +54,26 @@ def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) 
     (2.0, (1.0, 1.5, 4.0), [0.7])
     """
     runs = [_spectra(own, field) for own in as_datasets(data)]
+    dof = max(sum(own.rows - own.modes.count for own in runs) - 3, 1)
     with single_threaded_blas(), np.errstate(all="ignore"):
-        best, *others = models = collapses(runs)
-        dof = max(sum(own.rows - own.modes.count for own in runs) - len(best.point), 1)
-        motion = chi2_at_rest(best.media) - best.chi2
-        rest = (best.chi2 - dof) * (best.chi2 > allowed_chi2(dof, dof, correlated=False))
-        # A misfit is smooth, and counts as only a few independent errors.
-        scale = max(best.chi2 / dof, LEAST_SCALE) if not rest else 1 + rest / MISFIT_FEATURES
+        models = _with_what_is_needed(collapses(runs), dof)
+        if better := _with_the_noise_that_is_left(models[0]):
+            models = _with_what_is_needed(collapses(better), dof)
+        best, *others = models
+        dof, noise = max(dof - len(best.extras), 1), max(best.chi2 / dof, LEAST_SCALE)
+        motion, rest, scale = chi2_at_rest(best.media) - best.chi2, _rest(best, dof), _scale(best, dof)
         unexplained = float(np.sqrt(rest / (max(motion, 0) + rest))) if rest else 0.0
-        moves = motion > _MOTION * max(best.chi2 / dof, LEAST_SCALE)
+        moves = motion > _MOTION * noise
         z, error = _exponent(best, others, scale) if moves else (np.nan, np.nan)
-        scales = bool(moves and unexplained < _NO_SCALING)
+        if moves and chi2_of_mere_decay(best) - best.chi2 < _MOTION * noise:
+            error = np.inf
+        drift = _drift(best, dof) if np.isfinite(error) else None
+        error = error if drift is None else max(error, abs(drift[1] - drift[0]) / 2)
+        scales = bool(moves and unexplained < _NO_SCALING and drift is None)
         excluded = [own for own in CLASSES.values() if scales and _excludes(models, own, z, error, scale)]
         variances = [measures.widths(best, own) for own in best.media if moves]
         rates = [row for own in best.media if moves for row in measures.rates(best, own)]
-    notes = _cautions(z, error, unexplained, len(rates))
+    notes = [*_cautions(z, error, unexplained, drift), *(_allowances(best) if moves else ())]
     for note in notes:
         warn(note)
     widths = [[t, v**0.5, e / (2 * v**0.5)] for own in variances for t, v, e in own]
@@ -69,7 +83,7 @@ def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) 
         for row in measures.diffusivities(own, from_zero=not run.times[0])
     ]
     return Transport(
-        z=z,
+        z=z if np.isfinite(error) else np.nan,
         z_error=error,
         scales=scales,
         excluded=tuple(excluded),
@@ -89,6 +103,61 @@ def _frame(rows: Sequence[Sequence[float]], place: str, value: str) -> pd.DataFr
     return frame[np.isfinite(frame).all(axis=1)].sort_values(place, ignore_index=True)
 
 
+def _rest(collapse: Collapse, dof: int) -> float:
+    return (collapse.chi2 - dof) * (collapse.chi2 > allowed_chi2(dof, dof, correlated=False))
+
+
+def _scale(collapse: Collapse, dof: int) -> float:
+    """The unit of χ². A misfit is smooth, and counts as only a few independent errors."""
+    return (
+        1 + rest / MISFIT_FEATURES
+        if (rest := _rest(collapse, dof))
+        else max(collapse.chi2 / dof, LEAST_SCALE)
+    )
+
+
+def _with_what_is_needed(models: list[Collapse], dof: int) -> list[Collapse]:
+    """A loss, or runs that spread at different rates, would pass for another z. The best comes first."""
+    runs = list(range(1, len(models[0].media)))
+    for names in filter(None, (runs, ["loss"])):
+        # Another shape or other ends may have stood in for them, so each model is tried.
+        wider = sorted((own.with_extras(names) for own in models), key=lambda own: own.chi2)
+        if models[0].chi2 - wider[0].chi2 > (_NEEDED + 2 * (len(names) - 1)) * _scale(wider[0], dof):
+            models = wider
+    return models
+
+
+def _with_the_noise_that_is_left(best: Collapse) -> list[Spectra] | None:
+    """Its gain, zero, blur and local size. None if it has no such traits, or if the rest is a misfit."""
+    runs, traits = [], 0
+    for medium in best.media:
+        own, expected = medium.spectra, best.on_sites(medium)
+        readings, count = with_noise_from(own.readings, expected, max(1 - own.modes.count / own.rows, 0.2))
+        # A misfit or a loss persists from one snapshot to the next, and noise does not.
+        usable = count and own.readings.noisy and not is_persistent(own.readings, expected)
+        runs.append(Spectra(own.space, own.times, readings) if usable else own)
+        traits += bool(usable)
+    return runs if traits else None
+
+
+def _drift(best: Collapse, dof: int) -> tuple[float, float] | None:
+    """z at a tenth of the last time and at that time, if it changes significantly."""
+    bent = best.with_extras(["bend"])
+    early, late = 1 / np.maximum(bent.point[0] + bent.extra("bend") * np.log([0.1, 1]), 0.1)
+    matters = best.chi2 - bent.chi2 > _NEEDED * _scale(bent, dof) and abs(early / late - 1) > 2 * _MODEL_ERROR
+    return (float(early), float(late)) if matters else None
+
+
+def _allowances(best: Collapse) -> Iterator[str]:
+    if abs(loss := 1 - float(best.left(np.array(best.last)))) > _MODEL_ERROR:
+        change = f"loses {percent(loss)}" if loss > 0 else f"gains {percent(-loss)}"
+        yield f"the whole field {change} by the last time. The fit allows for that, at a constant rate."
+    if (ratio := np.exp(np.ptp(np.log(list(map(best.own_scale, best.media)))))) > 1 + _MODEL_ERROR:
+        yield f"the runs' widths differ by a factor of {ratio:.3g} at one time. Each has its own in the fit."
+    if count := sum(own.spectra.readings.outliers for own in best.media):
+        yield f"{count} of the readings stand far out from their neighbours, and were set aside."
+
+
 def _exponent(best: Collapse, others: Sequence[Collapse], scale: float) -> tuple[float, float]:
     """The error holds the scatter among the models that fit about as well."""
     near = [own for own in (best, *others) if own.chi2 - best.chi2 < _RIVAL * scale]
@@ -101,13 +170,13 @@ def _exponent(best: Collapse, others: Sequence[Collapse], scale: float) -> tuple
 
 def _excludes(models: Sequence[Collapse], wanted: float, z: float, error: float, scale: float) -> bool:
     """Where χ² is no parabola, the error bar alone would mislead, so each shape is fitted with that z too."""
-    if not abs(1 / wanted - 1 / z) > np.sqrt(_EXCLUDED) * error / z**2:
+    if abs(z / wanted - 1) < _MODEL_ERROR or not abs(1 / wanted - 1 / z) > np.sqrt(_EXCLUDED) * error / z**2:
         return False
     leaders = {own.shape.name: own for own in models[::-1]}.values()
     return all(own.fitted(1 / wanted).chi2 - models[0].chi2 > _EXCLUDED * scale for own in leaders)
 
 
-def _cautions(z: float, error: float, unexplained: float, rate_count: int) -> list[str]:
+def _cautions(z: float, error: float, unexplained: float, drift: tuple[float, float] | None) -> list[str]:
     if np.isnan(z):
         return ["the profile does not spread: no collapse explains more of it than a profile at rest does."]
     notes = []
@@ -115,12 +184,16 @@ def _cautions(z: float, error: float, unexplained: float, rate_count: int) -> li
         verdict = "the data does not scale" if unexplained > _NO_SCALING else "the scaling is approximate"
         notes.append(
             f"{verdict}: {percent(unexplained)} of its motion is left that noise does not explain. The "
-            "profile may drift, cross over between two laws, or respond nonlinearly. "
-            "Time must count from the quench."
+            "profile may move, respond nonlinearly or spread unequally along the axes. Or the noise is "
+            "correlated, or larger than its errors say."
+        )
+    if drift:
+        notes.append(
+            f"z drifts from {drift[0]:.2f} to {drift[1]:.2f} over the last decade of time. The spreading "
+            "crosses over between two laws, or time does not count from the quench."
         )
     if np.isinf(error):
-        remedy = "Add runs with other wavelengths." if rate_count < 2 else "Longer times would help."
-        notes.append(f"the data does not fix z. {remedy}")
+        notes.append("the data does not fix z. That takes several wavelengths, each seen to decay.")
     return notes
 
 
@@ -136,7 +209,7 @@ def _spectra(data: Dataset, field: str | None) -> Spectra:
         raise InputError(f"the spreading starts at t = 0, and the data at {data.t[0]:g}. Use {how}.")
     if len(data.t) < _FEWEST_SNAPSHOTS or min(data.shape[1:]) < _FEWEST_SITES:
         raise InputError(
-            f"transport needs {_FEWEST_SNAPSHOTS} snapshots of {_FEWEST_SITES} points, "
+            f"transport needs {_FEWEST_SNAPSHOTS} snapshots of {_FEWEST_SITES} points along each axis, "
             f"and the data has the shape {data.shape}."
         )
     if not all(axis.uniform for axis in axes_of(data)[1:]):
@@ -147,10 +220,18 @@ def _spectra(data: Dataset, field: str | None) -> Spectra:
         )
     if not np.isfinite(data[name]).any() or np.nanmin(data[name]) == np.nanmax(data[name]):
         raise InputError(f"{name} is constant or missing everywhere. Check the file and the window.")
-    (readings,) = readings_of(data, name)
+    values = data[name]
+    # A sharp first profile, such as one filled site, is no outlier.
+    spikes = find_outliers(filled(values, np.isnan(values)), np.isnan(values))
+    spikes[0] = False
+    if name in data.errors:
+        spikes &= np.abs(values - filled(values, spikes | np.isnan(values))) > _STANDS_OUT * data.errors[name]
+    (readings,) = readings_of(derived(data, {name: np.where(spikes, np.nan, values)}), name)
     kept = np.unique(np.linspace(0, len(data.t) - 1, _MOST_SNAPSHOTS).round().astype(int))
     return Spectra(
         axes_of(data)[1:],
         data.t[kept],
-        replace(readings, values=readings.values[kept], sigma=readings.sigma[kept]),
+        replace(
+            readings, values=readings.values[kept], sigma=readings.sigma[kept], outliers=int(spikes.sum())
+        ),
     )

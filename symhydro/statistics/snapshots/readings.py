@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy.linalg import solve_triangular
 
 from symhydro.data.dataset import Dataset, axes_of, uncertainties_of
@@ -17,6 +18,8 @@ _LEAST_NOISE = 3e-4
 # A correlation between more sites than this is not modelled.
 MOST_CORRELATED = 1200
 _SPECTRUM_ROUNDS, _SPECTRUM_SNAPSHOTS = 10, 6
+# In sites, the reach over which the variance of shots is pooled.
+_POOLED = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +105,8 @@ def readings_of(data: Dataset, name: str, level: float | None = None) -> Iterato
         part = np.imag if imaginary else np.real
         values = part(data[name])
         errors, deviations = stated_noise(uncertainties_of(data).get(name), data.shape, part)
+        if deviations is not None:  # A site's own scatter goes with its own mean, and would bias the fit.
+            errors = np.sqrt(scipy.ndimage.gaussian_filter(errors**2, [0, *[_POOLED] * (errors.ndim - 1)]))
         stated = errors if level is None else level
         sigma = _rough_level(values) if stated is None else stated / np.sqrt(parts)
         flat = (np.broadcast_to(own, data.shape).reshape(len(values), -1) for own in (values, sigma))
