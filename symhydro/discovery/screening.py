@@ -30,7 +30,10 @@ _FEWEST_VALUES = 150
 
 @dataclass(frozen=True)
 class Ground:
-    """What the data shows, worked out once. ``weak`` is the scheme, if the likelihood may judge."""
+    """What the data shows, worked out once. ``weak`` is the scheme, if the likelihood may judge.
+
+    ``measured`` has gaps for the outliers, also where ``surveys`` has stand-ins. A solver needs none.
+    """
 
     surveys: Sequence[Survey]
     trajectories: Sequence[Trajectory]
@@ -38,6 +41,7 @@ class Ground:
     outliers: Sequence[Mapping[str, int]]
     notes: Sequence[str]
     weak: WeakForm | None
+    measured: Sequence[Survey]
 
     @property
     def is_noisy(self) -> bool:
@@ -47,9 +51,10 @@ class Ground:
 
 def ground_of(surveys: Sequence[Survey], library: Library, scheme: str | Scheme, *, likely: bool) -> Ground:
     fields, weak = field_names(*library.columns), weak_form_of(scheme) if likely else None
-    gaps = not any(map(is_nonlocal, library.columns))
-    screened = [_without_outliers(own, fields, gaps=gaps) if weak else (own, {}, []) for own in surveys]
-    surveys, outliers = [own for own, _, _ in screened], [own for _, own, _ in screened]
+    screened = [_without_outliers(own, fields) if weak else (own, {}, []) for own in surveys]
+    measured, outliers = [own for own, _, _ in screened], [own for _, own, _ in screened]
+    whole = any(map(is_nonlocal, library.columns))
+    surveys = list(map(_with_stand_ins, surveys, measured, outliers)) if whole else measured
     notes, trajectories = [note for *_, own in screened for note in own], prepare(surveys, fields, scheme)
     if (
         count := sum(t.bridged - sum(own.values()) for t, own in zip(trajectories, outliers, strict=True))
@@ -58,16 +63,11 @@ def ground_of(surveys: Sequence[Survey], library: Library, scheme: str | Scheme,
             f"{count:,} scattered missing values were interpolated, as they touch nearly every window."
         )
     observations = _observations(surveys, trajectories, fields, weak) if weak else []
-    return Ground(surveys, trajectories, observations, outliers, notes, weak)
+    return Ground(surveys, trajectories, observations, outliers, notes, weak, measured)
 
 
-def _without_outliers(
-    survey: Survey, fields: Sequence[str], *, gaps: bool = True
-) -> tuple[Survey, dict[str, int], list[str]]:
-    """The data with NaN in their place, their number in each field, and a word on any that is extreme.
-
-    Without ``gaps``, which a non-local term cannot have, their neighbours stand in for them.
-    """
+def _without_outliers(survey: Survey, fields: Sequence[str]) -> tuple[Survey, dict[str, int], list[str]]:
+    """The data with NaN in their place, their number in each field, and a word on any that is extreme."""
     data, marked, notes = survey.data, {}, []
     for name in fields if prod(data.shape) <= _MOST_SCREENED_POINTS else ():
         if name in data.fields and survey.roughness(name).largest > _GROSS * survey[name].spread:
@@ -87,11 +87,18 @@ def _without_outliers(
             place = zip(data.coords.items(), np.unravel_index(sizes.argmax(), sizes.shape), strict=True)
             where = listing(f"{axis} = {points[index]:.6g}" for (axis, points), index in place)
             notes.append(f"{name} has a spike at {where}, which was set aside.")
-    if not gaps:
-        mended = bridged(derived(data, cleaned), list(marked))
-        for name, found in marked.items():
-            cleaned[name] = np.where(found, filled(mended[name], np.isnan(mended[name])), data[name])
     return Survey(derived(data, cleaned)), {name: int(found.sum()) for name, found in marked.items()}, notes
+
+
+def _with_stand_ins(survey: Survey, gapped: Survey, outliers: Mapping[str, int]) -> Survey:
+    """Their neighbours stand in for the outliers, since a non-local term can have no gaps."""
+    if not outliers:
+        return survey
+    data, mended = survey.data, bridged(gapped.data, list(outliers))
+    fields = {name: data[name] for name in data}
+    for name in outliers:
+        fields[name] = np.where(np.isnan(data[name]), np.nan, filled(mended[name], np.isnan(mended[name])))
+    return Survey(derived(data, fields))
 
 
 def _observations(

@@ -194,7 +194,7 @@ class Search:
         with self.searcher.spending(options.solver_share) as deadline:
             return judged_through_the_solver(
                 findings,
-                self.ground.surveys,
+                self.ground.measured,
                 self.searcher,
                 deadline,
                 options.size,

@@ -220,3 +220,13 @@ def test_a_shift_in_the_wrong_units_is_refused():
     data = sh.Dataset({"u": chain(lambda t: np.exp(-20 * t * K**2))["u"]}, t=T, x=1e-6 * X)
     with pytest.raises(sh.InputError, match="beyond the whole grid"):
         sh.discover(data, ["u(x+1) - u"])
+
+
+def test_a_narrow_first_peak_is_not_replaced_as_an_outlier():
+    first = np.exp(-((X - 6) ** 2) / 4.5) + 0.7 * np.exp(-((X - 30) ** 2) / 8) + 0.3 * np.tanh((X - 42) / 2)
+    data = chain(lambda t: np.exp(-2.8 * t * np.sin(K / 2) ** 2), first, np.arange(9.0), 0.003)
+    found = sh.discover(data, ["u(x+1) - 2*u + u(x-1)"])
+    assert (found.warnings, *found.frontier.chosen.coefficients.values()) == (
+        (),
+        pytest.approx(0.7, rel=0.02),
+    )

@@ -118,8 +118,8 @@ def _scale(collapse: Collapse, dof: int) -> float:
 
 def _with_what_is_needed(models: list[Collapse], dof: int) -> list[Collapse]:
     """A loss, or runs that spread at different rates, would pass for another z. The best comes first."""
-    runs = list(range(1, len(models[0].media)))
-    for names in filter(None, (runs, ["loss"])):
+    groups: list[Sequence[str | int]] = [range(1, len(models[0].media)), ["loss"]]
+    for names in filter(None, groups):
         # Another shape or other ends may have stood in for them, so each model is tried.
         wider = sorted((own.with_extras(names) for own in models), key=lambda own: own.chi2)
         if models[0].chi2 - wider[0].chi2 > (_NEEDED + 2 * (len(names) - 1)) * _scale(wider[0], dof):

@@ -23,7 +23,7 @@ class Chart:
     ) -> None:
         self._space, self._old = space, [space.coordinate(axis) for axis in range(axis_count)]
         new = [sp.Dummy(positive=True) if not axis else sp.Dummy(real=True) for axis in range(axis_count)]
-        links, named = {}, dict[sp.Symbol, sp.Symbol]()
+        links, named = dict[int, sp.Expr](), dict[sp.Symbol, sp.Symbol]()
         for left, right in sorted(relations, key=lambda pair: self._habit(pair[0]) is None):
             axis, name = self._replaced(left, right, set(links))
             if axis in links:
