@@ -16,6 +16,14 @@ def clean(u, random):
     return u
 
 
+def few_snapshots(u, random):
+    """Eleven of them."""
+    return measurements.added(u[::10], measurements.normal(u[::10], random), 0.05)
+
+
+KINDS = {"clean": clean, "10% white noise": measurements.white, "11 snapshots, 5% noise": few_snapshots}
+
+
 def is_right(found, equation):
     """The same terms in any arrangement, with coefficients within 10% and inner constants within 5%."""
     law = sh.parse(
@@ -47,8 +55,8 @@ def trial(equation, kind, seed):
     """Whether it is right, whether it has a warning, its seconds, and the result."""
     random = np.random.default_rng([seed, zlib.crc32(equation.name.encode())])
     fields = {name: kind(values, random) for name, values in equation.solution.items()}
-    started = time.perf_counter()
-    found = sh.discover(sh.Dataset(fields, t=equation.times, x=equations.X, periodic=True), progress=False)
+    t, started = equation.times[:: 10 if kind is few_snapshots else 1], time.perf_counter()
+    found = sh.discover(sh.Dataset(fields, t=t, x=equations.X, periodic=True), progress=False)
     return is_right(found, equation), bool(found.warnings), time.perf_counter() - started, found
 
 
@@ -60,7 +68,7 @@ def run(seed=101):
     if os.environ.get("SYMHYDRO_SET_ASIDE"):  # On request, so that nothing is tuned to them by accident.
         groups["set aside"] = [*equations.HELD_OUT, *equations.BEYOND_HELD_OUT]
     for title, group in groups.items():
-        for name, kind in (("clean", clean), ("10% white noise", measurements.white)):
+        for name, kind in KINDS.items():
             right, warned, seconds = np.array([trial(own, kind, seed)[:3] for own in group]).T
             shares = right.mean(), ((1 - right) * (1 - warned)).mean(), (right * warned).sum() / right.sum()
             row(title, name, len(group), *(f"{share:.0%}" for share in shares), f"{np.median(seconds):.1f}")

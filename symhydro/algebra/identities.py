@@ -8,12 +8,13 @@ import sympy as sp
 from symhydro.algebra.fields import field_names
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.vectors import components
+from symhydro.algebra.zero import with_some_functions
 
 
 def linearly_dependent(terms: Sequence[sp.Expr]) -> bool:
     """By their values at random points of jet space, where every derivative is free."""
     space = JetSpace(field_names(*terms))  # As complex fields, so that u and conj(u) stay apart.
-    lowered = [space.lower(components(term)[0]) for term in terms]
+    lowered = [with_some_functions(space.lower(components(term)[0])) for term in terms]
     symbols = sorted(set().union(*(expr.free_symbols for expr in lowered)), key=sp.default_sort_key)
     real, imaginary = np.random.default_rng(0).uniform(0.2, 2, (2, 2 * len(terms), len(symbols)))
     points = real + 1j * imaginary * [not symbol.is_real for symbol in symbols]

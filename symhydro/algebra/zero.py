@@ -51,7 +51,7 @@ def simplified(expr: sp.Expr) -> sp.Expr:
 def _samples(exprs: Sequence[sp.Expr]) -> Iterator[tuple[list[Any], list[Any]]]:
     """Their values in the lower and in the higher precision."""
     draws = random.Random(0)
-    whole = _with_some_functions(sp.Tuple(*exprs))
+    whole = with_some_functions(sp.Tuple(*exprs))
     if whole.has(sp.Integral, sp.Derivative):
         return
     symbols, guards = sorted(whole.free_symbols, key=sp.default_sort_key), _positive_where_defined(whole)
@@ -102,7 +102,7 @@ def _positive_where_defined(expr: sp.Basic) -> list[sp.Expr]:
     ]
 
 
-def _with_some_functions(expr: sp.Basic) -> sp.Basic:
+def with_some_functions(expr: sp.Basic) -> sp.Basic:
     """Each unknown function becomes one of its own that obeys no simple relation."""
     s = sp.Dummy()
     while calls := unknowns_in(expr):

@@ -1,7 +1,9 @@
 import pytest
 import sympy as sp
 
+import symhydro as sh
 from symhydro.algebra.by_parts import divergence_form
+from symhydro.algebra.identities import linearly_dependent
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
@@ -48,3 +50,7 @@ def test_the_pieces_add_up_to_the_term(text, order_left):
     point = {t: 0.3, x: 0.7, y: -0.4}
     assert complex(total.subs(point)) == pytest.approx(complex(concrete(term).subs(point)), rel=1e-10)
     assert max(sum(jet.orders) for jet in space.jets(*pieces.values()).values()) == order_left
+
+
+def test_an_unknown_function_is_independent_of_other_terms():
+    assert not linearly_dependent([sh.parse(own, fields=["u"]) for own in ("S(x)", "u", "F(u)*u_x")])

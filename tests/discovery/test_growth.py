@@ -228,3 +228,9 @@ def test_one_mode_cannot_tell_damping_from_diffusion(decimals, rate):
     with pytest.warns(sh.SymhydroWarning, match="cannot tell"):
         found = sh.discover(ring((np.exp(-rate * T)[:, None] * np.cos(X)).round(decimals)))
     assert found.frontier.verdict == "ambiguous"
+
+
+def test_a_few_snapshots_show_a_potential(named):
+    u = spoiled(under(0.1 * LAPLACIAN + np.diag(0.8 * np.cos(X))))
+    found = sh.discover(ring(u[::6], T[::6]))
+    assert named(found) == pytest.approx({"u_xx": 0.1, "cos(x)*u": 0.8}, rel=0.05)

@@ -80,3 +80,8 @@ class Trends(Tabulated):
             Table([self.parameter, *self.forms], rows),
             Table(["", "closed form", "others that fit"], forms),
         ]
+
+
+def trends_from(fitted: Mapping[str, Sequence[Form]], **findings: Any) -> Trends:
+    forms = {label: own[0].shown.expr if own else None for label, own in fitted.items()}
+    return Trends(**findings, forms=forms, _fitted=fitted)

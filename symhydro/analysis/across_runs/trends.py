@@ -12,7 +12,7 @@ from symhydro.algebra.error_bars import with_values
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.analysis.across_runs.forms import shortest_forms
-from symhydro.analysis.across_runs.result import Trends
+from symhydro.analysis.across_runs.result import Trends, trends_from
 from symhydro.analysis.sweep import sweep
 from symhydro.data.dataset import Dataset
 from symhydro.discovery.discover import DataLike, as_datasets
@@ -80,10 +80,7 @@ def trends(
     }
     for note in notes:
         warn(note)
-    forms = {label: own[0].shown.expr if own else None for label, own in fitted.items()}
-    return Trends(
-        parameter=name, values=values, errors=errors, forms=forms, warnings=tuple(notes), _fitted=fitted
-    )
+    return trends_from(fitted, parameter=name, values=values, errors=errors, warnings=tuple(notes))
 
 
 def _varied(datasets: Sequence[Dataset], wanted: str | None) -> str:

@@ -93,6 +93,10 @@ class Transport(Tabulated):
         ]
 
 
+def transport_from(collapse: Collapse, **findings: Any) -> Transport:
+    return Transport(**findings, _collapse=collapse)
+
+
 def _table(frame: "pd.DataFrame", title: str) -> Table:
     frame = frame.iloc[:: 1 + (len(frame) - 1) // _MOST_ROWS]
     rows: list[list[Cell]] = [

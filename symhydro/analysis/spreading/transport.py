@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from symhydro.analysis.spreading import measures
-from symhydro.analysis.spreading.result import CLASSES, Transport
+from symhydro.analysis.spreading.result import CLASSES, Transport, transport_from
 from symhydro.data.dataset import Dataset, axes_of, derived
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.printing.tables import percent
@@ -82,7 +82,8 @@ def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) 
         for own, run in zip(variances, runs, strict=False)
         for row in measures.diffusivities(own, from_zero=not run.times[0])
     ]
-    return Transport(
+    return transport_from(
+        best,
         z=z if np.isfinite(error) else np.nan,
         z_error=error,
         scales=scales,
@@ -94,7 +95,6 @@ def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) 
         diffusivity=_frame(running, "t", "D"),
         rates=_frame(rates, "k", "rate"),
         warnings=tuple(notes),
-        _collapse=best,
     )
 
 

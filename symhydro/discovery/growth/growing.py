@@ -118,11 +118,12 @@ class Growth:
         return verdict
 
     def _from_a_menu(self, any_order: bool) -> Verdict:
-        """If the snapshots resolve the motion, the sketch adds its best terms that have no tuned constant."""
+        """Unless waves outrun the snapshots, the sketch adds its best terms that have no tuned constant."""
+        waves = self.search.turns_fast and _oscillates(self._data)
         added: dict[sp.Expr, list[sp.Expr]] = {}
         with self._watch, single_threaded_blas(), np.errstate(all="ignore"):
-            for side, terms in {} if self.search.turns_fast else self._library.candidates.items():
-                offers = filter(is_fixed, self._sketched(side, terms).sketch.best.offers)
+            for side, terms in {} if waves else self._library.candidates.items():
+                offers = filter(is_fixed, shortlist(self._sketched(side, terms).sketch, clean=False))
                 added[side] = [self._namer.candidate(own, description_length).term for own in offers]
 
         def usual(side: sp.Expr) -> list[sp.Expr]:
@@ -132,7 +133,7 @@ class Growth:
             )
 
         menu = Menu(self.search, self._library, usual, self._search_on, self._names, self.steps)
-        return menu.verdict(any_order=any_order, waves=self.search.turns_fast and _oscillates(self._data))
+        return menu.verdict(any_order=any_order, waves=waves)
 
     def _divides_by_x(self, term: sp.Expr) -> bool:
         return self._starts_at_zero and any(p.base == x and p.exp.is_negative for p in term.atoms(sp.Pow))

@@ -50,7 +50,7 @@ class Menu:
         verdicts: list[Verdict] = []
         for attempt in tries:
             verdicts += filter(None, [attempt()])
-            if verdicts and (self.search.searcher.interrupted or _suffices(verdicts[-1])):
+            if verdicts and (self.search.searcher.interrupted or _suffices(verdicts[-1], waves=waves)):
                 break
         return min(verdicts, key=_cost)
 
@@ -128,11 +128,12 @@ def _mostly_static(data: Dataset) -> bool:
     return bool(np.nanvar(np.nanmean(values, axis=0)) > np.nanmean(np.nanvar(values, axis=0)))
 
 
-def _suffices(verdict: Verdict) -> bool:
-    """One about a background must be short. Its source counts as a term."""
+def _suffices(verdict: Verdict, *, waves: bool) -> bool:
+    """One about a background must be short. Its source counts as a term. Waves may need one."""
     finding = verdict.findings[0]
     if not verdict.functions:
-        return _holds(verdict)
+        frontier = finding.frontier
+        return _holds(verdict) and not (waves and frontier.rivals and frontier.chosen.size > 2)
     return not finding.rejected and finding.frontier.verdict != "none" and finding.frontier.chosen.size <= 3
 
 
