@@ -57,7 +57,9 @@ def trajectories_of(found: Discovery, data: Any = None) -> Sequence[Trajectory]:
         basis_of(found).complex_fields,
     )
     kind = scheme_class(applied.pop("name"))
-    return prepare(surveys, basis_of(found).fields, kind() if kind is WeakForm else kind(**applied))
+    # The windows are planned afresh, since the data may be another.
+    scheme = WeakForm(accuracy=applied["accuracy"]) if kind is WeakForm else kind(**applied)
+    return prepare(surveys, basis_of(found).fields, scheme)
 
 
 def in_data_names(expr: sp.Expr, fields: Sequence[str], names: Vocabulary) -> sp.Expr:

@@ -1,6 +1,5 @@
 """`solve`: an equation integrated from the data's first snapshot, and its error against the rest."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,7 +22,7 @@ from symhydro.solver.outcome import Outcome
 from symhydro.solver.setting import Setting
 from symhydro.solver.system import System
 from symhydro.support.arguments import check_share, check_whole
-from symhydro.support.errors import InputError, SymhydroWarning, listing
+from symhydro.support.errors import InputError, listing, warn
 from symhydro.theory.comparison.matching import terms_of
 from symhydro.theory.transforms.invariance import odd_fields
 
@@ -120,12 +119,12 @@ def solve(
         raise InputError(f"the times start at {outputs[0]:g}, before the first snapshot at {dataset.t[0]:g}.")
     if hold_out is not None and hold_out >= dataset.t[-1]:
         message = f"nothing is held out: the data ends at t = {dataset.t[-1]:g}. Give an earlier time."
-        warnings.warn(message, SymhydroWarning, stacklevel=2)
+        warn(message)
     outputs = np.union1d(outputs, dataset.t[:1])
     outcome = setting.run(np.array(values, dtype=complex if complex_fields else float), outputs, tolerance)
     if outcome.failure:
         message = f"solving stopped at t = {outcome.reached:.6g} of {outputs[-1]:.6g}: {outcome.failure}."
-        warnings.warn(message, SymhydroWarning, stacklevel=2)
+        warn(message)
     return as_solution(setting, outcome, outputs, _last_time_used(found) if hold_out is None else hold_out)
 
 

@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from symhydro.data.uncertainty import Uncertainty, mean_and_count
 from symhydro.data.values import numeric_array
 from symhydro.support.arguments import is_real
-from symhydro.support.errors import InputError, SymhydroWarning, listing
+from symhydro.support.errors import InputError, listing, warn
 from symhydro.support.memory import check_fits
 
 # For each snapshot, an array (shot, x[, y, z]).
@@ -19,7 +18,7 @@ Shots = Sequence[np.ndarray]
 Predicate = Callable[..., Any]
 
 
-def read_shots(name: str, given: Any, times: int, sites: tuple[int, ...] | None) -> Shots:
+def read_shots(name: str, given: Any, times: int, sites: tuple[int, ...]) -> Shots:
     """Shots that come last, as (x, shot), are recognised by the lengths."""
     if isinstance(given, Mapping | str) or not hasattr(given, "__len__"):
         raise InputError(f"the shots of {name!r} must be a list, with one entry for each time.")
@@ -34,7 +33,7 @@ def read_shots(name: str, given: Any, times: int, sites: tuple[int, ...] | None)
     # A bitstring is one shot, even where the grid is as long as the shots are many.
     for place in (0,) if any(map(holds_bitstrings, given)) else (0, -1):
         shapes = {np.moveaxis(array, place, 0).shape[1:] for array in filled}
-        if len(shapes) == 1 and (shape := shapes.pop()) and shape[: len(sites or ())] == (sites or ()):
+        if len(shapes) == 1 and (shape := shapes.pop()) and shape[: len(sites)] == sites:
             # Copies, since the errors are worked out later, when the caller's arrays may have changed.
             return [np.moveaxis(a, place, 0).copy() if a.size else np.empty((0, *shape)) for a in arrays]
     grid = f", and the grid has {' × '.join(map(str, sites))} points" if sites else ""
@@ -130,7 +129,7 @@ def post_selected(shots: Mapping[str, Shots], keep: Predicate, t: np.ndarray) ->
         message = (
             f"no shot passes the post-selection at t = {listing(empty, 8)}. Those snapshots are missing."
         )
-        warnings.warn(message, SymhydroWarning, stacklevel=3)
+        warn(message, 3)
     return {name: [a[kept] for a, kept in zip(own, verdicts, strict=True)] for name, own in shots.items()}
 
 

@@ -6,6 +6,7 @@ from math import inf
 
 import sympy as sp
 
+from symhydro.algebra.error_bars import with_values
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
@@ -36,7 +37,12 @@ def read_bounds(given: BoundsLike, scope: Scope, complex_fields: frozenset[str])
         low, high = -inf if pair[0] is None else pair[0], inf if pair[1] is None else pair[1]
         if not low < high:
             raise InputError(f"the bounds of {source} run from {low} to {high}. Give the lower one first.")
-        bounds[canonical(as_expression(source, scope), JetSpace(complex_fields))] = float(low), float(high)
+        space, written = JetSpace(complex_fields), as_expression(source, scope)
+        term = canonical(written, space)
+        factor = sp.cancel(space.normal_form(written) / space.normal_form(term))
+        if factor not in (1, sp.I):
+            raise InputError(f"{source} has a number as a factor. Give the bounds of {to_text(term)} itself.")
+        bounds[term] = float(low), float(high)
     return bounds
 
 
@@ -53,7 +59,7 @@ def within(bounds: Bounds, library: Library, search: Callable[[Library], list[Fi
                 )
             candidates[side - sp.Add(*(value * term for term, value in fixed.items() if value))] = terms
         findings = search(replace(library, candidates=candidates))
-        broken = [_broken(own.frontier.chosen, bounds) for own in findings]
+        broken = [_broken(own.frontier.chosen, own.frontier.candidates, bounds) for own in findings]
         if not any(broken):
             return (
                 [_restored(*own, bounds) for own in zip(findings, sides, held, strict=True)]
@@ -64,13 +70,18 @@ def within(bounds: Bounds, library: Library, search: Callable[[Library], list[Fi
             fixed.update(list(own.items())[:1])
 
 
-def _broken(fit: Fit, bounds: Bounds) -> dict[sp.Expr, float]:
-    """The limits that it passes."""
-    values = {
-        term: max(own.real, own.imag, key=abs) for term, own in fit.coefficients.items() if term in bounds
-    }
-    nearest = {term: min(max(own, bounds[term][0]), bounds[term][1]) for term, own in values.items()}
-    return {term: own for term, own in nearest.items() if own != values[term]}
+def _broken(fit: Fit, candidates: Sequence[sp.Expr], bounds: Bounds) -> dict[sp.Expr, float]:
+    """The limits that it passes, by candidate. That may hold a tunable parameter, or a factor i."""
+    broken = {}
+    for term in candidates if bounds else ():
+        limits = bounds.get(term) or bounds.get(term / sp.I)
+        if limits and (own := fit.coefficients.get(with_values(term, fit.parameters))) is not None:
+            value = max(own.real, own.imag, key=abs)
+            if (nearest := min(max(value, limits[0]), limits[1])) != value:
+                broken[term] = nearest
+    if tuned := [term for term, own in broken.items() if own and with_values(term, fit.parameters) != term]:
+        raise InputError(f"{to_text(tuned[0])} is tunable, and can be held only at 0. Bound just its sign.")
+    return broken
 
 
 def _restored(finding: Finding, side: sp.Expr, held: Mapping[sp.Expr, float], bounds: Bounds) -> Finding:
@@ -86,8 +97,12 @@ def _restored(finding: Finding, side: sp.Expr, held: Mapping[sp.Expr, float], bo
             else own
         )
 
-    fits = {id(fit): whole(fit) for fit in (*frontier, frontier.chosen) if not _broken(fit, bounds)}
-    rivals = tuple(whole(fit) for fit in frontier.rivals if not _broken(fit, bounds))
+    fits = {
+        id(fit): whole(fit)
+        for fit in (*frontier, frontier.chosen)
+        if not _broken(fit, frontier.candidates, bounds)
+    }
+    rivals = tuple(whole(fit) for fit in frontier.rivals if not _broken(fit, frontier.candidates, bounds))
     frontier = replace(
         frontier,
         lhs=side,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from symhydro.algebra.fields import field_names, time_order
 from symhydro.algebra.identities import linearly_dependent
 from symhydro.algebra.text import to_text
-from symhydro.data.dataset import Dataset
+from symhydro.data.dataset import Dataset, uncertainties_of
 from symhydro.data.survey import find_spike
 from symhydro.discovery.frontier import Fit, Frontier, measured
 from symhydro.discovery.judgement import Finding
@@ -88,7 +88,7 @@ def _limits_of_least_squares(
     side, snapshots = to_text(frontier.lhs), min(len(data.t) for data in datasets)
     if frontier.verdict == "none" or not (frontier.noise_floor or misfit):
         return
-    if misfit and (frontier.unexplained <= SMALL_SHARE or any(data.errors for data in datasets)):
+    if misfit and (frontier.unexplained <= SMALL_SHARE or any(map(uncertainties_of, datasets))):
         yield (
             f"no equation for {side} comes near the noise: χ² is {misfit:.0f} times its degrees of freedom. "
             "The grammar may lack a term, or any errors that were given may be too small."

@@ -11,6 +11,7 @@ from symhydro.algebra.terms import degree, gradient_order
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.vectors import components
+from symhydro.data.dataset import uncertainties_of
 from symhydro.data.survey import Survey
 from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.functions import FittedFunction
@@ -45,7 +46,7 @@ def course_of(
     if not grows and not unknowns_in(*library.columns):
         return Course(search, library, search.findings(library))
     findings: Sequence[Finding] = []
-    if grows and not search.ground.is_noisy and not any(own.data.errors for own in surveys):
+    if grows and not search.ground.is_noisy and not any(uncertainties_of(own.data) for own in surveys):
         usual = replace(library, lengths={term: description_length(term) for term in library.columns})
         findings = search.by_least_squares(usual)
         if search.searcher.interrupted or all(_is_whole(own.frontier) for own in findings):

@@ -24,7 +24,7 @@ from symhydro.discovery.vocabulary import vocabulary_of
 from symhydro.io.loading import load
 from symhydro.numerics.schemes import Scheme, weak_form_of
 from symhydro.search.selection import algorithm_name
-from symhydro.support.arguments import check_amount, check_whole, native
+from symhydro.support.arguments import check_amount, check_real, check_whole, native
 from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import in_python
 
@@ -95,6 +95,7 @@ def discover(
     algorithm, method = algorithm_name(algorithm), _method_name(method)
     max_terms = _checked_max_terms(size, penalty, max_terms)
     check_amount("l2", l2)
+    check_real(l2=l2)
     check_amount("time_limit", time_limit)
     datasets = as_datasets(data)
     library = bind(grammar, lhs, datasets, impose)

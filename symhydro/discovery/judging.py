@@ -82,10 +82,13 @@ class Judge:
         They are no noise, so a short equation stays far above that level, and a long one gets down to it.
         """
         plain, scale = self.finding.plain, (fit.chi2 or 0) / max(fit.dof or 0, 1)
-        local = not plain.noise_floor and all(c.noise.uneven for own in observations for c in own.channels)
+        noises = [channel.noise for own in observations for channel in own.channels]
+        local = not plain.noise_floor and all(n.uneven and not (n.gain or n.offset) for n in noises)
         if not (faint or (local and _is_unproven(observations))):
             return False
-        return scale > _RIPPLES or fit.size > plain.chosen.size + (_MORE_TERMS if scale > LEAST_SCALE else 0)
+        return scale > _RIPPLES or fit.size > plain.chosen.size + (
+            0 if faint and scale < LEAST_SCALE else _MORE_TERMS
+        )
 
     def _judged(self, observations: Sequence[Observation]) -> _Outcome:
         """Terms are selected and their parameters fitted in turn, until the parameters stay."""

@@ -91,8 +91,9 @@ class Search:
             design,
             target,
             max_terms=most,
-            time_limit=min(_SKETCH_SECONDS * exact, self.searcher.deadline() - time.monotonic() + 1e-3)
-            * exact,
+            time_limit=min(_SKETCH_SECONDS, self.searcher.deadline() - time.monotonic() + 1e-3)
+            if exact
+            else 0,
         )
         return [(own.columns, own.optimal) for own in subsets if own.coefficients.all()]
 

@@ -33,7 +33,7 @@ class Searcher:
     @contextmanager
     def spending(self, share: float) -> Iterator[float]:
         """For work that is more than searches. It yields the deadline for this share of the time left."""
-        self.allot(share)
+        self._allotted = self._remaining * share
         started, remaining = time.monotonic(), self._remaining
         yield started + self._allotted
         self._remaining = min(self._remaining, max(remaining - (time.monotonic() - started), 0.0))

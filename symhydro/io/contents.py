@@ -1,5 +1,6 @@
 """What a reader returns: the arrays of a source, with whatever labels it gives them."""
 
+import json
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from symhydro.data.dataset_file import NETCDF_HEADER
 from symhydro.io.labels import matching
 from symhydro.support.errors import InputError, unknown
 
@@ -84,6 +86,10 @@ class Contents:
     header: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     tabular: bool = False
+
+    def take_header(self) -> None:
+        """What a dataset that we saved keeps among its attributes."""
+        self.header = json.loads(self.attrs.pop(NETCDF_HEADER, "{}"))
 
     def __iter__(self) -> Iterator[Variable]:
         return iter(self.variables)

@@ -1,6 +1,6 @@
 """Which axis of an array is which coordinate, and where its points are.
 
-This is the one place that guesses. The caller's word comes first, and then the array's labels. Only for
+This is the one place that guesses axes. The caller's word comes first, and then the array's labels. Only for
 the axes that are left do the names and lengths of the arrays nearest to it decide.
 """
 

@@ -4,7 +4,6 @@ H = −Σ_i (J₁ c†_i c_{i+1} + J₂ c†_i c_{i+2} + h.c.), with ħ and the 
 ε(k) = −2J₁ cos k − 2J₂ cos 2k, so J₁ = ½ and J₂ = 0 give mass 1.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -16,7 +15,7 @@ from symhydro.data.dataset import Dataset
 from symhydro.models.conditions import read_potential, read_times
 from symhydro.support.arguments import check_real, check_whole
 from symhydro.support.compiling import thread_count
-from symhydro.support.errors import SymhydroWarning
+from symhydro.support.errors import warn
 
 _MAX_SITES = 20_000
 
@@ -60,7 +59,7 @@ def fermion_quench(
             f"the last of {particles} particles half fills a shell, so the ground state is nearly "
             "degenerate and its density ripples. On a ring, take an odd number."
         )
-        warnings.warn(message, SymhydroWarning, stacklevel=2)
+        warn(message)
 
     density, current = np.empty((2, len(t), sites))
     for row, orbitals in enumerate(chain.evolve(states[:, :particles].T, t)):

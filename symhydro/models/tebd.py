@@ -15,7 +15,7 @@ import numpy as np
 
 from symhydro.support.arguments import check_real, check_whole, native
 from symhydro.support.atomic import check_target, replacing
-from symhydro.support.errors import InputError, SymhydroWarning, within
+from symhydro.support.errors import InputError, warn, within
 from symhydro.support.progress import Watch
 from symhydro.support.threads import SharedSetting, single_threaded_blas
 from symhydro.support.versions import CHECKPOINT_FORMAT, check_format
@@ -99,7 +99,7 @@ class Run:
                 f"the ground state has not converged: its energy changes by {drift:.1e} a site in the last "
                 f"sweep, and a bond discards {discarded:.1e}. Raise bond_dimension."
             )
-            warnings.warn(message, SymhydroWarning, stacklevel=3)
+            warn(message, 3)
 
     def evolve(
         self, engine_class: type, state: Any, model: Any, measure: Callable[[Any], np.ndarray], **options: Any
@@ -132,7 +132,7 @@ class Run:
             message = (
                 f"the truncation error adds up to {discarded:.2g}. Raise bond_dimension, or stop earlier."
             )
-            warnings.warn(message, SymhydroWarning, stacklevel=3)
+            warn(message, 3)
         return np.array(rows[: len(self.times)]), {
             "simulated": True,
             **self.record,

@@ -1,7 +1,7 @@
 """Non-local terms m(q)·f. Each is evaluated by FFT, and enters the rows as if it were a measured field.
 
 Along an open axis the field is mirrored half a step beyond each end, so that an even multiplier lets
-nothing flow out. A wave function instead vanishes one step beyond, where its mirror image changes sign.
+nothing flow out. In the solver a field may instead vanish one step beyond, where its image changes sign.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence

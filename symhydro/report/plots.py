@@ -12,7 +12,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from symhydro.algebra.fields import field
 from symhydro.algebra.text import to_text
-from symhydro.data.dataset import Dataset
+from symhydro.data.dataset import Dataset, uncertainties_of
 from symhydro.data.preprocess import on_sites
 from symhydro.data.survey import Survey
 from symhydro.discovery.frontier import Frontier, measured
@@ -193,7 +193,8 @@ def draw_profiles(axes: Axes, name: str, data: Dataset, solution: Dataset | None
     for number, pick in enumerate(np.unique(np.linspace(0, len(ours) - 1, count).round().astype(int))):
         time, colour = data.t[ours[pick]], f"C{number}"
         values, name_of_time = _middle(data[name][ours[pick]].real, 1), f"$t$ = {time:.4g}"
-        errors = _middle(np.broadcast_to(data.errors.get(name, 0.0), data.shape)[ours[pick]], 1)
+        given = data.errors[name] if name in uncertainties_of(data) else 0.0
+        errors = _middle(np.broadcast_to(given, data.shape)[ours[pick]], 1)
         if errors.any() and len(values) <= _MOST_BARS:
             style: dict[str, Any] = {"fmt": "o", "markersize": 2.5, "elinewidth": 0.6, "color": colour}
             axes.errorbar(data.x, values, errors, label=name_of_time, **style)

@@ -17,6 +17,8 @@ NEARLY_EXACT = 1e-4
 TERM_FACTOR = 2.5
 # The first term need only leave less than this.
 _ANYTHING = 0.8
+# An equation that leaves more than this barely fits. A plain term, shorter than this, need only halve that.
+_BARELY, _PLAIN = 0.15, 1.3
 
 # A term that divides a sizeable misfit by this much completes an equation, however many terms it took.
 _CLIFF, _CLIFF_FROM = 5.0, 3e-3
@@ -76,6 +78,8 @@ def choose_size(
     )
     least = max(cliffs, default=0)
     size = max((k for k in misfits if k >= least), key=lambda k: (worth_in_terms(misfits[k]) - spent[k], -k))
+    if size and misfits[size] > max(_BARELY, 2 * misfits.get(size + 1, inf)):
+        return size + (spent[size + 1] - spent[size] < _PLAIN)
     return size or int(misfits.get(1, inf) < _ANYTHING * misfits[0])
 
 

@@ -171,3 +171,9 @@ def test_scattered_missing_values_are_bridged(burgers, noisy, named, share, accu
         found = sh.discover(sh.Dataset({"u": values}, t=burgers.t, x=burgers.x))
     assert any("interpolated" in str(warning.message) for warning in caught)
     assert named(found) == pytest.approx(BURGERS, rel=accuracy)
+
+
+def test_differences_of_the_solitons_keep_both_terms(reference, named):
+    data = sh.load(reference / "classical/kdv.mat")
+    with pytest.warns(sh.SymhydroWarning, match="approximate"):
+        assert set(named(sh.discover(data, "default", scheme="fd"))) == {"u*u_x", "u_xxx"}

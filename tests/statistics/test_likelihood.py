@@ -290,3 +290,8 @@ def test_the_likelihood_keeps_to_the_time_limit():
     with pytest.warns(sh.SymhydroWarning, match="ran out of time"):
         found = sh.discover(ring(CLEAN + white(0)), "default", time_limit=0)
     assert found.frontier.chosen.size
+
+
+def test_a_gain_alone_leaves_the_small_term():
+    found = quietly(ring((2 + CLEAN) * (1 + white(3, 0.03)[:, :1])))
+    assert np.abs(pulls(found)).max() < 4

@@ -8,7 +8,7 @@ import pandas as pd
 
 from symhydro.analysis.spreading import measures
 from symhydro.analysis.spreading.result import CLASSES, Transport, transport_from
-from symhydro.data.dataset import Dataset, axes_of, derived
+from symhydro.data.dataset import Dataset, axes_of, derived, uncertainties_of
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.printing.tables import percent
 from symhydro.statistics.collapse import Collapse, Spectra, chi2_at_rest, chi2_of_mere_decay, collapses
@@ -224,7 +224,7 @@ def _spectra(data: Dataset, field: str | None) -> Spectra:
     # A sharp first profile, such as one filled site, is no outlier.
     spikes = find_outliers(filled(values, np.isnan(values)), np.isnan(values))
     spikes[0] = False
-    if name in data.errors:
+    if name in uncertainties_of(data):
         spikes &= np.abs(values - filled(values, spikes | np.isnan(values))) > _STANDS_OUT * data.errors[name]
     (readings,) = readings_of(derived(data, {name: np.where(spikes, np.nan, values)}), name)
     kept = np.unique(np.linspace(0, len(data.t) - 1, _MOST_SNAPSHOTS).round().astype(int))

@@ -10,6 +10,7 @@ from symhydro.discovery.growth.families import Family, Offer
 from symhydro.search.choice import NEARLY_EXACT, worth_in_terms
 from symhydro.search.description import Described
 from symhydro.statistics.least_squares import solved
+from symhydro.statistics.verdict import POOR_FIT
 
 _MOST_TERMS, _MOST_COMPANIONS, _ROUNDS = 7, 4, 3
 # The waves of a function while its companions are chosen.
@@ -17,6 +18,8 @@ _TRIAL_WAVES = 13
 _MOST_FORMS, _MOST_EXACT = 2, 5
 # In terms: how far behind the best a replacement may be, and yet be proposed.
 _NEAR = 0.5
+# A lower price marks noisy data. A short equation has so many terms, none longer than this.
+_NOISY_PRICE, _SHORT, _PLAIN = 0.5, 3, 1.25
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,9 @@ class Sketch:
 
         Unless ``every`` one is wanted, those without a chance are given no forms.
         """
-        among = list(families)
+        among = list(families if every else filter(self._has_a_chance, families))
+        if not among:
+            return
         for number in range(_ROUNDS):
             before = self.best
             for done, family in enumerate(among):
@@ -90,6 +95,20 @@ class Sketch:
                 return
             if self.best.residual < NEARLY_EXACT:
                 among = [family for family in families if family in used]
+
+    def _has_a_chance(self, family: Family) -> bool:
+        """Beside a short equation in noise, a function must gain on it, or gather several of its terms."""
+        best = self.best
+        if self.price >= _NOISY_PRICE or not 0 < len(best.offers) <= _SHORT or best.residual > POOR_FIT:
+            return True
+        terms = np.column_stack([own.column / np.linalg.norm(own.column) for own in best.offers])
+        waves = family.block[:, np.argsort(family.series.waves[:, 0], kind="stable")[:_TRIAL_WAVES]]
+        basis, whole = np.linalg.qr(waves)[0], np.hstack([terms, waves])
+        inside = np.linalg.norm(basis.conj().T @ terms, axis=0) > 0.99
+        if inside.sum() > 1 or any(own.length > _PLAIN for own in best.offers):
+            return True
+        left = np.linalg.norm(self._target - whole @ solved(whole, self._target))
+        return bool(worth_in_terms(left) - worth_in_terms(best.residual) > self.price)
 
     def near(self, draft: Draft) -> list[Offer]:
         """What could stand in the place of one of its terms."""

@@ -48,7 +48,7 @@ def _sheet(stored: dict[int, Sequence[object]], request: Request) -> Sheet | Non
     width = max(map(len, stored.values()))
     check_fits("a sheet", (len(stored), width))
     rows = [
-        COMMENT * str(row[0]).startswith("# ")
+        COMMENT * str(row[margin] if len(row) > margin else "").startswith("# ")
         + CELL_END.join(_text(cell, decimal) for cell in row[margin:])
         + CELL_END * (width - len(row))
         for row in stored.values()

@@ -1,6 +1,5 @@
 """HDF5, and NetCDF-4, which is HDF5 with a dimension scale on every axis."""
 
-import json
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.data.dataset_file import NETCDF_HEADER, PARTS
+from symhydro.data.dataset_file import PARTS
 from symhydro.io.contents import Contents, Dimension, Variable, plain_attributes
 from symhydro.io.conventions import described
 from symhydro.io.labels import find_axes, is_doubtful
@@ -161,7 +160,7 @@ def read_hdf5(path: Path) -> Contents:
                     for dim, own, length in zip(variable.dims, stored, variable.values.shape, strict=True)
                 )
         contents.attrs = plain_attributes(_attributes(file).items()) | of_groups
-    contents.header = json.loads(contents.attrs.pop(NETCDF_HEADER, "{}"))
+    contents.take_header()
     return contents
 
 

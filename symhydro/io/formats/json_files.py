@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.data.dataset_file import NETCDF_HEADER
 from symhydro.io.contents import BARE_NAME, Contents, Dimension, Variable, plain_attributes
 from symhydro.io.conventions import described, link_scales
 from symhydro.io.labels import find_axes
@@ -67,7 +66,7 @@ def _is_from_xarray(content: dict[str, Any]) -> bool:
 
 def _from_xarray(content: dict[str, Any]) -> Contents:
     contents = Contents(attrs=plain_attributes(content.get("attrs", {}).items()))
-    contents.header = json.loads(contents.attrs.pop(NETCDF_HEADER, "{}"))
+    contents.take_header()
     arrays = content.get("data_vars") or {content.get("name") or BARE_NAME: content}
     for name, stored in {**content["coords"], **arrays}.items():
         values = np.array(stored["data"])

@@ -1,12 +1,10 @@
 """The classic formats of NetCDF."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from symhydro.data.dataset_file import NETCDF_HEADER
 from symhydro.io.contents import Contents, plain_attributes
 from symhydro.io.conventions import described, link_scales
 from symhydro.support.errors import InputError
@@ -27,7 +25,7 @@ def read_netcdf3(path: Path, version: int) -> Contents:
                     described((name,), values, stored.dimensions, _attributes(stored), default_fill=True)
                 )
         contents.attrs = plain_attributes(_attributes(file).items())
-    contents.header = json.loads(contents.attrs.pop(NETCDF_HEADER, "{}"))
+    contents.take_header()
     return link_scales(contents)
 
 

@@ -1,11 +1,9 @@
 """xarray and pandas objects."""
 
-import json
 from typing import Any
 
 import numpy as np
 
-from symhydro.data.dataset_file import NETCDF_HEADER
 from symhydro.io.contents import BARE_NAME, Contents, plain_attributes
 from symhydro.io.conventions import described, link_scales
 from symhydro.io.labels import find_axes
@@ -23,7 +21,7 @@ def from_xarray(source: Any) -> Contents:
         is_dataset = hasattr(source, "data_vars")
         groups = {(): source if is_dataset else source.to_dataset(name=source.name or BARE_NAME)}
     contents = Contents(attrs=plain_attributes(source.attrs.items()))
-    contents.header = json.loads(contents.attrs.pop(NETCDF_HEADER, "{}"))
+    contents.take_header()
     for group, stored in groups.items():
         for name, variable in stored.variables.items():
             values = variable.data if variable.ndim > 1 else variable.values

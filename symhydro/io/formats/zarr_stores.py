@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.data.dataset_file import NETCDF_HEADER
 from symhydro.io.contents import BARE_NAME, Contents, plain_attributes
 from symhydro.io.conventions import described, link_scales
 from symhydro.support.errors import InputError
@@ -27,7 +26,7 @@ def read_zarr(path: Path) -> Contents:
     except ModuleNotFoundError:
         raise InputError("a Zarr store needs the extra [dask]: pip install '.[dask]'") from None
     contents = Contents(attrs=plain_attributes(_described(path)[1].items()))
-    contents.header = json.loads(contents.attrs.pop(NETCDF_HEADER, "{}"))
+    contents.take_header()
     _gather(path, (), contents)
     return link_scales(contents)
 

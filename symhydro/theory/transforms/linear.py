@@ -1,7 +1,6 @@
 """Small waves on a uniform state."""
 
 import itertools
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -17,7 +16,7 @@ from symhydro.algebra.unknowns import primed, unknowns_in, unprimed
 from symhydro.algebra.zero import is_zero, simplified
 from symhydro.printing.tables import Cell, Table, Tabulated
 from symhydro.support.budget import within_budget
-from symhydro.support.errors import InputError, SymhydroWarning, listing, unknown
+from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.names import free_name
 from symhydro.theory.transforms.stability import is_well_posed
 
@@ -127,7 +126,7 @@ def linearise(
     shown = (lambda e: e.evalf()) if polynomial.has(sp.Float) else (lambda e: e)
     if (well_posed := is_well_posed(exact(in_all_directions), _OMEGA, wave)) is False:
         message = "the equation is ill posed about this state: shorter waves grow faster without bound."
-        warnings.warn(message, SymhydroWarning, stacklevel=2)
+        warn(message)
     return Linearisation(
         equations=[equation(jet_expression(jet), public(rhs)) for jet, rhs in linear.items()],
         characteristic=public(polynomial),
@@ -209,7 +208,7 @@ def _first_order(solved: Solved, state: Mapping[str, sp.Expr], space: JetSpace) 
             )
         if drift != 0 and not drift.has(WAVENUMBER):
             message = f"the state is not stationary: {leading.name} = {to_text(space.lift(drift))} there."
-            warnings.warn(message, SymhydroWarning, stacklevel=3)
+            warn(message, 3)
     return linear
 
 
