@@ -38,15 +38,23 @@ class Described:
 
     def replacements(self, columns: Sequence[int], column: int, count: int) -> list[tuple[float, int]]:
         """The least costs with another column in the place of this one, and those columns."""
-        others = [own for own in columns if own != column]
+        if (others := tuple(sorted(own for own in columns if own != column))) not in self._costs:
+            self._costs[others] = self._costs_beside(list(others))
+        costs = self._costs[others]
+        return [(float(costs[own]), int(own)) for own in np.argsort(costs, kind="stable")[:count]]
+
+    @cached_property
+    def _costs(self) -> dict[tuple[int, ...], np.ndarray]:
+        return {}
+
+    def _costs_beside(self, others: list[int]) -> np.ndarray:
         beyond = self._beyond(others)
         theta, target = beyond[:, :-1], beyond[:, -1:]
         norms = np.linalg.norm(theta, axis=0)
         theta = theta / np.maximum(norms, _DEPENDENT)
         residuals = np.linalg.norm(target - theta * (theta.conj() * target).sum(axis=0), axis=0)
         spent = self.price * (self.lengths + self.lengths[others].sum())
-        costs = np.where(norms > _DEPENDENT, spent - worth_in_terms(residuals), np.inf)
-        return [(float(costs[own]), int(own)) for own in np.argsort(costs, kind="stable")[:count]]
+        return np.where(norms > _DEPENDENT, spent - worth_in_terms(residuals), np.inf)
 
     def shortened(self, columns: Sequence[int]) -> tuple[int, ...]:
         """After every exchange of one column that lowers the cost."""

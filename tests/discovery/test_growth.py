@@ -234,3 +234,12 @@ def test_a_few_snapshots_show_a_potential(named):
     u = spoiled(under(0.1 * LAPLACIAN + np.diag(0.8 * np.cos(X))))
     found = sh.discover(ring(u[::6], T[::6]))
     assert named(found) == pytest.approx({"u_xx": 0.1, "cos(x)*u": 0.8}, rel=0.05)
+
+
+def test_bounds_hold_for_a_tunable_term_and_refuse_a_factor():
+    data = ring(evolved(-0.1 * np.outer(T**1.5, K**2)))
+    with pytest.warns(sh.SymhydroWarning):
+        found = sh.discover(data, ["t^gamma*u_xx", "u_xx"], bounds={"t^gamma*u_xx": (None, 0)})
+    assert not found.parameters
+    with pytest.raises(sh.InputError, match="number as a factor"):
+        sh.discover(data, ["u_xx"], bounds={"-u_xx": (0, None)})

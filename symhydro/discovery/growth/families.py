@@ -4,7 +4,7 @@ Any function is a sum of the waves of a series. So once the block is known, a cl
 the data: its column is a sum of the block's.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations, product
@@ -25,6 +25,8 @@ _MOST_POWERS, _REFINED_FORMS, _ZOOMS = 2, 3, 7
 _FREE_SIZES = (3, 4, 5, 7, 9, 11, 13, 15, 17, 19, 23, 29, 35)
 # Of a term's price, what a further wave must gain: about 2 in χ².
 _WAVE_GAIN = 0.15
+# The waves of a function while its companions are chosen.
+_TRIAL_WAVES = 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +54,26 @@ class Offer:
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """``block`` has a column for each wave. ``middle`` is a round value near the middle of the range,
+    """``column`` gives that of a wave. ``middle`` is a round value near the middle of the range,
     and ``period`` the length of a ring on which the argument could live.
     """
 
     term: sp.Expr
     series: Series
-    block: np.ndarray
+    column: Callable[[int], np.ndarray]
     middle: sp.Expr
     period: float | None
     length_of: LengthOf
+
+    @cached_property
+    def block(self) -> np.ndarray:
+        return np.column_stack(list(map(self.column, range(len(self.series.waves)))))
+
+    @cached_property
+    def longest_waves(self) -> np.ndarray:
+        """The part of the block that tells whether the rest is worth working out."""
+        longest = np.argsort(self.series.waves[:, 0], kind="stable")[:_TRIAL_WAVES]
+        return np.column_stack(list(map(self.column, longest.tolist())))
 
     @cached_property
     def call(self) -> sp.Expr:

@@ -271,7 +271,8 @@ class Growth:
 
     def _second_order(self, first: _Sketched) -> _Sketched | None:
         jet, best = as_jet(first.side), first.sketch.best
-        if not jet or best.residual < SMALL_SHARE or len(self._data.t) < _FEWEST_SNAPSHOTS:
+        enough = _LEADING if self.search.ground.is_noisy else SMALL_SHARE
+        if not jet or best.residual < enough or len(self._data.t) < _FEWEST_SNAPSHOTS:
             return None
         side = first.side.diff(t)
         base = self._of_second_order(side)

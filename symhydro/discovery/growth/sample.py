@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from math import prod
 
 import numpy as np
@@ -72,14 +73,16 @@ class Sample:
             if axis.period and not series.parity:
                 series = replace(series, high=low + axis.period, periodic=True)
         wave, names = wave_of(term, series), [symbol.name for symbol in INNER]
-        columns = [
-            self.rows(wave, dict(zip(names, own, strict=True)))
-            if own[0]
-            else self.rows(with_function(term, sp.S.One))
-            for own in series.waves.tolist()
-        ]
-        block = np.column_stack(columns)
-        return Family(term, series, block, middle, period, length_of) if np.isfinite(block).all() else None
+
+        @cache
+        def column(number: int) -> np.ndarray:
+            own = series.waves[number].tolist()
+            if not own[0]:
+                return self.rows(with_function(term, sp.S.One))
+            return self.rows(wave, dict(zip(names, own, strict=True)))
+
+        family = Family(term, series, column, middle, period, length_of)
+        return family if np.isfinite(family.longest_waves).all() else None
 
     def _range(self, argument: sp.Expr) -> tuple[float, float]:
         if argument.has(q):

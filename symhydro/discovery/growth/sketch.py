@@ -13,8 +13,6 @@ from symhydro.statistics.least_squares import solved
 from symhydro.statistics.verdict import POOR_FIT
 
 _MOST_TERMS, _MOST_COMPANIONS, _ROUNDS = 7, 4, 3
-# The waves of a function while its companions are chosen.
-_TRIAL_WAVES = 13
 _MOST_FORMS, _MOST_EXACT = 2, 5
 # In terms: how far behind the best a replacement may be, and yet be proposed.
 _NEAR = 0.5
@@ -102,7 +100,7 @@ class Sketch:
         if self.price >= _NOISY_PRICE or not 0 < len(best.offers) <= _SHORT or best.residual > POOR_FIT:
             return True
         terms = np.column_stack([own.column / np.linalg.norm(own.column) for own in best.offers])
-        waves = family.block[:, np.argsort(family.series.waves[:, 0], kind="stable")[:_TRIAL_WAVES]]
+        waves = family.longest_waves
         basis, whole = np.linalg.qr(waves)[0], np.hstack([terms, waves])
         inside = np.linalg.norm(basis.conj().T @ terms, axis=0) > 0.99
         if inside.sum() > 1 or any(own.length > _PLAIN for own in best.offers):
@@ -181,8 +179,7 @@ class Sketch:
         best = self.best
         pool = list(dict.fromkeys([*self._plain, *(own for own in best.offers if own.family is not family)]))
         pool = [own for own in pool if own.family is not family]
-        longest = np.argsort(family.series.waves[:, 0], kind="stable")[:_TRIAL_WAVES]
-        described = self._described(pool, family.block[:, longest])
+        described = self._described(pool, family.longest_waves)
         scale = float(np.linalg.norm(described.matrix[:, -1]))
         residuals = {
             columns: scale * described.residual(columns)
