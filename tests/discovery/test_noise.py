@@ -176,4 +176,4 @@ def test_scattered_missing_values_are_bridged(burgers, noisy, named, share, accu
 def test_differences_of_the_solitons_keep_both_terms(reference, named):
     data = sh.load(reference / "classical/kdv.mat")
     with pytest.warns(sh.SymhydroWarning, match="approximate"):
-        assert set(named(sh.discover(data, "default", scheme="fd"))) == {"u*u_x", "u_xxx"}
+        assert set(named(sh.discover(data, "default", scheme="fd"))) == {"usol*usol_x", "usol_xxx"}
