@@ -295,10 +295,10 @@ def _rounding_errors(values: np.ndarray, step: float) -> np.ndarray:
     the smooth field again, at several zeros, and see what is left in a local mean.
     """
 
-    def mean(array: np.ndarray, width: float = _ROUNDING_REACH) -> np.ndarray:
-        return scipy.ndimage.gaussian_filter(array, width, truncate=3)
+    def mean(array: np.ndarray) -> np.ndarray:
+        return scipy.ndimage.gaussian_filter(array, _ROUNDING_REACH, truncate=3)
 
-    levels = mean(values, _ROUNDING_REACH / 2) / step
+    levels = mean(values) / step
     left = np.mean([mean((levels + zero) % 1 - 0.5) ** 2 for zero in (0.1, 0.35, 0.6, 0.85)], axis=0)
     of_white = (2 * np.sqrt(np.pi) * _ROUNDING_REACH) ** -values.ndim
     return step * np.sqrt(np.maximum(mean(left) / of_white, 1 / 12))
