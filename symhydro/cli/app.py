@@ -43,8 +43,8 @@ def _top(
 
 
 def main() -> None:
-    # SymPy and numba make a million long-lived objects, and scanning them is a fifth of a short run.
-    gc.set_threshold(200_000)
+    # SymPy and numba make 300,000 long-lived objects, and each scan of them is 8% of a short run.
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     spell_out_what_cannot_be_shown()
     app(prog_name="symhydro")
