@@ -12,6 +12,7 @@ from symhydro.discovery.result import Discovery, basis_of
 from symhydro.grammar.rules import has_real_coefficients
 from symhydro.numerics.rows import prepare, reduce_rows
 from symhydro.numerics.scales import WeakPlan
+from symhydro.numerics.schemes import WeakForm
 from symhydro.support.arguments import check_share, check_whole
 from symhydro.support.errors import InputError
 
@@ -46,7 +47,8 @@ def coefficients_in_time(
         parts = []
         for trajectory in trajectories:
             if np.count_nonzero((trajectory.data.t >= start) & (trajectory.data.t <= start + length)) >= 4:
-                scheme = "weak" if isinstance(trajectory.method, WeakPlan) else trajectory.method
+                own = trajectory.method  # A plan's windows are too wide for a part of the time.
+                scheme = WeakForm(accuracy=own.accuracy) if isinstance(own, WeakPlan) else own
                 parts += prepare(
                     [Survey(trajectory.data.window(t=(start, start + length)))],
                     basis_of(found).fields,
