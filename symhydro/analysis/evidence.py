@@ -247,18 +247,19 @@ class _Study:
             if counts[i]
         }
 
-    def terms(self, samples: int, selected: Mapping[sp.Expr, float]) -> list[TermEvidence]:
+    def _margins(self, samples: int) -> np.ndarray:
         from scipy.special import stdtrit
 
+        if self.fit.chi2 is not None:
+            return _MARGIN * np.array([self.fit.errors[term] for term in self.fit.terms])
         spread = np.std([self._coefficients(self._resampled()) for _ in range(samples)], axis=0, ddof=1)
         # A localised signal rests on few blocks, and their spread is then itself uncertain.
         weights = np.array([np.linalg.norm(part.r[:, -1]) ** 2 for part in self.parts])
         effective = max(weights.sum() ** 2 / (weights**2).sum(), 2)
-        margins = stdtrit(effective - 1, 0.975) * spread * np.sqrt(effective / (effective - 1))
+        return stdtrit(effective - 1, 0.975) * spread * np.sqrt(effective / (effective - 1))
 
-        if self.fit.chi2 is not None:
-            margins = _MARGIN * np.array([self.fit.errors[term] for term in self.fit.terms])
-
+    def terms(self, samples: int, selected: Mapping[sp.Expr, float]) -> list[TermEvidence]:
+        margins = self._margins(samples)
         batches = self._reduced(
             self.trajectories, Grouping(_BATCHES, partial(_batch_of, int(self.random.integers(2**32))))
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 import symhydro as sh
+from symhydro.cli import console
 from symhydro.support.atomic import replacing
 from symhydro.support.errors import InputError
 
@@ -69,6 +70,17 @@ def save_figure(path: Path, draw: Callable[[], "Figure"]) -> None:
     with replacing(path) as draft:
         figure.savefig(draft, dpi=130)
     pyplot.close(figure)
+
+
+def present(
+    result: "sh.Transport | sh.Trends", notes: list[str], plot: Path | None, *, as_json: bool
+) -> None:
+    if as_json:
+        console.print_json(result.to_dict() | {"warnings": notes})
+    else:
+        typer.echo(str(result))
+    if plot:
+        save_figure(plot, result.plot)
 
 
 def read_equations(text: str) -> object:

@@ -23,9 +23,4 @@ def transport(
         check_target(plot, options.FIGURE_FORMATS, inputs=files)
     with console.collected_warnings() as notes:
         spread = sh.transport(reading.load(files))
-    if as_json:
-        console.print_json(spread.to_dict() | {"warnings": notes})
-    else:
-        typer.echo(str(spread))
-    if plot:
-        options.save_figure(plot, spread.plot)
+    options.present(spread, notes, plot, as_json=as_json)

@@ -40,9 +40,4 @@ def trends(
         found = sh.trends(
             reading.load(files), rules, parameter=against, lhs=lhs, size=size, **options.symmetries(impose)
         )
-    if as_json:
-        console.print_json(found.to_dict() | {"warnings": notes})
-    else:
-        typer.echo(str(found))
-    if plot:
-        options.save_figure(plot, found.plot)
+    options.present(found, notes, plot, as_json=as_json)

@@ -58,11 +58,7 @@ class Judge:
         faint = _is_unproven(observations) and all(
             c.share < _FAINT for own in observations for c in own.channels
         )
-        with (
-            single_threaded_blas(),
-            np.errstate(all="ignore"),
-            self.searcher.spending(self.searcher.share) as end,
-        ):
+        with single_threaded_blas(), np.errstate(all="ignore"), self.searcher.spending() as end:
             judge = replace(self, deadline=end, faint=faint)
             outcome = judge._judged(observations)
             doubtful = any(channel.noise.white for own in observations for channel in own.channels)
@@ -70,13 +66,13 @@ class Judge:
             if outcome.judged and doubtful and (outcome.scale <= OVERRATED or min(shape) <= _FEW_POINTS):
                 second = judge._judged([observation.in_white_noise() for observation in observations])
                 outcome = second if second.judged and second.scale < 1 / LEAST_SCALE else outcome
-        if outcome.judged and self._took_ripples_for_noise(observations, outcome.judged[0].chosen, faint):
+        if outcome.judged and judge._took_ripples_for_noise(observations, outcome.judged[0].chosen):
             return replace(self.finding, rejected=outcome.scale if outcome.scale > _RIPPLES else None)
         if outcome.judged:
             return replace(self.finding, frontier=outcome.judged[0], judgement=outcome.judged[1])
         return replace(self.finding, rejected=outcome.scale if outcome.scale > _MISFIT_DOMINATES else None)
 
-    def _took_ripples_for_noise(self, observations: Sequence[Observation], fit: Fit, faint: bool) -> bool:
+    def _took_ripples_for_noise(self, observations: Sequence[Observation], fit: Fit) -> bool:
         """Ripples and a simulation's errors look like noise that is faint, or only where the field moves.
 
         They are no noise, so a short equation stays far above that level, and a long one gets down to it.
@@ -84,10 +80,10 @@ class Judge:
         plain, scale = self.finding.plain, (fit.chi2 or 0) / max(fit.dof or 0, 1)
         noises = [channel.noise for own in observations for channel in own.channels]
         local = not plain.noise_floor and all(n.uneven and not (n.gain or n.offset) for n in noises)
-        if not (faint or (local and _is_unproven(observations))):
+        if not (self.faint or (local and _is_unproven(observations))):
             return False
         return scale > _RIPPLES or fit.size > plain.chosen.size + (
-            0 if faint and scale < LEAST_SCALE else _MORE_TERMS
+            0 if self.faint and scale < LEAST_SCALE else _MORE_TERMS
         )
 
     def _judged(self, observations: Sequence[Observation]) -> _Outcome:

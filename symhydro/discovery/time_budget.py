@@ -20,20 +20,23 @@ class Searcher:
         self.max_terms, self.algorithm, self._progress, self._seed = max_terms, algorithm, progress, seed
         self._remaining = self._allotted = inf if time_limit is None else time_limit
         self.interrupted = self.ran_out = False
-        self.share = 1.0
+        self._share = 1.0
 
     def allot(self, share: float) -> None:
         """Give the next equation this share of the time that is left."""
-        self._allotted, self.share, self.ran_out = self._remaining * share, share, False
+        self._allotted, self._share, self.ran_out = self._remaining * share, share, False
 
     def deadline(self) -> float:
         """On the monotonic clock, if all the time that is left were spent from now on."""
         return time.monotonic() + self._remaining
 
     @contextmanager
-    def spending(self, share: float) -> Iterator[float]:
-        """For work that is more than searches. It yields the deadline for this share of the time left."""
-        self._allotted = self._remaining * share
+    def spending(self, share: float | None = None) -> Iterator[float]:
+        """For work that is more than searches. It yields the deadline for a share of the time left.
+
+        By default, that is the share allotted to this equation.
+        """
+        self._allotted = self._remaining * (self._share if share is None else share)
         started, remaining = time.monotonic(), self._remaining
         yield started + self._allotted
         self._remaining = min(self._remaining, max(remaining - (time.monotonic() - started), 0.0))

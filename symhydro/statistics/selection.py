@@ -90,23 +90,25 @@ class Selection:
         }
         # The smallest that leaves little more than the largest is the likeliest.
         enough = _NEAR_NOISE * min(losses.values(), default=0)
-        offers = [(terms, self._strong) for terms in sorted(losses, key=lambda terms: losses[terms] > enough)]
-        for terms, problem in [*offers, *((terms, self._plain) for terms in proposals)]:
-            self._judge(terms, problem)
-            if self.scale < _NEAR_NOISE:
-                return
+        offers = sorted(losses, key=lambda terms: losses[terms] > enough)
+        if self._comes_near_noise(offers, self._strong) or self.judge_plainly(proposals):
+            return
         for _ in range(_MOST_ROUNDS):
             best = self.best
             self._propose(self._whitened(best, denoised=False), len(best.terms) + 2)
             if self.best is best:
                 break
 
-    def judge_plainly(self, proposals: Iterable[Sequence[int]]) -> None:
-        """Those of least squares, until one comes near the noise."""
+    def judge_plainly(self, proposals: Iterable[Sequence[int]]) -> bool:
+        """Those of least squares, until one comes near the noise. False if none does."""
+        return self._comes_near_noise(proposals, self._plain)
+
+    def _comes_near_noise(self, proposals: Iterable[Sequence[int]], problem: Problem) -> bool:
         for terms in proposals:
-            self._judge(terms, self._plain)
+            self._judge(terms, problem)
             if self.judged and self.scale < _NEAR_NOISE:
-                return
+                return True
+        return False
 
     def fit_all(self) -> bool:
         """Judge the equation with every term, and no other. False if that fails."""

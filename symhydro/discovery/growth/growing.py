@@ -23,7 +23,7 @@ from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
 from symhydro.discovery.growth.menu import Menu
 from symhydro.discovery.growth.sample import Sample
 from symhydro.discovery.growth.shortlist import favourites, is_fixed, shortlist
-from symhydro.discovery.growth.sketch import Draft, Sketch
+from symhydro.discovery.growth.sketch import CLEAN_PRICE, Draft, Sketch
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
 from symhydro.discovery.structure import kept_by
@@ -35,8 +35,8 @@ from symhydro.support.errors import InputError, listing
 from symhydro.support.progress import Watch
 from symhydro.support.threads import single_threaded_blas
 
-# Of a term's price on clean data. The sketch is generous, since the search proper has the last word.
-_CLEAN_PRICE, _LEAST_PRICE = 0.5, 0.08
+# In the sketch, what a term costs however many rows there are.
+_LEAST_PRICE = 0.08
 # A term must gain about this much in χ².
 _NOISY_GAIN = 15.0
 # With fewer snapshots, a function of time can pass for any time derivative.
@@ -195,11 +195,9 @@ class Growth:
     def _sketch(self, side: sp.Expr) -> Sketch:
         target, noisy = self._sample.rows(side), self.search.ground.is_noisy
         price = (
-            _LEAST_PRICE + _NOISY_GAIN / (2 * np.log(TERM_FACTOR) * len(target) / 2)
-            if noisy
-            else _CLEAN_PRICE
+            _LEAST_PRICE + _NOISY_GAIN / (2 * np.log(TERM_FACTOR) * len(target) / 2) if noisy else CLEAN_PRICE
         )
-        return Sketch(target, self.search.rough_columns, min(price, _CLEAN_PRICE))
+        return Sketch(target, self.search.rough_columns, price)
 
     def _offers(self, terms: Iterable[sp.Expr], length_of: LengthOf = description_length) -> list[Offer]:
         return [Offer(self._sample.rows(term), length_of(term), term) for term in terms]

@@ -16,8 +16,10 @@ _MOST_TERMS, _MOST_COMPANIONS, _ROUNDS = 7, 4, 3
 _MOST_FORMS, _MOST_EXACT = 2, 5
 # In terms: how far behind the best a replacement may be, and yet be proposed.
 _NEAR = 0.5
-# A lower price marks noisy data. A short equation has so many terms, none longer than this.
-_NOISY_PRICE, _SHORT, _PLAIN = 0.5, 3, 1.25
+# Of a term's price on clean data, and lower in noise. It is low, as the search proper has the last word.
+CLEAN_PRICE = 0.5
+# A short equation has so many terms, none longer than this.
+_SHORT, _PLAIN = 3, 1.25
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class Sketch:
     def __init__(
         self, target: np.ndarray, search: Callable[..., Iterable[tuple[tuple[int, ...], bool]]], price: float
     ) -> None:
-        self._target, self._search, self.price = target / np.linalg.norm(target), search, price
+        self._target, self._search = target / np.linalg.norm(target), search
+        self.price = min(price, CLEAN_PRICE)
         self._plain: list[Offer] = []
         self._shaped: dict[Family, list[Offer]] = {}
         self.drafts = [Draft((), 1.0, 0.0)]
@@ -97,7 +100,7 @@ class Sketch:
     def _has_a_chance(self, family: Family) -> bool:
         """Beside a short equation in noise, a function must gain on it, or gather several of its terms."""
         best = self.best
-        if self.price >= _NOISY_PRICE or not 0 < len(best.offers) <= _SHORT or best.residual > POOR_FIT:
+        if self.price >= CLEAN_PRICE or not 0 < len(best.offers) <= _SHORT or best.residual > POOR_FIT:
             return True
         terms = np.column_stack([own.column / np.linalg.norm(own.column) for own in best.offers])
         waves = family.longest_waves

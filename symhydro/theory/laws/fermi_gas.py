@@ -1,6 +1,5 @@
 """Semiclassical hydrodynamics of fermions in one dimension, from their dispersion."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ from symhydro.algebra.unknowns import unprimed
 from symhydro.algebra.zero import is_zero
 from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.support.arguments import check_whole
-from symhydro.support.errors import InputError, SymhydroWarning, listing
+from symhydro.support.errors import InputError, listing, warn
 from symhydro.support.versions import REPORT_FORMAT
 from symhydro.theory.laws import fermi_sea
 from symhydro.theory.laws.barotropic import State, read_state
@@ -248,9 +247,7 @@ def hydrodynamics(
     band, originals = _read_band(dispersion)
     if sp.factor_terms(band.subs(k, sp.Rational(1, 100)) - band.subs(k, 0)).is_negative:
         message = "the band falls away from k = 0, so a Fermi sea around k = 0 is not its ground state."
-        warnings.warn(
-            f"{message} Check the sign, or measure k from the minimum.", SymhydroWarning, stacklevel=2
-        )
+        warn(f"{message} Check the sign, or measure k from the minimum.")
     top = order or 4
     if order is None and (closure := fermi_sea.closed(band)):
         expansion = "exact"
