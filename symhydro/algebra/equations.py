@@ -1,14 +1,14 @@
 """Equations from text, SymPy or a result, read together so that they agree on what is a field."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TypeAlias
 
 import sympy as sp
 
-from symhydro.algebra.fields import field_names, space_dimensions
+from symhydro.algebra.fields import field_names, is_field, q, space_dimensions, time_order
 from symhydro.algebra.parser import DERIVATIVE_OPERATOR, as_expression
 from symhydro.algebra.scope import FUNCTIONS, NUMBERS, Scope
 from symhydro.algebra.unknowns import unprimed
@@ -18,7 +18,9 @@ from symhydro.support.names import AXES, NAME, SUBSCRIPTED, USUAL_FIELDS
 
 Source: TypeAlias = str | sp.Basic
 _CALLED = re.compile(rf"({NAME.pattern})['′″]*\s*\(")
-_SHIFTED = re.compile(rf"({NAME.pattern})\s*\((?:\s*t\s*,)?\s*x\s*[-+]\s*[0-9./]+\s*\)")
+_PLACE = r"\s*[txyz]\s*(?:[-+]\s*[0-9./]+\s*)?"
+_AT_A_SITE = re.compile(rf"({NAME.pattern})\s*\(((?:{_PLACE},)*{_PLACE})\)")
+_REAL_VALUED = (sp.Abs, sp.re, sp.im)
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,28 @@ def read_systems(
         if declared := declared_fields(system):
             complex_fields.update(name for name, table in declared.items() if table["complex"])
         elif any(e.has(sp.I, sp.conjugate, sp.re, sp.im) for e in read):
-            complex_fields.update(field_names(*read))
+            complex_fields.update(_complex_among(read))
     return Reading(equations, scope, frozenset(complex_fields))
+
+
+def _complex_among(equations: Sequence[sp.Eq]) -> set[str]:
+    """All but those whose own equation is real, as that of the density in Zakharov's system is."""
+    whole, own = sp.Tuple(*equations), {}
+    for given in equations:
+        if len(timed := field_names(*(d for d in given.atoms(sp.Derivative) if time_order(d)))) == 1:
+            own[timed[0]] = given
+    # Nobody takes the modulus or a part of a real field in a complex system.
+    real = own.keys() - set(field_names(*whole.atoms(sp.conjugate, *_REAL_VALUED)))
+    while (kept := {name for name in real if _is_real(own[name], real)}) != real:
+        real = kept
+    return set(field_names(whole)) - real
+
+
+def _is_real(expr: sp.Basic, real: Collection[str]) -> bool:
+    if is_field(expr):
+        return expr.name in real
+    plain = expr not in (sp.I, q)
+    return isinstance(expr, _REAL_VALUED) or (plain and all(_is_real(own, real) for own in expr.args))
 
 
 def declared_fields(system: object) -> Mapping[str, Mapping[str, int | bool]]:
@@ -120,16 +142,18 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
     names = [*NAME.findall(text), *symbols]
     declared = set(field_names(*expressions)) | set([fields] if isinstance(fields, str) else fields or ())
     subscripted = [m for name in names if name not in declared and (m := SUBSCRIPTED.fullmatch(name))]
+    sites = _AT_A_SITE.findall(text)
     if fields is None:
         known = Scope(tuple(declared), space_dimensions(*expressions))
         declared |= {match[1] for match in subscripted}
-        declared |= {name for name in _SHIFTED.findall(text) if name in USUAL_FIELDS}
+        declared |= {name for name, place in sites if name in USUAL_FIELDS and set(place) & set("+-")}
         for inside in _differentiated(text):
             stems = {match[1] if (match := SUBSCRIPTED.fullmatch(name)) else name for name in inside}
             declared |= stems & USUAL_FIELDS
             if not any(stem in declared or known.vector_parts(stem) for stem in stems):
                 declared |= stems
     letters = [match[2] for match in subscripted if match[1] in declared]
+    letters += [axis for name, place in sites if name in declared for axis in place if axis in AXES]
     letters += [match[1] for name in names if (match := DERIVATIVE_OPERATOR.fullmatch(name))]
     dimensions = max([space_dimensions(*expressions), *(AXES.index(axis) for axis in "".join(letters))])
     if fields is None:

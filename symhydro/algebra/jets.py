@@ -173,3 +173,11 @@ def expand_derivatives(expr: sp.Expr, complex_fields: Iterable[str] = ()) -> sp.
     """``expr`` as a sum of products, with derivatives of single fields only."""
     space = JetSpace(complex_fields)
     return space.lift(sp.Add(*map(with_moduli, sp.Add.make_args(space.normal_form(expr)))))
+
+
+def with_conjugates(expr: sp.Expr, space: JetSpace) -> sp.Expr:
+    """In the place of real and imaginary parts, since u and conj(u) are the independent variables."""
+    if not expr.has(sp.re, sp.im):
+        return expr
+    expr = expr.replace(sp.re, lambda z: (z + sp.conjugate(z)) / 2)
+    return space.expand(expr.replace(sp.im, lambda z: (z - sp.conjugate(z)) / (2 * sp.I)))

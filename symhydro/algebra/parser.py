@@ -22,13 +22,14 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?j?)|(?P<name>{NAME.pattern})"
     r"|(?P<operator>\*\*|[-+*/^(),|])|(?P<other>\S)"
 )
+_OPERAND = r"\s*(\w+(?:(?:\^|\*\*)[0-9]+(?![0-9.]))?)"
 _NABLA = {
     r"\(\s*(\w+)\s*[·⋅.*]\s*∇\s*\)\s*(\w+)": r"adv(\1, \2)",
-    r"∇\s*(?:²|\^2)\s*(\w+)": r"lap(\1)",
+    r"∇\s*(?:²|\^2)" + _OPERAND: r"lap(\1)",
     r"∇\s*(?:²|\^2)": "lap",
     r"∇\s*[·⋅.]\s*(\w+)": r"div(\1)",
     r"∇\s*[·⋅.]": "div",
-    r"∇\s*(\w+)": r"grad(\1)",
+    "∇" + _OPERAND: r"grad(\1)",
     "∇": "grad",
 }
 _LEIBNIZ = re.compile(r"(?<!\w)[d∂]([^\W\d_]+)\s*/\s*[d∂]([txyz])\b")
@@ -120,6 +121,8 @@ def _at_site(expr: sp.Expr, arguments: Sequence[sp.Expr], scope: Scope) -> sp.Ex
     """A field or its derivative, at the place that these arguments give."""
     moved = [own for own in arguments if not own.is_Symbol]
     offsets = {_axis_of(own, scope).name: sp.Rational(str(own.as_coeff_Add()[0])) for own in moved}
+    if len({s for own in arguments for s in own.free_symbols}) < len(arguments):
+        raise InputError("a field's arguments name one axis twice. Write it like u(x + 1, y)")
     if not offsets:
         return expr
     if not (jet := as_jet(expr)):

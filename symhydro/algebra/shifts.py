@@ -30,6 +30,22 @@ def gathered(expr: sp.Expr, space: JetSpace) -> dict[sp.Expr, sp.Expr]:
     return {operand: sp.expand_mul(own) for operand, own in multipliers.items()}
 
 
+def at_zero(multiplier: sp.Expr) -> sp.Expr | None:
+    """What it does to the mean: at a jump, the middle. A parameter in an exponent counts as positive."""
+    exponents = {s for power in multiplier.atoms(sp.Pow) for s in power.exp.free_symbols}
+    positive = {symbol: sp.Dummy(positive=True) for symbol in exponents - {WAVENUMBER}}
+    k, sides = sp.Dummy(positive=True), []
+    for side in (1, -1)[: 1 + multiplier.has(sp.sign, sp.Abs)]:
+        own = multiplier.xreplace(positive | {WAVENUMBER: side * k})
+        value = own.subs(k, 0)
+        if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            value = within_budget(partial(sp.limit, own, k, 0))
+        if value is None or value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Limit, *positive.values()):
+            return None
+        sides.append(value)
+    return sp.Add(*sides) / len(sides)
+
+
 @lru_cache(maxsize=1024)
 def as_multipliers(term: sp.Expr) -> sp.Expr:
     """The term as the numerics take it: u(x + 1) − 2u + u(x − 1) becomes (2 cos q − 2)·u."""
@@ -71,6 +87,8 @@ def in_gradients(expr: sp.Expr, order: int, space: JetSpace) -> sp.Expr | None:
 def _series(expr: sp.Expr, small: sp.Symbol, order: int) -> sp.Expr:
     """By derivatives where they exist, which is far quicker than SymPy's series."""
     smooth = expr.replace(lambda own: _is_kink(own, small), lambda own: _unfolded(own, small, order))
+    if any(own.base == small and not own.exp.is_number for own in smooth.atoms(sp.Pow)):
+        raise NotImplementedError  # Its order is not known.
     rest, power = sp.powsimp(smooth, combine="exp").as_coeff_exponent(small)
     rest, power = (rest, power) if power.is_number and power > 0 else (smooth, sp.S.Zero)
     terms = [rest]

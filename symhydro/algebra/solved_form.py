@@ -20,6 +20,8 @@ class Undecidable(InputError):
 
 def solve_for_leading(equations: Sequence[sp.Eq], space: JetSpace, given: Solved | None = None) -> Solved:
     """Gaussian elimination, simplest equation first. ``given`` is substituted, and not returned."""
+    for equation in equations:
+        _check_no_jump(equation, space)
     pending = [(equation, space.normal_form(equation.lhs - equation.rhs)) for equation in equations]
     pending.sort(key=lambda pair: len(_timed(pair[1], space)))
     solved: Solved = {}
@@ -34,15 +36,31 @@ def solve_for_leading(equations: Sequence[sp.Eq], space: JetSpace, given: Solved
     return dict(sorted(solved.items()))
 
 
+def known_jets(expr: sp.Basic, solved: Solved, space: JetSpace) -> dict[sp.Symbol, sp.Expr]:
+    """The value of each jet in it that is a solved one, or a derivative of one."""
+    values = {}
+    for symbol, jet in space.jets(expr).items():
+        for leading, rhs in solved.items():
+            further = [a - b for a, b in zip(jet.orders, leading.orders, strict=True)]
+            if jet.field == leading.field and min(further) >= 0:
+                values[symbol] = space.as_for(rhs, jet._replace(orders=tuple(further)))
+    return values
+
+
+def _check_no_jump(equation: sp.Eq, space: JetSpace) -> None:
+    for outer in equation.atoms(sp.Derivative):
+        for step in (inner := space.lower(outer.expr)).atoms(sp.sign) if outer.has(sp.sign) else ():
+            jump = inner.xreplace({step: sp.S.One}) - inner.xreplace({step: -sp.S.One})
+            if space.jets(step) and space.expand(jump.subs(step.args[0], 0)) != 0:
+                raise Undecidable(
+                    f"{to_text(outer)} is a delta function where the sign changes. Use a tanh in its place."
+                )
+
+
 def eliminate(expr: sp.Expr, solved: Solved, space: JetSpace) -> sp.Expr:
     """Replace the solved derivatives, and their own derivatives, by the right-hand sides."""
     for _ in range(8):
-        replacements = {}
-        for symbol, jet in space.jets(expr).items():
-            for leading, rhs in solved.items():
-                further = [a - b for a, b in zip(jet.orders, leading.orders, strict=True)]
-                if jet.field == leading.field and min(further) >= 0:
-                    replacements[symbol] = space.as_for(rhs, jet._replace(orders=tuple(further)))
+        replacements = known_jets(expr, solved, space)
         # With u_txx on the right of u_t, substituting would never end.
         replacements = {s: value for s, value in replacements.items() if not _repeats(s, value, space)}
         if not replacements:

@@ -7,9 +7,10 @@ from functools import lru_cache
 import sympy as sp
 
 from symhydro.algebra.by_parts import divergence_form
-from symhydro.algebra.fields import field_names, q, rename_fields
+from symhydro.algebra.fields import field_names, has_shifts, q, rename_fields
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parity import Symmetry, parity
+from symhydro.algebra.shifts import at_zero, gathered
 from symhydro.algebra.vectors import components
 from symhydro.grammar.rules import Grammar, has_real_coefficients
 from symhydro.support.errors import InputError, unknown
@@ -67,12 +68,27 @@ def sorted_out(impose: object, grammar: Grammar) -> tuple[list[str], list[str]]:
 @lru_cache(maxsize=4096)
 def is_divergence(term: sp.Expr, complex_fields: frozenset[str], axis_count: int) -> bool:
     """In space. A Fourier multiplier must leave the mean alone."""
-    if term.has(q):
-        numbers = {symbol: 1 for symbol in term.free_symbols if symbol.name not in ("q", "t", "x", "y", "z")}
-        if abs(complex(term.as_independent(q, as_Add=False)[1].subs(numbers).subs(q, 1e-30))) < 1e-2:
-            return True
-        term = term.as_independent(q, as_Add=False)[0]
-    return all(any(orders[1:]) for orders in divergence_form(term, JetSpace(complex_fields), axis_count))
+    space = JetSpace(complex_fields)
+    if term.has(q) or has_shifts(term):
+        means = [(at_zero(own), operand) for operand, own in gathered(space.lower(term), space).items()]
+        term = space.lift(sp.Add(*(operand for mean, operand in means if mean is None or mean != 0)))
+    pieces = divergence_form(term, space, axis_count).items()
+    return all(any(orders[1:]) or _has_a_primitive(own, space) for orders, own in pieces)
+
+
+def _has_a_primitive(expr: sp.Expr, space: JetSpace) -> bool:
+    """f(u)·u_x has one, whatever f is."""
+    jets = space.jets(expr)
+    slopes = [symbol for symbol, jet in jets.items() if any(jet.orders) or jet.shift]
+    if len(slopes) != 1 or not slopes[0].is_real or (jet := jets[slopes[0]]).orders[0] or jet.shift:
+        return False
+    factor, axes = expr.diff(slopes[0]), range(1, len(jet.orders))
+    return (
+        sum(jet.orders) == 1
+        and {own.field for own in jets.values()} == {jet.field}
+        and not factor.has(slopes[0], *map(space.coordinate, axes))
+        and expr.subs(slopes[0], 0) == 0
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -273,3 +273,88 @@ def test_the_invariants_of_a_polytropic_gas():
 def test_what_has_no_answer_is_refused(question):
     with pytest.raises(sh.InputError):
         question()
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "equal"),
+    [
+        ("u_t = u_xx + 0.5*tanh(x - 35)*u", "u_t = u_xx - 0.5*u", False),
+        ("u_t = tanh(x - 200)*u", "u_t = tanh(x - 400)*u", False),
+        ("u_t = 0.5*erf(t - 9)*u", "u_t = -0.5*u", False),
+        ("u_t = asin(sin(u/5))*u_x", "u_t = u*u_x/5", False),
+        ("u_t = (1 - tanh(x - 60)^2)*cosh(x - 60)^2*u + (cosh(x)^2 - sinh(x)^2)*u_x", "u_t = u + u_x", True),
+        ("u_t = ∇²u^3", "u_t = ∇²u³", True),
+    ],
+)
+def test_a_distant_feature_counts(one, other, equal):
+    assert same(one, other) is equal
+
+
+def test_a_distant_step_breaks_laws():
+    assert not T.symmetries("u_t = u_xx + 0.5*tanh(x - 30)*u")["P"]
+    assert not T.conservation_form("u_t = u_xx + (0.5 + 0.5*tanh(x - 30))*u")
+
+
+@pytest.mark.parametrize("flux", ["u_x/(2 + u)", "u_x/sqrt(1 + u_x^2)"])
+def test_a_flux_that_is_no_polynomial_conserves_the_field(flux):
+    assert T.conserved_densities(f"u_t = Dx({flux})", 1) == [u]
+
+
+@pytest.mark.parametrize(
+    ("new", "old"),
+    [
+        ("tau = log(t); xi = x/sqrt(t); u = exp(-tau/2)*w", "tau = log(t); xi = x/sqrt(t); u = w/sqrt(t)"),
+        ("xi = x - 2*t; u = exp(xi)*w", "xi = x - 2*t; u = exp(x - 2*t)*w"),
+        ("x = xi + 2*t; u = exp(xi)*w", "xi = x - 2*t; u = exp(x - 2*t)*w"),
+    ],
+)
+def test_a_new_field_may_be_given_in_the_new_coordinates(new, old):
+    assert same(T.change_variables("u_t = u_xx", new), T.change_variables("u_t = u_xx", old))
+
+
+def test_a_real_field_stays_real_beside_a_complex_one():
+    zakharov = "I*u_t = -u_xx + n*u; n_tt = n_xx + Dx(Abs(u)^2, 2)"
+    assert T.conservation_form(zakharov, "Abs(u)^2")
+    assert len(T.real_form(zakharov)) == 3
+    assert len(T.real_form("I*u_t = -u_xx + n*u; n_t = u")) == 4
+
+
+def test_no_branch_of_a_dispersion_is_left_out():
+    waves = T.linearise("a_t = -a_x; u_t = v_x; v_t = w_x + u_xx; w_t = 2*u_x + 3*v_x - w")
+    assert len(waves.dispersion) in (0, 4)
+
+
+def test_small_waves_see_parts_and_a_drift_beside_a_multiplier():
+    parts, whole = (T.linearise(f"u_t = I*u_xx - {own}") for own in ("re(u)", "(u + conj(u))/2"))
+    assert parts.characteristic == whole.characteristic
+    with pytest.warns(sh.SymhydroWarning, match="not stationary"):
+        T.linearise("u_t = -Abs(q)*u - u*(u - 1)", {"u": 2})
+
+
+def test_a_lattice_in_two_dimensions_keeps_its_current_or_is_undecided():
+    form = T.conservation_form("u_t = u(x+1,y) + u(x-1,y) + u(x,y+1) + u(x,y-1) - 4*u")
+    assert not form.decided
+
+
+def test_the_hilbert_transform_conserves():
+    assert T.conservation_form("u_t = I*sign(q)*u")
+
+
+def test_a_saturating_diffusivity_scales_like_its_leading_power():
+    assert T.similarity("u_t = u_xx/(1 + Abs(u_x))").profile == T.similarity("u_t = u_xx").profile
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: T.gradient_series("u_t = -Abs(q)^a*u + u_xx"), "no series"),
+        (lambda: T.conservation_form("u_t = Dx(sign(u_x))"), "delta function"),
+        (lambda: T.linearise("u_t = u_xx - Abs(u_x)"), "kink"),
+        (lambda: T.hydrodynamics("k^2/2").catastrophe_time("2 + sin(x) + x^2/4"), "Give a grid"),
+        (lambda: sh.parse("u_t = u(x + 1, x + 2)"), "twice"),
+        (lambda: T.temperature("rho_t + Dx(rho*v) = 0; v_t + v*v_x = 2*rho_x/rho", mass=87), "negative"),
+    ],
+)
+def test_what_has_no_right_answer_is_refused(call, cause):
+    with pytest.raises(sh.InputError, match=cause):
+        call()

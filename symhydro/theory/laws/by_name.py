@@ -48,7 +48,11 @@ def read_law(text: str) -> object:
 
 def infer_law(found: object, law: object, tolerance: float) -> Inference:
     """As `infer`, and with Δ too for the wall's law."""
-    return infer_wall(found) if law == domain_wall() else infer(found, law, tolerance=tolerance)
+    return (
+        infer_wall(found, tolerance=tolerance)
+        if law == domain_wall()
+        else infer(found, law, tolerance=tolerance)
+    )
 
 
 def _argument(text: str) -> int | sp.Expr:

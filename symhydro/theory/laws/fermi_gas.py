@@ -1,7 +1,7 @@
 """Semiclassical hydrodynamics of fermions in one dimension, from their dispersion."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -16,6 +16,7 @@ from symhydro.algebra.unknowns import unprimed
 from symhydro.algebra.zero import is_zero
 from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.support.arguments import check_whole
+from symhydro.support.budget import within_budget
 from symhydro.support.errors import InputError, listing, warn
 from symhydro.support.versions import REPORT_FORMAT
 from symhydro.theory.laws import fermi_sea
@@ -135,11 +136,14 @@ class Hydrodynamics:
             places = sp.solve(slope.diff(position), position)
         except NotImplementedError:
             places = []
-        if not places:
+        steepest = sp.Max(0, *(sp.Abs(sp.simplify(slope.subs(position, place))) for place in places))
+        far = (within_budget(partial(sp.limit, slope, position, end)) for end in (sp.oo, -sp.oo))
+        if steepest == 0 or any(
+            own is not None and (abs(own) - steepest).is_extended_positive for own in far
+        ):
             raise InputError(
                 "the steepest point of this profile has no closed form. Give a grid x to search."
             )
-        steepest = sp.Max(*(sp.Abs(sp.simplify(slope.subs(position, place))) for place in places))
         return self._public(1 / steepest).xreplace(named)
 
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:

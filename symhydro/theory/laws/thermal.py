@@ -31,4 +31,6 @@ def temperature(found: object, *, mass: float, length: float = 1.0, time: float 
             "the equation has no thermal pressure term rho_x/rho. Take one that has from the frontier."
         )
     speed_squared = infer(found, _IDEAL_GAS)["theta"] * (length / time) ** 2
+    if speed_squared < 0:
+        raise InputError("the term rho_x/rho has the sign of a negative pressure. Check the sign of v.")
     return speed_squared * mass * constants.atomic_mass / constants.k

@@ -61,16 +61,18 @@ def wall_current(P: int | sp.Expr | None = None, Q: int = 1) -> sp.Expr:
     return primitive.subs(level, fields.field("u")) - primitive.subs(level, sp.S.Half)
 
 
-def infer_wall(found: object) -> Inference:
+def infer_wall(found: object, *, tolerance: float = 0.05) -> Inference:
     """Find the parameters of a domain wall from its equation.
 
     Args:
         found: A result or an equation, whether it has the sine or the start of its series.
+        tolerance: As for `infer`.
 
     Returns:
         An `Inference` of P, ζ₀ and |Δ|, under the names ``P``, ``zeta0`` and ``Delta``.
     """
-    return infer(found, domain_wall(), derived={"Delta": sp.sqrt(1 - (_ZETA * sp.sin(sp.pi / _P)) ** 2)})
+    derived = {"Delta": sp.sqrt(1 - (_ZETA * sp.sin(sp.pi / _P)) ** 2)}
+    return infer(found, domain_wall(), derived=derived, tolerance=tolerance)
 
 
 def _ray(P: int | sp.Expr | None, Q: int, level: sp.Expr) -> sp.Expr:

@@ -37,8 +37,8 @@ def _is_round(rhs: sp.Expr, space: JetSpace, axis: int, dimensions: int) -> bool
     """One turn by an irrational share of a circle generates them all."""
     x, y, rhs = space.coordinate(1), space.coordinate(axis), rhs.subs(WAVENUMBER, sp.Dummy(positive=True))
     xi, eta = sp.Symbol("xi"), sp.Symbol("eta" if axis == 2 else "zeta")
-    turn = Chart([(xi, (3 * x + 4 * y) / 5), (eta, (3 * y - 4 * x) / 5)], space, dimensions + 1)
-    return bool(is_zero(turn.applied(rhs) - rhs))
+    turn = Chart([(xi, (3 * x + 4 * y) / 5), (eta, (3 * y - 4 * x) / 5)], dimensions + 1)
+    return bool(is_zero(turn.applied(rhs, space) - rhs))
 
 
 def _is_ill_posed(law: sp.Eq) -> bool:

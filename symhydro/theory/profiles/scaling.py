@@ -267,9 +267,8 @@ def _leading(rest: sp.Expr, spread: sp.Expr, space: JetSpace) -> sp.Expr:
         factors = []
         for factor in sp.Mul.make_args(product):
             scaled = _scaled(factor, sp.S.One, spread, space)
-            plain = (
-                not scaled.has(_LATE) or factor.as_base_exp()[0].is_Symbol or factor.has(sp.Abs, sp.conjugate)
-            )
+            base = factor.as_base_exp()[0]
+            plain = not scaled.has(_LATE) or isinstance(base, sp.Symbol | sp.Abs | sp.conjugate)
             factors.append(factor if plain else scaled.subs(_LATE, 1 / small).leadterm(small)[0])
         products.append(sp.Mul(*factors))
     return sp.Add(*products)

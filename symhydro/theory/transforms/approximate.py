@@ -10,7 +10,7 @@ import sympy as sp
 
 from symhydro.algebra.equations import read_systems
 from symhydro.algebra.fields import Jet
-from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.jets import JetSpace, with_conjugates
 from symhydro.algebra.solved_form import Solved, solve_for_leading
 from symhydro.support.arguments import check_share
 
@@ -26,7 +26,9 @@ class Approximate:
         self.tolerance = tolerance
         self._decimals: dict[sp.Symbol, sp.Float] = {}
         solved = solve_for_leading(self.reading.systems[0], self.space)
-        self.solved: Solved = {jet: self.symbolic(self.with_conjugates(rhs)) for jet, rhs in solved.items()}
+        self.solved: Solved = {
+            jet: self.symbolic(with_conjugates(rhs, self.space)) for jet, rhs in solved.items()
+        }
 
     @property
     def implicit(self) -> list[Jet]:
@@ -36,13 +38,6 @@ class Approximate:
     def has_leading(self, expr: sp.Expr) -> bool:
         leading = {(jet.field, jet.orders[0]) for jet in self.solved}
         return any((jet.field, jet.orders[0]) in leading for jet in self.space.jets(expr).values())
-
-    def with_conjugates(self, expr: sp.Expr) -> sp.Expr:
-        """In the place of real and imaginary parts, since u and conj(u) are the independent variables."""
-        if not expr.has(sp.re, sp.im):
-            return expr
-        expr = expr.replace(sp.re, lambda z: (z + sp.conjugate(z)) / 2)
-        return self.space.expand(expr.replace(sp.im, lambda z: (z - sp.conjugate(z)) / (2 * sp.I)))
 
     def symbolic(self, expr: sp.Expr) -> sp.Expr:
         products = []

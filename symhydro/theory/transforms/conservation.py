@@ -7,7 +7,7 @@ import sympy as sp
 
 from symhydro.algebra.equations import equation
 from symhydro.algebra.fields import COORDINATES, Jet, jet_expression
-from symhydro.algebra.jets import WAVENUMBER, JetSpace, with_moduli
+from symhydro.algebra.jets import WAVENUMBER, JetSpace, with_conjugates, with_moduli
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.shifts import gathered
 from symhydro.algebra.solved_form import eliminate
@@ -98,7 +98,7 @@ def conservation_form(
         quantity = left.expr
     else:
         quantity = jet_expression(next(iter(known.solved)).shifted(0, -1))
-    if not space.jets(lowered := known.with_conjugates(space.lower(quantity))):
+    if not space.jets(lowered := with_conjugates(space.lower(quantity), space)):
         raise InputError(
             f"the density {to_text(quantity)} holds no field. They are {listing(known.reading.scope.fields)}."
         )
@@ -106,7 +106,7 @@ def conservation_form(
     if len(equations) == 1 and left == sp.Derivative(quantity, COORDINATES["t"]):
         given = _given_flux(right, space)
         rate = space.normal_form(right) - space.total_derivative(given, 1)
-        rest = known.symbolic(known.with_conjugates(space.expand(rate)))
+        rest = known.symbolic(with_conjugates(space.expand(rate), space))
     else:
         rest = _rate(lowered, known)
     fluxes, source, decided = split_rate(rest, known)

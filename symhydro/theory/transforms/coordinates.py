@@ -18,10 +18,9 @@ _USUAL_AXES = {"tau": 0, "τ": 0, "T": 0, "xi": 1, "ξ": 1, "X": 1, "eta": 2, "�
 class Chart:
     """``relations`` are lowered pairs such as (xi, x − c·t), (x, xi + c·t) or (x, L·x)."""
 
-    def __init__(
-        self, relations: Sequence[tuple[sp.Expr, sp.Expr]], space: JetSpace, axis_count: int
-    ) -> None:
-        self._space, self._old = space, [space.coordinate(axis) for axis in range(axis_count)]
+    def __init__(self, relations: Sequence[tuple[sp.Expr, sp.Expr]], axis_count: int) -> None:
+        self._space = JetSpace()
+        self._old = [self._space.coordinate(axis) for axis in range(axis_count)]
         new = [sp.Dummy(positive=True) if not axis else sp.Dummy(real=True) for axis in range(axis_count)]
         links, named = dict[int, sp.Expr](), dict[sp.Symbol, sp.Symbol]()
         for left, right in sorted(relations, key=lambda pair: self._habit(pair[0]) is None):
@@ -37,10 +36,25 @@ class Chart:
                 'the relations do not fix the old coordinates. Solve for them, as in "x = xi + c*t".'
             )
         back = dict(zip(new, self._old, strict=True))
+        self._links, self._named = [own.xreplace(named) for own in links.values()], named
         positions = sp.Matrix([solutions[0][own] for own in self._old])
         self._positions = dict(zip(self._old, positions.xreplace(back), strict=True))
         # ∂/∂old_i = Σ_j slopes[j, i] ∂/∂new_j
         self._slopes = positions.jacobian(new).inv().applyfunc(sp.together).xreplace(back)
+
+    def in_old_coordinates(self, expr: sp.Expr) -> sp.Expr:
+        """For an expression that is not lowered."""
+        if not (
+            names := {
+                s: own for s in expr.free_symbols for old, own in self._named.items() if s.name == old.name
+            }
+        ):
+            return expr
+        new = list(self._named.values())
+        solutions = within_budget(lambda: sp.solve(self._links, new, dict=True))
+        if not solutions or len(solutions) > 1 or set(solutions[0]) != set(new):
+            raise InputError("a relation between fields holds a new coordinate. Write it in t and x.")
+        return expr.xreplace({s: self._space.lift(solutions[0][own]) for s, own in names.items()})
 
     def _habit(self, name: sp.Expr) -> int | None:
         axis = _USUAL_AXES.get(str(name))
@@ -62,8 +76,8 @@ class Chart:
             f'{" = ".join(text)} holds no field, and names no new coordinate. Write one like "xi = x - c*t".'
         )
 
-    def applied(self, expr: sp.Expr) -> sp.Expr:
-        space, values = self._space, dict(self._positions)
+    def applied(self, expr: sp.Expr, space: JetSpace) -> sp.Expr:
+        values = dict(self._positions)
         stretch = self._slopes[1, 1]
         plain = not stretch.has(*self._old) and len(self._old) == 2 and self._slopes[0, 1] == 0
         for symbol, jet in space.jets(expr).items():

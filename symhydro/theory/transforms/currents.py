@@ -6,7 +6,7 @@ import sympy as sp
 
 from symhydro.algebra.by_parts import extract_flux
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
-from symhydro.algebra.shifts import gathered
+from symhydro.algebra.shifts import at_zero, gathered
 from symhydro.algebra.zero import is_zero, simplified
 from symhydro.support.budget import within_budget
 from symhydro.theory.comparison.series import degree_of
@@ -46,30 +46,16 @@ def _nonlocal_part(rate: sp.Expr, known: Approximate) -> tuple[list[sp.Expr], sp
         return fluxes, rate
     rest = sp.S.Zero
     for operand, multiplier in gathered(rate, space).items():
-        if (at_zero := _at_zero(multiplier)) is None:
+        if (mean := at_zero(multiplier)) is None:
             rest += multiplier * operand
             continue
         mirrored = multiplier.subs(WAVENUMBER, -WAVENUMBER) if len(fluxes) == 1 else multiplier
-        even, odd = (multiplier + mirrored) / 2 - at_zero, (multiplier - mirrored) / 2
+        even, odd = (multiplier + mirrored) / 2 - mean, (multiplier - mirrored) / 2
         for axis in range(len(fluxes)):
             fluxes[axis] -= sp.expand_mul(even) / WAVENUMBER**2 * space.total_derivative(operand, axis + 1)
         fluxes[0] += sp.expand_mul(odd) / (sp.I * WAVENUMBER) * operand
-        rest += at_zero * operand
+        rest += mean * operand
     return fluxes, space.expand(rest)
-
-
-def _at_zero(multiplier: sp.Expr) -> sp.Expr | None:
-    """A parameter in an exponent counts as positive."""
-    exponents = {s for power in multiplier.atoms(sp.Pow) for s in power.exp.free_symbols}
-    positive = {symbol: sp.Dummy(positive=True) for symbol in exponents}
-    k = sp.Dummy(positive=True)
-    own = multiplier.xreplace(positive | {WAVENUMBER: k})
-    value = own.subs(k, 0)
-    if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
-        value = within_budget(lambda: sp.limit(own, k, 0))
-    if value is None or value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Limit, *positive.values()):
-        return None
-    return value
 
 
 def _first_order_flux(rate: sp.Expr, known: Approximate) -> sp.Expr | None:
@@ -109,6 +95,8 @@ def _primitive(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
 def _by_homotopy(divergence: sp.Expr, space: JetSpace, count: int) -> Sequence[sp.Expr] | None:
     """A product of the degree n is Σ u_α ∂f/∂u_α / n. By parts, that is a divergence and u·E(f)/n."""
     fluxes, jets = [sp.S.Zero] * count, space.jets(divergence)
+    if any(jet.shift for jet in jets.values()):
+        return None
     for product in sp.Add.make_args(divergence):
         if not (degree := degree_of(product, list(jets))) or product.has(sp.conjugate, sp.Abs):
             return None

@@ -8,6 +8,7 @@ import sympy as sp
 from symhydro.algebra.fields import Jet
 from symhydro.algebra.terms import varies
 from symhydro.algebra.unknowns import primed
+from symhydro.algebra.zero import is_zero
 from symhydro.support.errors import InputError
 from symhydro.theory.transforms.approximate import Approximate
 
@@ -35,6 +36,9 @@ def variations(expr: sp.Expr, known: Approximate) -> Vector:
 def variations_by_term(expr: sp.Expr, known: Approximate) -> Vector:
     table = Vector()
     for key, total in variations(expr, known).items():
+        # Products of powers are independent. Others, such as 1/(1 + u) and u/(1 + u)², may cancel unseen.
+        if not total.is_polynomial(*known.space.jets(total), *total.atoms(sp.conjugate)) and is_zero(total):
+            continue
         for part in sp.Add.make_args(total):
             shape = sp.Mul(*(factor for factor in sp.Mul.make_args(part) if varies(known.space.lift(factor))))
             table[*key, shape] = table.get((*key, shape), 0) + part / shape

@@ -8,8 +8,9 @@ import sympy as sp
 
 from symhydro.algebra.equations import equation, exact, read_systems
 from symhydro.algebra.fields import jet_expression
-from symhydro.algebra.jets import WAVENUMBER, JetSpace
+from symhydro.algebra.jets import WAVENUMBER, JetSpace, with_conjugates
 from symhydro.algebra.parser import as_expression
+from symhydro.algebra.shifts import at_zero
 from symhydro.algebra.solved_form import Solved, solve_for_leading
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import primed, unknowns_in, unprimed
@@ -30,7 +31,7 @@ class Linearisation(Tabulated):
     Attributes:
         equations: For the deviations from the state, under the fields' own names.
         characteristic: The polynomial in ``omega`` and ``k`` that vanishes on every branch.
-        dispersion: ω(k) on each branch. Empty if the polynomial has no roots in closed form.
+        dispersion: ω(k) on each branch. Empty unless all roots of the polynomial have a closed form.
         speeds: Re dω/dk at k = 0 on each branch.
         well_posed: Whether growth stays bounded as k grows; None if that depends on the symbols. It covers
             every direction.
@@ -69,9 +70,9 @@ def linearise(
 
     Args:
         system: A result, text, a ``sympy.Eq`` or a list of them.
-        about: The state, such as ``{"rho": "rho0"}``. Fields that are not named are 0. Symbols in it are
-            taken as positive. If the phase of a complex field turns, the waves are those of the frame that
-            turns with it, so a condensate gives Bogoliubov's spectrum.
+        about: The state, such as ``{"rho": "rho0"}``. Fields that are not named are 0. Its symbols, and in
+            the branches all others, count as positive. If the phase of a complex field turns, the waves are
+            those of the frame that turns with it, so a condensate gives Bogoliubov's spectrum.
         fields: The names in text that are fields. By default, those that are differentiated.
 
     Returns:
@@ -122,6 +123,8 @@ def linearise(
     back = {dummy: symbol for symbol, dummy in assumed.items()}
     plain = exact(polynomial).xreplace(assumed)
     roots = within_budget(lambda: sp.roots(plain, _OMEGA, multiple=True, cubics=False, quartics=False)) or []
+    if roots and len(roots) < sp.degree(plain, _OMEGA):
+        roots = []
     speeds = list(map(_speed, roots))
     shown = (lambda e: e.evalf()) if polynomial.has(sp.Float) else (lambda e: e)
     if (well_posed := is_well_posed(exact(in_all_directions), _OMEGA, wave)) is False:
@@ -193,9 +196,9 @@ def _in_state(
 
 
 def _first_order(solved: Solved, state: Mapping[str, sp.Expr], space: JetSpace) -> Solved:
-    small, linear = sp.Dummy(real=True), {}
+    small, linear = sp.Dummy(positive=True), {}
     for leading, rhs in solved.items():
-        rhs = rhs.replace(
+        rhs = with_conjugates(rhs, space).replace(
             sp.Abs, lambda z: sp.sqrt(z * sp.conjugate(z)) if z.is_real is None and state else sp.Abs(z)
         )
         drift = space.expand(_in_state(rhs, state, space))
@@ -206,7 +209,11 @@ def _first_order(solved: Solved, state: Mapping[str, sp.Expr], space: JetSpace) 
             raise InputError(
                 f"the equation for {leading.name} is singular in this state. Give the fields other values."
             )
-        if drift != 0 and not drift.has(WAVENUMBER):
+        if any(space.jets(own) for own in linear[leading].atoms(sp.Abs, sp.sign)):
+            raise InputError(
+                f"the equation for {leading.name} has a kink in this state. Give the fields other values."
+            )
+        if drift := at_zero(drift) if drift.has(WAVENUMBER) else drift:
             message = f"the state is not stationary: {leading.name} = {to_text(space.lift(drift))} there."
             warn(message, 3)
     return linear

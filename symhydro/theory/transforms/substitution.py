@@ -10,7 +10,7 @@ from symhydro.algebra.equations import equation, read_systems
 from symhydro.algebra.fields import Jet, field_names, jet_expression, parameters
 from symhydro.algebra.jets import WAVENUMBER, JetSpace, with_moduli
 from symhydro.algebra.shifts import in_gradients
-from symhydro.algebra.solved_form import Solved, Undecidable, eliminate, solve_for_leading
+from symhydro.algebra.solved_form import Solved, Undecidable, eliminate, known_jets, solve_for_leading
 from symhydro.algebra.unknowns import unprimed
 from symhydro.algebra.zero import is_zero, simplified
 from symhydro.support.arguments import check_whole
@@ -51,21 +51,21 @@ def change_variables(
     reading = read_systems(system, relations, fields=fields)
     old, given = reading.systems
     links, names = [own for own in given if field_names(own)], field_names(*old)
-    complex_names = reading.complex_fields & set(names)
+    complex_names, plain = reading.complex_fields & set(names), JetSpace()
+    moves = [(plain.lower(own.lhs), plain.lower(own.rhs)) for own in given if own not in links]
+    if moves:
+        chart = Chart(moves, reading.scope.dimensions + 1)
+        links = [equation(*(chart.in_old_coordinates(side) for side in own.args)) for own in links]
     if fields is None and (fresh := _unmarked_fields(old, links, bool(complex_names))):
         return change_variables(system, relations, fields=[*field_names(*old, *links), *fresh])
     new = sorted(set(field_names(*links)) - set(names))
     split = bool(complex_names & set(field_names(*links))) and len(new) == 2 * len(links)
     linked = complex_names & set(field_names(*links)) or any(own.has(sp.I) for own in links)
-    space = JetSpace(
-        complex_names | (reading.complex_fields & set(names)) | set(new if linked and not split else ())
-    )
+    space = JetSpace(complex_names | set(new if linked and not split else ()))
     rests = [space.lower(own.lhs - own.rhs) for own in old]
     if links:
         rests = _in_new_fields(old, links, new, space, split=split)
-    if moves := [(space.lower(own.lhs), space.lower(own.rhs)) for own in given if own not in links]:
-        rests = list(map(Chart(moves, space, reading.scope.dimensions + 1).applied, rests))
-    return _solved(rests, space)
+    return _solved([chart.applied(own, space) for own in rests] if moves else rests, space)
 
 
 def real_form(system: object, *, fields: Iterable[str] | None = None) -> list[sp.Eq]:
@@ -235,14 +235,7 @@ def _forwards(
             - eliminate(space.differentiate(value, in_time), solved, space)
         )
     for _ in range(_MOST_STEPS):
-        values = {
-            symbol: space.as_for(value, jet._replace(orders=tuple(further)))
-            for symbol, jet in space.jets(*rests).items()
-            for lead, value in known.items()
-            if jet.field == lead.field
-            and min(further := [a - b for a, b in zip(jet.orders, lead.orders, strict=True)]) >= 0
-        }
-        if not values:
+        if not (values := known_jets(sp.Tuple(*rests), known, space)):
             break
         rests = [space.expand(own.xreplace(values)) for own in rests]
     rests = [
