@@ -24,7 +24,7 @@ from symhydro.data.grid import (
     read_periods,
     read_points,
 )
-from symhydro.data.layout import arranged, labelled_axes, read_axes
+from symhydro.data.layout import arranged, in_order_of, labelled_axes, read_axes
 from symhydro.data.rounding import unrounded
 from symhydro.data.shots import Predicate, averaged, post_selected, read_shots
 from symhydro.data.uncertainty import Uncertainty
@@ -108,6 +108,17 @@ class Dataset:
         grids = {axis: read_points(axis, values) for axis, values in given if values is not None}
         lengths = {axis: len(points) for axis, (points, _) in grids.items()}
 
+        unsorted = {axis: p if order is None else p[np.argsort(order)] for axis, (p, order) in grids.items()}
+
+        def aligned(table: Any) -> Any:
+            is_table = isinstance(table, Mapping)
+            return (
+                {n: in_order_of(a, unsorted) for n, a in table.items()}
+                if is_table
+                else in_order_of(table, unsorted)
+            )
+
+        fields, errors, inputs = map(aligned, (fields, errors, inputs))
         self._arrays: dict[str, Any] = {}  # In memory, mapped from a file, or chunked.
         stored_lengths = {}
         for name, values in fields.items():
@@ -126,7 +137,7 @@ class Dataset:
             lengths = dict(zip(AXES, self._arrays[name].shape, strict=False))
             stored_lengths[name] = {axis: lengths[axis] for axis in order}
         grids = {axis: grids.get(axis, (np.arange(float(n)), None)) for axis, n in lengths.items()}
-        unsorted = {axis: p if order is None else p[np.argsort(order)] for axis, (p, order) in grids.items()}
+        unsorted = {axis: unsorted.get(axis, p) for axis, (p, _) in grids.items()}
         self._uncertainties = companions.read_errors(errors, stored_lengths)
         self._inputs = companions.read_inputs(
             inputs, {a: unsorted[a] for a in stored_lengths[self.fields[0]]}
@@ -352,7 +363,9 @@ class Dataset:
     def to_frame(self) -> "pd.DataFrame":
         """Returns a long table, with a column for each coordinate, field, error, input and parameter."""
         errors = [parts["errors"] for parts in self._record().header["errors"].values()]
-        columns = self.to_xarray()[[*self.fields, *errors, *self._inputs]]
+        bare = copy.copy(self)
+        bare.attrs = {}  # They have no place in a table, and need not be fit for saving.
+        columns = bare.to_xarray()[[*self.fields, *errors, *self._inputs]]
         return columns.to_dataframe(dim_order=list(self.coords)).reset_index().assign(**self._parameters)
 
     def _take(self, axis: int, index: slice | np.ndarray) -> None:
@@ -401,7 +414,8 @@ class Dataset:
 
 def derived(data: Dataset, fields: Mapping[str, Any], **changes: Any) -> Dataset:
     """New fields with the same grids and facts, less the changes. A field keeps its errors by its name."""
-    kept = {key: getattr(data, key) for key in ("periodic", "staggered", "attrs", "parameters")}
+    kept = {key: getattr(data, key) for key in ("periodic", "attrs", "parameters")}
+    kept["staggered"] = {name: own for name, own in data.staggered.items() if name in fields}
     kept |= {"inputs": data._inputs, "errors": {n: u for n, u in data._uncertainties.items() if n in fields}}
     return read_from(Dataset(fields, **{**kept, **data.coords, **changes}), data._origin)
 

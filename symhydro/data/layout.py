@@ -34,6 +34,17 @@ def labelled_axes(values: Any) -> tuple[str, ...] | None:
     return names if names and set(names) <= set(AXES) else None
 
 
+def in_order_of(values: Any, grids: Mapping[str, np.ndarray]) -> Any:
+    """An xarray array whose coordinates are these points in another order is put in theirs."""
+    for axis, dim in zip(labelled_axes(values) or (), getattr(values, "dims", ()), strict=False):
+        own = values[dim].to_numpy() if dim in values.coords and axis in grids else None
+        if own is not None and own.dtype.kind in "iuf" and own.shape == grids[axis].shape:
+            order = np.argsort(own)[np.argsort(np.argsort(grids[axis]))]
+            same = np.allclose(own[order], grids[axis], rtol=0, atol=1e-6 * np.ptp(own))
+            values = values.isel({dim: order}) if same and (np.diff(order) != 1).any() else values
+    return values
+
+
 def fitting_orders(shape: tuple[int, ...], lengths: Mapping[str, int]) -> list[tuple[str, ...]]:
     """The orders of axes that agree with the grids whose lengths are known, most usual first."""
     axes = AXES[: len(shape)]

@@ -77,10 +77,18 @@ def smooth_positive(data: Dataset, width: float) -> Dataset:
 
     index, along = _even_axis(data, "x")
     check_positive(width=width)
-    curvature = diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(len(along) - 2, len(along)))
+    count, ring = len(along), along.period is not None
+    # On a ring, the last two rows reach around to the first points.
+    curvature = diags_array(
+        [1.0, -2.0, 1.0, *[1.0, -2.0] * ring],
+        offsets=[0, 1, 2, *[2 - count, 1 - count] * ring],
+        shape=(count - 2 * (not ring), count),
+    )
     stiffness = (width / along.step) ** 4 * (curvature.T @ curvature)
 
-    blurred = partial(ndimage.gaussian_filter1d, sigma=3 * width / along.step)
+    blurred = partial(
+        ndimage.gaussian_filter1d, sigma=3 * width / along.step, mode="wrap" if ring else "reflect"
+    )
 
     def smoothed(line: np.ndarray) -> np.ndarray:
         rough = blurred(line)
@@ -123,7 +131,7 @@ def interpolate(data: Dataset, **grids: Any) -> Dataset:
         grids: By axis, a number of even points, as in ``t=200``, or an array of them.
 
     Returns:
-        The fields, their errors and the inputs on the new grids.
+        The fields, their errors and the inputs on the new grids. A part of a ring is open.
     """
     for name, wanted in grids.items():
         index, axis = _axis(data, name)
@@ -146,7 +154,9 @@ def interpolate(data: Dataset, **grids: Any) -> Dataset:
         for known, (along, values) in inputs.items():
             if name in along:
                 inputs[known] = along, _along(step, values, input_axes(data, known).index(name))
-        data = _linear(data, index, step, inputs=inputs, **{name: points})
+        covers = span - np.ptp(points) <= 2 * np.diff(points).max(initial=0)
+        periodic = {own: period for own, period in data.periodic.items() if own != name or covers}
+        data = _linear(data, index, step, inputs=inputs, periodic=periodic, **{name: points})
     return data
 
 

@@ -69,7 +69,7 @@ def assemble(
         errors=errors,
         inputs=roles.inputs,
         parameters=roles.parameters,
-        attrs=header["attrs"] if header else roles.attrs | ({"units": units} if units else {}),
+        attrs=roles.attrs | ({"units": units} if units else {}) | header.get("attrs", {}),
     )
     notes = [*contents.notes, *roles.notes, *_left_out(roles)]
     notes += [

@@ -23,7 +23,11 @@ Reader = Callable[[Path], Sheet | Contents]
 
 _NUMBER = r"[0-9]+(?:[.p][0-9]+)?(?:e[-+]?[0-9]+)?"
 _TIME_IN_NAME = re.compile(rf"(?<![a-z])t(?:ime)?[=_]?(-?{_NUMBER})")
-_TIME_IN_TEXT = re.compile(r"\b(t(?:ime)?)\s*[=:]\s*(-?\.?[0-9][0-9.]*(?:[ed][-+]?[0-9]+)?)", re.IGNORECASE)
+_TIME_IN_TEXT = re.compile(
+    r"\b(t(?:ime)?)\s*[=:]\s*(-?\.?[0-9]+(?:,[0-9]+|[0-9.]*)(?:[ed][-+]?[0-9]+)?)"
+    r"(?: *([fpnuµμm]?s|min|h)\b)?",
+    re.IGNORECASE,
+)
 _ENDINGS = (
     ".csv",
     ".tsv",
@@ -64,7 +68,7 @@ def read_folder(folder: Path, request: Request, read: Reader) -> Contents:
             (beside.unread if may_be_data else beside.idle)[path.name] = "it is not one of the series"
             continue
         try:
-            beside.add(Variable((path.stem,), lone_array(read(path), path.stem)))
+            beside.add(lone_variable(read(path), path.stem))
         except InputError as error:
             beside.unread[path.name] = error.wording.splitlines()[0].rstrip(".")
     return _series(numbered, beside, request, read) if numbered else beside
@@ -74,30 +78,43 @@ def _has_known_ending(path: Path) -> bool:
     return path.suffix.lower() in (*_ENDINGS, *IMAGE_ENDINGS) or path.suffix[1:].isdigit()
 
 
-def lone_array(read: Sheet | Contents, name: str) -> np.ndarray:
-    """The only array of a file, or the one of this name."""
+def lone_variable(read: Sheet | Contents, name: str) -> Variable:
+    """The only array of a file, or the one of this name, on the file's grids where their lengths tell."""
     if isinstance(read, Sheet):
         arrays = {label: numbers(read, index) for label, index in labelled_columns(read).items() if label}
         if read.labels is None:
-            return np.column_stack(list(arrays.values())).squeeze()
+            return Variable((name,), np.column_stack(list(arrays.values())).squeeze())
     else:
         arrays = {own: v.values for v, own in read.names().items() if v.is_numeric and v.values.size > 1}
-    label = next(iter(arrays)) if len(arrays) == 1 else find_axes(arrays).get(name) or matching(name, arrays)
+    grids = find_axes(arrays)
+    label = next(iter(arrays)) if len(arrays) == 1 else grids.get(name) or matching(name, arrays)
     if label is None:
         raise InputError(f"it should hold one array, or one called {name}, and it holds: {listing(arrays)}.")
-    return arrays[label]
+    scales = [Dimension(axis, Variable((own,), arrays[own], axis=axis)) for axis, own in grids.items()]
+    fitting = [
+        [dim for dim, own in zip(scales, grids.values(), strict=True) if arrays[own].shape == (length,)]
+        for length in arrays[label].shape
+    ]
+    dims = tuple(dim for own in fitting for dim in own)
+    told = all(fitting) and len(set(dims)) == len(dims) == len(fitting) and label not in grids.values()
+    return Variable((name,), arrays[label], dims if told else ())
 
 
 def _series(stems: dict[Path, str], beside: Contents, request: Request, read: Reader) -> Contents:
     """A snapshot's time is in its data, in a line above its table, in a file of times, or in its name."""
     snapshots: dict[float, tuple[Path, Contents]] = {}
-    from_names, dated = False, False
+    from_names, dated, units = False, False, set()
     # T may be a temperature, or the last time of the run. A time in the names is surer.
     trust_capital = not all(map(_TIME_IN_NAME.search, stems.values()))
     for path, named in zip(stems, _numbers_in_names(list(stems.values())), strict=True):
         try:
             own = read(path)
             dated |= isinstance(own, Contents) and any(v.epoch is not None for v in own)
+            units.add(_time_in(own.preamble, trust_capital)[1] if isinstance(own, Sheet) else "")
+            if len(units - {""}) > 1:
+                raise InputError(
+                    f"the files give their times in {listing(sorted(units - {''}))}. Use one unit."
+                )
             time, snapshot = _snapshot(own, request, trust_capital)
         except InputError as error:
             raise within(path.name, error) from None
@@ -220,15 +237,18 @@ def _several_times(label: str) -> InputError:
     )
 
 
-def _time_in(text: str, trust_capital: bool) -> float | None:
+def _time_in(text: str, trust_capital: bool) -> tuple[float | None, str]:
+    """And its unit."""
     found = _TIME_IN_TEXT.findall(text)
-    times = [number for word, number in found if word != "T"]
-    times += [number for word, number in found if word == "T" and trust_capital]
-    return float(times[0].rstrip(".").lower().replace("d", "e")) if times else None
+    times = [own for word, *own in found if word != "T"]
+    times += [own for word, *own in found if word == "T" and trust_capital]
+    if not times:
+        return None, ""
+    return float(times[0][0].rstrip(".").lower().replace("d", "e").replace(",", ".")), times[0][1]
 
 
 def _from_table(sheet: Sheet, request: Request, trust_capital: bool) -> tuple[float | None, Contents]:
-    time, contents = _from_columns(sheet, request, _time_in(sheet.preamble, trust_capital))
+    time, contents = _from_columns(sheet, request, _time_in(sheet.preamble, trust_capital)[0])
     contents.notes += sheet.notes
     contents.unread |= dict.fromkeys(_remarks(sheet, request), "it holds text")
     return time, contents

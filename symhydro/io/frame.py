@@ -93,7 +93,7 @@ def companion_axes(variable: Variable, frame: Frame) -> list[Placement]:
 
     def agrees(axis: str, dim: Dimension) -> bool:
         """As many points do not make it the same grid."""
-        own, other = dim.scale, scales[axis]
+        own, other = dim.scale, scales[axis] or frame.grids.get(axis)
         return own is None or other is None or same_points(points_of(own), points_of(other))
 
     lengths = frame.lengths

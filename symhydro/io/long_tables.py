@@ -54,10 +54,8 @@ def gridded(columns: Columns, grids: Mapping[str, str], request: Request) -> Con
             continue
         if label in shots and repeated:
             contents.add(_shots(label, column, flat, shape, columns.get(counter or ""), tuple(dims)))
-        elif numbers_rows(label) and label not in chosen:
-            contents.idle[label or "the first column"] = "it numbers the rows"
-        elif np.isnan(column).all() and label not in chosen:
-            contents.unread[label] = "the column is empty"
+        elif label not in chosen and _set_aside(label, column, contents):
+            continue
         elif label not in named and _marks_points(label, column):
             contents.unread[label] = "it may mark the good points or the bad ones. Leave the bad ones empty"
         elif (array := _spread(label, column, flat, shape)) is not None:
@@ -153,6 +151,17 @@ def _moves(snapshot: np.ndarray, site: np.ndarray, request: Request) -> bool:
     return bool(request.interpolate or sparse)
 
 
+def _set_aside(label: str, column: np.ndarray, contents: Contents) -> bool:
+    """If it numbers the rows, or is empty. A density may be called nR, but is no whole number."""
+    if numbers_rows(label) and (not label or (column == np.round(column)).all()):
+        contents.idle[label or "the first column"] = "it numbers the rows"
+    elif np.isnan(column).all():
+        contents.unread[label] = "the column is empty"
+    else:
+        return False
+    return True
+
+
 def _from_moving(
     columns: Columns, grids: Mapping[str, str], snapshot: np.ndarray, time: Dimension, request: Request
 ) -> Contents:
@@ -160,17 +169,13 @@ def _from_moving(
     rows = {label: np.split(column[order], edges) for label, column in columns.items() if label != grids["t"]}
     contents = Contents([time.scale] if time.scale else [], tabular=True)
     for label, own in list(rows.items()):
-        if numbers_rows(label):
-            contents.idle[label or "the first column"] = "it numbers the rows"
-        elif np.isnan(columns[label]).all():
-            contents.unread[label] = "the column is empty"
+        if _set_aside(label, columns[label], contents):
+            del rows[label]
         elif label != grids["x"] and all((row == row[0]).all() for row in own):
             values = np.array([row[0] for row in own])
             same = (values == values[0]).all()
             contents.add(Variable((label,), values[0, ...]) if same else Variable((label,), values, (time,)))
-        else:
-            continue
-        del rows[label]
+            del rows[label]
     contents.variables += regridded(rows, grids["x"], time, request)
     return contents
 

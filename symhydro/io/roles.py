@@ -171,6 +171,9 @@ class Roles:
     def _take_input(self, key: str, source: Any) -> None:
         name, axes = stated.groups() if (stated := _WITH_AXES.fullmatch(key)) else (key, "")
         self.inputs[name] = self._placed(source, self.frame, axes, name)
+        own = self._contents.get(source) if isinstance(source, str) else None
+        if own and own.label != source and own.label == source.lower():
+            self.notes.append(f"there is no {source!r}, so {own.label!r} was taken as the input {name}.")
 
     def _number_called(self, source: str, name: str) -> Any:
         if source in self._attributes:

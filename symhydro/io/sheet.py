@@ -88,6 +88,12 @@ def parse_table(
     body.take(Batch(pending.lines[:end], pending.rows[:end]))
     sheet = body.sheet()
     sheet.preamble = "\n".join(" ".join(row.cells) for row in head[:start])
+    if labels is None:  # Its rows have no coordinates, so one that is lost moves all others.
+        above = [row.line for row in head[:start] if _filled_width(row) and body.is_whole(row)]
+        for line in [*above, *(own for own in body.empty_lines if own < body.last_line)][:1]:
+            sheet.notes.append(
+                f"line {line} has few values or none, and was left out. If it is data, write nan in its gaps."
+            )
     if end < len(pending.rows):
         sheet.notes.append(f"the text from line {pending.lines[end]} on, after the table, was left out.")
     return sheet
@@ -122,8 +128,12 @@ class _Body:
         has_sites = "x" in request.named_grids or "x" in find_axes(labels or ())
         self._strings = {labels.index(label) for label in strings if labels and label and not has_sites}
         self._parts: list[list[np.ndarray]] = [[] for _ in range(self._width)]
-        self._filled, self._flaws, self._last_line = 0, dict[int, str](), 0
+        self._filled, self._flaws, self.last_line = 0, dict[int, str](), 0
         self._short: dict[int, int] = {}
+        self.empty_lines: list[int] = []
+
+    def is_whole(self, row: Row) -> bool:
+        return self._width > 1 and _is_partly_empty(row, self._width)
 
     def data_in(self, batch: Batch) -> Batch:
         top, repeated, text = self._first.line, self._label_row, "\n".join(["", *batch.rows, ""])
@@ -131,6 +141,11 @@ class _Body:
             COMMENT in text or f"\n{repeated}\n" in text or _BLANK_ROW.search(text)
         ):
             return batch
+        self.empty_lines += [
+            line
+            for line, row in zip(*batch, strict=True)
+            if line >= top and not row.strip(_BLANK) and self.is_whole(Row.of(line, row))
+        ]
         kept = [
             i
             for i, (line, row) in enumerate(zip(*batch, strict=True))
@@ -140,6 +155,8 @@ class _Body:
 
     def is_footer(self, row: Row) -> bool:
         """Words, or a last row such as "Total, , 12.5"."""
+        if self._labels is None and self.is_whole(row):
+            return False
         summary = (
             is_number(self._first.cells[0]) and row.cells[0].strip().rstrip(":").replace(" ", "").isalpha()
         )
@@ -149,7 +166,7 @@ class _Body:
         lines, rows = batch
         if not rows:
             return
-        self._last_line, ends = lines[-1], self._width - 1
+        self.last_line, ends = lines[-1], self._width - 1
         if (block := self._all_numbers(rows)) is not None:
             self._filled = self._width
             for parts, column in zip(self._parts, block.T, strict=True):
@@ -185,7 +202,7 @@ class _Body:
         return None
 
     def sheet(self) -> Sheet:
-        if not self._last_line:
+        if not self.last_line:
             raise InputError("it holds no rows of numbers below its labels.")
         for count, line in self._short.items():
             if count < self._filled:
@@ -197,7 +214,7 @@ class _Body:
     def _uneven(self, line: int, count: int) -> InputError:
         cause = (
             "The file looks truncated."
-            if line == self._last_line and count < self._width
+            if line == self.last_line and count < self._width
             else "Mend that line."
         )
         return InputError(
@@ -229,13 +246,19 @@ def _split_head(rows: Sequence[Row]) -> tuple[int, list[str] | None]:
         index for index, own in zip(data, widths, strict=True) if 2 * own > width or own >= width - 1
     )
     first, labels = rows[start], _labels_above(rows[:start], width)
+    # Below the labels, a row that is mostly empty is data too.
+    while labels and start - 1 in data and _is_partly_empty(rows[start - 1], len(first.cells)):
+        start -= 1
     following = [rows[index].cells for index in data if index > start][:3]
     if labels or len(first.cells) < 3 or not following:
         return start, labels
     # A matrix has its coordinates in the first row, beside a corner that is text, empty or left out.
     cells = first.cells[: _filled_width(first)]
     has_corner = is_number(following[0][0]) and not is_number(cells[0])
-    if has_corner and _are_coordinates(cells[1:], cells[0].strip().lower() not in MISSING):
+    corner = cells[0].strip().lower()
+    if corner and corner in MISSING and not _is_monotonic(cells[1:]):  # Only the first value is missing.
+        return start, None
+    if has_corner and _are_coordinates(cells[1:], corner not in MISSING):
         return start + 1, first.cells
     if axis_rank(re.split(r"[\\/|]", cells[-1])[0]) and _are_coordinates(cells[:-1], True):
         return start + 1, first.cells
@@ -249,10 +272,19 @@ def _are_coordinates(cells: Sequence[str], surely: bool) -> bool:
     filled = [cell for cell in cells if cell.strip()]
     if not all(map(is_number, filled)):
         return False
-    if surely or len(filled) == len(cells):
-        return True
+    return surely or len(filled) == len(cells) or (len(filled) > 3 and _is_monotonic(filled))
+
+
+def _is_monotonic(cells: Sequence[str]) -> bool:
+    filled = (cell for cell in cells if cell.strip())
     steps = np.diff([np.real(read_number(cell) or read_number(cell, ",") or 0) for cell in filled])
-    return len(steps) > 2 and bool((steps > 0).all() or (steps < 0).all())
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _is_partly_empty(row: Row, width: int) -> bool:
+    """It has the cells of a row of data, and no words."""
+    plain = all(is_number(cell) or cell.strip().lower() in MISSING for cell in row.cells)
+    return plain and len(row.cells) == width and not row.comment
 
 
 def _filled_width(row: Row) -> int:

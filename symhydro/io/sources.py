@@ -12,7 +12,7 @@ import numpy as np
 
 from symhydro.io.assembly import split_into_runs
 from symhydro.io.contents import BARE_NAME, Contents, Variable
-from symhydro.io.folders import lone_array, read_folder
+from symhydro.io.folders import lone_variable, read_folder
 from symhydro.io.formats import (
     excel,
     hdf5,
@@ -72,7 +72,7 @@ def read_lone_variable(path: Path, name: str) -> Variable:
         read = _read_one(path, Request())
         if isinstance(read, Sheet) and is_matrix_with_coordinates(read):
             return interpret(read, Request())[0].find(BARE_NAME, "array")
-        return Variable((name,), lone_array(read, name))
+        return lone_variable(read, name)
     except InputError as error:
         raise within(repr(str(path)), error) from None
 

@@ -9,13 +9,13 @@ import numpy as np
 from symhydro.io.contents import BARE_NAME, Contents, Dimension, Variable
 from symhydro.io.labels import axis_rank, find_axes, is_remark, match, matching, plain_name
 from symhydro.io.long_tables import counted, gridded
-from symhydro.io.numbers import is_number, read_number
+from symhydro.io.numbers import MISSING, is_number, read_number
 from symhydro.io.request import Request
 from symhydro.io.sheet import Sheet
 from symhydro.support.errors import InputError, listing
 from symhydro.support.language import grid_option, naming, option
 
-_LABELLED_NUMBER = re.compile(r"\s*(\D*?)\s*[=_(\[ ]?\s*([-+]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?)\s*(\D*)")
+_LABELLED_NUMBER = re.compile(r"\s*(\D*?)\s*[=_(\[ ]?\s*([-+]?\.?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?)\s*(\D*)")
 
 
 def interpret(sheet: Sheet, request: Request, name: str = BARE_NAME) -> list[Contents]:
@@ -203,6 +203,15 @@ def _matrix(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], name: 
             across = None
         else:  # Those of u0, u1, u10, u2 or of u_0.5, u_1.5 tell where each column belongs.
             contents.notes.append("the numbers in the labels of its columns were taken as their coordinates.")
+    if (
+        corner.lower() in MISSING - {""}
+        and across is not None
+        and np.ptp(np.diff(across)) > 0.02 * abs(np.diff(across)).max()
+    ):
+        contents.notes.append(
+            f"its corner is {corner!r}, so its first row and column were taken as coordinates. If they are "
+            "values, add the coordinates."
+        )
     down = contents.add(
         Variable((corner if corner in grids.values() else "<rows>",), numbers(sheet, columns[corner]))
     )
@@ -244,7 +253,12 @@ def _numbers_in(labels: list[str]) -> tuple[np.ndarray | None, str]:
     if len(found) == len(parts) and len({(part[1], part[3]) for part in found}) == 1:
         for mark in ".,":
             if None not in (values := [read_number(part[2], mark) for part in found]):
-                return np.array(values), found[0][1]
+                # In site-1, site-2, ... the dash is no sign.
+                dashed = all(
+                    part[1][-1:].isalpha() and part[0].strip().startswith(f"{part[1]}-") for part in found
+                )
+                own = np.array(values)
+                return (abs(own) if dashed and abs(own[-1]) > abs(own[0]) else own), found[0][1]
     values = [read_number(label) for label in labels]
     return (None if None in values else np.array(values)), ""
 
