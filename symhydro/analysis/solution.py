@@ -21,7 +21,7 @@ from symhydro.numerics.schemes import MOST_ACCURATE
 from symhydro.solver.outcome import Outcome
 from symhydro.solver.setting import Setting
 from symhydro.solver.system import System
-from symhydro.support.arguments import check_share, check_whole
+from symhydro.support.arguments import check_real, check_share, check_whole
 from symhydro.support.errors import InputError, listing, warn
 from symhydro.theory.comparison.matching import terms_of
 from symhydro.theory.transforms.invariance import odd_fields
@@ -103,6 +103,10 @@ def solve(
     check_share("tolerance", tolerance, 1e-7)
     if len(datasets := as_datasets(data)) > 1:
         raise InputError("solve follows one trajectory. Call it for each.")
+    if not isinstance(initial, Mapping | None):
+        raise InputError('give the start by field, as in initial={"u": values}.')
+    if hold_out is not None:
+        check_real(hold_out=hold_out)
     dataset, start = datasets[0], dict(initial or {})
     terms, complex_fields = evolution_terms(found, dataset, dataset.parameters)
     values = [value for own in terms.values() for value in own.values()]
@@ -125,6 +129,11 @@ def solve(
     if outcome.failure:
         message = f"solving stopped at t = {outcome.reached:.6g} of {outputs[-1]:.6g}: {outcome.failure}."
         warn(message)
+    if outputs[-1] > dataset.t[-1] and (frozen := [name for name, moved in setting.frozen.items() if moved]):
+        warn(
+            f"the data ends at t = {dataset.t[-1]:g}, so what is taken from it stays as it was then: "
+            f"{listing(frozen)}. Give it for later times, or choose another boundary."
+        )
     return as_solution(setting, outcome, outputs, _last_time_used(found) if hold_out is None else hold_out)
 
 

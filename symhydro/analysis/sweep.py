@@ -1,5 +1,6 @@
 """The same discovery on many files or windows."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -32,7 +33,8 @@ def sweep(items: Iterable[DataLike], grammar: GrammarLike = None, **options: Any
     >>> [sh.to_text(found.equation, digits=2) for found in sh.sweep(halves, ["u_x", "u_xx"])]
     ['u_t = -1.0*u_x + 0.10*u_xx', 'u_t = -1.0*u_x + 0.10*u_xx']
     """
-    one, work = partial(_discover_alone, grammar=grammar, options=options), list(items)
+    work = [items] if isinstance(items, str | os.PathLike | Dataset) else list(items)
+    one = partial(_discover_alone, grammar=grammar, options=options)
     client = current_client()
     # A chunked dataset spreads its own chunks over the workers.
     remote = {

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from multiprocessing import get_context
-from os import cpu_count
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 import symhydro as sh
 from symhydro.models.tebd import tensor_networks
+from symhydro.support.compiling import thread_count
 
 
 def gaussian(depth: float, centre: float, width: float) -> Callable[[np.ndarray], np.ndarray]:
@@ -77,7 +77,7 @@ def simulate_side_by_side(names: Iterable[str], folder: Path, report: Callable[[
     with tensor_networks():  # Its absence should be told once, and not by each worker.
         pass
     jobs = [(name, NETWORKS[name].bonds[which]) for name in names for which in (0, 1)]
-    with ProcessPoolExecutor(min(len(jobs), cpu_count() or 1) or 1, get_context("spawn")) as pool:
+    with ProcessPoolExecutor(min(len(jobs), thread_count()) or 1, get_context("spawn")) as pool:
         futures = [pool.submit(_quietly, name, bond, folder) for name, bond in jobs]
         try:
             for number, ((name, bond), future) in enumerate(zip(jobs, futures, strict=True), start=1):

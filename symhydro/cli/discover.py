@@ -103,9 +103,10 @@ def discover(
     from symhydro.report.summary import summary
 
     if output:
-        check_target(output, [".json", ".tex", ".txt"], inputs=files)
+        results = [own for own in (*(comparisons or ()), infer) if own and own.endswith(".json")]
+        check_target(output, [".json", ".tex", ".txt"], inputs=[*reading.paths(files), *results])
     if plot:
-        check_target(plot, options.FIGURE_FORMATS, inputs=files)
+        check_target(plot, options.FIGURE_FORMATS, inputs=reading.paths(files))
     compare = comparisons[0] if comparisons else None
     if len(comparisons or ()) > 1:
         raise sh.InputError('--compare takes one law. Join the equations of a system with ";".')
@@ -205,7 +206,10 @@ def _grammar(
             raise sh.InputError(
                 'with --terms "v_t: a, b", give each equation so, and no --grammar or --tune.'
             )
-        return {text.split(":")[0]: split_list(text.partition(":")[2]) for text in terms or ()}, names
+        by_side: dict[str, list[str]] = {}
+        for side, _, given in (text.partition(":") for text in terms or ()):
+            by_side.setdefault(side.strip(), []).extend(split_list(given))
+        return by_side, names
     listed = None if terms is None else [term for text in terms for term in split_list(text)]
     extra = (listed or []) if grammar else []
     if not (extra or constant or tune or (grammar and impose is not None)):

@@ -54,7 +54,7 @@ def fit(
             'give --terms once for each --lhs, in the same order. For none, write --terms "".'
         )
     if plot:
-        check_target(plot, options.FIGURE_FORMATS, inputs=files)
+        check_target(plot, options.FIGURE_FORMATS, inputs=reading.paths(files))
     with console.collected_warnings() as notes:
         data, lists = reading.load(files), [split_list(text) for text in terms]
         start = options.pairs("--initial", "v=0", initial, float)

@@ -58,6 +58,12 @@ class Reading:
     x_min: Annotated[float | None, typer.Option(help="Leave out the data left of this.")] = None
     x_max: Annotated[float | None, typer.Option(help="Leave out the data right of this.")] = None
 
+    def paths(self, files: Sequence[Path]) -> list[Path]:
+        """These files, and those that the options may name beside them."""
+        items = [*(self.grid or ()), *(self.error or ()), *(self.input or ())]
+        names = [item.rpartition("=")[2].strip() for item in items]
+        return [*files, *(folder / n for n in names for folder in {Path(), *(own.parent for own in files)})]
+
     def load(self, files: Sequence[Path], *, to_the_end: bool = False) -> list["sh.Dataset"]:
         from symhydro.algebra.parser import split_list
         from symhydro.data.dataset import with_parameters

@@ -10,7 +10,7 @@ import typer
 import symhydro as sh
 from symhydro.cli import options
 from symhydro.support.atomic import check_target
-from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.errors import InputError, listing, unknown, warn
 
 
 def simulate(
@@ -53,6 +53,8 @@ def simulate(
         if t_max is None:
             raise InputError(f"{name} needs a time to run to. Give --t-max.")
         arguments["times"] = np.linspace(t_min, t_max, snapshots)
+    elif t_max is not None:
+        warn(f"{name} has times of its own, so --t-max and --snapshots were ignored.")
     checkpoint = output.with_name(f"{output.stem}.checkpoint.npz")
     data = simulator(**arguments, **({"checkpoint": checkpoint} if "checkpoint" in parameters else {}))
     data.save(output)
@@ -83,4 +85,10 @@ def _potential(text: str) -> Callable[..., Any]:
     if not formula.free_symbols <= {x, y}:
         raise InputError(f"the potential {text!r} may depend on x and y alone.")
     function = sp.lambdify((x, y), formula, "numpy")
-    return lambda first, second=0: function(first, second)
+
+    def potential(*place: Any) -> Any:
+        if len(place) == 1 and formula.has(y):
+            raise InputError(f"the potential {text!r} depends on y, and this model is a chain.")
+        return function(*[*place, 0][:2])
+
+    return potential

@@ -9,6 +9,7 @@ import symhydro as sh
 from symhydro.cli import console, options
 from symhydro.cli.reading import Reading, with_data_options
 from symhydro.support.atomic import check_target
+from symhydro.support.errors import warn
 from symhydro.support.versions import REPORT_FORMAT
 
 
@@ -29,10 +30,14 @@ def solve(
 
     for target, formats in ((output, options.DATA_FORMATS), (plot, options.FIGURE_FORMATS)):
         if target:
-            check_target(target, formats, inputs=[file])
+            check_target(
+                target, formats, inputs=[*reading.paths([file]), *[equation] * equation.endswith(".json")]
+            )
     with console.collected_warnings() as notes:
         law = options.read_equations(equation)
-        data = reading.load([file])[0]
+        data, *others = reading.load([file])
+        if others:
+            warn(f"only the first of {len(others) + 1} runs was solved. Choose another with --field.")
         start = options.pairs("--initial", "v=0", initial, float)
         solution = sh.solve(law, data, boundary=boundary, initial=start, hold_out=hold_out)
     if as_json:

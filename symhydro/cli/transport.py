@@ -20,7 +20,7 @@ def transport(
 ) -> None:
     """Measure the dynamical exponent z, the running diffusion constant and the rates of the modes."""
     if plot:
-        check_target(plot, options.FIGURE_FORMATS, inputs=files)
+        check_target(plot, options.FIGURE_FORMATS, inputs=reading.paths(files))
     with console.collected_warnings() as notes:
         spread = sh.transport(reading.load(files))
     options.present(spread, notes, plot, as_json=as_json)

@@ -34,7 +34,7 @@ def trends(
     if grammar and terms:
         raise sh.InputError("--grammar and --terms both name the terms. Give one of them.")
     if plot:
-        check_target(plot, options.FIGURE_FORMATS, inputs=files)
+        check_target(plot, options.FIGURE_FORMATS, inputs=reading.paths(files))
     with console.collected_warnings() as notes:
         rules = split_list(terms) if terms else grammar
         found = sh.trends(

@@ -26,9 +26,10 @@ def cautions(
     unproven = listing(fit.size for fit in frontier if not fit.optimal)
     if searcher.interrupted:
         yield f"the search for {side} was interrupted. Sizes without proof: {unproven}."
-    elif finding.ran_out and not ranges:
+    elif finding.ran_out:
+        sizes = f" Sizes without proof: {unproven}." * bool(unproven and not ranges)
         yield (
-            f"the search for {side} ran out of time. Sizes without proof: {unproven}. "
+            f"the search for {side} ran out of time.{sizes} "
             f"Raise {option('time_limit')}, or lower {option('max_terms')}."
         )
     if not chosen.size and not automatic and frontier.fits:
@@ -63,7 +64,7 @@ def cautions(
     if judgement and judgement.failing:
         failing = listing(judgement.failing)
         yield f"the equation for {side} fails on trajectory {failing}, and fits the others."
-    largest = chosen.size and chosen.size == frontier[-1].size < len(frontier.candidates)
+    largest = chosen.size and finding.plain[-1].size <= chosen.size < len(frontier.candidates)
     if automatic and largest and (frontier.unexplained or judgement):
         yield (
             f"the equation for {side} is the largest searched. "
@@ -89,8 +90,9 @@ def _limits_of_least_squares(
     if frontier.verdict == "none" or not (frontier.noise_floor or misfit):
         return
     if misfit and (frontier.unexplained <= SMALL_SHARE or any(map(uncertainties_of, datasets))):
+        cause = f": χ² is {misfit:.0f} times its degrees of freedom" if misfit >= 2 else " between snapshots"
         yield (
-            f"no equation for {side} comes near the noise: χ² is {misfit:.0f} times its degrees of freedom. "
+            f"no equation for {side} comes near the noise{cause}. "
             "The grammar may lack a term, or any errors that were given may be too small."
         )
     if snapshots < FEWEST_POINTS:

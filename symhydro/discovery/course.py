@@ -55,7 +55,11 @@ def course_of(
     from symhydro.discovery.growth.growing import Growth  # Slow to import, and the usual terms often suffice.
 
     growth = Growth(search, library, search_on)
-    verdict = growth.grown(any_order=any_order) if grows else growth.with_given_functions()
+    verdict = None if grows else growth.with_given_functions()
+    with search.searcher.interruptible():
+        verdict = verdict or growth.grown(any_order=any_order)
+    if verdict is None:
+        return Course(search, library, findings or search.by_least_squares(library), {}, growth.steps)
     if findings and all(map(_only_regroups, verdict.findings, findings)):
         steps = [*growth.steps, *(_why_it_stopped(own.frontier) for own in findings)]
         return Course(search, library, findings, {}, steps)

@@ -1,13 +1,14 @@
 """The main job: from data and a grammar to equations."""
 
 import os
+import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from symhydro.algebra.fields import field_names
+from symhydro.algebra.fields import field_names, parameters
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
@@ -97,6 +98,7 @@ def discover(
     check_amount("l2", l2)
     check_real(l2=l2)
     check_amount("time_limit", time_limit)
+    check_whole("seed", seed, 0 if algorithm == "cross_entropy" else -sys.maxsize)
     datasets = as_datasets(data)
     library = bind(grammar, lhs, datasets, impose)
     scope = replace(vocabulary_of(datasets).scope, free=True)
@@ -108,8 +110,10 @@ def discover(
     # The other options belong to least squares, and so ask for it and for a fixed grammar.
     plain = penalty is None and not l2 and algorithm == "exact"
     likely, grows = plain and method == "likelihood", plain and grammar is None and bool(weak_form_of(scheme))
-    if not grows:
-        requirements.check_bounds(limits, library.columns)
+    # A grammar may grow any term but a mere parameter, which is a slip such as uxx.
+    fixed = [term for term in limits if not grows or (parameters(term) and not field_names(term))]
+    requirements.check_bounds(fixed, library.columns)
+    notes += requirements.stray_options(scheme, datasets[0])
 
     def search_on(surveys: Sequence[Survey]) -> Search:
         return Search(ground_of(surveys, library, scheme, likely=likely), options)

@@ -30,7 +30,8 @@ class Fit:
         coefficients: The number in front of each term.
         residual: ‖lhs − rhs‖ / ‖lhs‖ over the rows of the regression.
         optimal: Whether it is proven that no equation of this size in the grammar fits better.
-        lower_bound: A residual that no equation of this size can beat. With proof, the residual itself.
+        lower_bound: A residual that no equation of this size can beat. Under plain least squares and with
+            proof, it is the residual itself.
         penalty_range: The λ₀ for which it minimises ‖lhs − rhs‖ + λ₀·size, or None if there is none.
         parameters: The tuned values that stand inside its terms, by name.
         errors: The standard error of each coefficient. For a complex one it is a radius.

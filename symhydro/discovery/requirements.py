@@ -1,6 +1,6 @@
 """What data must satisfy before a fit means anything."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
@@ -14,9 +14,9 @@ from symhydro.data.dataset import Dataset, axes_of
 from symhydro.data.slabs import reduce_slabs
 from symhydro.data.survey import Extent, Survey
 from symhydro.numerics.derivatives import Differentiator
-from symhydro.numerics.schemes import FiniteDifference
+from symhydro.numerics.schemes import FiniteDifference, Scheme
 from symhydro.numerics.strong import pointwise_kernel
-from symhydro.support.errors import InputError
+from symhydro.support.errors import InputError, listing
 from symhydro.support.language import PERIODIC, either
 
 # A value this far below a field's largest is round-off.
@@ -140,6 +140,13 @@ def check_bounds(bounded: Iterable[sp.Expr], columns: Sequence[sp.Expr]) -> None
         raise InputError(
             f"{to_text(term)} has bounds, but is no term of the grammar. Add it, or leave them out."
         )
+
+
+def stray_options(scheme: str | Scheme, data: Dataset) -> Iterator[str]:
+    for option, known in (("noise", data.fields), ("half_width", tuple(data.coords))):
+        given = getattr(scheme, option, None)
+        for name in (name for name in given if name not in known) if isinstance(given, Mapping) else ():
+            yield f"the scheme's {option} for {name!r} was ignored. The data has {listing(known)}."
 
 
 def check_factor(r: np.ndarray, columns: Sequence[sp.Expr]) -> None:

@@ -15,7 +15,7 @@ from symhydro.numerics.rows import Trajectory, prepare
 from symhydro.numerics.scales import NEGLIGIBLE_NOISE, WeakPlan
 from symhydro.numerics.schemes import Scheme, WeakForm, weak_form_of
 from symhydro.statistics.binning import binned, block_sizes
-from symhydro.statistics.observation import Observation, filled, observe
+from symhydro.statistics.observation import Observation, filled, observe, on_one_scale
 from symhydro.statistics.outliers import find_outliers
 from symhydro.support.errors import listing
 
@@ -105,7 +105,7 @@ def _observations(
     surveys: Sequence[Survey], trajectories: Sequence[Trajectory], names: Sequence[str], scheme: WeakForm
 ) -> list[Observation]:
     """None if the data is clean, or beyond the likelihood's reach."""
-    if not any(_may_be_noisy(survey, names) for survey in surveys):
+    if not any(scheme.noise_of(names).values()) and not any(_may_be_noisy(own, names) for own in surveys):
         return []
     observations = []
     for survey, trajectory in zip(surveys, trajectories, strict=True):
@@ -124,7 +124,7 @@ def _observations(
         observations.append(
             observe(binned(trajectory.data, names, sizes) if prod(sizes) > 1 else data, fields, sizes, given)
         )
-    return observations if any(observation.noisy for observation in observations) else []
+    return on_one_scale(observations) if any(observation.noisy for observation in observations) else []
 
 
 def observed_alone(survey: Survey, name: str) -> tuple[Observation | None, int]:

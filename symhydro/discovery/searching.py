@@ -137,7 +137,9 @@ class Search:
             }
         else:
             found = {size: (regression, subset) for size, subset in searcher.best(regression).items()}
-        if regression.lengths:  # Only the chosen size gives up its least residual for shorter terms.
+        if (
+            regression.lengths and options.penalty is None
+        ):  # Only the chosen size gives up its least residual for shorter terms.
             short = {size: (own, own.shortened(subset)) for size, (own, subset) in found.items()}
             size = build_frontier(regression, short, options.size, None).chosen.size
             found = found | {size: short[size]} if size else found
@@ -148,12 +150,13 @@ class Search:
         else:
             plain = build_frontier(regression, found, options.size, options.penalty)
         finding = Finding(plain, plain, found, tuning)
-        if self.ground.observations and found and not self._is_clean(finding):
+        if self.ground.observations and found and not (searcher.interrupted or self._is_clean(finding)):
             from symhydro.discovery.judging import Judge  # Slow to import, and clean data never gets here.
 
-            finding = Judge(finding, searcher, options.size, options.only_all_terms).on(
-                self.ground.observations
-            )
+            with searcher.interruptible():
+                finding = Judge(finding, searcher, options.size, options.only_all_terms).on(
+                    self.ground.observations
+                )
         return replace(finding, ran_out=searcher.ran_out)
 
     def _assessed(self, finding: Finding) -> Finding:
@@ -192,7 +195,7 @@ class Search:
 
         weak, fields, options = self.ground.weak, field_names(*library.columns), self.options
         noise = weak.noise_of(fields) if weak and weak.noise is not None else None
-        with self.searcher.spending(options.solver_share) as deadline:
+        with self.searcher.interruptible(), self.searcher.spending(options.solver_share) as deadline:
             return judged_through_the_solver(
                 findings,
                 self.ground.measured,
@@ -202,3 +205,4 @@ class Search:
                 noise,
                 background=options.background,
             )
+        return None

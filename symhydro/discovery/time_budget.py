@@ -41,6 +41,16 @@ class Searcher:
         yield started + self._allotted
         self._remaining = min(self._remaining, max(remaining - (time.monotonic() - started), 0.0))
 
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Ctrl-C ends this work, and leaves no time for more. A second one passes through."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self.interrupted:
+                raise
+            self.interrupted, self._remaining, self._allotted = True, 0.0, 0.0
+
     def on_columns(
         self, design: np.ndarray, target: np.ndarray, most: int
     ) -> list[tuple[tuple[int, ...], bool]]:
@@ -71,6 +81,8 @@ class Searcher:
         self._remaining, self._allotted = self._remaining - spent, self._allotted - spent
         if among is None and self.algorithm in ("exact", "brute_force"):
             self.ran_out |= not all(subset.optimal for subset in subsets if subset.coefficients.all())
+        elif among is None:
+            self.ran_out |= self._allotted <= 0
         if among is not None:
             subsets = [replace(s, columns=tuple(among[column] for column in s.columns)) for s in subsets]
         # Past the rank of the columns, the search pads its subsets with coefficients of 0.

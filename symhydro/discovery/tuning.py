@@ -23,6 +23,7 @@ from symhydro.numerics.rows import Trajectory, reduce_rows
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, TERM_FACTOR, Noise, choose_size
 from symhydro.statistics.least_squares import covariance_of
+from symhydro.statistics.verdict import POOR_FIT
 from symhydro.support.errors import InputError
 from symhydro.support.language import either, in_both
 
@@ -196,7 +197,9 @@ def tune(tuning: Tuning, searcher: Searcher, wanted: int | None) -> tuple[Regres
             own = regression_at(best[size][0]) if size in best else None
             wins = own and own.cost(template.shortened(subset).columns) < own.cost(best[size][1].columns)
         else:
-            wins = size in best and subset.residual < TERM_FACTOR * best[size][1].residual
+            # Of two poor fits, the plain one is no likelier to be the law.
+            allowed = TERM_FACTOR if subset.residual < POOR_FIT else 1.1
+            wins = size in best and subset.residual < allowed * best[size][1].residual
         if wins:
             best[size] = best[size][0], replace(subset, optimal=False)
     found = {size: (regression_at(position) or template, subset) for size, (position, subset) in best.items()}

@@ -52,7 +52,10 @@ class Report:
         aliased = [
             axis
             for own in observations
-            if best.parts and self.scale < OVERRATED and any(c.noise.estimated for c in own.channels)
+            if best.parts
+            and self.scale < OVERRATED
+            and own.noisy
+            and any(c.noise.estimated for c in own.channels)
             for axis, edge in zip(own.data.coords, own.edges, strict=True)
             if edge > _BARELY_RESOLVED
         ]

@@ -9,7 +9,7 @@ from scipy import constants, fft
 from scipy.integrate import solve_ivp
 
 from symhydro.data.dataset import Dataset
-from symhydro.support.arguments import check_real
+from symhydro.support.arguments import check_real, check_whole
 from symhydro.support.errors import InputError
 
 _RUBIDIUM_87 = 86.909 * constants.atomic_mass
@@ -31,6 +31,8 @@ def atom_chip_stand_in(
         A dataset of the density ``rho`` alone, with 1 as its peak: 7 snapshots of 565 points.
     """
     check_real(temperature=temperature, viscosity=viscosity, noise=noise)
+    if seed is not None:
+        check_whole("seed", seed, 0)
     if temperature <= 0 or viscosity <= 0 or noise < 0:
         raise InputError("the temperature and the viscosity must be positive, and the noise not negative.")
     t, x = np.linspace(0, _DURATION, _SNAPSHOTS), (np.arange(_POINTS) / _POINTS - 0.5) * _LENGTH

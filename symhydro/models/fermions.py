@@ -53,16 +53,9 @@ def fermion_quench(
     well = read_potential(potential, sites)
 
     chain = _Chain(sites, j1, j2, periodic)
-    energies, states = linalg.eigh(chain.hamiltonian() + np.diag(well), subset_by_index=(0, particles))
-    if energies[-1] - energies[-2] < 1e-3 * (energies[-1] - energies[max(particles - 3, 0)]):
-        message = (
-            f"the last of {particles} particles half fills a shell, so the ground state is nearly "
-            "degenerate and its density ripples. On a ring, take an odd number."
-        )
-        warn(message)
-
+    states = fermi_sea(chain.hamiltonian() + np.diag(well), particles)
     density, current = np.empty((2, len(t), sites))
-    for row, orbitals in enumerate(chain.evolve(states[:, :particles].T, t)):
+    for row, orbitals in enumerate(chain.evolve(states.T, t)):
         density[row], current[row] = _density(orbitals), chain.current(orbitals)
     if staggered:
         carriers = (density + np.roll(density, -1, axis=1)) / 2
@@ -178,3 +171,15 @@ class _Chain:
                 flow[-distance:] = 0
             current += sum(np.roll(flow, shift) for shift in range(distance))
         return current
+
+
+def fermi_sea(hamiltonian: np.ndarray, particles: int) -> np.ndarray:
+    """The lowest orbitals, as columns."""
+    energies, states = linalg.eigh(hamiltonian, subset_by_index=(0, particles))
+    if energies[-1] - energies[-2] <= 1e-3 * (energies[-1] - energies[max(particles - 3, 0)]) + 1e-12:
+        warn(
+            f"the last of {particles} particles half fills a shell, so the ground state is nearly "
+            "degenerate and its density ripples. Take another number; on a ring, an odd number.",
+            3,
+        )
+    return states[:, :particles]

@@ -60,7 +60,8 @@ def magnon_packet(
     energies, modes = linalg.eigh(
         linalg.circulant(couplings) / 2 - np.diag(anisotropy * couplings.sum() / 2 + field)
     )
-    packet = np.exp(-(((x - centre) / width) ** 2) + 1j * momentum * x)
+    distance = (x - centre + sites / 2) % sites - sites / 2
+    packet = np.exp(-((distance / width) ** 2) + 1j * momentum * (centre + distance))
     u = (np.exp(-1j * t[:, None] * energies) * (packet @ modes)) @ modes.T / (2 * np.linalg.norm(packet))
     parameters = {
         "sites": sites,

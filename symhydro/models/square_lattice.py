@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft, linalg
+from scipy import fft
 
 from symhydro.data.dataset import Dataset
 from symhydro.models.conditions import read_potential, read_times
+from symhydro.models.fermions import fermi_sea
 from symhydro.support.arguments import check_real, check_whole
 
 
@@ -37,7 +38,7 @@ def square_lattice_quench(
     t, well = read_times(times), read_potential(potential, sites, sites)
     ring = -hopping * (np.roll(np.eye(sites), 1, 0) + np.roll(np.eye(sites), -1, 0))
     hamiltonian = np.kron(ring, np.eye(sites)) + np.kron(np.eye(sites), ring) + np.diag(well.ravel())
-    states = linalg.eigh(hamiltonian, subset_by_index=(0, particles - 1))[1]
+    states = fermi_sea(hamiltonian, particles)
     amplitudes = fft.fft2(states.T.reshape(particles, sites, sites))
     band = -2 * hopping * np.cos(2 * np.pi * fft.fftfreq(sites))
     fields = np.empty((3, len(t), sites, sites))

@@ -18,7 +18,7 @@ from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.shifts import as_multipliers
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.numerics.derivatives import Differentiator
-from symhydro.numerics.multipliers import multiplier_values, split_multiplier
+from symhydro.numerics.multipliers import multiplied, split_multiplier
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.windows import Windows
 
@@ -56,7 +56,9 @@ class Probe:
         smoothing: Mapping[str, int],
         complex_fields: frozenset[str],
         missing: np.ndarray,
+        mirrored: Sequence[str],
     ) -> None:
+        self.mirrored = mirrored
         self.data, self._complex_fields, self._axes = data, complex_fields, axes_of(data)
         self._windows = [
             Windows(axis, half, top, bool(smoothing))
@@ -100,11 +102,8 @@ class Probe:
         for product in sp.Add.make_args(term) if term.has(q) else [term]:
             if product.has(q):
                 multiplier, operand = split_multiplier(product)
-                space, field = tuple(range(1, len(self._axes))), self.values(operand)
-                spectrum = np.fft.fftn(field, axes=space) * multiplier_values(
-                    multiplier, self._axes[1:], values
-                )
-                result = np.fft.ifftn(spectrum, axes=space)
+                field = self.values(operand)
+                result = multiplied(multiplier, self._axes[1:], self.mirrored, values)(field)
                 pieces = {(0,) * len(self._axes): result if np.iscomplexobj(field) else result.real}
             else:
                 pieces = self._evaluated(product, values, True)

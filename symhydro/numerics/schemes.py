@@ -1,6 +1,7 @@
 """The ways to turn sampled fields into the rows of a regression."""
 
 import re
+import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -94,9 +95,16 @@ class WeakForm:
     def __post_init__(self) -> None:
         check_whole("accuracy", self.accuracy, 1, MOST_ACCURATE)
         _half_widths(self.half_width)
-        levels = self.noise.values() if isinstance(self.noise, Mapping) else [self.noise or 0]
+        levels = (
+            self.noise.values()
+            if isinstance(self.noise, Mapping)
+            else [0 if self.noise is None else self.noise]
+        )
         if not all(is_real(level) and level >= 0 for level in levels):
-            raise InputError(f"noise is {self.noise!r}. Give a standard deviation, or one for each field.")
+            raise InputError(
+                f"noise is {reprlib.repr(self.noise)}. Give a standard deviation, or one for each field. "
+                "An array of them belongs in the dataset's errors."
+            )
 
     def noise_of(self, fields: Sequence[str]) -> dict[str, float]:
         """Look up the noise that was given. Nothing is estimated here.

@@ -38,6 +38,8 @@ class Setting:
         self.system, self.data, self._survey = system, data, Survey(data)
         self._mended = bridged(data, data.fields) if self._survey.has_gaps(data.fields) else data
         self._history = cache(self._interpolant)
+        # The fields that were asked for beyond the data, and whether they had been changing.
+        self.frozen: dict[str, bool] = {}
         if missing := set(system.external) - {*data.fields, *data.inputs}:
             raise InputError(
                 f"{listing(sorted(missing))} has no equation, and is not in the data. Give one or the other."
@@ -140,6 +142,9 @@ class Setting:
 
     def _given(self, jet: Jet, time: float) -> np.ndarray:
         """Beyond the data, its last snapshot holds."""
+        if time > self.data.t[-1] and jet.field not in self.frozen:
+            ends = self._history(jet)(self.data.t[0]), self._history(jet)(self.data.t[-1])
+            self.frozen[jet.field] = not np.allclose(*ends, rtol=1e-9, atol=0, equal_nan=True)
         return self._history(jet)(min(time, self.data.t[-1]))
 
 

@@ -310,9 +310,12 @@ def signal_edge(values: np.ndarray, noise: NoiseModel, index: int) -> float:
     lines = lines[:: max(1, len(lines) // 256)]
     # Mirroring closes open ends with a kink, and mirroring through the end points without one.
     level = lines - np.linspace(lines[:, 0], lines[:, -1], length, axis=1)
-    mirrored = (np.hstack([lines, lines[:, ::-1]]), np.hstack([level, -level[:, ::-1]]))
-    powers = [(np.abs(np.fft.rfft(own)[:, 1:length]) ** 2).mean(axis=0) / (2 * length) for own in mirrored]
-    wavenumbers = np.pi * np.arange(1, length) / length
-    floor = noise.level**2 * np.maximum(noise.spectrum(index, wavenumbers), 0.3)
-    floor += (noise.offset**2 + noise.gain**2 * np.mean(values**2)) * (index == 0)
-    return min(float(wavenumbers[np.argmax(np.cumsum(power - 1.5 * floor))]) for power in powers)
+    edges = []
+    for closed in (np.hstack([lines, lines[:, ::-1]]), np.hstack([level, -level[:, -2:0:-1]])):
+        period = closed.shape[1]
+        power = (np.abs(np.fft.rfft(closed)[:, 1:length]) ** 2).mean(axis=0) / period
+        wavenumbers = 2 * np.pi * np.arange(1, length) / period
+        floor = noise.level**2 * np.maximum(noise.spectrum(index, wavenumbers), 0.3)
+        floor += (noise.offset**2 + noise.gain**2 * np.mean(values**2)) * (index == 0)
+        edges.append(float(wavenumbers[np.argmax(np.cumsum(power - 1.5 * floor))]))
+    return min(edges)

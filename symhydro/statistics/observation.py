@@ -27,10 +27,11 @@ class Channel:
     values: np.ndarray
     noise: NoiseModel
     unknown: np.ndarray | None = None
+    least_spread: float = 0.0
 
     @cached_property
     def spread(self) -> float:
-        return float(np.ptp(self.values))
+        return max(float(np.ptp(self.values)), self.least_spread)
 
     @property
     def share(self) -> float:
@@ -69,6 +70,19 @@ class Observation:
         return [
             max(signal_edge(c.values, c.noise, axis) for c in noisy) for axis in range(len(self.data.shape))
         ]
+
+
+def on_one_scale(observations: Sequence[Observation]) -> list[Observation]:
+    """A run that is constant, as a control is, takes the others' range. Else it would count as exact."""
+    widest: dict[str, float] = {}
+    for channel in (channel for own in observations for channel in own.channels):
+        widest[channel.field] = max(widest.get(channel.field, 0.0), channel.spread)
+
+    def scaled(own: Channel) -> Channel:
+        flat = own.spread < NEGLIGIBLE_NOISE * widest[own.field] and len(observations) > 1
+        return replace(own, least_spread=widest[own.field]) if flat else own
+
+    return [Observation(own.data, list(map(scaled, own.channels))) for own in observations]
 
 
 def observe(

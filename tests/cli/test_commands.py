@@ -19,6 +19,20 @@ def coefficients(result):
     return {str(term): float(value) for term, value in rhs.as_coefficients_dict().items()}
 
 
+def test_terms_for_one_equation_add_up(run, file):
+    found = coefficients(
+        run("discover", file, "--terms", "usol_t: usol*usol_x", "--terms", "usol_t: usol_xx", "--json")
+    )
+    assert len(found) == 2
+
+
+def test_a_file_of_errors_is_not_overwritten(run, file, burgers):
+    np.savez(errors := file.with_name("errors.npz"), sigma=0.1 + 0 * burgers["u"].T)
+    result = run("solve", "u_t = u_xx", file, "--error", "usol=errors.npz", "--output", errors)
+    assert result.exit_code == 2
+    assert "would be overwritten" in result.stderr
+
+
 def test_demo(run):
     assert coefficients(run("demo", "--json")) == pytest.approx({"u_x*sin(pi*u)": -1}, rel=1e-3)
     text = run("demo").stdout

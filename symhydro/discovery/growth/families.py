@@ -127,8 +127,8 @@ class Family:
         block, rest = r[:, :-1], r[:, -1]
         offers = [self._offer(form.shapes[0], own[:, 0]) for form, own in self._powers]
         for size in range(_MOST_POWERS + 1):
-            for form, values, beside in self._best(block, rest, size, price):
-                offers += self._closed(form, values, block, rest, beside)
+            for form, values in self._best(block, rest, size, price):
+                offers += self._closed(form, values)
         return [
             *{(own.shape, str(own.inner)): own for own in offers}.values(),
             *self._series(block, rest, price),
@@ -160,8 +160,8 @@ class Family:
 
     def _best(
         self, block: np.ndarray, rest: np.ndarray, size: int, price: float
-    ) -> list[tuple[Form, np.ndarray, np.ndarray]]:
-        """The best forms beside so many powers: each with its constants, and the columns of those powers."""
+    ) -> list[tuple[Form, np.ndarray]]:
+        """The best forms beside so many powers, each with its constants."""
         subsets = [
             np.hstack([block[:, :0], *(block @ own for _, own in chosen)])
             for chosen in combinations(self._powers, size)
@@ -192,12 +192,10 @@ class Family:
                     own if zoom < 3 else beside,
                     steps / (3.5 if len(values) == 1 else 1.8),
                 )
-            best.append((form, values, subsets[beside]))
+            best.append((form, values))
         return best
 
-    def _closed(
-        self, form: Form, values: np.ndarray, block: np.ndarray, rest: np.ndarray, beside: np.ndarray
-    ) -> Iterator[Offer]:
+    def _closed(self, form: Form, values: np.ndarray) -> Iterator[Offer]:
         """With tunable constants, and with each simple number that is near."""
         reach = max(abs(self.series.low), abs(self.series.high))
         spans = {

@@ -91,7 +91,8 @@ class Menu:
             offers[t**gamma * u.diff(x, 2)] = gamma.name, (-0.9 if start else 0.02, 2.0)
         if all(axes_of(own.data)[1].uniform and not own.has_gaps([jet.field]) for own in surveys):
             offers[sp.Abs(q) ** mu * u] = mu.name, (0.3, 3.9)
-        admitted = [term for term in offers if self.library.imposed.admitted(term, side) is not None]
+        some = dict.fromkeys((gamma, mu), sp.Rational(1, 3))
+        admitted = [own for own in offers if self.library.imposed.admitted(own.subs(some), side) is not None]
         ranges |= dict(offers[term] for term in admitted)
         return admitted
 

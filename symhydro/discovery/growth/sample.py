@@ -13,10 +13,12 @@ from symhydro.algebra.length import LengthOf
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.data.dataset import axes_of, derived
+from symhydro.data.grid import Axis
 from symhydro.discovery.growth.families import Family, wave_of
 from symhydro.grammar.forms import INNER
 from symhydro.grammar.imposed import Imposed
 from symhydro.numerics.gaps import bridged
+from symhydro.numerics.multipliers import multiplier_values, open_axes
 from symhydro.numerics.probe import Probe
 from symhydro.numerics.rows import Trajectory
 from symhydro.numerics.scales import WeakPlan, plan_windows
@@ -97,13 +99,16 @@ class Sample:
 
 
 def _shortest_wave(probe: Probe) -> float:
-    data, space = probe.data, axes_of(probe.data)[1:]
-    grids = np.meshgrid(*(2 * np.pi * np.fft.fftfreq(len(axis), axis.step) for axis in space), indexing="ij")
-    moduli, tops = np.sqrt(sum(grid**2 for grid in grids)), []
-    for name in data.fields:
-        amplitudes = np.sqrt(
-            np.mean(np.abs(np.fft.fftn(data[name], axes=range(1, len(data.shape)))) ** 2, axis=0)
-        )
+    space, tops = axes_of(probe.data)[1:], []
+    padding = [(0, 0), *((0, len(axis) * (axis.name in probe.mirrored)) for axis in space)]
+    rings = [
+        Axis(axis.name, axis.step * np.arange(len(axis) + more))
+        for axis, (_, more) in zip(space, padding[1:], strict=True)
+    ]
+    moduli = multiplier_values(abs(q), rings, {})
+    for name in probe.data.fields:
+        closed = np.pad(probe.data[name], padding, mode="symmetric")
+        amplitudes = np.sqrt(np.mean(np.abs(np.fft.fftn(closed, axes=range(1, closed.ndim))) ** 2, axis=0))
         least = max(_WEAK_WAVE * amplitudes[moduli > 0].max(), 2 * np.quantile(amplitudes, 0.2))
         tops.append(moduli[amplitudes > least].max(initial=0))
     return float(max(tops))
@@ -145,4 +150,4 @@ def _probe(
     smoothing = {
         a.name: plan.smoothing[a.name] // size for a, size in zip(axes, sizes, strict=True) if plan.noisy
     }
-    return Probe(data, widths, smoothing, complex_fields, missing)
+    return Probe(data, widths, smoothing, complex_fields, missing, open_axes(trajectory.survey, data.fields))
