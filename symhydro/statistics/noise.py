@@ -271,6 +271,8 @@ def _kernel(values: np.ndarray, index: int, count: float) -> np.ndarray:
     lines = np.moveaxis(values, index, -1).reshape(-1, length := values.shape[index])
     power = (np.abs(np.fft.fft(lines * np.sin(np.pi * (np.arange(length) + 0.5) / length))) ** 2).mean(axis=0)
     power = scipy.ndimage.gaussian_filter1d(power, max(_LOCAL_COUNT * length / count / 3.5, 0.5), mode="wrap")
+    # The taper blurs the edge of a band by one wave, and a wave that seems too quiet would rule the fit.
+    power = np.sqrt(power * scipy.ndimage.maximum_filter1d(power, 3, mode="wrap"))
     kernel = np.fft.ifft(np.sqrt(power / power.mean() + _QUIETEST)).real[: (length + 1) // 2]
     tail = np.cumsum(kernel[::-1] ** 2)[::-1]
     reach = max(int((tail > 0.002).sum()), 2)
