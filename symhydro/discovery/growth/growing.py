@@ -243,6 +243,11 @@ class Growth:
             return description_length(term) + ASYMMETRY * (term not in rivals and changes.broken_by(term))
 
         sketch.measure_anew(length_of)
+        # One that could replace a leading term is a correction too, if it stands beside them all.
+        kept = {own.term for own in leading.offers}
+        while kept < (best := {own.term for own in sketch.best.offers}) and (beside := rivals & best - kept):
+            rivals -= beside
+            sketch.measure_anew(length_of)
         terms = listing(to_text(own.term) for own in leading.offers)
         self.steps.append(f"{to_text(side)}: a term that breaks a symmetry of {terms} now counts as longer.")
         return length_of
