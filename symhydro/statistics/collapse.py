@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import solve
 from scipy.optimize import least_squares, minimize_scalar
-from scipy.special import hyp0f1
+from scipy.special import exprel, hyp0f1
 
 from symhydro.data.grid import Axis
 from symhydro.statistics.snapshots.modes import Ends, Modes
@@ -123,8 +123,9 @@ class Medium:
 class Collapse:
     """``point`` is β, log ℓ at the time ``last``, the parameter of the shape, and then any ``extras``.
 
-    Those are "loss", the exponent by which the whole field has decayed by then; "bend", the change of β
-    with log t; and the number of a run, for its own log ℓ beside that of the first.
+    Those are "loss", the exponent by which the profile has decayed by then; "mean", the share of its mean
+    that is lost, which is less on a background; "bend", the change of β with log t; and the number of a run,
+    for its own log ℓ beside that of the first.
     """
 
     media: Sequence[Medium]
@@ -149,16 +150,18 @@ class Collapse:
         exponent = self.point[0] + self.extra("bend") / 2 * np.log(np.where(times > 0, times / self.last, 1))
         return np.exp(self.point[1]) * self.own_scale(medium) * (times / self.last) ** exponent
 
-    def left(self, times: np.ndarray) -> np.ndarray:
-        """The share that is not lost."""
-        return np.exp(-self.extra("loss") * times / self.last)
+    def left(self, times: np.ndarray, moduli: np.ndarray) -> np.ndarray:
+        """The share that is not lost, by time and mode."""
+        loss, share = self.extra("loss"), times / self.last
+        course = share * exprel(-loss * share) / exprel(-loss)  # (1 − exp(−loss·share)) / (1 − exp(−loss))
+        return 1 - np.multiply.outer(course, np.where(moduli == 0, self.extra("mean"), -np.expm1(-loss)))
 
     def f(self, scaled: np.ndarray) -> np.ndarray:
         return np.nan_to_num(self.shape.function(scaled, self.point[2]))
 
     def factors(self, medium: Medium) -> np.ndarray:
         times = medium.spectra.times
-        return self.f(np.outer(self.length(times, medium), medium.moduli)) * self.left(times)[:, None]
+        return self.f(np.outer(self.length(times, medium), medium.moduli)) * self.left(times, medium.moduli)
 
     def on_sites(self, medium: Medium) -> np.ndarray:
         """The fitted field, by snapshot and site."""

@@ -1,6 +1,7 @@
 """Spreading on a short chain: the exponent, laws across runs, and non-local terms with ends."""
 
 import json
+import warnings
 
 import matplotlib
 import numpy as np
@@ -230,3 +231,13 @@ def test_a_narrow_first_peak_is_not_replaced_as_an_outlier():
         (),
         pytest.approx(0.7, rel=0.02),
     )
+
+
+@pytest.mark.parametrize(("rate", "background"), [(0.05, 100), (0.01, 1000)])
+def test_a_cloud_that_fades_on_a_background_is_still_diffusive(rate, background):
+    t, x = np.linspace(0, 15, 12)[:, None], np.arange(-25, 25) * 0.4
+    mean = background + 700 * np.exp(-(x**2) / (3 + 1.6 * t) - rate * t) / np.sqrt(1.5 + 0.8 * t)
+    for seed in range(3):
+        u = np.random.default_rng(seed).poisson(mean) * 1.0
+        with warnings.catch_warnings(action="ignore"):
+            assert 2 not in sh.transport(sh.Dataset({"u": u}, t=t.ravel(), x=x, errors=np.sqrt(u))).excluded

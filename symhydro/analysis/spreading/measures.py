@@ -21,7 +21,7 @@ def widths(collapse: Collapse, medium: Medium) -> np.ndarray:
 
         def rest(logarithm: float, index: int = index) -> np.ndarray:
             blur = np.exp(-(medium.moduli**2) * np.exp(logarithm) / 2)
-            return medium.rest(blur * collapse.left(spectra.times[index]), first, index)
+            return medium.rest(blur * collapse.left(spectra.times[index], medium.moduli), first, index)
 
         logarithm, error = _fitted(rest, 2 * np.log(collapse.length(spectra.times[index], medium)), 4)
         rows.append([spectra.times[index], np.exp(logarithm), error * np.exp(logarithm)])
@@ -41,7 +41,8 @@ def diffusivities(variances: np.ndarray, *, from_zero: bool) -> np.ndarray:
 
 def measured_modes(collapse: Collapse, medium: Medium) -> tuple[np.ndarray, np.ndarray]:
     """The amplitudes (snapshot, mode) as they would be without loss, and their errors."""
-    inverses = np.linalg.pinv(medium.spectra.matrices) / collapse.left(medium.spectra.times)[:, None, None]
+    left = collapse.left(medium.spectra.times, medium.spectra.modes.moduli)
+    inverses = np.linalg.pinv(medium.spectra.matrices) / left[:, :, None]
     errors = np.linalg.norm(inverses, axis=2)
     return (inverses @ medium.spectra.values[..., None])[..., 0], np.where(errors > 0, errors, np.inf)
 

@@ -32,6 +32,7 @@ _NEEDED = 11.0
 _STANDS_OUT = 5.0
 # No f is exact, so a smaller relative deviation means nothing, however clean the data is.
 _MODEL_ERROR = 0.025
+_LOSS = ("loss", "mean")
 
 
 def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) -> Transport:
@@ -71,9 +72,15 @@ def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) 
         error = error if drift is None else max(error, abs(drift[1] - drift[0]) / 2)
         scales = bool(moves and unexplained < _NO_SCALING and drift is None)
         excluded = [own for own in CLASSES.values() if scales and _excludes(models, own, z, error, scale)]
+        excused = _excused_by_a_loss(best, excluded, scale)
         variances = [measures.widths(best, own) for own in best.media if moves]
         rates = [row for own in best.media if moves for row in measures.rates(best, own)]
     notes = [*_cautions(z, error, unexplained, drift), *(_allowances(best) if moves else ())]
+    if excused:
+        notes.append(
+            f"z = {listing(f'{own:g}' for own in excused)} would fit too, with a loss that is too weak to "
+            "see above the background. The error of z leaves that out."
+        )
     for note in notes:
         warn(note)
     widths = [[t, v**0.5, e / (2 * v**0.5)] for own in variances for t, v, e in own]
@@ -87,7 +94,7 @@ def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) 
         z=z if np.isfinite(error) else np.nan,
         z_error=error,
         scales=scales,
-        excluded=tuple(excluded),
+        excluded=tuple(own for own in excluded if own not in excused),
         chi2=best.chi2,
         dof=dof,
         unexplained=unexplained,
@@ -118,7 +125,7 @@ def _scale(collapse: Collapse, dof: int) -> float:
 
 def _with_what_is_needed(models: list[Collapse], dof: int) -> list[Collapse]:
     """A loss, or runs that spread at different rates, would pass for another z. The best comes first."""
-    groups: list[Sequence[str | int]] = [range(1, len(models[0].media)), ["loss"]]
+    groups: list[Sequence[str | int]] = [range(1, len(models[0].media)), _LOSS]
     for names in filter(None, groups):
         # Another shape or other ends may have stood in for them, so each model is tried.
         wider = sorted((own.with_extras(names) for own in models), key=lambda own: own.chi2)
@@ -149,9 +156,9 @@ def _drift(best: Collapse, dof: int) -> tuple[float, float] | None:
 
 
 def _allowances(best: Collapse) -> Iterator[str]:
-    if abs(loss := 1 - float(best.left(np.array(best.last)))) > _MODEL_ERROR:
+    if abs(loss := 1 - float(np.exp(-best.extra("loss")))) > _MODEL_ERROR:
         change = f"loses {percent(loss)}" if loss > 0 else f"gains {percent(-loss)}"
-        yield f"the whole field {change} by the last time. The fit allows for that, at a constant rate."
+        yield f"the profile {change} by the last time. The fit allows for that, at a constant rate."
     if (ratio := np.exp(np.ptp(np.log(list(map(best.own_scale, best.media)))))) > 1 + _MODEL_ERROR:
         yield f"the runs' widths differ by a factor of {ratio:.3g} at one time. Each has its own in the fit."
     if count := sum(own.spectra.readings.outliers for own in best.media):
@@ -174,6 +181,18 @@ def _excludes(models: Sequence[Collapse], wanted: float, z: float, error: float,
         return False
     leaders = {own.shape.name: own for own in models[::-1]}.values()
     return all(own.fitted(1 / wanted).chi2 - models[0].chi2 > _EXCLUDED * scale for own in leaders)
+
+
+def _excused_by_a_loss(best: Collapse, excluded: Sequence[float], scale: float) -> list[float]:
+    """A cloud that fades on a noisy background seems to spread faster than it does."""
+    if not excluded or _LOSS[0] in best.extras:
+        return []
+    wider = best.with_extras(_LOSS)
+    near = (
+        z for z in excluded if (1 / z - wider.point[0]) ** 2 < _EXCLUDED * scale * wider.exponent_variance
+    )
+    fits = ((z, wider.fitted(1 / z)) for z in near)
+    return [z for z, own in fits if own.extra("loss") > 0 and own.chi2 - best.chi2 < _RIVAL * scale]
 
 
 def _cautions(z: float, error: float, unexplained: float, drift: tuple[float, float] | None) -> list[str]:
