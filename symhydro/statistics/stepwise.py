@@ -136,7 +136,12 @@ class Stepwise:
 
     @property
     def _cheapest(self) -> Trial:
-        champion, *others = sorted(self._eligible, key=lambda trial: (trial.numbers, trial.cost))
+        """One with more numbers and a larger χ² than another is out, whatever the priors say."""
+        eligible = self._eligible
+        fitting = [own for own in eligible if not own.misfit]
+        beaten = {a for a in fitting for b in fitting if b.numbers < a.numbers and b.chi2 < a.chi2}
+        left = (trial for trial in eligible if trial not in beaten)
+        champion, *others = sorted(left, key=lambda trial: (trial.numbers, trial.cost))
         for other in [*others, *others[:-1]]:
             if other is not champion and self.lead(other, champion) > 0:
                 champion = other
@@ -165,12 +170,20 @@ class Stepwise:
         def is_near(other: Trial) -> bool:
             if best.misfit:
                 return other.numbers <= best.numbers and other.misfit < ABOUT_AS_WELL * best.misfit
-            return self.lead(best, other) < (
-                LARGER_MARGIN if self._spent(other) > self._spent(best) + RARER else RIVAL_MARGIN
-            )
+            margin = LARGER_MARGIN if self._spent(other) > self._spent(best) + RARER else RIVAL_MARGIN
+            return self.lead(best, other) < margin or self._is_disputed(best, other)
 
         others = [trial for trial in self._eligible if trial.terms != best.terms and is_near(trial)]
         return sorted(others, key=lambda trial: self.lead(best, trial))
+
+    def _is_disputed(self, best: Trial, other: Trial) -> bool:
+        """Whether χ² and the probability of the data disagree, as where the first state is barely seen."""
+        if other.misfit:
+            return False
+        if other.numbers > best.numbers:
+            return self.total(other) < self.total(best)
+        closer = (other.chi2 - best.chi2) / min(best.scale, other.scale)
+        return closer < self.price * (self._spent(best) - self._spent(other)) - RIVAL_MARGIN
 
     def seeds(self, count: int) -> list[Seed]:
         """To go on under another model."""
@@ -198,7 +211,8 @@ class Stepwise:
         )
         for guess, _ in self._proposals(around, group, without, min(most, self.limits.most)):
             own, behind = _size(guess, group), self.total(guess) - self.total(around)
-            margin = LARGER_MARGIN if set(guess.parts) > set(around.parts) else 5 * RIVAL_MARGIN
+            # The guess knows only χ². A further term may raise the probability of the data far more.
+            margin = self.price / 2 if set(guess.parts) > set(around.parts) else 5 * RIVAL_MARGIN
             if self.limits.size:
                 wanted = own == min(size + 1, self.limits.size) or own == self.limits.size
                 wanted &= bool(not without or around.misfit or behind < margin)

@@ -105,7 +105,8 @@ def readings_of(data: Dataset, name: str, level: float | None = None) -> Iterato
         part = np.imag if imaginary else np.real
         values = part(data[name])
         errors, deviations = stated_noise(uncertainties_of(data).get(name), data.shape, part)
-        if deviations is not None:  # A site's own scatter goes with its own mean, and would bias the fit.
+        # An error that goes with the site's own value, as a shot's scatter or √N does, would bias the fit.
+        if deviations is not None or (errors is not None and _goes_with(values, errors**2)):
             errors = np.sqrt(scipy.ndimage.gaussian_filter(errors**2, [0, *[_POOLED] * (errors.ndim - 1)]))
         stated = errors if level is None else level
         sigma = _rough_level(values) if stated is None else stated / np.sqrt(parts)
@@ -114,6 +115,12 @@ def readings_of(data: Dataset, name: str, level: float | None = None) -> Iterato
         if deviations is not None and level is None and values[0].size <= MOST_CORRELATED:
             readings = replace(readings, correlation=_correlation(deviations.reshape(len(deviations), -1)))
         yield readings
+
+
+def _goes_with(values: np.ndarray, variances: np.ndarray) -> bool:
+    """Whether they ripple together from site to site."""
+    first, second = (np.nan_to_num(np.diff(own, 2)).ravel() for own in (values, variances))
+    return bool(abs(first @ second) > 0.7 * np.linalg.norm(first) * np.linalg.norm(second))
 
 
 def _rough_level(values: np.ndarray) -> float:
