@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import symhydro as sh
 from symhydro.discovery import judging
@@ -27,6 +28,20 @@ def terms_of(found):
 
 def test_a_penalty_holds_with_unknown_functions():
     assert not terms_of(sh.discover(ring(U), ["F(u)*u_x", "u_xx"], penalty=1e6))
+
+
+def test_an_unknown_function_is_found_beside_many_terms():
+    k = np.fft.fftfreq(64, 1 / 64)
+    potential = np.exp(np.sin(X) * np.cos(2 * X + 1)) / 2
+
+    def rate(_, u):
+        u_x, u_xx, u_xxx = (np.fft.ifft((1j * k) ** n * np.fft.fft(u)).real for n in (1, 2, 3))
+        return 0.5 - potential * u - 0.4 * u_x + 0.1 * u_xx + 0.03 * u_xxx - 0.3 * u * u_x - 0.2 * u**3
+
+    u = solve_ivp(rate, (0, 2), U[0] + 0.5, t_eval=T, rtol=1e-9, atol=1e-10).y.T
+    found = sh.discover(ring(u), ["V(x)*u", "1", "u_x", "u_xx", "u_xxx", "u*u_x", "u^3", "u^2"])
+    assert found.frontier.chosen.size == 7
+    assert found.functions["V"](X) == pytest.approx(-potential, abs=0.01)
 
 
 def test_a_mirror_may_be_imposed_on_few_snapshots():

@@ -84,6 +84,7 @@ class Growth:
                     raise InputError(f"{to_text(side)} is a vector. Fit unknown functions to one component.")
                 plain = [term for term in terms if not unknowns_in(term)]
                 sketch = self._sketch(side)
+                sketch.make_room(self.search.options.max_terms)
                 sketch.add(
                     self._offers((term for term in plain if not self._is_tunable(term)), lambda _: 1.0)
                 )

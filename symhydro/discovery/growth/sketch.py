@@ -39,9 +39,15 @@ class Sketch:
     ) -> None:
         self._target, self._search = target / np.linalg.norm(target), search
         self.price = min(price, CLEAN_PRICE)
+        self.most_terms, self.most_companions = _MOST_TERMS, _MOST_COMPANIONS
         self._plain: list[Offer] = []
         self._shaped: dict[Family, list[Offer]] = {}
         self.drafts = [Draft((), 1.0, 0.0)]
+
+    def make_room(self, terms: int) -> None:
+        """For equations of so many terms. That is cheap among the few of a given grammar."""
+        self.most_terms = max(self.most_terms, terms)
+        self.most_companions = max(self.most_companions, terms - 1)
 
     @property
     def best(self) -> Draft:
@@ -151,7 +157,7 @@ class Sketch:
 
     def _subsets(self, described: Described, most: int, *, exact: bool = False) -> list[tuple[int, ...]]:
         matrix = described.matrix
-        most = min(most, len(matrix) // 3, matrix.shape[1] - 1)
+        most = min(most, len(self._target) // 3, matrix.shape[1] - 1)
         if most < 1 or not matrix[:, -1].any() or not matrix[:, :-1].any():
             return []
         searches = [(most, False), (min(most, _MOST_EXACT), True)][: 1 + exact]
@@ -166,7 +172,7 @@ class Sketch:
         if not pool:
             return
         described = self._described(pool)
-        for columns in self._subsets(described, _MOST_TERMS, exact=exact):
+        for columns in self._subsets(described, self.most_terms, exact=exact):
             offers = tuple(pool[column] for column in columns)
             # A function has a series or closed forms, and its constants have one value.
             series = [own.family for own in offers if own.waves]
@@ -186,7 +192,7 @@ class Sketch:
         scale = float(np.linalg.norm(described.matrix[:, -1]))
         residuals = {
             columns: scale * described.residual(columns)
-            for columns in [(), *self._subsets(described, _MOST_COMPANIONS)]
+            for columns in [(), *self._subsets(described, self.most_companions)]
         }
         costs = {
             c: self.price * _length([pool[i] for i in c]) - worth_in_terms(r) for c, r in residuals.items()
