@@ -14,7 +14,7 @@ from symhydro.algebra.error_bars import as_number, with_values
 from symhydro.algebra.text import to_text
 from symhydro.analysis.on_data import trajectories_of
 from symhydro.discovery.fitting import Regression, columns_of
-from symhydro.discovery.frontier import Fit, Frontier
+from symhydro.discovery.frontier import Fit, Frontier, with_terms
 from symhydro.discovery.result import Discovery, basis_of
 from symhydro.discovery.rivals import rivals
 from symhydro.discovery.time_budget import Searcher
@@ -161,7 +161,17 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
     u_xx 0.10 ± 0.00 1.0
     """
     check_whole("samples", samples)
-    trajectories, found = trajectories_of(found, data), found.explicit
+    trajectories, given, found = trajectories_of(found, data), found, found.explicit
+    # A series is fitted as it is written out, and shown under the name of its function.
+    names = {
+        series: term
+        for short, long in zip(given.frontiers, found.frontiers, strict=True)
+        for term, series in zip(short.candidates, long.candidates, strict=True)
+    }
+
+    def named(term: sp.Expr) -> sp.Expr:
+        return names.get(term, term)
+
     terms, selected = [], {}
     others: list[Fit] = []
     for frontier in found.frontiers:
@@ -171,7 +181,13 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
         if frontier.chosen.size:
             terms += study.terms(max(samples, 2), selected[frontier.lhs])
             others += frontier.rivals if judged else study.rivals()
-    return Evidence(terms=tuple(terms), selected=selected, rivals=tuple(others))
+    return Evidence(
+        terms=tuple(replace(row, term=named(row.term)) for row in terms),
+        selected={
+            lhs: {named(term): own for term, own in shares.items()} for lhs, shares in selected.items()
+        },
+        rivals=tuple(with_terms(fit, named) for fit in others),
+    )
 
 
 def _chances(frontier: Frontier) -> dict[sp.Expr, float]:

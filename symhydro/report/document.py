@@ -49,7 +49,8 @@ def document(findings: Findings) -> str:
     for heading, part in further.items():
         if part is not None:
             body.append(rf"\subsection*{{{heading}}}")
-            body += [text for table in tables_of(part) for text in tabled(table, digits, notation)]
+            texts = (text for table in tables_of(part) for text in tabled(table, digits, notation))
+            body += [text for text in texts if text != f"{heading}:"]
     return whole_document(body)
 
 

@@ -42,6 +42,7 @@ def test_an_unknown_function_is_found_beside_many_terms():
     found = sh.discover(ring(u), ["V(x)*u", "1", "u_x", "u_xx", "u_xxx", "u*u_x", "u^3", "u^2"])
     assert found.frontier.chosen.size == 7
     assert found.functions["V"](X) == pytest.approx(-potential, abs=0.01)
+    assert {sh.to_text(row.term) for row in sh.evidence(found, samples=4).terms} == terms_of(found)
 
 
 def test_a_mirror_may_be_imposed_on_few_snapshots():
