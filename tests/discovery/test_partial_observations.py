@@ -89,3 +89,13 @@ def test_the_scratch_assay(reference):
     fit = sh.fit_trajectories(data, ["u_xx", "u", "u^2"], boundary="no_flux")
     assert fit.misfit < 0.11
     assert sh.compare(fit, "u_t = 1170*u_xx + 0.059*u*(1 - u/0.00176)").verdict == "equal"
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
+@pytest.mark.parametrize("bulk", [(28, 60), (27, 63), (23, 60)])
+def test_the_speed_of_sound_does_not_hang_on_the_bulk(reference, bulk):
+    file = reference / "experiment/driven_bose_gas/scan_7436.npy"
+    data = sh.load(file, shots={"n": "density_ripples"}, grid={"t": "evol_time", "x": (0, 98.62)})
+    fit = sh.discover(data.window(t=(0, None), x=bulk)).frontier.chosen
+    assert fit.coefficients[sh.parse("n_xx")] ** 0.5 == pytest.approx(1800, abs=150)

@@ -72,14 +72,14 @@ class Inquiry:
     def _scan(self, selection: Stepwise) -> bool:
         """Between distant snapshots a wave may have made further turns, so χ² has several minima."""
         best = selection.best
-        if not best.misfit:
-            return False
-        for trial in selection.leaders(2):
+        # Where the waves are faint, a false minimum leaves no misfit.
+        oscillates = sum(channel.order for channel in self.likelihood.runs[0].channels) > 1
+        for trial in selection.leaders(2) if best.misfit else [best] * (oscillates and bool(best.parts)):
             costs = np.array([self.likelihood.cost_at(trial, speed * trial.values) for speed in _SPEEDS])
             dips = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] < costs[2:])) + 1
-            for speed in [own for own in _SPEEDS[dips[np.argsort(costs[dips])]] if abs(np.log2(own)) > 0.3][
-                :1
-            ]:
+            dips = dips[np.abs(np.log2(_SPEEDS[dips])) > 0.3]
+            dips = dips if best.misfit else dips[costs[dips] < best.cost + selection.price]
+            for speed in _SPEEDS[dips[np.argsort(costs[dips])][:1]]:
                 selection.offer(self.likelihood.fitted(trial.parts, speed * trial.values, trial.parameters))
         return selection.best is not best
 
@@ -105,8 +105,13 @@ class Inquiry:
                 return other.misfit < 0.8 * trial.misfit and gain > _NOTICEABLE_COST
             return gain > _NOTICEABLE_COST or (gain > -_NOTICEABLE_COST and shift > _NOTICEABLE_SHIFT)
 
+        def has_better_ends(other: Trial) -> bool:
+            """Walls need fewer modes, and so may seem likelier even where the fit is far worse."""
+            worse = other.misfit or other.chi2 > trial.chi2 + 2 * np.sqrt(2 * trial.chi2)
+            return other.cost < trial.cost - 1 and bool(trial.misfit or not worse)
+
         for runs in self._other_ends():
-            tried(runs, lambda other: other.cost < trial.cost - 1)
+            tried(runs, has_better_ends)
         for _ in range(_MOST_ROUNDS):
             finer = tried([replace(run, step=run.step / 2) for run in self.likelihood.runs], has_moved)
             wider = [_with_more_modes(run) for run in self.likelihood.runs]
