@@ -61,6 +61,11 @@ def cautions(
             f"for noise. The equation for {side} may be off by more than its error bars. If the data is "
             "clean, say so with scheme=WeakForm(noise=0) in Python."
         )
+    elif judgement and judgement.unsure_of_noise and frontier.verdict != "none":
+        yield (
+            f"what was taken for noise in {side} may be ripples or a simulation's own error. "
+            f"Terms may then have been fitted to it. Compare with {option('method', 'least_squares')}."
+        )
     if judgement and judgement.failing:
         failing = listing(judgement.failing)
         yield f"the equation for {side} fails on trajectory {failing}, and fits the others."

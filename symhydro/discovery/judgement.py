@@ -20,6 +20,7 @@ class Judgement:
         hidden: The share of the left side that could be unexplained, and yet pass for noise.
         noise: For each run, the model of each field's noise.
         aliased: The axes along which signal at the limit of the grid was taken for noise.
+        unsure_of_noise: It was only estimated, and is faint or only where the field moves, as ripples are.
         ends, outliers: For each run, what a solver took its ends to be, and how many readings it set aside.
         cost: Through the solver, −2 log of the data's probability, with the price of the terms.
         background: The static profile that the solver was allowed, on the sites.
@@ -33,6 +34,7 @@ class Judgement:
     outliers: Sequence[Mapping[str, int]] = ()
     cost: float = np.inf
     background: np.ndarray | None = None
+    unsure_of_noise: bool = False
 
 
 @dataclass(frozen=True)

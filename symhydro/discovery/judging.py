@@ -69,8 +69,14 @@ class Judge:
         if outcome.judged and judge._took_ripples_for_noise(observations, outcome.judged[0].chosen):
             return replace(self.finding, rejected=outcome.scale if outcome.scale > _RIPPLES else None)
         if outcome.judged:
-            return replace(self.finding, frontier=outcome.judged[0], judgement=outcome.judged[1])
+            judgement = replace(outcome.judged[1], unsure_of_noise=judge._may_be_ripples(observations))
+            return replace(self.finding, frontier=outcome.judged[0], judgement=judgement)
         return replace(self.finding, rejected=outcome.scale if outcome.scale > _MISFIT_DOMINATES else None)
+
+    def _may_be_ripples(self, observations: Sequence[Observation]) -> bool:
+        noises = [channel.noise for own in observations for channel in own.channels]
+        local = all(n.uneven and not (n.gain or n.offset) for n in noises)
+        return self.faint or (local and not self.finding.plain.noise_floor and _is_unproven(observations))
 
     def _took_ripples_for_noise(self, observations: Sequence[Observation], fit: Fit) -> bool:
         """Ripples and a simulation's errors look like noise that is faint, or only where the field moves.
@@ -78,9 +84,7 @@ class Judge:
         They are no noise, so a short equation stays far above that level, and a long one gets down to it.
         """
         plain, scale = self.finding.plain, (fit.chi2 or 0) / max(fit.dof or 0, 1)
-        noises = [channel.noise for own in observations for channel in own.channels]
-        local = not plain.noise_floor and all(n.uneven and not (n.gain or n.offset) for n in noises)
-        if not (self.faint or (local and _is_unproven(observations))):
+        if not self._may_be_ripples(observations):
             return False
         return scale > _RIPPLES or fit.size > plain.chosen.size + (
             0 if self.faint and scale < LEAST_SCALE else _MORE_TERMS

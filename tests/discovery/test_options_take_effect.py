@@ -133,3 +133,10 @@ def test_transport_follows_one_field_beside_a_staggered_one():
     u = sum(size * np.cos(k * X) for k, size in WAVES)
     data = sh.Dataset({"u": u, "v": U}, t=T, x=X, periodic=True, staggered=["v"])
     assert sh.transport(data, field="u").z == pytest.approx(2, abs=0.01)
+
+
+def test_faint_uneven_noise_is_doubted_unless_errors_vouch_for_it():
+    sigma = 1e-3 * (0.1 + U**2)
+    u = U + sigma * NOISE
+    assert any("simulation's own error" in own for own in sh.discover(ring(u), TERMS).warnings)
+    assert not sh.discover(ring(u, errors=sigma), TERMS).warnings
