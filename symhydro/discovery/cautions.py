@@ -23,11 +23,11 @@ def cautions(
 ) -> Iterator[str]:
     frontier, judgement, ranges = finding.frontier, finding.judgement, finding.tuning.ranges
     side, chosen = to_text(frontier.lhs), frontier.chosen
-    unproven = listing(fit.size for fit in frontier if not fit.optimal)
+    unproven = [fit.size for fit in frontier if not fit.optimal]
     if searcher.interrupted:
-        yield f"the search for {side} was interrupted. Sizes without proof: {unproven}."
+        yield f"the search for {side} was interrupted. Sizes without proof: {listing(unproven)}."
     elif finding.ran_out:
-        sizes = f" Sizes without proof: {unproven}." * bool(unproven and not ranges)
+        sizes = f" Sizes without proof: {listing(unproven)}." * bool(unproven and not ranges)
         yield (
             f"the search for {side} ran out of time.{sizes} "
             f"Raise {option('time_limit')}, or lower {option('max_terms')}."

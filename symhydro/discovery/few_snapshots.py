@@ -1,5 +1,6 @@
 """Snapshots too far apart for a derivative in time: the equations are judged again, through the solver."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import prod
@@ -33,13 +34,16 @@ def judged_through_the_solver(
     findings: Sequence[Finding],
     surveys: Sequence[Survey],
     searcher: Searcher,
-    deadline: float,
+    share: float,
     size: int | None,
     noise: Mapping[str, float] | None,
     *,
     background: bool,
 ) -> list[Finding] | None:
-    """All together. None if they cannot be solved. If none follows the data, they are ``rejected``."""
+    """All together. None if they cannot be solved. If none follows the data, they are ``rejected``.
+
+    They get only a ``share`` of the time that is left, unless an equation fits by then.
+    """
     library, data = findings[0].tuning.library, surveys[0].data
     if any(
         len(own.tuning.template.matrix) > len(library.columns) * (1 + library.real_coefficients)
@@ -74,8 +78,9 @@ def judged_through_the_solver(
         searcher.max_terms,
         size,
         searcher.on_columns,
-        deadline,
+        time.monotonic() + searcher.remaining,
         [n for own in regressions for n in own.lengths],
+        (1 - share) * searcher.remaining if np.isfinite(searcher.remaining) else 0.0,
     )
     with single_threaded_blas():
         inquiry = inquiry_on(equations, surveys, None, [{}] * len(surveys), noise)
@@ -98,7 +103,7 @@ def judged_through_the_solver(
     worse = solved.unexplained > min(POOR_FIT, max(own.plain.chosen.residual for own in findings))
     if worse or not selection.best.parts:
         chi2, dof = np.sum(goodness, axis=0)
-        return [_rejected(own, float(chi2 / dof)) for own in findings]
+        return [_unconfirmed(own, None if selection.ran_out else float(chi2 / dof)) for own in findings]
     judgement = Judgement(
         solved.failing,
         solved.hidden,
@@ -120,12 +125,15 @@ def judged_through_the_solver(
     ]
 
 
-def _rejected(finding: Finding, ratio: float) -> Finding:
-    """Windows over few snapshots test an equation far less sharply, so their verdict is no assurance."""
+def _unconfirmed(finding: Finding, ratio: float | None) -> Finding:
+    """Windows over few snapshots test an equation far less sharply, so their verdict is no assurance.
+
+    ``ratio`` is the solver's least χ²/dof, or None if time ran out before it was known.
+    """
     frontier = finding.frontier
     if frontier.verdict == "consistent":
         frontier = replace(frontier, verdict="approximate")
-    return replace(finding, frontier=frontier, rejected=ratio)
+    return replace(finding, frontier=frontier, rejected=ratio, ran_out=ratio is None)
 
 
 def inquiry_on(

@@ -1,5 +1,6 @@
 """A frontier of least squares, judged again by the likelihood."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -47,7 +48,7 @@ class Judge:
     searcher: Searcher
     size: int | None
     only_all_terms: bool
-    deadline: float = np.inf
+    deadline: float
     faint: bool = False
 
     def on(self, observations: Sequence[Observation]) -> Finding:
@@ -58,34 +59,39 @@ class Judge:
         faint = _is_unproven(observations) and all(
             c.share < _FAINT for own in observations for c in own.channels
         )
-        with single_threaded_blas(), np.errstate(all="ignore"), self.searcher.spending() as end:
-            judge = replace(self, deadline=end, faint=faint)
+        with single_threaded_blas(), np.errstate(all="ignore"):
+            judge = replace(self, faint=faint)
             outcome = judge._judged(observations)
             doubtful = any(channel.noise.white for own in observations for channel in own.channels)
             # If the equation explains some of what was taken for correlated noise, that may have been signal.
-            if outcome.judged and doubtful and (outcome.scale <= OVERRATED or min(shape) <= _FEW_POINTS):
+            doubtful &= outcome.scale <= OVERRATED or min(shape) <= _FEW_POINTS
+            if outcome.judged and doubtful and not self._is_late():
                 second = judge._judged([observation.in_white_noise() for observation in observations])
                 outcome = second if second.judged and second.scale < 1 / LEAST_SCALE else outcome
-        if outcome.judged and judge._took_ripples_for_noise(observations, outcome.judged[0].chosen):
+        unsure = judge._may_be_ripples(observations)
+        if outcome.judged and unsure and judge._took_ripples_for_noise(outcome.judged[0].chosen):
             return replace(self.finding, rejected=outcome.scale if outcome.scale > _RIPPLES else None)
         if outcome.judged:
-            judgement = replace(outcome.judged[1], unsure_of_noise=judge._may_be_ripples(observations))
+            judgement = replace(outcome.judged[1], unsure_of_noise=unsure)
             return replace(self.finding, frontier=outcome.judged[0], judgement=judgement)
         return replace(self.finding, rejected=outcome.scale if outcome.scale > _MISFIT_DOMINATES else None)
+
+    def _is_late(self) -> bool:
+        late = time.monotonic() > self.deadline
+        self.searcher.ran_out |= late
+        return late
 
     def _may_be_ripples(self, observations: Sequence[Observation]) -> bool:
         noises = [channel.noise for own in observations for channel in own.channels]
         local = all(n.uneven and not (n.gain or n.offset) for n in noises)
         return self.faint or (local and not self.finding.plain.noise_floor and _is_unproven(observations))
 
-    def _took_ripples_for_noise(self, observations: Sequence[Observation], fit: Fit) -> bool:
+    def _took_ripples_for_noise(self, fit: Fit) -> bool:
         """Ripples and a simulation's errors look like noise that is faint, or only where the field moves.
 
         They are no noise, so a short equation stays far above that level, and a long one gets down to it.
         """
         plain, scale = self.finding.plain, (fit.chi2 or 0) / max(fit.dof or 0, 1)
-        if not self._may_be_ripples(observations):
-            return False
         return scale > _RIPPLES or fit.size > plain.chosen.size + (
             0 if self.faint and scale < LEAST_SCALE else _MORE_TERMS
         )
@@ -114,7 +120,7 @@ class Judge:
                     own.values.items(), np.diag(own.covariance)[-len(own.values) :], strict=True
                 )
             ]
-            if not rounds_left or max(shifts, default=0) < _SETTLED:
+            if not rounds_left or max(shifts, default=0) < _SETTLED or self._is_late():
                 break
             regression = self.finding.tuning.at({**regression.parameters, **values}) or regression
         assert selection is not None

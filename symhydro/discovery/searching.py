@@ -1,6 +1,5 @@
 """The search of one grammar: least squares proposes, and the likelihood that suits the data judges."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +15,7 @@ from symhydro.discovery.judgement import Finding
 from symhydro.discovery.library import Library
 from symhydro.discovery.rivals import assessed
 from symhydro.discovery.screening import Ground
+from symhydro.discovery.stand_ins import without_stand_ins
 from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import Tuning, parameter_ranges, tune, with_parameter_errors
 from symhydro.numerics.blocks import PERIODS
@@ -26,6 +26,8 @@ from symhydro.support.errors import InputError
 
 _FEWEST_ROWS = 4
 _SKETCH_SECONDS = 2.0
+# Of the time, for the windows, where they only give the solver a start.
+_START_SHARE = 0.4
 # So few snapshots always go through the solver. Up to the second number, they do if the signal turns by
 # more than this many radians from one to the next.
 _FEW_SNAPSHOTS, _MOST_SOLVED_SNAPSHOTS, _FAST_TURN = 20, 40, 1.5
@@ -33,7 +35,7 @@ _FEW_SNAPSHOTS, _MOST_SOLVED_SNAPSHOTS, _FAST_TURN = 20, 40, 1.5
 
 @dataclass(frozen=True)
 class Options:
-    """``background`` allows for a static profile, and ``solver_share`` is of the time that is left."""
+    """``background`` allows for a static profile, and ``share`` is of the time that is left."""
 
     size: int | None
     penalty: float | None
@@ -46,7 +48,7 @@ class Options:
     bounds: Bounds
     only_all_terms: bool = False
     background: bool = False
-    solver_share: float = 1.0
+    share: float = 1.0
 
     @property
     def automatic(self) -> bool:
@@ -91,9 +93,7 @@ class Search:
             design,
             target,
             max_terms=most,
-            time_limit=min(_SKETCH_SECONDS, self.searcher.deadline() - time.monotonic() + 1e-3)
-            if exact
-            else 0,
+            time_limit=min(_SKETCH_SECONDS, self.searcher.remaining + 1e-3) if exact else 0,
         )
         return [(own.columns, own.optimal) for own in subsets if own.coefficients.all()]
 
@@ -137,12 +137,11 @@ class Search:
             }
         else:
             found = {size: (regression, subset) for size, subset in searcher.best(regression).items()}
-        if (
-            regression.lengths and options.penalty is None
-        ):  # Only the chosen size gives up its least residual for shorter terms.
+        if regression.lengths and options.penalty is None:
+            # Only the chosen size gives up its least residual for shorter terms.
             short = {size: (own, own.shortened(subset)) for size, (own, subset) in found.items()}
             size = build_frontier(regression, short, options.size, None).chosen.size
-            found = found | {size: short[size]} if size else found
+            found = found | {size: without_stand_ins(short, size)} if size else found
             room = options.automatic and size and size + 1 in found
             if room and (viscous := with_viscosity(found[size])):
                 found, size = found | {size + 1: (found[size][0], viscous)}, size + 1
@@ -153,10 +152,10 @@ class Search:
         if self.ground.observations and found and not (searcher.interrupted or self._is_clean(finding)):
             from symhydro.discovery.judging import Judge  # Slow to import, and clean data never gets here.
 
-            with searcher.interruptible():
-                finding = Judge(finding, searcher, options.size, options.only_all_terms).on(
-                    self.ground.observations
-                )
+            share = options.share * (_START_SHARE if self.has_few_snapshots else 1)
+            with searcher.interruptible(), searcher.spending(share) as deadline:
+                judge = Judge(finding, searcher, options.size, options.only_all_terms, deadline)
+                finding = judge.on(self.ground.observations)
         return replace(finding, ran_out=searcher.ran_out)
 
     def _assessed(self, finding: Finding) -> Finding:
@@ -195,12 +194,12 @@ class Search:
 
         weak, fields, options = self.ground.weak, field_names(*library.columns), self.options
         noise = weak.noise_of(fields) if weak and weak.noise is not None else None
-        with self.searcher.interruptible(), self.searcher.spending(options.solver_share) as deadline:
+        with self.searcher.interruptible(), self.searcher.spending(1):
             return judged_through_the_solver(
                 findings,
                 self.ground.measured,
                 self.searcher,
-                deadline,
+                options.share,
                 options.size,
                 noise,
                 background=options.background,

@@ -18,28 +18,21 @@ class Searcher:
         self, max_terms: int, algorithm: str, time_limit: float | None, progress: bool, seed: int
     ) -> None:
         self.max_terms, self.algorithm, self._progress, self._seed = max_terms, algorithm, progress, seed
-        self._remaining = self._allotted = inf if time_limit is None else time_limit
+        self.remaining = self._allotted = inf if time_limit is None else time_limit
         self.interrupted = self.ran_out = False
         self._share = 1.0
 
     def allot(self, share: float) -> None:
         """Give the next equation this share of the time that is left."""
-        self._allotted, self._share, self.ran_out = self._remaining * share, share, False
-
-    def deadline(self) -> float:
-        """On the monotonic clock, if all the time that is left were spent from now on."""
-        return time.monotonic() + self._remaining
+        self._allotted, self._share, self.ran_out = self.remaining * share, share, False
 
     @contextmanager
-    def spending(self, share: float | None = None) -> Iterator[float]:
-        """For work that is more than searches. It yields the deadline for a share of the time left.
-
-        By default, that is the share allotted to this equation.
-        """
-        self._allotted = self._remaining * (self._share if share is None else share)
-        started, remaining = time.monotonic(), self._remaining
+    def spending(self, share: float) -> Iterator[float]:
+        """For work that is more than searches. It yields the deadline for a share of this equation's time."""
+        self._allotted = self.remaining * self._share * share
+        started, remaining = time.monotonic(), self.remaining
         yield started + self._allotted
-        self._remaining = min(self._remaining, max(remaining - (time.monotonic() - started), 0.0))
+        self.remaining = min(self.remaining, max(remaining - (time.monotonic() - started), 0.0))
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
@@ -49,7 +42,7 @@ class Searcher:
         except KeyboardInterrupt:
             if self.interrupted:
                 raise
-            self.interrupted, self._remaining, self._allotted = True, 0.0, 0.0
+            self.interrupted, self.remaining, self._allotted = True, 0.0, 0.0
 
     def on_columns(
         self, design: np.ndarray, target: np.ndarray, most: int
@@ -76,9 +69,9 @@ class Searcher:
             if not interruption.subsets:
                 raise
             subsets, self.interrupted = interruption.subsets, True
-            self._remaining = self._allotted = 0.0
+            self.remaining = self._allotted = 0.0
         spent = min(self._allotted, time.monotonic() - started)
-        self._remaining, self._allotted = self._remaining - spent, self._allotted - spent
+        self.remaining, self._allotted = self.remaining - spent, self._allotted - spent
         if among is None and self.algorithm in ("exact", "brute_force"):
             self.ran_out |= not all(subset.optimal for subset in subsets if subset.coefficients.all())
         elif among is None:

@@ -16,7 +16,14 @@ import scipy
 from symhydro.algebra.length import RARER
 from symhydro.statistics.least_squares import solved
 from symhydro.statistics.likelihood import Estimate, Likelihood, Part
-from symhydro.statistics.verdict import LARGER_MARGIN, LEAST_SCALE, POOR_FIT, RIVAL_MARGIN, price_of_a_number
+from symhydro.statistics.verdict import (
+    LARGER_MARGIN,
+    LEAST_SCALE,
+    POOR_FIT,
+    RIVAL_MARGIN,
+    champion,
+    price_of_a_number,
+)
 
 # A difference in χ² of this many standard deviations of χ² itself needs no closer look.
 _DECISIVE = 6.0
@@ -221,18 +228,12 @@ class Selection:
         design = np.column_stack([estimate.design, *new])
         return float(np.sum((design @ solved(design, estimate.residual)) ** 2))
 
-    def _winner(self, estimates: Iterable[Estimate]) -> Estimate:
-        champion, *others = sorted(estimates, key=lambda estimate: (len(estimate.parts), estimate.chi2))
-        for other in [*others, *others[:-1]]:
-            if other is not champion and self.lead(other, champion) > 0:
-                champion = other
-        return champion
-
     @property
     def best(self) -> Estimate:
         sized = [e for e in self.judged.values() if len(e.terms) == self._size]
         clearest = min((estimate.vagueness for estimate in sized), default=0)
-        return self._winner([e for e in sized if e.vagueness <= _MUCH_VAGUER * clearest] or self._contenders)
+        among = [e for e in sized if e.vagueness <= _MUCH_VAGUER * clearest] or self._contenders
+        return champion(sorted(among, key=lambda estimate: (len(estimate.parts), estimate.chi2)), self.lead)
 
     def by_size(self) -> dict[int, Estimate]:
         """The best equation, and of each other size the one with the least χ²."""

@@ -14,7 +14,13 @@ from symhydro.statistics.least_squares import solved
 from symhydro.statistics.likelihood import Part
 from symhydro.statistics.selection import Search
 from symhydro.statistics.trial import Model, Trial
-from symhydro.statistics.verdict import ABOUT_AS_WELL, LARGER_MARGIN, RIVAL_MARGIN, price_of_a_number
+from symhydro.statistics.verdict import (
+    ABOUT_AS_WELL,
+    LARGER_MARGIN,
+    RIVAL_MARGIN,
+    champion,
+    price_of_a_number,
+)
 
 # Terms may earn their place only together, as u_xx and u_xxxx do where they nearly cancel.
 _LOOK_AHEAD = 2
@@ -24,6 +30,8 @@ _SMALL_TERM = 0.05
 _SCANNED = (0.04, 0.14, 0.27, 0.4, 0.6, 0.85)
 # A proposal that promises this many times the χ² is not solved.
 _HOPELESS = 2.0
+# Two fits that end this close have found the same minimum.
+_SAME_COST = 1.0
 
 # Parts, their values, and the values of the tunable parameters.
 Seed = tuple[Sequence[Part], np.ndarray, Mapping[str, float]]
@@ -31,7 +39,10 @@ Seed = tuple[Sequence[Part], np.ndarray, Mapping[str, float]]
 
 @dataclass(frozen=True)
 class Limits:
-    """Each of ``groups`` holds the terms of an equation: at most ``most``, or just ``size``, are taken."""
+    """Each of ``groups`` holds the terms of an equation: at most ``most``, or just ``size``, are taken.
+
+    While no equation fits, the work ends ``spare`` seconds before the deadline, so that others can be tried.
+    """
 
     groups: Sequence[Collection[int]]
     most: int
@@ -39,6 +50,7 @@ class Limits:
     search: Search
     deadline: float = np.inf
     lengths: Sequence[float] = ()
+    spare: float = 0.0
 
 
 class Stepwise:
@@ -49,6 +61,7 @@ class Stepwise:
         self.proven: set[tuple[Part, ...]] = set()
         self.ran_out = False
         self._tried: set[tuple[Part, ...]] = set()
+        self._settled: set[tuple[Part, ...]] = set()
         self._regression: Callable[[Trial], Any] = cache(self._regression_about)
         self._scan = cache(self._across_the_ranges)
         self.judge(((), np.zeros(0), parameters))
@@ -60,16 +73,26 @@ class Stepwise:
         parts, worth = tuple(seed[0][i] for i in order), np.inf
         if parts in self._tried and not again:
             return
-        if len(self.judged) > 1 and time.monotonic() > self.limits.deadline:
-            self.ran_out = True
+        if len(self.judged) > 1 and self.is_late():
             return
         self._tried.add(parts)
         if self.judged and not in_full and not self.limits.size:
             worth = self.total(self._cheapest) + 2 * RIVAL_MARGIN - self.price * len(parts)
         self.offer(self.model.fitted(parts, seed[1][order], {**self._parameters, **seed[2]}, near, worth))
 
+    def is_late(self) -> bool:
+        """Ask before work that is then left out."""
+        fits = any(trial.parts and not trial.misfit for trial in self.judged.values())
+        self.ran_out |= time.monotonic() > self.limits.deadline - (0 if fits else self.limits.spare)
+        return self.ran_out
+
     def offer(self, trial: Trial | None) -> None:
-        if trial and trial.cost < getattr(self.judged.get(trial.parts), "cost", np.inf):
+        if not trial or not np.isfinite(trial.cost):
+            return
+        known = self.judged.get(trial.parts)
+        if known and abs(trial.cost - known.cost) < _SAME_COST:
+            self._settled.add(trial.parts)
+        if not known or trial.is_better_than(known):
             self.judged[trial.parts] = trial
             self._tried.add(trial.parts)
 
@@ -83,7 +106,7 @@ class Stepwise:
                 leaders += sorted(self.judged.values(), key=self.total)[1:2] * (
                     len(asked) < _MOST_ROUNDS // 2
                 )
-            if (around := next((own for own in leaders if own not in asked), None)) is None:
+            if (around := next((own for own in leaders if own not in asked), None)) is None or self.ran_out:
                 return
             asked.add(around)
             for group in self.limits.groups:
@@ -117,11 +140,10 @@ class Stepwise:
         """A term that is only added must fit the data better, and not merely suit the priors."""
         gain = other.cost - one.cost
         if not (one.misfit or other.misfit):
-            closer = (other.chi2 - one.chi2) / min(one.scale, other.scale)
             if set(one.parts) > set(other.parts):
-                gain = min(gain, closer)
+                gain = min(gain, one.closer_than(other))
             elif set(one.parts) < set(other.parts):
-                gain = max(gain, closer)
+                gain = max(gain, one.closer_than(other))
         return gain - self.price * (self._spent(one) - self._spent(other))
 
     @property
@@ -141,11 +163,7 @@ class Stepwise:
         fitting = [own for own in eligible if not own.misfit]
         beaten = {a for a in fitting for b in fitting if b.numbers < a.numbers and b.chi2 < a.chi2}
         left = (trial for trial in eligible if trial not in beaten)
-        champion, *others = sorted(left, key=lambda trial: (trial.numbers, trial.cost))
-        for other in [*others, *others[:-1]]:
-            if other is not champion and self.lead(other, champion) > 0:
-                champion = other
-        return champion
+        return champion(sorted(left, key=lambda trial: (trial.numbers, trial.cost)), self.lead)
 
     @property
     def best(self) -> Trial:
@@ -182,8 +200,7 @@ class Stepwise:
             return False
         if other.numbers > best.numbers:
             return self.total(other) < self.total(best)
-        closer = (other.chi2 - best.chi2) / min(best.scale, other.scale)
-        return closer < self.price * (self._spent(best) - self._spent(other)) - RIVAL_MARGIN
+        return best.closer_than(other) < self.price * (self._spent(best) - self._spent(other)) - RIVAL_MARGIN
 
     def seeds(self, count: int) -> list[Seed]:
         """To go on under another model."""
@@ -224,7 +241,9 @@ class Stepwise:
     def _was_stuck(self, guess: Trial) -> bool:
         """From a poor start, a fit with a misfit may have stopped short of its minimum."""
         known = self.judged.get(guess.parts)
-        return bool(known and known.misfit and guess.cost < known.cost - self.price)
+        if not known or not known.misfit or guess.parts in self._settled:
+            return False
+        return guess.cost < known.cost - self.price
 
     def _challenge(self, best: Trial) -> None:
         """The best equations without each term, and with none. A tunable term is tried anywhere."""

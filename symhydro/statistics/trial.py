@@ -40,6 +40,15 @@ class Trial:
     def chi2(self) -> float:
         return float(self.residual @ self.residual)
 
+    def closer_than(self, other: "Trial") -> float:
+        """Its gain in χ², on the sharper of their scales."""
+        return (other.chi2 - self.chi2) / min(self.scale, other.scale)
+
+    def is_better_than(self, other: "Trial", by: float = 0.0) -> bool:
+        """Of two fits of one equation. One that merely suits the priors, and fits far worse, is not."""
+        worse = self.misfit or self.chi2 > other.chi2 + 2 * np.sqrt(2 * other.chi2)
+        return self.cost < other.cost - by and bool(other.misfit or not worse)
+
     @property
     def terms(self) -> tuple[int, ...]:
         return tuple(sorted({part.term for part in self.parts}))

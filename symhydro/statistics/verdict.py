@@ -1,12 +1,14 @@
 """Whether to believe an equation."""
 
+from collections.abc import Callable, Sequence
 from math import hypot, sqrt
 from statistics import NormalDist
-from typing import Literal
+from typing import Literal, TypeVar
 
 from symhydro.search.choice import NEARLY_EXACT
 
 Verdict = Literal["consistent", "approximate", "ambiguous", "none"]
+_Equation = TypeVar("_Equation")
 
 # Of the left side: a rest above this share gets a warning, and a term below it is a correction.
 SMALL_SHARE = 0.01
@@ -39,6 +41,15 @@ def price_of_a_number(tried: int) -> float:
 def allowed_chi2(dof: int, noise_count: float, *, correlated: bool) -> float:
     """The largest χ² that noise accounts for, if it was itself estimated from ``noise_count`` values."""
     return dof * (1 + hypot(_TRUST[correlated], _STANDARD_ERRORS * sqrt(2 / max(dof, 1) + 2 / noise_count)))
+
+
+def champion(ranked: Sequence[_Equation], lead: Callable[[_Equation, _Equation], float]) -> _Equation:
+    """The simplest comes first. Leads need not be transitive, so each other one challenges twice."""
+    best, *others = ranked
+    for other in [*others, *others[:-1]]:
+        if other is not best and lead(other, best) > 0:
+            best = other
+    return best
 
 
 def verdict_on(size: int, unexplained: float, has_rival: bool) -> Verdict:

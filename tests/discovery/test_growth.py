@@ -243,3 +243,21 @@ def test_bounds_hold_for_a_tunable_term_and_refuse_a_factor():
     assert not found.parameters
     with pytest.raises(sh.InputError, match="number as a factor"):
         sh.discover(data, ["u_xx"], bounds={"-u_xx": (0, None)})
+
+
+@pytest.mark.filterwarnings("ignore:the data cannot tell")
+@pytest.mark.parametrize(
+    ("sites", "particles", "depth", "width", "duration"),
+    [(1000, 125, 0.033, 164, 324), (900, 127, 0.01, 168, 738), (900, 73, 0.068, 126, 222)],
+)
+def test_no_term_stands_in_for_the_corrections_to_euler(sites, particles, depth, width, duration):
+    data = sh.models.fermion_quench(
+        sites=sites,
+        particles=particles,
+        potential=lambda x: -depth * np.exp(-(((x - sites / 2) / width) ** 2)),
+        times=np.linspace(0, duration, 301),
+    )
+    terms = {sh.to_text(term) for term in sh.discover(data, lhs="v_t").frontier.chosen.terms}
+    # The expansion of the cosine band's hydrodynamics.
+    assert {"rho*rho_x", "v*v_x", "rho^3*rho_x"} <= terms
+    assert terms <= {"rho*rho_x", "v*v_x", "rho^3*rho_x", "rho*v^2*rho_x", "rho^2*v*v_x"}

@@ -5,7 +5,9 @@ import pytest
 
 import symhydro as sh
 from symhydro.statistics.snapshots.kalman import Chain, Kicks, Prior
+from symhydro.statistics.snapshots.likelihood import SnapshotLikelihood
 from symhydro.statistics.snapshots.readings import Reduced
+from symhydro.statistics.trial import Trial
 
 X, T = np.arange(48) * np.pi / 24, np.array([0, 0.7, 1.5, 3.0])
 K = np.fft.fftfreq(48, 1 / 48)
@@ -136,3 +138,29 @@ def test_the_microscope_prefers_anomalous_diffusion(reference):
     found = sh.discover(data, [f"{name}_xx", f"t^gamma*{name}_xx"], max_terms=1)
     assert found.parameters["gamma"] == pytest.approx(0.284, abs=0.02)
     assert found.parameter_errors["gamma"] == pytest.approx(0.045, rel=0.25)
+
+
+def test_with_no_time_the_solver_stops_and_blames_no_grammar(monkeypatch):
+    solves = []
+    for name in ("fitted", "cost_at"):
+        method = getattr(SnapshotLikelihood, name)
+        monkeypatch.setattr(
+            SnapshotLikelihood, name, lambda *args, method=method: solves.append(method) or method(*args)
+        )
+    with pytest.warns(sh.SymhydroWarning):
+        found = sh.discover(ring(spoiled(evolved(-0.1 * K**2 - 1j * K + 0.02j * K**3))), time_limit=0)
+    # The empty equation, and one more.
+    assert len(solves) == 2
+    assert "ran out of time" in found.warnings[0]
+    assert not any("comes near the noise" in warning for warning in found.warnings)
+
+
+def test_a_fit_that_only_suits_the_priors_replaces_no_closer_one():
+    def trial(cost, chi2, misfit=0.0):
+        return Trial(
+            (), np.zeros(0), {}, (), np.array([chi2**0.5]), np.zeros((1, 0)), 1, cost, misfit, chi2, None
+        )
+
+    assert trial(990, 710).is_better_than(trial(1000, 700))
+    assert not trial(990, 850).is_better_than(trial(1000, 700))
+    assert trial(990, 850).is_better_than(trial(1000, 700, misfit=0.1))

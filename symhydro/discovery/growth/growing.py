@@ -1,6 +1,7 @@
 """From data with no grammar, or a grammar with unknown functions, to equations."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,6 +27,7 @@ from symhydro.discovery.growth.shortlist import favourites, is_fixed, shortlist
 from symhydro.discovery.growth.sketch import CLEAN_PRICE, Draft, Sketch
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
+from symhydro.discovery.stand_ins import FINER
 from symhydro.discovery.structure import kept_by
 from symhydro.grammar.growth import MIXED, Traits, further_terms, unknown_terms
 from symhydro.printing.tables import percent
@@ -75,10 +77,16 @@ class Growth:
         limit = search.options.time_limit
         self._watch = Watch(None if limit is None else _SKETCH_SHARE * limit, search.options.progress)
 
+    @contextmanager
+    def _sketching(self) -> Iterator[None]:
+        time = self.search.searcher.spending(_SKETCH_SHARE)
+        with self._watch, time, single_threaded_blas(), np.errstate(all="ignore"):
+            yield
+
     def with_given_functions(self) -> Verdict:
         """The grammar is searched as it is. Only its functions take shape."""
         proposals = []
-        with self._watch, single_threaded_blas(), np.errstate(all="ignore"):
+        with self._sketching():
             for side, terms in self._library.candidates.items():
                 if len(components(side)) > 1:
                     raise InputError(f"{to_text(side)} is a vector. Fit unknown functions to one component.")
@@ -98,7 +106,7 @@ class Growth:
         """With ``any_order``, a field's equation may be of the second order in time."""
         if self.search.has_few_snapshots and self.search.ground.observations:
             return self._from_a_menu(any_order)
-        with self._watch, single_threaded_blas(), np.errstate(all="ignore"):
+        with self._sketching():
             first = [self._sketched(side, terms) for side, terms in self._library.candidates.items()]
             second = [self._second_order(own) if any_order else None for own in first]
             sketched = [
@@ -122,7 +130,7 @@ class Growth:
         """Unless waves outrun the snapshots, the sketch adds its best terms that have no tuned constant."""
         waves = self.search.turns_fast and _oscillates(self._data)
         added: dict[sp.Expr, list[sp.Expr]] = {}
-        with self._watch, single_threaded_blas(), np.errstate(all="ignore"):
+        with self._sketching():
             for side, terms in {} if waves else self._library.candidates.items():
                 offers = filter(is_fixed, shortlist(self._sketched(side, terms).sketch, clean=False))
                 added[side] = [self._namer.candidate(own, description_length).term for own in offers]
@@ -236,7 +244,7 @@ class Growth:
         near = [own for own in sketch.drafts if own.residual < _LEADING and len(own.offers) <= _MOST_LEADING]
         if self.search.ground.is_noisy or self._library.complex_fields or not near:
             return description_length
-        leading = min(near, key=lambda own: (len(own.offers), own.cost))
+        leading = _leading(near)
         changes = SignChanges(side, [own.term for own in leading.offers])
         rivals = {own.term for own in sketch.near(leading)}
 
@@ -315,6 +323,16 @@ class Growth:
             if any(own.waves for own in draft.offers) and set(draft.offers) <= set(named)
         )
         return Proposal(side, candidates, next(with_series, []))
+
+
+def _leading(drafts: Sequence[Draft]) -> Draft:
+    """The smallest, unless a finer one has none of its terms: a weak wave's u_x stands in for u*u_x."""
+    smallest, *larger = sorted(drafts, key=lambda own: (len(own.offers), own.cost))
+    following = next((own for own in larger if len(own.offers) > len(smallest.offers)), smallest)
+    replaced = FINER * following.residual < smallest.residual and not set(smallest.offers) & set(
+        following.offers
+    )
+    return following if replaced else smallest
 
 
 def _oscillates(data: Dataset) -> bool:

@@ -1,7 +1,7 @@
 """Growth for few snapshots. Windows say little about those, so the solver judges a short menu in turn."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -49,6 +49,10 @@ class Menu:
             tries = [own for pair in pairs for own in pair] if waves else [*tries, *about]
         verdicts: list[Verdict] = []
         for attempt in tries:
+            if verdicts and not self.search.searcher.remaining:
+                self.steps.append("The time limit ended the growth.")
+                best = min(verdicts, key=_cost)
+                return replace(best, findings=[replace(own, ran_out=True) for own in best.findings])
             verdicts += filter(None, [attempt()])
             if verdicts and (self.search.searcher.interrupted or _suffices(verdicts[-1], waves=waves)):
                 break
@@ -70,7 +74,7 @@ class Menu:
     def _heard(
         self, search: Search, proposals: Sequence[Proposal], ranges: Mapping[str, Sequence[float]], what: str
     ) -> Verdict:
-        search = search.with_options(solver_share=_SHARE)
+        search = search.with_options(share=_SHARE)
         verdict = Hearing(search, self.library, ranges, by_length=True, estimated=False).verdict(proposals)
         self.search.row_count = search.row_count
         for own in verdict.findings:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Inquiry:
     ) -> Stepwise | None:
         with np.errstate(all="ignore"):
             selection = self._seeded(limits, parameters, seeds)
-            if selection.judged and selection.best.parts and self._improve(selection.best, noise=False):
+            if selection.judged and selection.best.parts and self._improve(selection, selection.best):
                 selection = self._seeded(limits, parameters, [*selection.seeds(1), *seeds])
             for rounds_left in reversed(range(_MOST_ROUNDS)):
                 if not selection.judged:
@@ -55,7 +56,8 @@ class Inquiry:
                 # A small term may only make up for what the solver does not resolve.
                 simpler = selection.without_corrections(leaders[0])
                 if not (
-                    (simpler and self._improve(simpler, noise=False)) or self._improve(leaders[0], noise=True)
+                    (simpler and self._improve(selection, simpler))
+                    or self._improve(selection, leaders[0], noise=True)
                 ):
                     break
                 selection = self._seeded(limits, selection.best.parameters, selection.seeds(3))
@@ -75,7 +77,10 @@ class Inquiry:
         # Where the waves are faint, a false minimum leaves no misfit.
         oscillates = sum(channel.order for channel in self.likelihood.runs[0].channels) > 1
         for trial in selection.leaders(2) if best.misfit else [best] * (oscillates and bool(best.parts)):
-            costs = np.array([self.likelihood.cost_at(trial, speed * trial.values) for speed in _SPEEDS])
+            speeds = takewhile(lambda _: not selection.is_late(), _SPEEDS)
+            costs = np.array([self.likelihood.cost_at(trial, speed * trial.values) for speed in speeds])
+            if selection.ran_out:
+                break
             dips = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] < costs[2:])) + 1
             dips = dips[np.abs(np.log2(_SPEEDS[dips])) > 0.3]
             dips = dips if best.misfit else dips[costs[dips] < best.cost + selection.price]
@@ -83,13 +88,13 @@ class Inquiry:
                 selection.offer(self.likelihood.fitted(trial.parts, speed * trial.values, trial.parameters))
         return selection.best is not best
 
-    def _improve(self, trial: Trial, *, noise: bool) -> bool:
+    def _improve(self, selection: Stepwise, trial: Trial, *, noise: bool = False) -> bool:
         """Whether the likelihood has changed. Each change is judged on this one equation."""
         first = self.likelihood
 
         def tried(runs: Sequence[Run], accept: Callable[[Trial], bool]) -> bool:
             nonlocal trial
-            if sum(run.work for run in runs) > MOST_WORK:
+            if sum(run.work for run in runs) > MOST_WORK or selection.is_late():
                 return False
             likelihood = SnapshotLikelihood(runs)
             other = likelihood.fitted(trial.parts, trial.values, trial.parameters)
@@ -105,13 +110,8 @@ class Inquiry:
                 return other.misfit < 0.8 * trial.misfit and gain > _NOTICEABLE_COST
             return gain > _NOTICEABLE_COST or (gain > -_NOTICEABLE_COST and shift > _NOTICEABLE_SHIFT)
 
-        def has_better_ends(other: Trial) -> bool:
-            """Walls need fewer modes, and so may seem likelier even where the fit is far worse."""
-            worse = other.misfit or other.chi2 > trial.chi2 + 2 * np.sqrt(2 * trial.chi2)
-            return other.cost < trial.cost - 1 and bool(trial.misfit or not worse)
-
         for runs in self._other_ends():
-            tried(runs, has_better_ends)
+            tried(runs, lambda other: other.is_better_than(trial, by=1))
         for _ in range(_MOST_ROUNDS):
             finer = tried([replace(run, step=run.step / 2) for run in self.likelihood.runs], has_moved)
             wider = [_with_more_modes(run) for run in self.likelihood.runs]
