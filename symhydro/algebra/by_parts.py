@@ -119,10 +119,14 @@ def _primitive(product: sp.Expr, s: sp.Dummy, integrate: Integrator) -> sp.Expr 
     return None if result is None else constant * result
 
 
+def closed_primitive(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
+    """None unless one formula is found in little time."""
+    result = within_budget(lambda: sp.integrate(integrand, variable, conds="none"))
+    return None if result is None or result.has(sp.Integral, sp.Piecewise, sp.meijerg) else result
+
+
 def _integrate_somehow(integrand: sp.Expr, s: sp.Dummy) -> sp.Expr:
-    """In closed form if that is found in little time, and else unevaluated."""
-    result = within_budget(lambda: sp.integrate(integrand, s, conds="none"))
-    return sp.Integral(integrand, s) if result is None or result.has(sp.Piecewise, sp.meijerg) else result
+    return sp.Integral(integrand, s) if (result := closed_primitive(integrand, s)) is None else result
 
 
 def _integrate(integrand: sp.Expr, s: sp.Dummy) -> sp.Expr | None:

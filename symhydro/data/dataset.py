@@ -111,12 +111,9 @@ class Dataset:
         unsorted = {axis: p if order is None else p[np.argsort(order)] for axis, (p, order) in grids.items()}
 
         def aligned(table: Any) -> Any:
-            is_table = isinstance(table, Mapping)
-            return (
-                {n: in_order_of(a, unsorted) for n, a in table.items()}
-                if is_table
-                else in_order_of(table, unsorted)
-            )
+            if isinstance(table, Mapping):
+                return {name: in_order_of(own, unsorted) for name, own in table.items()}
+            return in_order_of(table, unsorted)
 
         fields, errors, inputs = map(aligned, (fields, errors, inputs))
         self._arrays: dict[str, Any] = {}  # In memory, mapped from a file, or chunked.

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symhydro.data.layout import SHOT
+from symhydro.data.shots import without_padding
 from symhydro.data.uncertainty import Uncertainty
 from symhydro.data.values import held
 from symhydro.support.arguments import native
@@ -134,7 +135,7 @@ def restored(
     if "samples" in parts:
         (shot,) = set(arrays[parts["samples"]][0]) - set(source)
         padded = np.asarray(ordered(parts["samples"], [source[0], shot, *source[1:]]))
-        samples = tuple(own[~np.isnan(own).all(axis=tuple(range(1, own.ndim)))] for own in padded)
+        samples = tuple(map(without_padding, padded))
     sigma = held(ordered(parts.get("sigma", parts["errors"]), source))
     return Uncertainty(tuple(shape), sigma, samples, bool(parts.get("measured")), maps)
 

@@ -18,6 +18,11 @@ Shots = Sequence[np.ndarray]
 Predicate = Callable[..., Any]
 
 
+def without_padding(shots: np.ndarray) -> np.ndarray:
+    """A shot that is NaN throughout only fills up an array."""
+    return shots[~np.isnan(shots).all(axis=tuple(range(1, shots.ndim)))]
+
+
 def read_shots(name: str, given: Any, times: int, sites: tuple[int, ...]) -> Shots:
     """Shots that come last, as (x, shot), are recognised by the lengths."""
     if isinstance(given, Mapping | str) or not hasattr(given, "__len__"):

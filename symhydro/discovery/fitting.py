@@ -91,8 +91,7 @@ class Regression:
     def least_squares(self, columns: Sequence[int]) -> tuple[np.ndarray, float]:
         """The coefficients of these columns, and the relative residual."""
         theta, target = self.damped(columns)
-        norms = np.maximum(np.linalg.norm(theta, axis=0), 1e-300)
-        values = np.linalg.lstsq(theta / norms, target, rcond=1e-13)[0] / norms
+        values = solved(theta, target, 1e-13)
         return values, float(np.linalg.norm(target - theta @ values)) / self.scale
 
     def held_out(self, columns: Sequence[int]) -> float:

@@ -23,7 +23,7 @@ from symhydro.numerics.rows import Trajectory, reduce_rows
 from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, TERM_FACTOR, Noise, choose_size
 from symhydro.statistics.least_squares import covariance_of
-from symhydro.statistics.verdict import POOR_FIT
+from symhydro.statistics.verdict import ABOUT_AS_WELL, POOR_FIT
 from symhydro.support.errors import InputError
 from symhydro.support.language import either, in_both
 
@@ -198,7 +198,7 @@ def tune(tuning: Tuning, searcher: Searcher, wanted: int | None) -> tuple[Regres
             wins = own and own.cost(template.shortened(subset).columns) < own.cost(best[size][1].columns)
         else:
             # Of two poor fits, the plain one is no likelier to be the law.
-            allowed = TERM_FACTOR if subset.residual < POOR_FIT else 1.1
+            allowed = TERM_FACTOR if subset.residual < POOR_FIT else ABOUT_AS_WELL
             wins = size in best and subset.residual < allowed * best[size][1].residual
         if wins:
             best[size] = best[size][0], replace(subset, optimal=False)

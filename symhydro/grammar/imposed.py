@@ -11,7 +11,9 @@ from symhydro.algebra.fields import field_names, has_shifts, q, rename_fields
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parity import Symmetry, parity
 from symhydro.algebra.shifts import at_zero, gathered
+from symhydro.algebra.variations import variations
 from symhydro.algebra.vectors import components
+from symhydro.algebra.zero import is_zero
 from symhydro.grammar.rules import Grammar, has_real_coefficients
 from symhydro.support.errors import InputError, unknown
 
@@ -77,17 +79,9 @@ def is_divergence(term: sp.Expr, complex_fields: frozenset[str], axis_count: int
 
 
 def _has_a_primitive(expr: sp.Expr, space: JetSpace) -> bool:
-    """f(u)·u_x has one, whatever f is."""
-    jets = space.jets(expr)
-    slopes = [symbol for symbol, jet in jets.items() if any(jet.orders) or jet.shift]
-    if len(slopes) != 1 or not slopes[0].is_real or (jet := jets[slopes[0]]).orders[0] or jet.shift:
-        return False
-    factor, axes = expr.diff(slopes[0]), range(1, len(jet.orders))
-    return (
-        sum(jet.orders) == 1
-        and {own.field for own in jets.values()} == {jet.field}
-        and not factor.has(slopes[0], *map(space.coordinate, axes))
-        and expr.subs(slopes[0], 0) == 0
+    """Though perhaps none in closed form, as for f(u)·u_x. A source that holds no field has none here."""
+    return all(map(space.jets, sp.Add.make_args(expr))) and all(
+        map(is_zero, variations(expr, space).values())
     )
 
 

@@ -11,7 +11,7 @@ from symhydro.data.dataset import Dataset, Origin, read_from
 from symhydro.data.dataset_file import array_names, restored
 from symhydro.data.grid import Periodic, Staggered, read_offsets
 from symhydro.data.layout import SHOT
-from symhydro.data.shots import averaged
+from symhydro.data.shots import averaged, without_padding
 from symhydro.data.uncertainty import Uncertainty
 from symhydro.io.contents import Contents, Dimension, Variable
 from symhydro.io.frame import Frame
@@ -126,14 +126,13 @@ def _saved_period(header: Mapping[str, Any], axis: str, points: Mapping[str, np.
 
 
 def _shots_by_time(frame: Frame) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Snapshots at one time are shots of it too. A shot that is NaN throughout is only padding."""
+    """Snapshots at one time are shots of it too."""
     values, times = np.asarray(frame.arranged()), np.ravel(frame.points["t"])
     values = values if SHOT in frame.axes else values[:, None]
     if np.isinf(values).any():
         raise InputError(f"{frame.variable.path!r} holds infinity. Mark bad values as NaN.")
     distinct = times[np.sort(np.unique(times, return_index=True)[1])]
-    shots = [values[times == time].reshape(-1, *values.shape[2:]) + 0 for time in distinct]
-    shots = [own[~np.isnan(own).all(axis=tuple(range(1, own.ndim)))] for own in shots]
+    shots = [without_padding(values[times == time].reshape(-1, *values.shape[2:]) + 0) for time in distinct]
     if max(map(len, shots)) < 2:
         raise InputError(
             f"{frame.variable.path!r} has no more than one shot at each time, which gives no errors.\n"

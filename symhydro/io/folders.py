@@ -110,12 +110,16 @@ def _series(stems: dict[Path, str], beside: Contents, request: Request, read: Re
         try:
             own = read(path)
             dated |= isinstance(own, Contents) and any(v.epoch is not None for v in own)
-            units.add(_time_in(own.preamble, trust_capital)[1] if isinstance(own, Sheet) else "")
+            stated, unit = _time_in(own.preamble, trust_capital) if isinstance(own, Sheet) else (None, "")
+            units.add(unit)
             if len(units - {""}) > 1:
                 raise InputError(
                     f"the files give their times in {listing(sorted(units - {''}))}. Use one unit."
                 )
-            time, snapshot = _snapshot(own, request, trust_capital)
+            if isinstance(own, Sheet):
+                time, snapshot = _from_table(own, request, stated)
+            else:
+                time, snapshot = _from_arrays(own, request, trust_capital)
         except InputError as error:
             raise within(path.name, error) from None
         from_names |= time is None
@@ -208,9 +212,7 @@ def _numbers_in_names(stems: list[str]) -> list[float]:
     return [float(text.replace("p", ".")) for text in texts]
 
 
-def _snapshot(read: Sheet | Contents, request: Request, trust_capital: bool) -> tuple[float | None, Contents]:
-    if isinstance(read, Sheet):
-        return _from_table(read, request, trust_capital)
+def _from_arrays(read: Contents, request: Request, trust_capital: bool) -> tuple[float | None, Contents]:
     lists = {v.label: v for v in read if v.is_numeric and v.extent == 1}
     label = find_axes(name for name in lists if not is_doubtful(name)).get("t")
     lengths = {n for v in read if v.is_numeric and v.extent > 1 for n in v.values.shape}
@@ -247,8 +249,8 @@ def _time_in(text: str, trust_capital: bool) -> tuple[float | None, str]:
     return float(times[0][0].rstrip(".").lower().replace("d", "e").replace(",", ".")), times[0][1]
 
 
-def _from_table(sheet: Sheet, request: Request, trust_capital: bool) -> tuple[float | None, Contents]:
-    time, contents = _from_columns(sheet, request, _time_in(sheet.preamble, trust_capital)[0])
+def _from_table(sheet: Sheet, request: Request, time: float | None) -> tuple[float | None, Contents]:
+    time, contents = _from_columns(sheet, request, time)
     contents.notes += sheet.notes
     contents.unread |= dict.fromkeys(_remarks(sheet, request), "it holds text")
     return time, contents

@@ -60,21 +60,33 @@ def multiplied(
 ) -> Callable[[np.ndarray], np.ndarray]:
     """The operator, for arrays whose last axes are those of ``space``. Some mirrors are ``vanishing``."""
     places = tuple(range(-len(space), 0))
-    counts = [2 * (len(a) + (a.name in vanishing)) if a.name in mirrored else len(a) for a in space]
-    rings = [Axis(a.name, a.step * np.arange(count)) for a, count in zip(space, counts, strict=True)]
-    spectrum = multiplier_values(multiplier, rings, parameters)
+    spectrum = multiplier_values(multiplier, rings(space, mirrored, vanishing), parameters)
 
     def apply(values: np.ndarray) -> np.ndarray:
-        for place, axis in zip(places, space, strict=True):
-            if axis.name in vanishing:
-                node = 0 * np.take(values, [0], place)
-                values = np.concatenate([values, node, -np.flip(values, place), node], place)
-            elif axis.name in mirrored:
-                values = np.concatenate([values, np.flip(values, place)], place)
-        result = np.fft.ifftn(np.fft.fftn(values, axes=places) * spectrum, axes=places)
+        result = np.fft.ifftn(waves_of(values, space, mirrored, vanishing) * spectrum, axes=places)
         return result[(slice(None),) * (values.ndim - len(space)) + tuple(slice(len(axis)) for axis in space)]
 
     return apply
+
+
+def rings(space: Sequence[Axis], mirrored: Collection[str], vanishing: Collection[str] = ()) -> list[Axis]:
+    """The axes, each closed by its mirror image if it has one."""
+    counts = [2 * (len(a) + (a.name in vanishing)) if a.name in mirrored else len(a) for a in space]
+    return [Axis(a.name, a.step * np.arange(count)) for a, count in zip(space, counts, strict=True)]
+
+
+def waves_of(
+    values: np.ndarray, space: Sequence[Axis], mirrored: Collection[str], vanishing: Collection[str] = ()
+) -> np.ndarray:
+    """The FFT on those `rings`."""
+    places = tuple(range(-len(space), 0))
+    for place, axis in zip(places, space, strict=True):
+        if axis.name in vanishing:
+            node = 0 * np.take(values, [0], place)
+            values = np.concatenate([values, node, -np.flip(values, place), node], place)
+        elif axis.name in mirrored:
+            values = np.concatenate([values, np.flip(values, place)], place)
+    return np.fft.fftn(values, axes=places)
 
 
 def multiplier_at(

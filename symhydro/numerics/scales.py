@@ -16,7 +16,7 @@ from symhydro.support.errors import InputError
 _SHARE_OF_AXIS = 1 / 16
 _WIDEST_SHARE = 1 / 4
 # Narrower windows lose the accuracy of the plain sum.
-_LEAST_HALF_WIDTH = 10
+LEAST_HALF_WIDTH = 10
 # A window's standard deviation is about its half-width over this.
 _HALF_WIDTH_PER_SIGMA = 4.5
 _SIGNAL_SHARE = 0.9
@@ -88,7 +88,7 @@ def plan_windows(survey: Survey, fields: Sequence[str], scheme: WeakForm) -> Wea
             _WINDOW_IN_NOISE / edge if noise else 0,
         )
         widths[axis.name] = given or max(
-            1, min(max(round(wanted), _LEAST_HALF_WIDTH), int(_WIDEST_SHARE * len(axis)))
+            1, min(max(round(wanted), LEAST_HALF_WIDTH), int(_WIDEST_SHARE * len(axis)))
         )
         smoothing[axis.name] = min(int(_FILTER_IN_NOISE / edge), widths[axis.name] // 2)
     if not noise:

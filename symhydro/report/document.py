@@ -1,6 +1,7 @@
 """A result as a LaTeX document that compiles on its own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -49,8 +50,10 @@ def document(findings: Findings) -> str:
     for heading, part in further.items():
         if part is not None:
             body.append(rf"\subsection*{{{heading}}}")
-            texts = (text for table in tables_of(part) for text in tabled(table, digits, notation))
-            body += [text for text in texts if text != f"{heading}:"]
+            first, *others = tables_of(part)
+            # The evidence's first table has that heading for its title.
+            tables = [replace(first, title="") if part is findings.evidence else first, *others]
+            body += [text for table in tables for text in tabled(table, digits, notation)]
     return whole_document(body)
 
 

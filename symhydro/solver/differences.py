@@ -30,8 +30,7 @@ class DifferenceIntegrator:
         accuracy: int,
         odd: Collection[str],
     ) -> None:
-        self.local = all(multiplier == 1 for _, multiplier in system.outputs)
-        if not self.local and not all(axis.uniform for axis in space):
+        if not system.local and not all(axis.uniform for axis in space):
             raise InputError("a non-local term can be solved only on an even grid. Interpolate the data.")
         self.system, self.space, self.shape = system, space, tuple(map(len, space))
         self.count = prod(self.shape)
@@ -41,7 +40,12 @@ class DifferenceIntegrator:
         def matrix(jet: Jet) -> sparse.csr_array:
             along = (
                 difference_matrix(
-                    axis, order, accuracy, boundaries[axis.name], jet.field in odd, half_out=not self.local
+                    axis,
+                    order,
+                    accuracy,
+                    boundaries[axis.name],
+                    jet.field in odd,
+                    half_out=not self.system.local,
                 )
                 for axis, order in zip(space, jet.orders[1:], strict=True)
             )
@@ -159,7 +163,7 @@ class DifferenceIntegrator:
         return vectors, float(times[-1]), ""
 
     def _sparsity(self, start: np.ndarray) -> sparse.csr_array | None:
-        if self.implicit or not self.local:
+        if self.implicit or not self.system.local:
             return None
         rows, count = len(self.system.state), self.count
         gather = sparse.kron(np.ones((rows, self.jets.shape[0] // count)), sparse.eye_array(count))

@@ -90,8 +90,7 @@ class Setting:
             raise InputError(
                 "boundaries from the data need every field at several times. Choose fixed or no_flux."
             )
-        local = all(multiplier == 1 for _, multiplier in self.system.outputs)
-        if name in ("data", "fixed") and not local:
+        if name in ("data", "fixed") and not self.system.local:
             raise InputError(
                 f"a non-local term has no meaning with {name} ends. Choose no_flux, zero or periodic."
             )
@@ -101,7 +100,7 @@ class Setting:
             seen and all(self._survey.ends_meet(f, index) for f in fields)
         ):
             return "periodic"
-        if not local:
+        if not self.system.local:
             return "zero" if self.system.complex_fields else "no_flux"
         return "data" if seen else "fixed"
 

@@ -61,6 +61,7 @@ class System:
                 key = term.leading, term.multiplier
                 sums[key] = sums.get(key, 0) + value * self._with_parameters(space.lower(term.operand))
         self.outputs = list(sums)
+        self.local = all(multiplier == 1 for _, multiplier in self.outputs)
         self.kernel = Kernel(list(sums.values()), space)
         orders = {jet.field: jet.orders[0] for jet in terms}
         self.external = sorted({jet.field for jet in self.kernel.jets} - set(orders))

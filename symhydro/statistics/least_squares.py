@@ -10,8 +10,9 @@ def covariance_of(design: np.ndarray) -> np.ndarray:
     return inverse @ inverse.conj().T
 
 
-def solved(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+def solved(design: np.ndarray, target: np.ndarray, cutoff: float = 1e-12) -> np.ndarray:
+    """Combinations of the unit columns that are weaker than ``cutoff`` get no weight."""
     if not design.shape[1]:
         return np.zeros(0)
     norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-    return np.linalg.lstsq(design / norms, target, rcond=1e-12)[0] / norms
+    return np.linalg.lstsq(design / norms, target, rcond=cutoff)[0] / norms

@@ -13,15 +13,14 @@ from symhydro.algebra.length import LengthOf
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.data.dataset import axes_of, derived
-from symhydro.data.grid import Axis
 from symhydro.discovery.growth.families import Family, wave_of
 from symhydro.grammar.forms import INNER
 from symhydro.grammar.imposed import Imposed
 from symhydro.numerics.gaps import bridged
-from symhydro.numerics.multipliers import multiplier_values, open_axes
+from symhydro.numerics.multipliers import multiplier_values, open_axes, rings, waves_of
 from symhydro.numerics.probe import Probe
 from symhydro.numerics.rows import Trajectory
-from symhydro.numerics.scales import WeakPlan, plan_windows
+from symhydro.numerics.scales import LEAST_HALF_WIDTH, WeakPlan, plan_windows
 from symhydro.numerics.schemes import WeakForm
 from symhydro.numerics.series import Series
 from symhydro.statistics.binning import binned
@@ -30,7 +29,6 @@ from symhydro.support.errors import InputError
 
 # Above the first number of points, blocks are averaged. Above the second, later snapshots are left out.
 _FEW_POINTS, _MOST_POINTS = 40_000, 250_000
-_LEAST_HALF_WIDTH = 10
 # A potential may have far more structure than an equation of state.
 _WAVES_IN_SPACE = 39
 # Of the strongest wave's amplitude: shorter waves than the last that reaches this hold no signal.
@@ -100,15 +98,9 @@ class Sample:
 
 def _shortest_wave(probe: Probe) -> float:
     space, tops = axes_of(probe.data)[1:], []
-    padding = [(0, 0), *((0, len(axis) * (axis.name in probe.mirrored)) for axis in space)]
-    rings = [
-        Axis(axis.name, axis.step * np.arange(len(axis) + more))
-        for axis, (_, more) in zip(space, padding[1:], strict=True)
-    ]
-    moduli = multiplier_values(abs(q), rings, {})
+    moduli = multiplier_values(abs(q), rings(space, probe.mirrored), {})
     for name in probe.data.fields:
-        closed = np.pad(probe.data[name], padding, mode="symmetric")
-        amplitudes = np.sqrt(np.mean(np.abs(np.fft.fftn(closed, axes=range(1, closed.ndim))) ** 2, axis=0))
+        amplitudes = np.sqrt(np.mean(np.abs(waves_of(probe.data[name], space, probe.mirrored)) ** 2, axis=0))
         least = max(_WEAK_WAVE * amplitudes[moduli > 0].max(), 2 * np.quantile(amplitudes, 0.2))
         tops.append(moduli[amplitudes > least].max(initial=0))
     return float(max(tops))
@@ -126,7 +118,7 @@ def _probe(
                 (n for n in range(sizes[index] + 1, most + 1) if axis.period is None or not len(axis) % n), 0
             )
             for index, axis in enumerate(axes)
-            if axis.uniform and (most := plan.half_widths[axis.name] // _LEAST_HALF_WIDTH)
+            if axis.uniform and (most := plan.half_widths[axis.name] // LEAST_HALF_WIDTH)
         }
         if not any(larger.values()):
             break

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symhydro.algebra.by_parts import closed_primitive
 from symhydro.algebra.fields import AXES, field
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import primed
-from symhydro.support.budget import within_budget
 from symhydro.support.errors import InputError
 from symhydro.theory.laws.fermi_sea import Closure, a, k, v
 
@@ -39,8 +39,7 @@ class State:
         return self._primitive(sp.powdenest(sp.sqrt(sp.factor(self.squared_speed))) / a)
 
     def _primitive(self, integrand: sp.Expr) -> sp.Expr:
-        result = within_budget(lambda: sp.integrate(sp.powsimp(sp.expand(integrand)), a, conds="none"))
-        if result is None or result.has(sp.Integral, sp.Piecewise, sp.meijerg):
+        if (result := closed_primitive(sp.powsimp(sp.expand(integrand)), a)) is None:
             raise InputError(
                 "that needs an integral of the equation of state, which has no closed form here."
             )

@@ -20,7 +20,7 @@ from symhydro.support.errors import InputError, listing
 from symhydro.theory.comparison.series import polynomial_degree
 from symhydro.theory.transforms.approximate import Approximate
 from symhydro.theory.transforms.currents import split_rate
-from symhydro.theory.transforms.euler_operator import monomials, relations_among, variations_by_term
+from symhydro.theory.transforms.relations import monomials, relations_among, variations_by_term
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -44,11 +44,8 @@ class Chart:
 
     def in_old_coordinates(self, expr: sp.Expr) -> sp.Expr:
         """For an expression that is not lowered."""
-        if not (
-            names := {
-                s: own for s in expr.free_symbols for old, own in self._named.items() if s.name == old.name
-            }
-        ):
+        named = {old.name: own for old, own in self._named.items()}
+        if not (names := {s: named[s.name] for s in expr.free_symbols if s.name in named}):
             return expr
         new = list(self._named.values())
         solutions = within_budget(lambda: sp.solve(self._links, new, dict=True))

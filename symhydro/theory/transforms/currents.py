@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symhydro.algebra.by_parts import extract_flux
+from symhydro.algebra.by_parts import closed_primitive, extract_flux
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.shifts import at_zero, gathered
+from symhydro.algebra.variations import variations
 from symhydro.algebra.zero import is_zero, simplified
-from symhydro.support.budget import within_budget
 from symhydro.theory.comparison.series import degree_of
 from symhydro.theory.transforms.approximate import Approximate
-from symhydro.theory.transforms.euler_operator import variations
 
 
 def split_rate(rate: sp.Expr, known: Approximate) -> tuple[list[sp.Expr], sp.Expr, bool]:
@@ -31,7 +30,7 @@ def split_rate(rate: sp.Expr, known: Approximate) -> tuple[list[sp.Expr], sp.Exp
     if is_zero(source):
         return fluxes, sp.S.Zero, True
     fixed = sp.Add(*(own for own in sp.Add.make_args(source) if not space.jets(own)))
-    tests = [is_zero(own) for own in (fixed, *variations(rest, known).values())]
+    tests = [is_zero(own) for own in (fixed, *map(known.numeric, variations(rest, space).values()))]
     if not all(tests):
         return fluxes, source, False in tests
     if (more := _by_homotopy(source, space, len(axes))) is None:
@@ -77,19 +76,14 @@ def _first_order_flux(rate: sp.Expr, known: Approximate) -> sp.Expr | None:
     ):
         return None
     for first, second in ((1, 0), (0, 1)):
-        part = _primitive(simplified(factors[first]), fields[first])
+        part = closed_primitive(sp.expand(simplified(factors[first])), fields[first])
         left = simplified(factors[second] - part.diff(fields[second])) if part is not None else None
         if left is not None and left.has(fields[first]):
             left = simplified(left.subs(fields[first], 0))
-        other = None if left is None else _primitive(left, fields[second])
+        other = None if left is None else closed_primitive(sp.expand(left), fields[second])
         if other is not None and is_zero(space.total_derivative(part + other, 1) - numeric):
             return part + other
     return None
-
-
-def _primitive(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    result = within_budget(lambda: sp.integrate(sp.expand(integrand), variable, conds="none"))
-    return None if result is None or result.has(sp.Integral, sp.Piecewise) else result
 
 
 def _by_homotopy(divergence: sp.Expr, space: JetSpace, count: int) -> Sequence[sp.Expr] | None:

@@ -1,4 +1,4 @@
-"""The Euler operator, which vanishes on divergences and on nothing else, and linear algebra on its values."""
+"""Linear algebra on the values of the Euler operator."""
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement, product
@@ -7,35 +7,18 @@ import sympy as sp
 
 from symhydro.algebra.fields import Jet
 from symhydro.algebra.terms import varies
-from symhydro.algebra.unknowns import primed
+from symhydro.algebra.variations import Vector, variations
 from symhydro.algebra.zero import is_zero
 from symhydro.support.errors import InputError
 from symhydro.theory.transforms.approximate import Approximate
 
-Vector = dict[tuple[object, ...], sp.Expr]
-
 _MAX_CANDIDATES = 1500
-
-
-def variations(expr: sp.Expr, known: Approximate) -> Vector:
-    """Σ (−D)^α ∂/∂u_α for each independent variable. On a lattice, each part is shifted back to x."""
-    space, totals = known.space, Vector()
-    for symbol, jet in space.jets(expr).items():
-        for conjugated, variable in enumerate(dict.fromkeys([symbol, sp.conjugate(symbol)])):
-            s = sp.Dummy(real=symbol.is_real)
-            partial = primed(
-                expr.xreplace({sp.conjugate(variable): sp.conjugate(variable), variable: s}).diff(s)
-            )
-            back = Jet(jet.field, (0, *jet.orders[1:]), tuple(-offset for offset in jet.shift))
-            term = space.as_for(partial.xreplace({s: variable}), back)
-            key: tuple[object, ...] = jet.field, jet.orders[0], conjugated
-            totals[key] = totals.get(key, 0) + (-1) ** sum(jet.orders[1:]) * term
-    return {key: known.numeric(total) for key, total in totals.items()}
 
 
 def variations_by_term(expr: sp.Expr, known: Approximate) -> Vector:
     table = Vector()
-    for key, total in variations(expr, known).items():
+    for key, exact in variations(expr, known.space).items():
+        total = known.numeric(exact)
         # Products of powers are independent. Others, such as 1/(1 + u) and u/(1 + u)², may cancel unseen.
         if not total.is_polynomial(*known.space.jets(total), *total.atoms(sp.conjugate)) and is_zero(total):
             continue
