@@ -42,7 +42,7 @@ def judged_through_the_solver(
 ) -> list[Finding] | None:
     """All together. None if they cannot be solved. If none follows the data, they are ``rejected``.
 
-    They get only a ``share`` of the time that is left, unless an equation fits by then.
+    They get only a ``share`` of the time that is left, and more as an equation comes to fit.
     """
     library, data = findings[0].tuning.library, surveys[0].data
     if any(

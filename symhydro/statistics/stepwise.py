@@ -17,6 +17,7 @@ from symhydro.statistics.trial import Model, Trial
 from symhydro.statistics.verdict import (
     ABOUT_AS_WELL,
     LARGER_MARGIN,
+    POOR_FIT,
     RIVAL_MARGIN,
     champion,
     price_of_a_number,
@@ -41,7 +42,7 @@ Seed = tuple[Sequence[Part], np.ndarray, Mapping[str, float]]
 class Limits:
     """Each of ``groups`` holds the terms of an equation: at most ``most``, or just ``size``, are taken.
 
-    While no equation fits, the work ends ``spare`` seconds before the deadline, so that others can be tried.
+    The worse the equations fit, the more of the ``spare`` seconds before the deadline are left for others.
     """
 
     groups: Sequence[Collection[int]]
@@ -82,8 +83,8 @@ class Stepwise:
 
     def is_late(self) -> bool:
         """Ask before work that is then left out."""
-        fits = any(trial.parts and not trial.misfit for trial in self.judged.values())
-        self.ran_out |= time.monotonic() > self.limits.deadline - (0 if fits else self.limits.spare)
+        misfit = min([POOR_FIT, *(trial.misfit for trial in self.judged.values() if trial.parts)])
+        self.ran_out |= time.monotonic() > self.limits.deadline - self.limits.spare * misfit / POOR_FIT
         return self.ran_out
 
     def offer(self, trial: Trial | None) -> None:

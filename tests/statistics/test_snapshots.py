@@ -5,7 +5,7 @@ import pytest
 
 import symhydro as sh
 from symhydro.statistics.snapshots.kalman import Chain, Kicks, Prior
-from symhydro.statistics.snapshots.likelihood import SnapshotLikelihood
+from symhydro.statistics.snapshots.likelihood import SnapshotLikelihood, _best_size
 from symhydro.statistics.snapshots.readings import Reduced
 from symhydro.statistics.trial import Trial
 
@@ -164,3 +164,8 @@ def test_a_fit_that_only_suits_the_priors_replaces_no_closer_one():
     assert trial(990, 710).is_better_than(trial(1000, 700))
     assert not trial(990, 850).is_better_than(trial(1000, 700))
     assert trial(990, 850).is_better_than(trial(1000, 700, misfit=0.1))
+
+
+def test_the_size_of_the_kicks_stays_near_its_limits_on_a_steep_slope():
+    size = _best_size(lambda own: -1e6 * np.log2(own) + 3 * np.log2(own) ** 2, 1.0, (0.25, 4.0))
+    assert 4 <= size <= 16

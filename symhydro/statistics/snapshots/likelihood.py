@@ -300,5 +300,6 @@ def _best_size(
                 return size
     below, here, above = cost(size / 2), cost(size), cost(size * 2)
     if 4 < (curvature := below - 2 * here + above) < np.inf:
-        return min(size, size * 2.0 ** ((below - above) / (2 * curvature)), key=cost)
+        vertex = max(-1.0, min((below - above) / (2 * curvature), 1.0))
+        return min(size, size * 2.0**vertex, key=cost)
     return size
