@@ -5,9 +5,11 @@ from functools import lru_cache
 from math import log2
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symhydro.algebra.fields import COORDINATES, as_jet, q, time_order
 from symhydro.algebra.terms import degree, gradient_order, varies
+from symhydro.algebra.vectors import is_unknown
 
 LengthOf = Callable[[sp.Expr], float]
 
@@ -19,6 +21,8 @@ _FIELD_DIVISOR = 0.8
 _USUAL_FUNCTIONS = (sp.sin, sp.cos, sp.exp, sp.log)
 # A function without a closed form adds this for each wave of its series, up to a limit.
 _WAVE, _SERIES = 0.8, 4.5
+# A constant inside a function that was set to a simple number adds nearly what a tuned one does.
+_ROUNDED = 0.8
 # A correction that breaks a symmetry of the leading terms adds this.
 ASYMMETRY = 0.8
 # An equation that is longer by this much is not as simple.
@@ -31,6 +35,15 @@ def description_length(term: sp.Expr) -> float:
     further = max(degree(term) - 1, 0) + max(gradient_order(term) - 2, 0)
     mixed = time_order(term) > 0 and gradient_order(term) > time_order(term)
     return round(1 + _FACTOR * further + _DIVISOR * mixed + _rarity(term), 6)
+
+
+def length_in_noise(term: sp.Expr) -> float:
+    """The 3 of sin(3u) is the nearest of many simple numbers. In noise, one is near whatever the law is."""
+    calls = [
+        own for own in term.atoms(sp.Function) if not is_unknown(own) and not as_jet(own) and degree(own)
+    ]
+    factors = [own.args[0].as_independent(*own.args[0].atoms(AppliedUndef), as_Add=False)[0] for own in calls]
+    return description_length(term) + _ROUNDED * any(own.is_number and abs(own) != 1 for own in factors)
 
 
 def length_of_series(waves: int) -> float:

@@ -201,7 +201,8 @@ class Stepwise:
             return False
         if other.numbers > best.numbers:
             return self.total(other) < self.total(best)
-        return best.closer_than(other) < self.price * (self._spent(best) - self._spent(other)) - RIVAL_MARGIN
+        plainer = self.price * (self._spent(best) - self._spent(other))
+        return best.closer_than(other) - plainer < (RIVAL_MARGIN if plainer > 0 else -RIVAL_MARGIN)
 
     def seeds(self, count: int) -> list[Seed]:
         """To go on under another model."""
@@ -273,7 +274,7 @@ class Stepwise:
                         )
 
     def _exchange(self, best: Trial, group: Collection[int], term: int) -> None:
-        """The search knows no lengths, so a rare twin of a term may hide a plain one."""
+        """The search knows no lengths, so a rare twin of a term may hide a plain one. Or it is idle."""
         if best.misfit or not self._regression(best):
             return
         kept = [part for part in best.parts if part.term != term]
@@ -281,7 +282,7 @@ class Stepwise:
             self._guess(best, [*kept, *(part for part in self.model.parts if part.term == other)])
             for other in set(group) - set(best.terms)
         )
-        for guess in sorted(guesses, key=self.total)[:2]:
+        for guess in [self._guess(best, kept), *sorted(guesses, key=self.total)[:2]]:
             if self.total(guess) < self.total(best) + 2 * RIVAL_MARGIN:
                 self.judge(_seed(guess), best)
 

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symhydro.algebra.fields import as_jet, field_names, jet_expression, parameters, t, time_order, x
 from symhydro.algebra.jets import JetSpace
-from symhydro.algebra.length import ASYMMETRY, LengthOf, description_length
+from symhydro.algebra.length import ASYMMETRY, LengthOf, description_length, length_in_noise
 from symhydro.algebra.sign_changes import SignChanges
 from symhydro.algebra.terms import canonical
 from symhydro.algebra.text import to_text
@@ -18,6 +18,7 @@ from symhydro.algebra.unknowns import unknowns_in, with_function
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.data.survey import Survey
+from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.growth.candidates import Candidate, Namer
 from symhydro.discovery.growth.families import Offer
 from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
@@ -110,20 +111,17 @@ class Growth:
             first = [self._sketched(side, terms) for side, terms in self._library.candidates.items()]
             second = [self._second_order(own) if any_order else None for own in first]
             sketched = [
-                b if b and b.sketch.best.cost < a.sketch.best.cost - 1 else a
+                b if b and b.sketch.plain_cost < a.sketch.plain_cost - CLEAN_PRICE else a
                 for a, b in zip(first, second, strict=True)
             ]
         verdict = self._heard(sketched)
-        failed = [own.frontier.verdict == "none" for own in verdict.findings]
         others = [
-            (a if own is b else b) if lost and b else own
-            for own, a, b, lost in zip(sketched, first, second, failed, strict=True)
+            (a if own is b else b) if b and _is_poor(finding.frontier) else own
+            for own, a, b, finding in zip(sketched, first, second, verdict.findings, strict=True)
         ]
         if others != sketched and not self.search.searcher.interrupted:
-            self.steps.append("Nothing fits, so the other order in time is judged too.")
-            again = self._heard(others)
-            if sum(own.frontier.verdict == "none" for own in again.findings) < sum(failed):
-                return again
+            self.steps.append("No short equation fits, so the other order in time is judged too.")
+            return min(verdict, self._heard(others), key=_failures)
         return verdict
 
     def _from_a_menu(self, any_order: bool) -> Verdict:
@@ -242,7 +240,9 @@ class Growth:
     def _lengths_beside_the_leading_terms(self, sketch: Sketch, side: sp.Expr) -> LengthOf:
         """Many corrections trim a smooth misfit alike. A true one keeps the leading terms' symmetries."""
         near = [own for own in sketch.drafts if own.residual < _LEADING and len(own.offers) <= _MOST_LEADING]
-        if self.search.ground.is_noisy or self._library.complex_fields or not near:
+        if self.search.ground.is_noisy:
+            return length_in_noise
+        if self._library.complex_fields or not near:
             return description_length
         leading = _leading(near)
         changes = SignChanges(side, [own.term for own in leading.offers])
@@ -323,6 +323,19 @@ class Growth:
             if any(own.waves for own in draft.offers) and set(draft.offers) <= set(named)
         )
         return Proposal(side, candidates, next(with_series, []))
+
+
+def _is_poor(frontier: Frontier) -> bool:
+    return frontier.verdict == "none" or frontier.chosen.size > _MOST_LEADING + 1
+
+
+def _failures(verdict: Verdict) -> tuple[int, int, int]:
+    frontiers = [own.frontier for own in verdict.findings]
+    lost, rests = (
+        (own.verdict == "none" for own in frontiers),
+        (own.unexplained > SMALL_SHARE for own in frontiers),
+    )
+    return sum(lost), sum(rests), sum(map(_is_poor, frontiers))
 
 
 def _leading(drafts: Sequence[Draft]) -> Draft:

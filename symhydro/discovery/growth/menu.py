@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import as_jet, field, field_names, q, t, x
-from symhydro.algebra.length import description_length
+from symhydro.algebra.length import length_in_noise
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of, derived
 from symhydro.data.survey import Survey
@@ -61,7 +61,7 @@ class Menu:
     def _tried(self, sides: Sequence[sp.Expr]) -> Verdict:
         ranges, proposals = dict[str, Sequence[float]](), []
         for side in sides:
-            usual = [Candidate(term, description_length(term)) for term in self.usual(side)]
+            usual = [Candidate(term, length_in_noise(term)) for term in self.usual(side)]
             # Their exponent is paid for as a further term, and there is no choice among many to pay for.
             anomalous = (
                 [Candidate(term, 1.0) for term in self._anomalous(side, ranges)] if len(sides) == 1 else []
@@ -112,7 +112,7 @@ class Menu:
         if not np.isfinite(mean).all():
             return None
         moving = derived(data, {**{name: data[name] for name in data}, jet.field: data[jet.field] - mean})
-        proposal = Proposal(side, [Candidate(term, description_length(term)) for term in terms])
+        proposal = Proposal(side, [Candidate(term, length_in_noise(term)) for term in terms])
         try:
             search = self.search_on([Survey(moving)]).with_options(background=True)
             search.searcher = self.search.searcher

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -54,7 +55,12 @@ class Sketch:
         return self.best_at(self.price)
 
     def best_at(self, price: float) -> Draft:
-        return min(self.drafts, key=lambda own: price * _length(own.offers) - worth_in_terms(own.residual))
+        return min(self.drafts, key=partial(_cost, price=price))
+
+    @property
+    def plain_cost(self) -> float:
+        """At the price for clean data, since noise weighs on each left side differently."""
+        return _cost(self.best_at(CLEAN_PRICE), CLEAN_PRICE)
 
     def add(self, offers: Iterable[Offer]) -> None:
         self._plain += [own for own in offers if np.isfinite(own.column).all() and own.column.any()]
@@ -212,6 +218,10 @@ def short_forms(offers: Iterable[Offer]) -> list[Offer]:
         if not offer.is_form or len({own.shape for own in alike} - {offer.shape}) < _MOST_FORMS:
             kept.append(offer)
     return kept
+
+
+def _cost(draft: Draft, price: float) -> float:
+    return price * _length(draft.offers) - worth_in_terms(draft.residual)
 
 
 def _length(offers: Iterable[Offer]) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import takewhile
 
 import numpy as np
@@ -11,7 +12,9 @@ from symhydro.statistics.snapshots.likelihood import SnapshotLikelihood
 from symhydro.statistics.snapshots.modes import Ends
 from symhydro.statistics.snapshots.residuals import (
     TRAIT_PRICE,
+    follows,
     is_persistent,
+    with_blur,
     with_noise_from,
     without_spikes,
 )
@@ -43,8 +46,13 @@ class Inquiry:
     ) -> Stepwise | None:
         with np.errstate(all="ignore"):
             selection = self._seeded(limits, parameters, seeds)
-            if selection.judged and selection.best.parts and self._improve(selection, selection.best):
-                selection = self._seeded(limits, parameters, [*selection.seeds(1), *seeds])
+            # A blurred noise is underrated at first, and passes for a misfit of every equation.
+            if (leaders := selection.leaders(1)) and leaders[0].misfit:
+                self._improve_noise(selection, self._allow_for_blur(selection, leaders[0]), must_fit=True)
+                selection = self._renewed(selection, parameters, [*selection.seeds(1)[::-1], *seeds])
+            if selection.judged and selection.best.parts:
+                self._improve_solver(selection, selection.best)
+                selection = self._renewed(selection, parameters, [*selection.seeds(1), *seeds])
             for rounds_left in reversed(range(_MOST_ROUNDS)):
                 if not selection.judged:
                     return None
@@ -54,14 +62,17 @@ class Inquiry:
                 if not rounds_left or selection.ran_out or not (leaders := selection.leaders(1)):
                     break
                 # A small term may only make up for what the solver does not resolve.
-                simpler = selection.without_corrections(leaders[0])
-                if not (
-                    (simpler and self._improve(selection, simpler))
-                    or self._improve(selection, leaders[0], noise=True)
-                ):
+                if simpler := selection.without_corrections(leaders[0]):
+                    self._improve_solver(selection, simpler)
+                if self.likelihood is selection.model:
+                    self._improve_noise(selection, self._improve_solver(selection, leaders[0]))
+                if self.likelihood is selection.model:
                     break
-                selection = self._seeded(limits, selection.best.parameters, selection.seeds(3))
+                selection = self._renewed(selection, selection.best.parameters, selection.seeds(3))
             return selection
+
+    def _renewed(self, old: Stepwise, parameters: Mapping[str, float], seeds: Sequence[Seed]) -> Stepwise:
+        return old if old.model is self.likelihood else self._seeded(old.limits, parameters, seeds)
 
     def _seeded(self, limits: Limits, parameters: Mapping[str, float], seeds: Sequence[Seed]) -> Stepwise:
         selection = Stepwise(self.likelihood, limits, parameters)
@@ -88,50 +99,53 @@ class Inquiry:
                 selection.offer(self.likelihood.fitted(trial.parts, speed * trial.values, trial.parameters))
         return selection.best is not best
 
-    def _improve(self, selection: Stepwise, trial: Trial, *, noise: bool = False) -> bool:
-        """Whether the likelihood has changed. Each change is judged on this one equation."""
-        first = self.likelihood
+    def _tried(
+        self, selection: Stepwise, trial: Trial, runs: Sequence[Run], accept: Callable[[Trial, Trial], bool]
+    ) -> Trial:
+        """Its fit to these runs, which then replace the present ones, if that is accepted. Else itself."""
+        if not runs or sum(run.work for run in runs) > MOST_WORK or selection.is_late():
+            return trial
+        likelihood = SnapshotLikelihood(runs)
+        other = likelihood.fitted(trial.parts, trial.values, trial.parameters)
+        if other is None or not accept(other, trial):
+            return trial
+        self.likelihood = likelihood
+        return other
 
-        def tried(runs: Sequence[Run], accept: Callable[[Trial], bool]) -> bool:
-            nonlocal trial
-            if sum(run.work for run in runs) > MOST_WORK or selection.is_late():
-                return False
-            likelihood = SnapshotLikelihood(runs)
-            other = likelihood.fitted(trial.parts, trial.values, trial.parameters)
-            if other is None or not accept(other):
-                return False
-            self.likelihood, trial = likelihood, other
-            return True
-
-        def has_moved(other: Trial) -> bool:
-            errors = np.sqrt(np.diag(trial.covariance))[: len(trial.parts)]
-            gain, shift = trial.cost - other.cost, (np.abs(other.values - trial.values) / errors).max()
-            if trial.misfit and other.misfit:
-                return other.misfit < 0.8 * trial.misfit and gain > _NOTICEABLE_COST
-            return gain > _NOTICEABLE_COST or (gain > -_NOTICEABLE_COST and shift > _NOTICEABLE_SHIFT)
-
+    def _improve_solver(self, selection: Stepwise, trial: Trial) -> Trial:
+        """The ends, the step and the modes. Each change is judged on this one equation."""
         for runs in self._other_ends():
-            tried(runs, lambda other: other.is_better_than(trial, by=1))
+            trial = self._tried(selection, trial, runs, partial(Trial.is_better_than, by=1))
         for _ in range(_MOST_ROUNDS):
-            finer = tried([replace(run, step=run.step / 2) for run in self.likelihood.runs], has_moved)
+            start, finer = trial, [replace(run, step=run.step / 2) for run in self.likelihood.runs]
+            trial = self._tried(selection, trial, finer, _has_moved)
             wider = [_with_more_modes(run) for run in self.likelihood.runs]
-            if (
-                not (
-                    any(a.tops != b.tops for a, b in zip(wider, self.likelihood.runs, strict=True))
-                    and tried(wider, has_moved)
-                )
-                and not finer
-            ):
+            if any(a.tops != b.tops for a, b in zip(wider, self.likelihood.runs, strict=True)):
+                trial = self._tried(selection, trial, wider, _has_moved)
+            if trial is start:
                 break
-        if noise and (runs := self._without_spikes(trial)):
-            tried(runs, lambda _: True)
-        if noise and (changed := self._with_other_noise(trial)):
-            runs, traits = changed
-            tried(
-                runs,
-                lambda other: other.cost < trial.cost - TRAIT_PRICE * traits or not (traits or trial.misfit),
-            )
-        return self.likelihood is not first
+        return trial
+
+    def _allow_for_blur(self, selection: Stepwise, trial: Trial) -> Trial:
+        """With the modes that then stand out from the noise."""
+        pairs = [(run, list(map(with_blur, run.readings))) for run in self.likelihood.runs]
+        if all(readings == list(run.readings) for run, readings in pairs):
+            return trial
+        runs = [run_of(run.equations, run.data, readings, run.ends, run.start) for run, readings in pairs]
+        return self._tried(selection, trial, runs, lambda other, own: other.cost < own.cost - 2 * TRAIT_PRICE)
+
+    def _improve_noise(self, selection: Stepwise, trial: Trial, *, must_fit: bool = False) -> None:
+        """With ``must_fit``, or after a large misfit, only a noise that accounts for most of it is taken."""
+        if not must_fit:
+            trial = self._tried(selection, trial, self._without_spikes(trial), lambda *_: True)
+        runs, traits = self._with_other_noise(trial)
+
+        def accept(other: Trial, trial: Trial) -> bool:
+            if 3 * other.misfit > trial.misfit and (must_fit or trial.misfit > POOR_FIT):
+                return False
+            return other.cost < trial.cost - TRAIT_PRICE * traits or not (traits or trial.misfit)
+
+        self._tried(selection, trial, runs, accept)
 
     def _other_ends(self) -> Iterator[list[Run]]:
         for index, choices in enumerate(self._ends):
@@ -152,20 +166,30 @@ class Inquiry:
             runs.append(replace(run, readings=readings))
         return runs if count else []
 
-    def _with_other_noise(self, trial: Trial) -> tuple[list[Run], int] | None:
+    def _with_other_noise(self, trial: Trial) -> tuple[list[Run], int]:
+        """And the number of its traits. There are no runs if the rest is no noise, or the same noise."""
         likelihood, runs, traits, differs = self.likelihood, [], 0, False
         for run, states, (chi2, dof) in zip(
             likelihood.runs, likelihood.exact_states(trial), likelihood.goodness(trial), strict=True
         ):
             pairs = list(zip(run.readings, run.expected(states), strict=True))
-            if trial.misfit > POOR_FIT or any(is_persistent(*pair) for pair in pairs):
-                return None
+            poor = trial.misfit > POOR_FIT and not all(follows(*pair) for pair in pairs)
+            if poor or any(is_persistent(*pair) for pair in pairs):
+                return [], 0
             kept = max(dof / sum(own.count for own in run.readings), 0.2)
             readings, counts = zip(*(with_noise_from(*pair, kept) for pair in pairs), strict=True)
             runs.append(replace(run, readings=readings))
             traits += sum(counts)
             differs |= not 0.75 < chi2 / dof < 1.3 and not all(own.given for own in readings)
-        return (runs, traits) if traits or differs else None
+        return (runs, traits) if traits or differs else ([], 0)
+
+
+def _has_moved(other: Trial, trial: Trial) -> bool:
+    errors = np.sqrt(np.diag(trial.covariance))[: len(trial.parts)]
+    gain, shift = trial.cost - other.cost, (np.abs(other.values - trial.values) / errors).max()
+    if trial.misfit and other.misfit:
+        return other.misfit < 0.8 * trial.misfit and gain > _NOTICEABLE_COST
+    return gain > _NOTICEABLE_COST or (gain > -_NOTICEABLE_COST and shift > _NOTICEABLE_SHIFT)
 
 
 def _with_more_modes(run: Run) -> Run:

@@ -5,6 +5,7 @@ Between few snapshots the signal changes as fast as the noise does, so only an e
 
 from dataclasses import replace
 from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ _STANDS_OUT = 5.0
 _LARGEST_SHARED = 0.3
 # In points: the blurs that are tried, and the shares of white noise beside them.
 _BLURS, _WHITE_SHARES = (0.5, 0.7, 1.0, 1.4, 2.0), (0.003, 0.05, 0.4)
+_AVERAGES = ([1, 1], [1, 1, 1], [1, 2, 1], [1, 4, 6, 4, 1])
+# In points. What is still correlated over this distance may be signal.
+_BEYOND_BLUR = 4
 # No place is trusted to be quieter than this share of the mean variance.
 _QUIETEST = 0.01
 
@@ -43,12 +47,12 @@ def with_noise_from(readings: Readings, expected: np.ndarray, kept: float) -> tu
     rest, known = (readings.values - expected) / np.sqrt(kept), np.isfinite(readings.values)
     rest, sigma = np.nan_to_num(rest), np.maximum(readings.sigma, readings.least)
     shared = {}
-    for name, shape in (("gain", expected * known), ("offset", 1.0 * known)):
-        information = np.sum((shape / sigma) ** 2, axis=1) + 1e-300
-        amplitudes = np.sum(rest * shape / sigma**2, axis=1) / information
-        others = rest - amplitudes[:, None] * shape
+    for name, pattern in (("gain", expected * known), ("offset", 1.0 * known)):
+        information = np.sum((pattern / sigma) ** 2, axis=1) + 1e-300
+        amplitudes = np.sum(rest * pattern / sigma**2, axis=1) / information
+        others = rest - amplitudes[:, None] * pattern
         excess = np.mean(amplitudes**2 * information) / max(np.mean((others / sigma)[known] ** 2), 1e-300)
-        small = np.std(amplitudes[:, None] * shape) < _LARGEST_SHARED * np.std(np.diff(expected, axis=0))
+        small = np.std(amplitudes[:, None] * pattern) < _LARGEST_SHARED * np.std(np.diff(expected, axis=0))
         if small and excess > 1 and len(rest) * (excess - 1 - np.log(excess)) > 2 * TRAIT_PRICE:
             rest, shared[name] = others, float(np.sqrt(np.mean(amplitudes**2)))
     traits = len(shared)
@@ -57,14 +61,31 @@ def with_noise_from(readings: Readings, expected: np.ndarray, kept: float) -> tu
         traits += uneven
     correlation = readings.correlation
     if (correlation is None or not readings.given) and rest.shape[1] <= MOST_CORRELATED:
-        correlation = _correlation(
-            rest / np.maximum(sigma, readings.least), [len(x) for x in readings.points]
-        )
+        scaled, shape = rest / np.maximum(sigma, readings.least), list(map(len, readings.points))
+        correlation, factor = _correlation(scaled, shape, any_scale=not readings.given)
+        sigma = factor * sigma
         traits += correlation is not None
     gain, offset = shared.get("gain", 0.0), shared.get("offset", 0.0)
     return replace(
         readings, sigma=sigma, correlation=correlation, gain=gain, offset=offset, expected=expected
     ), traits
+
+
+def with_blur(readings: Readings) -> Readings:
+    """Before any equation: what is fast in time, if that has the short reach of a blur. Else as they are."""
+    bends = np.nan_to_num(np.diff(readings.values, 2, axis=0)) / np.sqrt(6)
+    if readings.given or len(bends) < 3 or not _BEYOND_BLUR < bends.shape[1] <= MOST_CORRELATED:
+        return readings
+    level = max(float(np.sqrt(np.mean(bends**2))), readings.least)
+    correlation, factor = _correlation(bends / level, list(map(len, readings.points)), any_scale=True)
+    if correlation is None or correlation[0, _BEYOND_BLUR] > 0.1:
+        return readings
+    return replace(readings, sigma=np.full(readings.sigma.shape, factor * level), correlation=correlation)
+
+
+def follows(readings: Readings, expected: np.ndarray) -> bool:
+    """Whether the solution moves more than it misses."""
+    return bool(np.nanmean((readings.values - expected) ** 2) < expected.var(axis=0).mean())
 
 
 def is_persistent(readings: Readings, expected: np.ndarray) -> bool:
@@ -88,17 +109,30 @@ def _sigma(rest: np.ndarray, expected: np.ndarray, known: np.ndarray) -> tuple[n
     )
 
 
-def _correlation(rest: np.ndarray, shape: list[int]) -> np.ndarray | None:
-    """That of a camera's blur over a few points, or of a chain of neighbours."""
+def _correlation(rest: np.ndarray, shape: list[int], *, any_scale: bool) -> tuple[np.ndarray | None, float]:
+    """That of a camera's blur, of a chain of neighbours or of a moving average, and the factor on sigma."""
     gaps: list[Any] = [np.abs(np.subtract.outer(np.arange(length), np.arange(length))) for length in shape]
-    blurred = (reduce(np.kron, [np.exp(-((own / blur) ** 2) / 4) for own in gaps]) for blur in _BLURS)
-    matrices = [(1 - white) * own + white * np.eye(len(own)) for own in blurred for white in _WHITE_SHARES]
-    matrices += [reduce(np.kron, [near**own for own in gaps]) for near in (0.3, 0.55, 0.8)]
 
-    def cost(matrix: np.ndarray) -> float:
+    distances = np.arange(max(shape))
+
+    def matrix_of(profile: np.ndarray, white: float = 0.0) -> np.ndarray:
+        matrix = reduce(np.kron, [profile[own] for own in gaps])
+        return (1 - white) * matrix + white * np.eye(len(matrix))
+
+    def blurred(blur: float, white: float) -> np.ndarray:
+        return matrix_of(np.exp(-((distances / blur) ** 2) / 4), white)
+
+    def judged(matrix: np.ndarray) -> tuple[float, float]:
         root = np.linalg.cholesky(matrix)
-        whitened = solve_triangular(root, rest.T, lower=True)
-        return float(np.sum(whitened**2) + 2 * len(rest) * np.log(np.diag(root)).sum())
+        chi2 = float(np.sum(solve_triangular(root, rest.T, lower=True) ** 2))
+        scale = max(chi2 / rest.size, 1e-300) if any_scale else 1.0
+        return chi2 / scale + rest.size * np.log(scale) + 2 * len(rest) * np.log(np.diag(root)).sum(), scale
 
-    best = min(matrices, key=cost)
-    return best if cost(best) < np.sum(rest**2) - TRAIT_PRICE else None
+    blur, white = min(product(_BLURS, _WHITE_SHARES), key=lambda pair: judged(blurred(*pair)))
+    matrices = [blurred(blur * factor, white) for factor in (0.84, 0.92, 1.0, 1.09, 1.19)]
+    matrices += [matrix_of(near**distances) for near in (0.3, 0.55, 0.8)]
+    for kernel in (np.array(own) / np.linalg.norm(own) for own in _AVERAGES):
+        overlaps = np.correlate(kernel, kernel, "full")[len(kernel) - 1 :]
+        matrices.append(matrix_of(np.pad(overlaps, (0, len(distances))), _WHITE_SHARES[0]))
+    cost, scale = judged(best := min(matrices, key=judged))
+    return (best, scale**0.5) if cost < judged(np.eye(len(best)))[0] - TRAIT_PRICE else (None, 1.0)
