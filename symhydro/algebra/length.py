@@ -7,7 +7,7 @@ from math import log2
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import COORDINATES, as_jet, q, time_order
+from symhydro.algebra.fields import COORDINATES, as_jet, q, t, time_order
 from symhydro.algebra.terms import degree, gradient_order, varies
 from symhydro.algebra.vectors import is_unknown
 
@@ -22,7 +22,7 @@ _USUAL_FUNCTIONS = (sp.sin, sp.cos, sp.exp, sp.log)
 # A function without a closed form adds this for each wave of its series, up to a limit.
 _WAVE, _SERIES = 0.8, 4.5
 # A constant inside a function that was set to a simple number adds nearly what a tuned one does.
-_ROUNDED = 0.8
+_ROUNDED = 0.7
 # A correction that breaks a symmetry of the leading terms adds this.
 ASYMMETRY = 0.8
 # An equation that is longer by this much is not as simple.
@@ -38,12 +38,17 @@ def description_length(term: sp.Expr) -> float:
 
 
 def length_in_noise(term: sp.Expr) -> float:
-    """The 3 of sin(3u) is the nearest of many simple numbers. In noise, one is near whatever the law is."""
+    """The 3 of sin(3u) is the nearest of many simple numbers. In noise, one is near whatever the law is.
+
+    The q of |q|^mu is free, since its exponent is paid for, and there is no choice among many such terms.
+    """
     calls = [
         own for own in term.atoms(sp.Function) if not is_unknown(own) and not as_jet(own) and degree(own)
     ]
     factors = [own.args[0].as_independent(*own.args[0].atoms(AppliedUndef), as_Add=False)[0] for own in calls]
-    return description_length(term) + _ROUNDED * any(own.is_number and abs(own) != 1 for own in factors)
+    rounded = any(own.is_number and abs(own) != 1 for own in factors)
+    scaling = term.has(q, t) and any(own.is_Symbol for own in scaling_exponents(term))
+    return description_length(term) + _ROUNDED * rounded - _COORDINATE * scaling
 
 
 def length_of_series(waves: int) -> float:

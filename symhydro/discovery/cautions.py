@@ -13,7 +13,7 @@ from symhydro.discovery.screening import FEWEST_POINTS
 from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.tuning import range_option
 from symhydro.printing.tables import percent
-from symhydro.statistics.verdict import POOR_FIT, SMALL_SHARE
+from symhydro.statistics.verdict import POOR_FIT, SHORT, SMALL_SHARE
 from symhydro.support.errors import listing
 from symhydro.support.language import option
 
@@ -74,6 +74,13 @@ def cautions(
         yield (
             f"the equation for {side} is the largest searched. "
             f"Raise {option('max_terms')} to see if it is complete."
+        )
+    elif (
+        automatic and judgement and judgement.ends and finding.tuning.library.lengths and chosen.size > SHORT
+    ):
+        yield (
+            f"the {chosen.size} terms for {side} may stand in for a function, and few snapshots show none. "
+            "More snapshots would help, or a grammar with the terms that you expect."
         )
     for term, value in finding.held.items():
         yield f"the fit for {side} passes the bound of {to_text(term)}, which is held at {value:g}."

@@ -14,6 +14,8 @@ _Equation = TypeVar("_Equation")
 SMALL_SHARE = 0.01
 # With more than this share of the left side unexplained, an equation explains nothing.
 POOR_FIT = 0.2
+# More terms than this may be the expansion of one that was not tried.
+SHORT = 4
 # The chance that noise alone puts some false term into an equation.
 FALSE_TERM_CHANCE = 0.002
 # An equation within this of the best, in χ² and the price of its terms, is less than 20 times less likely.

@@ -33,7 +33,7 @@ from symhydro.discovery.structure import kept_by
 from symhydro.grammar.growth import MIXED, Traits, further_terms, unknown_terms
 from symhydro.printing.tables import percent
 from symhydro.search.choice import TERM_FACTOR
-from symhydro.statistics.verdict import SMALL_SHARE
+from symhydro.statistics.verdict import SHORT, SMALL_SHARE
 from symhydro.support.errors import InputError, listing
 from symhydro.support.progress import Watch
 from symhydro.support.threads import single_threaded_blas
@@ -235,14 +235,12 @@ class Growth:
         self._taken += [call.name for call in unknowns_in(*unknown)]
         length_of = self._lengths_beside_the_leading_terms(sketch, side)
         self._add_functions(sketch, side, unknown, length_of)
-        return _Sketched(side, base, sketch, length_of)
+        return _Sketched(side, base, sketch, length_in_noise if self.search.ground.is_noisy else length_of)
 
     def _lengths_beside_the_leading_terms(self, sketch: Sketch, side: sp.Expr) -> LengthOf:
         """Many corrections trim a smooth misfit alike. A true one keeps the leading terms' symmetries."""
         near = [own for own in sketch.drafts if own.residual < _LEADING and len(own.offers) <= _MOST_LEADING]
-        if self.search.ground.is_noisy:
-            return length_in_noise
-        if self._library.complex_fields or not near:
+        if self.search.ground.is_noisy or self._library.complex_fields or not near:
             return description_length
         leading = _leading(near)
         changes = SignChanges(side, [own.term for own in leading.offers])
@@ -326,7 +324,7 @@ class Growth:
 
 
 def _is_poor(frontier: Frontier) -> bool:
-    return frontier.verdict == "none" or frontier.chosen.size > _MOST_LEADING + 1
+    return frontier.verdict == "none" or frontier.chosen.size > SHORT
 
 
 def _failures(verdict: Verdict) -> tuple[int, int, int]:

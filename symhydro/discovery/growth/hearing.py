@@ -203,7 +203,13 @@ def _is_as_simple(rival: Fit, chosen: Fit, lengths: Mapping[sp.Expr, float]) -> 
         and rival.residual > 0.95 * chosen.residual
     ):
         return False
-    return not linearly_dependent([*{*rival.terms, *chosen.terms}])
+    return _shapes(rival) != _shapes(chosen) and not linearly_dependent([*{*rival.terms, *chosen.terms}])
+
+
+def _shapes(fit: Fit) -> set[sp.Expr]:
+    """Its terms, whatever their tuned values are."""
+    blanks = {sp.Float(value): sp.Symbol("<tuned>") for value in fit.parameters.values()}
+    return {term.xreplace(blanks) for term in fit.terms}
 
 
 def _once(terms: Sequence[sp.Expr]) -> list[sp.Expr]:

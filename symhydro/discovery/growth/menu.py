@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import as_jet, field, field_names, q, t, x
+from symhydro.algebra.fields import as_jet, field, field_names, q, t, time_order, x
 from symhydro.algebra.length import length_in_noise
+from symhydro.algebra.terms import gradient_order
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of, derived
 from symhydro.data.survey import Survey
@@ -18,6 +19,7 @@ from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
 from symhydro.printing.tables import percent
+from symhydro.statistics.verdict import SHORT
 from symhydro.support.errors import InputError
 from symhydro.support.names import free_name
 
@@ -61,12 +63,8 @@ class Menu:
     def _tried(self, sides: Sequence[sp.Expr]) -> Verdict:
         ranges, proposals = dict[str, Sequence[float]](), []
         for side in sides:
-            usual = [Candidate(term, length_in_noise(term)) for term in self.usual(side)]
-            # Their exponent is paid for as a further term, and there is no choice among many to pay for.
-            anomalous = (
-                [Candidate(term, 1.0) for term in self._anomalous(side, ranges)] if len(sides) == 1 else []
-            )
-            proposals.append(Proposal(side, [*usual, *anomalous]))
+            terms = [*self.usual(side), *(self._anomalous(side, ranges) if len(sides) == 1 else ())]
+            proposals.append(Proposal(side, [Candidate(term, length_in_noise(term)) for term in terms]))
         return self._heard(
             self.search, proposals, ranges, "the usual terms" + " and anomalous diffusion" * bool(ranges)
         )
@@ -123,9 +121,13 @@ class Menu:
 
 
 def _holds(verdict: Verdict) -> bool:
-    finding = verdict.findings[0]
-    fits = finding.frontier.verdict in ("consistent", "ambiguous") and not finding.frontier.unexplained
-    return fits and not finding.rejected
+    """A second order with no term in space is no answer yet: its free first rate can mimic any source."""
+    finding, frontier = verdict.findings[0], verdict.findings[0].frontier
+    fits = frontier.verdict in ("consistent", "ambiguous") and not frontier.unexplained
+    pointwise = time_order(frontier.lhs) > 1 and not any(
+        gradient_order(own) > time_order(own) for own in frontier.chosen.terms
+    )
+    return fits and not finding.rejected and not pointwise
 
 
 def _mostly_static(data: Dataset) -> bool:
@@ -138,7 +140,7 @@ def _suffices(verdict: Verdict, *, waves: bool) -> bool:
     finding = verdict.findings[0]
     if not verdict.functions:
         frontier = finding.frontier
-        return _holds(verdict) and not (waves and frontier.rivals and frontier.chosen.size > 2)
+        return _holds(verdict) and frontier.chosen.size <= (2 if waves and frontier.rivals else SHORT)
     return not finding.rejected and finding.frontier.verdict != "none" and finding.frontier.chosen.size <= 3
 
 

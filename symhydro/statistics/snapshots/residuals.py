@@ -19,6 +19,8 @@ TRAIT_PRICE = 16.0
 _STANDS_OUT = 5.0
 # Of the change between snapshots. A larger gain or offset cannot be told from growth or a source.
 _LARGEST_SHARED = 0.3
+# So many show that a gain is random, and the change over the whole run counts then.
+_MANY_SNAPSHOTS = 10
 # In points: the blurs that are tried, and the shares of white noise beside them.
 _BLURS, _WHITE_SHARES = (0.5, 0.7, 1.0, 1.4, 2.0), (0.003, 0.05, 0.4)
 _AVERAGES = ([1, 1], [1, 1, 1], [1, 2, 1], [1, 4, 6, 4, 1])
@@ -46,13 +48,15 @@ def with_noise_from(readings: Readings, expected: np.ndarray, kept: float) -> tu
     """And the number of its traits. The fit has left the share ``kept`` of the noise's variance."""
     rest, known = (readings.values - expected) / np.sqrt(kept), np.isfinite(readings.values)
     rest, sigma = np.nan_to_num(rest), np.maximum(readings.sigma, readings.least)
-    shared = {}
+    shared, change = {}, np.std(np.diff(expected, axis=0))
+    if len(rest) >= _MANY_SNAPSHOTS:
+        change = max(change, np.std(expected[-1] - expected[0]))
     for name, pattern in (("gain", expected * known), ("offset", 1.0 * known)):
         information = np.sum((pattern / sigma) ** 2, axis=1) + 1e-300
         amplitudes = np.sum(rest * pattern / sigma**2, axis=1) / information
         others = rest - amplitudes[:, None] * pattern
         excess = np.mean(amplitudes**2 * information) / max(np.mean((others / sigma)[known] ** 2), 1e-300)
-        small = np.std(amplitudes[:, None] * pattern) < _LARGEST_SHARED * np.std(np.diff(expected, axis=0))
+        small = np.std(amplitudes[:, None] * pattern) < _LARGEST_SHARED * change
         if small and excess > 1 and len(rest) * (excess - 1 - np.log(excess)) > 2 * TRAIT_PRICE:
             rest, shared[name] = others, float(np.sqrt(np.mean(amplitudes**2)))
     traits = len(shared)
