@@ -7,7 +7,7 @@ from math import log2
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import COORDINATES, as_jet, q, t, time_order
+from symhydro.algebra.fields import COORDINATES, as_jet, q, time_order
 from symhydro.algebra.terms import degree, gradient_order, varies
 from symhydro.algebra.vectors import is_unknown
 
@@ -27,6 +27,8 @@ _ROUNDED = 0.7
 ASYMMETRY = 0.8
 # An equation that is longer by this much is not as simple.
 RARER = 0.15
+# No product of a few fields and derivatives is longer than this.
+PLAIN = 1.25
 
 
 @lru_cache(maxsize=4096)
@@ -42,12 +44,14 @@ def length_in_noise(term: sp.Expr) -> float:
 
     The q of |q|^mu is free, since its exponent is paid for, and there is no choice among many such terms.
     """
-    calls = [
-        own for own in term.atoms(sp.Function) if not is_unknown(own) and not as_jet(own) and degree(own)
+    arguments = [own.args[0] for own in term.atoms(sp.Function) if not is_unknown(own) and not as_jet(own)]
+    factors = [
+        own.as_independent(q, *own.atoms(AppliedUndef), as_Add=False)[0]
+        for own in arguments
+        if degree(own) or own.has(q)
     ]
-    factors = [own.args[0].as_independent(*own.args[0].atoms(AppliedUndef), as_Add=False)[0] for own in calls]
     rounded = any(own.is_number and abs(own) != 1 for own in factors)
-    scaling = term.has(q, t) and any(own.is_Symbol for own in scaling_exponents(term))
+    scaling = any(own.is_Symbol for own in scaling_exponents(term))
     return description_length(term) + _ROUNDED * rounded - _COORDINATE * scaling
 
 

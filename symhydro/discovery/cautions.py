@@ -69,15 +69,14 @@ def cautions(
     if judgement and judgement.failing:
         failing = listing(judgement.failing)
         yield f"the equation for {side} fails on trajectory {failing}, and fits the others."
+    from_a_menu = judgement and judgement.ends and finding.tuning.library.lengths
     largest = chosen.size and finding.plain[-1].size <= chosen.size < len(frontier.candidates)
     if automatic and largest and (frontier.unexplained or judgement):
         yield (
             f"the equation for {side} is the largest searched. "
             f"Raise {option('max_terms')} to see if it is complete."
         )
-    elif (
-        automatic and judgement and judgement.ends and finding.tuning.library.lengths and chosen.size > SHORT
-    ):
+    elif automatic and from_a_menu and chosen.size > SHORT:
         yield (
             f"the {chosen.size} terms for {side} may stand in for a function, and few snapshots show none. "
             "More snapshots would help, or a grammar with the terms that you expect."

@@ -133,7 +133,7 @@ def _unconfirmed(finding: Finding, ratio: float | None) -> Finding:
     frontier = finding.frontier
     if frontier.verdict == "consistent":
         frontier = replace(frontier, verdict="approximate")
-    return replace(finding, frontier=frontier, rejected=ratio, ran_out=ratio is None)
+    return replace(finding, frontier=frontier, rejected=ratio, ran_out=finding.ran_out or ratio is None)
 
 
 def inquiry_on(

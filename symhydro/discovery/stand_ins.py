@@ -1,7 +1,6 @@
 """On a misfit, least squares favours a false term that also makes up for some of the terms left out."""
 
 from collections.abc import Mapping
-from itertools import combinations
 from math import log, sqrt
 
 from symhydro.algebra.length import RARER
@@ -36,16 +35,24 @@ def _lasting(found: Mapping[int, Found], size: int) -> Columns:
     larger = min(costs, key=costs.__getitem__, default=columns)
     if FINER * regression.held_out(larger) >= regression.held_out(columns):
         return columns
-    added = combinations(set(larger) - set(columns), len(larger) - size)
-    if min(regression.cost([*columns, *own]) for own in added) < costs[larger] + _COST_ERROR:
+    keeping = _cut(regression, {*columns, *larger}, len(larger), columns)
+    if regression.cost(keeping) < costs[larger] + _COST_ERROR:
         return columns
-    part = min(combinations(larger, size), key=lambda own: regression.least_squares(own)[1])
+    part = _cut(regression, set(larger), size)
     will_do = (
         set(columns) - set(part) <= _minor(regression, columns)
         and regression.spent(part) <= regression.spent(columns) + RARER
         and regression.cost(part) < regression.cost(columns) + 1
     )
     return part if will_do else columns
+
+
+def _cut(regression: Regression, columns: set[int], size: int, kept: Columns = ()) -> Columns:
+    """Less those that are missed least, one at a time."""
+    while len(columns) > size:
+        rests = (columns - {column} for column in sorted(columns - set(kept)))
+        columns = min(rests, key=lambda own: regression.least_squares(sorted(own))[1])
+    return tuple(sorted(columns))
 
 
 def _plainest(regression: Regression, columns: Columns) -> Columns:

@@ -13,7 +13,7 @@ from functools import cache, cached_property
 import numpy as np
 import scipy
 
-from symhydro.algebra.length import RARER
+from symhydro.algebra.length import PLAIN, RARER
 from symhydro.statistics.least_squares import solved
 from symhydro.statistics.likelihood import Estimate, Likelihood, Part
 from symhydro.statistics.verdict import (
@@ -22,7 +22,9 @@ from symhydro.statistics.verdict import (
     POOR_FIT,
     RIVAL_MARGIN,
     champion,
+    is_plainer,
     price_of_a_number,
+    rival_margin,
 )
 
 # A difference in χ² of this many standard deviations of χ² itself needs no closer look.
@@ -249,15 +251,16 @@ class Selection:
         """If the size was given, only those of that size."""
         best = self.best
         others = [e for e in self._contenders if e is not best and self._size in (None, len(e.terms))]
-        margins = {
-            e: LARGER_MARGIN
-            if self._spent(e) > self._spent(best) + RARER or len(e.terms) > len(best.terms)
-            else RIVAL_MARGIN
-            for e in others
-        }
-        return sorted(
-            (e for e in others if self.lead(best, e) < margins[e]), key=lambda e: self.lead(best, e)
-        )
+
+        def is_near(other: Estimate) -> bool:
+            longer, larger = self._spent(other) - self._spent(best), len(other.terms) > len(best.terms)
+            plainer = is_plainer(other.terms, best.terms, self._is_rare)
+            return self.lead(best, other) < rival_margin(self.price, longer, larger=larger, plainer=plainer)
+
+        return sorted(filter(is_near, others), key=lambda e: self.lead(best, e))
+
+    def _is_rare(self, term: int) -> bool:
+        return bool(self._lengths and (self._lengths[term] > PLAIN or self._tunables[term]))
 
     def _whitened(self, best: Estimate, *, denoised: bool) -> Problem:
         """The regression whose squared residual is χ², to second order about this equation."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.algebra.length import RARER
+from symhydro.algebra.length import PLAIN
 from symhydro.search.choice import Noise, choose_size
 from symhydro.statistics.least_squares import solved
 from symhydro.statistics.likelihood import Part
@@ -16,11 +16,12 @@ from symhydro.statistics.selection import Search
 from symhydro.statistics.trial import Model, Trial
 from symhydro.statistics.verdict import (
     ABOUT_AS_WELL,
-    LARGER_MARGIN,
     POOR_FIT,
     RIVAL_MARGIN,
     champion,
+    is_plainer,
     price_of_a_number,
+    rival_margin,
 )
 
 # Terms may earn their place only together, as u_xx and u_xxxx do where they nearly cancel.
@@ -189,11 +190,16 @@ class Stepwise:
         def is_near(other: Trial) -> bool:
             if best.misfit:
                 return other.numbers <= best.numbers and other.misfit < ABOUT_AS_WELL * best.misfit
-            margin = LARGER_MARGIN if self._spent(other) > self._spent(best) + RARER else RIVAL_MARGIN
+            plainer = is_plainer(other.terms, best.terms, self._is_rare)
+            margin = rival_margin(self.price, self._spent(other) - self._spent(best), plainer=plainer)
             return self.lead(best, other) < margin or self._is_disputed(best, other)
 
         others = [trial for trial in self._eligible if trial.terms != best.terms and is_near(trial)]
         return sorted(others, key=lambda trial: self.lead(best, trial))
+
+    def _is_rare(self, term: int) -> bool:
+        lengths = self.limits.lengths
+        return bool(lengths and (lengths[term] > PLAIN or self.model.tunables_in([Part(term)])))
 
     def _is_disputed(self, best: Trial, other: Trial) -> bool:
         """Whether χ² and the probability of the data disagree, as where the first state is barely seen."""
@@ -255,6 +261,11 @@ class Stepwise:
                 self._propose(best, group, without)
             for term in own:
                 self._exchange(best, group, term)
+            if any(map(self._is_rare, own)):
+                self._propose(best, group, list(filter(self._is_rare, group)))
+            for rival in self.rivals()[:1]:
+                for term in sorted(set(rival.terms).intersection(group) - set(own)):
+                    self._exchange(rival, group, term)
             tunable = [p for p in self.model.parts if p.term in group and self.model.tunables_in([p])]
             for term in {part.term for part in tunable} - set(own):
                 for dropped in dict.fromkeys(

@@ -26,7 +26,7 @@ def is_law(found, law):
     return sh.compare(found, law, tolerance=0.15).verdict == "equal"
 
 
-@pytest.mark.parametrize("kernel", [(1, 2, 1), (0.14, 0.61, 1, 0.61, 0.14)])
+@pytest.mark.parametrize("kernel", [(1, 1, 1), (0.14, 0.61, 1, 0.61, 0.14)])
 def test_blurred_noise_is_no_misfit(kernel):
     t = np.linspace(0, 2, 9)
     u = in_modes(np.exp(np.outer(t, -0.1 * K**2 - 0.3j * K)))[:, ::2]
@@ -37,17 +37,17 @@ def test_blurred_noise_is_no_misfit(kernel):
 
 def test_a_gain_that_exceeds_the_change_between_snapshots():
     t = np.linspace(0, 3, 16)
-    u = 1.2 + in_modes(np.exp(-0.15 * np.outer(t, K**2)))[:, ::2]
-    u = u * (1 + 0.008 * np.random.default_rng(2).normal(size=(16, 1))) + noise_for(u, 0.02)
-    assert is_law(sh.discover(sh.Dataset({"u": u}, t=t, x=X[::2], periodic=True)), "u_t = 0.15*u_xx")
+    u = 1.2 + in_modes(np.exp(-0.15 * np.outer(t, K**2)))[:, :56]
+    u = u * (1 + 0.015 * np.random.default_rng(2).normal(size=(16, 1))) + noise_for(u, 0.02)
+    assert is_law(sh.discover(sh.Dataset({"u": u}, t=t, x=X[:56])), "u_t = 0.15*u_xx")
 
 
 def test_a_damped_wave_is_no_long_equation_of_first_order():
-    t = np.linspace(0, 3, 45)[:, None]
-    rate = np.emath.sqrt(0.6 * K**2 - 0.3**2)
+    t = np.linspace(0, 3, 30)[:, None]
+    rate = np.emath.sqrt(0.4 * K**2 - 0.3**2)
     u = in_modes(np.exp(-0.3 * t) * (np.cos(rate * t) + 0.3 * np.sin(rate * t) / rate))
-    found = sh.discover(sh.Dataset({"u": (u + noise_for(u, 0.05))[:, :52]}, t=t[:, 0], x=X[:52]))
-    assert is_law(found, "u_tt = 0.6*u_xx - 0.6*u_t")
+    found = sh.discover(sh.Dataset({"u": (u + noise_for(u, 0.05))[:, :52:2]}, t=t[:, 0], x=X[:52:2]))
+    assert is_law(found, "u_tt = 0.4*u_xx - 0.6*u_t")
 
 
 @pytest.mark.parametrize("power", [2, 3])
@@ -55,9 +55,9 @@ def test_no_sine_stands_in_for_a_reaction_unnamed(power):
     def rate(_, u):
         return u - u**power + 0.1 * np.fft.ifft(-(K**2) * np.fft.fft(u)).real
 
-    t = np.linspace(0, 3, 45)
-    u = solve_ivp(rate, (0, 3), 0.5 * START + 0.4 * (power == 2), t_eval=t, rtol=1e-8).y.T[:, ::2]
-    found = sh.discover(sh.Dataset({"u": u + noise_for(u, 0.12)}, t=t, x=X[::2], periodic=True))
+    t = np.linspace(0, 3, 9)
+    u = solve_ivp(rate, (0, 3), 0.35 * START + 0.3 * (power == 2), t_eval=t, rtol=1e-8).y.T[:, :52:2]
+    found = sh.discover(sh.Dataset({"u": u + noise_for(u, 0.08)}, t=t, x=X[:52:2]))
     named = [
         {sh.to_text(term) for term in fit.terms} for fit in (found.frontier.chosen, *found.frontier.rivals)
     ]

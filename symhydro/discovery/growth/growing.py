@@ -18,7 +18,6 @@ from symhydro.algebra.unknowns import unknowns_in, with_function
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.data.survey import Survey
-from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.growth.candidates import Candidate, Namer
 from symhydro.discovery.growth.families import Offer
 from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
@@ -26,6 +25,7 @@ from symhydro.discovery.growth.menu import Menu
 from symhydro.discovery.growth.sample import Sample
 from symhydro.discovery.growth.shortlist import favourites, is_fixed, shortlist
 from symhydro.discovery.growth.sketch import CLEAN_PRICE, Draft, Sketch
+from symhydro.discovery.judgement import Finding
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
 from symhydro.discovery.stand_ins import FINER
@@ -115,13 +115,16 @@ class Growth:
                 for a, b in zip(first, second, strict=True)
             ]
         verdict = self._heard(sketched)
+        failed = list(map(_fails, verdict.findings))
         others = [
-            (a if own is b else b) if b and _is_poor(finding.frontier) else own
-            for own, a, b, finding in zip(sketched, first, second, verdict.findings, strict=True)
+            (a if own is b else b) if lost and b else own
+            for own, a, b, lost in zip(sketched, first, second, failed, strict=True)
         ]
         if others != sketched and not self.search.searcher.interrupted:
-            self.steps.append("No short equation fits, so the other order in time is judged too.")
-            return min(verdict, self._heard(others), key=_failures)
+            self.steps.append("Nothing fits, so the other order in time is judged too.")
+            again = self._heard(others)
+            if sum(map(_fails, again.findings)) < sum(failed):
+                return again
         return verdict
 
     def _from_a_menu(self, any_order: bool) -> Verdict:
@@ -323,27 +326,18 @@ class Growth:
         return Proposal(side, candidates, next(with_series, []))
 
 
-def _is_poor(frontier: Frontier) -> bool:
-    return frontier.verdict == "none" or frontier.chosen.size > SHORT
-
-
-def _failures(verdict: Verdict) -> tuple[int, int, int]:
-    frontiers = [own.frontier for own in verdict.findings]
-    lost, rests = (
-        (own.verdict == "none" for own in frontiers),
-        (own.unexplained > SMALL_SHARE for own in frontiers),
-    )
-    return sum(lost), sum(rests), sum(map(_is_poor, frontiers))
+def _fails(finding: Finding) -> bool:
+    """Nothing fits, or a long equation still leaves a misfit."""
+    frontier = finding.frontier
+    return frontier.verdict == "none" or (frontier.chosen.size > SHORT and frontier.unexplained > SMALL_SHARE)
 
 
 def _leading(drafts: Sequence[Draft]) -> Draft:
     """The smallest, unless a finer one has none of its terms: a weak wave's u_x stands in for u*u_x."""
     smallest, *larger = sorted(drafts, key=lambda own: (len(own.offers), own.cost))
     following = next((own for own in larger if len(own.offers) > len(smallest.offers)), smallest)
-    replaced = FINER * following.residual < smallest.residual and not set(smallest.offers) & set(
-        following.offers
-    )
-    return following if replaced else smallest
+    replaced = set(smallest.offers).isdisjoint(following.offers)
+    return following if replaced and FINER * following.residual < smallest.residual else smallest
 
 
 def _oscillates(data: Dataset) -> bool:

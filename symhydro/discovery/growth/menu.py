@@ -124,10 +124,8 @@ def _holds(verdict: Verdict) -> bool:
     """A second order with no term in space is no answer yet: its free first rate can mimic any source."""
     finding, frontier = verdict.findings[0], verdict.findings[0].frontier
     fits = frontier.verdict in ("consistent", "ambiguous") and not frontier.unexplained
-    pointwise = time_order(frontier.lhs) > 1 and not any(
-        gradient_order(own) > time_order(own) for own in frontier.chosen.terms
-    )
-    return fits and not finding.rejected and not pointwise
+    spatial = any(gradient_order(own) > time_order(own) for own in frontier.chosen.terms)
+    return fits and not finding.rejected and (spatial or time_order(frontier.lhs) < 2)
 
 
 def _mostly_static(data: Dataset) -> bool:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from symhydro.algebra.length import LengthOf
+from symhydro.algebra.length import PLAIN, LengthOf
 from symhydro.discovery.growth.families import Family, Offer
 from symhydro.search.choice import NEARLY_EXACT, worth_in_terms
 from symhydro.search.description import Described
@@ -19,8 +19,8 @@ _MOST_FORMS, _MOST_EXACT = 2, 5
 _NEAR = 0.5
 # Of a term's price on clean data, and lower in noise. It is low, as the search proper has the last word.
 CLEAN_PRICE = 0.5
-# A short equation has so many terms, none longer than this.
-_SHORT, _PLAIN = 3, 1.25
+# A short equation has so many terms, all of them plain.
+_SHORT = 3
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class Sketch:
         waves = family.longest_waves
         basis, whole = np.linalg.qr(waves)[0], np.hstack([terms, waves])
         inside = np.linalg.norm(basis.conj().T @ terms, axis=0) > 0.99
-        if inside.sum() > 1 or any(own.length > _PLAIN for own in best.offers):
+        if inside.sum() > 1 or any(own.length > PLAIN for own in best.offers):
             return True
         left = np.linalg.norm(self._target - whole @ solved(whole, self._target))
         return bool(worth_in_terms(left) - worth_in_terms(best.residual) > self.price)
