@@ -16,7 +16,7 @@ from symhydro.statistics.likelihood import Estimate, Likelihood
 from symhydro.statistics.linearised import LinearisedRun, is_within_reach
 from symhydro.statistics.observation import Observation
 from symhydro.statistics.selection import Problem, Selection
-from symhydro.statistics.tuned import LikelihoodOf, Tuned, tuned
+from symhydro.statistics.tuned import LikelihoodOf, Tuned, tuned, without_its_idle_term
 from symhydro.statistics.verdict import LEAST_SCALE, OVERRATED, SMALL_SHARE
 from symhydro.support.threads import single_threaded_blas
 
@@ -188,6 +188,12 @@ class Judge:
                     for name in names
                 }
                 if own := tuned(likelihood_of, regression.terms, estimate, regression.parameters, limits):
+                    holders = [i for i in estimate.terms if regression.terms[i].has(*sp.symbols(names))]
+                    price = selection.price * selection.scale * (estimate is best and not self.size)
+                    if (fewer := without_its_idle_term(estimate, own, price, holders)) and (
+                        again := tuned(likelihood_of, regression.terms, fewer, own.values, limits)
+                    ):
+                        own = replace(own, values=again.values)
                     fits[estimate] = own
                 left -= set(names)
         return fits

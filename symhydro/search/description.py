@@ -56,6 +56,12 @@ class Described:
         spent = self.price * (self.lengths + self.lengths[others].sum())
         return np.where(norms > _DEPENDENT, spent - worth_in_terms(residuals), np.inf)
 
+    def pruned(self, columns: Sequence[int]) -> tuple[int, ...]:
+        """After every removal of one column that lowers the cost."""
+        fewer = [tuple(own for own in columns if own != column) for column in columns if len(columns) > 1]
+        best = min([tuple(columns), *fewer], key=self.cost)
+        return best if len(best) == len(columns) else self.pruned(best)
+
     def shortened(self, columns: Sequence[int]) -> tuple[int, ...]:
         """After every exchange of one column that lowers the cost."""
         chosen, cost = set(columns), self.cost(columns)

@@ -1,7 +1,7 @@
 """The parameters inside an equation's terms, fitted by the likelihood together with its coefficients."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
@@ -68,6 +68,22 @@ def tuned(
             break
         point = point + step
     return best
+
+
+def without_its_idle_term(
+    estimate: Estimate, own: Tuned, price: float, kept: Collection[int]
+) -> Estimate | None:
+    """A term may only make up for a parameter that was off. Then it is idle once the parameter is free."""
+    gains = estimate.values**2 / np.diag(own.covariance)[: len(estimate.parts)]
+    idle = [
+        index
+        for index in np.argsort(gains)
+        if gains[index] < price and estimate.parts[index].term not in kept
+    ]
+    if not idle:
+        return None
+    parts = tuple(part for index, part in enumerate(estimate.parts) if index != idle[0])
+    return replace(estimate, parts=parts, values=np.delete(estimate.values, idle[0]))
 
 
 def _fitted(likelihood: Likelihood, parts: Sequence[Part], near: np.ndarray) -> Estimate | None:

@@ -62,3 +62,15 @@ def test_no_sine_stands_in_for_a_reaction_unnamed(power):
         {sh.to_text(term) for term in fit.terms} for fit in (found.frontier.chosen, *found.frontier.rivals)
     ]
     assert {"u", f"u^{power}", "u_xx"} in named
+
+
+@pytest.mark.parametrize("level", [0.02, 0.1])
+def test_a_long_range_magnon_has_its_power_and_no_further_term(level):
+    packet = sh.models.magnon_packet(
+        sites=300, times=np.linspace(0, 60, 301), hopping=1, anisotropy=0.8, alpha=2.2
+    )
+    noise = np.random.default_rng(0).normal(size=(2, *packet.shape))
+    u = packet["u"] + level * packet["u"].std() * (noise[0] + 1j * noise[1])
+    found = sh.discover(sh.Dataset({"u": u}, t=packet.t, x=packet.x))
+    assert found.frontier.chosen.size == 3
+    assert list(found.parameters.values()) == pytest.approx([2.2 - 1], rel=0.01)

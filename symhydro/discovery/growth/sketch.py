@@ -65,11 +65,15 @@ class Sketch:
     def add(self, offers: Iterable[Offer]) -> None:
         self._plain += [own for own in offers if np.isfinite(own.column).all() and own.column.any()]
         self._select(self._plain, exact=True)
-        kept = set(self.best.offers) - set(self._of_the_wrong_sign(self.best))
-        if wrong := {own for draft in self.drafts for own in self._of_the_wrong_sign(draft)} - kept:
-            self._plain = [own for own in self._plain if own not in wrong]
-            self.drafts = [own for own in self.drafts if not wrong & set(own.offers)]
+        if self._dropped_wrong_signs():
             self._select(self._plain, exact=True)
+
+    def _dropped_wrong_signs(self) -> bool:
+        kept = set(self.best.offers) - set(self._of_the_wrong_sign(self.best))
+        wrong = {own for draft in self.drafts for own in self._of_the_wrong_sign(draft)} - kept
+        self._plain = [own for own in self._plain if own not in wrong]
+        self.drafts = [own for own in self.drafts if not wrong & set(own.offers)]
+        return bool(wrong)
 
     def measure_anew(self, length_of: LengthOf) -> None:
         """Before any function is added."""
@@ -103,6 +107,10 @@ class Sketch:
                 self._shape(family, every)
             self._select(self._pool)
             self._select([own for own in self._pool if not own.waves and not own.inner])
+            if self._dropped_wrong_signs():  # The functions took their shapes beside those terms.
+                self._select(self._plain, exact=True)
+                self.add_functions(families, go_on, every=every)
+                return
             used = {own.family for own in self.best.offers} - {None}
             if not used or (number and self.best.cost > before.cost - 0.05):
                 return
@@ -178,7 +186,10 @@ class Sketch:
         if not pool:
             return
         described = self._described(pool)
-        for columns in self._subsets(described, self.most_terms, exact=exact):
+        subsets = self._subsets(described, self.most_terms, exact=exact)
+        if not exact:  # Terms that fit only together may first turn up among many idle ones.
+            subsets += map(described.pruned, sorted(subsets, key=len)[-2:])
+        for columns in subsets:
             offers = tuple(pool[column] for column in columns)
             # A function has a series or closed forms, and its constants have one value.
             series = [own.family for own in offers if own.waves]
