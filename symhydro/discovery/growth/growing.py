@@ -33,7 +33,7 @@ from symhydro.discovery.structure import kept_by
 from symhydro.grammar.growth import MIXED, Traits, further_terms, unknown_terms
 from symhydro.printing.tables import percent
 from symhydro.search.choice import TERM_FACTOR
-from symhydro.statistics.verdict import SHORT, SMALL_SHARE
+from symhydro.statistics.verdict import POOR_FIT, SHORT, SMALL_SHARE
 from symhydro.support.errors import InputError, listing
 from symhydro.support.progress import Watch
 from symhydro.support.threads import single_threaded_blas
@@ -115,16 +115,16 @@ class Growth:
                 for a, b in zip(first, second, strict=True)
             ]
         verdict = self._heard(sketched)
-        failed = list(map(_fails, verdict.findings))
+        failed = [
+            own.frontier.verdict == "none" or own.frontier.chosen.size > SHORT for own in verdict.findings
+        ]
         others = [
             (a if own is b else b) if lost and b else own
             for own, a, b, lost in zip(sketched, first, second, failed, strict=True)
         ]
         if others != sketched and not self.search.searcher.interrupted:
-            self.steps.append("Nothing fits, so the other order in time is judged too.")
-            again = self._heard(others)
-            if sum(map(_fails, again.findings)) < sum(failed):
-                return again
+            self.steps.append("No short equation fits, so the other order in time is judged too.")
+            return min(verdict, self._heard(others), key=lambda own: sum(map(_rank, own.findings)))
         return verdict
 
     def _from_a_menu(self, any_order: bool) -> Verdict:
@@ -326,10 +326,11 @@ class Growth:
         return Proposal(side, candidates, next(with_series, []))
 
 
-def _fails(finding: Finding) -> bool:
-    """Nothing fits, or a long equation still leaves a misfit."""
-    frontier = finding.frontier
-    return frontier.verdict == "none" or (frontier.chosen.size > SHORT and frontier.unexplained > SMALL_SHARE)
+def _rank(finding: Finding) -> int:
+    """0 for a short equation that passes a sharp test, 2 if nothing fits, and else 1."""
+    frontier, hidden = finding.frontier, finding.judgement.hidden if finding.judgement else 0
+    sound = frontier.chosen.size <= SHORT and frontier.unexplained <= SMALL_SHARE and hidden <= POOR_FIT
+    return 2 if frontier.verdict == "none" else int(not sound)
 
 
 def _leading(drafts: Sequence[Draft]) -> Draft:
