@@ -51,6 +51,10 @@ class Sketch:
         self.most_companions = max(self.most_companions, terms - 1)
 
     @property
+    def _in_noise(self) -> bool:
+        return self.price < CLEAN_PRICE
+
+    @property
     def best(self) -> Draft:
         return self.best_at(self.price)
 
@@ -107,7 +111,8 @@ class Sketch:
                 self._shape(family, every)
             self._select(self._pool)
             self._select([own for own in self._pool if not own.waves and not own.inner])
-            if self._dropped_wrong_signs():  # The functions took their shapes beside those terms.
+            if (self._in_noise or self._of_the_wrong_sign(self.best)) and self._dropped_wrong_signs():
+                # The functions took their shapes beside those terms.
                 self._select(self._plain, exact=True)
                 self.add_functions(families, go_on, every=every)
                 return
@@ -120,7 +125,7 @@ class Sketch:
     def _has_a_chance(self, family: Family) -> bool:
         """Beside a short equation in noise, a function must gain on it, or gather several of its terms."""
         best = self.best
-        if self.price >= CLEAN_PRICE or not 0 < len(best.offers) <= _SHORT or best.residual > POOR_FIT:
+        if not self._in_noise or not 0 < len(best.offers) <= _SHORT or best.residual > POOR_FIT:
             return True
         terms = np.column_stack([own.column / np.linalg.norm(own.column) for own in best.offers])
         waves = family.longest_waves
@@ -187,7 +192,8 @@ class Sketch:
             return
         described = self._described(pool)
         subsets = self._subsets(described, self.most_terms, exact=exact)
-        if not exact:  # Terms that fit only together may first turn up among many idle ones.
+        if not exact and self._in_noise:
+            # In noise, terms that fit only together may first turn up among many idle ones.
             subsets += map(described.pruned, sorted(subsets, key=len)[-2:])
         for columns in subsets:
             offers = tuple(pool[column] for column in columns)
