@@ -82,10 +82,10 @@ def _with_unknown_state(
         for s, start in zip(settings, starts, strict=True)
     ]
     with single_threaded_blas(), np.errstate(all="ignore"):
-        inquiry = inquiry_on(equations, [Survey(own.data) for own in settings], ends, known)
+        inquiry = inquiry_on(equations, limits, [Survey(own.data) for own in settings], ends, known)
         if not inquiry or not any(own.noisy for run in inquiry.likelihood.runs for own in run.readings):
             return None
-        if not (selection := inquiry.selection(limits, values, [])) or selection.best.misfit:
+        if not (selection := inquiry.selection(values, [])) or selection.best.misfit:
             return None
         trials, likelihood = _of_each_size(selection), inquiry.likelihood
         solved = Solved(selection, equations.sides, equations.candidates, likelihood.goodness(selection.best))

@@ -21,6 +21,7 @@ from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
 from symhydro.discovery.result import Basis, Discovery, result_on
 from symhydro.discovery.screening import ground_of
 from symhydro.discovery.searching import Options, Search
+from symhydro.discovery.time_budget import Searcher
 from symhydro.discovery.vocabulary import vocabulary_of
 from symhydro.io.loading import load
 from symhydro.numerics.schemes import Scheme, weak_form_of
@@ -77,7 +78,7 @@ def discover(
             weak form, or finite differences on a very small grid.
         l2: Adds l2·‖coefficients‖² to the squared residual.
         algorithm, progress, seed: As for `symhydro.search.best_subsets`.
-        time_limit: Seconds for all the searches. Past it, or on Ctrl-C, the best equations found
+        time_limit: Seconds for the whole search. Past it, or on Ctrl-C, the best equations found
             so far are returned, and those without proof say so.
 
     Returns:
@@ -103,7 +104,8 @@ def discover(
     library = bind(grammar, lhs, datasets, impose)
     scope = replace(vocabulary_of(datasets).scope, free=True)
     limits = read_bounds(bounds, scope, library.complex_fields)
-    options = Options(size, penalty, l2, max_terms, algorithm, time_limit, progress, seed, limits)
+    options = Options(size, penalty, l2, max_terms, limits)
+    searcher = Searcher(max_terms, algorithm, time_limit, progress, seed)
     surveys = [Survey(dataset) for dataset in datasets]
     notes = requirements.check_data(surveys, library.plain_columns, library.complex_fields)
     library = _without_static_sides(library, surveys, notes)
@@ -116,7 +118,7 @@ def discover(
     notes += requirements.stray_options(scheme, datasets[0])
 
     def search_on(surveys: Sequence[Survey]) -> Search:
-        return Search(ground_of(surveys, library, scheme, likely=likely), options)
+        return Search(ground_of(surveys, library, scheme, likely=likely), options, searcher)
 
     course = course_of(search_on, surveys, library, grows=grows, any_order=lhs is None)
     search, library, findings = course.search, course.library, course.findings
@@ -124,7 +126,7 @@ def discover(
 
     notes += ground.notes
     for finding in findings:
-        notes += cautions(finding, search.searcher, datasets, automatic=options.automatic)
+        notes += cautions(finding, searcher, datasets, automatic=options.automatic)
     for note in dict.fromkeys(notes):
         warn(note)
     judgement = next((own.judgement for own in findings[::-1] if own.judgement), None)
@@ -143,7 +145,7 @@ def discover(
         "max_terms": max_terms,
         "l2": float(l2),
         "seed": int(seed),
-        "interrupted": search.searcher.interrupted,
+        "interrupted": searcher.interrupted,
     }
     fields, axes = field_names(*library.columns), tuple(datasets[0].coords)
     inputs = frozenset(fields) & frozenset(datasets[0].inputs)

@@ -1,6 +1,5 @@
 """Snapshots too far apart for a derivative in time: the equations are judged again, through the solver."""
 
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import prod
@@ -78,13 +77,13 @@ def judged_through_the_solver(
         searcher.max_terms,
         size,
         searcher.on_columns,
-        time.monotonic() + searcher.remaining,
+        searcher.deadline,
         [n for own in regressions for n in own.lengths],
         (1 - share) * searcher.remaining if np.isfinite(searcher.remaining) else 0.0,
     )
     with single_threaded_blas():
-        inquiry = inquiry_on(equations, surveys, None, [{}] * len(surveys), noise)
-        selection = inquiry and inquiry.selection(limits, values, _seeds(findings, equations))
+        inquiry = inquiry_on(equations, limits, surveys, None, [{}] * len(surveys), noise)
+        selection = inquiry and inquiry.selection(values, _seeds(findings, equations))
         if not inquiry or not selection or not (selection.best.parts or selection.best.misfit):
             return None
         with np.errstate(all="ignore"):
@@ -103,7 +102,7 @@ def judged_through_the_solver(
     worse = solved.unexplained > min(POOR_FIT, max(own.plain.chosen.residual for own in findings))
     if worse or not selection.best.parts:
         chi2, dof = np.sum(goodness, axis=0)
-        return [_unconfirmed(own, None if selection.ran_out else float(chi2 / dof)) for own in findings]
+        return [_unconfirmed(own, None if limits.deadline.missed else float(chi2 / dof)) for own in findings]
     judgement = Judgement(
         solved.failing,
         solved.hidden,
@@ -119,7 +118,7 @@ def judged_through_the_solver(
             frontier=replace(frontier, noise_floor=own.plain.noise_floor),
             judgement=judgement,
             rejected=None,
-            ran_out=selection.ran_out,
+            ran_out=limits.deadline.missed,
         )
         for own, frontier in zip(findings, frontiers, strict=True)
     ]
@@ -138,6 +137,7 @@ def _unconfirmed(finding: Finding, ratio: float | None) -> Finding:
 
 def inquiry_on(
     equations: Equations,
+    limits: Limits,
     surveys: Sequence[Survey],
     ends: Sequence[Sequence[Ends]] | None,
     starts: Sequence[Mapping[str, np.ndarray]],
@@ -157,7 +157,7 @@ def inquiry_on(
         if not all(np.isfinite(part.values[0]).mean() > 0.5 for part in readings):
             return None
         runs.append(run_of(equations, data, readings, own[0], start))
-    return Inquiry(runs, choices) if sum(run.work for run in runs) <= MOST_WORK else None
+    return Inquiry(runs, choices, limits) if sum(run.work for run in runs) <= MOST_WORK else None
 
 
 def _possible_ends(survey: Survey, equations: Equations) -> list[tuple[Ends, ...]]:

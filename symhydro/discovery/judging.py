@@ -1,6 +1,5 @@
 """A frontier of least squares, judged again by the likelihood."""
 
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -48,13 +47,14 @@ class Judge:
     searcher: Searcher
     size: int | None
     only_all_terms: bool
-    deadline: float
     faint: bool = False
 
     def on(self, observations: Sequence[Observation]) -> Finding:
         """Where the likelihood does not apply, least squares has the last word."""
         template, shape = self.finding.tuning.template, observations[0].data.shape
         if not all(is_within_reach(term, len(shape)) for term in [*template.terms, template.lhs]):
+            return self.finding
+        if self.searcher.deadline.is_up():
             return self.finding
         faint = _is_unproven(observations) and all(
             c.share < _FAINT for own in observations for c in own.channels
@@ -65,7 +65,7 @@ class Judge:
             doubtful = any(channel.noise.white for own in observations for channel in own.channels)
             # If the equation explains some of what was taken for correlated noise, that may have been signal.
             doubtful &= outcome.scale <= OVERRATED or min(shape) <= _FEW_POINTS
-            if outcome.judged and doubtful and not self._is_late():
+            if outcome.judged and doubtful and not self.searcher.deadline.is_up():
                 second = judge._judged([observation.in_white_noise() for observation in observations])
                 outcome = second if second.judged and second.scale < 1 / LEAST_SCALE else outcome
         unsure = judge._may_be_ripples(observations)
@@ -75,11 +75,6 @@ class Judge:
             judgement = replace(outcome.judged[1], unsure_of_noise=unsure)
             return replace(self.finding, frontier=outcome.judged[0], judgement=judgement)
         return replace(self.finding, rejected=outcome.scale if outcome.scale > _MISFIT_DOMINATES else None)
-
-    def _is_late(self) -> bool:
-        late = time.monotonic() > self.deadline
-        self.searcher.ran_out |= late
-        return late
 
     def _may_be_ripples(self, observations: Sequence[Observation]) -> bool:
         noises = [channel.noise for own in observations for channel in own.channels]
@@ -120,7 +115,7 @@ class Judge:
                     own.values.items(), np.diag(own.covariance)[-len(own.values) :], strict=True
                 )
             ]
-            if not rounds_left or max(shifts, default=0) < _SETTLED or self._is_late():
+            if not rounds_left or max(shifts, default=0) < _SETTLED or self.searcher.deadline.is_up():
                 break
             regression = self.finding.tuning.at({**regression.parameters, **values}) or regression
         assert selection is not None
@@ -153,7 +148,7 @@ class Judge:
             most,
             self.size,
             regression.lengths,
-            self.deadline,
+            self.searcher.deadline,
         )
         if self.only_all_terms:
             return selection if selection.fit_all() else None
@@ -169,29 +164,32 @@ class Judge:
         selection.refine()
         if selection.judged:
             selection.explore()
-        self.searcher.ran_out |= selection.ran_out
         return selection if selection.judged else None
 
     def _tuned(
         self, selection: Selection, regression: Regression, likelihood_of: LikelihoodOf
     ) -> dict[Estimate, Tuned]:
         """Each parameter is fitted in the best equation that has it, so that a rival is at its best too."""
-        fits, best = {}, selection.best
+        fits, best, deadline = dict[Estimate, Tuned](), selection.best, self.searcher.deadline
         left = set(regression.parameters)
         for estimate in sorted(
             selection.judged.values() if left else (),
             key=lambda e: selection.lead(best, e) if e is not best else -np.inf,
         ):
-            if (names := selection.tunables_in(estimate)) and left.issuperset(names):
+            if (names := selection.prices.tunables_in(estimate)) and left.issuperset(names):
+                if fits and deadline.is_up():
+                    break
                 limits = {
                     name: (self.finding.tuning.ranges[name].low, self.finding.tuning.ranges[name].high)
                     for name in names
                 }
-                if own := tuned(likelihood_of, regression.terms, estimate, regression.parameters, limits):
+                if own := tuned(
+                    likelihood_of, regression.terms, estimate, regression.parameters, limits, deadline
+                ):
                     holders = [i for i in estimate.terms if regression.terms[i].has(*sp.symbols(names))]
-                    price = selection.price * selection.scale * (estimate is best and not self.size)
+                    price = selection.prices.number * selection.scale * (estimate is best and not self.size)
                     if (fewer := without_its_idle_term(estimate, own, price, holders)) and (
-                        again := tuned(likelihood_of, regression.terms, fewer, own.values, limits)
+                        again := tuned(likelihood_of, regression.terms, fewer, own.values, limits, deadline)
                     ):
                         own = replace(own, values=again.values)
                     fits[estimate] = own

@@ -41,10 +41,6 @@ class Options:
     penalty: float | None
     l2: float
     max_terms: int
-    algorithm: str
-    time_limit: float | None
-    progress: bool
-    seed: int
     bounds: Bounds
     only_all_terms: bool = False
     background: bool = False
@@ -56,11 +52,8 @@ class Options:
 
 
 class Search:
-    def __init__(self, ground: Ground, options: Options) -> None:
-        self.ground, self.options, self.row_count = ground, options, 0
-        self.searcher = Searcher(
-            options.max_terms, options.algorithm, options.time_limit, options.progress, options.seed
-        )
+    def __init__(self, ground: Ground, options: Options, searcher: Searcher) -> None:
+        self.ground, self.options, self.searcher, self.row_count = ground, options, searcher, 0
 
     def findings(self, library: Library) -> list[Finding]:
         """One for each left-hand side."""
@@ -74,16 +67,11 @@ class Search:
             self.ground = ground
 
     def with_options(self, **changes: Any) -> "Search":
-        """Under the same time limit."""
-        other = Search(self.ground, replace(self.options, **changes))
-        other.searcher = self.searcher
-        return other
+        return Search(self.ground, replace(self.options, **changes), self.searcher)
 
     def of_all(self, count: int) -> "Search":
         """For a grammar of so many terms, which are fitted together and not selected."""
-        return Search(
-            self.ground, replace(self.options, size=count, max_terms=count, bounds={}, only_all_terms=True)
-        )
+        return self.with_options(size=count, max_terms=count, bounds={}, only_all_terms=True)
 
     def rough_columns(
         self, design: np.ndarray, target: np.ndarray, most: int, *, exact: bool
@@ -152,11 +140,11 @@ class Search:
         if self.ground.observations and found and not (searcher.interrupted or self._is_clean(finding)):
             from symhydro.discovery.judging import Judge  # Slow to import, and clean data never gets here.
 
-            share = options.share * (_START_SHARE if self.has_few_snapshots else 1)
-            with searcher.interruptible(), searcher.spending(share) as deadline:
-                judge = Judge(finding, searcher, options.size, options.only_all_terms, deadline)
+            searcher.deadline.shorten(options.share * (_START_SHARE if self.has_few_snapshots else 1))
+            with searcher.interruptible():
+                judge = Judge(finding, searcher, options.size, options.only_all_terms)
                 finding = judge.on(self.ground.observations)
-        return replace(finding, ran_out=searcher.ran_out)
+        return replace(finding, ran_out=searcher.deadline.missed)
 
     def _assessed(self, finding: Finding) -> Finding:
         """By least squares, unless a likelihood holds. Signal that was taken for noise misleads one."""
@@ -194,7 +182,8 @@ class Search:
 
         weak, fields, options = self.ground.weak, field_names(*library.columns), self.options
         noise = weak.noise_of(fields) if weak and weak.noise is not None else None
-        with self.searcher.interruptible(), self.searcher.spending(1):
+        self.searcher.allot(1)
+        with self.searcher.interruptible():
             return judged_through_the_solver(
                 findings,
                 self.ground.measured,

@@ -1,9 +1,9 @@
 """The searches of one discovery, under one time limit."""
 
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -11,28 +11,34 @@ import sympy as sp
 
 from symhydro.discovery.fitting import Regression
 from symhydro.search import SearchInterrupted, Subset, best_subsets
+from symhydro.support.deadline import Deadline
 
 
 class Searcher:
+    """The clock starts with the first search, and all work from then on counts."""
+
     def __init__(
         self, max_terms: int, algorithm: str, time_limit: float | None, progress: bool, seed: int
     ) -> None:
-        self.max_terms, self.algorithm, self._progress, self._seed = max_terms, algorithm, progress, seed
-        self.remaining = self._allotted = inf if time_limit is None else time_limit
-        self.interrupted = self.ran_out = False
-        self._share = 1.0
+        self.max_terms, self.algorithm, self.progress, self._seed = max_terms, algorithm, progress, seed
+        self._time_limit, self.interrupted = inf if time_limit is None else time_limit, False
+        self.deadline = Deadline(self._time_limit)
+
+    @cached_property
+    def _whole(self) -> Deadline:
+        return Deadline(self._time_limit)
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else self._whole.left
 
     def allot(self, share: float) -> None:
-        """Give the next equation this share of the time that is left."""
-        self._allotted, self._share, self.ran_out = self.remaining * share, share, False
+        """Give the next piece of work this share of the time that is left, and a ``deadline`` of its own."""
+        self.deadline = Deadline(self.remaining * share)
 
-    @contextmanager
-    def spending(self, share: float) -> Iterator[float]:
-        """For work that is more than searches. It yields the deadline for a share of this equation's time."""
-        self._allotted = self.remaining * self._share * share
-        started, remaining = time.monotonic(), self.remaining
-        yield started + self._allotted
-        self.remaining = min(self.remaining, max(remaining - (time.monotonic() - started), 0.0))
+    def _interrupt(self) -> None:
+        self.interrupted = True
+        self.allot(0.0)
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
@@ -42,7 +48,7 @@ class Searcher:
         except KeyboardInterrupt:
             if self.interrupted:
                 raise
-            self.interrupted, self.remaining, self._allotted = True, 0.0, 0.0
+            self._interrupt()
 
     def on_columns(
         self, design: np.ndarray, target: np.ndarray, most: int
@@ -55,27 +61,24 @@ class Searcher:
         self, regression: Regression, among: Sequence[int] | None = None, max_terms: int | None = None
     ) -> dict[int, Subset]:
         """The best subset of each size, of all columns or of those ``among`` them."""
-        started = time.monotonic()
         try:
             subsets = best_subsets(
                 *regression.damped(among),
                 max_terms=max_terms or self.max_terms,
                 algorithm=self.algorithm,
-                time_limit=self._allotted,
-                progress=self._progress,
+                time_limit=self.deadline.left,
+                progress=self.progress,
                 seed=self._seed,
             )
         except SearchInterrupted as interruption:
             if not interruption.subsets:
                 raise
-            subsets, self.interrupted = interruption.subsets, True
-            self.remaining = self._allotted = 0.0
-        spent = min(self._allotted, time.monotonic() - started)
-        self.remaining, self._allotted = self.remaining - spent, self._allotted - spent
+            subsets = interruption.subsets
+            self._interrupt()
         if among is None and self.algorithm in ("exact", "brute_force"):
-            self.ran_out |= not all(subset.optimal for subset in subsets if subset.coefficients.all())
+            self.deadline.missed |= not all(subset.optimal for subset in subsets if subset.coefficients.all())
         elif among is None:
-            self.ran_out |= self._allotted <= 0
+            self.deadline.is_up()
         if among is not None:
             subsets = [replace(s, columns=tuple(among[column] for column in s.columns)) for s in subsets]
         # Past the rank of the columns, the search pads its subsets with coefficients of 0.

@@ -24,6 +24,7 @@ from symhydro.search import Subset
 from symhydro.search.choice import SCHEME_FLOOR, TERM_FACTOR, Noise, choose_size
 from symhydro.statistics.least_squares import covariance_of
 from symhydro.statistics.verdict import ABOUT_AS_WELL, POOR_FIT
+from symhydro.support.deadline import Deadline
 from symhydro.support.errors import InputError
 from symhydro.support.language import either, in_both
 
@@ -167,6 +168,8 @@ def tune(tuning: Tuning, searcher: Searcher, wanted: int | None) -> tuple[Regres
 
     estimated = [name in tuning.library.estimated for name in ranges]
     for position in dict.fromkeys(_scan(estimated)):
+        if best and searcher.deadline.is_up():
+            break
         select(position)
     for size in sorted(best):
         # A size beyond the one that would be chosen keeps the values that the smaller ones have found.
@@ -179,14 +182,14 @@ def tune(tuning: Tuning, searcher: Searcher, wanted: int | None) -> tuple[Regres
         for _ in range(_ROUNDS):
             position, subset = best[size]
             held = [any(template.terms[c].has(sp.Symbol(name)) for c in subset.columns) for name in ranges]
-            if not any(held) or searcher.interrupted:
+            if not any(held) or searcher.deadline.is_up():
                 break
 
             def misfit(at: np.ndarray, chosen: Sequence[int] = subset.columns) -> float:
                 regression = regression_at(tuple(at.tolist()))
                 return regression.least_squares(chosen)[1] ** 2 if regression else 2.0
 
-            select(_refined(misfit, np.array(position), np.flatnonzero(held)))
+            select(_refined(misfit, np.array(position), np.flatnonzero(held), searcher.deadline))
             if best[size][1].columns == subset.columns:
                 break
 
@@ -255,7 +258,9 @@ def _scan(estimated: Sequence[bool]) -> list[Position]:
     ]
 
 
-def _refined(misfit: Callable[[np.ndarray], float], point: np.ndarray, free: np.ndarray) -> Position:
+def _refined(
+    misfit: Callable[[np.ndarray], float], point: np.ndarray, free: np.ndarray, deadline: Deadline
+) -> Position:
     """Newton's method on difference quotients, within a radius that shrinks with the steps."""
     radius, units, least = 1.5 / _SCAN_POINTS, np.eye(len(point))[free], misfit(point)
     for _ in range(_NEWTON_STEPS):
@@ -277,6 +282,6 @@ def _refined(misfit: Callable[[np.ndarray], float], point: np.ndarray, free: np.
             break
         gain, radius = 1 - misfit(moved) / least, min(2 * np.abs(moved - point).max(), 0.25)
         point, least = moved, misfit(moved)
-        if gain < 1e-3:
+        if gain < 1e-3 or deadline.is_up():
             break
     return tuple(point.tolist())

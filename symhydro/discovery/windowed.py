@@ -68,7 +68,7 @@ class Report:
 
     def _fit(self, estimate: Estimate) -> Fit:
         regression = self.regression
-        tuned = {name: regression.parameters[name] for name in self.selection.tunables_in(estimate)}
+        tuned = {name: regression.parameters[name] for name in self.selection.prices.tunables_in(estimate)}
         terms = {index: with_values(regression.terms[index], tuned) for index in estimate.terms}
         order = sorted(terms, key=lambda index: term_order(terms[index]))
         values = {
@@ -83,7 +83,7 @@ class Report:
             penalty_range=None,
             parameters=tuned,
             chi2=estimate.chi2,
-            dof=self.likelihood.row_count - self.selection.numbers_in(estimate),
+            dof=self.likelihood.row_count - self.selection.prices.numbers_in(estimate),
         )
         if order:
             covariance = self.scale * self.covariances.get(estimate, estimate.covariance)

@@ -5,27 +5,27 @@ root of the number of rows. They are therefore compared on the only part of the 
 signal: each is asked how much the other's terms would explain of its own rest (a score test).
 """
 
-import time
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import takewhile
 
 import numpy as np
 import scipy
 
-from symhydro.algebra.length import PLAIN, RARER
+from symhydro.algebra.length import RARER
 from symhydro.statistics.least_squares import solved
 from symhydro.statistics.likelihood import Estimate, Likelihood, Part
+from symhydro.statistics.prices import Prices
 from symhydro.statistics.verdict import (
     LARGER_MARGIN,
     LEAST_SCALE,
     POOR_FIT,
     RIVAL_MARGIN,
     champion,
-    is_plainer,
     price_of_a_number,
-    rival_margin,
 )
+from symhydro.support.deadline import Deadline
 
 # A difference in χ² of this many standard deviations of χ² itself needs no closer look.
 _DECISIVE = 6.0
@@ -68,18 +68,17 @@ class Selection:
         likelihood: Likelihood,
         search: Search,
         plain: Problem,
-        tunables: Sequence[Set[str]],
+        tunables: Sequence[Collection[str]],
         max_terms: int,
         size: int | None,
-        lengths: Sequence[float] = (),
-        deadline: float = np.inf,
+        lengths: Sequence[float],
+        deadline: Deadline,
     ) -> None:
-        self._deadline, self.ran_out = deadline, False
-        self._tunables, self._lengths = tunables, lengths
+        self._deadline = deadline
         self.likelihood, self._search, self._plain, self._size = likelihood, search, plain, size
         self._parts = likelihood.parts_of(range(likelihood.term_count))
         self._max_terms = min(max_terms, likelihood.term_count)
-        self.price = price_of_a_number(len(self._parts))
+        self.prices = Prices(price_of_a_number(len(self._parts)), tunables, lengths)
         self.judged: dict[tuple[int, ...], Estimate] = {}
         self.proven: set[int] = set()
         self._strong = plain
@@ -102,11 +101,14 @@ class Selection:
         offers = sorted(losses, key=lambda terms: losses[terms] > enough)
         if self._comes_near_noise(offers, self._strong) or self.judge_plainly(proposals):
             return
-        for _ in range(_MOST_ROUNDS):
+        for _ in self._rounds():
             best = self.best
             self._propose(self._whitened(best, denoised=False), len(best.terms) + 2)
             if self.best is best:
                 break
+
+    def _rounds(self) -> Iterator[int]:
+        return takewhile(lambda _: not self._deadline.is_up(), range(_MOST_ROUNDS))
 
     def judge_plainly(self, proposals: Iterable[Sequence[int]]) -> bool:
         """Those of least squares, until one comes near the noise. False if none does."""
@@ -138,12 +140,12 @@ class Selection:
             self._judge_from(start.parts, start.values)
             if start.terms not in self.judged:
                 return
-            for _ in range(_MOST_ROUNDS):
+            for _ in self._rounds():
                 best = self.best
                 problem = self._whitened(best, denoised=True)
                 self._propose(problem, self._max_terms)
                 self._judge((), problem)
-                if self.best is best:
+                if self.best is best and not self._deadline.is_up():
                     self._challenge(problem)
                 if self.best is best:
                     break
@@ -154,7 +156,7 @@ class Selection:
     def explore(self) -> None:
         """A vague equation may be a quiet stand-in for a loud law. So grow from other beginnings too."""
         first, run = self.best, self.likelihood.runs[0]
-        if not first.parts or first.vagueness < _SHARP / 4:
+        if not first.parts or first.vagueness < _SHARP / 4 or self._deadline.is_up():
             return
         nonlinear = [term for term in range(self.likelihood.term_count) if not run.is_linear(term)]
         linear = self._subsets(self._strong, self._max_terms // 2, nonlinear)
@@ -195,7 +197,7 @@ class Selection:
 
         No coefficient of such an equation is measured well, since all may grow together.
         """
-        least = self.price * self.scale_of(estimate)
+        least = self.prices.number * self.scale_of(estimate)
         return bool(
             estimate.signal < least * len(estimate.parts)
             or (estimate.vagueness > _SHARP and estimate.significances.min() < least / 2)
@@ -211,18 +213,7 @@ class Selection:
         gain = (other.chi2 - one.chi2) / scale
         if abs(gain) < self._chance:
             gain = (self._explained(other, one.parts) - self._explained(one, other.parts)) / scale
-        return gain - self.price * (self._spent(one) - self._spent(other))
-
-    def tunables_in(self, estimate: Estimate) -> list[str]:
-        return sorted({name for term in estimate.terms for name in self._tunables[term]})
-
-    def numbers_in(self, estimate: Estimate) -> int:
-        return len(estimate.parts) + len(self.tunables_in(estimate))
-
-    def _spent(self, estimate: Estimate) -> float:
-        return self.numbers_in(estimate) + sum(
-            self._lengths[term] - 1 for term in estimate.terms if self._lengths
-        )
+        return gain - self.prices.of(one) + self.prices.of(other)
 
     def _explained_by(self, estimate: Estimate, parts: tuple[Part, ...]) -> float:
         """The χ² that these parts would gain, to second order, if they were added."""
@@ -253,14 +244,10 @@ class Selection:
         others = [e for e in self._contenders if e is not best and self._size in (None, len(e.terms))]
 
         def is_near(other: Estimate) -> bool:
-            longer, larger = self._spent(other) - self._spent(best), len(other.terms) > len(best.terms)
-            plainer = is_plainer(other.terms, best.terms, self._is_rare)
-            return self.lead(best, other) < rival_margin(self.price, longer, larger=larger, plainer=plainer)
+            larger = len(other.terms) > len(best.terms)
+            return self.lead(best, other) < self.prices.rival_margin(best, other, larger=larger)
 
         return sorted(filter(is_near, others), key=lambda e: self.lead(best, e))
-
-    def _is_rare(self, term: int) -> bool:
-        return bool(self._lengths and (self._lengths[term] > PLAIN or self._tunables[term]))
 
     def _whitened(self, best: Estimate, *, denoised: bool) -> Problem:
         """The regression whose squared residual is χ², to second order about this equation."""
@@ -320,7 +307,9 @@ class Selection:
         estimate = self._with_plain_phases(
             Estimate(parts, values, problem.target - design @ values, design, own.runs)
         )
-        gain = (own.chi2 - estimate.chi2) / self.scale_of(own) - self.price * (len(terms) - len(own.terms))
+        gain = (own.chi2 - estimate.chi2) / self.scale_of(own) - self.prices.number * (
+            len(terms) - len(own.terms)
+        )
         if gain < -LARGER_MARGIN:
             self._idle[terms] = estimate
         return gain < -LARGER_MARGIN
@@ -330,13 +319,15 @@ class Selection:
         best = self.best
         near = self._loss(best.terms, self._strong) * _NEAR_NOISE + _STRONG * len(best.terms)
         # A rare term may fit best, and hide a plain one that fits as well.
-        rare = {term for term, own in enumerate(self._lengths) if own > 1 + RARER} - set(best.terms)
+        rare = {term for term, own in enumerate(self.prices.lengths) if own > 1 + RARER} - set(best.terms)
         exclusions = [*((term,) for term in best.terms), best.terms]
         for without in dict.fromkeys([*exclusions, *((*own, *sorted(rare)) for own in exclusions)]):
             for problem in (whitened, self._strong):
                 for other in self._subsets(problem, min(len(best.terms) + 1, self._max_terms), without):
                     extra = len(other) - len(best.terms)
-                    behind = (self._loss(other, whitened) - best.chi2) / self.scale + self.price * extra
+                    behind = (
+                        self._loss(other, whitened) - best.chi2
+                    ) / self.scale + self.prices.number * extra
                     if behind < 5 * RIVAL_MARGIN or (extra <= 0 and self._loss(other, self._strong) < near):
                         self._judge(other, problem)
 
@@ -351,9 +342,9 @@ class Selection:
         return problem.design[:, [self._parts.index(part) for part in parts]]
 
     def _judge(self, terms: Sequence[int], problem: Problem) -> None:
-        if len(self.judged) > 1 and len(terms) != self._size and time.monotonic() > self._deadline:
-            self.ran_out = True
-        elif tuple(terms) not in {*self.judged, *self._failed}:
+        if tuple(terms) in {*self.judged, *self._failed}:
+            return
+        if len(self.judged) < 2 or len(terms) == self._size or not self._deadline.is_up():
             parts = self.likelihood.parts_of(terms)
             self._judge_from(parts, solved(self._columns(parts, problem), problem.target))
 
@@ -364,7 +355,7 @@ class Selection:
             # Terms that are only added must earn their price. Others may win by the closer look.
             nested = set(terms) > set(best.terms)
             worth = best.chi2 + self.scale * (
-                RIVAL_MARGIN - self.price * (len(terms) - len(best.terms)) if nested else self._chance
+                RIVAL_MARGIN - self.prices.number * (len(terms) - len(best.terms)) if nested else self._chance
             )
         if (estimate := self.likelihood.fitted(parts, start, worth)) is None:
             self._failed.add(terms)

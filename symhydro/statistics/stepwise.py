@@ -1,17 +1,16 @@
 """Selection through a solver: the exact search proposes near the best equation, and the solver decides."""
 
-import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from symhydro.algebra.length import PLAIN
 from symhydro.search.choice import Noise, choose_size
 from symhydro.statistics.least_squares import solved
 from symhydro.statistics.likelihood import Part
+from symhydro.statistics.prices import Prices
 from symhydro.statistics.selection import Search
 from symhydro.statistics.trial import Model, Trial
 from symhydro.statistics.verdict import (
@@ -19,10 +18,9 @@ from symhydro.statistics.verdict import (
     POOR_FIT,
     RIVAL_MARGIN,
     champion,
-    is_plainer,
     price_of_a_number,
-    rival_margin,
 )
+from symhydro.support.deadline import Deadline
 
 # Terms may earn their place only together, as u_xx and u_xxxx do where they nearly cancel.
 _LOOK_AHEAD = 2
@@ -50,7 +48,7 @@ class Limits:
     most: int
     size: int | None
     search: Search
-    deadline: float = np.inf
+    deadline: Deadline = field(default_factory=Deadline)
     lengths: Sequence[float] = ()
     spare: float = 0.0
 
@@ -58,10 +56,10 @@ class Limits:
 class Stepwise:
     def __init__(self, model: Model, limits: Limits, parameters: Mapping[str, float]) -> None:
         self.model, self.limits, self._parameters = model, limits, parameters
-        self.price = price_of_a_number(len(model.parts))
+        tunables = [model.tunables_in([Part(term)]) for term in range(sum(map(len, limits.groups)))]
+        self.prices = Prices(price_of_a_number(len(model.parts)), tunables, limits.lengths)
         self.judged: dict[tuple[Part, ...], Trial] = {}
         self.proven: set[tuple[Part, ...]] = set()
-        self.ran_out = False
         self._tried: set[tuple[Part, ...]] = set()
         self._settled: set[tuple[Part, ...]] = set()
         self._regression: Callable[[Trial], Any] = cache(self._regression_about)
@@ -79,14 +77,13 @@ class Stepwise:
             return
         self._tried.add(parts)
         if self.judged and not in_full and not self.limits.size:
-            worth = self.total(self._cheapest) + 2 * RIVAL_MARGIN - self.price * len(parts)
+            worth = self.total(self._cheapest) + 2 * RIVAL_MARGIN - self.prices.number * len(parts)
         self.offer(self.model.fitted(parts, seed[1][order], {**self._parameters, **seed[2]}, near, worth))
 
     def is_late(self) -> bool:
         """Ask before work that is then left out."""
         misfit = min([POOR_FIT, *(trial.misfit for trial in self.judged.values() if trial.parts)])
-        self.ran_out |= time.monotonic() > self.limits.deadline - self.limits.spare * misfit / POOR_FIT
-        return self.ran_out
+        return self.limits.deadline.is_up(self.limits.spare * misfit / POOR_FIT)
 
     def offer(self, trial: Trial | None) -> None:
         if not trial or not np.isfinite(trial.cost):
@@ -108,12 +105,12 @@ class Stepwise:
                 leaders += sorted(self.judged.values(), key=self.total)[1:2] * (
                     len(asked) < _MOST_ROUNDS // 2
                 )
-            if (around := next((own for own in leaders if own not in asked), None)) is None or self.ran_out:
+            if (around := next((own for own in leaders if own not in asked), None)) is None or self.is_late():
                 return
             asked.add(around)
             for group in self.limits.groups:
                 self._propose(around, group, ())
-            if self.best is around:
+            if self.best is around and not self.is_late():
                 self._challenge(around)
 
     def complete(self, *, in_full: bool = False) -> None:
@@ -127,16 +124,11 @@ class Stepwise:
                     self.judge(_seed(guess), best, in_full=True, again=again)
                 elif guess.parts not in self.judged and set(guess.parts) > set(best.parts):
                     self.judged[guess.parts] = replace(
-                        guess, cost=max(guess.cost, best.cost - self.price / 2)
+                        guess, cost=max(guess.cost, best.cost - self.prices.number / 2)
                     )
 
     def total(self, trial: Trial) -> float:
-        return trial.cost + self.price * self._spent(trial)
-
-    def _spent(self, trial: Trial) -> float:
-        return trial.numbers + sum(
-            self.limits.lengths[term] - 1 for term in trial.terms if self.limits.lengths
-        )
+        return trial.cost + self.prices.of(trial)
 
     def lead(self, one: Trial, other: Trial) -> float:
         """A term that is only added must fit the data better, and not merely suit the priors."""
@@ -146,7 +138,7 @@ class Stepwise:
                 gain = min(gain, one.closer_than(other))
             elif set(one.parts) < set(other.parts):
                 gain = max(gain, one.closer_than(other))
-        return gain - self.price * (self._spent(one) - self._spent(other))
+        return gain - self.prices.of(one) + self.prices.of(other)
 
     @property
     def _eligible(self) -> list[Trial]:
@@ -190,16 +182,11 @@ class Stepwise:
         def is_near(other: Trial) -> bool:
             if best.misfit:
                 return other.numbers <= best.numbers and other.misfit < ABOUT_AS_WELL * best.misfit
-            plainer = is_plainer(other.terms, best.terms, self._is_rare)
-            margin = rival_margin(self.price, self._spent(other) - self._spent(best), plainer=plainer)
+            margin = self.prices.rival_margin(best, other)
             return self.lead(best, other) < margin or self._is_disputed(best, other)
 
         others = [trial for trial in self._eligible if trial.terms != best.terms and is_near(trial)]
         return sorted(others, key=lambda trial: self.lead(best, trial))
-
-    def _is_rare(self, term: int) -> bool:
-        lengths = self.limits.lengths
-        return bool(lengths and (lengths[term] > PLAIN or self.model.tunables_in([Part(term)])))
 
     def _is_disputed(self, best: Trial, other: Trial) -> bool:
         """Whether χ² and the probability of the data disagree, as where the first state is barely seen."""
@@ -207,7 +194,7 @@ class Stepwise:
             return False
         if other.numbers > best.numbers:
             return self.total(other) < self.total(best)
-        plainer = self.price * (self._spent(best) - self._spent(other))
+        plainer = self.prices.of(best) - self.prices.of(other)
         return best.closer_than(other) - plainer < (RIVAL_MARGIN if plainer > 0 else -RIVAL_MARGIN)
 
     def seeds(self, count: int) -> list[Seed]:
@@ -237,7 +224,7 @@ class Stepwise:
         for guess, _ in self._proposals(around, group, without, min(most, self.limits.most)):
             own, behind = _size(guess, group), self.total(guess) - self.total(around)
             # The guess knows only χ². A further term may raise the probability of the data far more.
-            margin = self.price / 2 if set(guess.parts) > set(around.parts) else 5 * RIVAL_MARGIN
+            margin = self.prices.number / 2 if set(guess.parts) > set(around.parts) else 5 * RIVAL_MARGIN
             if self.limits.size:
                 wanted = own == min(size + 1, self.limits.size) or own == self.limits.size
                 wanted &= bool(not without or around.misfit or behind < margin)
@@ -251,7 +238,7 @@ class Stepwise:
         known = self.judged.get(guess.parts)
         if not known or not known.misfit or guess.parts in self._settled:
             return False
-        return guess.cost < known.cost - self.price
+        return guess.cost < known.cost - self.prices.number
 
     def _challenge(self, best: Trial) -> None:
         """The best equations without each term, and with none. A tunable term is tried anywhere."""
@@ -261,12 +248,12 @@ class Stepwise:
                 self._propose(best, group, without)
             for term in own:
                 self._exchange(best, group, term)
-            if any(map(self._is_rare, own)):
-                self._propose(best, group, list(filter(self._is_rare, group)))
+            if any(map(self.prices.is_rare, own)):
+                self._propose(best, group, list(filter(self.prices.is_rare, group)))
             for rival in self.rivals()[:1]:
                 for term in sorted(set(rival.terms).intersection(group) - set(own)):
                     self._exchange(rival, group, term)
-            tunable = [p for p in self.model.parts if p.term in group and self.model.tunables_in([p])]
+            tunable = [p for p in self.model.parts if p.term in group and self.prices.tunables[p.term]]
             for term in {part.term for part in tunable} - set(own):
                 for dropped in dict.fromkeys(
                     [*((t,) for t in own), own, *[()] * (len(own) < self.limits.most)]
@@ -281,7 +268,9 @@ class Stepwise:
                     ):
                         known = self.judged.get(guess.parts)
                         self.judge(
-                            _seed(guess), best, again=bool(known and guess.cost < known.cost - self.price)
+                            _seed(guess),
+                            best,
+                            again=bool(known and guess.cost < known.cost - self.prices.number),
                         )
 
     def _exchange(self, best: Trial, group: Collection[int], term: int) -> None:

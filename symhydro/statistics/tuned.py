@@ -8,6 +8,7 @@ import sympy as sp
 
 from symhydro.statistics.least_squares import covariance_of, solved
 from symhydro.statistics.likelihood import Estimate, Likelihood, Part
+from symhydro.support.deadline import Deadline
 
 _MOST_STEPS = 10
 # Of a parameter's value and range: the step of its difference quotient.
@@ -33,6 +34,7 @@ def tuned(
     start: Estimate,
     values: Mapping[str, float],
     limits: Mapping[str, tuple[float, float]],
+    deadline: Deadline,
 ) -> Tuned | None:
     """Gauss–Newton steps in the parameters that ``limits`` names. ``start`` counts among ``terms``."""
     names, own = list(limits), [terms[index] for index in start.terms]
@@ -44,6 +46,8 @@ def tuned(
     nudges, step = _NUDGE * (np.abs(point) + (high - low) / 100), np.zeros(len(names))
     best, least, origin = None, np.inf, point
     for _ in range(_MOST_STEPS):
+        if best and deadline.is_up():
+            break
         at = dict(zip(names, point.tolist(), strict=True))
         beside = {name + "'": at[name] + nudge for name, nudge in zip(names, nudges, strict=True)}
         likelihood = likelihood_of([*own, *nudged], at | beside)

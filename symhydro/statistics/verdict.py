@@ -5,7 +5,6 @@ from math import hypot, sqrt
 from statistics import NormalDist
 from typing import Literal, TypeVar
 
-from symhydro.algebra.length import RARER
 from symhydro.search.choice import NEARLY_EXACT
 
 Verdict = Literal["consistent", "approximate", "ambiguous", "none"]
@@ -53,21 +52,6 @@ def champion(ranked: Sequence[_Equation], lead: Callable[[_Equation, _Equation],
         if other is not best and lead(other, best) > 0:
             best = other
     return best
-
-
-def rival_margin(price: float, longer: float, *, plainer: bool, larger: bool = False) -> float:
-    """How far the best may lead an equation that is so much ``longer``, and yet have it for a rival.
-
-    Lengths are only a guess at how common a term is. So they do not count against a ``plainer`` equation,
-    which has no rare term where the best has one, and at most one more term.
-    """
-    if plainer:
-        return max(RIVAL_MARGIN, price * longer + LARGER_MARGIN)
-    return LARGER_MARGIN if larger or longer > RARER else RIVAL_MARGIN
-
-
-def is_plainer(other: Sequence[int], best: Sequence[int], is_rare: Callable[[int], bool]) -> bool:
-    return len(other) <= len(best) + 1 and any(map(is_rare, best)) and not any(map(is_rare, other))
 
 
 def verdict_on(size: int, unexplained: float, has_rival: bool) -> Verdict:

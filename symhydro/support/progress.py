@@ -4,6 +4,8 @@ import time
 from types import TracebackType
 from typing import TYPE_CHECKING
 
+from symhydro.support.deadline import Deadline
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -20,11 +22,11 @@ class Watch:
         self.restart()
 
     def restart(self) -> None:
-        self._started = time.monotonic()
+        self._started, self._deadline = time.monotonic(), Deadline(self.time_limit)
 
     @property
     def expired(self) -> bool:
-        return time.monotonic() - self._started >= self.time_limit
+        return not self._deadline.left
 
     def report(self, description: str, fraction: float) -> None:
         if not self._progress or time.monotonic() - self._started < _QUIET_SECONDS:

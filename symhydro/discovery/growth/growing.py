@@ -46,7 +46,7 @@ _NOISY_GAIN = 15.0
 _FEWEST_SNAPSHOTS = 6
 # The leading terms are at most so many, and leave less than this.
 _MOST_LEADING, _LEADING = 3, 0.03
-# Of the time limit.
+# Of the time that is left.
 _SKETCH_SHARE = 0.5
 
 
@@ -75,13 +75,11 @@ class Growth:
         ]
         self._names = tuple(self._taken)
         self._namer = Namer(self._taken, library.complex_fields)
-        limit = search.options.time_limit
-        self._watch = Watch(None if limit is None else _SKETCH_SHARE * limit, search.options.progress)
+        self._watch = Watch(_SKETCH_SHARE * search.searcher.remaining, search.searcher.progress)
 
     @contextmanager
     def _sketching(self) -> Iterator[None]:
-        time = self.search.searcher.spending(_SKETCH_SHARE)
-        with self._watch, time, single_threaded_blas(), np.errstate(all="ignore"):
+        with self._watch, single_threaded_blas(), np.errstate(all="ignore"):
             yield
 
     def with_given_functions(self) -> Verdict:
@@ -122,7 +120,9 @@ class Growth:
             (a if own is b else b) if lost and b else own
             for own, a, b, lost in zip(sketched, first, second, failed, strict=True)
         ]
-        if others != sketched and not self.search.searcher.interrupted:
+        if others != sketched and not self.search.searcher.remaining:
+            return verdict.cut_short()
+        if others != sketched:
             self.steps.append("No short equation fits, so the other order in time is judged too.")
             return min(verdict, self._heard(others), key=lambda own: sum(map(_rank, own.findings)))
         return verdict

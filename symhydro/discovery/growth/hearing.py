@@ -45,6 +45,9 @@ class Verdict:
         chosen = (own.found.get(own.plain.chosen.size) for own in self.findings)
         return sum(regression.cost(subset.columns) for regression, subset in filter(None, chosen))
 
+    def cut_short(self) -> "Verdict":
+        return replace(self, findings=[replace(own, ran_out=True) for own in self.findings])
+
 
 class Hearing:
     """``ranges`` are those of the inner constants. If those are ``estimated``, they lie near the middle.
@@ -72,6 +75,8 @@ class Hearing:
         closed = [Proposal(own.side, [c for c in own.candidates if not c.waves]) for own in proposals]
         if not all(own.candidates for own in closed):
             return verdict
+        if not self._search.searcher.remaining:
+            return verdict.cut_short()
         return min(self._verdict(closed), verdict, key=lambda own: own.cost)
 
     def _verdict(self, proposals: Sequence[Proposal]) -> Verdict:
@@ -79,7 +84,8 @@ class Hearing:
         findings, functions = [], dict[str, FittedFunction]()
         for proposal, finding in zip(proposals, self._search.findings(library), strict=True):
             frontier, own = self._with_functions(finding.frontier, proposal.candidates)
-            findings.append(replace(finding, frontier=frontier))
+            cut_short = bool(own) and self._search.searcher.deadline.missed  # Its series was fitted anew.
+            findings.append(replace(finding, frontier=frontier, ran_out=finding.ran_out or cut_short))
             functions |= own
         shown = [term for own in findings for term in own.frontier.candidates]
         if self._by_length and set(shown) != {

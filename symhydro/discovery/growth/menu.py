@@ -1,7 +1,7 @@
 """Growth for few snapshots. Windows say little about those, so the solver judges a short menu in turn."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -53,8 +53,7 @@ class Menu:
         for attempt in tries:
             if verdicts and not self.search.searcher.remaining:
                 self.steps.append("The time limit ended the growth.")
-                best = min(verdicts, key=_cost)
-                return replace(best, findings=[replace(own, ran_out=True) for own in best.findings])
+                return min(verdicts, key=_cost).cut_short()
             verdicts += filter(None, [attempt()])
             if verdicts and (self.search.searcher.interrupted or _suffices(verdicts[-1], waves=waves)):
                 break
@@ -113,7 +112,6 @@ class Menu:
         proposal = Proposal(side, [Candidate(term, length_in_noise(term)) for term in terms])
         try:
             search = self.search_on([Survey(moving)]).with_options(background=True)
-            search.searcher = self.search.searcher
             verdict = self._heard(search, [proposal], {}, "linear terms about a static background")
         except InputError:
             return None

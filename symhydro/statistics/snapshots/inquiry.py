@@ -38,19 +38,17 @@ _SPEEDS = 2.0 ** np.arange(-1, 4.1, 0.25)
 class Inquiry:
     """``ends`` has, for each run, the ways in which its ends may be treated."""
 
-    def __init__(self, runs: Sequence[Run], ends: Sequence[Sequence[Sequence[Ends]]]) -> None:
-        self.likelihood, self._ends = SnapshotLikelihood(runs), ends
+    def __init__(self, runs: Sequence[Run], ends: Sequence[Sequence[Sequence[Ends]]], limits: Limits) -> None:
+        self.likelihood, self._ends, self._limits = SnapshotLikelihood(runs, limits.deadline), ends, limits
 
-    def selection(
-        self, limits: Limits, parameters: Mapping[str, float], seeds: Sequence[Seed]
-    ) -> Stepwise | None:
+    def selection(self, parameters: Mapping[str, float], seeds: Sequence[Seed]) -> Stepwise | None:
         with np.errstate(all="ignore"):
-            selection = self._seeded(limits, parameters, seeds)
+            selection = self._seeded(parameters, seeds)
             # A blurred noise is underrated at first, and passes for a misfit of every equation.
-            if (leaders := selection.leaders(1)) and leaders[0].misfit:
+            if (leaders := selection.leaders(1)) and leaders[0].misfit and not selection.is_late():
                 self._improve_noise(selection, self._allow_for_blur(selection, leaders[0]), must_fit=True)
                 selection = self._renewed(selection, parameters, [*selection.seeds(1)[::-1], *seeds])
-            if selection.judged and selection.best.parts:
+            if selection.judged and selection.best.parts and not selection.is_late():
                 self._improve_solver(selection, selection.best)
                 selection = self._renewed(selection, parameters, [*selection.seeds(1), *seeds])
             for rounds_left in reversed(range(_MOST_ROUNDS)):
@@ -59,7 +57,7 @@ class Inquiry:
                 selection.grow()
                 if self._scan(selection):
                     selection.grow()
-                if not rounds_left or selection.ran_out or not (leaders := selection.leaders(1)):
+                if not rounds_left or selection.is_late() or not (leaders := selection.leaders(1)):
                     break
                 # A small term may only make up for what the solver does not resolve.
                 if simpler := selection.without_corrections(leaders[0]):
@@ -72,10 +70,10 @@ class Inquiry:
             return selection
 
     def _renewed(self, old: Stepwise, parameters: Mapping[str, float], seeds: Sequence[Seed]) -> Stepwise:
-        return old if old.model is self.likelihood else self._seeded(old.limits, parameters, seeds)
+        return old if old.model is self.likelihood else self._seeded(parameters, seeds)
 
-    def _seeded(self, limits: Limits, parameters: Mapping[str, float], seeds: Sequence[Seed]) -> Stepwise:
-        selection = Stepwise(self.likelihood, limits, parameters)
+    def _seeded(self, parameters: Mapping[str, float], seeds: Sequence[Seed]) -> Stepwise:
+        selection = Stepwise(self.likelihood, self._limits, parameters)
         for seed in seeds:
             selection.judge(seed)
             if selection.judged and selection.best.parts and not selection.best.misfit:
@@ -90,11 +88,11 @@ class Inquiry:
         for trial in selection.leaders(2) if best.misfit else [best] * (oscillates and bool(best.parts)):
             speeds = takewhile(lambda _: not selection.is_late(), _SPEEDS)
             costs = np.array([self.likelihood.cost_at(trial, speed * trial.values) for speed in speeds])
-            if selection.ran_out:
+            if len(costs) < len(_SPEEDS):
                 break
             dips = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] < costs[2:])) + 1
             dips = dips[np.abs(np.log2(_SPEEDS[dips])) > 0.3]
-            dips = dips if best.misfit else dips[costs[dips] < best.cost + selection.price]
+            dips = dips if best.misfit else dips[costs[dips] < best.cost + selection.prices.number]
             for speed in _SPEEDS[dips[np.argsort(costs[dips])][:1]]:
                 selection.offer(self.likelihood.fitted(trial.parts, speed * trial.values, trial.parameters))
         return selection.best is not best
@@ -105,7 +103,7 @@ class Inquiry:
         """Its fit to these runs, which then replace the present ones, if that is accepted. Else itself."""
         if not runs or sum(run.work for run in runs) > MOST_WORK or selection.is_late():
             return trial
-        likelihood = SnapshotLikelihood(runs)
+        likelihood = SnapshotLikelihood(runs, self._limits.deadline)
         other = likelihood.fitted(trial.parts, trial.values, trial.parameters)
         if other is None or not accept(other, trial):
             return trial
@@ -138,6 +136,8 @@ class Inquiry:
         """With ``must_fit``, or after a large misfit, only a noise that accounts for most of it is taken."""
         if not must_fit:
             trial = self._tried(selection, trial, self._without_spikes(trial), lambda *_: True)
+        if selection.is_late():
+            return
         runs, traits = self._with_other_noise(trial)
 
         def accept(other: Trial, trial: Trial) -> bool:

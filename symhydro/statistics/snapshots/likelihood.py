@@ -17,6 +17,7 @@ from symhydro.statistics.snapshots.kalman import Filtered, Kicks
 from symhydro.statistics.snapshots.motion import Path, Steps
 from symhydro.statistics.snapshots.run import Run
 from symhydro.statistics.trial import Trial, profiled
+from symhydro.support.deadline import Deadline
 
 _MOST_STEPS, _MOST_SETBACKS = 14, 2
 # Of a parameter's range.
@@ -43,8 +44,8 @@ class State:
 
 
 class SnapshotLikelihood:
-    def __init__(self, runs: Sequence[Run]) -> None:
-        self.runs, self.equations = runs, runs[0].equations
+    def __init__(self, runs: Sequence[Run], deadline: Deadline) -> None:
+        self.runs, self.equations, self._deadline = runs, runs[0].equations, deadline
         self.parts, self.ranges = self.equations.parts, self.equations.ranges
         self.tunables_in = self.equations.tunables_in
         self._rows = max(sum(run.rows for run in runs), 1.0)
@@ -93,7 +94,7 @@ class SnapshotLikelihood:
             if promise < _CONVERGED and not here.guide.misfit:
                 return self._trial(here, parts, change)
             if (promise < _CONVERGED * _MISFIT_SLACK and here.guide.misfit) or (
-                count > 1 and here.cost - 3 * max(promise, gain) > worth
+                count > 1 and (here.cost - 3 * max(promise, gain) > worth or self._deadline.is_up())
             ):
                 break
             point, paths = point + change, here.linear.smoothed(here.guide, change)[0]

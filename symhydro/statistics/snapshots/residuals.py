@@ -132,11 +132,13 @@ def _correlation(rest: np.ndarray, shape: list[int], *, any_scale: bool) -> tupl
         scale = max(chi2 / rest.size, 1e-300) if any_scale else 1.0
         return chi2 / scale + rest.size * np.log(scale) + 2 * len(rest) * np.log(np.diag(root)).sum(), scale
 
-    blur, white = min(product(_BLURS, _WHITE_SHARES), key=lambda pair: judged(blurred(*pair)))
-    matrices = [blurred(blur * factor, white) for factor in (0.84, 0.92, 1.0, 1.09, 1.19)]
+    coarse = {pair: judged(blurred(*pair)) for pair in product(_BLURS, _WHITE_SHARES)}
+    blur, white = min(coarse, key=coarse.__getitem__)
+    matrices = [blurred(blur * factor, white) for factor in (0.84, 0.92, 1.09, 1.19)]
     matrices += [matrix_of(near**distances) for near in (0.3, 0.55, 0.8)]
     for kernel in (np.array(own) / np.linalg.norm(own) for own in _AVERAGES):
         overlaps = np.correlate(kernel, kernel, "full")[len(kernel) - 1 :]
         matrices.append(matrix_of(np.pad(overlaps, (0, len(distances))), _WHITE_SHARES[0]))
-    cost, scale = judged(best := min(matrices, key=judged))
+    tried = [(coarse[blur, white], blurred(blur, white)), *((judged(own), own) for own in matrices)]
+    (cost, scale), best = min(tried, key=lambda pair: pair[0])
     return (best, scale**0.5) if cost < judged(np.eye(len(best)))[0] - TRAIT_PRICE else (None, 1.0)
