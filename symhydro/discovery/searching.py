@@ -129,7 +129,9 @@ class Search:
             # Only the chosen size gives up its least residual for shorter terms.
             short = {size: (own, own.shortened(subset)) for size, (own, subset) in found.items()}
             size = build_frontier(regression, short, options.size, None).chosen.size
-            found = found | {size: without_stand_ins(short, size)} if size else found
+            if size:
+                chosen = without_stand_ins(short, size, may_shrink=options.automatic)
+                found = found | {(size := chosen[1].size): chosen}
             room = options.automatic and size and size + 1 in found
             if room and (viscous := with_viscosity(found[size])):
                 found, size = found | {size + 1: (found[size][0], viscous)}, size + 1

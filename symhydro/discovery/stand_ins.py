@@ -1,9 +1,9 @@
 """On a misfit, least squares favours a false term that also makes up for some of the terms left out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import log, sqrt
 
-from symhydro.algebra.length import RARER
+from symhydro.algebra.length import PLAIN, RARER
 from symhydro.discovery.fitting import Found, Regression
 from symhydro.search import Subset
 from symhydro.search.choice import TERM_FACTOR
@@ -19,12 +19,15 @@ _MINOR = 0.2
 Columns = tuple[int, ...]
 
 
-def without_stand_ins(found: Mapping[int, Found], size: int) -> Found:
+def without_stand_ins(found: Mapping[int, Found], size: int, *, may_shrink: bool) -> Found:
     """The equation of this size whose terms are the likeliest to be true. It may not fit best."""
-    regression, subset = found[size]
+    regression = found[size][0]
     columns = _plainest(regression, _lasting(found, size))
-    if columns == subset.columns:
-        return found[size]
+    if may_shrink and size - 1 in found:
+        columns = _less_a_rare_term(regression, columns)
+    own, subset = found[len(columns)]
+    if own is regression and columns == subset.columns:
+        return own, subset
     return regression, Subset(columns, *regression.least_squares(columns), False, subset.lower_bound)
 
 
@@ -35,24 +38,16 @@ def _lasting(found: Mapping[int, Found], size: int) -> Columns:
     larger = min(costs, key=costs.__getitem__, default=columns)
     if FINER * regression.held_out(larger) >= regression.held_out(columns):
         return columns
-    keeping = _cut(regression, {*columns, *larger}, len(larger), columns)
+    keeping = regression.described.thinned({*columns, *larger}, columns)[len(larger)]
     if regression.cost(keeping) < costs[larger] + _COST_ERROR:
         return columns
-    part = _cut(regression, set(larger), size)
+    part = regression.described.thinned(larger)[size]
     will_do = (
         set(columns) - set(part) <= _minor(regression, columns)
         and regression.spent(part) <= regression.spent(columns) + RARER
         and regression.cost(part) < regression.cost(columns) + 1
     )
     return part if will_do else columns
-
-
-def _cut(regression: Regression, columns: set[int], size: int, kept: Columns = ()) -> Columns:
-    """Less those that are missed least, one at a time."""
-    while len(columns) > size:
-        rests = (columns - {column} for column in sorted(columns - set(kept)))
-        columns = min(rests, key=lambda own: regression.least_squares(sorted(own))[1])
-    return tuple(sorted(columns))
 
 
 def _plainest(regression: Regression, columns: Columns) -> Columns:
@@ -64,7 +59,18 @@ def _plainest(regression: Regression, columns: Columns) -> Columns:
     }
     most = regression.spent(columns) - RARER
     plainer = [own for own in exchanged if len(own) == len(columns) and regression.spent(own) < most]
-    best = min(plainer, key=regression.cost, default=columns)
+    return _within_an_error(regression, columns, plainer)
+
+
+def _less_a_rare_term(regression: Regression, columns: Columns) -> Columns:
+    """A minor term that is not plain must earn its place by one standard error of the cost."""
+    rare = [column for column in _minor(regression, columns) if regression.lengths[column] > PLAIN]
+    fewer = [tuple(own for own in columns if own != column) for column in sorted(rare)]
+    return _within_an_error(regression, columns, fewer)
+
+
+def _within_an_error(regression: Regression, columns: Columns, simpler: Sequence[Columns]) -> Columns:
+    best = min(simpler, key=regression.cost, default=columns)
     return best if regression.cost(best) < regression.cost(columns) + _COST_ERROR else columns
 
 

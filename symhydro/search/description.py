@@ -1,6 +1,6 @@
 """Subsets judged by the length of their description: what the terms spend, less what their fit earns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -56,11 +56,15 @@ class Described:
         spent = self.price * (self.lengths + self.lengths[others].sum())
         return np.where(norms > _DEPENDENT, spent - worth_in_terms(residuals), np.inf)
 
-    def pruned(self, columns: Sequence[int]) -> tuple[int, ...]:
-        """After every removal of one column that lowers the cost."""
-        fewer = [tuple(own for own in columns if own != column) for column in columns if len(columns) > 1]
-        best = min([tuple(columns), *fewer], key=self.cost)
-        return best if len(best) == len(columns) else self.pruned(best)
+    def thinned(self, columns: Collection[int], kept: Collection[int] = ()) -> dict[int, tuple[int, ...]]:
+        """By size, what is left as the column that is missed least goes, one at a time."""
+        left = tuple(sorted(columns))
+        chain = {len(left): left}
+        while len(left) > max(len(kept), 1):
+            rests = (tuple(own for own in left if own != column) for column in left if column not in kept)
+            left = min(rests, key=self.cost)
+            chain[len(left)] = left
+        return chain
 
     def shortened(self, columns: Sequence[int]) -> tuple[int, ...]:
         """After every exchange of one column that lowers the cost."""

@@ -245,10 +245,30 @@ def test_bounds_hold_for_a_tunable_term_and_refuse_a_factor():
         sh.discover(data, ["u_xx"], bounds={"-u_xx": (0, None)})
 
 
+@pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
+@pytest.mark.parametrize(("particles", "width", "duration"), [(51, 30, 300), (101, 25, 200)])
+def test_the_sound_of_free_fermions_dephases(particles, width, duration):
+    data = sh.models.fermion_quench(
+        sites=500,
+        particles=particles,
+        potential=lambda x: -1e-5 * np.exp(-(((x - 250) / width) ** 2)),
+        times=np.linspace(0, duration, 301),
+    )
+    fit = sh.discover(data, ["rho_x", "rho_xxx", "t*v_xxxx"], lhs="v_t", size=3).frontier.chosen
+    rates = {sh.to_text(term): value for term, value in fit.coefficients.items()}
+    # A wave's particle-hole pairs span the frequencies q² cos k_F, so it fades as sinc(q² t cos(k_F) / 2).
+    assert rates["t*v_xxxx"] == pytest.approx(-(np.cos(np.pi * particles / 500) ** 2) / 6, rel=0.05)
+
+
 @pytest.mark.filterwarnings("ignore:the data cannot tell")
 @pytest.mark.parametrize(
     ("sites", "particles", "depth", "width", "duration"),
-    [(1000, 125, 0.033, 164, 324), (900, 127, 0.01, 168, 738), (900, 73, 0.068, 126, 222)],
+    [
+        (1000, 125, 0.033, 164, 324),
+        (900, 127, 0.01, 168, 738),
+        (900, 73, 0.068, 126, 222),
+        (500, 57, 0.034, 81, 274),
+    ],
 )
 def test_no_term_stands_in_for_the_corrections_to_euler(sites, particles, depth, width, duration):
     data = sh.models.fermion_quench(

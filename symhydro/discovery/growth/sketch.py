@@ -111,6 +111,7 @@ class Sketch:
                 self._shape(family, every)
             self._select(self._pool)
             self._select([own for own in self._pool if not own.waves and not own.inner])
+            # On clean data, a wrong sign in a draft that is behind has misled no function.
             if (self._in_noise or self._of_the_wrong_sign(self.best)) and self._dropped_wrong_signs():
                 # The functions took their shapes beside those terms.
                 self._select(self._plain, exact=True)
@@ -194,7 +195,8 @@ class Sketch:
         subsets = self._subsets(described, self.most_terms, exact=exact)
         if not exact and self._in_noise:
             # In noise, terms that fit only together may first turn up among many idle ones.
-            subsets += map(described.pruned, sorted(subsets, key=len)[-2:])
+            largest = sorted(subsets, key=len)[-2:]
+            subsets += [min(described.thinned(own).values(), key=described.cost) for own in largest]
         for columns in subsets:
             offers = tuple(pool[column] for column in columns)
             # A function has a series or closed forms, and its constants have one value.
