@@ -6,16 +6,16 @@ from math import prod
 
 import numpy as np
 
-from symhydro.algebra.fields import field_names, is_nonlocal
+from symhydro.algebra.fields import field_names
 from symhydro.data.dataset import derived, uncertainties_of
 from symhydro.data.survey import Survey
 from symhydro.discovery.library import Library
-from symhydro.numerics.gaps import bridged
+from symhydro.numerics.gaps import filled
 from symhydro.numerics.rows import Trajectory, prepare
 from symhydro.numerics.scales import NEGLIGIBLE_NOISE, WeakPlan
 from symhydro.numerics.schemes import Scheme, WeakForm, weak_form_of
 from symhydro.statistics.binning import binned, block_sizes
-from symhydro.statistics.observation import Observation, filled, observe, on_one_scale
+from symhydro.statistics.observation import Observation, observe, on_one_scale
 from symhydro.statistics.outliers import find_outliers
 from symhydro.support.errors import listing
 
@@ -30,10 +30,7 @@ _FEWEST_VALUES = 150
 
 @dataclass(frozen=True)
 class Ground:
-    """What the data shows, worked out once. ``weak`` is the scheme, if the likelihood may judge.
-
-    ``measured`` has gaps for the outliers, also where ``surveys`` has stand-ins. A solver needs none.
-    """
+    """What the data shows, worked out once. ``weak`` is the scheme, if the likelihood may judge."""
 
     surveys: Sequence[Survey]
     trajectories: Sequence[Trajectory]
@@ -41,7 +38,6 @@ class Ground:
     outliers: Sequence[Mapping[str, int]]
     notes: Sequence[str]
     weak: WeakForm | None
-    measured: Sequence[Survey]
 
     @property
     def is_noisy(self) -> bool:
@@ -52,9 +48,7 @@ class Ground:
 def ground_of(surveys: Sequence[Survey], library: Library, scheme: str | Scheme, *, likely: bool) -> Ground:
     fields, weak = field_names(*library.columns), weak_form_of(scheme) if likely else None
     screened = [_without_outliers(own, fields) if weak else (own, {}, []) for own in surveys]
-    measured, outliers = [own for own, _, _ in screened], [own for _, own, _ in screened]
-    whole = any(map(is_nonlocal, library.columns))
-    surveys = list(map(_with_stand_ins, surveys, measured, outliers)) if whole else measured
+    surveys, outliers = [own for own, _, _ in screened], [own for _, own, _ in screened]
     notes, trajectories = [note for *_, own in screened for note in own], prepare(surveys, fields, scheme)
     if (
         count := sum(t.bridged - sum(own.values()) for t, own in zip(trajectories, outliers, strict=True))
@@ -63,7 +57,7 @@ def ground_of(surveys: Sequence[Survey], library: Library, scheme: str | Scheme,
             f"{count:,} scattered missing values were interpolated, as they touch nearly every window."
         )
     observations = _observations(surveys, trajectories, fields, weak) if weak else []
-    return Ground(surveys, trajectories, observations, outliers, notes, weak, measured)
+    return Ground(surveys, trajectories, observations, outliers, notes, weak)
 
 
 def _without_outliers(survey: Survey, fields: Sequence[str]) -> tuple[Survey, dict[str, int], list[str]]:
@@ -88,17 +82,6 @@ def _without_outliers(survey: Survey, fields: Sequence[str]) -> tuple[Survey, di
             where = listing(f"{axis} = {points[index]:.6g}" for (axis, points), index in place)
             notes.append(f"{name} has a spike at {where}, which was set aside.")
     return Survey(derived(data, cleaned)), {name: int(found.sum()) for name, found in marked.items()}, notes
-
-
-def _with_stand_ins(survey: Survey, gapped: Survey, outliers: Mapping[str, int]) -> Survey:
-    """Their neighbours stand in for the outliers, since a non-local term can have no gaps."""
-    if not outliers:
-        return survey
-    data, mended = survey.data, bridged(gapped.data, list(outliers))
-    fields = {name: data[name] for name in data}
-    for name in outliers:
-        fields[name] = np.where(np.isnan(data[name]), np.nan, filled(mended[name], np.isnan(mended[name])))
-    return Survey(derived(data, fields))
 
 
 def _observations(

@@ -188,7 +188,7 @@ class Search:
         with self.searcher.interruptible():
             return judged_through_the_solver(
                 findings,
-                self.ground.measured,
+                self.ground.surveys,
                 self.searcher,
                 options.share,
                 options.size,

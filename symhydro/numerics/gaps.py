@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import scipy
 
 from symhydro.data.dataset import Dataset, axes_of, derived, is_chunked, read, stored
 from symhydro.data.slabs import mapped_slabs, reduce_slabs, widened
+from symhydro.data.survey import Survey
 from symhydro.data.values import Settled
 from symhydro.numerics.scales import WeakPlan
 
@@ -16,6 +18,8 @@ _DEGREE = 5
 _LEAST_EACH_SIDE = (2, 2, 1, 0)
 _HALO = _REACH * len(_LEAST_EACH_SIDE)
 ENOUGH_WINDOWS = 0.25
+# Of the values: so many may be left that could not be bridged.
+_FEW_HOLES = 0.005
 
 
 def intact_share(data: Dataset, fields: Sequence[str], plan: WeakPlan) -> float:
@@ -36,9 +40,7 @@ def _touched_in_space(
 
 def _touched_along(missing: np.ndarray, axis: int, half: int) -> np.ndarray:
     """Of windows a quarter of their half-width apart, with the stencils at their ends."""
-    from scipy.ndimage import maximum_filter1d
-
-    touched = maximum_filter1d(missing, 2 * half + 9, axis, mode="wrap")
+    touched = scipy.ndimage.maximum_filter1d(missing, 2 * half + 9, axis, mode="wrap")
     return touched[(slice(None),) * axis + (slice(half, -half, max(1, half // 4)),)].copy()
 
 
@@ -51,6 +53,29 @@ def bridged(data: Dataset, fields: Sequence[str]) -> Dataset:
             mapped_slabs(data, name, work, _HALO) if is_chunked(data) else work(data, slice(0, len(data.t)))
         )
     return derived(data, {name: Settled(array) for name, array in arrays.items()})
+
+
+def filled(values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+    """Smoothly, so that the edge of a hole is not taken for noise."""
+    if not unknown.any():
+        return values
+    values = values[
+        tuple(scipy.ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True))
+    ]
+    for _ in range(3):
+        values = np.where(unknown, scipy.ndimage.gaussian_filter(values, 1.5), values)
+    return values
+
+
+def without_gaps(survey: Survey, fields: Sequence[str]) -> Dataset | None:
+    """With stand-ins for the missing values, as a non-local term needs. None if there are wide holes."""
+    if not survey.has_gaps(fields):
+        return survey.data
+    data = bridged(survey.data, fields)
+    holes = {name: np.isnan(data[name]) for name in data}
+    if any(holes[name].mean() > _FEW_HOLES for name in fields if name in holes):
+        return None
+    return derived(data, {name: filled(data[name], holes[name] & (name in fields)) for name in data})
 
 
 def _bridge(name: str, data: Dataset, slab: slice) -> np.ndarray:

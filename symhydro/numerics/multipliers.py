@@ -17,6 +17,7 @@ from symhydro.data.dataset import Dataset, axes_of, read
 from symhydro.data.grid import Axis
 from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.gaps import without_gaps
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.strong import pointwise_kernel
 from symhydro.support.errors import InputError
@@ -130,15 +131,15 @@ def localised(
     terms = list(filter(is_nonlocal, given))
     for term in terms:
         _check_shifts(term, space[0])
-    if not all(axis.uniform for axis in space) or survey.has_gaps(used):
+    if not all(axis.uniform for axis in space) or (whole := without_gaps(survey, used)) is None:
         raise InputError(
-            f"the term {to_text(terms[0])} is non-local, and needs an even grid with no missing values.\n"
+            f"the term {to_text(terms[0])} is non-local, and needs an even grid with no wide gaps.\n"
             "Interpolate the data, or keep to a part of it that has none."
         )
     multipliers, operands = zip(*map(split_multiplier, products), strict=True)
     distinct = tuple(dict.fromkeys(operands))
     kernel = pointwise_kernel(distinct, complex_fields)
-    values = Differentiator(data, FiniteDifference(accuracy=8), kernel.jets)
+    values = Differentiator(whole, FiniteDifference(accuracy=8), kernel.jets)
     evaluated = kernel.on_grid(values, slice(0, len(data.t)), kernel.settings(parameters))
     by_operand, mirrored = dict(zip(distinct, evaluated, strict=True)), open_axes(survey, used)
 

@@ -6,11 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy
 
 from symhydro.data.dataset import Dataset, axes_of, derived, uncertainties_of
 from symhydro.data.uncertainty import Uncertainty
-from symhydro.numerics.gaps import bridged
+from symhydro.numerics.gaps import bridged, filled
 from symhydro.numerics.scales import NEGLIGIBLE_NOISE
 from symhydro.statistics.binning import sharpened
 from symhydro.statistics.noise import NoiseModel, estimate_noise, signal_edge
@@ -120,18 +119,6 @@ def observe(
                 Channel(name, imaginary, values, noise, unknown[name] if unknown[name].any() else None)
             )
     return Observation(moved, channels)
-
-
-def filled(values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
-    """Smoothly, so that the edge of a hole is not taken for noise."""
-    if not unknown.any():
-        return values
-    values = values[
-        tuple(scipy.ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True))
-    ]
-    for _ in range(3):
-        values = np.where(unknown, scipy.ndimage.gaussian_filter(values, 1.5), values)
-    return values
 
 
 def _with_gaps(noise: NoiseModel, interpolated: np.ndarray, *, estimated: bool) -> NoiseModel:

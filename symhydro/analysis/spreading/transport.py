@@ -10,9 +10,9 @@ from symhydro.analysis.spreading import measures
 from symhydro.analysis.spreading.result import CLASSES, Transport, transport_from
 from symhydro.data.dataset import Dataset, axes_of, derived, uncertainties_of
 from symhydro.discovery.discover import DataLike, as_datasets
+from symhydro.numerics.gaps import filled
 from symhydro.printing.tables import percent
 from symhydro.statistics.collapse import Collapse, Spectra, chi2_at_rest, chi2_of_mere_decay, collapses
-from symhydro.statistics.observation import filled
 from symhydro.statistics.outliers import find_outliers
 from symhydro.statistics.snapshots.readings import readings_of
 from symhydro.statistics.snapshots.residuals import is_persistent, with_noise_from
