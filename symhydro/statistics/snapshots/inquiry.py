@@ -10,6 +10,7 @@ import numpy as np
 from symhydro.data.dataset import axes_of
 from symhydro.statistics.snapshots.likelihood import SnapshotLikelihood
 from symhydro.statistics.snapshots.modes import Ends
+from symhydro.statistics.snapshots.readings import Readings
 from symhydro.statistics.snapshots.residuals import (
     TRAIT_PRICE,
     follows,
@@ -178,7 +179,7 @@ class Inquiry:
                 return [], 0
             kept = max(dof / sum(own.count for own in run.readings), 0.2)
             readings, counts = zip(*(with_noise_from(*pair, kept) for pair in pairs), strict=True)
-            runs.append(replace(run, readings=readings))
+            runs.append(_under(run, readings))
             traits += sum(counts)
             differs |= not 0.75 < chi2 / dof < 1.3 and not all(own.given for own in readings)
         return (runs, traits) if traits or differs else ([], 0)
@@ -190,6 +191,14 @@ def _has_moved(other: Trial, trial: Trial) -> bool:
     if trial.misfit and other.misfit:
         return other.misfit < 0.8 * trial.misfit and gain > _NOTICEABLE_COST
     return gain > _NOTICEABLE_COST or (gain > -_NOTICEABLE_COST and shift > _NOTICEABLE_SHIFT)
+
+
+def _under(run: Run, readings: Sequence[Readings]) -> Run:
+    """Blurred noise has passed for signal, and modes that hold only noise make false minima. So they go."""
+    pairs = zip(run.readings, readings, strict=True)
+    if not any(old.correlation is None and new.correlation is not None for old, new in pairs):
+        return replace(run, readings=readings)
+    return replace(run_of(run.equations, run.data, readings, run.ends, run.start), step=run.step)
 
 
 def _with_more_modes(run: Run) -> Run:

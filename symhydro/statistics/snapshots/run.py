@@ -16,9 +16,9 @@ from scipy.linalg import block_diag
 from symhydro.algebra.fields import Jet
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.gaps import filled
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.statistics.noise import NoiseModel, signal_edge
-from symhydro.statistics.observation import filled
 from symhydro.statistics.snapshots.equations import Equations
 from symhydro.statistics.snapshots.kalman import Chain, Prior, with_static_copy
 from symhydro.statistics.snapshots.modes import Ends, Modes
@@ -29,6 +29,8 @@ from symhydro.statistics.snapshots.readings import Readings, Reduced, estimated,
 _BREADTH = 3.0
 # The modes reach this far beyond the shortest wave of the signal, and this many further.
 _BEYOND_SIGNAL, _SPARE_MODES = 1.25, 4
+# The power of k by which the first state's variance falls beyond the signal. A third derivative gains k⁶.
+_FADING = 16
 _LEAST_STEPS, _STEPS_PER_INTERVAL = 16, 2
 _MOST_PROBED_MODES = 200
 
@@ -179,7 +181,9 @@ class Run:
         for seen in self._seen.values():
             own, rows = seen.readings, seen.readings.count - len(self.data.t) * seen.modes.count
             ratio = np.sqrt(sum(snapshot.rest for snapshot in seen.reduced) / max(rows, 1))
-            usable = own.noisy and not own.given and rows > own.count / 4 and ratio < 1.25
+            # Of blurred noise, little is left there, and that says nothing of its size in the modes.
+            white = own.noisy and not own.given and own.correlation is None
+            usable = white and rows > own.count / 4 and ratio < 1.25
             result.append(replace(own, sigma=ratio * own.sigma) if usable else own)
         return result
 
@@ -244,7 +248,11 @@ class _Seen:
 
     @cached_property
     def first_power(self) -> np.ndarray:
-        return _BREADTH * np.maximum(self._power, self._first) + self._noise / len(self.reduced) / _BREADTH
+        """It fades beyond the signal. Noise in a short wave would else seem to measure a high derivative."""
+        moduli = self.modes.moduli
+        top = moduli[self.detected].max(initial=moduli[moduli > 0].min() * _SPARE_MODES)
+        shown = _BREADTH * np.maximum(self._power, self._first) + self._noise / len(self.reduced) / _BREADTH
+        return shown * (top / np.maximum(moduli, top)) ** _FADING
 
     @property
     def detected(self) -> np.ndarray:
