@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from symhydro.algebra.fields import field_names, time_order
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symhydro.algebra.fields import as_jet, field_names, t, time_order
 from symhydro.algebra.identities import linearly_dependent
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, uncertainties_of
@@ -16,6 +19,8 @@ from symhydro.printing.tables import percent
 from symhydro.statistics.verdict import POOR_FIT, SHORT, SMALL_SHARE
 from symhydro.support.errors import listing
 from symhydro.support.language import option
+
+_FEW_OFFSETS = 12
 
 
 def cautions(
@@ -81,6 +86,9 @@ def cautions(
             f"the {chosen.size} terms for {side} may stand in for a function, and few snapshots show none. "
             "More snapshots would help, or a grammar with the terms that you expect."
         )
+    if from_a_menu:
+        yield from _drifts(frontier, datasets)
+        yield from _ill_posed(chosen)
     for term, value in finding.held.items():
         yield f"the fit for {side} passes the bound of {to_text(term)}, which is held at {value:g}."
     for name, value in chosen.parameters.items():
@@ -110,6 +118,38 @@ def _limits_of_least_squares(
         yield (
             f"{side} rests on {snapshots} snapshots, and the error bars leave out the error of so coarse a "
             "derivative. Try fit_trajectories with a few terms."
+        )
+
+
+def _drifts(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:
+    """A random offset or gain is one number a snapshot, and some sine passes near a few numbers."""
+    snapshots = sum(len(data.t) for data in datasets)
+    for term in frontier.chosen.terms if snapshots <= _FEW_OFFSETS else ():
+        for wave in (own for own in term.atoms(sp.sin, sp.cos) if own.free_symbols == {t}):
+            if not field_names(wave) and (rest := term / wave) in (1, *frontier.lhs.atoms(AppliedUndef)):
+                yield (
+                    f"{snapshots} snapshots cannot tell {to_text(term)} from "
+                    f"{'an offset' if rest == 1 else 'a gain'} that changes at random. More would help."
+                )
+
+
+def _ill_posed(fit: Fit) -> Iterator[str]:
+    """A law of the first order implies one of the second, whose free first rate makes it the easier fit."""
+    from symhydro.theory.transforms.stability import is_well_posed
+
+    side, jets = as_jet(fit.lhs), [as_jet(term) for term in fit.terms]
+    if not side or side.orders != (2, 0) or not all(jet and jet.field == side.field for jet in jets):
+        return
+    frequency, wave = sp.Dummy(), sp.Dummy(real=True)
+    terms = (
+        value * (-sp.I * frequency) ** jet.orders[0] * (sp.I * wave) ** jet.orders[1]
+        for jet, (term, value) in zip(filter(None, jets), fit.coefficients.items(), strict=True)
+        if fit.weights[term] > POOR_FIT
+    )
+    if is_well_posed(sp.expand(frequency**2 + sp.Add(*terms)), frequency, [wave]) is False:
+        yield (
+            f"the equation for {side.name} is ill posed: short waves grow without bound. It may only follow "
+            f"from a law of the first order. Try {option('lhs', side.shifted(0, -1).name)}."
         )
 
 

@@ -24,7 +24,7 @@ _TOO_SHARP = 5e-3
 _MOST_POWERS, _REFINED_FORMS, _ZOOMS = 2, 3, 7
 _FREE_SIZES = (3, 4, 5, 7, 9, 11, 13, 15, 17, 19, 23, 29, 35)
 # Of a term's price, what a further wave must gain: about 2 in χ².
-_WAVE_GAIN = 0.15
+WAVE_GAIN = 0.15
 # The waves of a function while its companions are chosen.
 _TRIAL_WAVES = 13
 
@@ -144,7 +144,7 @@ class Family:
             if n <= min(block.shape)
         }
         costs = {
-            n: price * _WAVE_GAIN * n - worth_in_terms(float(np.linalg.norm(rest - block[:, :n] @ own)))
+            n: price * WAVE_GAIN * n - worth_in_terms(float(np.linalg.norm(rest - block[:, :n] @ own)))
             for n, own in fits.items()
         }
         if costs:

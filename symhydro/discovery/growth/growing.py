@@ -16,10 +16,12 @@ from symhydro.algebra.terms import canonical
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in, with_function
 from symhydro.algebra.vectors import components
-from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.dataset import Dataset, axes_of, is_chunked
 from symhydro.data.survey import Survey
+from symhydro.discovery.frontier import Fit
 from symhydro.discovery.growth.candidates import Candidate, Namer
 from symhydro.discovery.growth.families import Offer
+from symhydro.discovery.growth.gathering import gathered
 from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
 from symhydro.discovery.growth.menu import Menu
 from symhydro.discovery.growth.sample import Sample
@@ -31,6 +33,7 @@ from symhydro.discovery.searching import Search
 from symhydro.discovery.stand_ins import FINER
 from symhydro.discovery.structure import kept_by
 from symhydro.grammar.growth import MIXED, Traits, further_terms, unknown_terms
+from symhydro.numerics.gaps import without_gaps
 from symhydro.printing.tables import percent
 from symhydro.search.choice import TERM_FACTOR
 from symhydro.statistics.verdict import POOR_FIT, SHORT, SMALL_SHARE
@@ -107,19 +110,27 @@ class Growth:
             return self._from_a_menu(any_order)
         with self._sketching():
             first = [self._sketched(side, terms) for side, terms in self._library.candidates.items()]
-            second = [self._second_order(own) if any_order else None for own in first]
+            second = [
+                self._second_order(own) if any_order and self._leaves_much(own) else None for own in first
+            ]
             sketched = [
                 b if b and b.sketch.plain_cost < a.sketch.plain_cost - CLEAN_PRICE else a
                 for a, b in zip(first, second, strict=True)
             ]
         verdict = self._heard(sketched)
-        failed = [
-            own.frontier.verdict == "none" or own.frontier.chosen.size > SHORT for own in verdict.findings
-        ]
-        others = [
-            (a if own is b else b) if lost and b else own
-            for own, a, b, lost in zip(sketched, first, second, failed, strict=True)
-        ]
+
+        def other_order(own: _Sketched, a: _Sketched, b: _Sketched | None) -> _Sketched:
+            # In noise, the sketch may have made the first order fit with terms that the likelihood refuses.
+            b = b or (self._second_order(a) if any_order and self.search.ground.is_noisy else None)
+            return b if b and own is a else a
+
+        with self._sketching():
+            others = [
+                other_order(own, a, b) if frontier.verdict == "none" or frontier.chosen.size > SHORT else own
+                for own, a, b, frontier in zip(
+                    sketched, first, second, (own.frontier for own in verdict.findings), strict=True
+                )
+            ]
         if others != sketched and not self.search.searcher.remaining:
             return verdict.cut_short()
         if others != sketched:
@@ -142,7 +153,9 @@ class Growth:
                 dict.fromkeys([*terms, *(t for t in added.get(side, ()) if not self._divides_by_x(t))])
             )
 
-        menu = Menu(self.search, self._library, usual, self._search_on, self._names, self.steps)
+        menu = Menu(
+            self.search, self._library, usual, self._search_on, self._names, self.steps, self._gathered
+        )
         return menu.verdict(any_order=any_order, waves=waves)
 
     def _divides_by_x(self, term: sp.Expr) -> bool:
@@ -159,7 +172,16 @@ class Growth:
             runs = (own.data for own in self.search.ground.surveys)
             self.search = self._search_on([Survey(own.window(x=(own.x[own.x > 0][0], None))) for own in runs])
             self.steps.append("The point x = 0 is left out, since a term divides by x.")
-        return Hearing(self.search, self._library, self._namer.ranges, by_length=True).verdict(proposals)
+        hearing = Hearing(self.search, self._library, self._namer.ranges, by_length=True)
+        return hearing.verdict(proposals, self._gathered)
+
+    def _gathered(self, fit: Fit) -> list[Candidate]:
+        unknown = unknown_terms(self._traits, self._field_of(fit.lhs), self._taken)
+        forms = gathered(fit, unknown, self._sample.values, self._space)
+        return [own for own in forms if self._library.imposed.admitted(own.term, fit.lhs) is not None]
+
+    def _field_of(self, side: sp.Expr) -> str:
+        return next(name for name in field_names(side) if name in self._traits.fields)
 
     @cached_property
     def _starts_at_zero(self) -> bool:
@@ -183,11 +205,13 @@ class Growth:
         }
         positive = [n for n, each in extents.items() if all(own.low[0] > own.peak / 100 for own in each)]
         ring = all(
-            axis.uniform
-            and not own.has_gaps(fields)
-            and (axis.period is not None or all(own.ends_meet(n, i) for n in fields))
+            axis.uniform and (axis.period is not None or all(own.ends_meet(n, i) for n in fields))
             for own in surveys
             for i, axis in list(enumerate(axes_of(own.data)))[1:]
+        )
+        # Data in chunks may be too large to mend.
+        ring = ring and all(
+            not own.has_gaps(fields) if is_chunked(own.data) else without_gaps(own, fields) for own in surveys
         )
         radial = (
             all(own.data.x[0] >= 0 and axes_of(own.data)[1].period is None for own in surveys) and not ring
@@ -213,8 +237,7 @@ class Growth:
         return [Offer(self._sample.rows(term), length_of(term), term) for term in terms]
 
     def _sketched(self, side: sp.Expr, base: Sequence[sp.Expr]) -> _Sketched:
-        sketch, imposed, jet = self._sketch(side), self._library.imposed, as_jet(side)
-        name = jet.field if jet else next(own for own in field_names(side) if own in self._traits.fields)
+        sketch, imposed, name = self._sketch(side), self._library.imposed, self._field_of(side)
         sketch.add(self._offers(base))
         self._tell(side, f"{len(base)} usual terms", sketch.best)
         further: dict[sp.Expr, str] = {}
@@ -282,10 +305,12 @@ class Growth:
         if not go_on(1):
             self.steps.append("The time limit ended the growth.")
 
+    def _leaves_much(self, own: _Sketched) -> bool:
+        return own.sketch.best.residual >= (_LEADING if self.search.ground.is_noisy else SMALL_SHARE)
+
     def _second_order(self, first: _Sketched) -> _Sketched | None:
-        jet, best = as_jet(first.side), first.sketch.best
-        enough = _LEADING if self.search.ground.is_noisy else SMALL_SHARE
-        if not jet or best.residual < enough or len(self._data.t) < _FEWEST_SNAPSHOTS:
+        best = first.sketch.best
+        if not as_jet(first.side) or len(self._data.t) < _FEWEST_SNAPSHOTS:
             return None
         side = first.side.diff(t)
         base = self._of_second_order(side)

@@ -1,6 +1,6 @@
 """The proposals of the sketch before the search proper, with the series of their functions fitted anew."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,6 +33,11 @@ class Proposal:
     candidates: Sequence[Candidate]
     favourites: Sequence[Candidate] = ()
 
+    def with_more(self, candidates: Iterable[Candidate]) -> "Proposal":
+        known = {own.term for own in self.candidates}
+        new = [own for own in candidates if own.term not in known]
+        return replace(self, candidates=[*self.candidates, *new]) if new else self
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -44,6 +49,10 @@ class Verdict:
     def cost(self) -> float:
         chosen = (own.found.get(own.plain.chosen.size) for own in self.findings)
         return sum(regression.cost(subset.columns) for regression, subset in filter(None, chosen))
+
+    @property
+    def ran_out(self) -> bool:
+        return any(own.ran_out for own in self.findings)
 
     def cut_short(self) -> "Verdict":
         return replace(self, findings=[replace(own, ran_out=True) for own in self.findings])
@@ -67,10 +76,26 @@ class Hearing:
         self._estimated = estimated
         self._search, self._library, self._ranges, self._by_length = search, library, ranges, by_length
 
-    def verdict(self, proposals: Sequence[Proposal]) -> Verdict:
+    def verdict(
+        self, proposals: Sequence[Proposal], further: Callable[[Fit], Iterable[Candidate]] = lambda _: ()
+    ) -> Verdict:
+        """In noise, it is heard again if its equations suggest ``further`` candidates."""
+        proposals = [self._with_better_series(own) for own in proposals]
+        verdict = self._verdict(proposals)
+        if not self._search.ground.is_noisy:
+            return self._or_closed(verdict, proposals)
+        wider = [
+            own.with_more(further(finding.frontier.chosen) if finding.judgement else ())
+            for own, finding in zip(proposals, verdict.findings, strict=True)
+        ]
+        if wider == proposals or verdict.ran_out:
+            return verdict
+        second = self._verdict(wider) if self._search.searcher.remaining else None
+        return second if second and not second.ran_out else verdict.cut_short()
+
+    def _or_closed(self, verdict: Verdict, proposals: Sequence[Proposal]) -> Verdict:
         """On a misfit, a series is the best of every size and hides closed forms, so they are heard too."""
-        verdict = self._verdict([self._with_better_series(own) for own in proposals])
-        if self._search.ground.is_noisy or all(own.closed for own in verdict.functions.values()):
+        if all(own.closed for own in verdict.functions.values()):
             return verdict
         closed = [Proposal(own.side, [c for c in own.candidates if not c.waves]) for own in proposals]
         if not all(own.candidates for own in closed):

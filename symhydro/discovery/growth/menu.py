@@ -1,6 +1,6 @@
 """Growth for few snapshots. Windows say little about those, so the solver judges a short menu in turn."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,11 +13,13 @@ from symhydro.algebra.terms import gradient_order
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, axes_of, derived
 from symhydro.data.survey import Survey
+from symhydro.discovery.frontier import Fit
 from symhydro.discovery.growth.background import with_source
 from symhydro.discovery.growth.candidates import Candidate
 from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
+from symhydro.numerics.gaps import without_gaps
 from symhydro.printing.tables import percent
 from symhydro.statistics.verdict import SHORT
 from symhydro.support.errors import InputError
@@ -37,6 +39,7 @@ class Menu:
     search_on: Callable[[Sequence[Survey]], Search]
     taken: Sequence[str]
     steps: list[str]
+    gathered: Callable[[Fit], Iterable[Candidate]]
 
     def verdict(self, *, any_order: bool, waves: bool) -> Verdict:
         """With ``waves``, the second order in time is the likelier one."""
@@ -72,7 +75,8 @@ class Menu:
         self, search: Search, proposals: Sequence[Proposal], ranges: Mapping[str, Sequence[float]], what: str
     ) -> Verdict:
         search = search.with_options(share=_SHARE)
-        verdict = Hearing(search, self.library, ranges, by_length=True, estimated=False).verdict(proposals)
+        hearing = Hearing(search, self.library, ranges, by_length=True, estimated=False)
+        verdict = hearing.verdict(proposals, self.gathered)
         self.search.row_count = search.row_count
         for own in verdict.findings:
             equation, left = to_text(own.frontier.chosen.compact, digits=3), percent(own.frontier.unexplained)
@@ -90,7 +94,7 @@ class Menu:
         gamma, mu = (sp.Symbol(free_name(stem, self.taken)) for stem in ("gamma", "mu"))
         if (start := min(own.data.t[0] for own in surveys)) >= 0:
             offers[t**gamma * u.diff(x, 2)] = gamma.name, (-0.9 if start else 0.02, 2.0)
-        if all(axes_of(own.data)[1].uniform and not own.has_gaps([jet.field]) for own in surveys):
+        if all(axes_of(own.data)[1].uniform and without_gaps(own, [jet.field]) for own in surveys):
             offers[sp.Abs(q) ** mu * u] = mu.name, (0.3, 3.9)
         some = dict.fromkeys((gamma, mu), sp.Rational(1, 3))
         admitted = [own for own in offers if self.library.imposed.admitted(own.subs(some), side) is not None]

@@ -16,7 +16,7 @@ from symhydro.data.dataset import axes_of, derived
 from symhydro.discovery.growth.families import Family, wave_of
 from symhydro.grammar.forms import INNER
 from symhydro.grammar.imposed import Imposed
-from symhydro.numerics.gaps import bridged
+from symhydro.numerics.gaps import bridged, filled
 from symhydro.numerics.multipliers import multiplier_values, open_axes, rings, waves_of
 from symhydro.numerics.probe import Probe
 from symhydro.numerics.rows import Trajectory
@@ -24,7 +24,6 @@ from symhydro.numerics.scales import LEAST_HALF_WIDTH, WeakPlan, plan_windows
 from symhydro.numerics.schemes import WeakForm
 from symhydro.numerics.series import Series
 from symhydro.statistics.binning import binned
-from symhydro.statistics.observation import filled
 from symhydro.support.errors import InputError
 
 # Above the first number of points, blocks are averaged. Above the second, later snapshots are left out.
@@ -48,6 +47,9 @@ class Sample:
 
     def rows(self, term: sp.Expr, values: dict[str, float] | None = None) -> np.ndarray:
         return np.concatenate([probe.rows(term, values) for probe in self._probes])
+
+    def values(self, expr: sp.Expr) -> np.ndarray:
+        return np.concatenate([probe.values(expr).ravel() for probe in self._probes])
 
     def family(self, term: sp.Expr, side: sp.Expr, imposed: Imposed, length_of: LengthOf) -> Family | None:
         """None if what is imposed rules out every function, or if the argument never changes."""
@@ -87,7 +89,7 @@ class Sample:
     def _range(self, argument: sp.Expr) -> tuple[float, float]:
         if argument.has(q):
             return 0.0, max(map(_shortest_wave, self._probes))
-        values = np.concatenate([probe.values(argument).ravel() for probe in self._probes])
+        values = self.values(argument)
         if np.abs(values.imag).max() > 1e-9 * np.abs(values).max():
             raise InputError(
                 f"an unknown function needs a real argument, and {to_text(argument)} is complex.\n"

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from symhydro.algebra.length import PLAIN, LengthOf
-from symhydro.discovery.growth.families import Family, Offer
+from symhydro.discovery.growth.families import WAVE_GAIN, Family, Offer
 from symhydro.search.choice import NEARLY_EXACT, worth_in_terms
 from symhydro.search.description import Described
 from symhydro.statistics.least_squares import solved
@@ -226,7 +226,11 @@ class Sketch:
         # No closed form fits better than the series, or is as short as a plain term.
         if every or costs[columns] + self.price * 1.3 < best.cost + _NEAR * self.price:
             others = np.column_stack([self._target, *(pool[column].column for column in columns)])[:, 1:]
-            self._shaped[family] = family.offers(others, self._target, self.price)
+            # Each wave of a series gains on noise, however many there are.
+            self._shaped[family] = [
+                replace(own, length=own.length + WAVE_GAIN * own.waves * self._in_noise)
+                for own in family.offers(others, self._target, self.price)
+            ]
 
 
 def short_forms(offers: Iterable[Offer]) -> list[Offer]:
