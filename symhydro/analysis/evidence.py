@@ -228,9 +228,10 @@ class _Study:
         self.parts = [part for part in self.blocks.groups if part.row_count]
         self.whole = self._regression(replace(self.blocks, groups=[merged(self.parts)]))
         self.noise = Noise(frontier.noise_floor, self.whole.independent_rows)
-        self.searcher = Searcher(
-            min(self.fit.size + 2, found.settings["max_terms"]), "exact", _SEARCH_SECONDS, False, 0
-        )
+
+    def _searcher(self) -> Searcher:
+        most = min(self.fit.size + 2, self.found.settings["max_terms"])
+        return Searcher(most, "exact", _SEARCH_SECONDS, False, 0)
 
     def _reduced(self, trajectories: Sequence[Trajectory], grouping: Grouping | None = None) -> Reduction:
         return reduce_rows(trajectories, self.columns, basis_of(self.found).complex_fields, None, grouping)
@@ -249,8 +250,9 @@ class _Study:
     def selection(self, samples: int) -> dict[sp.Expr, float]:
         counts = np.zeros(len(self.candidates))
         automatic = self.found.settings["size"] is None and self.found.settings["penalty"] is None
+        searcher = self._searcher()
         for _ in range(samples):
-            best = self.searcher.best(self._resampled())
+            best = searcher.best(self._resampled())
             size = (
                 choose_size({k: s.residual for k, s in best.items()}, self.noise)
                 if automatic
@@ -311,7 +313,7 @@ class _Study:
         chosen = Subset(tuple(self.chosen), *self.whole.least_squares(self.chosen), optimal=False)
         return [
             replace(self.whole.fit(s, self.noise), optimal=False)
-            for s in rivals(self.whole, chosen, self.noise, self.searcher)
+            for s in rivals(self.whole, chosen, self.noise, self._searcher())
         ]
 
 

@@ -20,6 +20,7 @@ from symhydro.statistics.verdict import POOR_FIT, SHORT, SMALL_SHARE
 from symhydro.support.errors import listing
 from symhydro.support.language import option
 
+# Among more snapshots than this, what a sine leaves of random offsets shows them to be noise.
 _FEW_OFFSETS = 12
 
 
@@ -135,11 +136,11 @@ def _drifts(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:
 
 def _ill_posed(fit: Fit) -> Iterator[str]:
     """A law of the first order implies one of the second, whose free first rate makes it the easier fit."""
-    from symhydro.theory.transforms.stability import is_well_posed
-
     side, jets = as_jet(fit.lhs), [as_jet(term) for term in fit.terms]
     if not side or side.orders != (2, 0) or not all(jet and jet.field == side.field for jet in jets):
         return
+    from symhydro.theory.transforms.stability import is_well_posed  # Slow to import, and seldom needed.
+
     frequency, wave = sp.Dummy(), sp.Dummy(real=True)
     terms = (
         value * (-sp.I * frequency) ** jet.orders[0] * (sp.I * wave) ** jet.orders[1]

@@ -15,7 +15,7 @@ from symhydro.support.deadline import Deadline
 
 
 class Searcher:
-    """The clock starts with the first search, and all work from then on counts."""
+    """The clock starts when time is first allotted or asked for, and all work from then on counts."""
 
     def __init__(
         self, max_terms: int, algorithm: str, time_limit: float | None, progress: bool, seed: int

@@ -1,5 +1,6 @@
 """Powers that the likelihood chose may be the expansion of one function, which the sketch saw no need of."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ import sympy as sp
 from symhydro.algebra.fields import as_jet
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.length import RARER, description_length, length_in_noise
-from symhydro.algebra.terms import canonical
+from symhydro.algebra.terms import canonical, gradient_order
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.discovery.frontier import Fit
 from symhydro.discovery.functions import values_of
@@ -28,11 +29,13 @@ def gathered(
 
     A form that is made to match the powers costs nearly what they do, so that it wins only by its fit.
     """
-    for term in unknown:
-        argument = unknowns_in(term)[0].args[0]
+    orders = Counter(map(gradient_order, fit.terms))
+    for term in (own for own in unknown if orders[gradient_order(with_function(own, ARGUMENT))] > 1):
+        if not as_jet(argument := unknowns_in(term)[0].args[0]):
+            continue
         powers = {n: canonical(with_function(term, ARGUMENT**n), space) for n in range(_HIGHEST_POWER + 1)}
         powers = {n: own for n, own in powers.items() if own in fit.coefficients}
-        if as_jet(argument) and len(powers) > 1:
+        if len(powers) > 1:
             points = np.quantile(values(argument).real, _QUANTILES)
             shapes = _forms_near({n: fit.coefficients[own].real for n, own in powers.items()}, points)
             near = [canonical(with_function(term, shape), space) for shape in shapes]

@@ -16,7 +16,7 @@ from symhydro.algebra.terms import canonical
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in, with_function
 from symhydro.algebra.vectors import components
-from symhydro.data.dataset import Dataset, axes_of, is_chunked
+from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery.frontier import Fit
 from symhydro.discovery.growth.candidates import Candidate, Namer
@@ -27,13 +27,13 @@ from symhydro.discovery.growth.menu import Menu
 from symhydro.discovery.growth.sample import Sample
 from symhydro.discovery.growth.shortlist import favourites, is_fixed, shortlist
 from symhydro.discovery.growth.sketch import CLEAN_PRICE, Draft, Sketch
+from symhydro.discovery.growth.traits import traits_of
 from symhydro.discovery.judgement import Finding
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
 from symhydro.discovery.stand_ins import FINER
 from symhydro.discovery.structure import kept_by
 from symhydro.grammar.growth import MIXED, Traits, further_terms, unknown_terms
-from symhydro.numerics.gaps import without_gaps
 from symhydro.printing.tables import percent
 from symhydro.search.choice import TERM_FACTOR
 from symhydro.statistics.verdict import POOR_FIT, SHORT, SMALL_SHARE
@@ -117,26 +117,23 @@ class Growth:
                 b if b and b.sketch.plain_cost < a.sketch.plain_cost - CLEAN_PRICE else a
                 for a, b in zip(first, second, strict=True)
             ]
-        verdict = self._heard(sketched)
-
-        def other_order(own: _Sketched, a: _Sketched, b: _Sketched | None) -> _Sketched:
-            # In noise, the sketch may have made the first order fit with terms that the likelihood refuses.
-            b = b or (self._second_order(a) if any_order and self.search.ground.is_noisy else None)
-            return b if b and own is a else a
-
-        with self._sketching():
-            others = [
-                other_order(own, a, b) if frontier.verdict == "none" or frontier.chosen.size > SHORT else own
-                for own, a, b, frontier in zip(
-                    sketched, first, second, (own.frontier for own in verdict.findings), strict=True
-                )
-            ]
+        verdict, others = self._heard(sketched), list(sketched)
+        for index, finding in enumerate(verdict.findings):
+            if any_order and (finding.frontier.verdict == "none" or finding.frontier.chosen.size > SHORT):
+                others[index] = self._other_order(sketched[index], first[index], second[index])
         if others != sketched and not self.search.searcher.remaining:
             return verdict.cut_short()
         if others != sketched:
             self.steps.append("No short equation fits, so the other order in time is judged too.")
             return min(verdict, self._heard(others), key=lambda own: sum(map(_rank, own.findings)))
         return verdict
+
+    def _other_order(self, heard: _Sketched, first: _Sketched, second: _Sketched | None) -> _Sketched:
+        """In noise, the sketch may have made the first order fit with terms that the likelihood refuses."""
+        if not second and self.search.ground.is_noisy:
+            with self._sketching():
+                second = self._second_order(first)
+        return second if second and heard is first else first
 
     def _from_a_menu(self, any_order: bool) -> Verdict:
         """Unless waves outrun the snapshots, the sketch adds its best terms that have no tuned constant."""
@@ -196,27 +193,7 @@ class Growth:
 
     @cached_property
     def _traits(self) -> Traits:
-        surveys = self.search.ground.surveys
-        fields = tuple(name for name in field_names(*self._library.columns) if name in self._data.fields)
-        extents = {
-            name: [own[name] for own in surveys]
-            for name in fields
-            if name not in self._library.complex_fields
-        }
-        positive = [n for n, each in extents.items() if all(own.low[0] > own.peak / 100 for own in each)]
-        ring = all(
-            axis.uniform and (axis.period is not None or all(own.ends_meet(n, i) for n in fields))
-            for own in surveys
-            for i, axis in list(enumerate(axes_of(own.data)))[1:]
-        )
-        # Data in chunks may be too large to mend.
-        ring = ring and all(
-            not own.has_gaps(fields) if is_chunked(own.data) else without_gaps(own, fields) for own in surveys
-        )
-        radial = (
-            all(own.data.x[0] >= 0 and axes_of(own.data)[1].period is None for own in surveys) and not ring
-        )
-        return Traits(fields, self._library.complex_fields, len(self._data.shape) - 1, positive, radial, ring)
+        return traits_of(self.search.ground.surveys, self._library)
 
     def _is_tunable(self, term: sp.Expr) -> bool:
         return any(symbol.name in self._library.grammar.tunable for symbol in parameters(term))

@@ -11,15 +11,15 @@ from symhydro.algebra.fields import as_jet, field, field_names, q, t, time_order
 from symhydro.algebra.length import length_in_noise
 from symhydro.algebra.terms import gradient_order
 from symhydro.algebra.text import to_text
-from symhydro.data.dataset import Dataset, axes_of, derived
+from symhydro.data.dataset import Dataset, derived
 from symhydro.data.survey import Survey
 from symhydro.discovery.frontier import Fit
 from symhydro.discovery.growth.background import with_source
 from symhydro.discovery.growth.candidates import Candidate
 from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
+from symhydro.discovery.growth.traits import allows_multipliers
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
-from symhydro.numerics.gaps import without_gaps
 from symhydro.printing.tables import percent
 from symhydro.statistics.verdict import SHORT
 from symhydro.support.errors import InputError
@@ -94,7 +94,7 @@ class Menu:
         gamma, mu = (sp.Symbol(free_name(stem, self.taken)) for stem in ("gamma", "mu"))
         if (start := min(own.data.t[0] for own in surveys)) >= 0:
             offers[t**gamma * u.diff(x, 2)] = gamma.name, (-0.9 if start else 0.02, 2.0)
-        if all(axes_of(own.data)[1].uniform and without_gaps(own, [jet.field]) for own in surveys):
+        if all(allows_multipliers(own, [jet.field]) for own in surveys):
             offers[sp.Abs(q) ** mu * u] = mu.name, (0.3, 3.9)
         some = dict.fromkeys((gamma, mu), sp.Rational(1, 3))
         admitted = [own for own in offers if self.library.imposed.admitted(own.subs(some), side) is not None]
