@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import as_jet, field_names, t, time_order
+from symhydro.algebra.fields import COORDINATES, as_jet, field_names, t, time_order
 from symhydro.algebra.identities import linearly_dependent
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, uncertainties_of
@@ -87,6 +87,8 @@ def cautions(
             f"the {chosen.size} terms for {side} may stand in for a function, and few snapshots show none. "
             "More snapshots would help, or a grammar with the terms that you expect."
         )
+    elif automatic and judgement and finding.tuning.library.lengths:
+        yield from patchwork(chosen)
     if from_a_menu:
         yield from _drifts(frontier, datasets)
         yield from _ill_posed(chosen)
@@ -120,6 +122,22 @@ def _limits_of_least_squares(
             f"{side} rests on {snapshots} snapshots, and the error bars leave out the error of so coarse a "
             "derivative. Try fit_trajectories with a few terms."
         )
+
+
+def patchwork(fit: Fit) -> Iterator[str]:
+    """In noise, a closed form and a few powers can follow any function of a coordinate."""
+    for axis in COORDINATES.values():
+        operands: dict[sp.Expr, list[sp.Expr]] = {}
+        for term in fit.terms:
+            shape = sp.Mul(*(own for own in sp.Mul.make_args(term) if not field_names(own) and own.has(axis)))
+            operands.setdefault(term / shape, []).append(shape)
+        for operand, shapes in operands.items():
+            if len(shapes) > 2 and not all(own.is_polynomial(axis) for own in shapes):
+                unknown = to_text(sp.Function("V")(axis) * operand)
+                yield (
+                    f"{listing(to_text(own * operand) for own in shapes)} may stand in for one function of "
+                    f"{axis}. To see its shape, give a grammar with {unknown}."
+                )
 
 
 def _drifts(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:

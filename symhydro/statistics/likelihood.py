@@ -140,6 +140,8 @@ class Likelihood:
             columns = np.array([run.real(part.unit * rows[part.term]) for part in parts]).reshape(
                 -1, run.row_count
             )
+            # A root or a logarithm may be undefined on the denoised field, and then explains nothing.
+            columns[~np.isfinite(columns).all(axis=1)] = 0
             blocks.append(equation.factor.whitened(columns.T) if parts else columns.T)
         return np.vstack(blocks)
 

@@ -1,11 +1,17 @@
 """Flaws of measured data, and functions that look like polynomials, must not give a wrong law in silence."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+import sympy as sp
 from scipy.integrate import solve_ivp
 from scipy.ndimage import gaussian_filter1d
 
 import symhydro as sh
+from symhydro.algebra.jets import JetSpace
+from symhydro.discovery.cautions import patchwork
+from symhydro.discovery.growth.gathering import gathered
 
 pytestmark = pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
 
@@ -78,3 +84,59 @@ def test_an_ill_posed_second_order_points_to_the_first():
     found = sh.discover(ring(u, t), lhs="u_tt")
     assert sh.compare(found, "u_tt = -0.09*u_xx", tolerance=0.1).verdict == "equal"
     assert "is ill posed" in " ".join(found.warnings)
+
+
+def blurred(random, shape, blur):
+    noise = gaussian_filter1d(random.normal(size=shape), blur, mode="wrap")
+    return noise / noise.std()
+
+
+@pytest.mark.parametrize("blur", [0.8, 1.5, 2.5])
+def test_a_pure_blur_has_its_true_size_and_no_gain(blur, named):
+    t = np.linspace(0, 2, 9)
+    u = evolved(t, -0.5j * K - 0.1 * K**2) + 0.01 * blurred(np.random.default_rng(2), (9, 64), blur)
+    found = sh.discover(ring(u, t), ["u", "u_x", "u_xx", "u*u_x", "u_xxx"])
+    assert named(found) == pytest.approx({"u_x": -0.5, "u_xx": 0.1}, rel=0.03)
+    assert not found.warnings
+    noise = found.settings["noise"][0]["u"]
+    assert noise["level"] == pytest.approx(0.01, rel=0.25)
+    assert noise["correlation"]["x"] == pytest.approx(np.exp(-1 / (2 * blur) ** 2), abs=0.05)
+    assert (noise["gain"], noise["offset"]) == (0, 0)
+
+
+def test_a_few_snapshots_of_viscous_sound(named):
+    t = np.linspace(0, 4, 12)
+    damping = 0.03 * K**2
+    frequency = np.sqrt(0.6 * K**2 - damping**2 + 0j)
+    factors = (np.exp(np.outer(t, -damping + sign * 1j * frequency)) / 2 for sign in (1, -1))
+    u = np.fft.ifft(np.fft.fft(START) * sum(factors)).real
+    found = sh.discover(ring(u + 0.01 * np.random.default_rng(0).normal(size=u.shape), t))
+    assert named(found) == pytest.approx({"u_xx": 0.6, "u_txx": 0.06}, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_logarithm_near_zero_does_not_end_the_search(seed, named):
+    def rate(_, u):
+        return u - u**2 + 0.05 * np.fft.ifft(-(K**2) * np.fft.fft(u)).real
+
+    t = np.linspace(0, 3, 30)
+    u = solve_ivp(rate, (0, 3), np.exp(7 * (np.cos(X - 2) - 1)), t_eval=t, rtol=1e-9, atol=1e-12).y.T
+    u *= 1 + 0.05 * np.random.default_rng(seed).normal(size=u.shape)
+    found = sh.discover(ring(u, t), ["u", "u^2", "u_xx", "u*log(u)"])
+    assert named(found) == pytest.approx({"u": 1, "u^2": -1, "u_xx": 0.05}, rel=0.1)
+
+
+def chosen(text):
+    terms = sh.parse(text, fields=["u"]).as_coefficients_dict()
+    return SimpleNamespace(terms=tuple(terms), coefficients={own: float(c) for own, c in terms.items()})
+
+
+def test_a_patchwork_of_forms_suggests_their_sum_and_gets_a_warning():
+    u, x = sh.field("u"), sp.Symbol("x")
+    fit = chosen("u - 0.6366*x*u + 0.21*sin(2*x)*u + u_xx/10")
+    points = np.linspace(0, np.pi, 50)
+    offers = gathered(fit, [sp.Function("V")(x) * u], lambda _: points, JetSpace(()))
+    assert "V(x)*u" in next(patchwork(fit))
+    assert not list(patchwork(chosen("u - 2*x*u + x^2*u + u_xx")))
+    assert not list(patchwork(chosen("u_x + sin(x)*u_x + x*u")))
+    assert sp.cos(x) * u in [own.term for own in offers]

@@ -15,7 +15,7 @@ from symhydro.printing.tables import percent
 from symhydro.statistics.collapse import Collapse, Spectra, chi2_at_rest, chi2_of_mere_decay, collapses
 from symhydro.statistics.outliers import find_outliers
 from symhydro.statistics.snapshots.readings import readings_of
-from symhydro.statistics.snapshots.residuals import is_persistent, with_noise_from
+from symhydro.statistics.snapshots.residuals import is_persistent, traits_of, with_noise_from
 from symhydro.statistics.verdict import LEAST_SCALE, MISFIT_FEATURES, allowed_chi2
 from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import either
@@ -139,9 +139,9 @@ def _with_the_noise_that_is_left(best: Collapse) -> list[Spectra] | None:
     runs, traits = [], 0
     for medium in best.media:
         own, expected = medium.spectra, best.on_sites(medium)
-        readings, count = with_noise_from(own.readings, expected, max(1 - own.modes.count / own.rows, 0.2))
+        readings = with_noise_from(own.readings, expected, max(1 - own.modes.count / own.rows, 0.2))
         # A misfit or a loss persists from one snapshot to the next, and noise does not.
-        usable = count and own.readings.noisy and not is_persistent(own.readings, expected)
+        usable = traits_of(readings) and own.readings.noisy and not is_persistent(own.readings, expected)
         runs.append(Spectra(own.space, own.times, readings) if usable else own)
         traits += bool(usable)
     return runs if traits else None

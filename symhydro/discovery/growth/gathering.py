@@ -1,12 +1,14 @@
-"""Powers that the likelihood chose may be the expansion of one function, which the sketch saw no need of."""
+"""Terms that the likelihood chose may add up to one function, which the sketch did not see."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import as_jet
+from symhydro.algebra.fields import COORDINATES, as_jet, t
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.length import RARER, description_length, length_in_noise
 from symhydro.algebra.terms import canonical, gradient_order
@@ -17,45 +19,58 @@ from symhydro.discovery.growth.candidates import Candidate
 from symhydro.grammar.forms import INNER, exact_near, forms
 
 _HIGHEST_POWER = 5
-# A form is worth judging if it misses the powers' sum by less than this share.
-_ALIKE = 0.05
+# A form is worth judging if it misses their sum by less than this share.
+_ALIKE = 0.12
 _QUANTILES = np.linspace(0.01, 0.99, 99)
 
 
 def gathered(
     fit: Fit, unknown: Sequence[sp.Expr], values: Callable[[sp.Expr], np.ndarray], space: JetSpace
 ) -> Iterator[Candidate]:
-    """For the ``unknown`` terms of which it has several powers. ``values`` gives those of a field.
+    """For the ``unknown`` terms of which it has several shapes. ``values`` gives those of an argument.
 
-    A form that is made to match the powers costs nearly what they do, so that it wins only by its fit.
+    A form that is made to match powers alone costs nearly what they do, so that it wins only by its fit.
     """
     orders = Counter(map(gradient_order, fit.terms))
     for term in (own for own in unknown if orders[gradient_order(with_function(own, ARGUMENT))] > 1):
-        if not as_jet(argument := unknowns_in(term)[0].args[0]):
+        argument = unknowns_in(term)[0].args[0]
+        kind = "field" if as_jet(argument) else "x" if argument in set(COORDINATES.values()) - {t} else None
+        shapes = _shapes_in(fit, term, space) if kind else {}
+        powers_alone = all(shape.is_polynomial(ARGUMENT) for shape in shapes.values())
+        if not kind or len(shapes) < 2 or (powers_alone and kind == "x"):
             continue
-        powers = {n: canonical(with_function(term, ARGUMENT**n), space) for n in range(_HIGHEST_POWER + 1)}
-        powers = {n: own for n, own in powers.items() if own in fit.coefficients}
-        if len(powers) > 1:
-            points = np.quantile(values(argument).real, _QUANTILES)
-            shapes = _forms_near({n: fit.coefficients[own].real for n, own in powers.items()}, points)
-            near = [canonical(with_function(term, shape), space) for shape in shapes]
-            length = sum(map(description_length, powers.values())) - RARER
-            # The powers are only an approximation, so the nearest form need not be the law.
-            for own in dict.fromkeys([*sorted(near, key=length_in_noise)[:1], *near[:1]]):
-                yield Candidate(own, length)
+        points = np.quantile(values(argument).real, _QUANTILES)
+        wanted = sum(fit.coefficients[own] * values_of(shape, points) for own, shape in shapes.items())
+        near = [canonical(with_function(term, own), space) for own in _forms_near(wanted, kind, points)]
+        length = sum(map(description_length, shapes)) - RARER
+        # Their sum is only an approximation, so the nearest form need not be the law.
+        for own in dict.fromkeys([*sorted(near, key=length_in_noise)[:1], *near[:1]]):
+            yield Candidate(own, length if powers_alone else min(length, length_in_noise(own)))
 
 
-def _forms_near(coefficients: Mapping[int, float], points: np.ndarray) -> list[sp.Expr]:
+def _shapes_in(fit: Fit, term: sp.Expr, space: JetSpace) -> dict[sp.Expr, sp.Expr]:
+    """The terms of the fit that are this unknown one, each with the shape of its function."""
+    argument = unknowns_in(term)[0].args[0]
+    calls = {own for chosen in fit.terms for own in chosen.atoms(sp.Function) if own.has(argument)}
+    shapes = [
+        *(ARGUMENT**n for n in range(_HIGHEST_POWER + 1)),
+        *(own.xreplace({argument: ARGUMENT}) for own in sorted(calls, key=str)),
+    ]
+    pure = (own for own in shapes if own.free_symbols <= {ARGUMENT} and not own.atoms(AppliedUndef))
+    named = {canonical(with_function(term, shape), space): shape for shape in pure}
+    return {own: shape for own, shape in named.items() if own in fit.coefficients}
+
+
+def _forms_near(wanted: Any, kind: str, points: np.ndarray) -> list[sp.Expr]:
     """They have no tuned constant, and the nearest comes first."""
-    wanted = np.sum([value * points**n for n, value in coefficients.items()], axis=0)
 
     def misses(shapes: np.ndarray) -> np.ndarray:
-        overlaps = (wanted @ shapes) ** 2 / (wanted @ wanted) / np.sum(shapes**2, axis=0)
+        overlaps = np.abs(wanted @ shapes) ** 2 / np.vdot(wanted, wanted).real / np.sum(shapes**2, axis=0)
         return np.sqrt(np.abs(1 - np.nan_to_num(overlaps)))
 
     shapes = []
     with np.errstate(all="ignore"):
-        for form in forms("field", points[0], points[-1], sp.S.Zero):
+        for form in forms(kind, points[0], points[-1], sp.S.Zero):
             if len(form.shapes) == 1 and form.grid.shape[1] == 1:
                 best = misses(form.evaluate(points[:, None], form.grid.T, 0)[0]).argmin()
                 numbers = exact_near(form, float(form.grid[best, 0]), None)

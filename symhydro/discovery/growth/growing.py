@@ -145,7 +145,7 @@ class Growth:
                 added[side] = [self._namer.candidate(own, description_length).term for own in offers]
 
         def usual(side: sp.Expr) -> list[sp.Expr]:
-            terms = self._library.candidates.get(side) or self._of_second_order(side)
+            terms = self._library.candidates.get(side) or self._of_second_order(side, viscous=True)
             return list(
                 dict.fromkeys([*terms, *(t for t in added.get(side, ()) if not self._divides_by_x(t))])
             )
@@ -158,9 +158,10 @@ class Growth:
     def _divides_by_x(self, term: sp.Expr) -> bool:
         return self._starts_at_zero and any(p.base == x and p.exp.is_negative for p in term.atoms(sp.Pow))
 
-    def _of_second_order(self, side: sp.Expr) -> list[sp.Expr]:
+    def _of_second_order(self, side: sp.Expr, *, viscous: bool = False) -> list[sp.Expr]:
         rate = jet_expression(as_jet(side).shifted(0, -1))  # type: ignore[union-attr]
         usual = [*self._library.grammar.replace(impose=()).terms(rate), rate]
+        usual += [rate.diff(x, 2)] * (viscous and self._traits.dimensions == 1)
         return [own for term in usual if (own := self._library.imposed.admitted(term, side)) is not None]
 
     def _heard(self, sketched: Sequence[_Sketched]) -> Verdict:

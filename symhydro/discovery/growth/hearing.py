@@ -24,6 +24,8 @@ from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
 from symhydro.support.errors import InputError
 
+_MOST_REHEARINGS = 2
+
 
 @dataclass(frozen=True)
 class Proposal:
@@ -79,19 +81,23 @@ class Hearing:
     def verdict(
         self, proposals: Sequence[Proposal], further: Callable[[Fit], Iterable[Candidate]] = lambda _: ()
     ) -> Verdict:
-        """In noise, it is heard again if its equations suggest ``further`` candidates."""
+        """It is heard again if equations that the likelihood chose suggest ``further`` candidates."""
         proposals = [self._with_better_series(own) for own in proposals]
         verdict = self._verdict(proposals)
         if not self._search.ground.is_noisy:
-            return self._or_closed(verdict, proposals)
-        wider = [
-            own.with_more(further(finding.frontier.chosen) if finding.judgement else ())
-            for own, finding in zip(proposals, verdict.findings, strict=True)
-        ]
-        if wider == proposals or verdict.ran_out:
-            return verdict
-        second = self._verdict(wider) if self._search.searcher.remaining else None
-        return second if second and not second.ran_out else verdict.cut_short()
+            verdict = self._or_closed(verdict, proposals)
+        for _ in range(_MOST_REHEARINGS):
+            wider = [
+                own.with_more(further(finding.frontier.chosen) if finding.judgement else ())
+                for own, finding in zip(proposals, verdict.findings, strict=True)
+            ]
+            if wider == proposals or verdict.ran_out:
+                break
+            second = self._verdict(wider) if self._search.searcher.remaining else None
+            if not second or second.ran_out:
+                return verdict.cut_short()
+            proposals, verdict = wider, second
+        return verdict
 
     def _or_closed(self, verdict: Verdict, proposals: Sequence[Proposal]) -> Verdict:
         """On a misfit, a series is the best of every size and hides closed forms, so they are heard too."""

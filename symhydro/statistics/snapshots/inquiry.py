@@ -15,6 +15,7 @@ from symhydro.statistics.snapshots.residuals import (
     TRAIT_PRICE,
     follows,
     is_persistent,
+    traits_of,
     with_blur,
     with_noise_from,
     without_spikes,
@@ -44,10 +45,14 @@ class Inquiry:
 
     def selection(self, parameters: Mapping[str, float], seeds: Sequence[Seed]) -> Stepwise | None:
         with np.errstate(all="ignore"):
-            selection = self._seeded(parameters, seeds)
-            # A blurred noise is underrated at first, and passes for a misfit of every equation.
-            if (leaders := selection.leaders(1)) and leaders[0].misfit and not selection.is_late():
-                self._improve_noise(selection, self._allow_for_blur(selection, leaders[0]), must_fit=True)
+            # A blurred noise is underrated at first. It passes for a misfit, and makes the solver slow.
+            selection = self._seeded(parameters, seeds[:1])
+            if leader := _with_misfit(selection):
+                self._allow_for_blur(selection, leader)
+                selection = self._renewed(selection, parameters, seeds)
+            _judge_until_one_fits(selection, seeds)
+            if leader := _with_misfit(selection):
+                self._improve_noise(selection, self._allow_for_blur(selection, leader), must_fit=True)
                 selection = self._renewed(selection, parameters, [*selection.seeds(1)[::-1], *seeds])
             if selection.judged and selection.best.parts and not selection.is_late():
                 self._improve_solver(selection, selection.best)
@@ -75,10 +80,7 @@ class Inquiry:
 
     def _seeded(self, parameters: Mapping[str, float], seeds: Sequence[Seed]) -> Stepwise:
         selection = Stepwise(self.likelihood, self._limits, parameters)
-        for seed in seeds:
-            selection.judge(seed)
-            if selection.judged and selection.best.parts and not selection.best.misfit:
-                break
+        _judge_until_one_fits(selection, seeds)
         return selection
 
     def _scan(self, selection: Stepwise) -> bool:
@@ -127,11 +129,28 @@ class Inquiry:
 
     def _allow_for_blur(self, selection: Stepwise, trial: Trial) -> Trial:
         """With the modes that then stand out from the noise."""
-        pairs = [(run, list(map(with_blur, run.readings))) for run in self.likelihood.runs]
+        states = zip(self.likelihood.runs, self.likelihood.exact_states(trial), strict=True)
+        pairs = [(run, list(map(with_blur, run.readings, run.expected(own)))) for run, own in states]
         if all(readings == list(run.readings) for run, readings in pairs):
             return trial
         runs = [run_of(run.equations, run.data, readings, run.ends, run.start) for run, readings in pairs]
-        return self._tried(selection, trial, runs, lambda other, own: other.cost < own.cost - 2 * TRAIT_PRICE)
+        return self._tried(
+            selection, trial, runs, lambda other, own: self._gain(own, other, runs) > 2 * TRAIT_PRICE
+        )
+
+    def _gain(self, trial: Trial, other: Trial, runs: Sequence[Run]) -> float:
+        """Of the fit to ``runs``. Costs compare only if both imagine the same floor under the noise."""
+        level = [
+            replace(
+                old,
+                readings=[replace(a, floor=b.floor) for a, b in zip(old.readings, new.readings, strict=True)],
+            )
+            for old, new in zip(self.likelihood.runs, runs, strict=True)
+        ]
+        if any(own.floor for run in [*runs, *self.likelihood.runs] for own in run.readings):
+            likelihood = SnapshotLikelihood(level, self._limits.deadline)
+            trial = likelihood.fitted(trial.parts, trial.values, trial.parameters) or trial
+        return trial.cost - other.cost
 
     def _improve_noise(self, selection: Stepwise, trial: Trial, *, must_fit: bool = False) -> None:
         """With ``must_fit``, or after a large misfit, only a noise that accounts for most of it is taken."""
@@ -139,12 +158,15 @@ class Inquiry:
             trial = self._tried(selection, trial, self._without_spikes(trial), lambda *_: True)
         if selection.is_late():
             return
-        runs, traits = self._with_other_noise(trial)
+        runs = self._with_other_noise(trial)
+        traits = _traits(runs)
+        # One that is dropped gives its price back. A change in the same ones must earn that of one.
+        price = TRAIT_PRICE * (traits - _traits(self.likelihood.runs) or bool(traits))
 
         def accept(other: Trial, trial: Trial) -> bool:
             if 3 * other.misfit > trial.misfit and (must_fit or trial.misfit > POOR_FIT):
                 return False
-            return other.cost < trial.cost - TRAIT_PRICE * traits or not (traits or trial.misfit)
+            return not (price or trial.misfit) or self._gain(trial, other, runs) > price
 
         self._tried(selection, trial, runs, accept)
 
@@ -167,22 +189,38 @@ class Inquiry:
             runs.append(replace(run, readings=readings))
         return runs if count else []
 
-    def _with_other_noise(self, trial: Trial) -> tuple[list[Run], int]:
-        """And the number of its traits. There are no runs if the rest is no noise, or the same noise."""
-        likelihood, runs, traits, differs = self.likelihood, [], 0, False
+    def _with_other_noise(self, trial: Trial) -> list[Run]:
+        """There are no runs if the rest is no noise, or the same noise."""
+        likelihood, runs, differs = self.likelihood, [], False
         for run, states, (chi2, dof) in zip(
             likelihood.runs, likelihood.exact_states(trial), likelihood.goodness(trial), strict=True
         ):
             pairs = list(zip(run.readings, run.expected(states), strict=True))
             poor = trial.misfit > POOR_FIT and not all(follows(*pair) for pair in pairs)
             if poor or any(is_persistent(*pair) for pair in pairs):
-                return [], 0
+                return []
             kept = max(dof / sum(own.count for own in run.readings), 0.2)
-            readings, counts = zip(*(with_noise_from(*pair, kept) for pair in pairs), strict=True)
+            readings = [with_noise_from(*pair, kept) for pair in pairs]
             runs.append(_under(run, readings))
-            traits += sum(counts)
             differs |= not 0.75 < chi2 / dof < 1.3 and not all(own.given for own in readings)
-        return (runs, traits) if traits or differs else ([], 0)
+        return runs if _traits(runs) or _traits(likelihood.runs) or differs else []
+
+
+def _judge_until_one_fits(selection: Stepwise, seeds: Sequence[Seed]) -> None:
+    for seed in seeds:
+        selection.judge(seed)
+        if selection.judged and selection.best.parts and not selection.best.misfit:
+            return
+
+
+def _with_misfit(selection: Stepwise) -> Trial | None:
+    """The leading equation, if it has one and there is time to mend that."""
+    leaders = selection.leaders(1)
+    return leaders[0] if leaders and leaders[0].misfit and not selection.is_late() else None
+
+
+def _traits(runs: Sequence[Run]) -> int:
+    return sum(traits_of(own) for run in runs for own in run.readings)
 
 
 def _has_moved(other: Trial, trial: Trial) -> bool:

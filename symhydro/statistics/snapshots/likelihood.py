@@ -66,7 +66,7 @@ class SnapshotLikelihood:
         near = None if near is None or near.misfit else near
         paths = near.state.paths if near else [run.first_path for run in self.runs]
         guide = replace(near.state.kicks, shaped=False) if near else Kicks(1.0, 0.5 * self._free)
-        best = last = None
+        first = best = last = None
         setbacks = 0
         for count in range(_MOST_STEPS):
             at = {**parameters, **dict(zip(tuned, point[len(parts) :].tolist(), strict=True))}
@@ -76,11 +76,13 @@ class SnapshotLikelihood:
             # The first figures are about a path that is not this equation's own.
             if here is None or (last is not None and count > 1 and here.is_worse_than(last)):
                 if last is None or (setbacks := setbacks + 1) > _MOST_SETBACKS:
+                    best = None if best is first else best
                     break
                 point = last.point + (point - last.point) / 3
                 paths = last.linear.smoothed(last.guide, point - last.point)[0]
                 continue
             gain, last, guide = last.cost - here.cost if last else np.inf, here, here.guide
+            first = first or here
             best = (
                 here if best is None or count == 1 or here.cost < best.cost or not here.kicks.misfit else best
             )
@@ -148,10 +150,7 @@ class SnapshotLikelihood:
         kicks, cost = min(costs.items(), key=lambda pair: pair[1])
         filtered = linear.filtered(kicks)
         residual = filtered.residual - filtered.design @ change
-        try:
-            exact = linear.filtered(replace(kicks, misfit=0.0)).residual if kicks.misfit else residual
-        except np.linalg.LinAlgError:
-            exact = residual
+        exact = linear.filtered(linear.without_misfit(kicks)).residual if kicks.misfit else residual
         paths, states = linear.smoothed(kicks, change)
         return Trial(
             tuple(parts),
@@ -203,8 +202,8 @@ class SnapshotLikelihood:
         Widening all priors by a factor e adds the number of unknowns that the data fixes to the volume, and
         takes their share out of the filter's χ².
         """
-        linear, kicks, nudge = self._about(trial, []), replace(trial.state.kicks, misfit=0.0), 1e-3
-        results = []
+        linear, nudge, results = self._about(trial, []), 1e-3, []
+        kicks = linear.without_misfit(trial.state.kicks)
         for run, chain in zip(self.runs, linear.chains, strict=True):
             own, wider = (chain.filtered(kicks, breadth) for breadth in (1, 1 + nudge))
             count = sum(readings.count for readings in run.readings)
@@ -215,7 +214,8 @@ class SnapshotLikelihood:
 
     def exact_states(self, trial: Trial) -> Sequence[np.ndarray]:
         """For each run, the nearest solution that has no misfit."""
-        return self._about(trial, []).smoothed(replace(trial.state.kicks, misfit=0.0), np.zeros(0))[1]
+        linear = self._about(trial, [])
+        return linear.smoothed(linear.without_misfit(trial.state.kicks), np.zeros(0))[1]
 
 
 class _Linear:
@@ -242,6 +242,13 @@ class _Linear:
             return each[0]
         residual, design = np.concatenate([f.residual for f in each]), np.vstack([f.design for f in each])
         return Filtered(residual, design, sum(own.volume for own in each), (), kicks)
+
+    def without_misfit(self, kicks: Kicks) -> Kicks:
+        """Unless the equation is so unstable that only kicks keep its solution finite."""
+        try:
+            return self.filtered(replace(kicks, misfit=0.0)).kicks
+        except np.linalg.LinAlgError:
+            return kicks
 
     def smoothed(self, kicks: Kicks, change: np.ndarray) -> tuple[list[Path], list[np.ndarray]]:
         both = [

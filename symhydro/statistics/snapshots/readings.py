@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 from symhydro.data.dataset import Dataset, axes_of, uncertainties_of
 from symhydro.statistics.noise import NoiseModel
@@ -27,6 +27,8 @@ class Readings:
     """``values`` and ``sigma`` have the axes (snapshot, site). The noise has no memory in time.
 
     A ``gain`` scales ``expected``. If it scaled the values, it could scale any misfit away.
+    White noise of the size ``floor`` is imagined on top of the values. It adds its mean to χ², so that
+    waves that are quieter than that neither rule the fit nor make the noise seem too large.
     """
 
     field: str
@@ -40,10 +42,15 @@ class Readings:
     offset: float = 0.0
     outliers: int = 0
     expected: Any = None
+    floor: float = 0.0
 
     @cached_property
     def least(self) -> float:
         return _LEAST_NOISE * float(np.nanmax(self.values) - np.nanmin(self.values)) or 1.0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.points))
 
     @property
     def noisy(self) -> bool:
@@ -71,20 +78,23 @@ class Readings:
         # A gain or an offset is one more unknown, which a further row holds to a variance of 1.
         shared = [self.gain * self.expected[index, known]] if self.gain else []
         shared += [self.offset + 0 * values] * bool(self.offset)
-        matrix, volume = (
-            np.column_stack([*shared, modes[known], values]) / sigma[:, None],
-            np.log(sigma).sum(),
-        )
+        matrix = np.column_stack([*shared, modes[known], values])
         if self.correlation is not None and known.any():
-            root = np.linalg.cholesky(self.correlation[np.ix_(known, known)])
-            matrix, volume = solve_triangular(root, matrix, lower=True), volume + np.log(np.diag(root)).sum()
+            covariance = np.outer(sigma, sigma) * self.correlation[np.ix_(known, known)]
+            root = np.linalg.cholesky(covariance + self.floor**2 * np.eye(len(sigma)))
+            inverse = lapack.dtrtri(root, lower=1)[0]
+            matrix, sigma, precision = inverse @ matrix, np.diag(root), np.sum(inverse**2)
+        else:
+            sigma = np.maximum(np.hypot(self.sigma[index, known], self.floor), self.least)
+            matrix, precision = matrix / sigma[:, None], np.sum(sigma**-2)
         own = len(shared)
         r: Any = np.linalg.qr(
             np.vstack([matrix, np.eye(own + 1, matrix.shape[1]) * (np.arange(own + 1) < own)[:, None]]),
             mode="r",
         )
-        volume += np.log(np.abs(np.diag(r)[:own])).sum()
-        return Reduced(r[own:-1, own:-1], r[own:-1, -1], float(r[-1, -1] ** 2), 2 * float(volume))
+        volume = np.log(sigma).sum() + np.log(np.abs(np.diag(r)[:own])).sum()
+        rest = float(r[-1, -1] ** 2 + self.floor**2 * precision)
+        return Reduced(r[own:-1, own:-1], r[own:-1, -1], rest, 2 * float(volume))
 
 
 @dataclass(frozen=True, eq=False)

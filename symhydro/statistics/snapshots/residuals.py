@@ -4,14 +4,12 @@ Between few snapshots the signal changes as fast as the noise does, so only an e
 """
 
 from dataclasses import replace
-from functools import reduce
-from itertools import product
-from typing import Any
+from functools import partial, reduce
 
 import numpy as np
 import scipy
-from scipy.linalg import solve_triangular
 
+from symhydro.statistics.snapshots.blur import Blur, blur_beside_a_signal, blur_of
 from symhydro.statistics.snapshots.readings import MOST_CORRELATED, Readings
 
 # In −2 log likelihood, what each trait must gain: four standard errors.
@@ -19,11 +17,10 @@ TRAIT_PRICE = 16.0
 _STANDS_OUT = 5.0
 # Of the change between snapshots. A larger gain or offset cannot be told from growth or a source.
 _LARGEST_SHARED = 0.3
+# From this correlation between snapshots on, one is a misfit of the growth or of a source.
+_DRIFTING = 0.5
 # So many show that a gain is random, and the change over the whole run counts then.
 _MANY_SNAPSHOTS = 10
-# In points: the blurs that are tried, and the shares of white noise beside them.
-_BLURS, _WHITE_SHARES = (0.5, 0.7, 1.0, 1.4, 2.0), (0.003, 0.05, 0.4)
-_AVERAGES = ([1, 1], [1, 1, 1], [1, 2, 1], [1, 4, 6, 4, 1])
 # In points. What is still correlated over this distance may be signal.
 _BEYOND_BLUR = 4
 # No place is trusted to be quieter than this share of the mean variance.
@@ -33,7 +30,7 @@ _QUIETEST = 0.01
 def without_spikes(readings: Readings, expected: np.ndarray) -> Readings:
     """A spike is far off the solution, and far more so than its neighbours are."""
     sizes = np.nan_to_num(np.abs(readings.values - expected) / np.maximum(readings.sigma, readings.least))
-    shaped = sizes.reshape(len(sizes), *map(len, readings.points))
+    shaped = sizes.reshape(len(sizes), *readings.shape)
     usual = scipy.ndimage.percentile_filter(shaped, 70, size=(1, *[11] * len(readings.points))).reshape(
         sizes.shape
     )
@@ -44,47 +41,88 @@ def without_spikes(readings: Readings, expected: np.ndarray) -> Readings:
     return replace(readings, values=values, outliers=readings.outliers + int(spikes.sum()))
 
 
-def with_noise_from(readings: Readings, expected: np.ndarray, kept: float) -> tuple[Readings, int]:
-    """And the number of its traits. The fit has left the share ``kept`` of the noise's variance."""
-    rest, known = (readings.values - expected) / np.sqrt(kept), np.isfinite(readings.values)
-    rest, sigma = np.nan_to_num(rest), np.maximum(readings.sigma, readings.least)
-    shared, change = {}, np.std(np.diff(expected, axis=0))
+def with_noise_from(readings: Readings, expected: np.ndarray, kept: float) -> Readings:
+    """The fit has left the share ``kept`` of the noise's variance."""
+    known = np.isfinite(readings.values)
+    rest = np.nan_to_num((readings.values - expected) / np.sqrt(kept))
+    patterns = {"gain": expected * known, "offset": 1.0 * known}
+    # A blur moves whole snapshots far more than white noise does, so it must be known first.
+    plain = _with_noise_of_sites(
+        readings, reduce(partial(_less, readings), patterns.values(), rest), expected
+    )
+    shared, change = dict.fromkeys(patterns, 0.0), np.std(np.diff(expected, axis=0))
     if len(rest) >= _MANY_SNAPSHOTS:
         change = max(change, np.std(expected[-1] - expected[0]))
-    for name, pattern in (("gain", expected * known), ("offset", 1.0 * known)):
-        information = np.sum((pattern / sigma) ** 2, axis=1) + 1e-300
-        amplitudes = np.sum(rest * pattern / sigma**2, axis=1) / information
+    for name, pattern in patterns.items():
+        amplitudes, variances = _amplitudes(plain, rest, pattern)
         others = rest - amplitudes[:, None] * pattern
-        excess = np.mean(amplitudes**2 * information) / max(np.mean((others / sigma)[known] ** 2), 1e-300)
+        loudness = np.mean((others / np.maximum(plain.sigma, plain.least))[known] ** 2)
+        excess = np.mean(amplitudes**2 / variances) / max(loudness, 1e-300)
         small = np.std(amplitudes[:, None] * pattern) < _LARGEST_SHARED * change
-        if small and excess > 1 and len(rest) * (excess - 1 - np.log(excess)) > 2 * TRAIT_PRICE:
+        random = amplitudes[1:] @ amplitudes[:-1] < _DRIFTING * amplitudes @ amplitudes
+        if small and random and excess > 1 and len(rest) * (excess - 1 - np.log(excess)) > 2 * TRAIT_PRICE:
             rest, shared[name] = others, float(np.sqrt(np.mean(amplitudes**2)))
-    traits = len(shared)
+    own = _with_noise_of_sites(readings, rest, expected)
+    return replace(own, gain=shared["gain"], offset=shared["offset"], expected=expected)
+
+
+def traits_of(readings: Readings) -> int:
+    """The ways in which its noise was found to differ from white noise, or from the given errors."""
+    uneven = not readings.given and np.ptp(readings.sigma) > 0
+    return sum(map(bool, (readings.gain, readings.offset, readings.floor, uneven)))
+
+
+def _amplitudes(readings: Readings, rest: np.ndarray, pattern: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the pattern in each snapshot, and the variances that the noise of the sites gives them."""
+    sigma = np.maximum(readings.sigma, readings.least)
+    scaled = pattern / sigma
+    weights = scaled / (np.sum(scaled**2, axis=1, keepdims=True) + 1e-300)
+    spread = weights if readings.correlation is None else weights @ readings.correlation
+    return np.sum(weights * rest / sigma, axis=1), np.sum(weights * spread, axis=1) + 1e-300
+
+
+def _less(readings: Readings, rest: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    return rest - _amplitudes(readings, rest, pattern)[0][:, None] * pattern
+
+
+def _with_noise_of_sites(readings: Readings, rest: np.ndarray, expected: np.ndarray) -> Readings:
     if not readings.given:
-        sigma, uneven = _sigma(rest, expected, known)
-        traits += uneven
-    correlation = readings.correlation
-    if (correlation is None or not readings.given) and rest.shape[1] <= MOST_CORRELATED:
-        scaled, shape = rest / np.maximum(sigma, readings.least), list(map(len, readings.points))
-        correlation, factor = _correlation(scaled, shape, any_scale=not readings.given)
-        sigma = factor * sigma
-        traits += correlation is not None
-    gain, offset = shared.get("gain", 0.0), shared.get("offset", 0.0)
+        readings = replace(readings, sigma=_sigma(rest, expected, np.isfinite(readings.values)))
+    of_shots = readings.correlation is not None and not readings.floor
+    if of_shots or rest.shape[1] > MOST_CORRELATED:
+        return readings
+    sigma = np.maximum(readings.sigma, readings.least)
+    scaled = (rest / sigma).reshape(-1, *readings.shape)
+    blur = blur_of(scaled, (readings.least / sigma.mean()) ** 2, any_scale=not readings.given)
+    if blur.gain * rest.size < TRAIT_PRICE:
+        return replace(readings, correlation=None, floor=0.0)
+    return _blurred(readings, blur, sigma)
+
+
+def _blurred(readings: Readings, blur: Blur, unit: np.ndarray) -> Readings:
+    covariance = blur.covariance(readings.shape)
     return replace(
-        readings, sigma=sigma, correlation=correlation, gain=gain, offset=offset, expected=expected
-    ), traits
+        readings,
+        sigma=unit * np.sqrt(covariance[0, 0]),
+        correlation=covariance / covariance[0, 0],
+        floor=float(unit.mean() * np.sqrt(blur.floor)),
+    )
 
 
-def with_blur(readings: Readings) -> Readings:
-    """Before any equation: what is fast in time, if that has the short reach of a blur. Else as they are."""
-    bends = np.nan_to_num(np.diff(readings.values, 2, axis=0)) / np.sqrt(6)
-    if readings.given or len(bends) < 3 or not _BEYOND_BLUR < bends.shape[1] <= MOST_CORRELATED:
+def with_blur(readings: Readings, expected: np.ndarray) -> Readings:
+    """Beside a solution that has a misfit. A wider blur cannot be told from that misfit."""
+    if readings.given or readings.floor or readings.values.shape[1] > MOST_CORRELATED:
         return readings
-    level = max(float(np.sqrt(np.mean(bends**2))), readings.least)
-    correlation, factor = _correlation(bends / level, list(map(len, readings.points)), any_scale=True)
-    if correlation is None or correlation[0, _BEYOND_BLUR] > 0.1:
+    values = np.where(np.isnan(readings.values), expected, readings.values)
+    found = (
+        blur_beside_a_signal(own.reshape(-1, *readings.shape), readings.least**2)
+        for own in (values - expected, values)
+    )
+    narrow = [own for own in found if own and own.profile[_BEYOND_BLUR:].max(initial=0) < 0.1]
+    if not narrow:
         return readings
-    return replace(readings, sigma=np.full(readings.sigma.shape, factor * level), correlation=correlation)
+    # What is left of the signal can only add to the noise.
+    return _blurred(readings, min(narrow, key=lambda own: own.variance), np.ones(readings.sigma.shape))
 
 
 def follows(readings: Readings, expected: np.ndarray) -> bool:
@@ -98,7 +136,7 @@ def is_persistent(readings: Readings, expected: np.ndarray) -> bool:
     return bool(np.vdot(rest[1:], rest[:-1]) > 0.25 * np.vdot(rest, rest))
 
 
-def _sigma(rest: np.ndarray, expected: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, bool]:
+def _sigma(rest: np.ndarray, expected: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The variance is a constant, or a sum of that, of counts and of a multiplicative part."""
     squares, mean = rest[known] ** 2, max(float(np.mean(rest[known] ** 2)), 1e-300)
     shapes = np.stack([1 + 0 * expected, expected - expected.min(), expected**2], axis=-1)
@@ -108,37 +146,4 @@ def _sigma(rest: np.ndarray, expected: np.ndarray, known: np.ndarray) -> tuple[n
         weights = scipy.optimize.nnls(shapes[known] / ratio[known, None], squares / mean / ratio[known])[0]
         ratio = np.maximum(shapes @ weights, _QUIETEST)
     gain = len(squares) - np.sum(squares / mean / ratio[known] + np.log(ratio[known]))
-    return (
-        (np.sqrt(mean * ratio), True) if gain > TRAIT_PRICE else (np.full(rest.shape, np.sqrt(mean)), False)
-    )
-
-
-def _correlation(rest: np.ndarray, shape: list[int], *, any_scale: bool) -> tuple[np.ndarray | None, float]:
-    """That of a camera's blur, of a chain of neighbours or of a moving average, and the factor on sigma."""
-    gaps: list[Any] = [np.abs(np.subtract.outer(np.arange(length), np.arange(length))) for length in shape]
-
-    distances = np.arange(max(shape))
-
-    def matrix_of(profile: np.ndarray, white: float = 0.0) -> np.ndarray:
-        matrix = reduce(np.kron, [profile[own] for own in gaps])
-        return (1 - white) * matrix + white * np.eye(len(matrix))
-
-    def blurred(blur: float, white: float) -> np.ndarray:
-        return matrix_of(np.exp(-((distances / blur) ** 2) / 4), white)
-
-    def judged(matrix: np.ndarray) -> tuple[float, float]:
-        root = np.linalg.cholesky(matrix)
-        chi2 = float(np.sum(solve_triangular(root, rest.T, lower=True) ** 2))
-        scale = max(chi2 / rest.size, 1e-300) if any_scale else 1.0
-        return chi2 / scale + rest.size * np.log(scale) + 2 * len(rest) * np.log(np.diag(root)).sum(), scale
-
-    coarse = {pair: judged(blurred(*pair)) for pair in product(_BLURS, _WHITE_SHARES)}
-    blur, white = min(coarse, key=coarse.__getitem__)
-    matrices = [blurred(blur * factor, white) for factor in (0.84, 0.92, 1.09, 1.19)]
-    matrices += [matrix_of(near**distances) for near in (0.3, 0.55, 0.8)]
-    for kernel in (np.array(own) / np.linalg.norm(own) for own in _AVERAGES):
-        overlaps = np.correlate(kernel, kernel, "full")[len(kernel) - 1 :]
-        matrices.append(matrix_of(np.pad(overlaps, (0, len(distances))), _WHITE_SHARES[0]))
-    tried = [(coarse[blur, white], blurred(blur, white)), *((judged(own), own) for own in matrices)]
-    (cost, scale), best = min(tried, key=lambda pair: pair[0])
-    return (best, scale**0.5) if cost < judged(np.eye(len(best)))[0] - TRAIT_PRICE else (None, 1.0)
+    return np.sqrt(mean * ratio) if gain > TRAIT_PRICE else np.full(rest.shape, np.sqrt(mean))
