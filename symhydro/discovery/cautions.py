@@ -92,6 +92,7 @@ def cautions(
     if from_a_menu:
         yield from _drifts(frontier, datasets)
         yield from _ill_posed(chosen)
+        yield from _derived_in_time(chosen)
     for term, value in finding.held.items():
         yield f"the fit for {side} passes the bound of {to_text(term)}, which is held at {value:g}."
     for name, value in chosen.parameters.items():
@@ -150,6 +151,15 @@ def _drifts(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:
                     f"{snapshots} snapshots cannot tell {to_text(term)} from "
                     f"{'an offset' if rest == 1 else 'a gain'} that changes at random. More would help."
                 )
+
+
+def _derived_in_time(fit: Fit) -> Iterator[str]:
+    terms = [term for term in fit.terms if field_names(term)]
+    if time_order(fit.lhs) == 2 and terms and all(map(time_order, terms)):
+        yield (
+            f"each term for {to_text(fit.lhs)} has a time derivative, so the law may be of the first order, "
+            f"perhaps with a static source. Try {option('lhs', to_text(fit.lhs)[:-1])}."
+        )
 
 
 def _ill_posed(fit: Fit) -> Iterator[str]:

@@ -140,3 +140,20 @@ def test_a_patchwork_of_forms_suggests_their_sum_and_gets_a_warning():
     assert not list(patchwork(chosen("u - 2*x*u + x^2*u + u_xx")))
     assert not list(patchwork(chosen("u_x + sin(x)*u_x + x*u")))
     assert sp.cos(x) * u in [own.term for own in offers]
+
+
+def test_the_time_derivative_of_a_law_points_to_that_law():
+    t = np.linspace(0, 2, 9)
+    u = evolved(t, -0.1 * K**2) + 0.003 * np.random.default_rng(0).normal(size=(9, 64))
+    found = sh.discover(ring(u, t), lhs="u_tt")
+    assert "first" in " ".join(found.warnings)
+
+
+@pytest.mark.parametrize("kind", ["rounded", "counted"])
+def test_a_cloud_among_zeros_has_noise(kind, named):
+    t, cloud = np.linspace(0, 1, 9), np.fft.fft(np.exp(25 * (np.cos(X - 3) - 1)))
+    u = np.fft.ifft(cloud * np.exp(np.outer(t, -0.6j * K - 0.04 * K**2))).real.clip(0)
+    u = np.round(30 * u) if kind == "rounded" else np.random.default_rng(0).poisson(1000 * u)
+    found = sh.discover(ring(u, t), ["u", "u_x", "u_xx", "u*u_x"])
+    assert named(found) == pytest.approx({"u_x": -0.6, "u_xx": 0.04}, rel=0.1)
+    assert found.settings["noise"][0]["u"]["level"] > 0.1

@@ -145,7 +145,10 @@ class Growth:
                 added[side] = [self._namer.candidate(own, description_length).term for own in offers]
 
         def usual(side: sp.Expr) -> list[sp.Expr]:
-            terms = self._library.candidates.get(side) or self._of_second_order(side, viscous=True)
+            terms = [
+                *(self._library.candidates.get(side) or self._of_second_order(side)),
+                *self._viscous(side),
+            ]
             return list(
                 dict.fromkeys([*terms, *(t for t in added.get(side, ()) if not self._divides_by_x(t))])
             )
@@ -155,13 +158,20 @@ class Growth:
         )
         return menu.verdict(any_order=any_order, waves=waves)
 
+    def _viscous(self, side: sp.Expr) -> list[sp.Expr]:
+        """The damping of sound, which windows over few snapshots cannot measure."""
+        jet = as_jet(side)
+        if not jet or jet.orders != (2, 0):
+            return []
+        term = self._library.imposed.admitted(jet_expression(jet.shifted(0, -1)).diff(x, 2), side)
+        return [] if term is None else [term]
+
     def _divides_by_x(self, term: sp.Expr) -> bool:
         return self._starts_at_zero and any(p.base == x and p.exp.is_negative for p in term.atoms(sp.Pow))
 
-    def _of_second_order(self, side: sp.Expr, *, viscous: bool = False) -> list[sp.Expr]:
+    def _of_second_order(self, side: sp.Expr) -> list[sp.Expr]:
         rate = jet_expression(as_jet(side).shifted(0, -1))  # type: ignore[union-attr]
         usual = [*self._library.grammar.replace(impose=()).terms(rate), rate]
-        usual += [rate.diff(x, 2)] * (viscous and self._traits.dimensions == 1)
         return [own for term in usual if (own := self._library.imposed.admitted(term, side)) is not None]
 
     def _heard(self, sketched: Sequence[_Sketched]) -> Verdict:

@@ -123,11 +123,14 @@ class Menu:
 
 
 def _holds(verdict: Verdict) -> bool:
-    """A second order with no term in space is no answer yet: its free first rate can mimic any source."""
     finding, frontier = verdict.findings[0], verdict.findings[0].frontier
     fits = frontier.verdict in ("consistent", "ambiguous") and not frontier.unexplained
-    spatial = any(gradient_order(own) > time_order(own) for own in frontier.chosen.terms)
-    return fits and not finding.rejected and (spatial or time_order(frontier.lhs) < 2)
+    return fits and not finding.rejected and _is_an_answer(frontier.chosen)
+
+
+def _is_an_answer(fit: Fit) -> bool:
+    """A second order with no term in space alone is none yet: its free first rate can mimic any source."""
+    return time_order(fit.lhs) < 2 or any(gradient_order(own) and not time_order(own) for own in fit.terms)
 
 
 def _mostly_static(data: Dataset) -> bool:
@@ -137,11 +140,11 @@ def _mostly_static(data: Dataset) -> bool:
 
 def _suffices(verdict: Verdict, *, waves: bool) -> bool:
     """One about a background must be short. Its source counts as a term. Waves may need one."""
-    finding = verdict.findings[0]
+    finding, frontier = verdict.findings[0], verdict.findings[0].frontier
     if not verdict.functions:
-        frontier = finding.frontier
         return _holds(verdict) and frontier.chosen.size <= (2 if waves and frontier.rivals else SHORT)
-    return not finding.rejected and finding.frontier.verdict != "none" and finding.frontier.chosen.size <= 3
+    fits = not finding.rejected and frontier.verdict != "none"
+    return fits and frontier.chosen.size <= 3 and _is_an_answer(frontier.chosen)
 
 
 def _cost(verdict: Verdict) -> tuple[bool, bool, float]:

@@ -116,7 +116,11 @@ class Inquiry:
     def _improve_solver(self, selection: Stepwise, trial: Trial) -> Trial:
         """The ends, the step and the modes. Each change is judged on this one equation."""
         for runs in self._other_ends():
-            trial = self._tried(selection, trial, runs, partial(Trial.is_better_than, by=1))
+            other = self._tried(selection, trial, runs, partial(Trial.is_better_than, by=1))
+            # Further terms may make up for wrong ends, and then lead the fit astray under the right ones.
+            if other is trial and trial.misfit and any("free" in run.ends for run in runs):
+                other = self._tried_shorter(selection, trial, runs)
+            trial = other
         for _ in range(_MOST_ROUNDS):
             start, finer = trial, [replace(run, step=run.step / 2) for run in self.likelihood.runs]
             trial = self._tried(selection, trial, finer, _has_moved)
@@ -126,6 +130,14 @@ class Inquiry:
             if trial is start:
                 break
         return trial
+
+    def _tried_shorter(self, selection: Stepwise, trial: Trial, runs: Sequence[Run]) -> Trial:
+        """The shortest equation's fit to these runs, if it beats this trial."""
+        known = (own for own in selection.judged.values() if 0 < len(own.terms) < len(trial.terms))
+        if (short := min(known, key=lambda own: (len(own.terms), own.cost), default=None)) is None:
+            return trial
+        other = self._tried(selection, short, runs, lambda other, _: other.cost < trial.cost)
+        return trial if other is short else other
 
     def _allow_for_blur(self, selection: Stepwise, trial: Trial) -> Trial:
         """With the modes that then stand out from the noise."""
@@ -164,7 +176,7 @@ class Inquiry:
         price = TRAIT_PRICE * (traits - _traits(self.likelihood.runs) or bool(traits))
 
         def accept(other: Trial, trial: Trial) -> bool:
-            if 3 * other.misfit > trial.misfit and (must_fit or trial.misfit > POOR_FIT):
+            if 2 * other.misfit > trial.misfit and (must_fit or trial.misfit > POOR_FIT):
                 return False
             return not (price or trial.misfit) or self._gain(trial, other, runs) > price
 

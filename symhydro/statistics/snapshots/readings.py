@@ -10,7 +10,7 @@ import scipy
 from scipy.linalg import lapack
 
 from symhydro.data.dataset import Dataset, axes_of, uncertainties_of
-from symhydro.statistics.noise import NoiseModel
+from symhydro.statistics.noise import NoiseModel, rounding_step
 from symhydro.statistics.observation import stated_noise
 
 # Of a field's range. Less noise than this would ask too much of the solver.
@@ -20,6 +20,8 @@ MOST_CORRELATED = 1200
 _SPECTRUM_ROUNDS, _SPECTRUM_SNAPSHOTS = 10, 6
 # In sites, the reach over which the variance of shots is pooled.
 _POOLED = 1.5
+# This share of a normal noise lies within so many standard deviations.
+_QUANTILE, _NORMAL_QUANTILE = 0.85, 1.44
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,14 +136,14 @@ def _goes_with(values: np.ndarray, variances: np.ndarray) -> bool:
 
 
 def _rough_level(values: np.ndarray) -> float:
-    """From high differences in space, whose median a step or an outlier does not move."""
+    """From high differences in space. A step or a spike moves few of them, and counts leave many at 0."""
     levels = []
     for order, gain in ((2, 6), (4, 70), (6, 924)):
         for axis in range(1, values.ndim):
             differences = np.abs(np.diff(values, order, axis))
             if (known := differences[np.isfinite(differences)]).size >= 10:
-                levels.append(np.median(known) / 0.6745 / np.sqrt(gain))
-    return float(min(levels, default=0))
+                levels.append(np.quantile(known, _QUANTILE) / _NORMAL_QUANTILE / np.sqrt(gain))
+    return max(float(min(levels, default=0)), rounding_step(values[np.isfinite(values)]) / 12**0.5)
 
 
 def _correlation(deviations: np.ndarray) -> np.ndarray:
