@@ -1,6 +1,7 @@
 """What deserves a look before a frontier's chosen equation is trusted."""
 
 from collections.abc import Iterator, Sequence
+from math import inf
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -113,7 +114,11 @@ def _limits_of_least_squares(
     if frontier.verdict == "none" or not (frontier.noise_floor or misfit):
         return
     if misfit and (frontier.unexplained <= SMALL_SHARE or any(map(uncertainties_of, datasets))):
-        cause = f": χ² is {misfit:.0f} times its degrees of freedom" if misfit >= 2 else " between snapshots"
+        cause = (
+            f": χ² is {misfit:.0f} times its degrees of freedom"
+            if 2 <= misfit < inf
+            else " between snapshots"
+        )
         yield (
             f"no equation for {side} comes near the noise{cause}. "
             "The grammar may lack a term, or any errors that were given may be too small."

@@ -88,7 +88,10 @@ def judged_through_the_solver(
             return None
         with np.errstate(all="ignore"):
             selection.complete()
-            goodness = inquiry.likelihood.goodness(selection.best)
+            try:
+                goodness = inquiry.likelihood.goodness(selection.best)
+            except np.linalg.LinAlgError:
+                return [_unconfirmed(own, np.inf) for own in findings]
 
     def finish(fit: Fit, side: int, coefficients: Mapping[int, complex], at: Mapping[str, float]) -> Fit:
         own = findings[side]

@@ -19,7 +19,7 @@ _CUBIC = {-2: -1 / 6, -1: 2 / 3, 1: 2 / 3, 2: -1 / 6}
 def find_outliers(values: np.ndarray, filled: np.ndarray) -> np.ndarray:
     """A mask. The values at ``filled`` are stand-ins. Each one found uncovers the smaller ones beside it."""
     found, values = filled.copy(), values.copy()
-    if min(values.shape) < 4 * _REACH:
+    if min(values.shape) <= 2 * _REACH:
         return found & ~filled
     least = max(_LEAST_SHARE * np.abs(values - values.mean()).mean(), 2.5 * rounding_step(values.real))
     for _ in range(_ROUNDS):

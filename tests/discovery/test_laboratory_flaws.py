@@ -157,3 +157,12 @@ def test_a_cloud_among_zeros_has_noise(kind, named):
     found = sh.discover(ring(u, t), ["u", "u_x", "u_xx", "u*u_x"])
     assert named(found) == pytest.approx({"u_x": -0.6, "u_xx": 0.04}, rel=0.1)
     assert found.settings["noise"][0]["u"]["level"] > 0.1
+
+
+def test_spikes_on_six_snapshots_are_set_aside(named):
+    t, random = np.linspace(0, 1.5, 6), np.random.default_rng(0)
+    u = evolved(t, -0.4j * K - 0.1 * K**2) + 0.005 * random.normal(size=(6, 64))
+    u[[0, 1, 3, 5], [9, 40, 22, 57]] += [1.5, -1, 2, 0.8]
+    found = sh.discover(ring(u, t), ["u", "u_x", "u_xx", "u*u_x", "u_xxx"])
+    assert named(found) == pytest.approx({"u_x": -0.4, "u_xx": 0.1}, rel=0.03)
+    assert found.settings["outliers"] == [{"u": 4}]

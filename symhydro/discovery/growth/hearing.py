@@ -22,6 +22,7 @@ from symhydro.discovery.growth.candidates import (
 from symhydro.discovery.judgement import Finding
 from symhydro.discovery.library import Library
 from symhydro.discovery.searching import Search
+from symhydro.statistics.verdict import SMALL_SHARE
 from symhydro.support.errors import InputError
 
 _MOST_REHEARINGS = 2
@@ -96,6 +97,8 @@ class Hearing:
             second = self._verdict(wider) if self._search.searcher.remaining else None
             if not second or second.ran_out:
                 return verdict.cut_short()
+            if any(map(_fits_worse, second.findings, verdict.findings)):
+                break
             proposals, verdict = wider, second
         return verdict
 
@@ -202,6 +205,12 @@ class Hearing:
         return with_rivals(
             frontier, [own for own in frontier.rivals if not unused & set(own.terms)]
         ), functions
+
+
+def _fits_worse(wider: Finding, first: Finding) -> bool:
+    """With more terms to choose from, that shows a search that went astray."""
+    lost = bool(first.judgement and not first.rejected and (wider.rejected or not wider.judgement))
+    return lost or wider.frontier.unexplained > first.frontier.unexplained + SMALL_SHARE
 
 
 def _gathered(chosen: Fit, refitted: Fit, series: Sequence[sp.Expr]) -> Fit:

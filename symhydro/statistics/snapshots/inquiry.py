@@ -10,16 +10,8 @@ import numpy as np
 from symhydro.data.dataset import axes_of
 from symhydro.statistics.snapshots.likelihood import SnapshotLikelihood
 from symhydro.statistics.snapshots.modes import Ends
-from symhydro.statistics.snapshots.readings import Readings
-from symhydro.statistics.snapshots.residuals import (
-    TRAIT_PRICE,
-    follows,
-    is_persistent,
-    traits_of,
-    with_blur,
-    with_noise_from,
-    without_spikes,
-)
+from symhydro.statistics.snapshots.residuals import TRAIT_PRICE, with_blur, without_spikes
+from symhydro.statistics.snapshots.revisions import on_the_floor_of, revised, traits_in, with_other_noise
 from symhydro.statistics.snapshots.run import Run, run_of
 from symhydro.statistics.stepwise import Limits, Seed, Stepwise
 from symhydro.statistics.trial import Trial
@@ -140,40 +132,29 @@ class Inquiry:
         return trial if other is short else other
 
     def _allow_for_blur(self, selection: Stepwise, trial: Trial) -> Trial:
-        """With the modes that then stand out from the noise."""
-        states = zip(self.likelihood.runs, self.likelihood.exact_states(trial), strict=True)
-        pairs = [(run, list(map(with_blur, run.readings, run.expected(own)))) for run, own in states]
-        if all(readings == list(run.readings) for run, readings in pairs):
-            return trial
-        runs = [run_of(run.equations, run.data, readings, run.ends, run.start) for run, readings in pairs]
+        runs = revised(self.likelihood, trial, with_blur)
         return self._tried(
             selection, trial, runs, lambda other, own: self._gain(own, other, runs) > 2 * TRAIT_PRICE
         )
 
     def _gain(self, trial: Trial, other: Trial, runs: Sequence[Run]) -> float:
-        """Of the fit to ``runs``. Costs compare only if both imagine the same floor under the noise."""
-        level = [
-            replace(
-                old,
-                readings=[replace(a, floor=b.floor) for a, b in zip(old.readings, new.readings, strict=True)],
-            )
-            for old, new in zip(self.likelihood.runs, runs, strict=True)
-        ]
-        if any(own.floor for run in [*runs, *self.likelihood.runs] for own in run.readings):
+        """Of the fit to ``runs``, over that to the present ones."""
+        if level := on_the_floor_of(self.likelihood.runs, runs):
             likelihood = SnapshotLikelihood(level, self._limits.deadline)
             trial = likelihood.fitted(trial.parts, trial.values, trial.parameters) or trial
         return trial.cost - other.cost
 
     def _improve_noise(self, selection: Stepwise, trial: Trial, *, must_fit: bool = False) -> None:
         """With ``must_fit``, or after a large misfit, only a noise that accounts for most of it is taken."""
-        if not must_fit:
-            trial = self._tried(selection, trial, self._without_spikes(trial), lambda *_: True)
+        trial = self._tried(
+            selection, trial, revised(self.likelihood, trial, without_spikes), lambda *_: True
+        )
         if selection.is_late():
             return
-        runs = self._with_other_noise(trial)
-        traits = _traits(runs)
+        runs = with_other_noise(self.likelihood, trial)
+        traits = traits_in(runs)
         # One that is dropped gives its price back. A change in the same ones must earn that of one.
-        price = TRAIT_PRICE * (traits - _traits(self.likelihood.runs) or bool(traits))
+        price = TRAIT_PRICE * (traits - traits_in(self.likelihood.runs) or bool(traits))
 
         def accept(other: Trial, trial: Trial) -> bool:
             if 2 * other.misfit > trial.misfit and (must_fit or trial.misfit > POOR_FIT):
@@ -193,30 +174,6 @@ class Inquiry:
                 )
                 yield runs
 
-    def _without_spikes(self, trial: Trial) -> list[Run]:
-        runs, count = [], 0
-        for run, states in zip(self.likelihood.runs, self.likelihood.exact_states(trial), strict=True):
-            readings = list(map(without_spikes, run.readings, run.expected(states)))
-            count += sum(a is not b for a, b in zip(readings, run.readings, strict=True))
-            runs.append(replace(run, readings=readings))
-        return runs if count else []
-
-    def _with_other_noise(self, trial: Trial) -> list[Run]:
-        """There are no runs if the rest is no noise, or the same noise."""
-        likelihood, runs, differs = self.likelihood, [], False
-        for run, states, (chi2, dof) in zip(
-            likelihood.runs, likelihood.exact_states(trial), likelihood.goodness(trial), strict=True
-        ):
-            pairs = list(zip(run.readings, run.expected(states), strict=True))
-            poor = trial.misfit > POOR_FIT and not all(follows(*pair) for pair in pairs)
-            if poor or any(is_persistent(*pair) for pair in pairs):
-                return []
-            kept = max(dof / sum(own.count for own in run.readings), 0.2)
-            readings = [with_noise_from(*pair, kept) for pair in pairs]
-            runs.append(_under(run, readings))
-            differs |= not 0.75 < chi2 / dof < 1.3 and not all(own.given for own in readings)
-        return runs if _traits(runs) or _traits(likelihood.runs) or differs else []
-
 
 def _judge_until_one_fits(selection: Stepwise, seeds: Sequence[Seed]) -> None:
     for seed in seeds:
@@ -231,24 +188,12 @@ def _with_misfit(selection: Stepwise) -> Trial | None:
     return leaders[0] if leaders and leaders[0].misfit and not selection.is_late() else None
 
 
-def _traits(runs: Sequence[Run]) -> int:
-    return sum(traits_of(own) for run in runs for own in run.readings)
-
-
 def _has_moved(other: Trial, trial: Trial) -> bool:
     errors = np.sqrt(np.diag(trial.covariance))[: len(trial.parts)]
     gain, shift = trial.cost - other.cost, (np.abs(other.values - trial.values) / errors).max()
     if trial.misfit and other.misfit:
         return other.misfit < 0.8 * trial.misfit and gain > _NOTICEABLE_COST
     return gain > _NOTICEABLE_COST or (gain > -_NOTICEABLE_COST and shift > _NOTICEABLE_SHIFT)
-
-
-def _under(run: Run, readings: Sequence[Readings]) -> Run:
-    """Blurred noise has passed for signal, and modes that hold only noise make false minima. So they go."""
-    pairs = zip(run.readings, readings, strict=True)
-    if not any(old.correlation is None and new.correlation is not None for old, new in pairs):
-        return replace(run, readings=readings)
-    return replace(run_of(run.equations, run.data, readings, run.ends, run.start), step=run.step)
 
 
 def _with_more_modes(run: Run) -> Run:

@@ -103,7 +103,7 @@ def _blurred(readings: Readings, blur: Blur, unit: np.ndarray) -> Readings:
     covariance = blur.covariance(readings.shape)
     return replace(
         readings,
-        sigma=unit * np.sqrt(covariance[0, 0]),
+        sigma=unit if readings.given else unit * np.sqrt(covariance[0, 0]),
         correlation=covariance / covariance[0, 0],
         floor=float(unit.mean() * np.sqrt(blur.floor)),
     )
