@@ -62,7 +62,8 @@ def course_of(
         return Course(search, library, findings or search.by_least_squares(library), {}, growth.steps)
     if findings and all(map(_only_regroups, verdict.findings, findings)):
         steps = [*growth.steps, *(_why_it_stopped(own.frontier) for own in findings)]
-        return Course(search, library, findings, {}, steps)
+        cut_short = [replace(own, ran_out=own.ran_out or verdict.ran_out) for own in findings]
+        return Course(search, library, cut_short, {}, steps)
     steps = [*growth.steps, *(_why_it_stopped(own.frontier) for own in verdict.findings)]
     return Course(growth.search, verdict.library, verdict.findings, verdict.functions, steps)
 

@@ -84,6 +84,8 @@ def judged_through_the_solver(
     with single_threaded_blas():
         inquiry = inquiry_on(equations, limits, surveys, None, [{}] * len(surveys), noise)
         selection = inquiry and inquiry.selection(values, _seeds(findings, equations))
+        if inquiry and limits.deadline.missed and not (selection and selection.leaders(1)):
+            return [_unconfirmed(own, None) for own in findings]
         if not inquiry or not selection or not (selection.best.parts or selection.best.misfit):
             return None
         with np.errstate(all="ignore"):

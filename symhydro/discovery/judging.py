@@ -100,7 +100,9 @@ class Judge:
             runs = [
                 LinearisedRun(own, [*terms, regression.lhs], complex_fields, values) for own in observations
             ]
-            return Likelihood(runs, complex_coefficients=np.iscomplexobj(regression.matrix))
+            return Likelihood(
+                runs, self.searcher.deadline, complex_coefficients=np.iscomplexobj(regression.matrix)
+            )
 
         for rounds_left in reversed(range(_MOST_TUNINGS)):
             selection = self._selection(likelihood_of(regression.terms, regression.parameters), regression)

@@ -13,6 +13,9 @@ from symhydro.discovery.fitting import Regression
 from symhydro.search import SearchInterrupted, Subset, best_subsets
 from symhydro.support.deadline import Deadline
 
+# Left for the step under way and the answer's errors: so many seconds, and at most this share of the limit.
+_RESERVE, _RESERVED_SHARE = 1.0, 0.25
+
 
 class Searcher:
     """The clock starts when time is first allotted or asked for, and all work from then on counts."""
@@ -26,7 +29,7 @@ class Searcher:
 
     @cached_property
     def _whole(self) -> Deadline:
-        return Deadline(self._time_limit)
+        return Deadline(self._time_limit - min(_RESERVE, _RESERVED_SHARE * self._time_limit))
 
     @property
     def remaining(self) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 
 from symhydro.statistics.least_squares import covariance_of, solved
 from symhydro.statistics.linearised import LinearisedRun, RunEquation
+from symhydro.support.deadline import Deadline
 
 _MOST_STEPS, _MOST_SETBACKS = 8, 1
 # A step that makes an equation this much vaguer is running away.
@@ -80,8 +81,10 @@ class Estimate:
 
 
 class Likelihood:
-    def __init__(self, runs: Sequence[LinearisedRun], *, complex_coefficients: bool) -> None:
-        self.runs, self.term_count = runs, len(runs[0].rows) - 1
+    def __init__(
+        self, runs: Sequence[LinearisedRun], deadline: Deadline, *, complex_coefficients: bool
+    ) -> None:
+        self.runs, self.term_count, self._deadline = runs, len(runs[0].rows) - 1, deadline
         self.complex_coefficients = complex_coefficients
         self.row_count = sum(run.row_count for run in runs)
 
@@ -97,6 +100,8 @@ class Likelihood:
         best, values, step = None, np.asarray(start, float), np.zeros(len(parts))
         clearest, setbacks = np.inf, 0
         for _ in range(_MOST_STEPS):
+            if best and self._deadline.is_up():
+                break
             try:
                 estimate = self._at(tuple(parts), values)
             except np.linalg.LinAlgError:

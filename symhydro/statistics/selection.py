@@ -150,7 +150,7 @@ class Selection:
                 if self.best is best:
                     break
             # Dropping an idle term hardly moves the field.
-            if set(self.best.terms) <= set(start.terms):
+            if set(self.best.terms) <= set(start.terms) or self._deadline.is_up():
                 break
 
     def explore(self) -> None:

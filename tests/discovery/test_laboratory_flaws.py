@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 import symhydro as sh
 from symhydro.algebra.jets import JetSpace
 from symhydro.discovery.cautions import patchwork
-from symhydro.discovery.growth.gathering import gathered
+from symhydro.discovery.growth.gathering import gathered, power_laws
 
 pytestmark = pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
 
@@ -140,6 +140,41 @@ def test_a_patchwork_of_forms_suggests_their_sum_and_gets_a_warning():
     assert not list(patchwork(chosen("u - 2*x*u + x^2*u + u_xx")))
     assert not list(patchwork(chosen("u_x + sin(x)*u_x + x*u")))
     assert sp.cos(x) * u in [own.term for own in offers]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0.063*u - 0.23*|q|*u + 0.034*u_xx + u*u_x", {"u": 1.4}),
+        ("0.3*u_xx + 0.35*t*u_xx - 0.03*t^2*u_xx + u_x", {"u_xx": 0.5}),
+        ("-80*u - 20*u_xx - u_xxxx", {}),
+        ("-u + u_xx", {}),
+    ],
+)
+def test_a_sum_of_powers_suggests_the_one_that_it_mimics(text, expected):
+    t, q, u = sh.parse("t"), sh.parse("|q|*u", fields=["u"]) / sh.field("u"), sh.field("u")
+    times, waves = np.meshgrid(np.linspace(0.5, 3, 9), np.linspace(1, 5, 9))
+
+    def rows(term):
+        symbol = term.subs({u.diff(sh.parse("x"), n): (sp.I * q) ** n for n in (4, 2)}).subs(u, 1)
+        return np.array(
+            [float(symbol.subs({q: k, t: s})) for s, k in zip(times.flat, waves.flat, strict=True)]
+        )
+
+    found = {str(sh.to_text(operand)): power for _, operand, power in power_laws(chosen(text), [q, t], rows)}
+    assert found == pytest.approx(expected, abs=0.15)
+
+
+def test_a_fractional_power_is_not_taken_for_a_sum_of_whole_ones():
+    def rate(_, u):
+        waves = np.fft.fft(u)
+        return np.fft.ifft(-0.25 * np.abs(K) ** 1.35 * waves).real - u * np.fft.ifft(1j * K * waves).real
+
+    t, random = np.linspace(0, 3, 80), np.random.default_rng(0)
+    u = solve_ivp(rate, (0, 3), START, t_eval=t, rtol=1e-9, atol=1e-12).y.T
+    found = sh.discover(ring(u + gaussian_filter1d(0.04 * random.normal(size=u.shape), 2, 0), t))
+    assert found.frontier.chosen.size == 2
+    assert list(found.frontier.chosen.parameters.values()) == pytest.approx([1.35], abs=0.05)
 
 
 def test_the_time_derivative_of_a_law_points_to_that_law():

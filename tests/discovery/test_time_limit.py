@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import symhydro as sh
+from symhydro.discovery.growth import growing
 from symhydro.discovery.tuning import Tuning
 from symhydro.statistics.likelihood import Likelihood
 from symhydro.statistics.snapshots.likelihood import SnapshotLikelihood
@@ -13,8 +14,8 @@ from symhydro.support import deadline
 
 X, K = np.arange(48) * np.pi / 24, np.fft.fftfreq(48, 1 / 48)
 START = np.exp(3 * (np.cos(X - 2) - 1)) - 0.7 * np.exp(4 * (np.cos(X - 5) - 1))
-# A Newton step that is under way, one equation through the solver, and the errors of a tuned value.
-WRAPPING_UP = 12
+# A Newton step of a tuned value that is under way, and the errors of that value.
+WRAPPING_UP = 4
 
 
 @pytest.fixture
@@ -47,6 +48,23 @@ def test_every_stage_keeps_to_one_time_limit(steps, snapshots, grammar, limit):
     assert found.frontier.chosen.size
     assert len(steps) <= limit + WRAPPING_UP
     assert len(steps) <= limit or "ran out of time" in found.warnings[0]
+
+
+@pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
+@pytest.mark.parametrize("limit", range(2, 26, 3))
+def test_the_solver_starts_no_step_past_the_limit(steps, limit):
+    found = sh.discover(flights(6), ["u", "u_x", "u_xx", "u*u_x"], time_limit=limit)
+    assert len(steps) <= limit
+    assert found.frontier.chosen.size
+    assert "ran out of time" in found.warnings[0]
+
+
+@pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
+def test_a_sketch_that_is_cut_short_gets_a_warning(monkeypatch):
+    monkeypatch.setattr(growing, "_SKETCH_SHARE", 0)
+    found = sh.discover(flights(60))
+    assert "ran out of time" in found.warnings[0]
+    assert "The time limit ended the sketch." in found.steps
 
 
 def test_a_deadline_owns_up_to_work_that_was_left_out(steps):

@@ -52,19 +52,25 @@ class Namer:
         ours, theirs = (self._space.normal_form(own).as_ordered_terms()[0] for own in (term, written))
         return Candidate(term, length_of(term), family, shape * ours / theirs if ours != theirs else shape)
 
+    def power(self, base: sp.Expr, operand: sp.Expr, low: float, high: float) -> sp.Expr:
+        """The operand times a tunable power of |q| or t. Its first range stays."""
+        if (key := (base, operand)) not in self._symbols:
+            self._name(key, "gamma" if base == t else "mu", low, high)
+        return base ** self._symbols[key] * operand
+
+    def _name(self, key: tuple[object, ...], stem: str, low: float, high: float) -> None:
+        name = free_name(stem, self._taken)
+        self._taken.add(name)
+        self._symbols[key], self.ranges[name] = sp.Symbol(name), [low, high]
+
     def _symbol(self, family: Family, offer: Offer, inner: sp.Symbol) -> sp.Symbol:
         _, low, high = values = offer.inner[inner]
         if (key := (family, inner, values)) not in self._symbols:
             exponent = any(power.exp == inner for power in offer.shape.atoms(sp.Pow))
             argument = family.call.args[0]
             stem = "a" if not exponent else "mu" if argument.has(q) else "gamma" if argument == t else "p"
-            name = free_name(stem, self._taken)
-            self._taken.add(name)
-            self._symbols[key] = sp.Symbol(name)
-            self.ranges[name] = [
-                max(low, values[0] / 4) if exponent and family.series.low <= 0 else low,
-                high,
-            ]
+            low = max(low, values[0] / 4) if exponent and family.series.low <= 0 else low
+            self._name(key, stem, low, high)
         return self._symbols[key]
 
 

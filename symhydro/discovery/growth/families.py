@@ -27,6 +27,8 @@ _FREE_SIZES = (3, 4, 5, 7, 9, 11, 13, 15, 17, 19, 23, 29, 35)
 WAVE_GAIN = 0.15
 # The waves of a function while its companions are chosen.
 _TRIAL_WAVES = 13
+# An exponent is tuned within this distance of its estimate.
+EXPONENT_SPAN = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +201,7 @@ class Family:
         """With tunable constants, and with each simple number that is near."""
         reach = max(abs(self.series.low), abs(self.series.high))
         spans = {
-            "exponent": [0.4],
+            "exponent": [EXPONENT_SPAN],
             "place": [0.1 * reach],
             "scale": [0.25 * abs(values[:1].sum()), 0.1 * reach],
         }[form.kind]

@@ -21,6 +21,8 @@ from symhydro.grammar.forms import INNER, exact_near, forms
 _HIGHEST_POWER = 5
 # A form is worth judging if it misses their sum by less than this share.
 _ALIKE = 0.12
+# A sum of powers passes for one power if its local exponent varies by less than this, in the mean square.
+_STEADY = 0.35
 _QUANTILES = np.linspace(0.01, 0.99, 99)
 
 
@@ -46,6 +48,36 @@ def gathered(
         # Their sum is only an approximation, so the nearest form need not be the law.
         for own in dict.fromkeys([*sorted(near, key=length_in_noise)[:1], *near[:1]]):
             yield Candidate(own, length if powers_alone else min(length, length_in_noise(own)))
+
+
+def power_laws(
+    fit: Fit, bases: Sequence[sp.Expr], rows: Callable[[sp.Expr], np.ndarray]
+) -> Iterator[tuple[sp.Expr, sp.Expr, float]]:
+    """A base, which is |q| or t, an operand, and the exponent that several of its terms mimic together.
+
+    For f = Σ c b^p, the local exponent is b f'/f, and b f' = Σ p c b^p. Its mean is a projection on f.
+    """
+    for base in bases:
+        groups: dict[sp.Expr, dict[sp.Expr, sp.Expr]] = {}
+        for term in fit.terms:
+            jet = as_jet(term) if base != t else None
+            if jet and not jet.orders[0] and len(jet.orders) == 2 and jet.orders[1] % 2 == 0:
+                operand, power = (term.expr if jet.orders[1] else term), sp.Integer(jet.orders[1])
+            else:
+                power = sp.S(term.as_powers_dict().get(base, 0))
+                operand = term / base**power
+            groups.setdefault(operand, {})[term] = power
+        for operand, powers in groups.items():
+            plain = all(own.is_even or (own.is_integer and base == t) for own in powers.values())
+            if len(powers) < 2 + plain or not all(own.is_Rational for own in powers.values()):
+                continue
+            parts = {term: fit.coefficients[term] * rows(term) for term in powers}
+            whole, slope = sum(parts.values()), sum(float(powers[term]) * own for term, own in parts.items())
+            if base != t and operand in powers and sp.S.One in fit.coefficients:
+                whole = whole + fit.coefficients[sp.S.One] * rows(sp.S.One)  # It spares the mean.
+            power = float(np.vdot(whole, slope).real / np.vdot(whole, whole).real)
+            if np.linalg.norm(slope - power * whole) < _STEADY * np.linalg.norm(whole):
+                yield base, operand, power
 
 
 def _shapes_in(fit: Fit, term: sp.Expr, space: JetSpace) -> dict[sp.Expr, sp.Expr]:

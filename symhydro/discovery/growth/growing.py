@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import as_jet, field_names, jet_expression, parameters, t, time_order, x
+from symhydro.algebra.fields import as_jet, field_names, jet_expression, parameters, q, t, time_order, x
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.length import ASYMMETRY, LengthOf, description_length, length_in_noise
 from symhydro.algebra.sign_changes import SignChanges
@@ -20,8 +20,8 @@ from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery.frontier import Fit
 from symhydro.discovery.growth.candidates import Candidate, Namer
-from symhydro.discovery.growth.families import Offer
-from symhydro.discovery.growth.gathering import gathered
+from symhydro.discovery.growth.families import EXPONENT_SPAN, Offer
+from symhydro.discovery.growth.gathering import gathered, power_laws
 from symhydro.discovery.growth.hearing import Hearing, Proposal, Verdict
 from symhydro.discovery.growth.menu import Menu
 from symhydro.discovery.growth.sample import Sample
@@ -78,12 +78,18 @@ class Growth:
         ]
         self._names = tuple(self._taken)
         self._namer = Namer(self._taken, library.complex_fields)
-        self._watch = Watch(_SKETCH_SHARE * search.searcher.remaining, search.searcher.progress)
+        self._cut_short = False
 
     @contextmanager
     def _sketching(self) -> Iterator[None]:
+        self._watch = Watch(_SKETCH_SHARE * self.search.searcher.remaining, self.search.searcher.progress)
         with self._watch, single_threaded_blas(), np.errstate(all="ignore"):
             yield
+
+    def _has_time(self) -> bool:
+        """Ask before a part of the sketch that is otherwise left out."""
+        self._cut_short |= (expired := self._watch.expired)
+        return not expired
 
     def with_given_functions(self) -> Verdict:
         """The grammar is searched as it is. Only its functions take shape."""
@@ -106,8 +112,13 @@ class Growth:
 
     def grown(self, *, any_order: bool) -> Verdict:
         """With ``any_order``, a field's equation may be of the second order in time."""
-        if self.search.has_few_snapshots and self.search.ground.observations:
-            return self._from_a_menu(any_order)
+        few = self.search.has_few_snapshots and self.search.ground.observations
+        verdict = self._from_a_menu(any_order) if few else self._from_sketches(any_order)
+        if self._cut_short:
+            self.steps.append("The time limit ended the sketch.")
+        return verdict.cut_short() if self._cut_short else verdict
+
+    def _from_sketches(self, any_order: bool) -> Verdict:
         with self._sketching():
             first = [self._sketched(side, terms) for side, terms in self._library.candidates.items()]
             second = [
@@ -181,12 +192,23 @@ class Growth:
             self.search = self._search_on([Survey(own.window(x=(own.x[own.x > 0][0], None))) for own in runs])
             self.steps.append("The point x = 0 is left out, since a term divides by x.")
         hearing = Hearing(self.search, self._library, self._namer.ranges, by_length=True)
-        return hearing.verdict(proposals, self._gathered)
+        return hearing.verdict(proposals, lambda fit: [*self._gathered(fit), *self._power_laws(fit)])
 
     def _gathered(self, fit: Fit) -> list[Candidate]:
         unknown = unknown_terms(self._traits, self._field_of(fit.lhs), self._taken)
         forms = gathered(fit, unknown, self._sample.values, self._space)
         return [own for own in forms if self._library.imposed.admitted(own.term, fit.lhs) is not None]
+
+    def _power_laws(self, fit: Fit) -> Iterator[Candidate]:
+        from_zero = min(own.data.t[0] for own in self.search.ground.surveys)
+        bases = [*[abs(q)] * self._traits.ring, *[t] * bool(from_zero >= 0)]
+        for base, operand, power in power_laws(fit, bases, self._sample.rows):
+            least = power / 4 if base != t or not from_zero else -np.inf
+            if power > least and self._library.imposed.admitted(base**power * operand, fit.lhs) is not None:
+                term = self._namer.power(
+                    base, operand, max(power - EXPONENT_SPAN, least), power + EXPONENT_SPAN
+                )
+                yield Candidate(term, length_in_noise(term))
 
     def _field_of(self, side: sp.Expr) -> str:
         return next(name for name in field_names(side) if name in self._traits.fields)
@@ -233,7 +255,7 @@ class Growth:
             admitted = (imposed.admitted(canonical(term, self._space), side) for term in terms)
             further |= {term: kind for term in admitted if term is not None and term not in base}
         further = {term: kind for term, kind in further.items() if self._is_resolved(term)}
-        if not self._watch.expired:
+        if self._has_time():
             self._watch.report(f"trying more terms for {to_text(side)}", 0)
             # With the other sign, a term such as u_txx makes the equation singular at some wavenumber.
             mixed = [
@@ -280,7 +302,7 @@ class Growth:
 
         def go_on(share: float) -> bool:
             self._watch.report(f"fitting unknown functions for {to_text(side)}", share)
-            return given or not self._watch.expired
+            return given or self._has_time()
 
         families = [
             own
@@ -290,15 +312,13 @@ class Growth:
         sketch.add_functions(families, go_on, every=given)
         if terms:
             self._tell(side, f"{len(families)} unknown functions, and closed forms for them", sketch.best)
-        if not go_on(1):
-            self.steps.append("The time limit ended the growth.")
 
     def _leaves_much(self, own: _Sketched) -> bool:
         return own.sketch.best.residual >= (_LEADING if self.search.ground.is_noisy else SMALL_SHARE)
 
     def _second_order(self, first: _Sketched) -> _Sketched | None:
         best = first.sketch.best
-        if not as_jet(first.side) or len(self._data.t) < _FEWEST_SNAPSHOTS:
+        if not as_jet(first.side) or len(self._data.t) < _FEWEST_SNAPSHOTS or not self._has_time():
             return None
         side = first.side.diff(t)
         base = self._of_second_order(side)

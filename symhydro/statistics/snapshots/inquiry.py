@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
+from typing import cast
 
 import numpy as np
 
@@ -68,7 +69,13 @@ class Inquiry:
             return selection
 
     def _renewed(self, old: Stepwise, parameters: Mapping[str, float], seeds: Sequence[Seed]) -> Stepwise:
-        return old if old.model is self.likelihood else self._seeded(parameters, seeds)
+        if old.model is self.likelihood:
+            return old
+        new = self._seeded(parameters, seeds)
+        if self._limits.deadline.missed and not new.leaders(1):
+            self.likelihood = cast(SnapshotLikelihood, old.model)
+            return old
+        return new
 
     def _seeded(self, parameters: Mapping[str, float], seeds: Sequence[Seed]) -> Stepwise:
         selection = Stepwise(self.likelihood, self._limits, parameters)

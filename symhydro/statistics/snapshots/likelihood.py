@@ -69,6 +69,9 @@ class SnapshotLikelihood:
         first = best = last = None
         setbacks = 0
         for count in range(_MOST_STEPS):
+            if self._deadline.is_up():
+                best = best if count > 2 and best is not first else None
+                break
             at = {**parameters, **dict(zip(tuned, point[len(parts) :].tolist(), strict=True))}
             here = self._at(
                 paths, parts, point, at, guide, inflow=count == 1 or (count > 1 and bool(guide.misfit))
@@ -96,7 +99,7 @@ class SnapshotLikelihood:
             if promise < _CONVERGED and not here.guide.misfit:
                 return self._trial(here, parts, change)
             if (promise < _CONVERGED * _MISFIT_SLACK and here.guide.misfit) or (
-                count > 1 and (here.cost - 3 * max(promise, gain) > worth or self._deadline.is_up())
+                count > 1 and here.cost - 3 * max(promise, gain) > worth
             ):
                 break
             point, paths = point + change, here.linear.smoothed(here.guide, change)[0]
