@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.integrate import solve_ivp
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 import symhydro as sh
 from symhydro.algebra.jets import JetSpace
@@ -175,6 +175,19 @@ def test_a_fractional_power_is_not_taken_for_a_sum_of_whole_ones():
     found = sh.discover(ring(u + gaussian_filter1d(0.04 * random.normal(size=u.shape), 2, 0), t))
     assert found.frontier.chosen.size == 2
     assert list(found.frontier.chosen.parameters.values()) == pytest.approx([1.35], abs=0.05)
+
+
+@pytest.mark.parametrize(("wave", "number", "blur"), [("sin", 2, (2, 0)), ("cos", 3, (0, 2))])
+def test_correlated_noise_does_not_hide_a_source(wave, number, blur):
+    source = getattr(np, wave)(number * X)
+    t, rest = np.linspace(0, 3, 100), np.fft.ifft(np.fft.fft(source) / np.maximum(0.15 * K**2, 1e-3)).real / 2
+    decay = np.exp(np.outer(t, -0.15 * K**2))
+    u = rest + np.fft.ifft(np.fft.fft(START - rest) * decay).real
+    noise = gaussian_filter(np.random.default_rng(0).normal(size=u.shape), blur, mode="wrap")
+    found = sh.discover(ring(u + 0.03 * noise / noise.std(), t))
+    assert "wider windows" in " ".join(found.steps)
+    law = f"u_t = 0.15*u_xx + 0.5*{wave}({number}*x)"
+    assert sh.compare(found.frontier.chosen.compact, law, tolerance=0.05).verdict in ("identical", "equal")
 
 
 def test_the_time_derivative_of_a_law_points_to_that_law():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import symhydro as sh
-from symhydro.discovery.growth import growing
+from symhydro.discovery.growth import sketcher
 from symhydro.discovery.tuning import Tuning
 from symhydro.statistics.likelihood import Likelihood
 from symhydro.statistics.snapshots.likelihood import SnapshotLikelihood
@@ -61,7 +61,7 @@ def test_the_solver_starts_no_step_past_the_limit(steps, limit):
 
 @pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
 def test_a_sketch_that_is_cut_short_gets_a_warning(monkeypatch):
-    monkeypatch.setattr(growing, "_SKETCH_SHARE", 0)
+    monkeypatch.setattr(sketcher, "_SKETCH_SHARE", 0)
     found = sh.discover(flights(60))
     assert "ran out of time" in found.warnings[0]
     assert "The time limit ended the sketch." in found.steps

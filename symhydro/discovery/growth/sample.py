@@ -32,6 +32,8 @@ _FEW_POINTS, _MOST_POINTS = 40_000, 250_000
 _WAVES_IN_SPACE = 39
 # Of the strongest wave's amplitude: shorter waves than the last that reaches this hold no signal.
 _WEAK_WAVE = 1e-3
+# Wide windows over the usual ones, and over the filter for the derivatives that stay on the data.
+_WIDER, _WINDOW_PER_FILTER = 3, 6
 
 
 class Sample:
@@ -42,8 +44,9 @@ class Sample:
         complex_fields: frozenset[str],
         *,
         skip_origin: bool,
+        wide: bool,
     ) -> None:
-        self._probes = [_probe(own, names, complex_fields, skip_origin) for own in trajectories]
+        self._probes = [_probe(own, names, complex_fields, skip_origin, wide) for own in trajectories]
 
     def rows(self, term: sp.Expr, values: dict[str, float] | None = None) -> np.ndarray:
         return np.concatenate([probe.rows(term, values) for probe in self._probes])
@@ -109,7 +112,11 @@ def _shortest_wave(probe: Probe) -> float:
 
 
 def _probe(
-    trajectory: Trajectory, names: Sequence[str], complex_fields: frozenset[str], skip_origin: bool
+    trajectory: Trajectory,
+    names: Sequence[str],
+    complex_fields: frozenset[str],
+    skip_origin: bool,
+    wide: bool,
 ) -> Probe:
     data, plan = trajectory.data, trajectory.method
     plan = plan if isinstance(plan, WeakPlan) else plan_windows(trajectory.survey, names, WeakForm())
@@ -144,4 +151,10 @@ def _probe(
     smoothing = {
         a.name: plan.smoothing[a.name] // size for a, size in zip(axes, sizes, strict=True) if plan.noisy
     }
+    if wide:
+        widths = [max(own, min(_WIDER * own, n // 3)) for own, n in zip(widths, data.shape, strict=True)]
+        smoothing = {
+            a.name: max(smoothing.get(a.name, 0), own // _WINDOW_PER_FILTER)
+            for a, own in zip(axes, widths, strict=True)
+        }
     return Probe(data, widths, smoothing, complex_fields, missing, open_axes(trajectory.survey, data.fields))
