@@ -73,7 +73,7 @@ class Stepwise:
         parts, worth = tuple(seed[0][i] for i in order), np.inf
         if parts in self._tried and not again:
             return
-        if len(self.judged) > 1 and self.is_late():
+        if self.is_late() if len(self.judged) > 1 else self.limits.deadline.is_up():
             return
         self._tried.add(parts)
         if self.judged and not in_full and not self.limits.size:

@@ -149,8 +149,7 @@ def test_with_no_time_the_solver_stops_and_blames_no_grammar(monkeypatch):
         )
     with pytest.warns(sh.SymhydroWarning):
         found = sh.discover(ring(spoiled(evolved(-0.1 * K**2 - 1j * K + 0.02j * K**3))), time_limit=0)
-    # The empty equation, and one more.
-    assert len(solves) == 2
+    assert not solves
     assert "ran out of time" in found.warnings[0]
     assert not any("comes near the noise" in warning for warning in found.warnings)
 
