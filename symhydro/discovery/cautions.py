@@ -8,6 +8,7 @@ from sympy.core.function import AppliedUndef
 
 from symhydro.algebra.fields import COORDINATES, as_jet, field_names, t, time_order
 from symhydro.algebra.identities import linearly_dependent
+from symhydro.algebra.terms import gradient_order
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, uncertainties_of
 from symhydro.data.survey import find_spike
@@ -131,7 +132,14 @@ def _limits_of_least_squares(
 
 
 def patchwork(fit: Fit) -> Iterator[str]:
-    """In noise, a closed form and a few powers can follow any function of a coordinate."""
+    """In noise, a closed form and a few powers can follow any function of a coordinate or a field."""
+    formed = {gradient_order(term) for term in fit.terms if _has_a_form_of_a_field(term)}
+    for order in sorted(formed) if fit.size > SHORT else ():
+        if len(alike := [term for term in fit.terms if gradient_order(term) == order]) > 2:
+            yield (
+                f"{listing(map(to_text, alike))} may stand in for one function of a field. "
+                "To see its shape, give a grammar with an unknown function, such as F(u)."
+            )
     for axis in COORDINATES.values():
         operands: dict[sp.Expr, list[sp.Expr]] = {}
         for term in fit.terms:
@@ -144,6 +152,15 @@ def patchwork(fit: Fit) -> Iterator[str]:
                     f"{listing(to_text(own * operand) for own in shapes)} may stand in for one function of "
                     f"{axis}. To see its shape, give a grammar with {unknown}."
                 )
+
+
+def _has_a_form_of_a_field(term: sp.Expr) -> bool:
+    """Such as sin(u) or 1/(1 + u²), and unlike a power of u or of |u|."""
+    calls = [
+        own for own in term.atoms(sp.Function) if not isinstance(own, AppliedUndef | sp.Abs | sp.conjugate)
+    ]
+    sums = [own.base for own in term.atoms(sp.Pow) if own.base.is_Add]
+    return any(field_names(own) for own in [*calls, *sums])
 
 
 def _drifts(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:

@@ -128,7 +128,15 @@ def test_a_logarithm_near_zero_does_not_end_the_search(seed, named):
 
 def chosen(text):
     terms = sh.parse(text, fields=["u"]).as_coefficients_dict()
-    return SimpleNamespace(terms=tuple(terms), coefficients={own: float(c) for own, c in terms.items()})
+    return SimpleNamespace(
+        terms=tuple(terms), size=len(terms), coefficients={own: float(c) for own, c in terms.items()}
+    )
+
+
+def test_a_patchwork_of_forms_of_a_field_gets_a_warning():
+    assert "function of a field" in next(patchwork(chosen("u + u^3 + u/(1 + u^4) + u_x + u_xx")))
+    assert not list(patchwork(chosen("u + u^2 + u^3 + u_x + u_xx")))
+    assert not list(patchwork(chosen("u + sin(u) + u_x + u_xx + u_xxx")))
 
 
 def test_a_patchwork_of_forms_suggests_their_sum_and_gets_a_warning():
