@@ -1,9 +1,11 @@
 """The coefficients of a result, fitted again in a window that slides through time."""
 
+from collections import defaultdict
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symhydro.algebra.products import products_of
 from symhydro.algebra.text import to_text
 from symhydro.analysis.on_data import trajectories_of
 from symhydro.data.survey import Survey
@@ -34,7 +36,7 @@ def coefficients_in_time(
     Returns:
         A table with one row for each window, indexed by its middle time, and one column for each term.
     """
-    import pandas as pd
+    from symhydro.analysis.term_frame import TermFrame  # pandas is slow to import.
 
     check_whole("count", count)
     check_share("share", share, 0.2, one=True)
@@ -42,7 +44,12 @@ def coefficients_in_time(
     first, last = min(t.data.t[0] for t in trajectories), max(t.data.t[-1] for t in trajectories)
     fits = [frontier.chosen for frontier in found.frontiers if frontier.chosen.size]
     columns = columns_of(term for fit in fits for term in [*fit.terms, fit.lhs])
-    length, rows = share * (last - first), {}
+    length, rows, products = share * (last - first), {}, defaultdict[str, dict[str, float | complex]](dict)
+    prefixes = {fit.lhs: f"{to_text(fit.lhs)}: " * (len(fits) > 1) for fit in fits}
+    for fit in fits:
+        for term in fit.terms:
+            for product, factor in products_of(term).items():
+                products[prefixes[fit.lhs] + to_text(product)][prefixes[fit.lhs] + to_text(term)] = factor
     for start in np.linspace(first, last - length, count) if fits else ():
         parts = []
         for trajectory in trajectories:
@@ -65,7 +72,9 @@ def coefficients_in_time(
                 reduction, columns, fit.lhs, fit.terms, real=has_real_coefficients(found.grammar), l2=0
             )
             values = regression.unbiased(range(fit.size), regression.least_squares(range(fit.size))[0])
-            prefix = f"{to_text(fit.lhs)}: " * (len(fits) > 1)
-            row |= {prefix + to_text(term): value for term, value in zip(fit.terms, values, strict=True)}
+            names = (prefixes[fit.lhs] + to_text(term) for term in fit.terms)
+            row |= dict(zip(names, values, strict=True))
         rows[start + length / 2] = row
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("t")
+    frame = TermFrame(TermFrame.from_dict(rows, orient="index").rename_axis("t"))
+    frame.products = dict(products)
+    return frame

@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.error_bars import as_number, with_values
+from symhydro.algebra.products import ByTerm, largest
 from symhydro.algebra.text import to_text
 from symhydro.analysis.on_data import trajectories_of
 from symhydro.discovery.fitting import Regression, columns_of
@@ -184,7 +185,8 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
     return Evidence(
         terms=tuple(replace(row, term=named(row.term)) for row in terms),
         selected={
-            lhs: {named(term): own for term, own in shares.items()} for lhs, shares in selected.items()
+            lhs: ByTerm({named(term): share for term, share in shares.items()}, largest)
+            for lhs, shares in selected.items()
         },
         rivals=tuple(with_terms(fit, named) for fit in others),
     )

@@ -75,7 +75,7 @@ def _broken(fit: Fit, candidates: Sequence[sp.Expr], bounds: Bounds) -> dict[sp.
     broken = {}
     for term in candidates if bounds else ():
         limits = bounds.get(term) or bounds.get(term / sp.I)
-        if limits and (own := fit.coefficients.get(with_values(term, fit.parameters))) is not None:
+        if limits and (own := dict(fit.coefficients).get(with_values(term, fit.parameters))) is not None:
             value = max(own.real, own.imag, key=abs)
             if (nearest := min(max(value, limits[0]), limits[1])) != value:
                 broken[term] = nearest

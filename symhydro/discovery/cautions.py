@@ -220,7 +220,7 @@ def _nothing_fits(frontier: Frontier, hint: bool) -> str:
 
 def cannot_tell(chosen: Fit, other: Fit) -> str:
     ours, theirs = (
-        [to_text(t) for t in a.terms if t not in b.terms] for a, b in ((chosen, other), (other, chosen))
+        [to_text(t) for t in a.terms if t not in set(b.terms)] for a, b in ((chosen, other), (other, chosen))
     )
     doubt = (
         f"{listing(ours)} from {listing(theirs)}"

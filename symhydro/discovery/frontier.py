@@ -9,6 +9,7 @@ import sympy as sp
 
 from symhydro.algebra.equations import equation
 from symhydro.algebra.error_bars import as_number
+from symhydro.algebra.products import ByTerm, Terms, in_quadrature, largest, summed
 from symhydro.algebra.text import Measured, to_text
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.vectors import component_equations
@@ -27,7 +28,8 @@ class Fit:
 
     Attributes:
         lhs: The left-hand side.
-        coefficients: The number in front of each term.
+        coefficients: The number in front of each term. Here and in ``errors`` and ``weights``, a flux such
+            as Dx(rho*v) also answers for the products rho*v_x and v*rho_x.
         residual: ‖lhs − rhs‖ / ‖lhs‖ over the rows of the regression.
         optimal: Whether it is proven that no equation of this size in the grammar fits better.
         lower_bound: A residual that no equation of this size can beat. Under plain least squares and with
@@ -57,6 +59,10 @@ class Fit:
     chi2: float | None = None
     dof: int | None = None
 
+    def __post_init__(self) -> None:
+        for name, combine in (("coefficients", summed), ("errors", in_quadrature), ("weights", largest)):
+            object.__setattr__(self, name, ByTerm(getattr(self, name), combine))
+
     @property
     def size(self) -> int:
         """The number of terms."""
@@ -65,7 +71,7 @@ class Fit:
     @property
     def terms(self) -> list[sp.Expr]:
         """The terms of the right-hand side, without their coefficients."""
-        return list(self.coefficients)
+        return Terms(self.coefficients)
 
     @property
     def corrections(self) -> list[sp.Expr]:

@@ -22,7 +22,7 @@ Rows = Mapping[str, Sequence[np.ndarray]]
 
 def on_one_grid(contents: Contents, request: Request) -> Contents:
     """For arrays that have a row of positions for each snapshot. Other contents pass as they are."""
-    count = grid_lengths(contents, request).get("t")
+    count = (lengths := grid_lengths(contents, request)).get("t")
     rows = {v: own for v in contents if (own := _rows_of(v, count, request)) is not None}
     by_label = {v.label: v for v in rows}
     label = matching(request.named_grids.get("x") or find_axes(by_label).get("x", ""), by_label)
@@ -32,6 +32,9 @@ def on_one_grid(contents: Contents, request: Request) -> Contents:
     if all(np.array_equal(positions[0], own) for own in positions):
         return contents
     moving = [v for v, own in rows.items() if list(map(len, own)) == list(map(len, positions))]
+    # Rows on which no array lies, such as a cell {x, t}, are no positions.
+    if len(moving) < 2 or ("x" in lengths and count not in (None, len(positions))):
+        return contents
     kept = [variable for variable in contents if variable not in moving]
     new = regridded({v.label: rows[v] for v in moving}, label, Dimension("t"), request)
     return replace(contents, variables=kept + new)

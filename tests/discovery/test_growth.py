@@ -1,6 +1,7 @@
 """Laws that no fixed grammar holds, from exact solutions and with no option."""
 
 import json
+import pickle
 from itertools import pairwise
 
 import numpy as np
@@ -64,6 +65,24 @@ def test_a_flux_is_one_term(fermions):
     assert (
         found.structure["rho_t"] | {"conserved": True, "P": True, "linear": False} == found.structure["rho_t"]
     )
+
+
+def test_a_flux_answers_for_its_products(fermions):
+    found = sh.discover(fermions, lhs="rho_t")
+    fit, rho, v, x = found.frontier.chosen, found.symbols.rho, found.symbols.v, found.symbols.x
+    (flux,) = fit.terms
+    for product in (rho * v.diff(x), v * rho.diff(x)):
+        assert fit.coefficients[product] == fit.coefficients.get(product) == pytest.approx(-1, rel=0.01)
+        assert (fit.errors[product], fit.weights[product]) == (fit.errors[flux], fit.weights[flux])
+        assert product in fit.terms
+        assert product in pickle.loads(pickle.dumps(fit)).coefficients  # noqa: S301
+    assert sh.evidence(found, samples=4).selected[fit.lhs][rho * v.diff(x)] == 1
+    frame = sh.coefficients_in_time(found, count=2)
+    assert list(frame) == ["Dx(rho*v)"]
+    assert frame["rho*v_x"].tolist() == frame["Dx(rho*v)"].tolist()
+    assert rho * rho.diff(x) not in fit.coefficients
+    with pytest.raises(KeyError):
+        fit.coefficients[2 * rho * v.diff(x)]
 
 
 def test_growth_finds_nothing_in_noise():

@@ -336,3 +336,17 @@ def test_a_folder_keeps_the_labels_of_its_files(tmp_path):
             file["u"] = plane[index].T if index % 2 else plane[index]
             file["u"].dims[0].label, file["u"].dims[1].label = "xy" if index % 2 else "yx"
     assert_is(sh.load(tmp_path), plane.transpose(0, 2, 1))
+
+
+@pytest.mark.parametrize("cells", [{"xs": "xt"}, {"xs": "tx", "sizes": "tx"}])
+def test_a_cell_of_grids_is_no_moving_positions(tmp_path, cells):
+    from scipy.io import savemat
+
+    grids = {"t": np.linspace(0, 1, 11), "x": np.linspace(0, 2, 20)}
+    u = np.sin(grids["x"] - grids["t"][:, None])
+    workspace = {name: np.array([grids[axis] for axis in axes], object) for name, axes in cells.items()}
+    savemat(tmp_path / "run.mat", {**grids, "u": u, **workspace})
+    with pytest.warns(sh.SymhydroWarning, match="left out"):
+        data = sh.load(tmp_path / "run.mat")
+    np.testing.assert_array_equal(data["u"], u)
+    np.testing.assert_array_equal(data.x, grids["x"])

@@ -90,7 +90,7 @@ def _shapes_in(fit: Fit, term: sp.Expr, space: JetSpace) -> dict[sp.Expr, sp.Exp
     ]
     pure = (own for own in shapes if own.free_symbols <= {ARGUMENT} and not own.atoms(AppliedUndef))
     named = {canonical(with_function(term, shape), space): shape for shape in pure}
-    return {own: shape for own, shape in named.items() if own in fit.coefficients}
+    return {own: shape for own, shape in named.items() if own in set(fit.terms)}
 
 
 def _forms_near(wanted: Any, kind: str, points: np.ndarray) -> list[sp.Expr]:
