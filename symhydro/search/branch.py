@@ -17,12 +17,9 @@ _SCREEN_MARGIN = 1e-13
 
 
 @compiled
-def to_beat(residuals: np.ndarray) -> float:
-    """The squared residual that a subset must undercut, given each thread's record."""
-    best = np.inf
-    for residual in residuals:
-        best = min(best, residual)
-    return max(best - ROUND_OFF, 0.0) ** 2
+def _to_beat(record: np.ndarray) -> float:
+    """The squared residual that a subset must undercut."""
+    return max(record[0] - ROUND_OFF, 0.0) ** 2
 
 
 @compiled
@@ -30,13 +27,16 @@ def search_below(
     root: np.ndarray,
     root_y: np.ndarray,
     child: int,
-    thread: int,
-    residuals: np.ndarray,
-    subsets: np.ndarray,
+    record: np.ndarray,
+    subset: np.ndarray,
+    most: float,
     stop: np.ndarray,
-) -> None:
-    """Search one child of the root. A thread writes only its own row of ``residuals`` and ``subsets``."""
-    size, n = subsets.shape[1], child + 1
+) -> float:
+    """Search one child of the root for a ``subset`` that beats the ``record``, and write both.
+
+    Returns the operations that it took, counted as the entries of each factor. It stops at ``most``.
+    """
+    size, n, done = len(subset), child + 1, 0.0
     r = np.zeros((size, n, n), root.dtype)
     y = np.zeros((size, n), root.dtype)
     labels = np.zeros((size, n), np.int64)
@@ -53,19 +53,17 @@ def search_below(
     norms, work = np.zeros(n), np.zeros((4, n), root.dtype)
 
     depth = 0
-    while depth >= 0 and not stop[0]:
-        i, threshold = following[depth], to_beat(residuals)
+    while depth >= 0 and done < most and not stop[0]:
+        i, threshold = following[depth], _to_beat(record)
         if i < size - depth - 1 or bound[depth] >= threshold or (depth == 0 and i != child):
             depth -= 1
             continue
-        floor = bound[depth]
+        floor, done = bound[depth], done + (i + 4) ** 2
         bound[depth] += square(y[depth, i])
         following[depth] = i - 1
         fixed[depth] = labels[depth, i]
         if size == 2:
-            _complete(
-                root, r[0], y[0], labels[0], n, i, floor, fixed, norms, work, thread, residuals, subsets
-            )
+            _complete(root, r[0], y[0], labels[0], n, i, floor, fixed, norms, work, record, subset)
             continue
         below = depth + 1
         if not _fix_column(r[depth], y[depth], labels[depth], i, r[below], y[below], labels[below], work[0]):
@@ -85,10 +83,10 @@ def search_below(
                 fixed,
                 norms,
                 work,
-                thread,
-                residuals,
-                subsets,
+                record,
+                subset,
             )
+    return done
 
 
 @compiled
@@ -135,9 +133,8 @@ def _complete(
     fixed: np.ndarray,
     norms: np.ndarray,
     work: np.ndarray,
-    thread: int,
-    residuals: np.ndarray,
-    subsets: np.ndarray,
+    record: np.ndarray,
+    subset: np.ndarray,
 ) -> None:
     """Try every pair j < i of free columns, with i down to ``last``, as the subset's final two."""
     dots, overlaps = work[0], work[1]
@@ -145,7 +142,7 @@ def _complete(
     total = floor
     for row in range(width):
         total += square(y[row])
-    bound, threshold = floor, to_beat(residuals)
+    bound, threshold = floor, _to_beat(record)
     for i in range(width - 1, last - 1, -1):
         if bound >= threshold:
             break
@@ -167,9 +164,9 @@ def _complete(
                 fixed[-2], fixed[-1] = labels[i], labels[j]
                 if residual < threshold and _independent(root, fixed):
                     for k in range(len(fixed)):
-                        subsets[thread, k] = fixed[k]
-                    residuals[thread] = np.sqrt(residual)
-                    threshold = to_beat(residuals)
+                        subset[k] = fixed[k]
+                    record[0] = np.sqrt(residual)
+                    threshold = _to_beat(record)
         bound += square(y[i])
 
 

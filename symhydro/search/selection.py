@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from math import inf
 
 from numpy.typing import ArrayLike
 
@@ -69,13 +70,22 @@ def best_subsets(
     algorithm = algorithm_name(algorithm)
     check_whole("max_terms", max_terms)
     check_amount("time_limit", time_limit)
-    problem = Problem(theta, target)
+    return searched(Problem(theta, target), max_terms, algorithm, Watch(time_limit, progress), seed=seed)
+
+
+def searched(
+    problem: Problem, max_terms: int, algorithm: str, watch: Watch, *, seed: int = 0, operations: float = inf
+) -> list[Subset]:
+    """The exact search gives up its proof after so many ``operations``."""
     records = Records(problem, min(max_terms, problem.column_count))
-    options = {"seed": seed} if algorithm == "cross_entropy" else {}
+    options: dict[str, dict[str, float]] = {
+        "cross_entropy": {"seed": seed},
+        "exact": {"operations": operations},
+    }
     try:
-        with Watch(time_limit, progress) as watch:
+        with watch:
             if problem.width:
-                ALGORITHMS[algorithm](records, watch, **options)
+                ALGORITHMS[algorithm](records, watch, **options.get(algorithm, {}))
             else:
                 records.proven = records.max_terms
     except KeyboardInterrupt:
