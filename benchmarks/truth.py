@@ -27,8 +27,13 @@ class Outcome:
     found: object
 
 
+def is_doubted(found):
+    """A note on missing values is no doubt about the answer."""
+    return any(" lacks " not in note and "interpolated" not in note for note in found.warnings)
+
+
 def trial(equation, kind, seed, **options):
-    """The true terms among ten others. A note on missing values is no doubt about the answer."""
+    """The true terms among ten others."""
     random = np.random.default_rng([seed, zlib.crc32(f"{equation.name}{kind.__name__}".encode())])
     fields = {name: kind(values, random) for name, values in equation.solution.items()}
     first, shape = next(iter(fields)), next(iter(fields.values())).shape
@@ -46,7 +51,7 @@ def trial(equation, kind, seed, **options):
     return Outcome(
         right=same and all(abs(fit.coefficients[term] / value - 1) < 0.1 for term, value in law.items()),
         wrong_terms=not same,
-        warned=any("lacks" not in note and "interpolated" not in note for note in found.warnings),
+        warned=is_doubted(found),
         covered=[abs(fit.coefficients[t] - value) <= 1.96 * fit.errors[t] for t, value in law.items()]
         if same
         else [],

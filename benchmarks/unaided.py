@@ -21,7 +21,17 @@ def few_snapshots(u, random):
     return measurements.added(u[::10], measurements.normal(u[::10], random), 0.05)
 
 
-KINDS = {"clean": clean, "10% white noise": measurements.white, "11 snapshots, 5% noise": few_snapshots}
+def few_clean_snapshots(u, random):
+    return u[::10]
+
+
+KINDS = {
+    "clean": clean,
+    "10% white noise": measurements.white,
+    "11 snapshots, 5% noise": few_snapshots,
+    "11 clean snapshots": few_clean_snapshots,
+}
+CLEAN = (clean, few_clean_snapshots)
 
 
 def is_right(found, equation):
@@ -51,13 +61,21 @@ def is_right(found, equation):
     )
 
 
-def trial(equation, kind, seed):
-    """Whether it is right, whether it has a warning, its seconds, and the result."""
+def judged(equation, kind, seed):
+    """Whether the answer is right, and the result."""
     random = np.random.default_rng([seed, zlib.crc32(equation.name.encode())])
     fields = {name: kind(values, random) for name, values in equation.solution.items()}
-    t, started = equation.times[:: 10 if kind is few_snapshots else 1], time.perf_counter()
-    found = sh.discover(sh.Dataset(fields, t=t, x=equations.X, periodic=True), progress=False)
-    return is_right(found, equation), bool(found.warnings), time.perf_counter() - started, found
+    t = equation.times[:: 10 if kind in (few_snapshots, few_clean_snapshots) else 1]
+    data = sh.Dataset(fields, t=t, x=equations.X, periodic=True)
+    found = sh.discover(data, progress=False, time_limit=None)
+    return is_right(found, equation), found
+
+
+def trial(equation, kind, seed):
+    """Whether it is right, whether it has a warning, and its seconds."""
+    _, started = equation.solution, time.perf_counter()
+    right, found = judged(equation, kind, seed)
+    return right, bool(found.warnings), time.perf_counter() - started
 
 
 def run(seed=101):
@@ -69,7 +87,7 @@ def run(seed=101):
         groups["set aside"] = [*equations.HELD_OUT, *equations.BEYOND_HELD_OUT]
     for title, group in groups.items():
         for name, kind in KINDS.items():
-            right, warned, seconds = np.array([trial(own, kind, seed)[:3] for own in group]).T
+            right, warned, seconds = np.array([trial(own, kind, seed) for own in group]).T
             shares = right.mean(), ((1 - right) * (1 - warned)).mean(), (right * warned).sum() / right.sum()
             row(title, name, len(group), *(f"{share:.0%}" for share in shares), f"{np.median(seconds):.1f}")
     still = np.tile(equations.TWO, (equations.SNAPSHOTS, 1))
