@@ -8,7 +8,8 @@ import symhydro as sh
 
 PACKAGE = Path(sh.__file__).parent
 NUMERICS = {"algebra", "data", "numerics"}
-DISCOVERY = NUMERICS | {"grammar", "printing", "io", "search", "theory", "solver", "statistics", "discovery"}
+DISCOVERY = NUMERICS | {"grammar", "printing", "io", "search", "theory", "solver", "statistics"}
+DISCOVERY |= {"selection", "discovery"}
 LIBRARY = DISCOVERY | {"analysis", "models"}
 MAY_IMPORT = {
     "support": set(),
@@ -22,6 +23,7 @@ MAY_IMPORT = {
     "numerics": NUMERICS,
     "solver": NUMERICS,
     "statistics": NUMERICS | {"solver", "search"},
+    "selection": NUMERICS | {"search", "statistics"},
     "models": {"data"},
     "discovery": DISCOVERY,
     "analysis": DISCOVERY,
@@ -103,5 +105,5 @@ def test_discover_loads_the_slow_parts_of_scipy_only_when_it_needs_them():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "symhydro.discovery.searching" in loaded
-    assert "symhydro.statistics.selection" not in loaded
+    assert "symhydro.statistics.windows" not in loaded
     assert not {"scipy.interpolate", "scipy.ndimage", "scipy.optimize", "scipy.special"} & set(loaded)

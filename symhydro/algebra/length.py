@@ -1,6 +1,6 @@
 """The length of a term's description, in plain terms such as u_xx. It stands for how rare such a term is."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import lru_cache
 from math import log2
 
@@ -59,15 +59,14 @@ def length_of_series(waves: int) -> float:
     return min(_WAVE * waves, _SERIES)
 
 
-def on_a_misfit(length: float, term: sp.Expr, tunable: Collection[str]) -> float:
-    """What a term spends where no noise sets the scale, with its tunable parameters.
+def on_a_misfit(length: float, term: sp.Expr) -> float:
+    """Where no noise sets the scale of the evidence, rarity counts half.
 
-    Its rarity counts half, as ripples leave more to go by than a smooth misfit does. So does the exponent of
-    a time or a wavenumber, which only measures how the term scales.
+    So does the tuned exponent of a time or a wavenumber, which only measures how the term scales.
     """
-    exponents = scaling_exponents(term)
-    inner = sum(0.5 if own in exponents else 1.0 for own in term.free_symbols if own.name in tunable)
-    return length - min(length - 1, 1) / 2 + inner
+    return (
+        length - min(length - 1, 1) / 2 - sum(exponent.is_Symbol for exponent in scaling_exponents(term)) / 2
+    )
 
 
 def scaling_exponents(term: sp.Expr) -> set[sp.Expr]:

@@ -73,7 +73,7 @@ class ByTerm(dict[sp.Expr, Any]):
     def __contains__(self, product: object) -> bool:
         return super().__contains__(product) or bool(self._shares(product))
 
-    def get(self, product: sp.Expr, default: Any = None) -> Any:  # type: ignore[override]
+    def get(self, product: sp.Expr, default: Any = None) -> Any:
         return self[product] if product in self else default  # noqa: SIM401
 
 

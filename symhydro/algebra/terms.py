@@ -86,6 +86,11 @@ def coefficients(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     return {term: found[term] for term in sorted(found, key=term_order) if found[term] != 0}
 
 
+def terms_of(rhs: sp.Expr, space: JetSpace) -> dict[sp.Expr, sp.Expr]:
+    """The coefficient of each term of a lowered expression, as fields again."""
+    return coefficients(space.lift(sp.Add(*map(with_moduli, sp.Add.make_args(space.expand(rhs))))))
+
+
 def degree(expr: sp.Expr) -> int:
     """The total degree in the fields. A function of a field counts like its argument."""
     if as_jet(expr):

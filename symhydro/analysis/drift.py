@@ -9,12 +9,12 @@ from symhydro.algebra.products import products_of
 from symhydro.algebra.text import to_text
 from symhydro.analysis.on_data import trajectories_of
 from symhydro.data.survey import Survey
-from symhydro.discovery.fitting import Regression, columns_of
 from symhydro.discovery.result import Discovery, basis_of
 from symhydro.grammar.rules import has_real_coefficients
 from symhydro.numerics.rows import prepare, reduce_rows
 from symhydro.numerics.scales import WeakPlan
 from symhydro.numerics.schemes import WeakForm
+from symhydro.statistics.regression import Regression, columns_of
 from symhydro.support.arguments import check_share, check_whole
 from symhydro.support.errors import InputError
 

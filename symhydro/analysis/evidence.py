@@ -11,14 +11,14 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.error_bars import as_number, with_values
+from symhydro.algebra.length import description_length
 from symhydro.algebra.products import ByTerm, largest
 from symhydro.algebra.text import to_text
 from symhydro.analysis.on_data import trajectories_of
-from symhydro.discovery.fitting import Regression, columns_of
+from symhydro.discovery.finding import findings_of
 from symhydro.discovery.frontier import Fit, Frontier, with_terms
 from symhydro.discovery.result import Discovery, basis_of
-from symhydro.discovery.rivals import rivals
-from symhydro.discovery.time_budget import Searcher
+from symhydro.discovery.selector import GROWN_SIZE
 from symhydro.grammar.rules import has_real_coefficients
 from symhydro.numerics.blocks import Grouping
 from symhydro.numerics.qr import merged
@@ -26,10 +26,15 @@ from symhydro.numerics.rows import Reduction, Trajectory, reduce_rows
 from symhydro.numerics.scales import WeakPlan
 from symhydro.numerics.schemes import FiniteDifference, SavitzkyGolay
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
-from symhydro.search import Subset
-from symhydro.search.choice import Noise, choose_size
-from symhydro.statistics.verdict import RIVAL_MARGIN, price_of_a_number
+from symhydro.selection.prior import Prior
+from symhydro.selection.search import Limits, Search
+from symhydro.selection.verdict import RIVAL_MARGIN
+from symhydro.statistics.candidates import Candidates
+from symhydro.statistics.least_squares import LeastSquares
+from symhydro.statistics.misfit import chance_gain
+from symhydro.statistics.regression import Regression, columns_of
 from symhydro.support.arguments import check_whole
+from symhydro.support.work import Work
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +45,8 @@ _BATCHES = 10
 _MOST_BLOCKS = 64
 # Weak rows are a quarter of a half-width apart, and their noise correlates over about this many.
 _LEAST_BLOCK_ROWS = 4
-_SEARCH_SECONDS = 20.0
+# A sample is split into so many parts, each of which is held out in turn.
+_FOLDS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,7 +187,7 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
         selected[frontier.lhs] = _chances(frontier) if judged else study.selection(max(1, samples // 4))
         if frontier.chosen.size:
             terms += study.terms(max(samples, 2), selected[frontier.lhs])
-            others += frontier.rivals if judged else study.rivals()
+            others += frontier.rivals if frontier.verdict else study.rivals()
     return Evidence(
         terms=tuple(replace(row, term=named(row.term)) for row in terms),
         selected={
@@ -194,7 +200,7 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
 
 def _chances(frontier: Frontier) -> dict[sp.Expr, float]:
     """That a repeated measurement would select each term: its equation wins, and it earns its price."""
-    chosen, price = frontier.chosen, price_of_a_number(len(frontier.candidates))
+    chosen, price = frontier.chosen, chance_gain(len(frontier.candidates))
     odds = [
         np.exp(
             -np.clip((fit.chi2 or 0) - (chosen.chi2 or 0) + price * (fit.size - chosen.size), 0, RIVAL_MARGIN)
@@ -229,11 +235,25 @@ class _Study:
         self.blocks = self._reduced(trajectories, Grouping(_MOST_BLOCKS, _block_of))
         self.parts = [part for part in self.blocks.groups if part.row_count]
         self.whole = self._regression(replace(self.blocks, groups=[merged(self.parts)]))
-        self.noise = Noise(frontier.noise_floor, self.whole.independent_rows)
 
-    def _searcher(self) -> Searcher:
-        most = min(self.fit.size + 2, self.found.settings["max_terms"])
-        return Searcher(most, "exact", _SEARCH_SECONDS, False, 0)
+    def _searched(self, regression: Regression) -> Search:
+        """As `discover` does by least squares."""
+        settings, basis, grew = self.found.settings, basis_of(self.found), bool(self.found.steps)
+        terms = [(0, term) for term in self.candidates]
+        candidates = Candidates([self.fit.lhs], terms, basis.complex_fields, len(basis.axes))
+        most, automatic = (
+            min(self.fit.size + 2, settings["max_terms"]),
+            settings["size"] is settings["penalty"],
+        )
+        lengths = list(map(description_length, self.candidates)) * grew
+        search = Search(
+            LeastSquares(candidates, lambda _: regression, Work(), most, grew=grew),
+            Prior(candidates, GROWN_SIZE if grew else len(terms), lengths),
+            Limits(candidates.groups, most, None if automatic else self.fit.size),
+        )
+        search.screen()
+        search.run()
+        return search
 
     def _reduced(self, trajectories: Sequence[Trajectory], grouping: Grouping | None = None) -> Reduction:
         return reduce_rows(trajectories, self.columns, basis_of(self.found).complex_fields, None, grouping)
@@ -243,24 +263,18 @@ class _Study:
         return Regression.of(reduction, self.columns, self.fit.lhs, self.candidates, real=real, l2=l2)
 
     def _resampled(self) -> Regression:
-        draws = self.random.integers(len(self.parts), size=len(self.parts))
-        return self._regression(replace(self.blocks, groups=[merged(self.parts[draw] for draw in draws)]))
+        draws = np.sort(self.random.integers(len(self.parts), size=len(self.parts)))
+        folds = [draws[draws * _FOLDS // len(self.parts) == fold] for fold in range(_FOLDS)]
+        groups = [merged(self.parts[draw] for draw in fold) for fold in folds if len(fold)]
+        return self._regression(replace(self.blocks, groups=groups))
 
     def _coefficients(self, regression: Regression) -> np.ndarray:
         return regression.least_squares(self.chosen)[0]
 
     def selection(self, samples: int) -> dict[sp.Expr, float]:
         counts = np.zeros(len(self.candidates))
-        automatic = self.found.settings["size"] is None and self.found.settings["penalty"] is None
-        searcher = self._searcher()
-        for _ in range(samples):
-            best = searcher.best(self._resampled())
-            size = (
-                choose_size({k: s.residual for k, s in best.items()}, self.noise)
-                if automatic
-                else self.fit.size
-            )
-            counts[list(best[size].columns) if size in best else []] += 1
+        for _ in range(samples if self.fit.size or self.found.settings["penalty"] is None else 0):
+            counts[list(self._searched(self._resampled()).best.terms)] += 1
         return {
             self.candidates[i]: float(counts[i] / samples)
             for i in np.argsort(-counts, kind="stable")
@@ -312,11 +326,8 @@ class _Study:
         ]
 
     def rivals(self) -> list[Fit]:
-        chosen = Subset(tuple(self.chosen), *self.whole.least_squares(self.chosen), optimal=False)
-        return [
-            replace(self.whole.fit(s, self.noise), optimal=False)
-            for s in rivals(self.whole, chosen, self.noise, self._searcher())
-        ]
+        search = self._searched(self.whole)
+        return list(findings_of(search, search)[0].frontier.rivals)
 
 
 def _block_of(rows: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -13,7 +13,7 @@ from symhydro.analysis.on_data import columns_on
 from symhydro.discovery.discover import DataLike
 from symhydro.discovery.frontier import measured
 from symhydro.discovery.result import datasets_of
-from symhydro.search.choice import SCHEME_FLOOR
+from symhydro.statistics.misfit import SCHEME_FLOOR
 from symhydro.support.arguments import check_positive
 from symhydro.support.names import USUAL_FIELDS
 from symhydro.theory.recognition.constants import written_precision

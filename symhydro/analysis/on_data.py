@@ -11,11 +11,11 @@ from symhydro.algebra.parser import as_expression
 from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
 from symhydro.discovery.discover import DataLike, as_datasets
-from symhydro.discovery.fitting import columns_of
 from symhydro.discovery.result import Discovery, basis_of
 from symhydro.discovery.vocabulary import Vocabulary, vocabulary_of
 from symhydro.numerics.rows import Trajectory, prepare, reduce_rows
 from symhydro.numerics.schemes import WeakForm, scheme_class
+from symhydro.statistics.regression import columns_of
 from symhydro.support.errors import InputError, unknown
 
 

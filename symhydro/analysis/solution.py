@@ -8,11 +8,9 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from symhydro.algebra.equations import equation, read_systems
-from symhydro.algebra.fields import Jet, field_names, parameters, rename_fields
-from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.fields import Jet, field_names, jet_expression, parameters, rename_fields
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
-from symhydro.algebra.solved_form import solve_for_leading
 from symhydro.data.dataset import Dataset, is_complex
 from symhydro.data.grid import read_points
 from symhydro.discovery.discover import DataLike, as_datasets
@@ -20,10 +18,10 @@ from symhydro.discovery.result import Discovery, basis_of, datasets_of
 from symhydro.numerics.schemes import MOST_ACCURATE
 from symhydro.solver.outcome import Outcome
 from symhydro.solver.setting import Setting
-from symhydro.solver.system import System
+from symhydro.solver.stability import Law, ill_posedness
+from symhydro.solver.system import System, evolution_terms
 from symhydro.support.arguments import check_real, check_share, check_whole
 from symhydro.support.errors import InputError, listing, warn
-from symhydro.theory.comparison.matching import terms_of
 from symhydro.theory.transforms.invariance import odd_fields
 
 
@@ -108,7 +106,7 @@ def solve(
     if hold_out is not None:
         check_real(hold_out=hold_out)
     dataset, start = datasets[0], dict(initial or {})
-    terms, complex_fields = evolution_terms(found, dataset, dataset.parameters)
+    terms, complex_fields = terms_on(found, dataset, dataset.parameters)
     values = [value for own in terms.values() for value in own.values()]
     if stray := parameters(*values):
         raise InputError(f"the equation has no value for {listing(stray)}. Substitute numbers first.")
@@ -125,6 +123,18 @@ def solve(
         message = f"nothing is held out: the data ends at t = {dataset.t[-1]:g}. Give an earlier time."
         warn(message)
     outputs = np.union1d(outputs, dataset.t[:1])
+    law = [
+        (jet_expression(jet), {term: complex(value) for term, value in own.items()})
+        for jet, own in terms.items()
+    ]
+    first = {
+        jet.field: own[None]
+        for jet, own in zip(system.state, setting.initial, strict=True)
+        if not jet.orders[0]
+    }
+    grids: dict[str, Any] = {**dataset.coords, "t": dataset.t[:1]}
+    about = Dataset(first, **grids) if start and not dataset.inputs else dataset
+    _check_well_posed(law, complex_fields, about, np.ptp(outputs), tolerance)
     outcome = setting.run(np.array(values, dtype=complex if complex_fields else float), outputs, tolerance)
     if outcome.failure:
         message = f"solving stopped at t = {outcome.reached:.6g} of {outputs[-1]:.6g}: {outcome.failure}."
@@ -137,7 +147,19 @@ def solve(
     return as_solution(setting, outcome, outputs, _last_time_used(found) if hold_out is None else hold_out)
 
 
-def evolution_terms(
+def _check_well_posed(
+    law: Law, complex_fields: frozenset[str], data: Dataset, duration: float, tolerance: float
+) -> None:
+    """Where short waves would grow from the error of a step to the size of the field, nothing is of use."""
+    fault = ill_posedness(law, complex_fields, data, 0)
+    if fault and not fault.bounded and fault.rate * duration > -np.log(tolerance):
+        raise InputError(
+            f"the equation is ill posed: {fault}.\n"
+            "Check the sign of its highest derivative, add a term that damps them, or use a coarser grid."
+        )
+
+
+def terms_on(
     found: object, data: Dataset, known: Mapping[str, float]
 ) -> tuple[dict[Jet, dict[sp.Expr, sp.Expr]], frozenset[str]]:
     """The terms of each leading derivative, in the data's names and dimensions, and the complex fields.
@@ -161,13 +183,7 @@ def evolution_terms(
         for name in field_names(*equations)
         if name in (*data.fields, *data.inputs) and is_complex(data, name)
     }
-    space = JetSpace(complex_fields)
-    terms = {jet: terms_of(rhs, space) for jet, rhs in solve_for_leading(equations, space).items()}
-    # Complex numbers anywhere in an equation make its field complex.
-    for jet, own in terms.items():
-        if any(value.has(sp.I) for value in own.values()) or complex_fields & set(field_names(*own)):
-            complex_fields.add(jet.field)
-    return terms, frozenset(complex_fields)
+    return evolution_terms(equations, complex_fields)
 
 
 def as_solution(setting: Setting, outcome: Outcome, times: np.ndarray, hold_out: float | None) -> Solution:

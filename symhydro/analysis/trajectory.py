@@ -20,21 +20,19 @@ from symhydro.analysis.solution import Solution
 from symhydro.analysis.through_solver import followed
 from symhydro.data.dataset import Dataset, is_complex
 from symhydro.data.survey import Survey
-from symhydro.discovery.cautions import cannot_tell
+from symhydro.discovery.diagnostics import cannot_tell
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.discovery.frontier import Frontier, fit_figures, measured
 from symhydro.discovery.library import Library, read_terms
-from symhydro.discovery.time_budget import Searcher
-from symhydro.discovery.tuning import parameter_ranges
+from symhydro.discovery.ranges import parameter_ranges
 from symhydro.discovery.vocabulary import Vocabulary, vocabulary_of
 from symhydro.grammar.imposed import Imposed
 from symhydro.grammar.rules import Grammar, Term
 from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
-from symhydro.statistics.snapshots.equations import Equations
-from symhydro.statistics.stepwise import Limits
-from symhydro.statistics.trial import Trial
-from symhydro.statistics.verdict import POOR_FIT, SMALL_SHARE
+from symhydro.selection.search import Limits
+from symhydro.statistics.candidates import Candidates
+from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE
 from symhydro.support.arguments import check_whole
 from symhydro.support.errors import InputError, listing, warn
 from symhydro.support.versions import REPORT_FORMAT
@@ -191,35 +189,30 @@ def fit_trajectories(
     ranges = parameter_ranges(
         Library(grammar, offered, names.complex_fields, Imposed(grammar)), list(map(Survey, datasets))
     )
-    equations = Equations(
+    equations = Candidates(
         list(offered),
         candidates,
         complex_fields,
         scope.dimensions + 1,
-        ranges={name: (own.low, own.high) for name, own in ranges.items()},
+        ranges=ranges,
         odd=odd_fields(None, scope.fields)["P"],
     )
     most = size or min(max_terms, len(candidates))
-    limits = Limits([range(len(candidates))], most, size, Searcher(most, "exact", None, False, 0).on_columns)
-    found = followed(equations, datasets, boundary, starts, limits, {n: r.middle for n, r in ranges.items()})
-
-    def equations_of(trial: Trial) -> list[sp.Eq]:
-        return [found.solved.fit(trial, side).compact for side in range(len(offered))]
-
+    found = followed(equations, datasets, boundary, starts, Limits([range(len(candidates))], most, size))
     misfits = {
         k: float(
             np.sqrt(np.mean([error**2 for solution in own for error in solution.errors.values()] or [1]))
         )
         for k, own in found.solutions.items()
     }
-    size, frontiers = len(found.solved.selection.best.terms), tuple(found.solved.frontiers())
+    size, frontiers = sum(frontier.chosen.size for frontier in found.frontiers), found.frontiers
     for note in dict.fromkeys(_doubts(frontiers, misfits[size], datasets)):
         warn(note)
     return TrajectoryFit(
         equations=[frontier.chosen.compact for frontier in frontiers],
         size=size,
         misfit=misfits[size],
-        frontier={k: (misfits[k], equations_of(trial)) for k, trial in found.trials.items()},
+        frontier={k: (misfits[k], each) for k, each in found.equations.items()},
         solutions=found.solutions[size],
         frontiers=frontiers,
         settings={"method": found.method},

@@ -67,7 +67,8 @@ def discover(
     algorithm: Annotated[
         str, typer.Option(help="exact, brute_force, cross_entropy, stridge or lasso.")
     ] = "exact",
-    time_limit: Annotated[float, typer.Option(help="Seconds for the search.")] = 60.0,
+    effort: Annotated[float, typer.Option(help="Scales the work that a search may do.")] = 1.0,
+    time_limit: Annotated[float, typer.Option(help="Seconds after which the search is cut short.")] = 60.0,
     seed: Annotated[int, typer.Option(min=0, help="For whatever is drawn at random.")] = 0,
     comparisons: Annotated[
         list[str] | None,
@@ -143,6 +144,7 @@ def discover(
             scheme=options.read_scheme(scheme, accuracy, half_width, degree),
             l2=l2,
             algorithm=algorithm,
+            effort=effort,
             time_limit=time_limit,
             seed=seed,
         )

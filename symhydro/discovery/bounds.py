@@ -12,8 +12,8 @@ from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import canonical
 from symhydro.algebra.text import to_text
+from symhydro.discovery.finding import Finding
 from symhydro.discovery.frontier import Fit, with_rivals
-from symhydro.discovery.judgement import Finding
 from symhydro.discovery.library import Library
 from symhydro.grammar.rules import Term
 from symhydro.support.arguments import is_real

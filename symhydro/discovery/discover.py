@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -14,21 +15,23 @@ from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
 from symhydro.discovery.bounds import BoundsLike, read_bounds
-from symhydro.discovery.cautions import cautions
-from symhydro.discovery.course import course_of
+from symhydro.discovery.diagnostics import diagnosed
 from symhydro.discovery.lattice import lattice_remarks, remarks_on_ends
 from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
+from symhydro.discovery.prepared import prepared_data
 from symhydro.discovery.result import Basis, Discovery, result_on
-from symhydro.discovery.screening import ground_of
-from symhydro.discovery.searching import Options, Search
-from symhydro.discovery.time_budget import Searcher
+from symhydro.discovery.searching import searched
+from symhydro.discovery.selector import Answer, Options, Selector
+from symhydro.discovery.verification import verified
 from symhydro.discovery.vocabulary import vocabulary_of
 from symhydro.io.loading import load
 from symhydro.numerics.schemes import Scheme, weak_form_of
 from symhydro.search.selection import algorithm_name
+from symhydro.selection.moves import SubsetSearch
 from symhydro.support.arguments import check_amount, check_real, check_whole, native
 from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import in_python
+from symhydro.support.work import Clock
 
 DataLike = Dataset | str | os.PathLike[str]
 
@@ -50,6 +53,7 @@ def discover(
     scheme: str | Scheme = "auto",
     l2: float = 0.0,
     algorithm: str = "exact",
+    effort: float = 1.0,
     time_limit: float | None = 60.0,
     progress: bool = True,
     seed: int = 0,
@@ -78,8 +82,10 @@ def discover(
             weak form, or finite differences on a very small grid.
         l2: Adds l2·‖coefficients‖² to the squared residual.
         algorithm, progress, seed: As for `symhydro.search.best_subsets`.
-        time_limit: Seconds for the whole search. Past it, or on Ctrl-C, the best equations found
-            so far are returned, and those without proof say so.
+        effort: Scales the work that a search may do. Work is counted, so the answer is the same on any
+            machine.
+        time_limit: Seconds for the whole search, or None. Past it, or on Ctrl-C, the best equations
+            found so far are returned with a warning.
 
     Returns:
         A `Discovery`, with the chosen equation and the frontier of each left-hand side.
@@ -99,66 +105,75 @@ def discover(
     check_amount("l2", l2)
     check_real(l2=l2)
     check_amount("time_limit", time_limit)
+    check_real(effort=effort)
+    if not effort > 0:
+        raise InputError(
+            f"effort is {effort!r}. Give a positive number: 1 is the usual work, and 2 twice that."
+        )
     check_whole("seed", seed, 0 if algorithm == "cross_entropy" else -sys.maxsize)
     datasets = as_datasets(data)
     library = bind(grammar, lhs, datasets, impose)
-    scope = replace(vocabulary_of(datasets).scope, free=True)
-    limits = read_bounds(bounds, scope, library.complex_fields)
-    options = Options(size, penalty, l2, max_terms, limits)
-    searcher = Searcher(max_terms, algorithm, time_limit, progress, seed)
-    surveys = [Survey(dataset) for dataset in datasets]
-    notes = requirements.check_data(surveys, library.plain_columns, library.complex_fields)
-    library = _without_static_sides(library, surveys, notes)
+    limits = read_bounds(bounds, replace(vocabulary_of(datasets).scope, free=True), library.complex_fields)
+    options = Options(size, penalty, l2, max_terms, limits, effort, SubsetSearch(algorithm, progress, seed))
     # The other options belong to least squares, and so ask for it and for a fixed grammar.
     plain = penalty is None and not l2 and algorithm == "exact"
     likely, grows = plain and method == "likelihood", plain and grammar is None and bool(weak_form_of(scheme))
+
+    # Look at the data: its faults, its scales and its noise.
+    surveys = [Survey(dataset) for dataset in datasets]
+    notes = requirements.check_data(surveys, library.plain_columns, library.complex_fields)
+    library = _without_static_sides(library, surveys, notes)
     # A grammar may grow any term but a mere parameter, which is a slip such as uxx.
     fixed = [term for term in limits if not grows or (parameters(term) and not field_names(term))]
     requirements.check_bounds(fixed, library.columns)
     notes += requirements.stray_options(scheme, datasets[0])
+    selector = Selector(prepared_data(surveys, library, scheme, likely=likely), options, Clock(time_limit))
 
-    def search_on(surveys: Sequence[Survey]) -> Search:
-        return Search(ground_of(surveys, library, scheme, likely=likely), options, searcher)
-
-    course = course_of(search_on, surveys, library, grows=grows, any_order=lhs is None)
-    search, library, findings = course.search, course.library, course.findings
-    ground = search.ground
-
-    notes += ground.notes
-    for finding in findings:
-        notes += cautions(finding, searcher, datasets, automatic=options.automatic)
+    # Propose terms, and rank the equations that they make by one score.
+    answer, steps = searched(selector, library, grows=grows, any_order=lhs is None)
+    # Solve the best one forward, and say how far to believe it.
+    findings, remarks = verified(answer)
+    findings, warnings = zip(*(diagnosed(finding, answer) for finding in findings), strict=True)
+    notes += chain(answer.selector.prepared.notes, *warnings)
     for note in dict.fromkeys(notes):
         warn(note)
-    judgement = next((own.judgement for own in findings[::-1] if own.judgement), None)
-    later = judgement.outliers if judgement and judgement.outliers else [{}] * len(datasets)
+    return _result(replace(answer, findings=findings), notes, remarks, steps)
+
+
+def _result(answer: Answer, notes: Sequence[str], remarks: list[str], steps: Sequence[str]) -> Discovery:
+    library, prepared, options = answer.library, answer.selector.prepared, answer.selector.options
+    datasets = [survey.data for survey in prepared.surveys]
+    judged = next((found.goodness for found in answer.findings[::-1] if not found.by_least_squares), None)
+    later = judged.outliers if judged and judged.outliers else [{}] * len(datasets)
     settings = {
         "grammar": library.grammar.name,
-        "schemes": native([trajectory.describe() for trajectory in ground.trajectories]),
-        "rows": search.row_count,
-        "method": _METHODS[judgement is None],
-        "noise": list(judgement.noise) if judgement else [own.described() for own in ground.observations],
-        "ends": list(judgement.ends) if judgement else [],
-        "outliers": [dict(Counter(a) + Counter(b)) for a, b in zip(ground.outliers, later, strict=True)],
-        "algorithm": algorithm,
-        "size": size and int(size),
-        "penalty": None if penalty is None else float(penalty),
-        "max_terms": max_terms,
-        "l2": float(l2),
-        "seed": int(seed),
-        "interrupted": searcher.interrupted,
+        "schemes": native([trajectory.describe() for trajectory in prepared.trajectories]),
+        "rows": answer.selector.row_count,
+        "method": _METHODS[judged is None],
+        "noise": list(judged.noise) if judged else [seen.described() for seen in prepared.observations],
+        "ends": list(judged.ends) if judged else [],
+        "outliers": [dict(Counter(a) + Counter(b)) for a, b in zip(prepared.outliers, later, strict=True)],
+        "algorithm": options.subsets.algorithm,
+        "size": options.size and int(options.size),
+        "penalty": None if options.penalty is None else float(options.penalty),
+        "max_terms": options.max_terms,
+        "l2": float(options.l2),
+        "seed": int(options.subsets.seed),
+        "effort": float(options.effort),
+        "interrupted": answer.selector.clock.interrupted,
     }
+    for fit in (found.frontier.chosen for found in answer.findings):
+        remarks += lattice_remarks(fit, datasets)
+        remarks += () if settings["ends"] else remarks_on_ends(fit, prepared.surveys)
     fields, axes = field_names(*library.columns), tuple(datasets[0].coords)
     inputs = frozenset(fields) & frozenset(datasets[0].inputs)
-    fits = [own.frontier.chosen for own in findings]
-    remarks = [own for fit in fits for own in lattice_remarks(fit, datasets)]
-    remarks += [own for fit in fits if not settings["ends"] for own in remarks_on_ends(fit, surveys)]
     return result_on(
-        Basis(tuple(fields), library.complex_fields, axes, inputs, tuple(ground.trajectories)),
-        frontiers=tuple(own.frontier for own in findings),
+        Basis(tuple(fields), library.complex_fields, axes, inputs, tuple(prepared.trajectories)),
+        frontiers=tuple(found.frontier for found in answer.findings),
         warnings=tuple(dict.fromkeys(map(in_python, notes))),
         remarks=tuple(remarks),
-        functions=course.functions,
-        steps=tuple(course.steps),
+        functions=answer.functions,
+        steps=tuple(steps),
         settings=settings,
         grammar=library.grammar,
     )

@@ -15,7 +15,8 @@ from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.vectors import component_equations
 from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.printing.tables import Cell, Table, Tabulated
-from symhydro.statistics.verdict import POOR_FIT, SMALL_SHARE, Verdict, verdict_on
+from symhydro.selection.verdict import Verdict, verdict_on
+from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE
 from symhydro.support.errors import InputError, listing
 
 if TYPE_CHECKING:
@@ -131,6 +132,8 @@ class Frontier(Tabulated, Sequence[Fit]):
             None for a result that was saved without one.
         unexplained: The share of the left side that neither the chosen equation nor the noise accounts for.
         rivals: Other equations that fit about as well.
+        forecast: The share of the field's change, beyond the noise, that the chosen equation misses when it
+            is solved forward: 0 is perfect, and 1 no better than standing still. None if it was not solved.
     """
 
     lhs: sp.Expr
@@ -141,6 +144,7 @@ class Frontier(Tabulated, Sequence[Fit]):
     verdict: Verdict | None = None
     unexplained: float = 0.0
     rivals: tuple[Fit, ...] = ()
+    forecast: float | None = None
 
     def __len__(self) -> int:
         return len(self.fits)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.text import to_text
-from symhydro.algebra.unknowns import ARGUMENT
+from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.printing.latex import to_latex
 
 if TYPE_CHECKING:
@@ -89,6 +89,11 @@ class FittedFunction:
         if self.closed:
             return f"{call} = {to_text(self.expression)}"
         return f"{call} has no short closed form. It is known from {low:.4g} to {high:.4g}."
+
+
+def written_out(term: sp.Expr, functions: Mapping[str, FittedFunction]) -> sp.Expr:
+    calls = unknowns_in(term)
+    return with_function(term, functions[calls[0].name].shape) if calls else term
 
 
 def values_of(shape: sp.Expr, points: np.ndarray) -> np.ndarray:

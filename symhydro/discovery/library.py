@@ -17,12 +17,12 @@ from symhydro.algebra.terms import inner_parameters
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.data.dataset import Dataset
-from symhydro.discovery.fitting import columns_of
 from symhydro.discovery.vocabulary import Vocabulary, vocabulary_of
 from symhydro.grammar.default import default_table, known_terms
 from symhydro.grammar.files import builtin_names
 from symhydro.grammar.imposed import Imposed, sorted_out
 from symhydro.grammar.rules import CENTER, Grammar, Term, field_properties, has_real_coefficients
+from symhydro.statistics.regression import columns_of
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.language import either
 from symhydro.support.names import SUBSCRIPTED, velocities_among
@@ -35,7 +35,10 @@ LeftSides: TypeAlias = Term | Sequence[Term] | None
 class Library:
     """
     Attributes:
-        lengths: What each term spends, if that is not 1.
+        lengths: Of each term, where that is not 1.
+        grew: Whether the terms came from the data, and not from the user.
+        conserved: The sides whose total the data keeps constant.
+        background: Whether the solution stands over a static profile.
         estimated: The tunable parameters whose value is known to be near the middle of their range.
     """
 
@@ -45,6 +48,15 @@ class Library:
     imposed: Imposed
     lengths: Mapping[sp.Expr, float] = field(default_factory=dict)
     estimated: frozenset[str] = frozenset()
+    grew: bool = False
+    conserved: frozenset[sp.Expr] = frozenset()
+    background: bool = False
+
+    def length(self, side: sp.Expr, term: sp.Expr) -> float:
+        """A term that can change a constant total needs a second one to cancel it, and so counts twice."""
+        plain = term.xreplace({sp.Symbol(name): sp.Rational(4, 3) for name in self.grammar.tunable})
+        sink = side in self.conserved and not self.imposed.keeps("conserved", plain, side)
+        return self.lengths.get(term, 1.0) + sink
 
     @property
     def columns(self) -> list[sp.Expr]:

@@ -10,7 +10,7 @@ from symhydro.algebra.fields import field_names, parameters, time_order
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.terms import varies
 from symhydro.algebra.text import to_text
-from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.dataset import Dataset, axes_of, is_complex, read
 from symhydro.data.slabs import reduce_slabs
 from symhydro.data.survey import Extent, Survey
 from symhydro.numerics.derivatives import Differentiator
@@ -21,6 +21,7 @@ from symhydro.support.language import PERIODIC, either
 
 # A value this far below a field's largest is round-off.
 _NEGLIGIBLE = 1e-13
+_TURN = 2 * np.pi
 _WINDOW = either(".window", "--x-min, --x-max or --t-min")
 
 
@@ -95,6 +96,11 @@ def _check_values(survey: Survey, name: str, label: str) -> list[str]:
             f"the field {name!r} of {label} holds {what}.\nCut that part off, or mark bad points as NaN."
         )
     notes = [f"{name} of {label} lacks {found.missing:,} of its {size:,} values."] if found.missing else []
+    if _is_wrapped(survey, name):
+        notes.append(
+            f"{name} jumps by about 2π between neighbours, as a phase does that is stored modulo 2π. "
+            f"Unwrap it first, as with numpy.unwrap along each axis, or fit the complex field exp(i·{name})."
+        )
     for index, axis in enumerate(axes_of(survey.data)):
         if axis.period is not None and axis.uniform and len(axis) >= 16 and not survey.ends_meet(name, index):
             notes.append(
@@ -102,6 +108,18 @@ def _check_values(survey: Survey, name: str, label: str) -> list[str]:
                 f"If its last point repeats the first, drop it. If the ends are open, omit {PERIODIC}."
             )
     return notes
+
+
+def _is_wrapped(survey: Survey, name: str) -> bool:
+    """It fills one turn, and after the start it jumps across nearly all of that, but seldom across half."""
+    data = survey.data
+    if not _TURN * 0.9 < survey[name].spread < _TURN * 1.1 or is_complex(data, name):
+        return False
+    values = read(data, name, slice(len(data.t) // 2, len(data.t) // 2 + 16))
+    jumps = (
+        np.concatenate([np.abs(np.diff(values, axis=axis)).ravel() for axis in range(values.ndim)]) / _TURN
+    )
+    return bool(np.count_nonzero(jumps > 0.75) > 3 * np.count_nonzero(np.abs(jumps - 0.5) < 0.25))
 
 
 def check_domains(
@@ -149,11 +167,15 @@ def stray_options(scheme: str | Scheme, data: Dataset) -> Iterator[str]:
             yield f"the scheme's {option} for {name!r} was ignored. The data has {listing(known)}."
 
 
-def check_factor(r: np.ndarray, columns: Sequence[sp.Expr]) -> None:
+def first_not_finite(r: np.ndarray, columns: Sequence[sp.Expr]) -> sp.Expr | None:
     """A column that is not finite spoils those after it in R, so the first is the cause."""
-    if (broken := np.flatnonzero(~np.isfinite(r).all(axis=0))).size:
+    return next((columns[index] for index in np.flatnonzero(~np.isfinite(r).all(axis=0)).tolist()), None)
+
+
+def check_factor(r: np.ndarray, columns: Sequence[sp.Expr]) -> None:
+    if (broken := first_not_finite(r, columns)) is not None:
         raise InputError(
-            f"the term {to_text(columns[broken[0]])} is not finite on this data: it overflows, or takes a "
+            f"the term {to_text(broken)} is not finite on this data: it overflows, or takes a "
             "root or logarithm of a negative number.\n"
             "Rescale the field, narrow the window, or exclude the term."
         )

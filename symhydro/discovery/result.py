@@ -13,13 +13,12 @@ import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, field
 from symhydro.algebra.text import to_portable, to_text
-from symhydro.algebra.unknowns import unknowns_in, with_function
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.data.fingerprint import fingerprint
 from symhydro.discovery.frontier import Fit, Frontier, fit_figures, frontier_with_terms, measured, with_terms
-from symhydro.discovery.functions import FittedFunction
-from symhydro.discovery.structure import structure_of
+from symhydro.discovery.functions import FittedFunction, written_out
+from symhydro.discovery.structure import structure_of, with_kept_signs
 from symhydro.grammar.imposed import Imposed
 from symhydro.grammar.rules import Grammar, field_properties
 from symhydro.numerics.rows import Trajectory
@@ -76,32 +75,22 @@ class Discovery:
         return replace(self, frontiers=frontiers, functions={})
 
     def _written_out(self, term: sp.Expr) -> sp.Expr:
-        calls = unknowns_in(term)
-        return with_function(term, self.functions[calls[0].name].shape) if calls else term
+        return written_out(term, self.functions)
 
     @property
     def structure(self) -> dict[str, dict[str, bool | int | str]]:
         """By left-hand side, what its equation keeps: conservation and its current, linearity, symmetries."""
-        imposed = Imposed(self._in_own_names(), (), self._basis.complex_fields)
-        return {
-            to_text(own.lhs): structure_of(own.chosen, imposed)
-            for own in self.explicit.frontiers
-            if own.chosen.size
-        }
-
-    def _in_own_names(self) -> Grammar:
-        fields = {
-            n: {k: v for k, v in own.items() if k != "input"}
-            for n, own in self.fields.items()
-            if not own.get("input")
-        }
-        return Grammar(
+        fits, basis = [own.chosen for own in self.explicit.frontiers if own.chosen.size], self._basis
+        fields = {name: traits for name, traits in self.fields.items() if not traits.get("input")}
+        grammar = Grammar(
             fields=fields,
             extra=["1"],
-            inputs=sorted(self._basis.inputs),
+            inputs=sorted(basis.inputs),
             parameters=self.grammar.parameters,
-            dimensions=len(self._basis.axes) - 1,
+            dimensions=len(basis.axes) - 1,
         )
+        imposed, odd = with_kept_signs(fits, Imposed(grammar, (), basis.complex_fields))
+        return {to_text(fit.lhs): structure_of(fit, imposed) | odd for fit in fits}
 
     @property
     def fields(self) -> dict[str, dict[str, int | bool]]:
@@ -213,6 +202,7 @@ class Discovery:
             "noise_floor": frontier.noise_floor,
             "verdict": frontier.verdict,
             "unexplained": frontier.unexplained,
+            "forecast": frontier.forecast,
             "rivals": [self._fit_dict(fit, part) for fit in frontier.rivals],
             "frontier": [self._fit_dict(fit, part) for fit in frontier],
             "candidates": [to_text(term, digits=None) for term in frontier.candidates],

@@ -118,4 +118,5 @@ def _frontier(entry: Mapping[str, Any], scope: Scope) -> Frontier:
         verdict=entry.get("verdict"),
         unexplained=float(entry.get("unexplained", 0)),
         rivals=tuple(map(fit, entry.get("rivals", ()))),
+        forecast=None if entry.get("forecast") is None else float(entry["forecast"]),
     )

@@ -1,6 +1,8 @@
 """The properties that an equation keeps: each is a test on all of its terms."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
 
 import sympy as sp
 
@@ -11,7 +13,10 @@ from symhydro.algebra.text import to_text
 from symhydro.algebra.vectors import components
 from symhydro.discovery.frontier import Fit
 from symhydro.grammar.imposed import Imposed
+from symhydro.grammar.rules import field_properties
 
+# The fields whose signs are tried, in every combination.
+_MOST_SIGNS = 6
 TESTED = ("conserved", "linear", "P", "T", "flip", "P*flip")
 
 
@@ -19,6 +24,22 @@ def kept_by(terms: Sequence[sp.Expr], side: sp.Expr, imposed: Imposed) -> list[s
     """Time reversal fixes the phases of a complex equation, and so is no test on its terms alone."""
     names = [name for name in TESTED if name != "T" or not imposed.complex_fields]
     return [name for name in names if terms and all(imposed.keeps(name, term, side) for term in terms)]
+
+
+def with_kept_signs(fits: Sequence[Fit], imposed: Imposed) -> tuple[Imposed, dict[str, str]]:
+    """A field beside the first may be a current. It counts as odd if the whole system then keeps P or T."""
+    odd: dict[str, str] = {}
+    for symmetry in ("P", "T"):
+        fields = dict(field_properties(imposed.grammar))
+        free = [name for name in list(fields)[1:_MOST_SIGNS] if fields[name].get(symmetry, 1) == 1]
+        for names in (names for count in range(len(free) + 1) for names in combinations(free, count)):
+            signed = fields | {name: {**fields[name], symmetry: -1} for name in names}
+            trial = replace(imposed, grammar=imposed.grammar.replace(fields=signed))
+            if all(trial.keeps(symmetry, term, fit.lhs) for fit in fits for term in fit.terms):
+                imposed = trial
+                odd |= {f"odd under {symmetry}": ", ".join(names)} if names else {}
+                break
+    return imposed, odd
 
 
 def structure_of(fit: Fit, imposed: Imposed) -> dict[str, bool | int | str]:

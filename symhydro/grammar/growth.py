@@ -12,6 +12,7 @@ from symhydro.support.names import free_name
 
 # With more fields times dimensions than this, only the cheapest kinds are offered.
 _SMALL = 2
+FLUXES = "fluxes"
 MIXED = "mixed derivatives"
 
 
@@ -44,7 +45,7 @@ def further_terms(traits: Traits, name: str, side: sp.Expr) -> dict[str, list[sp
     """For the equation of this field, by kind. Some repeat the default grammar."""
     u, alone = traits.field(name), len(traits.fields) * traits.dimensions == 1
     kinds = {
-        "fluxes": list(_fluxes(traits)),
+        FLUXES: list(_fluxes(traits)),
         "higher powers": list(_powers(traits)),
         "higher derivatives": [],
         MIXED: [sp.Derivative(side, axis, 2) for axis in traits.axes] * side.is_Derivative,

@@ -80,6 +80,19 @@ class Kernel:
         return out.reshape(-1, *shape)
 
 
+def check_functions(*expressions: sp.Expr) -> None:
+    for node in (node for expr in expressions for node in sp.preorder_traversal(expr)):
+        if not (
+            node.is_Atom
+            or node.is_Add
+            or node.is_Mul
+            or node.is_Pow
+            or node.is_number
+            or node.func in (*_NUMPY_NAMES, sp.sech)
+        ):
+            raise InputError(f"{node.func.__name__} cannot be evaluated on data. Write the term without it.")
+
+
 def _source(
     expressions: Sequence[sp.Expr], inputs: Sequence[sp.Symbol], parameters: Sequence[sp.Symbol]
 ) -> str:
@@ -120,6 +133,5 @@ def _code(expr: sp.Expr, names: dict[sp.Symbol, str]) -> str:
         return f"np.sqrt({parts[0]})" if expr.exp == sp.S.Half else f"np.power({parts[0]}, {parts[1]})"
     if isinstance(expr, sp.sech):
         return f"np.reciprocal(np.cosh({parts[0]}))"
-    if expr.func not in _NUMPY_NAMES:
-        raise InputError(f"{expr.func.__name__} cannot be evaluated on data. Write the term without it.")
+    check_functions(expr)
     return f"np.{_NUMPY_NAMES[expr.func]}({', '.join(parts)})"

@@ -13,6 +13,7 @@ import sympy as sp
 from symhydro.algebra.fields import as_jet, field, field_names, is_nonlocal, q
 from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.text import to_text
+from symhydro.algebra.variation import Variation, variation
 from symhydro.data.dataset import Dataset, axes_of, read
 from symhydro.data.grid import Axis
 from symhydro.data.survey import Survey
@@ -32,6 +33,18 @@ def split_multiplier(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
             "fields, such as |q|^1.5*u."
         )
     return multiplier, operand
+
+
+@lru_cache(maxsize=2048)
+def pieces_of(
+    expr: sp.Expr, complex_fields: frozenset[str], axis_count: int
+) -> list[tuple[sp.Expr, Variation]]:
+    """As a sum of Fourier multipliers, each with what it acts on."""
+    operands: dict[sp.Expr, sp.Expr] = {}
+    for product in sp.Add.make_args(as_multipliers(expr)):
+        multiplier, operand = split_multiplier(product) if product.has(q) else (sp.S.One, product)
+        operands[multiplier] = operands.get(multiplier, 0) + operand
+    return [(m, variation(own, complex_fields, axis_count, by_parts=False)) for m, own in operands.items()]
 
 
 def multiplier_values(

@@ -9,7 +9,7 @@ from symhydro.printing.tables import percent
 
 def noise_found(survey: Survey, name: str) -> dict[str, Any] | None:
     """With the number of ``outliers``. None for a field that is clean, too small or too large to model."""
-    from symhydro.discovery.screening import observed_alone
+    from symhydro.discovery.prepared import observed_alone
 
     observation, outliers = observed_alone(survey, name)
     return None if observation is None else observation.described()[name] | {"outliers": outliers}
@@ -22,6 +22,12 @@ def noise_traits(noise: Mapping[str, Any]) -> list[str]:
     traits += [f"a gain of {percent(noise['gain'])} for each snapshot"] * bool(noise["gain"])
     traits += [f"an offset of {noise['offset']:.2g} for each snapshot"] * bool(noise["offset"])
     traits += [f"rounded to steps of {noise['rounding']:.2g}"] * bool(noise["rounding"])
+    process = {"source": "in the equation", "current": "in the current"}
+    traits += [
+        f"process noise of {size:.2g} {process[kind]}"
+        for kind, size in noise.get("process", {}).items()
+        if size
+    ]
     return traits + [f"{noise.get('outliers', 0):,} outliers"] * bool(noise.get("outliers"))
 
 

@@ -19,6 +19,7 @@ from symhydro.discovery.frontier import Frontier, measured
 from symhydro.discovery.result import Discovery
 from symhydro.printing.latex import to_latex
 from symhydro.printing.lines import broken
+from symhydro.printing.tables import percent
 from symhydro.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -118,6 +119,8 @@ def summary(found: Discovery, data: Dataset, solution: Dataset | None = None) ->
     """
     names, count = _names(data, solution), len(found.frontiers)
     title = "\n".join(label(measured(own.chosen)) for own in found.frontiers)
+    if forecasts := [percent(own.forecast) for own in found.frontiers if own.forecast is not None]:
+        title += f"\nSolved forward, it misses {', '.join(forecasts)} of the change."
     figure = _figure(12, 0.4 * (1 + title.count("\n")) + 2.9 * len(names) + 2.9 * max(count, len(names)))
     upper, lower = np.ravel(
         figure.subfigures(2, 1, squeeze=False, height_ratios=[len(names), max(count, len(names))])

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from symhydro.algebra.text import format_float, to_text
-from symhydro.discovery.frontier import Frontier, measured
+from symhydro.discovery.frontier import Fit, Frontier, measured
 from symhydro.discovery.result import Discovery
 from symhydro.printing.tables import percent
 from symhydro.report.findings import Findings
@@ -41,6 +41,7 @@ def verdict_in_words(frontier: Frontier) -> str:
     fit = frontier.chosen
     figures = [f"chi2 = {fit.chi2:.0f} for {fit.dof} degrees of freedom"] if fit.chi2 is not None else []
     figures += [f"{percent(frontier.unexplained)} unexplained"] * bool(frontier.unexplained)
+    figures += [] if frontier.forecast is None else [f"its forecast misses {percent(frontier.forecast)}"]
     lines = [f"Verdict: {frontier.verdict}" + f" ({', '.join(figures)})" * bool(figures) + "."] * bool(
         frontier.verdict
     )
@@ -50,6 +51,11 @@ def verdict_in_words(frontier: Frontier) -> str:
         ]
         lines += [f"{title}: {', '.join(weights)}."] * bool(weights)
     return " ".join(lines)
+
+
+def _residual(fit: Fit) -> str:
+    """In noise it is mostly the noise, and χ² says more."""
+    return f"    (residual {fit.residual:.2e})" * (fit.chi2 is None)
 
 
 def solution_summary(solution: "Solution") -> str:
@@ -80,8 +86,7 @@ def explanation(found: Discovery) -> str:
 def summary(findings: Findings, *, latex: bool = False) -> str:
     found = findings.found
     chosen = [
-        f"{to_text(measured(f.chosen))}    (residual {f.chosen.residual:.2e})\n{verdict_in_words(f)}"
-        for f in found.frontiers
+        f"{to_text(measured(f.chosen))}{_residual(f.chosen)}\n{verdict_in_words(f)}" for f in found.frontiers
     ]
     chosen += [
         f"{name} = {format_float(value, 5, found.parameter_errors.get(name, 0.0))}"

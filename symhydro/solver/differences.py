@@ -5,14 +5,15 @@ from functools import reduce
 from math import prod
 
 import numpy as np
-from scipy import integrate, sparse
+import scipy
+from scipy import sparse
 from scipy.sparse.linalg import factorized
 
 from symhydro.algebra.fields import Jet
 from symhydro.data.grid import Axis
 from symhydro.numerics.multipliers import multiplied
 from symhydro.solver.boundaries import difference_matrix, reach
-from symhydro.solver.outcome import BLEW_UP, BLOW_UP, TOO_SLOW, Outcome, Task
+from symhydro.solver.outcome import BLEW_UP, BLOW_UP, SAMPLED_TIMES, TOO_SLOW, Outcome, Task
 from symhydro.solver.system import System
 from symhydro.support.errors import InputError
 
@@ -138,18 +139,21 @@ class DifferenceIntegrator:
         # A field that starts at 0, as a velocity often does, takes its scale from its rate.
         peaks, rates = (np.abs(array).reshape(rows, -1).max(axis=1) for array in (start, first_rate))
         scales = np.where(peaks > 1e-12 * rates * duration, peaks, rates * duration / 10)
+        # What a source or a driven end brings in later counts too.
+        later = (rate(time, start) - first_rate for time in times[:: len(times) // SAMPLED_TIMES + 1])
+        driving = np.nan_to_num(np.max([np.abs(own).reshape(rows, -1).max(axis=1) for own in later], axis=0))
         scales[scales == 0] = scales.max() or 1
         scales = np.repeat(scales, len(start) // rows)
         options = {"rtol": max(task.tolerance, 1e-13), "atol": task.tolerance * scales}
         fastest = max(_fastest_rate(rate, time, start, scales) for time in times[[0, -1]])
         # Explicit steps take about two evaluations for each unit of that product.
         if fastest * duration < min(_STIFF, task.max_evaluations / 3):
-            solver = integrate.RK45(rate, times[0], start, times[-1], **options)
+            solver = scipy.integrate.RK45(rate, times[0], start, times[-1], **options)
         else:
-            solver = integrate.Radau(
+            solver = scipy.integrate.Radau(
                 rate, times[0], start, times[-1], jac_sparsity=self._sparsity(start), **options
             )
-        vectors, ceiling = [start], BLOW_UP * scales.max()
+        vectors, ceiling = [start], BLOW_UP * max(scales.max(), 1e-4 * duration * driving.max())
         while len(vectors) < len(times):
             try:
                 solver.step()

@@ -13,7 +13,7 @@ from symhydro.algebra.fields import Jet
 from symhydro.data.grid import Axis
 from symhydro.numerics.derivatives import fourier_multiplier
 from symhydro.numerics.multipliers import multiplier_values
-from symhydro.solver.outcome import BLEW_UP, BLOW_UP, TOO_SLOW, Outcome, Task
+from symhydro.solver.outcome import BLEW_UP, BLOW_UP, SAMPLED_TIMES, TOO_SLOW, Outcome, Task
 from symhydro.solver.system import System
 
 _MOST_HALVINGS = 30
@@ -24,7 +24,7 @@ class FourierIntegrator:
     def __init__(self, system: System, space: Sequence[Axis]) -> None:
         self.system, self.space = system, space
         self.shape = tuple(map(len, space))
-        self.real = not system.complex_fields and system.kernel.dtype == float
+        self.real = not system.is_complex
         axes = tuple(range(-len(space), 0))
         if len(space) == 1:
             self.forward = fft.rfft if self.real else fft.fft
@@ -105,9 +105,9 @@ class FourierIntegrator:
 
         states, level, evaluations = [task.initial], 0, 0
         # A field that starts at 0, as a velocity often does, takes its scale from its rate.
-        sizes = np.maximum(
-            norms(modes), np.nan_to_num(norms(rate(task.times[0], modes))) * np.ptp(task.times) * 1e-4
-        )
+        # A source may set in later.
+        rates = [norms(rate(time, modes)) for time in task.times[:: len(task.times) // SAMPLED_TIMES + 1]]
+        sizes = np.maximum(norms(modes), np.nan_to_num(np.max(rates, axis=0)) * np.ptp(task.times) * 1e-4)
         ceiling = BLOW_UP * (sizes.max() or np.inf)
         for first, last in zip(task.times, task.times[1:], strict=False):
             done = 0  # Steps of the present size.

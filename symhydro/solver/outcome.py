@@ -33,5 +33,7 @@ class Outcome:
     failure: str = ""
 
 
+# The times at which the rate is probed for the scale of the solution.
+SAMPLED_TIMES = 32
 BLEW_UP = "the solution blew up"
 TOO_SLOW = "the steps became too small, as they do near a singularity or in an ill-posed equation"

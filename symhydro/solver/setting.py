@@ -70,9 +70,14 @@ class Setting:
         tolerance: float,
         max_evaluations: int = 1_000_000,
         parameters: Mapping[str, float] | None = None,
+        start: int = 0,
     ) -> Outcome:
+        """From the snapshot of the number ``start``, at the first of the ``times``."""
+        initial = self.initial
+        if start:
+            initial = np.array([self._first(jet, {}, start) for jet in self.system.state], initial.dtype)
         return self._integrator.run(
-            Task(coefficients, self.initial, times, tolerance, self._given, max_evaluations, parameters or {})
+            Task(coefficients, initial, times, tolerance, self._given, max_evaluations, parameters or {})
         )
 
     def observed(self, jet: Jet, *, mended: bool = False) -> np.ndarray:
@@ -104,7 +109,7 @@ class Setting:
             return "zero" if self.system.complex_fields else "no_flux"
         return "data" if seen else "fixed"
 
-    def _first(self, jet: Jet, initial: Mapping[str, ArrayLike]) -> np.ndarray:
+    def _first(self, jet: Jet, initial: Mapping[str, ArrayLike], start: int = 0) -> np.ndarray:
         shape = self.data.shape[1:]
         if jet.name in initial:
             values = numeric_array(initial[jet.name], f"the initial {jet.name}")
@@ -112,11 +117,11 @@ class Setting:
                 raise InputError(f"the initial {jet.name} has shape {values.shape}, and the grid {shape}.")
         elif jet.field in self.data.fields and len(self.data.t) > jet.orders[0]:
             values = Differentiator(self._mended, FiniteDifference(), [jet]).jet(
-                jet, [slice(0, 1), *map(slice, shape)]
+                jet, [slice(start, start + 1), *map(slice, shape)]
             )[0]
         else:
-            start = either(f'initial={{"{jet.name}": 0}}', f"--initial {jet.name}=0")
-            raise InputError(f"the data does not give {jet.name} at the start. Supply it, as with {start}.")
+            how = either(f'initial={{"{jet.name}": 0}}', f"--initial {jet.name}=0")
+            raise InputError(f"the data does not give {jet.name} at the start. Supply it, as with {how}.")
         if not np.isfinite(values).all():
             raise InputError(
                 f"{jet.name} has missing values in the first snapshot. "

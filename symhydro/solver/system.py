@@ -1,18 +1,21 @@
-"""Evolution equations as a compiled right-hand side. Their numbers are arguments, never source."""
+"""Evolution equations as one function of arrays. Their numbers are arguments, never source."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import prod
 
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import Jet, as_jet, parameters, q
+from symhydro.algebra.fields import Jet, as_jet, field_names, parameters, q
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.shifts import as_multipliers
+from symhydro.algebra.solved_form import solve_for_leading
+from symhydro.algebra.terms import terms_of
 from symhydro.algebra.text import to_text
 from symhydro.data.grid import Axis
-from symhydro.numerics.kernels import Kernel
+from symhydro.numerics.kernels import check_functions
 from symhydro.numerics.multipliers import split_multiplier
 from symhydro.support.errors import InputError, listing
 
@@ -38,7 +41,7 @@ class Term:
 class System:
     """The state holds each field and its time derivatives below the leading one.
 
-    The kernel has one output for each equation and Fourier multiplier. Coefficients come in the
+    The function has one output for each equation and Fourier multiplier. Coefficients come in the
     order of ``terms``. The parameters in ``free`` get their values with each run.
     """
 
@@ -62,11 +65,19 @@ class System:
                 sums[key] = sums.get(key, 0) + value * self._with_parameters(space.lower(term.operand))
         self.outputs = list(sums)
         self.local = all(multiplier == 1 for _, multiplier in self.outputs)
-        self.kernel = Kernel(list(sums.values()), space)
+        check_functions(*sums.values())
+        jets = space.jets(*sums.values())
+        coordinates = [space.coordinate(axis) for axis in range(len(self.state[0].orders))]
+        symbols = sorted(
+            set().union(*(own.free_symbols for own in sums.values())) - {*jets, *coordinates}, key=str
+        )
+        self._jets, self._names = list(jets.values()), [symbol.name for symbol in symbols]
+        self._function = _lambdified((*jets, *coordinates, *symbols), tuple(sums.values()))
+        self.is_complex = bool(complex_fields) or any(own.has(sp.I) for own in sums.values())
         orders = {jet.field: jet.orders[0] for jet in terms}
-        self.external = sorted({jet.field for jet in self.kernel.jets} - set(orders))
-        self.own = [jet for jet in self.kernel.jets if jet.field in orders]
-        for jet in self.kernel.jets:
+        self.external = sorted({jet.field for jet in self._jets} - set(orders))
+        self.own = [jet for jet in self._jets if jet.field in orders]
+        for jet in self._jets:
             if jet.orders[0] >= orders.get(jet.field, 1) and jet.field in orders:
                 raise InputError(
                     f"{jet.name} stands on a right-hand side, and not as a plain term of its own equation.\n"
@@ -83,25 +94,22 @@ class System:
     def settings(self, coefficients: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
         parts = {"r": coefficients.real, "i": coefficients.imag}
         values = {f"<{key}{index}>": value for key, part in parts.items() for index, value in enumerate(part)}
-        return self.kernel.settings({**parameters, **values, **self._inner})
+        known = {**parameters, **values, **self._inner}
+        return np.array([known[name] for name in self._names], float)
 
     def evaluator(
         self, space: Sequence[Axis], settings: np.ndarray, given: Callable[[Jet, float], np.ndarray]
     ) -> Callable[[float, Iterable[np.ndarray]], np.ndarray]:
         """From a time and the values of the jets in ``own`` to the outputs, in a buffer that is reused."""
-        kernel, count = self.kernel, prod(map(len, space))
         points = [grid.ravel() for grid in np.meshgrid(*(axis.points for axis in space), indexing="ij")]
-        out = np.empty((kernel.output_count, count), kernel.dtype)
+        out = np.empty((len(self.outputs), prod(map(len, space))), complex if self.is_complex else float)
 
         def evaluate(time: float, own: Iterable[np.ndarray]) -> np.ndarray:
             jets = dict(zip(self.own, own, strict=False))
-            values = (jets[jet] if jet in jets else given(jet, time) for jet in kernel.jets)
-            inputs = [
-                (v if j.field in self.complex_fields else v.real).ravel()
-                for j, v in zip(kernel.jets, values, strict=True)
-            ]
-            inputs += [points[axis - 1] if axis else np.full(count, time) for axis in kernel.coordinates]
-            kernel.fill(out, inputs, 0, count, settings)
+            values = ((jet, jets[jet] if jet in jets else given(jet, time)) for jet in self._jets)
+            inputs = [(v if jet.field in self.complex_fields else v.real).ravel() for jet, v in values]
+            for row, result in enumerate(self._function(*inputs, np.float64(time), *points, *settings)):
+                out[row] = result
             return out
 
         return evaluate
@@ -128,3 +136,24 @@ def _term(leading: Jet, term: sp.Expr, free: Collection[str]) -> Term:
     term = as_multipliers(term)
     multiplier, operand = split_multiplier(term) if term.has(q) else (sp.S.One, term)
     return Term(leading, multiplier, operand, as_jet(operand))
+
+
+@lru_cache(maxsize=64)
+def _lambdified(
+    arguments: tuple[sp.Symbol, ...], outputs: tuple[sp.Expr, ...]
+) -> Callable[..., list[np.ndarray]]:
+    """On a grid, NumPy is as fast as a kernel, and needs no compiling."""
+    return sp.lambdify(arguments, list(outputs), "numpy", dummify=True, docstring_limit=0)
+
+
+def evolution_terms(
+    equations: Sequence[sp.Eq], complex_fields: Collection[str]
+) -> tuple[dict[Jet, dict[sp.Expr, sp.Expr]], frozenset[str]]:
+    """The coefficients of each leading derivative's terms, and the complex fields."""
+    space, complex_fields = JetSpace(complex_fields), set(complex_fields)
+    terms = {jet: terms_of(rhs, space) for jet, rhs in solve_for_leading(equations, space).items()}
+    # Complex numbers anywhere in an equation make its field complex.
+    for jet, own in terms.items():
+        if any(value.has(sp.I) for value in own.values()) or complex_fields & set(field_names(*own)):
+            complex_fields.add(jet.field)
+    return terms, frozenset(complex_fields)

@@ -1,6 +1,7 @@
 """Matrices along one axis: splines that span the smooth part of a field, and the rows of the likelihood."""
 
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, reduce
 from math import comb, factorial, pi
 
 import numpy as np
@@ -9,7 +10,8 @@ import scipy
 from symhydro.data.grid import Axis
 from symhydro.numerics.stencils import local_polynomial
 
-_SMOOTHING_DEGREE = 5
+# Smooth to the fourth derivative, and so many for each wave of the signal.
+_SMOOTHING_DEGREE, _SPLINES_PER_WAVE = 5, 1.5
 # The relative error of a derivative that a row may make at the shortest wave of the signal.
 _QUADRATURE_ERROR = 1e-4
 _WIDEST_BEYOND_ORDER = 8
@@ -47,6 +49,16 @@ def smooth_basis(axis: Axis, count: int) -> np.ndarray:
 @lru_cache(maxsize=32)
 def _smooth_basis(points: bytes, period: float | None, count: int) -> np.ndarray:
     return np.linalg.qr(splines(np.frombuffer(points), count, _SMOOTHING_DEGREE, period).T)[0].T.copy()
+
+
+def smoothed(values: np.ndarray, axes: Sequence[Axis], edges: Sequence[float]) -> np.ndarray:
+    """Without the waves that are much shorter than the ``edges``, in radians a point."""
+    counts = [
+        round(_SPLINES_PER_WAVE * edge / pi * len(axis)) + 5 for axis, edge in zip(axes, edges, strict=True)
+    ]
+    bases = [(i, smooth_basis(axis, counts[i])) for i, axis in enumerate(axes) if counts[i] < len(axis)]
+    values = reduce(lambda array, own: along(own[1], array, own[0]), bases, values)
+    return reduce(lambda array, own: along(own[1].T, array, own[0]), reversed(bases), values)
 
 
 def stencil_width(axis: Axis, order: int, edge: float) -> int:

@@ -15,6 +15,7 @@ from scipy.optimize import least_squares, minimize_scalar
 from scipy.special import exprel, hyp0f1
 
 from symhydro.data.grid import Axis
+from symhydro.numerics.least_squares import squared
 from symhydro.statistics.snapshots.modes import Ends, Modes
 from symhydro.statistics.snapshots.readings import Readings
 
@@ -24,6 +25,12 @@ _BEYOND = 1
 # The first profile's modes have a prior this much wider than the data, which only keeps them finite.
 _BREADTH = 10.0
 _EXPONENTS = (0.1, 2.5)
+# In waves a site, those that tell a drift; and the parts of a site in which it is sought.
+_LONG_WAVES, _FINER = 0.15, 16
+# The current through a driven end runs straight between so many times.
+_DRIVE_TIMES = 5
+# In shares of the time since the start, the ages at which what came in is summed. Short waves are young.
+_AGES = np.append(0, np.geomspace(1e-5, 1, 40))
 Extra = str | int
 
 
@@ -63,30 +70,54 @@ class Spectra:
                 own.values,
             )
             self.rows += len(own.values)
+        self.projection = np.linalg.pinv(self.on_sites)
         self.prior = _BREADTH**2 * float(np.nanmean(readings.values**2))
 
     @property
     def may_be_open(self) -> bool:
-        return (
-            len(self.space) == 1 and self.space[0].period is None and self.modes.count == len(self.space[0])
-        )
+        return len(self.space) == 1 and self.space[0].period is None
+
+    @property
+    def velocity(self) -> float:
+        """In one dimension, roughly: the shifts at which the slopes of successive snapshots overlap most."""
+        (axis,), values = self.space, np.nan_to_num(self.readings.values - np.nanmean(self.readings.values))
+        length = len(axis) * (1 if axis.period else 2)
+        waves = np.fft.rfft(values if axis.period else np.diff(values, axis=1), length)
+        waves = waves * np.exp(-((np.fft.rfftfreq(length) / _LONG_WAVES) ** 2))
+        overlaps = np.fft.irfft(waves[1:] * waves[:-1].conj(), _FINER * length)
+        shifts = np.fft.fftfreq(_FINER * length, 1 / length)[overlaps.argmax(axis=1)]
+        return float(np.median(shifts * axis.step / np.diff(self.times)))
 
 
 class Medium:
-    """A run between closed or ``open`` ends. On a ``lattice``, k gives way to 2 sin(k/2)."""
+    """A run between closed or ``open`` ends. On a ``lattice``, k gives way to 2 sin(k/2).
 
-    def __init__(self, spectra: Spectra, *, open_ends: bool, lattice: bool) -> None:
-        self.spectra, count = spectra, spectra.modes.count
-        steps = np.array([[axis.step] for axis in spectra.space])
+    It may move with a ``velocity``. The unknowns are the first profile and the strengths of any ``inflow``,
+    which holds the amplitudes (snapshot, mode, source) that sources of unit strength leave.
+    """
+
+    def __init__(self, spectra: Spectra, *, open_ends: bool, lattice: bool, velocity: float = 0.0) -> None:
+        self.spectra, count, axis = spectra, spectra.modes.count, spectra.space[0]
+        self.open_ends, self.lattice, self.velocity = open_ends, lattice, velocity
+        steps, shifts = (
+            np.array([[axis.step] for axis in spectra.space]),
+            velocity * spectra.times[: 1 + bool(velocity) * len(spectra.times)],
+        )
         wavenumbers, self._into, self._back = spectra.modes.wavenumbers, np.eye(count), np.eye(count)
         if open_ends:
-            sites = (1 + 2 * _BEYOND) * count
-            angles = np.pi * np.arange(sites) / sites
-            waves = np.cos(np.outer(np.arange(sites) + 0.5, angles))
-            extended = np.pad(spectra.on_sites, ((_BEYOND * count,) * 2, (0, 0)), "edge")
-            self._into = np.linalg.solve(waves, extended)
-            self._back = np.linalg.solve(spectra.on_sites, waves[_BEYOND * count :][:count])
-            wavenumbers = angles / steps
+            sites, margin = (1 + 2 * _BEYOND) * len(axis), _BEYOND * len(axis)
+            angles, places = np.pi * np.arange((1 + 2 * _BEYOND) * count) / sites, np.arange(sites) + 0.5
+            waves, seen = np.cos(np.outer(places, angles)), np.outer(places[margin:-margin], angles)
+            self._into = (waves / (waves**2).sum(axis=0)).T @ np.pad(
+                spectra.on_sites, ((margin,) * 2, (0, 0)), "edge"
+            )
+            even, odd = (spectra.projection @ part(seen) for part in (np.cos, np.sin))
+            turns, wavenumbers = (shifts[:, None] * angles / axis.step)[:, None], angles / steps
+            self._back = even * np.cos(turns) + odd * np.sin(turns)
+        elif velocity:
+            self._back = np.array(
+                [spectra.projection @ spectra.modes.at([spectra.readings.points[0] - s]) for s in shifts]
+            )
         self.moduli = np.linalg.norm(
             2 * np.sin(wavenumbers * steps / 2) / steps if lattice else wavenumbers, axis=0
         )
@@ -94,29 +125,38 @@ class Medium:
         self._grams = self._readings.swapaxes(1, 2) @ self._readings
         self._pulls = np.einsum("tim,ti->tm", self._readings, spectra.values)
 
-    def first_profile(self, factors: np.ndarray) -> np.ndarray:
-        """Its likeliest amplitudes, if each mode of the medium is scaled by ``factors`` (snapshot, mode)."""
+    def moving(self, velocity: float) -> "Medium":
+        return Medium(self.spectra, open_ends=self.open_ends, lattice=self.lattice, velocity=velocity)
+
+    def unknowns(self, factors: np.ndarray, inflow: np.ndarray | None = None) -> np.ndarray:
+        """The likeliest, if each mode of the medium is scaled by ``factors`` (snapshot, mode)."""
         normal = self._into.T @ np.einsum("tm,tmn,tn->mn", factors, self._grams, factors) @ self._into
+        pull = self._into.T @ (factors * self._pulls).sum(axis=0)
+        if inflow is not None:
+            seen = self._grams @ inflow
+            mixed = self._into.T @ np.einsum("tm,tms->ms", factors, seen)
+            normal = np.block([[normal, mixed], [mixed.T, np.einsum("tmr,tms->rs", inflow, seen)]])
+            pull = np.append(pull, np.einsum("tms,tm->s", inflow, self._pulls))
         scale = np.sqrt(np.diag(normal) + 1 / self.spectra.prior)
         normal = (normal + np.eye(len(normal)) / self.spectra.prior) / scale / scale[:, None]
-        pull = self._into.T @ (factors * self._pulls).sum(axis=0)
         return (
             solve(normal + 1e-13 * np.eye(len(normal)), pull / scale, assume_a="pos", check_finite=False)
             / scale
         )
 
-    def amplitudes(self, factors: np.ndarray, first: np.ndarray) -> np.ndarray:
-        """Of the data's own modes, at each snapshot."""
-        return (factors * (self._into @ first)) @ self._back.T
-
-    def rest(
-        self, factors: np.ndarray, first: np.ndarray, snapshots: int | slice = slice(None)
+    def state(
+        self, unknowns: np.ndarray, factors: np.ndarray, inflow: np.ndarray | None = None
     ) -> np.ndarray:
+        """The amplitudes of the medium's modes."""
+        first, strengths = np.split(unknowns, [self.spectra.modes.count])
+        return factors * (self._into @ first) + (0 if inflow is None else inflow @ strengths)
+
+    def on_sites(self, states: np.ndarray) -> np.ndarray:
+        return (self._back @ states[..., None])[..., 0] @ self.spectra.on_sites.T
+
+    def rest(self, states: np.ndarray, snapshots: int | slice = slice(None)) -> np.ndarray:
         """Whitened."""
-        return (
-            self.spectra.values[snapshots]
-            - (self._readings[snapshots] @ (factors * (self._into @ first))[..., None])[..., 0]
-        )
+        return self.spectra.values[snapshots] - (self._readings[snapshots] @ states[..., None])[..., 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +165,7 @@ class Collapse:
 
     Those are "loss", the exponent by which the profile has decayed by then; "mean", the share of its mean
     that is lost, which is less on a background; "bend", the change of β with log t; and the number of a run,
-    for its own log ℓ beside that of the first.
+    for its own log ℓ beside that of the first. If the ends are ``driven``, any slow current may pass them.
     """
 
     media: Sequence[Medium]
@@ -134,6 +174,7 @@ class Collapse:
     point: np.ndarray
     jacobian: np.ndarray | None = None
     extras: Sequence[Extra] = ()
+    driven: bool = False
 
     def extra(self, name: Extra) -> float:
         return float(self.point[3 + self.extras.index(name)]) if name in self.extras else 0.0
@@ -157,20 +198,42 @@ class Collapse:
         return 1 - np.multiply.outer(course, np.where(moduli == 0, self.extra("mean"), -np.expm1(-loss)))
 
     def f(self, scaled: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(self.shape.function(scaled, self.point[2]))
+        values = np.nan_to_num(self.shape.function(scaled, self.point[2]))
+        return np.where(np.abs(values) > 1e-30, values, 0)  # Products of less would be denormal, and slow.
 
     def factors(self, medium: Medium) -> np.ndarray:
         times = medium.spectra.times
         return self.f(np.outer(self.length(times, medium), medium.moduli)) * self.left(times, medium.moduli)
 
+    def inflow(self, medium: Medium) -> np.ndarray | None:
+        """What comes in spreads as a first profile would, by its own age."""
+        if not self.driven:
+            return None
+        times, axis = medium.spectra.times, medium.spectra.space[0]
+        ages, weights = (
+            np.outer(times, (_AGES[1:] + _AGES[:-1]) / 2),
+            np.outer(times / self.last, np.diff(_AGES)),
+        )
+        knots = np.arange(count := min(_DRIVE_TIMES, len(times) // 2 + 1))
+        hats = np.maximum(1 - np.abs((times[:, None] - ages)[..., None] / self.last * (count - 1) - knots), 0)
+        spread = self.f(self.length(ages, medium)[:, None] * medium.moduli[:, None]) @ (
+            weights[..., None] * hats
+        )
+        walls = medium.spectra.modes.at([axis.points[[0, -1]] + axis.step * np.array([-0.5, 0.5])])
+        return np.concatenate([spread * wall[:, None] for wall in walls], axis=2)
+
+    def fitted_states(self, medium: Medium) -> tuple[np.ndarray, np.ndarray]:
+        """And the unknowns behind them."""
+        motion = self.factors(medium), self.inflow(medium)
+        return medium.state(unknowns := medium.unknowns(*motion), *motion), unknowns
+
     def on_sites(self, medium: Medium) -> np.ndarray:
         """The fitted field, by snapshot and site."""
-        factors = self.factors(medium)
-        return medium.amplitudes(factors, medium.first_profile(factors)) @ medium.spectra.on_sites.T
+        return medium.on_sites(self.fitted_states(medium)[0])
 
     @cached_property
     def rest(self) -> np.ndarray:
-        return np.concatenate([_rest(own, self.factors(own)) for own in self.media])
+        return np.concatenate([_rest(medium, *self.fitted_states(medium)) for medium in self.media])
 
     @property
     def chi2(self) -> float:
@@ -203,24 +266,30 @@ class Collapse:
         return replace(at(fit.x), jacobian=fit.jac)
 
 
-def _rest(medium: Medium, factors: np.ndarray) -> np.ndarray:
-    first = medium.first_profile(factors)
-    return np.append(medium.rest(factors, first), first / np.sqrt(medium.spectra.prior))
+def _rest(medium: Medium, states: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+    return np.append(medium.rest(states), unknowns / np.sqrt(medium.spectra.prior))
 
 
-def collapses(runs: Sequence[Spectra]) -> list[Collapse]:
-    """The best with each shape, each kind of ends, and with and without a lattice. The best comes first."""
-    ends = (False, True)[: 1 + all(own.may_be_open for own in runs)]
-    media = [
-        [Medium(run, open_ends=open_ends, lattice=lattice) for run in runs]
-        for open_ends, lattice in product(ends, (False, True))
+def _media(runs: Sequence[Spectra], velocity: float, *, driven: bool = False) -> list[list[Medium]]:
+    """Nothing drifts between walls, and driven ends are walls with a source."""
+    # On a long axis open ends are costly, and matter little unless the profile drifts.
+    short = velocity or all(run.modes.count == len(run.space[0]) for run in runs)
+    ends = [False, True][: 1 + bool(all(run.may_be_open for run in runs) and short and not driven)]
+    return [
+        [Medium(run, open_ends=open_ends, lattice=lattice, velocity=velocity) for run in runs]
+        for open_ends, lattice in product(ends[-1:] if velocity else ends, (False, True))
     ]
+
+
+def collapses(runs: Sequence[Spectra], *, velocity: float = 0.0, driven: bool = False) -> list[Collapse]:
+    """The best with each shape, each kind of ends, and with and without a lattice. The best comes first."""
+    media = _media(runs, velocity, driven=driven)
     moduli, last = np.concatenate([own.moduli for own in media[0]]), max(own.times[-1] for own in runs)
     lengths = np.log(np.geomspace(0.3 / moduli.max(), 10 / moduli[moduli > 0].min(), 36))
     found = []
-    for shape in (STRETCHED, FRONT):
+    for shape in (STRETCHED, FRONT)[: 2 - driven]:
         scans = (
-            [Collapse(media[0], shape, last, np.array([exponent, own, p])) for own in lengths]
+            [Collapse(media[0], shape, last, np.array([exponent, own, p]), driven=driven) for own in lengths]
             for exponent, p in shape.starts
         )
         best = min((min(scan, key=_chi2).fitted() for scan in scans), key=_chi2)
@@ -228,10 +297,36 @@ def collapses(runs: Sequence[Spectra]) -> list[Collapse]:
     return sorted(found, key=_chi2)
 
 
+def drifting(runs: Sequence[Spectra]) -> list[Collapse]:
+    """As `collapses`, at the likeliest velocity. Empty unless a rigid profile fits better if it moves."""
+    rough = float(np.mean([run.velocity for run in runs]))
+    moving = _media(runs, rough)[0]
+    if not chi2_at_rest(moving) < chi2_at_rest([medium.moving(0.0) for medium in moving]):
+        return []
+    models = collapses(runs, velocity=rough)
+
+    def at(velocity: float, model: Collapse) -> Collapse:
+        return replace(model, media=[medium.moving(velocity) for medium in model.media])
+
+    for _ in range(2):  # The width and the velocity hardly depend on each other.
+        fit = least_squares(
+            lambda v, model: at(v[0], model).rest,
+            [models[0].media[0].velocity],
+            x_scale=abs(rough),
+            args=models[:1],
+            max_nfev=12,
+        )
+        models = sorted((at(fit.x[0], model).fitted() for model in models), key=_chi2)
+    return models
+
+
 def chi2_at_rest(media: Sequence[Medium], rate: float = 0.0) -> float:
     """Of a profile that keeps its shape, and decays at this rate."""
-    factors = (np.outer(np.exp(-rate * own.spectra.times), np.ones(len(own.moduli))) for own in media)
-    return float(sum(own @ own for own in map(_rest, media, factors)))
+    total = 0.0
+    for medium in media:
+        factors = np.outer(np.exp(-rate * medium.spectra.times), np.ones(len(medium.moduli)))
+        total += squared(_rest(medium, medium.state(unknowns := medium.unknowns(factors), factors), unknowns))
+    return total
 
 
 def chi2_of_mere_decay(collapse: Collapse) -> float:

@@ -6,7 +6,7 @@ overlap are paired. Rows are ordered by time first, so C is banded.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache, reduce
+from functools import lru_cache, reduce
 from itertools import combinations_with_replacement, product
 from math import prod
 from typing import Any
@@ -21,6 +21,8 @@ from symhydro.algebra.by_parts import Orders
 Operators = Sequence[Sequence[np.ndarray]]
 # By the output that it adds to and its derivative, a number or a field.
 Response = Mapping[tuple[int, Orders], Any]
+# All pairs of derivatives up to the sixth. A tuned multiplier makes ever new ones.
+_MOST_PRODUCTS = 128
 
 
 class Factor:
@@ -69,7 +71,7 @@ class Overlaps:
                 below[kept] + (columns.ravel()[kept] + other * places) * self._width,
             )
         self._operators = operators
-        self._products = cache(self._product)
+        self._products = lru_cache(maxsize=_MOST_PRODUCTS)(self._product)
 
     def _product(self, source: int, axis: int, one: int, other: int) -> Any:
         (rows, columns), matrices = self._pairs[axis], self._operators[source][axis]

@@ -1,163 +1,238 @@
-"""χ² of an equation: by how little the data must move, in units of its noise, to obey it.
+"""What the search needs of a model of the data: to fit a hypothesis, to linearise, and to compare two.
 
-The true field is a nuisance parameter (the Gauss–Helmert model). With r the equation's rows and C(ξ) their
-covariance, χ²(ξ) = rᵀC⁻¹r. Its gradient holds the terms on the nearest data that obeys the equation, and
-not on the noisy data. Gauss–Newton steps with those terms converge in two or three.
+Costs are in χ², that is, in −2 log probability. What a hypothesis leaves is noise, or else a misfit. The
+likelihoods differ in how they whiten it.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from symhydro.statistics.least_squares import covariance_of, solved
-from symhydro.statistics.linearised import LinearisedRun, RunEquation
-from symhydro.support.deadline import Deadline
+from symhydro.data.dataset import Dataset
+from symhydro.numerics.least_squares import covariance_of, real_rows, solved, squared
+from symhydro.statistics.candidates import Candidates, Hypothesis
+from symhydro.statistics.misfit import MISFIT_FEATURES, misfit_deviance
+from symhydro.support.work import Work
 
-_MOST_STEPS, _MOST_SETBACKS = 8, 1
-# A step that makes an equation this much vaguer is running away.
-_VAGUER = 3.0
-# A step that promises less than this in χ² is not taken. It moves a coefficient by a third of its error.
-_CONVERGED = 0.1
-
-
-class Part(NamedTuple):
-    """One real coefficient: that of a term, or of i times the term."""
-
-    term: int
-    imaginary: bool = False
-
-    @property
-    def unit(self) -> complex:
-        return 1j if self.imaginary else 1
+# Gauss–Newton converges in two or three steps near the data, and tuned constants take a dozen.
+_MOST_STEPS, _MOST_SETBACKS = 14, 2
+# A step that promises less than this is the last. It would move a number by a fifth of its error.
+_CONVERGED = 0.04
+# Of its range, the longest step of a tunable parameter: two points of a scan.
+_REACH = 0.13
+# Beside real noise, a misfit is less likely beforehand than an exact law that is three terms longer.
+EXACT_LAW = 45.0
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    """``design`` holds the whitened terms, and ``residual`` what they leave, for all runs in turn."""
+class Estimate(Hypothesis):
+    """
+    Attributes:
+        residual, design: Whitened. The design has a column for each part, and then for each tuned value.
+        state: Whatever its likelihood needs to go on from here.
+    """
 
-    parts: tuple[Part, ...]
-    values: np.ndarray
     residual: np.ndarray
     design: np.ndarray
-    runs: Sequence[RunEquation]
+    state: Any = None
 
     @cached_property
     def chi2(self) -> float:
-        return float(self.residual @ self.residual)
-
-    @property
-    def terms(self) -> tuple[int, ...]:
-        return tuple(sorted({part.term for part in self.parts}))
-
-    @property
-    def coefficients(self) -> dict[int, complex]:
-        return coefficients_of(self.parts, self.values)
+        return squared(self.residual)
 
     @cached_property
     def signal(self) -> float:
-        """The part of the left side that it explains, in the measure of χ²."""
-        return float(np.sum((self.design @ self.values) ** 2))
+        """The χ² that its terms explain."""
+        return squared(self.design[:, : len(self.parts)] @ self.values)
 
     @cached_property
-    def significances(self) -> np.ndarray:
-        """Each coefficient over its error, squared."""
-        return self.values**2 / np.maximum(np.diag(self.covariance), 1e-300)
-
-    @cached_property
-    def vagueness(self) -> float:
-        """The squared share of the left side that it may leave unexplained.
-
-        Huge coefficients can lower χ² by drowning the signal in amplified noise. This then rises.
-        """
-        rows = len(self.residual)
-        return (max(self.chi2 - rows, 0) + (2 * rows) ** 0.5) / max(self.signal, 1e-300)
-
-    @property
     def covariance(self) -> np.ndarray:
+        """Of its parts and tuned values, if the noise is as the likelihood has it."""
         return covariance_of(self.design)
 
 
-class Likelihood:
-    def __init__(
-        self, runs: Sequence[LinearisedRun], deadline: Deadline, *, complex_coefficients: bool
-    ) -> None:
-        self.runs, self.term_count, self._deadline = runs, len(runs[0].rows) - 1, deadline
-        self.complex_coefficients = complex_coefficients
-        self.row_count = sum(run.row_count for run in runs)
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """‖target − design·values‖² is χ² near some estimate. The design has a column for every part."""
 
-    def parts_of(self, terms: Sequence[int]) -> tuple[Part, ...]:
-        return tuple(
-            Part(term, imaginary)
-            for term in terms
-            for imaginary in (False, True)[: 1 + self.complex_coefficients]
+    design: np.ndarray
+    target: np.ndarray
+    parameters: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Goodness:
+    """How well an estimate fits. Shares are of the field's change.
+
+    Attributes:
+        unexplained: The share that neither the equation nor the noise accounts for.
+        hidden: The share that could be unexplained, and yet pass for noise.
+        chi2, dof: None without a model of the noise.
+        failing: The numbers of the runs, from 1, that it does not fit although others do.
+        noise, ends, outliers: For each run: each field's noise, what a solver took its ends to be, and
+            how many readings that set aside.
+        aliased: The axes along which signal at the limit of the grid was taken for noise.
+        evidence: −2 log of the data's probability, if the likelihood has one.
+        forecast: The share that its solution misses, if the likelihood solves it.
+        denoised: For each run, the nearest data that obeys it.
+    """
+
+    unexplained: float
+    hidden: float = 0.0
+    chi2: float | None = None
+    dof: float | None = None
+    failing: tuple[int, ...] = ()
+    noise: Sequence[Mapping[str, Any]] = ()
+    ends: Sequence[Mapping[str, str]] = ()
+    outliers: Sequence[Mapping[str, int]] = ()
+    aliased: Sequence[str] = ()
+    evidence: float | None = None
+    forecast: float | None = None
+    denoised: Sequence[Dataset] = field(default=(), repr=False)
+
+    @property
+    def excess(self) -> float:
+        """χ² for each degree of freedom."""
+        return (self.chi2 or 0) / max(self.dof or 0, 1)
+
+
+class Likelihood(ABC):
+    """
+    Attributes:
+        allowed: The largest χ² that noise accounts for.
+        noisy: Whether that noise is known to be real, and no mere floor of the numerics.
+        one_metric: Whether the χ² of all estimates are measured alike, so that the lower is the closer.
+        learns_noise: Whether `refined` can shrink the noise once a closer equation is known.
+        has_misfit: Whether χ² allows for a misfit already, so that no equation can pass for exact.
+    """
+
+    allowed: float
+    noisy: bool
+    one_metric, learns_noise, has_misfit = True, False, False
+
+    def __init__(self, candidates: Candidates, work: Work) -> None:
+        self.candidates, self.work = candidates, work
+
+    @abstractmethod
+    def evaluated(self, at: Hypothesis, near: Estimate | None) -> Estimate | None:
+        """None where it is not finite. ``near`` is the last step of its fit, or a similar equation."""
+
+    @abstractmethod
+    def linearised(self, about: Estimate, settings: Sequence[Mapping[str, float]]) -> list[Linearised]:
+        """For each setting of the parameters, in the same rows as the estimate if it is its own."""
+
+    @abstractmethod
+    def goodness(self, estimate: Estimate) -> Goodness: ...
+
+    def starts(self) -> list[Linearised]:
+        """Regressions that need no equation, and whose best subsets are worth a fit."""
+        return []
+
+    def refined(
+        self, leader: Estimate, *, thorough: bool, contested: bool = False
+    ) -> tuple["Likelihood", Estimate] | None:
+        """A better model of the data, given this equation, and its fit there. None if there is none.
+
+        If the equation is ``contested``, nothing may be assumed that only it makes plausible.
+        """
+        return None
+
+    def admissible(self, estimates: Sequence[Estimate]) -> Sequence[Estimate]:
+        """Those whose χ² means what it says."""
+        return estimates
+
+    def scale(self, estimate: Estimate) -> float:
+        """The variance of the noise over that of its model, if this equation is true."""
+        return 1.0
+
+    def rest(self, estimate: Estimate) -> float:
+        """The χ² that is misfit."""
+        return max(estimate.chi2 - self.allowed, 0.0)
+
+    def motion(self, estimate: Estimate) -> float:
+        """The χ² of the field's change, beyond the noise."""
+        return estimate.signal + self.rest(estimate)
+
+    def deviance(self, chi2: Any, about: Estimate) -> Any:
+        """The cost of leaving so much. Beyond the noise, it is that of a misfit if that is the likelier."""
+        scale, motion = self.scale(about), self.motion(about) + MISFIT_FEATURES
+        rest = np.maximum(chi2 - self.allowed, 0)
+        least, share = (np.sqrt((size + MISFIT_FEATURES) / motion) for size in (0, rest))
+        misfit = (
+            EXACT_LAW * (self.noisy and not self.has_misfit) + misfit_deviance(share) - misfit_deviance(least)
         )
+        return np.minimum(chi2, self.allowed) / scale + np.minimum(rest / scale, misfit)
 
-    def fitted(self, parts: Sequence[Part], start: np.ndarray, worth: float = np.inf) -> Estimate | None:
-        """None if the noise cannot be followed through it. The fit ends once χ² cannot fall to ``worth``."""
-        best, values, step = None, np.asarray(start, float), np.zeros(len(parts))
-        clearest, setbacks = np.inf, 0
+    def gain(self, one: Estimate, other: Estimate) -> float:
+        """By how much the first fits better, in χ²."""
+        return other.chi2 - one.chi2
+
+    def lead(self, one: Estimate, other: Estimate) -> float:
+        """−2 log of the odds that the data gives to the second against the first."""
+        gain = self.gain(one, other)
+        closer = one if gain > 0 else other
+        costs = self.deviance(closer.chi2 + np.array([0, abs(gain)]), closer)
+        return float(np.sign(gain) * (costs[1] - costs[0]))
+
+    def measured(self, estimate: Estimate) -> tuple[Hypothesis, np.ndarray]:
+        """As it is reported, with its covariance. A misfit does not average out as noise does."""
+        variance = max(self.scale(estimate), self.rest(estimate) / MISFIT_FEATURES)
+        return estimate, variance * estimate.covariance
+
+    def is_setback(self, step: Estimate, before: Estimate) -> bool:
+        return step.chi2 > before.chi2
+
+    def fitted(
+        self, start: Hypothesis, near: Estimate | None = None, worth: float = np.inf
+    ) -> Estimate | None:
+        """By Gauss–Newton steps. They end early once χ² cannot fall to ``worth``."""
+        if (best := self.evaluated(start, near)) is None:
+            return None
+        setbacks = 0
         for _ in range(_MOST_STEPS):
-            if best and self._deadline.is_up():
+            point, promise = self._step(best, 3.0**-setbacks)
+            converged = promise < _CONVERGED * max(1, self.rest(best) / 100)
+            if converged or best.chi2 - 4 * promise > worth:
+                return self._with_best_coefficients(best) if converged else best
+            if self.work.is_over():
                 break
-            try:
-                estimate = self._at(tuple(parts), values)
-            except np.linalg.LinAlgError:
-                return best
-            clearest = min(clearest, estimate.vagueness)
-            if best is not None and (estimate.chi2 > best.chi2 or estimate.vagueness > _VAGUER * clearest):
-                if (setbacks := setbacks + 1) > _MOST_SETBACKS:
-                    break
-                values = best.values + (step := step / 3)
-                continue
-            step = solved(estimate.design, estimate.residual)
-            residual = estimate.residual - estimate.design @ step
-            best, promise = estimate, estimate.chi2 - float(residual @ residual)
-            if promise < _CONVERGED * max(1, estimate.chi2 / self.row_count):
-                return Estimate(best.parts, values + step, residual, best.design, best.runs)
-            if estimate.chi2 - 4 * promise > worth:
+            if (step := self.evaluated(point, best)) is not None and not self.is_setback(step, best):
+                best, setbacks = step, max(setbacks - 1, 0)
+            elif (setbacks := setbacks + 1) > _MOST_SETBACKS:
                 break
-            values = values + step
         return best
 
-    def _at(self, parts: tuple[Part, ...], values: np.ndarray) -> Estimate:
-        weights = {
-            self.term_count: 1.0,
-            **{term: -value for term, value in coefficients_of(parts, values).items()},
-        }
-        equations = [run.equation(weights) for run in self.runs]
-        residual = np.concatenate([equation.residual for equation in equations])
-        if not np.isfinite(residual).all():
-            raise np.linalg.LinAlgError("the rows are not finite")
-        return Estimate(parts, values, residual, self.whitened(equations, parts), equations)
+    def _with_best_coefficients(self, estimate: Estimate) -> Estimate:
+        """The last step needs no evaluation."""
+        design = estimate.design[:, : len(estimate.parts)]
+        change = solved(design, estimate.residual)
+        return replace(
+            estimate, values=estimate.values + change, residual=estimate.residual - design @ change
+        )
 
-    def whitened(
-        self, equations: Sequence[RunEquation], parts: Sequence[Part], *, denoised: bool = True
-    ) -> np.ndarray:
-        """These terms as columns, under the covariance of some equation."""
-        blocks = []
-        for run, equation in zip(self.runs, equations, strict=True):
-            rows = {
-                t: equation.denoised(t) if denoised else run.rows[t] for t in {part.term for part in parts}
-            }
-            columns = np.array([run.real(part.unit * rows[part.term]) for part in parts]).reshape(
-                -1, run.row_count
-            )
-            # A root or a logarithm may be undefined on the denoised field, and then explains nothing.
-            columns[~np.isfinite(columns).all(axis=1)] = 0
-            blocks.append(equation.factor.whitened(columns.T) if parts else columns.T)
-        return np.vstack(blocks)
-
-    def linearise_at(self, estimate: Estimate) -> None:
-        """About the field that obeys this equation, which is nearer to the truth than any smoothing."""
-        for run, equation in zip(self.runs, estimate.runs, strict=True):
-            run.linearise(equation.noises())
-
-
-def coefficients_of(parts: Sequence[Part], values: np.ndarray) -> dict[int, complex]:
-    found: dict[int, complex] = {}
-    for part, value in zip(parts, values.tolist(), strict=True):
-        found[part.term] = found.get(part.term, 0) + part.unit * value
-    return found
+    def _step(self, estimate: Estimate, share: float) -> tuple[Hypothesis, float]:
+        """So much of the step, and the χ² that the whole of it promises to gain."""
+        names, count = self.candidates.tunables_in(estimate.parts), len(estimate.parts)
+        design, slopes, shift = estimate.design[:, :count], estimate.design[:, count:], np.zeros(len(names))
+        now = np.array([estimate.parameters[name] for name in names])
+        if names:  # The coefficients are projected out, since they may be complex and a parameter is real.
+            beyond = slopes - np.column_stack([design @ solved(design, slope) for slope in slopes.T])
+            limits = [self.candidates.ranges[n].near(estimate.parameters[n], _REACH) for n in names]
+            shift = solved(real_rows(beyond), real_rows(estimate.residual))
+            shift = np.clip(now + shift, *np.transpose(limits)) - now
+        change = solved(design, estimate.residual - slopes @ shift)
+        promise = estimate.chi2 - squared(estimate.residual - design @ change - slopes @ shift)
+        values = estimate.values + share * change
+        # The valley of c·t^γ is straight in log c, so such a coefficient moves by a factor.
+        drift = solved(design, -slopes @ shift) if names else change
+        for place, part in enumerate(estimate.parts):
+            if self.candidates.tunables[part.term] and abs(drift[place]) < 8 * abs(
+                value := estimate.values[place]
+            ):
+                values[place] = (values[place] - share * drift[place]) * np.exp(share * drift[place] / value)
+        moved = dict(zip(names, (now + share * shift).tolist(), strict=True))
+        return Hypothesis(estimate.parts, values, {**estimate.parameters, **moved}), promise

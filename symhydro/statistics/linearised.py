@@ -6,7 +6,7 @@ on any sum of terms is known.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, lru_cache
 from itertools import product
 from math import comb, pi, prod
 from typing import Any
@@ -19,26 +19,33 @@ from symhydro.algebra.fields import Jet, q
 from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.variation import Variation, variation
 from symhydro.algebra.vectors import components
-from symhydro.data.dataset import axes_of, holding
+from symhydro.data.dataset import Dataset, axes_of, holding
 from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.least_squares import squared
 from symhydro.numerics.multipliers import multiplied, open_axes, split_multiplier
 from symhydro.numerics.schemes import FiniteDifference, Spectral
-from symhydro.statistics.bases import along, averaged_derivatives, smooth_basis, stencil_width
+from symhydro.statistics.bases import along, averaged_derivatives, smoothed, stencil_width
 from symhydro.statistics.covariance import Factor, Operators, Overlaps, Response
 from symhydro.statistics.observation import Observation
 
-# The rows and the smooth field reach this far beyond the shortest wave of the signal.
-_ROWS_PER_WAVE, _SPLINES_PER_WAVE = 1.2, 1.5
+# The rows reach this far beyond the shortest wave of the signal.
+_ROWS_PER_WAVE = 1.2
 # Beyond this share of an axis's wavenumbers, aliasing is too likely.
 _MOST_ROWS_PER_POINT = 0.7
 # For one Cholesky factorisation. More rows than it allows are merged into fewer and wider ones.
 _MOST_OPERATIONS = 1.5e9
 # Under a non-local term all rows of a snapshot overlap. Each pair costs this much for each point.
 _DENSE_PAIRING = 2000.0
+# The operations of the weighted sums that make a covariance, for each point.
+_PER_POINT = 5000.0
+# Beside the terms themselves, so many of their copies at other parameters are kept: those of one step.
+_SPARE_COLUMNS = 8
 
 # By the component of a vector term, a channel, and a derivative: a number or a field.
 Slopes = dict[tuple[int, int, Orders], Any]
+# The number of a term, and the values of the tunable parameters in it.
+Column = tuple[int, tuple[tuple[str, float], ...]]
 
 
 class LinearisedRun:
@@ -67,13 +74,11 @@ class LinearisedRun:
         self._scheme = Spectral() if ring else FiniteDifference(accuracy=8)
 
         tops = np.max([own.top_orders for term in self._variations for own in term], axis=0).tolist()
-        multipliers = list(dict.fromkeys([sp.S.One, *(multiplier for multiplier, _ in factors)]))
-        *self._plain, last = self._operators(tops, dense=len(multipliers) > 1)
-        # A Fourier multiplier is a further set of operators along the last axis, numbered after the orders.
-        self._offsets = [multipliers.index(multiplier) * len(last) for multiplier, _ in factors]
-        mirrored = open_axes(Survey(data), data.fields) if multipliers[1:] else ()
-        operators = [multiplied(own, axes[-1:], mirrored, self._symbols) for own in multipliers[1:]]
-        self._plain.append([*last, *(own(matrix).real for own in operators for matrix in last)])
+        self._multipliers = [multiplier for multiplier, _ in factors]
+        dense = any(multiplier != 1 for multiplier in self._multipliers)
+        self._plain, self.operations = self._operators(tops, dense=dense)
+        self._mirrored, self._orders = open_axes(Survey(data), data.fields) if dense else (), tops[-1] + 1
+        self._offset = cache(self._offset_of)
         self._filtered = [
             [
                 [m @ c.noise.filter_matrix(i, axes[i]) for m in own] if i in c.noise.filters else own
@@ -85,28 +90,20 @@ class LinearisedRun:
             index + 1 if channel.noise.filters else 0 for index, channel in enumerate(self._channels)
         ]
         by_snapshot = any(channel.noise.gain or channel.noise.offset for channel in self._channels)
-        self._overlaps = Overlaps([self._plain, *self._filtered], self._outputs, by_snapshot)
-        self._bases = [
-            smooth_basis(axis, count)
-            if (count := round(_SPLINES_PER_WAVE * edge / pi * len(axis)) + 5) < len(axis)
-            else None
-            for axis, edge in zip(axes, observation.edges, strict=True)
-        ]
+        self._overlaps = Overlaps([self._plain, *self._filtered], self._outputs, by_snapshot or dense)
         self.linearise([0.0] * len(self._channels))
 
     @property
     def row_count(self) -> int:
         return self._overlaps.size
 
-    def is_linear(self, term: int) -> bool:
-        return not any(np.ndim(slope) for slope in self._slopes[term].values())
-
     @property
     def row_shape(self) -> tuple[int, ...]:
         """(time, output, space...)"""
         return self._overlaps.shape[0], self._outputs, *self._overlaps.shape[1:]
 
-    def _operators(self, tops: Sequence[int], *, dense: bool) -> Operators:
+    def _operators(self, tops: Sequence[int], *, dense: bool) -> tuple[list[list[np.ndarray]], float]:
+        """And the operations of one equation."""
         edges = self.observation.edges
         widths = [stencil_width(*own) for own in zip(self._axes, tops, edges, strict=True)]
         counts = np.array(
@@ -128,53 +125,67 @@ class LinearisedRun:
 
         while cost(counts) > _MOST_OPERATIONS and counts.max() > 4:
             counts = np.where(counts > max(4, counts.max() / 3), np.floor(0.93 * counts), counts).astype(int)
-        return [
-            averaged_derivatives(*own) for own in zip(self._axes, tops, widths, counts.tolist(), strict=True)
-        ]
+        layout = zip(self._axes, tops, widths, counts.tolist(), strict=True)
+        return [averaged_derivatives(*own) for own in layout], cost(counts) + _PER_POINT * prod(
+            map(len, self._axes)
+        )
+
+    def _offset_of(self, multiplier: sp.Expr, values: tuple[tuple[str, float], ...]) -> int:
+        """A Fourier multiplier is a further set of operators along the last axis, after the orders."""
+        if multiplier == 1:
+            return 0
+        last, offset = len(self._axes) - 1, len(self._plain[-1])
+        operator = multiplied(multiplier, self._axes[-1:], self._mirrored, {**self._symbols, **dict(values)})
+        matrices = [operator(matrix).real for matrix in self._plain[-1][: self._orders]]
+        self._plain[-1] += matrices
+        for channel, filtered in zip(self._channels, self._filtered, strict=True):
+            if last in channel.noise.filters:
+                filtered[-1] += [m @ channel.noise.filter_matrix(last, self._axes[-1]) for m in matrices]
+        return offset
+
+    def denoised(self, noises: Sequence[Any]) -> Dataset:
+        """The smooth part of the data less these estimates of its noise."""
+        fields: dict[str, Any] = {}
+        for channel, noise in zip(self._channels, noises, strict=True):
+            smooth = smoothed(channel.values - noise, self._axes, self.observation.edges)
+            fields[channel.field] = fields[channel.field] + 1j * smooth if channel.imaginary else smooth
+        return holding(self.observation.data, fields)
 
     def linearise(self, noises: Sequence[Any]) -> None:
-        """About the smooth part of the data less these estimates of its noise. It sets ``rows``."""
-        self._smooth = [
-            self._smoothed(c.values - noise) for c, noise in zip(self._channels, noises, strict=True)
-        ]
-        fields: dict[str, Any] = {}
-        for channel, smooth in zip(self._channels, self._smooth, strict=True):
-            fields[channel.field] = fields[channel.field] + 1j * smooth if channel.imaginary else smooth
+        about = self.denoised(noises)
+        self._smooth = [about[c.field].imag if c.imaginary else about[c.field].real for c in self._channels]
         jets = list({jet for term in self._variations for own in term for jet in own.jets})
-        derivatives = Differentiator(holding(self.observation.data, fields), self._scheme, jets)
-        whole = [slice(0, len(axis)) for axis in self._axes]
-        values = {jet: derivatives.jet(jet, whole) for jet in jets}
-        rest = [channel.values - smooth for channel, smooth in zip(self._channels, self._smooth, strict=True)]
+        derivatives, whole = Differentiator(about, self._scheme, jets), [slice(0, len(a)) for a in self._axes]
+        self._jets = {jet: derivatives.jet(jet, whole) for jet in jets}
+        self._columns = lru_cache(maxsize=len(self._variations) + _SPARE_COLUMNS)(self._rows_and_slopes)
 
-        self._slopes: list[Slopes] = []
-        columns = []
-        for term, offset in zip(self._variations, self._offsets, strict=True):
-            integrands: dict[tuple[int, Orders], Any] = {}
-            self._slopes.append({})
-            for component, own in enumerate(term):
-                for orders, integrand in self._evaluate(own, offset, values, component, self._slopes[-1]):
-                    integrands[component, orders] = integrand
-            for (component, index, orders), slope in self._slopes[-1].items():
-                integrands[component, orders] = integrands.get((component, orders), 0) + slope * rest[index]
-            columns.append(self._rows_of(self._plain, integrands))
-        self.rows = np.array(columns)
+    def _rows_and_slopes(self, column: Column) -> tuple[np.ndarray, Slopes]:
+        (term, values), slopes = column, Slopes()
+        multiplier, integrands = self._multipliers[term], dict[tuple[int, Orders], Any]()
+        offset = self._offset(multiplier, tuple(own for own in values if multiplier.has(sp.Symbol(own[0]))))
+        for component, own in enumerate(self._variations[term]):
+            for orders, integrand in self._evaluate(own, offset, dict(values), component, slopes):
+                integrands[component, orders] = integrand
+        for (component, index, orders), slope in slopes.items():
+            rest = self._channels[index].values - self._smooth[index]
+            integrands[component, orders] = integrands.get((component, orders), 0) + slope * rest
+        return self._rows_of(self._plain, integrands), slopes
 
-    def _smoothed(self, values: np.ndarray) -> np.ndarray:
-        bases = [(index, basis) for index, basis in enumerate(self._bases) if basis is not None]
-        values = reduce(lambda array, own: along(own[1], array, own[0]), bases, values)
-        return reduce(lambda array, own: along(own[1].T, array, own[0]), reversed(bases), values)
+    def rows(self, column: Column) -> np.ndarray:
+        return self._columns(column)[0]
 
     def _evaluate(
-        self, term: Variation, offset: int, jets: Mapping[Jet, np.ndarray], component: int, slopes: Slopes
+        self, term: Variation, offset: int, values: Mapping[str, float], component: int, slopes: Slopes
     ) -> Iterator[tuple[Orders, Any]]:
         """The integrands. Their slopes are added, with every derivative moved off the change of the field."""
+        jets, symbols = self._jets, {**self._symbols, **values}
         parts = [
             part
             for jet in term.jets
             for part in (jets[jet].real, jets[jet].imag if np.iscomplexobj(jets[jet]) else 0)
         ]
         with np.errstate(all="ignore"):
-            results = term.evaluate(*parts, *(self._symbols[name] for name in term.symbols))
+            results = term.evaluate(*parts, *(symbols[name] for name in term.symbols))
         shape = self.observation.data.shape
         results = [np.broadcast_to(own, shape) if np.ndim(own) else own for own in results]
         channels = {(channel.field, channel.imaginary): index for index, channel in enumerate(self._channels)}
@@ -216,11 +227,11 @@ class LinearisedRun:
         """One vector, in the order of the covariance."""
         return np.stack([rows.real, rows.imag], axis=2).ravel() if self.is_complex else rows.ravel()
 
-    def _responses(self, weights: Mapping[int, complex]) -> list[Response]:
+    def _responses(self, weights: Mapping[Column, complex]) -> list[Response]:
         """Of the sum of these terms, to each channel."""
         responses: list[dict[tuple[int, Orders], Any]] = [{} for _ in self._channels]
-        for term, weight in weights.items():
-            for (component, channel, orders), slope in self._slopes[term].items():
+        for column, weight in weights.items():
+            for (component, channel, orders), slope in self._columns(column)[1].items():
                 value = weight * slope
                 for index, part in enumerate((np.real(value), np.imag(value))[: self._parts]):
                     key = component * self._parts + index, orders
@@ -228,23 +239,23 @@ class LinearisedRun:
                         responses[channel][key] = responses[channel].get(key, 0) + part
         return list(responses)
 
-    def noise_of_all(self, sizes: Sequence[float]) -> Factor:
-        """Roughly as if each term had this coefficient, and noise of its own."""
+    def noise_of_all(self, sizes: Mapping[Column, float]) -> Factor:
+        """Roughly as if each term had this coefficient, and noise of its own. The left side comes last."""
         variances: dict[tuple[int, tuple[int, Orders]], Any] = {}
-        for term, size in enumerate(sizes):
-            for index, response in enumerate(self._responses({term: size})):
+        for column, size in sizes.items():
+            for index, response in enumerate(self._responses({column: size})):
                 for key, slope in response.items():
                     variances[index, key] = variances.get((index, key), 0) + slope**2
         white = [
             (self._sources[i], {key: np.sqrt(own) * self._channels[i].sigma})
             for (i, key), own in variances.items()
         ]
-        side = self._responses({len(sizes) - 1: sizes[-1]})
+        side = self._responses(dict(list(sizes.items())[-1:]))
         return self._overlaps.factor(
             white, [self._by_snapshot(side[i], shape) for i, shape in self._snapshot_shapes()]
         )
 
-    def equation(self, weights: Mapping[int, complex]) -> "RunEquation":
+    def equation(self, weights: Mapping[Column, complex]) -> "RunEquation":
         """Σ weight·term = 0."""
         responses = self._responses(weights)
         white = [
@@ -255,9 +266,8 @@ class LinearisedRun:
             (i, shape, self._by_snapshot(responses[i], shape)) for i, shape in self._snapshot_shapes()
         ]
         factor = self._overlaps.factor(white, [own for *_, own in snapshots])
-        residual = factor.whitened(
-            self.real(np.tensordot(list(weights.values()), self.rows[list(weights)], 1))
-        )
+        rows = np.tensordot(list(weights.values()), list(map(self.rows, weights)), 1)
+        residual = factor.whitened(self.real(rows))
 
         # The least change of the data that obeys the equation is Σ Lᵀ C⁻¹ r.
         dual = factor.unwhitened_dual(residual).reshape(self.row_shape)
@@ -279,9 +289,20 @@ class LinearisedRun:
         return RunEquation(
             factor,
             residual,
-            lambda term: self._denoised(term, unfiltered, whole),
+            lambda column: self._denoised(column, unfiltered, whole),
             lambda: self._noises(unfiltered, whole),
         )
+
+    def process_scores(self, factor: Factor, residuals: np.ndarray) -> np.ndarray:
+        """For each whitened residual, ‖AᵀC⁻¹r‖² of a source, and of a current along the last axis."""
+        origin, scores = (0,) * len(self._axes), []
+        orders = [origin, (*origin[:-1], min(1, self._orders - 1))]
+        for dual in factor.unwhitened_dual(residuals).T:
+            outputs = np.moveaxis(dual.reshape(self.row_shape), 1, 0)
+            scores.append(
+                [sum(squared(self._spread(self._plain, o, own)) for o in outputs) for own in orders]
+            )
+        return np.array(scores)
 
     def _snapshot_shapes(self) -> Iterator[tuple[int, np.ndarray]]:
         for index, (channel, smooth) in enumerate(zip(self._channels, self._smooth, strict=True)):
@@ -306,9 +327,9 @@ class LinearisedRun:
             rows = along(operators[axis][order].T, rows, axis)
         return rows
 
-    def _denoised(self, term: int, unfiltered: Sequence[Any], whole: Sequence[Any]) -> np.ndarray:
-        rows = self.rows[term].copy()
-        for (component, channel, orders), slope in self._slopes[term].items():
+    def _denoised(self, column: Column, unfiltered: Sequence[Any], whole: Sequence[Any]) -> np.ndarray:
+        rows = self.rows(column).copy()
+        for (component, channel, orders), slope in self._columns(column)[1].items():
             rows -= self._rows_of(self._filtered[channel], {(component, orders): slope * unfiltered[channel]})
             if np.ndim(whole[channel]):
                 rows -= self._rows_of(self._plain, {(component, orders): slope * whole[channel]})
@@ -348,5 +369,5 @@ class RunEquation:
 
     factor: Factor
     residual: np.ndarray
-    denoised: Callable[[int], np.ndarray]
+    denoised: Callable[[Column], np.ndarray]
     noises: Callable[[], list[Any]]

@@ -6,22 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
+from symhydro.numerics.least_squares import squared
 from symhydro.solver.outcome import Outcome
 from symhydro.solver.setting import Setting
-from symhydro.statistics.least_squares import solved
-from symhydro.statistics.likelihood import Part
-from symhydro.statistics.snapshots.equations import Equations
+from symhydro.statistics.candidates import Candidates, Hypothesis
+from symhydro.statistics.likelihood import Estimate, Goodness, Likelihood, Linearised
+from symhydro.statistics.misfit import LEAST_SCALE, allowed_chi2
 from symhydro.statistics.snapshots.readings import readings_of
-from symhydro.statistics.trial import Trial, profiled
-from symhydro.statistics.verdict import allowed_chi2
+from symhydro.support.work import Work
 
+# The solver's error, and the evaluations after which a solution counts as one that fails.
 _TOLERANCE = 1e-6
 _MAX_EVALUATIONS = 6000
 # Of a field's size: the solver's own error, which stands in for the noise of clean data.
 _LEAST_NOISE = 3e-5
 # A difference quotient changes the solution by about this share: well above the solver's error.
 _PROBE = 3e-4
-_ITERATIONS = 25
 # Each snapshot that a solution does not reach counts as this many times the data's own size.
 _PENALTY = 3.0
 
@@ -42,21 +42,26 @@ class Shot:
 
     @property
     def chi2(self) -> float:
-        return float(self.residual @ self.residual)
+        return squared(self.residual)
 
     @property
     def complete(self) -> bool:
         return not any(outcome.failure for outcome in self.outcomes)
 
 
-class Shooting:
+class Shooting(Likelihood):
     """All candidates are compiled once. A point holds the coefficient of each, and then the tuned values."""
 
-    def __init__(self, equations: Equations, settings: Sequence[Setting], coefficients: Coefficients) -> None:
-        self.parts, self.ranges, self.tunables_in = equations.parts, equations.ranges, equations.tunables_in
-        self._settings, self._coefficients, self._names = settings, coefficients, list(equations.ranges)
-        limits = [*[(-np.inf, np.inf)] * len(self.parts), *equations.ranges.values()]
-        self._low, self._high = np.array(limits).T
+    def __init__(
+        self, candidates: Candidates, settings: Sequence[Setting], coefficients: Coefficients, work: Work
+    ) -> None:
+        super().__init__(candidates, work)
+        self._settings, self._coefficients, self._names = settings, coefficients, list(candidates.ranges)
+        self._count, self.noisy = len(candidates.terms), False
+        self._longest = [
+            *[np.inf] * self._count,
+            *((r.high - r.low) / 100 for r in candidates.ranges.values()),
+        ]
         self._observed = [
             {
                 row: _with_noise(setting, setting.observed(jet), jet.field)
@@ -68,11 +73,13 @@ class Shooting:
         self._size = float(
             np.sqrt(sum(np.nansum(np.abs(d / s) ** 2) for o in self._observed for d, s in o.values()))
         )
-        self._steps = np.full(len(limits), 1e-6)
-        self._unmoved = self._shot(np.append(np.zeros(len(self.parts)), self._high[len(self.parts) :])).chi2
+        self._steps = np.full(len(self._longest), 1e-6)
+        unmoved = self._shot(self._point(candidates.nothing))
+        self._unmoved, self._rows = unmoved.chi2, len(unmoved.residual)
+        self.allowed = allowed_chi2(self._rows, self._rows, correlated=True)
 
     def _shot(self, point: np.ndarray) -> Shot:
-        residuals, outcomes, count = [], [], len(self.parts)
+        residuals, outcomes, count = [], [], self._count
         for setting, observed in zip(self._settings, self._observed, strict=True):
             values = {
                 **setting.data.parameters,
@@ -89,11 +96,9 @@ class Shooting:
             residuals.append(np.concatenate(parts))
         return Shot(residuals, outcomes)
 
-    def _point(
-        self, parts: Sequence[Part], values: np.ndarray, parameters: Mapping[str, float]
-    ) -> np.ndarray:
-        point = np.append(np.zeros(len(self.parts)), [parameters[name] for name in self._names])
-        point[[part.term for part in parts]] = values
+    def _point(self, at: Hypothesis) -> np.ndarray:
+        point = np.append(np.zeros(self._count), [at.parameters[name] for name in self._names])
+        point[list(at.terms)] = at.values
         return point
 
     def _design(self, point: np.ndarray, at: Shot, columns: Sequence[int]) -> np.ndarray:
@@ -103,7 +108,7 @@ class Shooting:
 
     def _slope(self, point: np.ndarray, at: Shot, column: int) -> np.ndarray:
         """The units of a coefficient are unknown, so its step is scaled until the solution feels it."""
-        step, longest = self._steps[column], (self._high[column] - self._low[column]) / 100
+        step, longest = self._steps[column], self._longest[column]
         for _ in range(8):
             shifted = self._shot(point + step * np.eye(len(point))[column])
             change = float(np.linalg.norm(shifted.residual - at.residual)) / self._size
@@ -116,86 +121,52 @@ class Shooting:
                 step = np.clip(step * np.clip(_PROBE / max(change, 1e-300), 1e-4, 1e4), -longest, longest)
         return 0 * at.residual
 
-    def fitted(
-        self,
-        parts: Sequence[Part],
-        values: np.ndarray,
-        parameters: Mapping[str, float],
-        near: Trial | None = None,
-        worth: float = np.inf,
-    ) -> Trial | None:
-        """Levenberg–Marquardt, by hand because a step must shrink when its solution blows up."""
-        tuned, point, damping = self.tunables_in(parts), self._point(parts, values, parameters), 1e-4
-        columns = [*(part.term for part in parts), *(len(self.parts) + self._names.index(n) for n in tuned)]
-        best = self._shot(point)
-        if near and not best.complete:  # Go on from the terms that it shares with an equation that works.
-            point = self._point(near.parts, near.values, parameters) * [
-                i in columns or i >= len(self.parts) for i in range(len(point))
-            ]
-            best = self._shot(point)
-        design = self._design(point, best, columns)
-        scaled = [part.term for part in parts if self.tunables_in([part])]
-        for _ in range(_ITERATIONS * bool(columns)):
-            norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-            for _ in range(6):
-                damped = np.vstack([design / norms, np.sqrt(damping) * np.eye(len(columns))])
-                step = np.zeros(len(point))
-                step[columns] = solved(damped, np.append(best.residual, 0 * norms)) / norms
-                moved, shot = self._stepped(point, step, scaled, best.chi2)
-                if shot.chi2 < best.chi2:
-                    break
-                damping = max(30 * damping, 1e-3)
-            else:
-                break
-            # A step that was cut short gains little, though the minimum is still far.
-            promise = float(np.sum((design @ solved(design, best.residual)) ** 2)) / best.chi2 * bool(tuned)
-            gain, best, point, damping = max(1 - shot.chi2 / best.chi2, promise), shot, moved, damping / 30
-            if gain < min(4e-4, 0.3 / len(best.residual)) or (gain < 2e-3 and self._excess(best)):
-                break
-            if gain < 0.1 and profiled(best.chi2 * (1 - 3 * gain), len(best.residual))[1] > worth:
-                break
-            design = self._design(point, best, columns)
-        rows, excess = len(best.residual), self._excess(best)
-        scale, cost = profiled(best.chi2, rows)
-        return Trial(
-            tuple(parts),
-            point[columns[: len(parts)]],
-            dict(zip(self._names, point[len(self.parts) :].tolist(), strict=True)),
-            tuned,
-            best.residual,
-            design,
-            scale,
-            cost,
-            float(np.sqrt(excess / max(self._unmoved - rows, excess, 1e-300))),
-            best.chi2,
-            best,
+    def evaluated(self, at: Hypothesis, near: Estimate | None) -> Estimate | None:
+        shot, is_step = self._shot(point := self._point(at)), near is not None and near.parts == at.parts
+        if near and is_step and shot.chi2 > near.chi2:  # A setback needs no costly slopes.
+            return None
+        if (
+            near and not is_step and not shot.complete
+        ):  # Go on from what it shares with an equation that works.
+            at = Hypothesis(at.parts, self._point(near)[list(at.terms)], at.parameters)
+            shot = self._shot(point := self._point(at))
+        tuned = [self._count + self._names.index(name) for name in self.candidates.tunables_in(at.parts)]
+        design = self._design(point, shot, [*at.terms, *tuned])
+        return Estimate(at.parts, at.values, at.parameters, shot.residual, design, shot)
+
+    def linearised(self, about: Estimate, settings: Sequence[Mapping[str, float]]) -> list[Linearised]:
+        """A term that has no coefficient does not move the solution, whatever its parameters are."""
+        shot, problems = self._shot(self._point(about)), []
+        design = self._design(self._point(about), shot, range(self._count))
+        for parameters in settings:
+            changed = {name for name in self._names if parameters[name] != about.parameters[name]}
+            terms = [term for term, names in enumerate(self.candidates.tunables) if changed & set(names)]
+            point, own = self._point(Hypothesis(about.parts, about.values, parameters)), design.copy()
+            own[:, terms] = self._design(point, shot, terms)
+            problems.append(Linearised(own, shot.residual + own @ point[: self._count], parameters))
+        return problems
+
+    def scale(self, estimate: Estimate) -> float:
+        return max(min(estimate.chi2, self.allowed) / self._rows, LEAST_SCALE)
+
+    def motion(self, estimate: Estimate) -> float:
+        return max(self._unmoved - self._rows, self.rest(estimate), 1.0)
+
+    def goodness(self, estimate: Estimate) -> Goodness:
+        rests = [
+            (squared(own) - len(own)) * (squared(own) > allowed_chi2(len(own), len(own), correlated=True))
+            for own in estimate.state.residuals
+        ]
+        failing, motion = tuple(n for n, rest in enumerate(rests, start=1) if rest), self.motion(estimate)
+        share = (sum(rests) / motion) ** 0.5
+        return Goodness(
+            min(share, 1.0),
+            min((self.scale(estimate) * (2 * self._rows) ** 0.5 / motion) ** 0.5, 1.0),
+            estimate.chi2,
+            self._rows - estimate.design.shape[1],
+            failing if len(failing) < len(rests) else (),
+            forecast=share,
         )
-
-    def _stepped(
-        self, point: np.ndarray, step: np.ndarray, scaled: Sequence[int], chi2: float
-    ) -> tuple[np.ndarray, Shot]:
-        """The valley of c·t^γ is straight in log c, so ``scaled`` coefficients first move by a factor."""
-        moved = np.clip(point + step, self._low, self._high)
-        if scaled := [own for own in scaled if abs(step[own]) < 8 * abs(point[own])]:
-            bent = moved.copy()
-            bent[scaled] = point[scaled] * np.exp(step[scaled] / point[scaled])
-            if (shot := self._shot(bent)).chi2 < chi2:
-                return bent, shot
-        return moved, self._shot(moved)
-
-    @staticmethod
-    def _excess(shot: Shot) -> float:
-        rows = len(shot.residual)
-        return (shot.chi2 - rows) * (shot.chi2 > allowed_chi2(rows, rows, correlated=True))
-
-    def regression(self, trial: Trial) -> tuple[np.ndarray, np.ndarray]:
-        point = self._point(trial.parts, trial.values, trial.parameters)
-        design = self._design(point, trial.state, range(len(self.parts)))
-        return design, trial.residual + design @ point[: len(self.parts)]
-
-    def goodness(self, trial: Trial) -> list[tuple[float, float]]:
-        """For each run, χ² and the number of its values."""
-        return [(float(own @ own), len(own)) for own in trial.state.residuals]
 
 
 def _with_noise(setting: Setting, values: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:

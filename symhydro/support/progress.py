@@ -4,8 +4,6 @@ import time
 from types import TracebackType
 from typing import TYPE_CHECKING
 
-from symhydro.support.deadline import Deadline
-
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -22,11 +20,11 @@ class Watch:
         self.restart()
 
     def restart(self) -> None:
-        self._started, self._deadline = time.monotonic(), Deadline(self.time_limit)
+        self._started = time.monotonic()
 
     @property
     def expired(self) -> bool:
-        return not self._deadline.left
+        return time.monotonic() - self._started >= self.time_limit
 
     def report(self, description: str, fraction: float) -> None:
         if not self._progress or time.monotonic() - self._started < _QUIET_SECONDS:

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 import symhydro as sh
 from symhydro.algebra.jets import JetSpace
-from symhydro.discovery.cautions import patchwork
+from symhydro.discovery.diagnostics import patchwork
 from symhydro.discovery.growth.gathering import gathered, power_laws
 
 pytestmark = pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
@@ -82,8 +82,12 @@ def test_an_ill_posed_second_order_points_to_the_first():
     t = np.linspace(0, 2, 8)
     u = evolved(t, -0.3 * np.abs(K)) + 0.005 * np.random.default_rng(0).normal(size=(8, 64))
     found = sh.discover(ring(u, t), lhs="u_tt")
-    assert sh.compare(found, "u_tt = -0.09*u_xx", tolerance=0.1).verdict == "equal"
-    assert "is ill posed" in " ".join(found.warnings)
+    assert found.frontier.verdict != "consistent"
+    assert 'Try lhs="u_t"' in " ".join(found.warnings)
+    told = sh.discover(ring(u, t), ["u_xx", "u"], lhs="u_tt")
+    assert sh.compare(told, "u_tt = -0.09*u_xx", tolerance=0.1).verdict == "equal"
+    assert (told.frontier.verdict, told.frontier.forecast) == ("approximate", None)
+    assert "is ill posed" in " ".join(told.warnings)
 
 
 def blurred(random, shape, blur):

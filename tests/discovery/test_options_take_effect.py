@@ -5,9 +5,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import symhydro as sh
-from symhydro.discovery import judging
 from symhydro.discovery.growth import growing
 from symhydro.grammar.imposed import Imposed
+from symhydro.statistics.windows import Windows
 
 pytestmark = pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
 
@@ -83,7 +83,7 @@ def test_any_algorithm_tells_that_time_ran_out(algorithm):
     assert "ran out of time" in sh.discover(ring(U), TERMS, algorithm=algorithm, time_limit=0).warnings[0]
 
 
-@pytest.mark.parametrize(("owner", "step"), [(judging.Judge, "on"), (growing.Growth, "grown")])
+@pytest.mark.parametrize(("owner", "step"), [(Windows, "evaluated"), (growing.Growth, "run")])
 def test_an_interruption_leaves_the_answer_of_least_squares(monkeypatch, owner, step):
     def interrupt(*_, **__):
         raise KeyboardInterrupt

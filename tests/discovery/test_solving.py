@@ -104,9 +104,10 @@ def test_a_blow_up_returns_the_part_solved(sample, boundary):
     np.testing.assert_allclose(solved["u"][:, 0], 1.9 / (1 - 1.9 * T[:11]), rtol=1e-4)
 
 
-def test_an_ill_posed_equation_stops(burgers):
-    with pytest.warns(sh.SymhydroWarning, match="stopped at"):
-        assert not sh.solve("u_t = -u*u_x + u_xxxx", burgers).complete
+@pytest.mark.parametrize("law", ["u_t = -u*u_x + u_xxxx", "u_t = -Dx((2 + u)*u_x)", "u_tt = -u_xx"])
+def test_an_ill_posed_equation_is_refused(burgers, law):
+    with pytest.raises(sh.InputError, match="ill posed: short waves grow"):
+        sh.solve(law, burgers)
 
 
 def test_a_new_coefficient_does_not_recompile(burgers):

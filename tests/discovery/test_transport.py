@@ -9,7 +9,7 @@ import pytest
 from scipy.fft import dct, idct
 from scipy.linalg import expm
 from scipy.ndimage import gaussian_filter1d
-from scipy.special import j0
+from scipy.special import erf, j0
 
 import symhydro as sh
 
@@ -50,9 +50,9 @@ def test_diffusion_has_its_constant_and_its_rates():
 
 
 def test_what_does_not_scale_says_so():
-    drifting = sh.Dataset({"u": np.exp(-(((X - 10 - 25 * T[:, None]) / 3) ** 2))}, t=T, x=X)
+    swinging = sh.Dataset({"u": np.exp(-(((X - 20 - 10 * np.sin(5 * T[:, None])) / 3) ** 2))}, t=T, x=X)
     with pytest.warns(sh.SymhydroWarning, match="does not scale"):
-        assert sh.transport(drifting).excluded == ()
+        assert sh.transport(swinging).excluded == ()
     with pytest.warns(sh.SymhydroWarning, match="does not spread"):
         assert sh.transport(chain(lambda _: 1)).to_dict()["z"] is None
 
@@ -241,3 +241,28 @@ def test_a_cloud_that_fades_on_a_background_is_still_diffusive(rate, background)
         u = np.random.default_rng(seed).poisson(mean) * 1.0
         with warnings.catch_warnings(action="ignore"):
             assert 2 not in sh.transport(sh.Dataset({"u": u}, t=t.ravel(), x=x, errors=np.sqrt(u))).excluded
+
+
+@pytest.mark.parametrize("ring", [False, True])
+def test_a_drift_is_measured_and_does_not_pass_for_spreading(ring):
+    t, x = np.linspace(1, 20, 10)[:, None], np.arange(-24, 24) + 0.5
+    k = 2 * np.pi * np.fft.fftfreq(len(x))
+    cloud = np.fft.ifft(np.fft.fft(np.exp(-(x**2) / 8)) * np.exp(-(0.7 * k**2 + 3.1j * k) * t)).real
+    u = cloud if ring else erf((x + 8 - 0.6 * t) / np.sqrt(4 * 0.7 * t))
+    u = u + 0.002 * np.random.default_rng(0).normal(size=u.shape)
+    spread = sh.transport(sh.Dataset({"u": u}, t=t.ravel(), x=x, periodic=ring))
+    assert spread.velocity == spread.to_dict()["velocity"] == pytest.approx(3.1 if ring else 0.6, rel=0.01)
+    assert spread.z == pytest.approx(2, abs=0.05)
+    assert spread.diffusivity["D"].tolist() == pytest.approx([0.7] * len(spread.diffusivity), rel=0.1)
+
+
+def test_a_current_through_the_ends_is_allowed_for():
+    t, x = np.linspace(2, 20, 10)[:, None], np.arange(48) + 0.5
+    depth = x / np.sqrt(4 * 3 * t)
+    u = np.sqrt(t / 20) * (np.exp(-(depth**2)) - np.sqrt(np.pi) * depth * (1 - erf(depth)))
+    u = u + 0.002 * np.random.default_rng(0).normal(size=u.shape)
+    with pytest.warns(sh.SymhydroWarning, match="a current passes the ends"):
+        spread = sh.transport(sh.Dataset({"u": u}, t=t.ravel(), x=x))
+    assert spread.driven
+    assert spread.diffusivity["D"].tolist() == pytest.approx([3] * len(spread.diffusivity), rel=0.1)
+    assert len(spread.plot().axes) >= 4

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from symhydro import InputError
 from symhydro.search import SearchInterrupted, best_subsets
-from symhydro.search.choice import Noise, choose_size, penalised_size, penalty_ranges
+from symhydro.search.penalty import penalised_size, penalty_ranges
 
 
 def enumerated(theta, target, size):
@@ -156,24 +156,3 @@ def test_penalty_ranges_hold_the_winner(norms, penalty):
     norms = dict(enumerate(sorted(norms, reverse=True)))
     low, high = penalty_ranges(norms)[penalised_size(norms, penalty)]
     assert low * (1 - 1e-9) <= penalty <= high * (1 + 1e-9)
-
-
-@pytest.mark.parametrize(
-    ("residuals", "size"),
-    [
-        ([0.9, 0.88, 1e-7, 9e-8], 3),
-        ([0.07, 0.07, 0.06, 0.06, 0.05, 0.005, 0.005], 6),
-        ([0.05, 0.04, 0.03], 1),
-        ([0.4, 1e-7, 1e-12], 2),
-        ([0.2, 0.02, 0.015], 2),
-    ],
-)
-def test_choice_of_size(residuals, size):
-    assert choose_size(dict(enumerate(residuals, start=1)), Noise()) == size
-
-
-def test_a_gain_must_stand_out_from_the_noise():
-    residuals = {1: 0.40, 2: 0.31, 3: 0.30}
-    assert choose_size(residuals, Noise()) == 1
-    assert choose_size(residuals, Noise(floor=0.3, independent_rows=200)) == 2
-    assert choose_size(residuals, Noise(floor=0.3, independent_rows=10)) == 1

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import symhydro as sh
-from symhydro.statistics.snapshots.kalman import Chain, Kicks, Prior
-from symhydro.statistics.snapshots.likelihood import SnapshotLikelihood, _best_size
+from symhydro.statistics.snapshots.kalman import Beliefs, Chain
+from symhydro.statistics.snapshots.likelihood import Predictions
 from symhydro.statistics.snapshots.readings import Reduced
-from symhydro.statistics.trial import Trial
 
 X, T = np.arange(48) * np.pi / 24, np.array([0, 0.7, 1.5, 3.0])
 K = np.fft.fftfreq(48, 1 / 48)
@@ -39,8 +38,12 @@ def test_the_filter_gives_the_probability_of_all_readings_together():
     snapshots = [
         Reduced(random.normal(size=(2, size)), random.normal(size=2), 0.0, 0.0) for _ in range(count)
     ]
-    prior = Prior(random.normal(size=size), random.random(size), random.random((count - 1, 2, size)), None)
-    filtered = Chain(maps, np.ones(count - 1), range(count), snapshots, prior).filtered(Kicks(0.5, 0))
+    prior, kicks = (
+        Beliefs(random.normal(size=size), random.random(size), None),
+        random.random((count - 1, size)),
+    )
+    chain = Chain(maps, np.ones(count - 1), range(count), snapshots, prior)
+    filtered = chain.filtered(0.25 * kicks[:, None] * np.eye(size))
 
     # Each state as a mean, and a matrix on the first state and all kicks.
     mean, matrix, rests, rows = (
@@ -52,11 +55,11 @@ def test_the_filter_gives_the_probability_of_all_readings_together():
     for index, own in enumerate(snapshots):
         if index:
             mean, matrix = maps[index - 1] @ np.append(mean, 1), maps[index - 1, :, :size] @ matrix
-            matrix[:, index * size : (index + 1) * size] = 0.5 * np.diag(np.sqrt(prior.misfits[index - 1, 0]))
+            matrix[:, index * size : (index + 1) * size] = 0.5 * np.diag(np.sqrt(kicks[index - 1]))
         rests.append(own.values - own.matrix @ mean)
         rows.append(own.matrix @ matrix)
     rest, covariance = np.concatenate(rests), np.vstack(rows) @ np.vstack(rows).T + np.eye(2 * count)
-    assert filtered.least == pytest.approx(rest @ np.linalg.solve(covariance, rest))
+    assert filtered.residual @ filtered.residual == pytest.approx(rest @ np.linalg.solve(covariance, rest))
     assert filtered.volume == pytest.approx(np.linalg.slogdet(covariance)[1])
 
 
@@ -142,29 +145,9 @@ def test_the_microscope_prefers_anomalous_diffusion(reference):
 
 def test_with_no_time_the_solver_stops_and_blames_no_grammar(monkeypatch):
     solves = []
-    for name in ("fitted", "cost_at"):
-        method = getattr(SnapshotLikelihood, name)
-        monkeypatch.setattr(
-            SnapshotLikelihood, name, lambda *args, method=method: solves.append(method) or method(*args)
-        )
+    monkeypatch.setattr(Predictions, "linear", lambda *args: solves.append(args))
     with pytest.warns(sh.SymhydroWarning):
         found = sh.discover(ring(spoiled(evolved(-0.1 * K**2 - 1j * K + 0.02j * K**3))), time_limit=0)
     assert not solves
     assert "ran out of time" in found.warnings[0]
     assert not any("comes near the noise" in warning for warning in found.warnings)
-
-
-def test_a_fit_that_only_suits_the_priors_replaces_no_closer_one():
-    def trial(cost, chi2, misfit=0.0):
-        return Trial(
-            (), np.zeros(0), {}, (), np.array([chi2**0.5]), np.zeros((1, 0)), 1, cost, misfit, chi2, None
-        )
-
-    assert trial(990, 710).is_better_than(trial(1000, 700))
-    assert not trial(990, 850).is_better_than(trial(1000, 700))
-    assert trial(990, 850).is_better_than(trial(1000, 700, misfit=0.1))
-
-
-def test_the_size_of_the_kicks_stays_near_its_limits_on_a_steep_slope():
-    size = _best_size(lambda own: -1e6 * np.log2(own) + 3 * np.log2(own) ** 2, 1.0, (0.25, 4.0))
-    assert 4 <= size <= 16

@@ -9,8 +9,8 @@ from scipy.optimize import minimize_scalar
 from scipy.special import chdtri
 
 from symhydro.algebra.text import Measured
-from symhydro.statistics.least_squares import covariance_of, solved
-from symhydro.statistics.verdict import RIVAL_MARGIN
+from symhydro.numerics.least_squares import covariance_of, solved
+from symhydro.selection.verdict import RIVAL_MARGIN
 
 # Chance alone rejects the true form this often.
 _REJECTED = 0.005

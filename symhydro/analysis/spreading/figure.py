@@ -57,7 +57,7 @@ def _profiles(axes: Axes, collapse: Collapse, times: Normalize) -> None:
 def _collapsed(axes: Axes, collapse: Collapse, times: Normalize) -> None:
     reach = 0.0
     for medium in collapse.media:
-        spectra, first = medium.spectra, medium.first_profile(collapse.factors(medium))
+        spectra, first = medium.spectra, collapse.fitted_states(medium)[1][: medium.spectra.modes.count]
         (values, errors), k = measured_modes(collapse, medium), spectra.modes.moduli
         least = np.maximum(_CLEAR * np.median(errors, axis=0), _LEAST_SHARE * np.abs(first[k > 0]).max())
         shown = (k > 0) & (np.abs(first) > least)

@@ -1,12 +1,13 @@
 """Widths and rates, each fitted on its own, so that they test the collapse and do not merely repeat it."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from symhydro.statistics.collapse import Collapse, Medium
+from symhydro.statistics.collapse import STRETCHED, Collapse, Medium
 
 # A rate whose relative error is larger tells nothing.
 _VAGUEST = 0.4
@@ -15,17 +16,31 @@ _MOST_INTERVALS = 12
 
 def widths(collapse: Collapse, medium: Medium) -> np.ndarray:
     """Rows of t, σ² and its error: of the Gaussian that best blurs the first profile into each snapshot."""
-    spectra, first = medium.spectra, medium.first_profile(collapse.factors(medium))
+    spectra, unknowns = medium.spectra, collapse.fitted_states(medium)[1]
     rows = []
     for index in np.flatnonzero(spectra.times > 0).tolist():
 
         def rest(logarithm: float, index: int = index) -> np.ndarray:
             blur = np.exp(-(medium.moduli**2) * np.exp(logarithm) / 2)
-            return medium.rest(blur * collapse.left(spectra.times[index], medium.moduli), first, index)
+            inflow = _inflow_at(collapse, medium, index, logarithm)
+            return medium.rest(
+                medium.state(unknowns, blur * collapse.left(spectra.times[index], medium.moduli), inflow),
+                index,
+            )
 
         logarithm, error = _fitted(rest, 2 * np.log(collapse.length(spectra.times[index], medium)), 4)
         rows.append([spectra.times[index], np.exp(logarithm), error * np.exp(logarithm)])
     return np.array(rows)
+
+
+def _inflow_at(collapse: Collapse, medium: Medium, index: int, log_variance: float) -> np.ndarray | None:
+    """At one snapshot, if a Gaussian of this variance has blurred the first profile by then."""
+    if not collapse.driven:
+        return None
+    stretch = log_variance / 2 - np.log(collapse.length(medium.spectra.times[index], medium))
+    point = np.array([collapse.point[0], collapse.point[1] + stretch, 2, *collapse.point[3:]])
+    inflow = replace(collapse, shape=STRETCHED, point=point).inflow(medium)
+    return None if inflow is None else inflow[index]
 
 
 def diffusivities(variances: np.ndarray, *, from_zero: bool) -> np.ndarray:
@@ -40,11 +55,16 @@ def diffusivities(variances: np.ndarray, *, from_zero: bool) -> np.ndarray:
 
 
 def measured_modes(collapse: Collapse, medium: Medium) -> tuple[np.ndarray, np.ndarray]:
-    """The amplitudes (snapshot, mode) as they would be without loss, and their errors."""
-    left = collapse.left(medium.spectra.times, medium.spectra.modes.moduli)
+    """The amplitudes (snapshot, mode) as they would be without loss, drift and inflow, and their errors."""
+    spectra, left = medium.spectra, collapse.left(medium.spectra.times, medium.spectra.modes.moduli)
     inverses = np.linalg.pinv(medium.spectra.matrices) / left[:, :, None]
     errors = np.linalg.norm(inverses, axis=2)
-    return (inverses @ medium.spectra.values[..., None])[..., 0], np.where(errors > 0, errors, np.inf)
+    values = (inverses @ spectra.values[..., None])[..., 0]
+    if collapse.driven or medium.velocity:  # What the inflow or the drift has done is taken out.
+        unknowns, factors = collapse.fitted_states(medium)[1], collapse.factors(medium)
+        undisturbed = (still := medium.moving(0.0)).on_sites(still.state(unknowns, factors))
+        values -= (collapse.on_sites(medium) - undisturbed) @ spectra.projection.T / left
+    return values, np.where(errors > 0, errors, np.inf)
 
 
 def rates(collapse: Collapse, medium: Medium) -> Iterator[list[float]]:

@@ -36,6 +36,8 @@ class Transport(Tabulated):
             first profile into the snapshot.
         diffusivity: A table of ``t``, ``D`` = ½ d(width²)/dt and ``error``.
         rates: A table of ``k``, ``rate`` and ``error``. A mode falls to 1/e in the time 1/rate.
+        velocity: Of a drift that the data asks for, and else 0. The widths are those in its frame.
+        driven: Whether the data asks for a current through the ends.
         warnings: What deserves a look before z is trusted.
     """
 
@@ -51,6 +53,8 @@ class Transport(Tabulated):
     rates: "pd.DataFrame"
     warnings: tuple[str, ...]
     _collapse: Collapse
+    velocity: float = 0.0
+    driven: bool = False
 
     def plot(self) -> "Figure":
         """Returns a Matplotlib figure of the profiles, the collapse, the width and the rates."""
@@ -68,6 +72,8 @@ class Transport(Tabulated):
             **{name: value if isfinite(value) else None for name, value in numbers.items()},
             "dof": self.dof,
             "scales": self.scales,
+            "velocity": self.velocity,
+            "driven": self.driven,
             "excluded": list(self.excluded),
             **{name: table.to_dict("records") for name, table in tables.items()},
         }
@@ -82,6 +88,7 @@ class Transport(Tabulated):
         for title, wanted in (("Excluded", True), ("Not excluded", False)) if self.scales else ():
             names = [f"z = {z:g} ({name})" for name, z in CLASSES.items() if (z in self.excluded) == wanted]
             lines += [f"{title}: {listing(names)}."] * bool(names)
+        lines += [f"It drifts with the velocity {self.velocity:.4g}."] * bool(self.velocity)
         lines += ["The data does not scale."] * (not self.scales)
         titles = {
             "The running diffusion constant:": self.diffusivity,

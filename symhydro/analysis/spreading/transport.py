@@ -12,11 +12,18 @@ from symhydro.data.dataset import Dataset, axes_of, derived, uncertainties_of
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.numerics.gaps import filled
 from symhydro.printing.tables import percent
-from symhydro.statistics.collapse import Collapse, Spectra, chi2_at_rest, chi2_of_mere_decay, collapses
+from symhydro.statistics.collapse import (
+    Collapse,
+    Spectra,
+    chi2_at_rest,
+    chi2_of_mere_decay,
+    collapses,
+    drifting,
+)
+from symhydro.statistics.misfit import LEAST_SCALE, MISFIT_FEATURES, allowed_chi2
 from symhydro.statistics.outliers import find_outliers
 from symhydro.statistics.snapshots.readings import readings_of
 from symhydro.statistics.snapshots.residuals import is_persistent, traits_of, with_noise_from
-from symhydro.statistics.verdict import LEAST_SCALE, MISFIT_FEATURES, allowed_chi2
 from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import either
 from symhydro.support.threads import single_threaded_blas
@@ -57,9 +64,9 @@ def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) 
     runs = [_spectra(own, field) for own in as_datasets(data)]
     dof = max(sum(own.rows - own.modes.count for own in runs) - 3, 1)
     with single_threaded_blas(), np.errstate(all="ignore"):
-        models = _with_what_is_needed(collapses(runs), dof)
+        models = _models(runs, dof)
         if better := _with_the_noise_that_is_left(models[0]):
-            models = _with_what_is_needed(collapses(better), dof)
+            models = _models(better, dof)
         best, *others = models
         dof, noise = max(dof - len(best.extras), 1), max(best.chi2 / dof, LEAST_SCALE)
         motion, rest, scale = chi2_at_rest(best.media) - best.chi2, _rest(best, dof), _scale(best, dof)
@@ -68,14 +75,14 @@ def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) 
         z, error = _exponent(best, others, scale) if moves else (np.nan, np.nan)
         if moves and chi2_of_mere_decay(best) - best.chi2 < _MOTION * noise:
             error = np.inf
-        drift = _drift(best, dof) if np.isfinite(error) else None
-        error = error if drift is None else max(error, abs(drift[1] - drift[0]) / 2)
-        scales = bool(moves and unexplained < _NO_SCALING and drift is None)
+        crossover = _crossover(best, dof) if np.isfinite(error) else None
+        error = error if crossover is None else max(error, abs(crossover[1] - crossover[0]) / 2)
+        scales = bool(moves and unexplained < _NO_SCALING and crossover is None)
         excluded = [own for own in CLASSES.values() if scales and _excludes(models, own, z, error, scale)]
         excused = _excused_by_a_loss(best, excluded, scale)
         variances = [measures.widths(best, own) for own in best.media if moves]
         rates = [row for own in best.media if moves for row in measures.rates(best, own)]
-    notes = [*_cautions(z, error, unexplained, drift), *(_allowances(best) if moves else ())]
+    notes = [*_cautions(z, error, unexplained, crossover), *(_allowances(best) if moves else ())]
     if excused:
         notes.append(
             f"z = {listing(f'{own:g}' for own in excused)} would fit too, with a loss that is too weak to "
@@ -98,6 +105,8 @@ def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) 
         chi2=best.chi2,
         dof=dof,
         unexplained=unexplained,
+        velocity=float(best.media[0].velocity),
+        driven=best.driven,
         widths=_frame(widths, "t", "width"),
         diffusivity=_frame(running, "t", "D"),
         rates=_frame(rates, "k", "rate"),
@@ -121,6 +130,33 @@ def _scale(collapse: Collapse, dof: int) -> float:
         if (rest := _rest(collapse, dof))
         else max(collapse.chi2 / dof, LEAST_SCALE)
     )
+
+
+def _models(runs: Sequence[Spectra], dof: int) -> list[Collapse]:
+    """In one dimension, a drift or driven ends may account for what a plain collapse leaves."""
+    models = _with_what_is_needed(collapses(runs), dof)
+    if len(runs[0].space) > 1:
+        return models
+    ways = [
+        lambda: drifting(runs),
+        *[lambda: collapses(runs, driven=True)] * all(run.may_be_open for run in runs),
+    ]
+    for way in ways:
+        if (_rest(models[0], dof) or _LOSS[0] in models[0].extras) and (wider := way()):
+            wider = wider if wider[0].driven else _with_what_is_needed(wider, dof)
+            # Each further unknown gains 2 on noise. On a misfit they count as one, since they act alike.
+            further = len(wider[0].rest) - len(models[0].rest) + len(wider[0].extras) - len(models[0].extras)
+            # Open ends or a loss let the total change too. Beside them, driven ends assume hardly more.
+            needed = (
+                _RIVAL
+                if wider[0].driven
+                and (models[0].media[0].open_ends or _LOSS[0] in models[0].extras)
+                and _rest(wider[0], dof)
+                else _NEEDED
+            )
+            if models[0].chi2 - wider[0].chi2 > needed * _scale(wider[0], dof) + 2 * further:
+                models = wider
+    return models
 
 
 def _with_what_is_needed(models: list[Collapse], dof: int) -> list[Collapse]:
@@ -147,7 +183,7 @@ def _with_the_noise_that_is_left(best: Collapse) -> list[Spectra] | None:
     return runs if traits else None
 
 
-def _drift(best: Collapse, dof: int) -> tuple[float, float] | None:
+def _crossover(best: Collapse, dof: int) -> tuple[float, float] | None:
     """z at a tenth of the last time and at that time, if it changes significantly."""
     bent = best.with_extras(["bend"])
     early, late = 1 / np.maximum(bent.point[0] + bent.extra("bend") * np.log([0.1, 1]), 0.1)
@@ -156,6 +192,8 @@ def _drift(best: Collapse, dof: int) -> tuple[float, float] | None:
 
 
 def _allowances(best: Collapse) -> Iterator[str]:
+    if best.driven:
+        yield "a current passes the ends. The fit allows for any slow one, and so tests z less sharply."
     if abs(loss := 1 - float(np.exp(-best.extra("loss")))) > _MODEL_ERROR:
         change = f"loses {percent(loss)}" if loss > 0 else f"gains {percent(-loss)}"
         yield f"the profile {change} by the last time. The fit allows for that, at a constant rate."
@@ -195,7 +233,7 @@ def _excused_by_a_loss(best: Collapse, excluded: Sequence[float], scale: float) 
     return [z for z, own in fits if own.extra("loss") > 0 and own.chi2 - best.chi2 < _RIVAL * scale]
 
 
-def _cautions(z: float, error: float, unexplained: float, drift: tuple[float, float] | None) -> list[str]:
+def _cautions(z: float, error: float, unexplained: float, crossover: tuple[float, float] | None) -> list[str]:
     if np.isnan(z):
         return ["the profile does not spread: no collapse explains more of it than a profile at rest does."]
     notes = []
@@ -203,13 +241,13 @@ def _cautions(z: float, error: float, unexplained: float, drift: tuple[float, fl
         verdict = "the data does not scale" if unexplained > _NO_SCALING else "the scaling is approximate"
         notes.append(
             f"{verdict}: {percent(unexplained)} of its motion is left that noise does not explain. The "
-            "profile may move, respond nonlinearly or spread unequally along the axes. Or the noise is "
+            "profile may respond nonlinearly or spread unequally along the axes. Or the noise is "
             "correlated, or larger than its errors say."
         )
-    if drift:
+    if crossover:
         notes.append(
-            f"z drifts from {drift[0]:.2f} to {drift[1]:.2f} over the last decade of time. The spreading "
-            "crosses over between two laws, or time does not count from the quench."
+            f"z drifts from {crossover[0]:.2f} to {crossover[1]:.2f} over the last decade of time. The "
+            "spreading crosses over between two laws, or time does not count from the quench."
         )
     if np.isinf(error):
         notes.append("the data does not fix z. That takes several wavelengths, each seen to decay.")

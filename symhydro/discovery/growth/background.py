@@ -4,40 +4,41 @@ from dataclasses import replace
 
 import numpy as np
 import sympy as sp
-from scipy.fft import dct
 
 from symhydro.algebra.fields import as_jet, x
 from symhydro.algebra.unknowns import ARGUMENT
-from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.dataset import axes_of
 from symhydro.discovery.frontier import Fit
 from symhydro.discovery.functions import BAND_POINTS, FittedFunction
-from symhydro.discovery.growth.hearing import Verdict
+from symhydro.discovery.selector import Answer
+from symhydro.statistics.snapshots.likelihood import Predictions
 
 
-def with_source(verdict: Verdict, data: Dataset, mean: np.ndarray, name: str) -> Verdict | None:
-    """``mean`` was taken off the data. None if the solver did not judge the rest."""
-    (finding,), axis = verdict.findings, axes_of(data)[1]
-    frontier, judgement = finding.frontier, finding.judgement
-    if not judgement or judgement.background is None or not frontier.chosen.size or not axis.uniform:
+def with_source(answer: Answer, name: str) -> Answer | None:
+    """None if the solver did not judge it."""
+    (finding,) = answer.findings
+    frontier, likelihood = finding.frontier, finding.likelihood
+    if not isinstance(likelihood, Predictions) or not frontier.chosen.size:
         return None
-    wavenumbers = np.pi * np.arange(len(axis)) / (len(axis) * axis.step)
-    waves = dct(mean + judgement.background) / len(axis) / (1 + (wavenumbers == 0))
+    (run,), (states,) = likelihood.runs, finding.estimate.state.states
+    waves, wavenumbers, phases = run.channels[0].modes.cosines(run.background(states)).T
+    data, axis = run.data, axes_of(run.data)[1]
     static = [
         (jet.orders[1], c)
         for term, c in frontier.chosen.coefficients.items()
         if (jet := as_jet(term)) and not jet.orders[0]
     ]
     factors = -sum((c * (1j * wavenumbers) ** order for order, c in static), 0j * wavenumbers)
-    phases = np.angle(factors) - wavenumbers * (axis.points[0] - axis.step / 2)
+    phases = phases + np.angle(factors)
     rows = zip((waves * np.abs(factors)).tolist(), wavenumbers.tolist(), phases.tolist(), strict=True)
-    sigma = next(iter(judgement.noise[0].values()))["level"] / np.sqrt(len(data.t))
+    sigma = next(iter(finding.goodness.noise[0].values()))["level"] / np.sqrt(len(data.t))
     function = FittedFunction(
         name=name,
         argument=x,
         shape=sp.Add(*(size * sp.cos(k * ARGUMENT + phase) for size, k, phase in rows if size)),
         closed=False,
         limits=(float(axis.points[0]), float(axis.points[-1])),
-        band=(float(sigma * np.sqrt(np.mean(np.abs(factors) ** 2))),) * BAND_POINTS,
+        band=(float(sigma * np.linalg.norm(factors) / np.sqrt(len(axis))),) * BAND_POINTS,
     )
     source = sp.Function(name)(x)
 
@@ -58,6 +59,6 @@ def with_source(verdict: Verdict, data: Dataset, mean: np.ndarray, name: str) ->
         chosen=fits[id(frontier.chosen)],
         rivals=tuple(map(completed, frontier.rivals)),
     )
-    grammar = verdict.library.grammar
-    library = replace(verdict.library, grammar=grammar.replace(extra=[*grammar.extra, source]))
-    return Verdict(library, [replace(finding, frontier=frontier)], {name: function})
+    grammar = answer.library.grammar
+    library = replace(answer.library, grammar=grammar.replace(extra=[*grammar.extra, source]))
+    return Answer(answer.selector, library, [replace(finding, frontier=frontier)], {name: function})

@@ -1,4 +1,4 @@
-"""What the sketch proposes, as terms for the search, and the functions that its result then holds."""
+"""What the screening proposes, as terms for the search, and the functions that its result then holds."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from symhydro.algebra.fields import parameters, q, t
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.length import LengthOf
 from symhydro.algebra.terms import canonical
-from symhydro.algebra.unknowns import with_function
+from symhydro.algebra.unknowns import ARGUMENT, with_function
 from symhydro.discovery.frontier import Fit
 from symhydro.discovery.functions import BAND_POINTS, FittedFunction, values_of
 from symhydro.discovery.growth.families import Family, Offer
@@ -38,6 +38,8 @@ class Namer:
         self._taken, self._space = set(taken), JetSpace(complex_fields)
         self._symbols: dict[tuple[object, ...], sp.Symbol] = {}
         self.ranges: dict[str, list[float]] = {}
+        # The constants that may lie anywhere in their range. The others are near its middle.
+        self.unknown: set[str] = set()
 
     def candidate(self, offer: Offer, length_of: LengthOf) -> Candidate:
         if (family := offer.family) is None:
@@ -52,11 +54,21 @@ class Namer:
         ours, theirs = (self._space.normal_form(own).as_ordered_terms()[0] for own in (term, written))
         return Candidate(term, length_of(term), family, shape * ours / theirs if ours != theirs else shape)
 
-    def power(self, base: sp.Expr, operand: sp.Expr, low: float, high: float) -> sp.Expr:
+    def power(
+        self, base: sp.Expr, operand: sp.Expr, low: float, high: float, *, estimated: bool = True
+    ) -> sp.Expr:
         """The operand times a tunable power of |q| or t. Its first range stays."""
         if (key := (base, operand)) not in self._symbols:
             self._name(key, "gamma" if base == t else "mu", low, high)
+            self.unknown |= set() if estimated else {self._symbols[key].name}
         return base ** self._symbols[key] * operand
+
+    def exponential(self, term: sp.Expr, low: float, high: float) -> sp.Expr:
+        """The term with a tunable exponential for its function."""
+        if (key := (with_function(term, sp.exp(ARGUMENT)),)) not in self._symbols:
+            self._name(key, "a", low, high)
+            self.unknown.add(self._symbols[key].name)
+        return canonical(with_function(term, sp.exp(self._symbols[key] * ARGUMENT)), self._space)
 
     def _name(self, key: tuple[object, ...], stem: str, low: float, high: float) -> None:
         name = free_name(stem, self._taken)

@@ -17,7 +17,7 @@ from symhydro.algebra.length import LengthOf, length_of_series, scaling_exponent
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.grammar.forms import INNER, Form, exact_near, forms, powers
 from symhydro.numerics.series import Series
-from symhydro.search.choice import worth_in_terms
+from symhydro.statistics.misfit import in_terms
 
 # A form that the series misses by more than this share is too sharp to be judged here.
 _TOO_SHARP = 5e-3
@@ -146,7 +146,7 @@ class Family:
             if n <= min(block.shape)
         }
         costs = {
-            n: price * WAVE_GAIN * n - worth_in_terms(float(np.linalg.norm(rest - block[:, :n] @ own)))
+            n: price * WAVE_GAIN * n + in_terms(float(np.linalg.norm(rest - block[:, :n] @ own)))
             for n, own in fits.items()
         }
         if costs:
@@ -173,7 +173,7 @@ class Family:
             residuals = _residuals(block @ weights, rest, subsets)
             beside, place = divmod(int(residuals.argmin()), residuals.shape[1])
             spent = 0.3 * price * (len(form.shapes) + form.grid.shape[1])
-            ranked.append((spent - worth_in_terms(residuals.min()), len(ranked), form, place, beside))
+            ranked.append((spent + in_terms(residuals.min()), len(ranked), form, place, beside))
         best = []
         for _, _, form, place, beside in sorted(ranked)[:_REFINED_FORMS]:
             values = form.grid[place]

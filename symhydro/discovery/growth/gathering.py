@@ -1,4 +1,4 @@
-"""Terms that the likelihood chose may add up to one function, which the sketch did not see."""
+"""Terms that the likelihood chose may add up to one function, which the screening did not see."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -23,6 +23,8 @@ _HIGHEST_POWER = 5
 _ALIKE = 0.12
 # A sum of powers passes for one power if its local exponent varies by less than this, in the mean square.
 _STEADY = 0.35
+# An exponential may rise by so many factors e more over the data than the sum that it replaces.
+_STEEPER = 5.0
 _QUANTILES = np.linspace(0.01, 0.99, 99)
 
 
@@ -48,6 +50,26 @@ def gathered(
         # Their sum is only an approximation, so the nearest form need not be the law.
         for own in dict.fromkeys([*sorted(near, key=length_in_noise)[:1], *near[:1]]):
             yield Candidate(own, length if powers_alone else min(length, length_in_noise(own)))
+
+
+def exponentials(
+    fit: Fit, unknown: Sequence[sp.Expr], values: Callable[[sp.Expr], np.ndarray], space: JetSpace
+) -> Iterator[tuple[sp.Expr, float, float]]:
+    """An unknown term whose function of a field keeps its sign in the fit, and a range for d(log F)/du.
+
+    Powers of a field that stays far from zero all rise about alike, and an exponential can be steeper.
+    """
+    for term in unknown:
+        argument = unknowns_in(term)[0].args[0]
+        shapes = _shapes_in(fit, term, space) if as_jet(argument) else {}
+        if any(shape.has(ARGUMENT) for shape in shapes.values()):
+            points = np.quantile(values(argument).real, _QUANTILES)
+            wanted: Any = np.real(
+                sum(fit.coefficients[own] * values_of(shape, points) for own, shape in shapes.items())
+            )
+            if (wanted * wanted[0] > 0).all():
+                slope, span = np.polyfit(points, np.log(np.abs(wanted)), 1)[0], _STEEPER / np.ptp(points)
+                yield term, float(slope - span), float(slope + span)
 
 
 def power_laws(

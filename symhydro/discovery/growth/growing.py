@@ -1,119 +1,201 @@
-"""From data with no grammar, or a grammar with unknown functions, to equations."""
+"""From data with no grammar, or a grammar with unknown functions, to equations.
 
-from collections.abc import Callable, Sequence
+The order in time and a static background make the form of an equation. Each form gets one search among the
+terms that the screening proposes. The forms are tried in turn, until a short equation leaves only noise.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-import sympy as sp
 
-from symhydro.algebra.fields import as_jet, jet_expression, x
+from symhydro.algebra.fields import as_jet, field_names, t, time_order
+from symhydro.algebra.terms import gradient_order
 from symhydro.algebra.text import to_text
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
-from symhydro.data.survey import Survey
-from symhydro.discovery.growth.hearing import Hearing, Verdict
-from symhydro.discovery.growth.menu import Menu
-from symhydro.discovery.growth.sketcher import Sketched, Sketcher
-from symhydro.discovery.judgement import Finding
+from symhydro.discovery.finding import Finding
+from symhydro.discovery.growth.background import with_source
+from symhydro.discovery.growth.screener import Screener
+from symhydro.discovery.growth.series import Proposal, answer_among
 from symhydro.discovery.library import Library
-from symhydro.discovery.searching import Search
-from symhydro.statistics.verdict import POOR_FIT, SHORT, SMALL_SHARE
+from symhydro.discovery.selector import Answer, Selector
+from symhydro.printing.tables import percent
+from symhydro.selection.verdict import SHORT
+from symhydro.statistics.likelihood import EXACT_LAW
+from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE, TERM, misfit_deviance
 from symhydro.support.errors import InputError
+from symhydro.support.names import free_name
+
+# A closed form may gather terms, and another may then gather what is left.
+_MOST_WIDENINGS = 2
+# Of the effort, what a further form gets once a short equation explains most of the motion.
+_LATER_EFFORT = 0.25
+# A background takes up one snapshot's worth of the data, and any law fits the few that would be left.
+_FEWEST_OVER_A_BACKGROUND = 6
+
+
+@dataclass(frozen=True)
+class _Form:
+    proposals: Sequence[Proposal]
+    background: bool = False
+
+
+def with_given_functions(selector: Selector, library: Library, steps: list[str]) -> Answer:
+    """The grammar is searched as it is. Only its functions take shape."""
+    for side in library.candidates:
+        if len(components(side)) > 1:
+            raise InputError(f"{to_text(side)} is a vector. Fit unknown functions to one component.")
+    screener = Screener(selector, library, steps)
+    proposals = [screener.of_given_terms(side, terms) for side, terms in library.candidates.items()]
+    return answer_among(proposals, selector, library, screener.namer)
 
 
 class Growth:
-    """``steps`` tells what was tried and gained. ``search_on`` gives a search of other data."""
+    """It adds to ``steps``, and keeps its ``best`` answer so far. With ``any_order``, a field's equation may
+    be of the second order in time.
+    """
 
-    def __init__(
-        self, search: Search, library: Library, search_on: Callable[[Sequence[Survey]], Search]
-    ) -> None:
-        self.search, self._library, self._search_on, self.steps = search, library, search_on, list[str]()
-        self._sketcher = Sketcher(search, library, self.steps)
+    def __init__(self, selector: Selector, library: Library, steps: list[str], *, any_order: bool) -> None:
+        self._selector, self._library, self._steps, self._any_order = selector, library, steps, any_order
+        self._screener = Screener(selector, library, steps)
+        self.best: Answer | None = None
 
-    def with_given_functions(self) -> Verdict:
-        """The grammar is searched as it is. Only its functions take shape."""
-        for side in self._library.candidates:
-            if len(components(side)) > 1:
-                raise InputError(f"{to_text(side)} is a vector. Fit unknown functions to one component.")
-        proposals = [self._sketcher.of_given_terms(*own) for own in self._library.candidates.items()]
-        return Hearing(self.search, self._library, self._sketcher.namer.ranges, by_length=False).verdict(
-            proposals
-        )
-
-    def grown(self, *, any_order: bool) -> Verdict:
-        """With ``any_order``, a field's equation may be of the second order in time."""
-        few = self.search.has_few_snapshots and self.search.ground.observations
-        verdict = self._from_a_menu(any_order) if few else self._from_sketches(any_order)
-        if self._sketcher.cut_short:
-            self.steps.append("The time limit ended the sketch.")
-        return verdict.cut_short() if self._sketcher.cut_short else verdict
-
-    def _from_sketches(self, any_order: bool) -> Verdict:
-        orders = self._sketcher.orders(any_order=any_order)
-        sketched = [own.ahead for own in orders]
-        verdict, others = self._heard(sketched), list(sketched)
-        for index, finding in enumerate(verdict.findings):
-            if any_order and (finding.frontier.verdict == "none" or finding.frontier.chosen.size > SHORT):
-                others[index] = self._sketcher.other_order(orders[index])
-        if others != sketched and not self.search.searcher.remaining:
-            return verdict.cut_short()
-        if others != sketched:
-            self.steps.append("No short equation fits, so the other order in time is judged too.")
-            return min(verdict, self._heard(others), key=lambda own: sum(map(_rank, own.findings)))
-        return verdict
-
-    def _from_a_menu(self, any_order: bool) -> Verdict:
-        """Unless waves outrun the snapshots, the sketch adds its best terms that have no tuned constant."""
-        waves = self.search.turns_fast and _oscillates(self.search.ground.surveys[0].data)
-        sides = {} if waves else self._library.candidates
-        added = {side: self._sketcher.fixed_terms(side, terms) for side, terms in sides.items()}
-
-        def usual(side: sp.Expr) -> list[sp.Expr]:
-            terms = [
-                *(self._library.candidates.get(side) or self._sketcher.of_second_order(side)),
-                *self._viscous(side),
-            ]
-            return list(
-                dict.fromkeys(
-                    [*terms, *(t for t in added.get(side, ()) if not self._sketcher.divides_by_x(t))]
-                )
-            )
-
-        menu = Menu(
-            self.search,
-            self._library,
-            usual,
-            self._search_on,
-            self._sketcher.names,
-            self.steps,
-            self._sketcher.closed_forms,
-        )
-        return menu.verdict(any_order=any_order, waves=waves)
-
-    def _viscous(self, side: sp.Expr) -> list[sp.Expr]:
-        """The damping of sound, which windows over few snapshots cannot measure."""
-        jet = as_jet(side)
-        if not jet or jet.orders != (2, 0):
-            return []
-        term = self._library.imposed.admitted(jet_expression(jet.shifted(0, -1)).diff(x, 2), side)
-        return [] if term is None else [term]
-
-    def _heard(self, sketched: Sequence[Sketched]) -> Verdict:
-        proposals = [self._sketcher.proposal(own, narrow=True) for own in sketched]
-        if any(
-            self._sketcher.divides_by_x(candidate.term) for own in proposals for candidate in own.candidates
+    def run(self) -> None:
+        for form in (
+            self._of_few_snapshots() if self._selector.prepared.has_few_snapshots else self._of_many()
         ):
-            runs = (own.data for own in self.search.ground.surveys)
-            self.search = self._search_on([Survey(own.window(x=(own.x[own.x > 0][0], None))) for own in runs])
-            self.steps.append("The point x = 0 is left out, since a term divides by x.")
-        hearing = Hearing(self.search, self._library, self._sketcher.namer.ranges, by_length=True)
-        return hearing.verdict(proposals, self._sketcher.in_fewer_terms)
+            answer = self._answer(form)
+            if answer and (not self.best or _lead(answer, self.best) > 0):
+                self.best = answer
+            if self.best and (all(map(_is_settled, self.best.findings)) or self._selector.clock.is_up()):
+                return
+
+    def _of_many(self) -> Iterator[_Form]:
+        """In noise, the screening may have made one order fit with terms that the likelihood refuses."""
+        screener = self._screener
+        orders = screener.orders(any_order=self._any_order)
+        yield _Form([screener.proposal(order.ahead) for order in orders])
+        if self._any_order and self.best:
+            others = [
+                order.ahead if _is_short(finding) else screener.other_order(order)
+                for order, finding in zip(orders, self.best.findings, strict=True)
+            ]
+            if any(other is not order.ahead for other, order in zip(others, orders, strict=True)):
+                self._steps.append("No short equation fits, so the other order in time is judged too.")
+                yield _Form(list(map(screener.proposal, others)))
+
+    def _of_few_snapshots(self) -> Iterator[_Form]:
+        """Windows say little about those, so every form is judged. The likeliest comes first."""
+        prepared, sides = self._selector.prepared, list(self._library.candidates)
+        data = prepared.surveys[0].data
+        waves = prepared.turns_fast and _oscillates(data)
+        if len(sides) > 1 or not (jet := as_jet(sides[0])):
+            yield _Form([self._screener.for_the_solver(side, screened=not waves) for side in sides])
+            return
+        orders = [sides[0], *[sides[0].diff(t)] * self._any_order][:: -1 if waves else 1]
+        plain = len(prepared.surveys) == 1 and len(data.shape) == 2 and not self._library.complex_fields
+        backgrounds = [False, True][: 1 + (plain and len(data.t) >= _FEWEST_OVER_A_BACKGROUND)]
+        backgrounds = backgrounds[: 1 if "flip" in self._library.imposed.properties else 2]
+        for side in orders:
+            for background in backgrounds[:: -1 if waves and _mostly_static(data) else 1]:
+                proposal = self._screener.for_the_solver(side, screened=not (waves or background))
+                linear = [
+                    c for c in proposal.candidates if as_jet(c.term) and field_names(c.term) == [jet.field]
+                ]
+                if linear or not background:
+                    yield _Form([Proposal(side, linear) if background else proposal], background)
+
+    def _answer(self, form: _Form) -> Answer | None:
+        """It is searched again while the chosen terms suggest a closed form that gathers them."""
+        screener, proposals = self._screener, form.proposals
+        selector, library = self._selector, replace(self._library, background=form.background)
+        if self.best and all(_is_short(found) and not found.doubts for found in self.best.findings):
+            selector = selector.with_options(effort=_LATER_EFFORT * selector.options.effort)
+        if any(screener.divides_by_x(own.term) for proposal in proposals for own in proposal.candidates):
+            selector = selector.without_the_origin(library)
+            self._steps.append("The point x = 0 is left out, since a term divides by x.")
+        answer = answer_among(proposals, selector, library, screener.namer)
+        for _ in range(_MOST_WIDENINGS * (not form.background)):
+            wider = [
+                proposal.with_more(() if found.by_least_squares else screener.in_fewer_terms(found))
+                for proposal, found in zip(proposals, answer.findings, strict=True)
+            ]
+            if wider == proposals or selector.clock.is_up():
+                break
+            second = answer_among(wider, selector, library, screener.namer, answer.findings)
+            if any(map(_went_astray, second.findings, answer.findings)):
+                break
+            proposals, answer = wider, second
+        for found in answer.findings if selector.prepared.has_few_snapshots else ():
+            frontier = found.frontier
+            self._steps.append(
+                f"{to_text(frontier.lhs)}, from few snapshots{' over a background' * form.background}: "
+                f"{to_text(frontier.chosen.compact, digits=3)}, which leaves "
+                f"{percent(frontier.unexplained)} beyond the noise."
+            )
+        return with_source(answer, free_name("S", screener.names)) if form.background else answer
 
 
-def _rank(finding: Finding) -> int:
-    """0 for a short equation that passes a sharp test, 2 if nothing fits, and else 1."""
-    frontier, hidden = finding.frontier, finding.judgement.hidden if finding.judgement else 0
-    sound = frontier.chosen.size <= SHORT and frontier.unexplained <= SMALL_SHARE and hidden <= POOR_FIT
-    return 2 if frontier.verdict == "none" else int(not sound)
+def _went_astray(wider: Finding, first: Finding) -> bool:
+    """With more terms to choose from, it fits worse."""
+    lost = wider.by_least_squares and not first.by_least_squares
+    return lost or wider.frontier.unexplained > first.frontier.unexplained + SMALL_SHARE
+
+
+def _is_short(finding: Finding) -> bool:
+    return finding.frontier.verdict != "none" and finding.frontier.chosen.size <= SHORT
+
+
+def _is_settled(finding: Finding) -> bool:
+    """A second order with no term in space alone is no answer yet: its free first rate mimics any source."""
+    fit = finding.frontier.chosen
+    moves = time_order(fit.lhs) < 2 or any(
+        gradient_order(term) and not time_order(term) for term in fit.terms
+    )
+    return _is_short(finding) and moves and not finding.goodness.unexplained and not finding.doubts
+
+
+def _lead(one: Answer, other: Answer) -> float:
+    """By how much the first form scores better. Where both leave only noise, the solver has the odds."""
+    ours, theirs = one.findings[0], other.findings[0]
+    if failures := _failures(other) - _failures(one):
+        return failures
+    lead = _penalty(other) - _penalty(one)
+    if (
+        ours.goodness.evidence is None
+        or theirs.goodness.evidence is None
+        or not (_fits(ours) and _fits(theirs))
+    ):
+        return lead + sum(map(_deviance, other.findings)) - sum(map(_deviance, one.findings))
+    return lead + theirs.goodness.evidence - ours.goodness.evidence
+
+
+def _failures(answer: Answer) -> int:
+    return sum(finding.frontier.verdict == "none" for finding in answer.findings)
+
+
+def _fits(finding: Finding) -> bool:
+    return not finding.goodness.unexplained and bool(finding.frontier.chosen.size) and not finding.doubts
+
+
+def _penalty(answer: Answer) -> float:
+    """A further order in time and a background each count as a term."""
+    further = sum(time_order(found.frontier.lhs) - 1 for found in answer.findings) + answer.library.background
+    return sum({found.estimate: found.penalty for found in answer.findings}.values()) + TERM * further
+
+
+def _deviance(finding: Finding) -> float:
+    """Of the misfit that it leaves, or that its noise could hide."""
+    goodness, frontier = finding.goodness, finding.frontier
+    share = max(goodness.unexplained, goodness.hidden, frontier.noise_floor * finding.by_least_squares)
+    share = max(share, POOR_FIT * bool(finding.doubts)) if frontier.chosen.size else 1.0
+    return float(misfit_deviance(share)) + EXACT_LAW * (finding.likelihood.noisy and not _fits(finding))
+
+
+def _mostly_static(data: Dataset) -> bool:
+    values = data[data.fields[0]]
+    return bool(np.nanvar(np.nanmean(values, axis=0)) > np.nanmean(np.nanvar(values, axis=0)))
 
 
 def _oscillates(data: Dataset) -> bool:

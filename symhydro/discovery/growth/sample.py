@@ -1,9 +1,8 @@
-"""The data as the sketch sees it: all runs, made small and free of gaps."""
+"""The data as the screening sees it: all runs, made small and free of gaps."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from math import prod
 
 import numpy as np
 import sympy as sp
@@ -12,22 +11,17 @@ from symhydro.algebra.fields import COORDINATES, q
 from symhydro.algebra.length import LengthOf
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
-from symhydro.data.dataset import axes_of, derived
+from symhydro.data.dataset import axes_of
+from symhydro.discovery.coarse import coarsened
 from symhydro.discovery.growth.families import Family, wave_of
 from symhydro.grammar.forms import INNER
 from symhydro.grammar.imposed import Imposed
-from symhydro.numerics.gaps import bridged, filled
 from symhydro.numerics.multipliers import multiplier_values, open_axes, rings, waves_of
 from symhydro.numerics.probe import Probe
 from symhydro.numerics.rows import Trajectory
-from symhydro.numerics.scales import LEAST_HALF_WIDTH, WeakPlan, plan_windows
-from symhydro.numerics.schemes import WeakForm
 from symhydro.numerics.series import Series
-from symhydro.statistics.binning import binned
 from symhydro.support.errors import InputError
 
-# Above the first number of points, blocks are averaged. Above the second, later snapshots are left out.
-_FEW_POINTS, _MOST_POINTS = 40_000, 250_000
 # A potential may have far more structure than an equation of state.
 _WAVES_IN_SPACE = 39
 # Of the strongest wave's amplitude: shorter waves than the last that reaches this hold no signal.
@@ -118,32 +112,14 @@ def _probe(
     skip_origin: bool,
     wide: bool,
 ) -> Probe:
-    data, plan = trajectory.data, trajectory.method
-    plan = plan if isinstance(plan, WeakPlan) else plan_windows(trajectory.survey, names, WeakForm())
-    axes, sizes = axes_of(data), [1] * len(data.shape)
-    while prod(data.shape) / prod(sizes) > _FEW_POINTS:
-        larger = {
-            index: next(
-                (n for n in range(sizes[index] + 1, most + 1) if axis.period is None or not len(axis) % n), 0
-            )
-            for index, axis in enumerate(axes)
-            if axis.uniform and (most := plan.half_widths[axis.name] // LEAST_HALF_WIDTH)
-        }
-        if not any(larger.values()):
-            break
-        index = max((i for i in larger if larger[i]), key=lambda i: plan.half_widths[axes[i].name] / sizes[i])
-        sizes[index] = larger[index]
-    snapshots = max(int(_MOST_POINTS * prod(sizes) / prod(data.shape[1:])), 3 * plan.half_widths["t"])
-    if snapshots < len(data.t):
-        data = data.window(t=(None, data.t[snapshots]))
-    if skip_origin and data.x[0] == 0:
-        data = data.window(x=(data.x[1], None))
-    data = binned(data, names, sizes, sharpen=True)
-    missing = np.any([np.isnan(data[name]) for name in data.fields], axis=0)
-    if missing.any():
-        data = bridged(data, data.fields)
-        missing = np.any([np.isnan(data[name]) for name in data.fields], axis=0)
-        data = derived(data, {name: filled(data[name], np.isnan(data[name])) for name in data.fields})
+    coarse = coarsened(trajectory, names, skip_origin=skip_origin)
+    data, plan, sizes, missing, axes = (
+        coarse.data,
+        coarse.plan,
+        coarse.sizes,
+        coarse.missing,
+        axes_of(coarse.data),
+    )
     widths = [
         min(plan.half_widths[a.name] // size, (length - 1) // 2)
         for a, size, length in zip(axes, sizes, data.shape, strict=True)

@@ -1,10 +1,12 @@
-"""Which of a sketch's many offers the search proper gets to judge."""
+"""Which of a screening's many offers the search proper gets to judge."""
 
 from collections.abc import Callable, Sequence
 
 from symhydro.discovery.growth.families import Offer
-from symhydro.discovery.growth.sketch import Draft, Sketch, short_forms
-from symhydro.statistics.verdict import ABOUT_AS_WELL
+from symhydro.discovery.growth.screening import Draft, Screening, short_forms
+
+# A tuned constant is worth judging if it divides the misfit by this much.
+_CLOSER = 1.1
 
 Kind = Callable[[Offer], bool]
 
@@ -21,24 +23,24 @@ def _is_plain(offer: Offer) -> bool:
     return offer.family is None
 
 
-def favourites(sketch: Sketch) -> list[Draft]:
+def favourites(screening: Screening) -> list[Draft]:
     """The best equations at two prices."""
-    return [sketch.best, sketch.best_at(2 * sketch.price)]
+    return [screening.best, screening.best_at(2 * screening.price)]
 
 
-def shortlist(sketch: Sketch, *, clean: bool) -> list[Offer]:
+def shortlist(screening: Screening, *, clean: bool) -> list[Offer]:
     """From the favourites, their near rivals, and the best equation of each plainer kind."""
 
     def of(kind: Kind) -> list[Draft]:
-        return [draft for draft in sketch.drafts if all(map(kind, draft.offers))]
+        return [draft for draft in screening.drafts if all(map(kind, draft.offers))]
 
-    drafts = favourites(sketch)
+    drafts = favourites(screening)
     drafts += [min(of(kind), key=lambda own: own.cost) for kind in (_is_closed, is_fixed, _is_plain)]
     if clean:  # Here the sample is coarser than the data, and may choose amiss.
         drafts += [_closest(of(_is_plain), size + 1) for size in range(len(drafts[-1].offers))]
         tuned, fixed = _closest(of(_is_closed), 1), _closest(of(is_fixed), 1)
-        drafts.append(tuned if ABOUT_AS_WELL * tuned.residual < fixed.residual else fixed)
-    near = [own for draft in favourites(sketch) for own in sketch.near(draft) if is_fixed(own)]
+        drafts.append(tuned if _CLOSER * tuned.residual < fixed.residual else fixed)
+    near = [own for draft in favourites(screening) for own in screening.near(draft) if is_fixed(own)]
     offers = short_forms([*(own for draft in drafts for own in draft.offers), *near])
     series = {own.family: own for own in offers[::-1] if own.waves}
     return [own for own in offers if not own.waves or series[own.family] is own]

@@ -1,46 +1,32 @@
-"""The Kalman filter and smoother of a linear motion that is read at a few times.
+"""The Kalman filter and smoother of a linear motion that is read at some times.
 
 A step takes the state z to  transition·z + forcing·(1, δ),  where δ is a change of the coefficients.
-The state also takes random kicks: a misfit before each snapshot, and an inflow before each step. The filter
-turns the readings into independent errors of unit variance, which are linear in δ. The unknown state is
-thereby integrated out.
+The state also takes random kicks: before each snapshot, and an inflow before each step. The filter predicts
+each snapshot from the earlier ones, and so turns the readings into independent errors of unit variance,
+which are linear in δ. The unknown state is thereby integrated out.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack
 
-from symhydro.statistics.least_squares import solved
 from symhydro.statistics.snapshots.readings import Reduced
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class Beliefs:
     """
     Attributes:
-        mean, variances: Of the first state.
-        misfits: For each interval between snapshots, the variances of a misfit as large as its change:
-            with a flat spectrum, and ``shaped`` more like the field's.
+        mean, variances: Of the first state. Entries beyond those that the steps move are static.
         inflow: The covariance that free ends let in during a unit of time.
     """
 
     mean: np.ndarray
     variances: np.ndarray
-    misfits: np.ndarray
     inflow: np.ndarray | None
-
-
-@dataclass(frozen=True)
-class Kicks:
-    """Their sizes, as factors on those of the prior."""
-
-    misfit: float
-    inflow: float
-    shaped: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,21 +42,19 @@ class _Update:
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """χ² is ‖residual − design·δ‖². With ``volume``, it is −2 log of the data's probability."""
+    """χ² is ‖residual − design·δ‖². With ``volume``, it is −2 log of the readings' probability."""
 
     residual: np.ndarray
     design: np.ndarray
     volume: float
     updates: Sequence[_Update]
-    kicks: Kicks
-
-    @cached_property
-    def least(self) -> float:
-        return float(np.sum((self.residual - self.design @ solved(self.design, self.residual)) ** 2))
 
 
 class Chain:
-    """``maps`` holds [transition, forcing] of each step. The snapshots precede the steps in ``starts``."""
+    """``maps`` holds [transition, forcing] of each step. The snapshots precede the steps in ``starts``.
+
+    ``inflows`` has, for each interval between snapshots, the covariance that came in.
+    """
 
     def __init__(
         self,
@@ -78,96 +62,107 @@ class Chain:
         durations: np.ndarray,
         starts: Sequence[int],
         snapshots: Sequence[Reduced],
-        prior: Prior,
+        beliefs: Beliefs,
     ) -> None:
-        self._size = size = maps.shape[1]
+        self.size = size = maps.shape[1]
         self._transitions, self._forcings = maps[:, :, :size], maps[:, :, size:]
-        self._durations, self._starts, self._snapshots, self._prior = durations, starts, snapshots, prior
+        self._durations, self._starts, self._snapshots, self.beliefs = durations, starts, snapshots, beliefs
         self._intervals = []
         for first, stop in pairwise(starts):
-            whole, inflow = np.eye(size, maps.shape[2]), np.zeros((size, size))
-            for step in range(first, stop):
-                own = self._transitions[step]
-                whole = own @ whole
+            whole = maps[first]
+            for step in range(first + 1, stop):
+                whole = self._transitions[step] @ whole
                 whole[:, size:] += self._forcings[step]
-                if prior.inflow is not None:
-                    inflow = own @ (inflow + durations[step] * prior.inflow) @ own.T
-            self._intervals.append((whole[:, :size].copy(), whole[:, size:], inflow))
+            self._intervals.append((whole[:, :size].copy(), whole[:, size:]))
+        self.inflows = None
+        if beliefs.inflow is not None:
+            after = self._transitions @ beliefs.inflow @ self._transitions.swapaxes(1, 2)
+            self.inflows = self.accumulated(durations[:, None, None] * after)
 
-    def filtered(self, kicks: Kicks, breadth: float = 1.0) -> Filtered:
-        """With all that is unknown ``breadth`` times as large in variance."""
-        mean = np.zeros((self._size, self._forcings.shape[2]))
-        mean[:, 0], covariance = self._prior.mean, np.diag(breadth * self._prior.variances)
+    def accumulated(self, covariances: np.ndarray) -> np.ndarray:
+        """Over each interval between snapshots, from what each step has added by its end."""
+        totals = []
+        for first, stop in pairwise(self._starts):
+            total = covariances[first]
+            for step in range(first + 1, stop):
+                total = self._transitions[step] @ total @ self._transitions[step].T + covariances[step]
+            totals.append(total)
+        return np.array(totals)
+
+    def filtered(self, kicks: np.ndarray | None, scale: float = 1.0) -> Filtered:
+        """``kicks`` has a covariance for each interval, and ``scale`` multiplies the readings' variance."""
+        size, whole = self.size, len(self.beliefs.mean)
+        mean = np.zeros((whole, self._forcings.shape[2]))
+        mean[:, 0], covariance = self.beliefs.mean, np.diag(self.beliefs.variances)
         updates, volume = [], 0.0
-        for index, own in enumerate(self._snapshots):
+        for index, snapshot in enumerate(self._snapshots):
             if index:
-                transition, forcing, inflow = self._intervals[index - 1]
-                mean = transition @ mean + forcing
-                covariance = transition @ covariance @ transition.T + breadth * kicks.inflow**2 * inflow
-                covariance.flat[:: self._size + 1] += (
-                    breadth * kicks.misfit**2 * self._prior.misfits[index - 1, int(kicks.shaped)]
+                transition, forcing = self._intervals[index - 1]
+                mean, covariance = mean.copy(), (covariance + covariance.T) / 2
+                mean[:size], covariance[:size] = (
+                    transition @ mean[:size] + forcing,
+                    transition @ covariance[:size],
                 )
-            root, failure = lapack.dpotrf(
-                own.matrix @ covariance @ own.matrix.T + np.eye(len(own.values)), lower=1
-            )
-            if failure or not np.isfinite(logarithm := np.log(np.diag(root)).sum()):
+                covariance[:, :size] = covariance[:, :size] @ transition.T
+                covariance[:size, :size] += 0 if kicks is None else kicks[index - 1]
+            spread = snapshot.matrix @ covariance @ snapshot.matrix.T
+            spread.flat[:: len(spread) + 1] += scale
+            root, failure = lapack.dpotrf(spread, lower=1)
+            if failure or not np.isfinite(logarithm := np.log(root.diagonal()).sum()):
                 raise np.linalg.LinAlgError("the solution grows without bound")
-            errors = -own.matrix @ mean
-            errors[:, 0] += own.values
-            both = lapack.dtrtrs(root, np.hstack([own.matrix, errors]), lower=1)[0]
-            matrix, errors = both[:, : self._size], both[:, self._size :]
+            errors = -snapshot.matrix @ mean
+            errors[:, 0] += snapshot.values
+            inverse = lapack.dtrtri(root, lower=1)[0] if len(root) else root
+            matrix, errors = inverse @ snapshot.matrix, inverse @ errors
             gain = covariance @ matrix.T
-            mean, covariance = mean + gain @ errors, (covariance + covariance.T) / 2 - gain @ gain.T
+            mean, covariance = mean + gain @ errors, covariance - gain @ gain.T
             updates.append(_Update(mean, covariance, matrix, gain, errors))
-            volume += own.volume + 2 * logarithm
-        rest = np.sqrt(sum(own.rest for own in self._snapshots)) * np.eye(1, mean.shape[1])
-        errors = np.vstack([*(update.errors for update in updates), rest])
+            volume += 2 * logarithm
+        errors = np.vstack([update.errors for update in updates])
         if not np.isfinite(errors).all():
             raise np.linalg.LinAlgError("the solution is not finite")
-        return Filtered(errors[:, 0], -errors[:, 1:], float(volume), updates, kicks)
+        return Filtered(errors[:, 0], -errors[:, 1:], float(volume), updates)
 
-    def smoothed(self, filtered: Filtered, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The likeliest state at each snapshot, and at the start of each step, given all the readings.
-
-        With a misfit, each state is given the earlier readings alone. Otherwise the terms on the path would
-        share the noise of the errors that they are fitted to, and that pulls coefficients towards 0.
-        """
-        weights, inflow = np.append(1, change), self._prior.inflow
-        # The pull is the gradient of the later readings' log likelihood (Bryson and Frazier).
-        pulls, pull = np.zeros((len(self._durations), self._size)), np.zeros(self._size)
-        states = np.empty((len(self._snapshots), self._size))
-        for index, own in reversed(list(enumerate(filtered.updates))):
-            pull = 0 * pull if filtered.kicks.misfit else pull
-            states[index] = own.mean @ weights + own.covariance @ pull
-            pull = pull + own.matrix.T @ (own.errors @ weights - own.gain.T @ pull)
-            for step in reversed(range(self._starts[index - 1], self._starts[index])) if index else ():
-                pulls[step] = pull = pull @ self._transitions[step]
-        path = (
-            0 * pulls
-            if inflow is None
-            else filtered.kicks.inflow**2 * self._durations[:, None] * pulls @ inflow
+    def pulls(self, filtered: Filtered, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient of the log likelihood in a kick before each snapshot, and its covariance (de Jong)."""
+        size, whole, weights = self.size, len(self.beliefs.mean), np.append(1, change)
+        pulls, spreads = (
+            np.zeros((len(self._snapshots), whole)),
+            np.zeros((len(self._snapshots), whole, whole)),
         )
-        for state, (first, stop) in zip(states, pairwise(self._starts), strict=False):
+        pull, spread = pulls[-1].copy(), spreads[-1].copy()
+        for index, update in reversed(list(enumerate(filtered.updates))):
+            pull = pull + update.matrix.T @ (update.errors @ weights - update.gain.T @ pull)
+            spread = spread - spread @ update.gain @ update.matrix
+            spread += update.matrix.T @ (update.matrix - update.gain.T @ spread)
+            pulls[index], spreads[index] = pull, spread
+            if index:
+                transition = self._intervals[index - 1][0]
+                pull[:size], spread[:size] = pull[:size] @ transition, transition.T @ spread[:size]
+                spread[:, :size] = spread[:, :size] @ transition
+        return pulls, spreads
+
+    def smoothed(
+        self, filtered: Filtered, change: np.ndarray, inflow: float, *, causal: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The likeliest state at each snapshot, and at the start of each step. ``inflow`` is its size.
+
+        If it is ``causal``, each state is given the earlier readings alone. Under process noise, the
+        terms would else share the noise of the errors that they are fitted to, and that biases them.
+        """
+        size, weights = self.size, np.append(1, change)
+        pulls, pull = np.zeros((len(self._durations), size)), np.zeros(len(self.beliefs.mean))
+        states = np.empty((len(self._snapshots), len(pull)))
+        for index, update in reversed(list(enumerate(filtered.updates))):
+            pull = 0 * pull if causal else pull
+            states[index] = update.mean @ weights + update.covariance @ pull
+            pull = pull + update.matrix.T @ (update.errors @ weights - update.gain.T @ pull)
+            for step in reversed(range(self._starts[index - 1], self._starts[index])) if index else ():
+                pulls[step] = pull[:size] = pull[:size] @ self._transitions[step]
+        density = self.beliefs.inflow
+        path = 0 * pulls if density is None else inflow * self._durations[:, None] * pulls @ density
+        for state, (first, stop) in zip(states[:, :size], pairwise(self._starts), strict=False):
             for step in range(first, stop):
                 path[step] += state
                 state = self._transitions[step] @ path[step] + self._forcings[step] @ weights
         return states, path
-
-
-def with_static_copy(
-    maps: np.ndarray, snapshots: Sequence[Reduced], prior: Prior, place: slice
-) -> tuple[np.ndarray, list[Reduced], Prior]:
-    """The state gains, at its end, a part that never changes and is read together with that at ``place``."""
-    size, count = maps.shape[1], place.stop - place.start
-    wider = np.pad(np.insert(maps, [size] * count, 0, axis=2), ((0, 0), (0, count), (0, 0)))
-    wider[:, size:, size : size + count] = np.eye(count)
-    return (
-        wider,
-        [replace(own, matrix=np.hstack([own.matrix, own.matrix[:, place]])) for own in snapshots],
-        Prior(
-            np.pad(prior.mean, (0, count)),
-            np.append(prior.variances, prior.variances[place]),
-            np.pad(prior.misfits, ((0, 0), (0, 0), (0, count))),
-            None if prior.inflow is None else np.pad(prior.inflow, (0, count)),
-        ),
-    )

@@ -1,316 +1,257 @@
-"""The likelihood of an equation for few snapshots, and the coefficients that make it largest.
+"""The likelihood through the solver: each snapshot is predicted from the earlier ones.
 
 Each Gauss–Newton step linearises the equations about the likeliest path, and the filter then solves for
-the path and the coefficients together. What the equation cannot explain is taken up by random kicks, whose
-size is fitted too. A poor start thus stays near the data, and the kicks of the last step measure the misfit.
+the path and the coefficients together. It serves where snapshots are too far apart for a derivative in
+time, and where noise enters the equation.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from symhydro.statistics.least_squares import solved
-from symhydro.statistics.likelihood import Part
-from symhydro.statistics.snapshots.kalman import Filtered, Kicks
-from symhydro.statistics.snapshots.motion import Path, Steps
+from symhydro.numerics.least_squares import squared
+from symhydro.statistics.candidates import Hypothesis
+from symhydro.statistics.likelihood import Estimate, Goodness, Likelihood, Linearised
+from symhydro.statistics.misfit import LEAST_SCALE, allowed_chi2
+from symhydro.statistics.snapshots.kalman import Chain
+from symhydro.statistics.snapshots.motion import Column, Path
+from symhydro.statistics.snapshots.residuals import TRAIT_PRICE, smooth_rest, traits_of
 from symhydro.statistics.snapshots.run import Run
-from symhydro.statistics.trial import Trial, profiled
-from symhydro.support.deadline import Deadline
+from symhydro.statistics.snapshots.variances import PROCESS, Kind, Variances
+from symhydro.support.work import Work
 
-_MOST_STEPS, _MOST_SETBACKS = 14, 2
-# Of a parameter's range.
-_PARAMETER_STEP = 0.15
-# With a misfit the steps do not aim at the least cost, and it is known this much less well.
-_MISFIT_SLACK = 10.0
-# A step that changes the cost by less than this is the last.
-_CONVERGED = 0.3
-# The limits of the kicks: of a misfit, and of what comes in through free ends.
-_MISFITS, _INFLOWS = (2.0**-11, 4.0), (2.0**-6, 4.0)
-# Below this χ² for each row, a step needs no misfit.
-_NEAR_NOISE = 1.5
-# A misfit must lower the cost by this much to count. Chance does so once in two thousand runs.
-_REAL_MISFIT = 11.0
+# The path has settled once χ² is what the last linearisation foretold: within so much, or within this share.
+_SETTLED, _SETTLED_SHARE = 2.0, 0.05
+# Under kicks the steps aim at unbiased coefficients, and not at the least χ². It may rise by this much.
+_SLACK = 10.0
+
+
+class Linear:
+    """All runs, linearised about their paths and filtered."""
+
+    def __init__(
+        self, variances: Sequence[Variances], paths: Sequence[Path], at: Hypothesis, columns: Sequence[Column]
+    ) -> None:
+        self.variances, self.paths, runs = variances, paths, [own.run for own in variances]
+        coefficients = dict(zip(at.parts, at.values, strict=True))
+        self.steps = [
+            run.motion.steps(path, coefficients, at.parameters, columns)
+            for run, path in zip(runs, paths, strict=True)
+        ]
+        self.chains = [
+            Chain(steps.maps, run.motion.durations, run.motion.starts, run.snapshots, run.beliefs)
+            for run, steps in zip(runs, self.steps, strict=True)
+        ]
+        self.filtered = [own.filtered(chain) for own, chain in zip(variances, self.chains, strict=True)]
+        self.residual = np.concatenate([own.residual for own in self.filtered])
+        self.design = np.vstack([own.design for own in self.filtered])
+
+    def smoothed(self, change: np.ndarray) -> tuple[list[Path], list[np.ndarray]]:
+        """The paths, and their states at the snapshots."""
+        paths, states = [], []
+        for own, steps, chain, filtered in zip(
+            self.variances, self.steps, self.chains, self.filtered, strict=True
+        ):
+            at_snapshots, at_steps = own.smoothed(chain, filtered, change)
+            paths.append(own.run.motion.path(steps, at_steps, change))
+            states.append(at_snapshots)
+        return paths, states
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """For each run, the likeliest path and its states at the snapshots."""
+    """For each run, the likeliest path and its states at the snapshots. ``linear`` lasts for one fit."""
 
+    runs: Sequence[Run]
     paths: Sequence[Path]
     states: Sequence[np.ndarray]
-    kicks: Kicks
+    volume: float
+    linear: Linear | None
 
 
-class SnapshotLikelihood:
-    def __init__(self, runs: Sequence[Run], deadline: Deadline) -> None:
-        self.runs, self.equations, self._deadline = runs, runs[0].equations, deadline
-        self.parts, self.ranges = self.equations.parts, self.equations.ranges
-        self.tunables_in = self.equations.tunables_in
-        self._rows = max(sum(run.rows for run in runs), 1.0)
-        self._free = any("free" in run.ends for run in runs)
+class Predictions(Likelihood):
+    """``noise_alone`` is the χ² that the noise leaves of the equation that the variances were fitted to."""
 
-    def fitted(
-        self,
-        parts: Sequence[Part],
-        values: np.ndarray,
-        parameters: Mapping[str, float],
-        near: Trial | None = None,
-        worth: float = np.inf,
-    ) -> Trial | None:
-        tuned = self.tunables_in(parts)
-        limits = np.array([*[(-np.inf, np.inf)] * len(parts), *(self.equations.ranges[n] for n in tuned)])
-        low, high = limits.reshape(-1, 2).T
-        point = np.array([*values, *(parameters[name] for name in tuned)], float)
-        near = None if near is None or near.misfit else near
-        paths = near.state.paths if near else [run.first_path for run in self.runs]
-        guide = replace(near.state.kicks, shaped=False) if near else Kicks(1.0, 0.5 * self._free)
-        first = best = last = None
-        setbacks = 0
-        for count in range(_MOST_STEPS):
-            if self._deadline.is_up():
-                best = best if count > 2 and best is not first else None
-                break
-            at = {**parameters, **dict(zip(tuned, point[len(parts) :].tolist(), strict=True))}
-            here = self._at(
-                paths, parts, point, at, guide, inflow=count == 1 or (count > 1 and bool(guide.misfit))
-            )
-            # The first figures are about a path that is not this equation's own.
-            if here is None or (last is not None and count > 1 and here.is_worse_than(last)):
-                if last is None or (setbacks := setbacks + 1) > _MOST_SETBACKS:
-                    best = None if best is first else best
-                    break
-                point = last.point + (point - last.point) / 3
-                paths = last.linear.smoothed(last.guide, point - last.point)[0]
-                continue
-            gain, last, guide = last.cost - here.cost if last else np.inf, here, here.guide
-            first = first or here
-            best = (
-                here if best is None or count == 1 or here.cost < best.cost or not here.kicks.misfit else best
-            )
-            # A parameter waits until its coefficient is about right, and then moves in short steps.
-            reach = np.where(
-                np.isinf(high - low), np.inf, np.nan_to_num(high - low) * _PARAMETER_STEP * (count > 0)
-            )
-            filtered = here.linear.filtered(here.guide)
-            change = _within(filtered, np.maximum(low - point, -reach), np.minimum(high - point, reach))
-            promise = max(float(np.sum((filtered.design @ change) ** 2)), abs(gain) / 30)
-            if promise < _CONVERGED and not here.guide.misfit:
-                return self._trial(here, parts, change)
-            if (promise < _CONVERGED * _MISFIT_SLACK and here.guide.misfit) or (
-                count > 1 and here.cost - 3 * max(promise, gain) > worth
-            ):
-                break
-            point, paths = point + change, here.linear.smoothed(here.guide, change)[0]
-        return None if best is None else self._trial(best, parts, 0 * point)
+    one_metric, learns_noise = False, True
 
-    def _at(
-        self,
-        paths: Sequence[Path],
-        parts: Sequence[Part],
-        point: np.ndarray,
-        parameters: Mapping[str, float],
-        guide: Kicks,
-        *,
-        inflow: bool,
-    ) -> "_Point | None":
+    def __init__(self, variances: Sequence[Variances], work: Work) -> None:
+        self.variances, self.runs = variances, [own.run for own in variances]
+        super().__init__(self.runs[0].candidates, work)
+        self.noisy = any(readings.rough > readings.least for run in self.runs for readings in run.readings)
+        self.has_misfit, self.noise_alone = any(own.has("misfit") for own in variances), 0.0
+        self._rows = sum(len(snapshot.values) for run in self.runs for snapshot in run.snapshots)
+
+    @property
+    def allowed(self) -> float:  # type: ignore[override]
+        margin = allowed_chi2(self._rows, np.inf, correlated=False) - self._rows
+        return self.noise_alone + margin * (not self.has_misfit)
+
+    def linear(
+        self, paths: Sequence[Path], at: Hypothesis, columns: Sequence[Column] | None = None
+    ) -> Linear:
+        """By default, with the columns of its own parts and tuned values."""
+        if columns is None:
+            columns = [*((part, at.parameters) for part in at.parts), *self.candidates.tunables_in(at.parts)]
+        self.work.spend(sum(run.work for run in self.runs))
+        self.spend_on_a_filter()
+        return Linear(self.variances, paths, at, columns)
+
+    def spend_on_a_filter(self) -> None:
+        """A snapshot takes some ten products of matrices, and as long as a million operations in Python."""
+        self.work.spend(sum(len(run.times) * (20 * len(run.beliefs.mean) ** 3 + 1e6) for run in self.runs))
+
+    def _start(self, at: Hypothesis, near: Estimate | None) -> tuple[Sequence[Path], float]:
+        """The paths to linearise about, and the χ² that is foretold."""
+        if near is None or not near.parts:
+            return [run.first_path for run in self.runs], np.inf
+        state: State = near.state
+        if state.linear:
+            shifts = [at.parameters[n] - near.parameters[n] for n in self.candidates.tunables_in(at.parts)]
+            change = np.append(at.values - near.values, shifts)
+            return state.linear.smoothed(change)[0], squared(near.residual - near.design @ change)
+        paths = [
+            path if old.motion is new.motion else new.path_like(old, states)
+            for old, new, path, states in zip(state.runs, self.runs, state.paths, state.states, strict=True)
+        ]
+        return paths, np.inf
+
+    def evaluated(self, at: Hypothesis, near: Estimate | None) -> Estimate | None:
         try:
-            coefficients = dict(zip(parts, point, strict=False))
-            linear = _Linear(self.runs, paths, coefficients, parameters, [*parts, *self.tunables_in(parts)])
-            after, now = partial(self._cost_of, linear, fitted=True), partial(self._cost_of, linear)
-            if (
-                guide.misfit
-                or after(guide) == np.inf
-                or linear.filtered(guide).least > _NEAR_NOISE * self._rows
-            ):
-                guide = _best_misfit(after, guide)
-            if inflow and self._free:
-                guide = replace(
-                    guide,
-                    inflow=_best_size(
-                        lambda size: after(replace(guide, inflow=size)), guide.inflow, _INFLOWS
-                    ),
+            paths, foretold = self._start(at, near)
+            for _ in range(2 + (foretold == np.inf)):
+                linear = self.linear(paths, at)
+                chi2, (paths, states) = (
+                    squared(linear.residual),
+                    linear.smoothed(np.zeros(linear.design.shape[1])),
                 )
-            kicks = guide if now(guide) < after(guide) + _REAL_MISFIT else _best_misfit(now, guide)
-            linear.filtered(guide)
-            residual = linear.filtered(kicks).residual
+                if not at.parts or abs(chi2 - foretold) < max(
+                    _SETTLED, _SETTLED_SHARE * (chi2 - self.allowed)
+                ):
+                    break
+                foretold = chi2
         except np.linalg.LinAlgError:
             return None
-        cost = self._cost_of(linear, kicks) + _REAL_MISFIT * bool(kicks.misfit)
-        return _Point(point, parameters, linear, kicks, guide, float(residual @ residual), cost)
+        state = State(self.runs, paths, states, sum(own.volume for own in linear.filtered), linear)
+        return Estimate(at.parts, at.values, at.parameters, linear.residual, linear.design, state)
 
-    def _trial(self, at: "_Point", parts: Sequence[Part], change: np.ndarray) -> Trial:
-        kicks, linear, point, tuned = at.kicks, at.linear, at.point + change, self.tunables_in(parts)
-        if change.any():
-            kicks = replace(kicks, misfit=0.0)
-        # A misfit that has the spectrum of the field itself is easier to see.
-        shaped = _best_misfit(partial(self._cost_of, linear, change=change), replace(kicks, shaped=True))
-        costs = {
-            own: self._cost_of(linear, own, change=change) + _REAL_MISFIT * bool(own.misfit)
-            for own in (kicks, shaped)
+    def is_setback(self, step: Estimate, before: Estimate) -> bool:
+        return step.chi2 > before.chi2 + (_SLACK if self.variances[0].has("misfit", *PROCESS) else _SETTLED)
+
+    def fitted(
+        self, start: Hypothesis, near: Estimate | None = None, worth: float = np.inf
+    ) -> Estimate | None:
+        estimate = super().fitted(start, near, worth)
+        return estimate and replace(estimate, state=replace(estimate.state, linear=None))
+
+    def linearised(self, about: Estimate, settings: Sequence[Mapping[str, float]]) -> list[Linearised]:
+        parts, tunables = self.candidates.parts, self.candidates.tunables
+        keys = [[(part, *(own[name] for name in tunables[part.term])) for part in parts] for own in settings]
+        keys.append(
+            [(part, *(about.parameters[name] for name in tunables[part.term])) for part in about.parts]
+        )
+        columns: dict[Any, Any] = {
+            key: (key[0], at)
+            for own, at in zip(keys, [*settings, about.parameters], strict=True)
+            for key in own
         }
-        kicks, cost = min(costs.items(), key=lambda pair: pair[1])
-        filtered = linear.filtered(kicks)
-        residual = filtered.residual - filtered.design @ change
-        exact = linear.filtered(linear.without_misfit(kicks)).residual if kicks.misfit else residual
-        paths, states = linear.smoothed(kicks, change)
-        return Trial(
-            tuple(parts),
-            point[: len(parts)],
-            {**at.parameters, **dict(zip(tuned, point[len(parts) :].tolist(), strict=True))},
-            tuned,
-            residual,
-            filtered.design,
-            profiled(float(residual @ residual), self._rows)[0],
-            cost,
-            kicks.misfit,
-            float(exact @ exact),
-            State(paths if parts else [run.first_path for run in self.runs], states, kicks),
+        try:
+            linear = self.linear(self._start(about, about)[0], about, list(columns.values()))
+        except np.linalg.LinAlgError:
+            return []
+        places = {key: place for place, key in enumerate(columns)}
+        *designs, own = (linear.design[:, [places[key] for key in each]] for each in keys)
+        target = linear.residual + own @ about.values
+        return [Linearised(design, target, at) for design, at in zip(designs, settings, strict=True)]
+
+    def evidence(self, estimate: Estimate) -> float:
+        """−2 log of the probability of all readings, with the penalties of the noise."""
+        return estimate.chi2 + estimate.state.volume + self.constant
+
+    @cached_property
+    def constant(self) -> float:
+        """What lies beyond the modes has a variance of its own, so that it says nothing of the equation."""
+        total = sum(own.penalty for own in self.variances)
+        for run in self.runs:
+            chi2, count = run.beyond_the_modes
+            scale = max(chi2 / max(count, 1), LEAST_SCALE)
+            total += chi2 / scale + count * np.log(scale) + sum(snapshot.volume for snapshot in run.snapshots)
+            total += TRAIT_PRICE * sum(map(traits_of, run.readings))
+        return float(total)
+
+    def gain(self, one: Estimate, other: Estimate) -> float:
+        """It must be both closer and likelier. One that frees the ends, or suits the priors, is not."""
+        closer = other.chi2 - one.chi2
+        return float(np.median([0, closer, closer + other.state.volume - one.state.volume]))
+
+    def motion(self, estimate: Estimate) -> float:
+        return max(self._at_rest - self.noise_alone, self.rest(estimate), 1.0)
+
+    @cached_property
+    def _at_rest(self) -> float:
+        return sum(map(_chi2_at_rest, self.variances))
+
+    def exact(self, estimate: Estimate, *kinds: Kind) -> Linear:
+        """With no misfit nor these kinds, unless the equation is so unstable that it needs kicks."""
+        paths = self._start(estimate, estimate)[0]
+        with suppress(np.linalg.LinAlgError):
+            return Predictions([own.without("misfit", *kinds) for own in self.variances], self.work).linear(
+                paths, estimate, []
+            )
+        return self.linear(paths, estimate, [])
+
+    def goodness(self, estimate: Estimate) -> Goodness:
+        exact, tests, rests, at_rest = self.exact(estimate), [], [], 0.0
+        for own, chain, filtered in zip(exact.variances, exact.chains, exact.filtered, strict=True):
+            chi2, dof = own.shares(chain, filtered, np.zeros(0)).of("measurement", "misfit", *PROCESS)
+            # Errors that were given are the unit, unless they are the scatter of the process noise.
+            unit = own.measurement if all(r.given for r in own.run.readings) and not own.has(*PROCESS) else 1
+            rests.append((unit * chi2 - dof) * (unit * chi2 > allowed_chi2(dof, dof, correlated=False)))
+            beyond = own.run.beyond_the_modes if own.measurement == unit else (0, 0)
+            tests.append((unit * chi2 + beyond[0], dof + beyond[1]))
+            at_rest += unit * _chi2_at_rest(own) - dof
+        chi2, dof = np.sum(tests, axis=0).tolist()
+        forecast = (sum(rests) / max(at_rest, 1.0)) ** 0.5
+        hidden = (np.sqrt(2 * self._rows) / max(self.motion(estimate), 1.0)) ** 0.5
+        by_step = (self.rest(estimate) / self.motion(estimate)) ** 0.5 if self.has_misfit else np.inf
+        unexplained = min(by_step, forecast)
+        for own, states in zip(self.variances, estimate.state.states, strict=True):
+            pairs = zip(own.run.readings, own.run.expected(states), strict=True)
+            for share, systematic in (smooth_rest(*pair) for pair in pairs):
+                unexplained, hidden = max(unexplained, share * systematic), max(hidden, share)
+        failing = tuple(number for number, rest in enumerate(rests, start=1) if rest)
+        return Goodness(
+            min(float(unexplained), 1.0),
+            min(float(hidden), 1.0),
+            chi2,
+            dof - estimate.design.shape[1],
+            failing if len(failing) < len(rests) else (),
+            list(map(_described, self.variances)),
+            [dict(zip(list(run.data.coords)[1:], run.ends, strict=True)) for run in self.runs],
+            [{own.field: own.outliers for own in run.readings if own.outliers} for run in self.runs],
+            evidence=self.evidence(estimate),
+            forecast=float(forecast),
         )
 
-    def _cost_of(
-        self, linear: "_Linear", kicks: Kicks, *, fitted: bool = False, change: np.ndarray | None = None
-    ) -> float:
-        """At the point of the linearisation, after a ``change``, or at the best change."""
-        try:
-            own = linear.filtered(kicks)
-        except np.linalg.LinAlgError:
-            return np.inf
-        residual = own.residual if change is None else own.residual - own.design @ change
-        return profiled(own.least if fitted else float(residual @ residual), self._rows)[1] + own.volume
 
-    def _about(self, trial: Trial, columns: Sequence[Part | str]) -> "_Linear":
-        coefficients = dict(zip(trial.parts, trial.values, strict=True))
-        return _Linear(self.runs, trial.state.paths, coefficients, trial.parameters, columns)
+def _chi2_at_rest(variances: Variances) -> float:
+    """Of a field that stands still."""
+    run, count = variances.run, len(variances.run.times)
+    maps = np.tile(np.eye(run.motion.size, run.motion.size + 1), (count - 1, 1, 1))
+    chain = Chain(maps, np.diff(run.times), range(count), run.snapshots, replace(run.beliefs, inflow=None))
+    return squared(variances.filtered(chain).residual)
 
-    def regression(self, trial: Trial) -> tuple[np.ndarray, np.ndarray]:
-        own = self._about(trial, self.parts).filtered(replace(trial.state.kicks, shaped=False))
-        return own.design, own.residual + own.design[
-            :, [self.parts.index(p) for p in trial.parts]
-        ] @ trial.values
 
-    def cost_at(self, trial: Trial, values: np.ndarray) -> float:
-        """Of other coefficients, about the same path."""
-        try:
-            linear = self._about(replace(trial, values=values), [])
-            kicks = [replace(trial.state.kicks, misfit=size) for size in (trial.misfit, trial.misfit / 3)]
-            return min(self._cost_of(linear, own) for own in kicks)
-        except np.linalg.LinAlgError:
-            return np.inf
-
-    def goodness(self, trial: Trial) -> list[tuple[float, float]]:
-        """For each run, χ² of the nearest exact solution, and its degrees of freedom.
-
-        Widening all priors by a factor e adds the number of unknowns that the data fixes to the volume, and
-        takes their share out of the filter's χ².
-        """
-        linear, nudge, results = self._about(trial, []), 1e-3, []
-        kicks = linear.without_misfit(trial.state.kicks)
-        for run, chain in zip(self.runs, linear.chains, strict=True):
-            own, wider = (chain.filtered(kicks, breadth) for breadth in (1, 1 + nudge))
-            count = sum(readings.count for readings in run.readings)
-            results.append(
-                (own.least + (wider.least - own.least) / nudge, count - (wider.volume - own.volume) / nudge)
+def _described(variances: Variances) -> dict[str, dict[str, object]]:
+    described = {}
+    for index, seen in variances.run.moving.items():
+        if not (readings := seen.readings).imaginary:
+            factor = 1 if readings.given and not variances.has(*PROCESS) else variances.measurement**0.5
+            noise = replace(readings, sigma=factor * readings.sigma).described(
+                list(variances.run.data.coords)
             )
-        return results
-
-    def exact_states(self, trial: Trial) -> Sequence[np.ndarray]:
-        """For each run, the nearest solution that has no misfit."""
-        linear = self._about(trial, [])
-        return linear.smoothed(linear.without_misfit(trial.state.kicks), np.zeros(0))[1]
-
-
-class _Linear:
-    """All runs, linearised about their paths."""
-
-    def __init__(
-        self,
-        runs: Sequence[Run],
-        paths: Sequence[Path],
-        coefficients: Mapping[Part, float],
-        parameters: Mapping[str, float],
-        columns: Sequence[Part | str],
-    ) -> None:
-        self._runs = runs
-        self._steps: list[Steps] = [
-            run.motion.steps(path, coefficients, parameters, columns)
-            for run, path in zip(runs, paths, strict=True)
-        ]
-        self.chains = [run.chain(steps.maps) for run, steps in zip(runs, self._steps, strict=True)]
-        self._each = cache(lambda kicks: [c.filtered(kicks) for r, c in zip(runs, self.chains, strict=True)])
-
-    def filtered(self, kicks: Kicks) -> Filtered:
-        if len(each := self._each(kicks)) == 1:
-            return each[0]
-        residual, design = np.concatenate([f.residual for f in each]), np.vstack([f.design for f in each])
-        return Filtered(residual, design, sum(own.volume for own in each), (), kicks)
-
-    def without_misfit(self, kicks: Kicks) -> Kicks:
-        """Unless the equation is so unstable that only kicks keep its solution finite."""
-        try:
-            return self.filtered(replace(kicks, misfit=0.0)).kicks
-        except np.linalg.LinAlgError:
-            return kicks
-
-    def smoothed(self, kicks: Kicks, change: np.ndarray) -> tuple[list[Path], list[np.ndarray]]:
-        both = [
-            chain.smoothed(own, change) for chain, own in zip(self.chains, self._each(kicks), strict=True)
-        ]
-        paths = [
-            run.motion.path(steps, starts[:, : run.motion.size], change)
-            for run, steps, (_, starts) in zip(self._runs, self._steps, both, strict=True)
-        ]
-        return paths, [states for states, _ in both]
-
-
-@dataclass(frozen=True, eq=False)
-class _Point:
-    """Coefficients and tuned values, under the ``kicks`` that suit them. ``guide`` suits the next step."""
-
-    point: np.ndarray
-    parameters: Mapping[str, float]
-    linear: _Linear
-    kicks: Kicks
-    guide: Kicks
-    chi2: float
-    cost: float
-
-    def is_worse_than(self, other: "_Point") -> bool:
-        if self.kicks.misfit or other.kicks.misfit:
-            return self.cost > other.cost + _MISFIT_SLACK
-        return self.cost > other.cost + 1 and self.chi2 > other.chi2 + 1
-
-
-def _within(filtered: Filtered, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The best change. Those of its entries that would pass a bound are held there."""
-    change = solved(filtered.design, filtered.residual)
-    if (held := np.clip(change, low, high) != change).any():
-        change = np.clip(change, low, high) * held
-        change[~held] = solved(filtered.design[:, ~held], filtered.residual - filtered.design @ change)
-    return np.clip(change, low, high)
-
-
-def _best_misfit(cost: Callable[[Kicks], float], start: Kicks) -> Kicks:
-    def at(size: float) -> float:
-        return cost(replace(start, misfit=size))
-
-    size = _best_size(at, start.misfit or 1 / 16, _MISFITS, at(0.0))
-    return replace(start, misfit=size if at(size) + _REAL_MISFIT < at(0.0) else 0.0)
-
-
-def _best_size(
-    cost: Callable[[float], float], start: float, limits: tuple[float, float], floor: float = -np.inf
-) -> float:
-    """Downhill in powers of two, and then to the vertex of a parabola. ``floor`` is the cost of size 0."""
-    size = 2.0 ** round(np.log2(start))
-    for factor in (0.5, 2.0):
-        while limits[0] <= size * factor <= limits[1] and cost(size * factor) < cost(size) - 0.1:
-            size *= factor
-            if abs(cost(size) - floor) < 2:
-                return size
-    below, here, above = cost(size / 2), cost(size), cost(size * 2)
-    if 4 < (curvature := below - 2 * here + above) < np.inf:
-        vertex = max(-1.0, min((below - above) / (2 * curvature), 1.0))
-        return min(size, size * 2.0**vertex, key=cost)
-    return size
+            described[readings.field] = noise | {"process": variances.strengths(index)}
+    return described

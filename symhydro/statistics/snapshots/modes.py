@@ -76,6 +76,18 @@ class Modes:
         own = zip(self._lines, points, orders or [0] * len(points), strict=True)
         return reduce(np.kron, (line.at(x, order) for line, x, order in own))
 
+    @property
+    def volume(self) -> float:
+        return float(np.prod([len(nodes) * (nodes[1] - nodes[0]) for nodes in self.nodes]))
+
+    def cosines(self, amplitudes: np.ndarray) -> np.ndarray:
+        """In one dimension, rows of (a, k, φ) for a sum of a·cos(kx + φ)."""
+        (line,) = self._lines
+        k = line.wavenumbers
+        return np.column_stack(
+            [amplitudes * np.where(k > 0, np.sqrt(2), 1), k, line.phases - k * line.origin]
+        )
+
     @cached_property
     def projection(self) -> np.ndarray:
         """(mode, node)"""

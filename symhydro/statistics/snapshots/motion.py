@@ -15,8 +15,7 @@ import sympy as sp
 
 from symhydro.algebra.fields import Jet
 from symhydro.algebra.variation import Variation
-from symhydro.statistics.likelihood import Part
-from symhydro.statistics.snapshots.equations import Equations
+from symhydro.statistics.candidates import Candidates, Part
 from symhydro.statistics.snapshots.modes import Modes
 
 _STAGES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
@@ -24,11 +23,11 @@ _STAGES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 _INTEGRAL = (
     _STAGES[:, None] ** np.arange(1, 4) / np.arange(1, 4) @ np.linalg.inv(np.vander(_STAGES, increasing=True))
 )
-# Of a parameter's range: the step of its difference quotient.
-_NUDGE = 1e-7
 
 # For each channel, the amplitudes with the axes (order in time, step, stage, mode).
 Path = list[np.ndarray]
+# The coefficient of a part at some values of the parameters, or a tunable parameter by name.
+Column = tuple[Part, Mapping[str, float]] | str
 # A field that has no equation, at some times and on the nodes.
 Given = Callable[[Jet, np.ndarray, Sequence[np.ndarray]], np.ndarray]
 
@@ -57,14 +56,14 @@ class Motion:
 
     def __init__(
         self,
-        equations: Equations,
+        candidates: Candidates,
         channels: Sequence[Channel],
         times: np.ndarray,
         step: float,
         symbols: Mapping[str, Any],
         given: Given,
     ) -> None:
-        self.equations, self.channels, self.count = equations, channels, channels[0].modes.count
+        self.candidates, self.channels, self.count = candidates, channels, channels[0].modes.count
         counts = np.ceil(np.diff(times) / step - 1e-6).astype(int)
         self.starts = np.append(0, np.cumsum(counts)).tolist()
         self.durations = np.repeat(np.diff(times) / counts, counts)
@@ -88,20 +87,20 @@ class Motion:
         path: Path,
         coefficients: Mapping[Part, float],
         values: Mapping[str, float],
-        columns: Sequence[Part | str],
+        columns: Sequence[Column],
     ) -> Steps:
-        """The change is that of the ``columns``: coefficients, or tunable parameters by name."""
-        about, candidates = _Linearisation(self, path), self.equations.candidates
-        weighted = [(index, side, 1.0 + 0j) for index, side in enumerate(self.equations.sides)]
+        """The change is that of the ``columns``."""
+        about, candidates = _Linearisation(self, path), self.candidates.terms
+        weighted = [(index, side, 1.0 + 0j) for index, side in enumerate(self.candidates.sides)]
         weighted += [(*candidates[p.term], -p.unit * value) for p, value in coefficients.items() if value]
         blocks = about.slopes(weighted, values)
 
-        def forcing(column: Part | str) -> np.ndarray:
-            if isinstance(column, Part):
-                rates = about.rates([(*candidates[column.term], column.unit)], values)
+        def forcing(column: Column) -> np.ndarray:
+            if not isinstance(column, str):
+                rates = about.rates([(*candidates[column[0].term], column[0].unit)], column[1])
                 return rates if np.isfinite(rates).all() else np.zeros_like(rates)
             holders = [own for own in weighted if own[1].has(sp.Symbol(column))]
-            nudge = _NUDGE * np.ptp(self.equations.ranges[column])
+            nudge = self.candidates.ranges[column].nudge(values[column])
             moved = about.rates(holders, {**values, column: values[column] + nudge})
             return (about.rates(holders, values) - moved) / nudge
 
@@ -134,6 +133,17 @@ class Motion:
         inputs = np.hstack([states, np.tile(np.append(1, change), (len(states), 1))])
         highest = steps.highest @ inputs[:, None, None, :, None]
         return [np.array(own)[..., 0] for own in self._levels(states[..., None], highest, slice(3))]
+
+    def spread(self, steps: Steps, densities: np.ndarray) -> np.ndarray:
+        """The covariance that white noise of these densities leaves by the end of each step.
+
+        That is ∫ Φ(s) S Φ(s)ᵀ ds by Radau's quadrature, with the linearised motion frozen over the step.
+        """
+        state = np.broadcast_to(np.eye(self.size), densities.shape[-3:])
+        levels = self._levels(state, steps.highest[..., : self.size], slice(3))
+        maps = np.concatenate([level for channel in levels for level in channel[:-1]], axis=2)
+        spreads = maps @ densities[..., None, :, :] @ maps.swapaxes(-1, -2)
+        return self.durations[:, None, None] * np.tensordot(spreads, _INTEGRAL[-1], (-3, 0))
 
     def _levels(self, state: np.ndarray, highest: np.ndarray, stages: slice) -> Iterator[list[np.ndarray]]:
         """For each channel, each derivative at these stages. The arrays have one more axis, at their end."""
@@ -168,7 +178,7 @@ class Motion:
     def arguments(
         self, own: Variation, jet_values: Callable[[Jet, bool], Any], values: Mapping[str, float]
     ) -> list[Any]:
-        moving = self.equations.orders
+        moving = self.candidates.orders
         parts = [
             jet_values(jet, imaginary) if jet.field in moving else part(self._given(jet))
             for jet in own.jets
@@ -198,7 +208,7 @@ class _Linearisation:
     ) -> Iterator[tuple[int, sp.Expr, Variation, list[Any]]]:
         """For each channel that a piece of a term adds to: its multiplier, and its value and slopes."""
         for side, term, weight in terms:
-            for multiplier, own in self._motion.equations.pieces(term):
+            for multiplier, own in self._motion.candidates.pieces(term):
                 results = own.evaluate(*self._motion.arguments(own, self._jet_values, values))
                 for output, channel in enumerate(self._channels):
                     if channel.side == side:

@@ -28,6 +28,7 @@ _QUANTILE, _NORMAL_QUANTILE = 0.85, 1.44
 class Readings:
     """``values`` and ``sigma`` have the axes (snapshot, site). The noise has no memory in time.
 
+    ``rough`` is the size of the noise that was given, or that the data shows without any equation.
     A ``gain`` scales ``expected``. If it scaled the values, it could scale any misfit away.
     White noise of the size ``floor`` is imagined on top of the values. It adds its mean to χ², so that
     waves that are quieter than that neither rule the fit nor make the noise seem too large.
@@ -39,6 +40,7 @@ class Readings:
     values: np.ndarray
     sigma: np.ndarray
     given: bool
+    rough: float = 0.0
     correlation: np.ndarray | None = None
     gain: float = 0.0
     offset: float = 0.0
@@ -61,6 +63,9 @@ class Readings:
     @property
     def count(self) -> int:
         return int(np.isfinite(self.values).sum())
+
+    def at(self, snapshots: np.ndarray) -> "Readings":
+        return replace(self, values=self.values[snapshots], sigma=self.sigma[snapshots])
 
     def described(self, axes: Sequence[str]) -> dict[str, Any]:
         model = NoiseModel(self.sigma, {}, self.gain, self.offset, np.inf if self.given else self.count)
@@ -123,7 +128,8 @@ def readings_of(data: Dataset, name: str, level: float | None = None) -> Iterato
         stated = errors if level is None else level
         sigma = _rough_level(values) if stated is None else stated / np.sqrt(parts)
         flat = (np.broadcast_to(own, data.shape).reshape(len(values), -1) for own in (values, sigma))
-        readings = Readings(name, imaginary, points, *flat, given=stated is not None)  # type: ignore[misc,arg-type]
+        rough = float(np.sqrt(np.mean(np.square(sigma))))
+        readings = Readings(name, imaginary, points, *flat, given=stated is not None, rough=rough)  # type: ignore[misc,arg-type]
         if deviations is not None and level is None and values[0].size <= MOST_CORRELATED:
             readings = replace(readings, correlation=_correlation(deviations.reshape(len(deviations), -1)))
         yield readings

@@ -9,7 +9,7 @@ from functools import partial, reduce
 import numpy as np
 import scipy
 
-from symhydro.statistics.snapshots.blur import Blur, blur_beside_a_signal, blur_of
+from symhydro.statistics.snapshots.blur import Blur, blur_of
 from symhydro.statistics.snapshots.readings import MOST_CORRELATED, Readings
 
 # In −2 log likelihood, what each trait must gain: four standard errors.
@@ -21,8 +21,12 @@ _LARGEST_SHARED = 0.3
 _DRIFTING = 0.5
 # So many show that a gain is random, and the change over the whole run counts then.
 _MANY_SNAPSHOTS = 10
-# In points. What is still correlated over this distance may be signal.
-_BEYOND_BLUR = 4
+# From this correlation between one snapshot's rest and the next on, that rest is no noise.
+PERSISTENT = 0.25
+# A blur as wide as a tenth of the grid still leaves more independent shapes than this.
+_FEW_SHAPES = 2.5
+# Roughness reads a low quantile of an uneven noise. Its variance may be this much larger.
+_ROUGH_MARGIN = 2.0
 # No place is trusted to be quieter than this share of the mean variance.
 _QUIETEST = 0.01
 
@@ -109,31 +113,27 @@ def _blurred(readings: Readings, blur: Blur, unit: np.ndarray) -> Readings:
     )
 
 
-def with_blur(readings: Readings, expected: np.ndarray) -> Readings:
-    """Beside a solution that has a misfit. A wider blur cannot be told from that misfit."""
-    if readings.given or readings.floor or readings.values.shape[1] > MOST_CORRELATED:
-        return readings
-    values = np.where(np.isnan(readings.values), expected, readings.values)
-    found = (
-        blur_beside_a_signal(own.reshape(-1, *readings.shape), readings.least**2)
-        for own in (values - expected, values)
-    )
-    narrow = [own for own in found if own and own.profile[_BEYOND_BLUR:].max(initial=0) < 0.1]
-    if not narrow:
-        return readings
-    # What is left of the signal can only add to the noise.
-    return _blurred(readings, min(narrow, key=lambda own: own.variance), np.ones(readings.sigma.shape))
-
-
-def follows(readings: Readings, expected: np.ndarray) -> bool:
-    """Whether the solution moves more than it misses."""
-    return bool(np.nanmean((readings.values - expected) ** 2) < expected.var(axis=0).mean())
-
-
 def is_persistent(readings: Readings, expected: np.ndarray) -> bool:
     """Whether a snapshot's rest foretells the next one's, as a misfit does and noise does not."""
     rest = np.nan_to_num((readings.values - expected) / np.maximum(readings.sigma, readings.least))
-    return bool(np.vdot(rest[1:], rest[:-1]) > 0.25 * np.vdot(rest, rest))
+    return bool(np.vdot(rest[1:], rest[:-1]) > PERSISTENT * np.vdot(rest, rest))
+
+
+def smooth_rest(readings: Readings, expected: np.ndarray) -> tuple[float, bool]:
+    """The share of the change that is left beyond the data's own roughness, and whether it is systematic.
+
+    Noise differs in every snapshot, and has as many shapes as there are snapshots. A misfit has a few.
+    """
+    known, rest = np.isfinite(readings.values), np.nan_to_num(readings.values - expected)
+    for size, pattern in ((readings.gain, expected * known), (readings.offset, 1.0 * known)):
+        rest = _less(readings, rest, pattern) if size else rest
+    excess = np.mean(rest[known] ** 2) - _ROUGH_MARGIN * readings.rough**2
+    if excess <= 0:
+        return 0.0, False
+    powers = np.linalg.svd(rest, compute_uv=False) ** 2
+    few_shapes = powers.sum() ** 2 / (powers**2).sum() < min(_FEW_SHAPES, len(rest) / 3)
+    change = np.mean(expected.var(axis=0)) + excess
+    return float(np.sqrt(excess / change)), bool(few_shapes or is_persistent(readings, expected))
 
 
 def _sigma(rest: np.ndarray, expected: np.ndarray, known: np.ndarray) -> np.ndarray:

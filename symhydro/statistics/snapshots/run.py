@@ -18,9 +18,9 @@ from symhydro.data.dataset import Dataset, axes_of
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.gaps import filled
 from symhydro.numerics.schemes import FiniteDifference
+from symhydro.statistics.candidates import Candidates
 from symhydro.statistics.noise import NoiseModel, signal_edge
-from symhydro.statistics.snapshots.equations import Equations
-from symhydro.statistics.snapshots.kalman import Chain, Prior, with_static_copy
+from symhydro.statistics.snapshots.kalman import Beliefs
 from symhydro.statistics.snapshots.modes import Ends, Modes
 from symhydro.statistics.snapshots.motion import Channel, Motion, Path
 from symhydro.statistics.snapshots.readings import Readings, Reduced, estimated, spectrum
@@ -29,9 +29,13 @@ from symhydro.statistics.snapshots.readings import Readings, Reduced, estimated,
 _BREADTH = 3.0
 # The modes reach this far beyond the shortest wave of the signal, and this many further.
 _BEYOND_SIGNAL, _SPARE_MODES = 1.25, 4
+# The power of a wave that is surely signal, over that of the noise.
+_STRONG = 4.0
 # The power of k by which the first state's variance falls beyond the signal. A third derivative gains k⁶.
 _FADING = 16
-_LEAST_STEPS, _STEPS_PER_INTERVAL = 16, 2
+# The solver starts with so many steps, and with two to an interval if the snapshots may be distant ones.
+_LEAST_STEPS, MOST_DISTANT = 16, 40
+# Beyond these modes, the solver is out of reach anyway.
 _MOST_PROBED_MODES = 200
 
 
@@ -39,13 +43,15 @@ _MOST_PROBED_MODES = 200
 class Run:
     """
     Attributes:
+        times: Those of the readings, which may skip some of the data's.
         tops: The largest wavenumber along each axis.
         step: The longest step in time.
         start: What is known of the first state, on the sites, by the name of a field or of its derivative.
     """
 
-    equations: Equations
+    candidates: Candidates
     data: Dataset
+    times: np.ndarray
     readings: Sequence[Readings]
     ends: Sequence[Ends]
     tops: Sequence[float]
@@ -54,11 +60,11 @@ class Run:
 
     @cached_property
     def channels(self) -> list[Channel]:
-        equations, space = self.equations, axes_of(self.data)[1:]
+        candidates, space = self.candidates, axes_of(self.data)[1:]
         return [
             Channel(name, imaginary, side, order, Modes(space, self.ends, self.tops, _odd_axes(name, self)))
-            for side, (name, order) in enumerate(equations.orders.items())
-            for imaginary in (False, True)[: 1 + (name in equations.complex_fields)]
+            for side, (name, order) in enumerate(candidates.orders.items())
+            for imaginary in (False, True)[: 1 + (name in candidates.complex_fields)]
         ]
 
     @cached_property
@@ -73,12 +79,12 @@ class Run:
             a.name: grid.ravel() for a, grid in zip(space, np.meshgrid(*inside, indexing="ij"), strict=True)
         }
         symbols = {**self.data.parameters, **grids}
-        return Motion(self.equations, self.channels, self.data.t, self.step, symbols, self._given)
+        return Motion(self.candidates, self.channels, self.times, self.step, symbols, self._given)
 
     @property
     def work(self) -> float:
         """The operations of one linearisation, roughly."""
-        steps = np.ceil(np.diff(self.data.t) / self.step - 1e-6).sum()
+        steps = np.ceil(np.diff(self.times) / self.step - 1e-6).sum()
         return float(steps * (3 * len(self.channels) * self.channels[0].modes.count) ** 3)
 
     def _given(self, jet: Jet, times: np.ndarray, nodes: Sequence[np.ndarray]) -> np.ndarray:
@@ -93,15 +99,26 @@ class Run:
         return values.reshape(*times.shape, -1)
 
     @cached_property
-    def _seen(self) -> dict[int, "_Seen"]:
+    def _seen(self) -> dict[int, "Seen"]:
         places = {(channel.field, channel.imaginary): index for index, channel in enumerate(self.channels)}
         indices = [places[own.field, own.imaginary] for own in self.readings]
-        return {i: _Seen(own, self.channels[i].modes) for i, own in zip(indices, self.readings, strict=True)}
+        return {i: Seen(own, self.channels[i].modes) for i, own in zip(indices, self.readings, strict=True)}
+
+    @cached_property
+    def moving(self) -> dict[int, "Seen"]:
+        """By channel. Over a background, only the deviations from the mean profile show what moves."""
+        if not self.candidates.background:
+            return self._seen
+        readings = self._seen[0].readings
+        means = np.nansum(readings.values, axis=0) / np.maximum(np.isfinite(readings.values).sum(axis=0), 1)
+        return self._seen | {0: Seen(replace(readings, values=readings.values - means), self._seen[0].modes)}
 
     @cached_property
     def snapshots(self) -> list[Reduced]:
         """Of the whole state."""
         joined, identity = [], np.eye(self.motion.size)
+        if self.candidates.background:  # It is read together with the first channel.
+            identity = np.hstack([identity, identity[:, self.motion.place(0)]])
         for parts in zip(*(own.reduced for own in self._seen.values()), strict=True):
             matrices = [
                 own.matrix @ identity[self.motion.place(i)] for i, own in zip(self._seen, parts, strict=True)
@@ -111,34 +128,44 @@ class Run:
         return joined
 
     @cached_property
-    def prior(self) -> Prior:
-        interval, free = float(np.median(np.diff(self.data.t))), "free" in self.ends
-        means, variances, misfits, inflows = [], [], [], []
-        for index, channel in enumerate(self.channels):
-            seen, zeros = self._seen.get(index), np.zeros(channel.modes.count)
-            for level in range(channel.order):
-                scale = (seen.pace / interval) ** (2 * level) if seen else 0.0
-                known = self._known(channel, level)
-                means.append(known if known is not None else seen.mean if seen and not level else zeros)
-                variances.append(scale * seen.first_power if seen and known is None else zeros)
-                misfits.append(
-                    scale * seen.misfits if seen else np.zeros((len(self.data.t) - 1, 2, len(zeros)))
-                )
-                inflows.append(scale * seen.unseen / interval if seen and free else np.diag(zeros))
-        inflow = block_diag(*inflows) if free else None
-        return Prior(
-            np.concatenate(means), np.concatenate(variances), np.concatenate(misfits, axis=2), inflow
+    def _levels(self) -> list[tuple[Channel, int, "Seen | None", float]]:
+        """Each block of the state, with the factor that takes a variance of the field to one of the block."""
+        interval = float(np.median(np.diff(self.times)))
+        return [
+            (channel, level, seen, (seen.pace / interval) ** (2 * level) if seen else 0.0)
+            for index, channel in enumerate(self.channels)
+            for seen in [self.moving.get(index)]
+            for level in range(channel.order)
+        ]
+
+    @cached_property
+    def beliefs(self) -> Beliefs:
+        interval, free = float(np.median(np.diff(self.times))), "free" in self.ends
+        means, variances, inflows = [], [], []
+        for channel, level, seen, scale in self._levels:
+            known, zeros = self._known(channel, level), np.zeros(channel.modes.count)
+            means.append(known if known is not None else seen.mean if seen and not level else zeros)
+            variances.append(scale * seen.first_power if seen and known is None else zeros)
+            inflows.append(scale * seen.unseen / interval if seen and free else np.diag(zeros))
+        if self.candidates.background:
+            means, variances = [*means, self._seen[0].mean], [*variances, self._seen[0].first_power]
+            # A profile that relaxes may have barely begun to, and be far larger than its deviations.
+            variances[0] = variances[0] + variances[-1] * (self.channels[0].order == 1)
+        return Beliefs(
+            np.concatenate(means), np.concatenate(variances), block_diag(*inflows) if free else None
         )
 
-    def chain(self, maps: np.ndarray) -> Chain:
-        snapshots, prior = self.snapshots, self.prior
-        if self.equations.background:
-            maps, snapshots, prior = with_static_copy(maps, snapshots, prior, self.motion.place(0))
-        return Chain(maps, self.motion.durations, self.motion.starts, snapshots, prior)
+    @cached_property
+    def misfits(self) -> np.ndarray:
+        """(spectrum, interval, state): the variances of a misfit that is as large as the field's change."""
+        nothing = np.zeros((2, len(self.times) - 1, self.motion.count))
+        return np.concatenate(
+            [scale * seen.misfits if seen else nothing for *_, seen, scale in self._levels], axis=2
+        )
 
     def background(self, states: np.ndarray) -> np.ndarray:
-        """On the sites."""
-        return self._seen[0].on_sites @ states[-1, self.motion.size :]
+        """Its amplitudes."""
+        return states[-1, self.motion.size :]
 
     def _known(self, channel: Channel, level: int) -> np.ndarray | None:
         name = Jet(channel.field, (level, 0)).name
@@ -150,15 +177,31 @@ class Run:
 
     @cached_property
     def first_path(self) -> Path:
-        states = np.tile(self.prior.mean, (len(self.data.t), 1))
-        for index, seen in self._seen.items():
+        states = np.tile(self.beliefs.mean, (len(self.times), 1))
+        for index, seen in self.moving.items():
             states[:, self.motion.place(index)] = seen.amplitudes
         return self.motion.path_through(states)
 
+    def path_like(self, other: "Run", states: np.ndarray) -> Path:
+        """Through the states of another run of the same data, which may have other modes or ends."""
+        if other.ends != self.ends:
+            return self.first_path
+        ours = np.zeros((len(states), self.motion.size))
+        for index, (old, new) in enumerate(zip(other.channels, self.channels, strict=True)):
+            change = new.modes.projection @ old.modes.at(new.modes.nodes)
+            if old.modes.count > new.modes.count:  # The finer nodes keep its short waves from folding back.
+                change = new.modes.at(old.modes.nodes).T @ old.modes.projection.T
+            for level in range(new.order):
+                ours[:, self.motion.place(index, level)] = (
+                    states[:, other.motion.place(index, level)] @ change.T
+                )
+        return self.motion.path_through(ours)
+
     @cached_property
-    def rows(self) -> float:
-        """The values that were read, less those that only fix the first state."""
-        return sum(own.readings.count - own.fixed * self.channels[i].order for i, own in self._seen.items())
+    def beyond_the_modes(self) -> tuple[float, int]:
+        """χ² of what no mode can fit, and the number of its values."""
+        count = sum(readings.count for readings in self.readings) - sum(len(s.values) for s in self.snapshots)
+        return sum(snapshot.rest for snapshot in self.snapshots), count
 
     def fields(self, states: np.ndarray) -> dict[str, np.ndarray]:
         """At the snapshots and on the sites."""
@@ -172,14 +215,15 @@ class Run:
 
     def expected(self, states: np.ndarray) -> list[np.ndarray]:
         """What each of the readings would be without noise."""
-        first, *rest = (states[:, self.motion.place(i)] @ own.on_sites.T for i, own in self._seen.items())
-        return [first + self.background(states) if self.equations.background else first, *rest]
+        first, *rest = (states[:, self.motion.place(i)] for i in self._seen)
+        amplitudes = [first + self.background(states) if self.candidates.background else first, *rest]
+        return [own @ seen.on_sites.T for own, seen in zip(amplitudes, self._seen.values(), strict=True)]
 
     def with_level_beyond_the_modes(self) -> list[Readings]:
         """What no mode can fit measures the noise better than a median does, unless spikes spoil it."""
         result = []
         for seen in self._seen.values():
-            own, rows = seen.readings, seen.readings.count - len(self.data.t) * seen.modes.count
+            own, rows = seen.readings, seen.readings.count - len(self.times) * seen.modes.count
             ratio = np.sqrt(sum(snapshot.rest for snapshot in seen.reduced) / max(rows, 1))
             # Of blurred noise, little is left there, and that says nothing of its size in the modes.
             white = own.noisy and not own.given and own.correlation is None
@@ -193,8 +237,9 @@ class Run:
 
 
 def run_of(
-    equations: Equations,
+    candidates: Candidates,
     data: Dataset,
+    times: np.ndarray,
     readings: Sequence[Readings],
     ends: Sequence[Ends],
     start: Mapping[str, np.ndarray],
@@ -205,13 +250,14 @@ def run_of(
         edges = [
             signal_edge(part, NoiseModel(np.maximum(own.sigma, own.least)), index)
             for own in readings
-            for values in [filled(own.values, np.isnan(own.values)).reshape(data.shape)]
+            for values in [filled(own.values, np.isnan(own.values)).reshape(-1, *data.shape[1:])]
             for part in (values, values[:1], values[-1:])
         ]
         most = np.pi * min(1 - 0.5 / len(axis), _MOST_PROBED_MODES ** (1 / len(space)) / len(axis))
         tops.append(min(1.5 * max(edges) + 2 * np.pi * _SPARE_MODES / len(axis), most) / axis.step)
-    step = min(np.ptp(data.t) / _LEAST_STEPS, float(np.median(np.diff(data.t))) / _STEPS_PER_INTERVAL)
-    probe = Run(equations, data, readings, ends, tops, step, start)
+    step = float(np.median(np.diff(times)))
+    step = min(np.ptp(times) / _LEAST_STEPS, step if len(times) > MOST_DISTANT else step / 2)
+    probe = Run(candidates, data, times, readings, ends, tops, step, start)
     wanted = [
         _BEYOND_SIGNAL * top + np.pi * _SPARE_MODES / (axis.step * len(axis))
         for axis, top in zip(space, probe.signal_tops(), strict=True)
@@ -228,10 +274,10 @@ def run_of(
 
 def _odd_axes(name: str, run: Run) -> list[str]:
     axes = list(run.data.coords)[1:]
-    return [axis for axis in axes if name in run.equations.odd and (len(axes) == 1 or name.endswith(axis))]
+    return [axis for axis in axes if name in run.candidates.odd and (len(axes) == 1 or name.endswith(axis))]
 
 
-class _Seen:
+class Seen:
     """What the snapshots of one channel show of its modes, before any equation."""
 
     def __init__(self, readings: Readings, modes: Modes) -> None:
@@ -256,11 +302,10 @@ class _Seen:
 
     @property
     def detected(self) -> np.ndarray:
-        return (self._power > self._noise) | (self._first > 2 * self._noise)
-
-    @cached_property
-    def fixed(self) -> float:
-        return float(estimated(self.reduced[0], self.mean, self._power)[1].sum())
+        """A faint wave counts only if it continues the spectrum. Uneven noise makes such waves by chance."""
+        ratios, moduli = np.maximum(self._power, self._first / 2) / self._noise, self.modes.moduli
+        strong = moduli[ratios > _STRONG].max(initial=0)
+        return (ratios > 1) & (moduli <= moduli[(ratios <= 1) & (moduli > strong)].min(initial=np.inf))
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
@@ -276,9 +321,8 @@ class _Seen:
     def misfits(self) -> np.ndarray:
         """Under the flat spectrum the long waves lead, and they have fewer false minima."""
         shaped = np.sqrt(self._power + self._noise / len(self.reduced))
-        return np.multiply.outer(
-            self._changes, [np.full(len(shaped), 1 / len(shaped)), shaped / shaped.sum()]
-        )
+        spectra = np.array([np.full(len(shaped), 1 / len(shaped)), shaped / shaped.sum()])
+        return self._changes[:, None] * spectra[:, None]
 
     @cached_property
     def pace(self) -> float:

@@ -10,10 +10,10 @@ from symhydro.algebra.equations import equation, read_systems
 from symhydro.algebra.fields import Jet, field_names, jet_expression, parameters, rename_fields
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.solved_form import Solved, solve_for_leading
+from symhydro.algebra.terms import terms_of
 from symhydro.printing.tables import percent
 from symhydro.support.arguments import check_share
 from symhydro.support.errors import listing
-from symhydro.theory.comparison.matching import terms_of
 from symhydro.theory.comparison.term_table import Comparison, TermComparison, Verdict
 from symhydro.theory.comparison.verdicts import Judgement, judge
 

@@ -13,14 +13,14 @@ from symhydro.algebra.error_bars import moved_systems
 from symhydro.algebra.fields import has_shifts, is_nonlocal, jet_expression, parameters
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.shifts import in_gradients
-from symhydro.algebra.terms import coefficients, gradient_order
+from symhydro.algebra.terms import coefficients, gradient_order, terms_of
 from symhydro.algebra.text import Measured
 from symhydro.algebra.unknowns import ARGUMENT, with_functions
 from symhydro.printing.tables import Cell, Table, Tabulated, tables_of
 from symhydro.support.errors import InputError, listing
 from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
 from symhydro.theory.comparison.functions import functions_of
-from symhydro.theory.comparison.matching import inner_numbers, terms_of
+from symhydro.theory.comparison.matching import inner_numbers
 from symhydro.theory.comparison.series import polynomial_degree, taylor
 from symhydro.theory.comparison.term_table import Comparison
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symhydro.algebra.jets import JetSpace, with_moduli
-from symhydro.algebra.terms import coefficients, term_order, varies
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.terms import term_order, terms_of, varies
 from symhydro.algebra.zero import simplified
 
 _IDENTICAL = 1e-12
@@ -37,11 +37,6 @@ class Pair:
     @property
     def identical(self) -> bool:
         return self.within(_IDENTICAL)
-
-
-def terms_of(rhs: sp.Expr, space: JetSpace) -> dict[sp.Expr, sp.Expr]:
-    """The coefficient of each term of a lowered expression, as fields again."""
-    return coefficients(space.lift(sp.Add(*map(with_moduli, sp.Add.make_args(space.expand(rhs))))))
 
 
 def pair_terms(found: sp.Expr, expected: sp.Expr, space: JetSpace, tolerance: float) -> list[Pair]:

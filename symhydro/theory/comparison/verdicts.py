@@ -9,9 +9,9 @@ import sympy as sp
 from symhydro.algebra.fields import has_shifts, is_nonlocal
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.shifts import gathered, in_gradients
-from symhydro.algebra.terms import gradient_order
+from symhydro.algebra.terms import gradient_order, terms_of
 from symhydro.algebra.zero import is_zero, largest_deviation
-from symhydro.theory.comparison.matching import Pair, pair_terms, terms_of
+from symhydro.theory.comparison.matching import Pair, pair_terms
 from symhydro.theory.comparison.series import degree_of, polynomial_degree, taylor
 from symhydro.theory.comparison.term_table import Status, Verdict
 

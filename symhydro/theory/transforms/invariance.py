@@ -11,12 +11,12 @@ from symhydro.algebra.fields import AXES, Jet, jet_expression
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.parity import Symmetry, parity
 from symhydro.algebra.solved_form import Undecidable, eliminate
+from symhydro.algebra.terms import terms_of
 from symhydro.algebra.unknowns import primed, unprimed
 from symhydro.algebra.zero import is_zero
 from symhydro.printing.tables import Cell, Table, Tabulated
 from symhydro.support.errors import unknown
 from symhydro.support.names import free_name, velocities_among
-from symhydro.theory.comparison.matching import terms_of
 from symhydro.theory.transforms.approximate import Approximate
 
 _WORDS = {True: "yes", False: "no", None: "undecided"}

@@ -1,24 +1,25 @@
 """What deserves a look before a frontier's chosen equation is trusted."""
 
 from collections.abc import Iterator, Sequence
-from math import inf
+from dataclasses import replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import COORDINATES, as_jet, field_names, t, time_order
+from symhydro.algebra.fields import COORDINATES, field_names, t, time_order
 from symhydro.algebra.identities import linearly_dependent
 from symhydro.algebra.terms import gradient_order
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, uncertainties_of
 from symhydro.data.survey import find_spike
+from symhydro.discovery.finding import Finding
 from symhydro.discovery.frontier import Fit, Frontier, measured
-from symhydro.discovery.judgement import Finding
-from symhydro.discovery.screening import FEWEST_POINTS
-from symhydro.discovery.time_budget import Searcher
-from symhydro.discovery.tuning import range_option
+from symhydro.discovery.prepared import FEWEST_POINTS
+from symhydro.discovery.ranges import range_option
+from symhydro.discovery.selector import Answer
 from symhydro.printing.tables import percent
-from symhydro.statistics.verdict import POOR_FIT, SHORT, SMALL_SHARE
+from symhydro.selection.verdict import SHORT
+from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE
 from symhydro.support.errors import listing
 from symhydro.support.language import option
 
@@ -26,26 +27,47 @@ from symhydro.support.language import option
 _FEW_OFFSETS = 12
 
 
-def cautions(
-    finding: Finding, searcher: Searcher, datasets: Sequence[Dataset], *, automatic: bool
-) -> Iterator[str]:
-    frontier, judgement, ranges = finding.frontier, finding.judgement, finding.tuning.ranges
-    side, chosen = to_text(frontier.lhs), frontier.chosen
+def diagnosed(finding: Finding, answer: Answer) -> tuple[Finding, list[str]]:
+    """With a verdict that allows for the doubts, and all warnings on it."""
+    if finding.frontier.verdict == "none":
+        finding = replace(finding, doubts=())
+    else:
+        finding = finding.doubted(*_doubts(finding, answer))
+    return finding, [*_on_the_search(finding, answer), *_on_the_verdict(finding, answer), *finding.doubts]
+
+
+def _on_the_search(finding: Finding, answer: Answer) -> Iterator[str]:
+    frontier, clock = finding.frontier, answer.selector.clock
+    side, chosen, ranges = to_text(frontier.lhs), frontier.chosen, finding.likelihood.candidates.ranges
     unproven = [fit.size for fit in frontier if not fit.optimal]
-    if searcher.interrupted:
-        yield f"the search for {side} was interrupted. Sizes without proof: {listing(unproven)}."
-    elif finding.ran_out:
-        sizes = f" Sizes without proof: {listing(unproven)}." * bool(unproven and not ranges)
+    sizes = f" Sizes without proof: {listing(unproven)}." * bool(unproven and not ranges)
+    if clock.interrupted:
+        yield f"the search for {side} was interrupted.{sizes}"
+    elif clock.missed:
         yield (
             f"the search for {side} ran out of time.{sizes} "
             f"Raise {option('time_limit')}, or lower {option('max_terms')}."
         )
+    elif finding.exhausted and (frontier.verdict != "consistent" or answer.selector.options.effort < 1):
+        yield f"the search for {side} used up its effort. Raise {option('effort')} to search further."
+    for term, value in finding.held.items():
+        yield f"the fit for {side} passes the bound of {to_text(term)}, which is held at {value:g}."
+    for name, value in chosen.parameters.items():
+        position = ranges[name].position(value) if name in ranges else 0.5
+        if position < 0.01 and ranges[name].cut:
+            yield f"{name} = {value:.4g}, and no negative value was tried: {ranges[name].cut}"
+        elif not 0.001 < position < 0.999:
+            yield f"{name} = {value:.4g} lies at the end of its range. Widen it with {range_option(name)}."
+
+
+def _on_the_verdict(finding: Finding, answer: Answer) -> Iterator[str]:
+    frontier, automatic = finding.frontier, answer.selector.options.automatic
+    side, chosen = to_text(frontier.lhs), frontier.chosen
     if not chosen.size and not automatic and frontier.fits:
         yield f"no term is worth this penalty, so {side} = 0 was chosen. Lower the penalty."
-        return
-    if frontier.verdict == "none":
-        yield _nothing_fits(frontier, not finding.tuning.library.lengths)
-        yield from _spikes(frontier, datasets)
+    elif frontier.verdict == "none":
+        yield _nothing_fits(frontier, not answer.library.grew)
+        yield from _spikes(frontier, [survey.data for survey in answer.selector.prepared.surveys])
     elif frontier.verdict == "ambiguous":
         named = {*chosen.terms, *frontier.rivals[0].terms}
         others = dict.fromkeys(to_text(t) for fit in frontier.rivals for t in fit.terms if t not in named)
@@ -58,71 +80,62 @@ def cautions(
             "that noise does not explain. "
             + ("The grammar may lack a term." if automatic else "More terms may explain it.")
         )
-    elif judgement and judgement.hidden > POOR_FIT and frontier.verdict in ("consistent", "approximate"):
+
+
+def _doubts(finding: Finding, answer: Answer) -> Iterator[str]:
+    """Why an equation that fits may yet be wrong."""
+    frontier, goodness, prepared = finding.frontier, finding.goodness, answer.selector.prepared
+    side, chosen, automatic = to_text(frontier.lhs), frontier.chosen, answer.selector.options.automatic
+    datasets, solved = [survey.data for survey in prepared.surveys], bool(goodness.ends)
+    if goodness.hidden > POOR_FIT and frontier.unexplained <= SMALL_SHARE and not frontier.rivals:
         yield (
             f"the data tests the equation for {side} only weakly: the noise could hide a misfit of "
-            f"{judgement.hidden:.0%} of {side}. Less noise, or more data, would help."
+            f"{goodness.hidden:.0%} of {side}. Less noise, or more data, would help."
         )
-    if judgement and judgement.aliased:
+    if goodness.aliased:
         yield (
-            f"the grid barely resolves the data along {listing(judgement.aliased)}, so some signal was taken "
+            f"the grid barely resolves the data along {listing(goodness.aliased)}, so some signal was taken "
             f"for noise. The equation for {side} may be off by more than its error bars. If the data is "
             "clean, say so with scheme=WeakForm(noise=0) in Python."
         )
-    elif judgement and judgement.unsure_of_noise and frontier.verdict != "none":
+    elif prepared.may_be_ripples and not (solved or finding.by_least_squares):
         yield (
             f"what was taken for noise in {side} may be ripples or a simulation's own error. "
             f"Terms may then have been fitted to it. Compare with {option('method', 'least_squares')}."
         )
-    if judgement and judgement.failing:
-        failing = listing(judgement.failing)
-        yield f"the equation for {side} fails on trajectory {failing}, and fits the others."
-    from_a_menu = judgement and judgement.ends and finding.tuning.library.lengths
-    largest = chosen.size and finding.plain[-1].size <= chosen.size < len(frontier.candidates)
-    if automatic and largest and (frontier.unexplained or judgement):
+    if goodness.failing:
+        yield (
+            f"the equation for {side} fails on trajectory {listing(goodness.failing)}, and fits the others. "
+            "Check that they share one law, or fit them separately."
+        )
+    if automatic and finding.largest and (frontier.unexplained or not finding.by_least_squares):
         yield (
             f"the equation for {side} is the largest searched. "
             f"Raise {option('max_terms')} to see if it is complete."
         )
-    elif automatic and from_a_menu and chosen.size > SHORT:
+    elif automatic and answer.library.grew and solved and chosen.size > SHORT:
         yield (
             f"the {chosen.size} terms for {side} may stand in for a function, and few snapshots show none. "
             "More snapshots would help, or a grammar with the terms that you expect."
         )
-    elif automatic and judgement and finding.tuning.library.lengths:
+    elif automatic and answer.library.grew and not finding.by_least_squares:
         yield from patchwork(chosen)
-    if from_a_menu:
+    if answer.library.grew and solved:
         yield from _drifts(frontier, datasets)
-        yield from _ill_posed(chosen)
         yield from _derived_in_time(chosen)
-    for term, value in finding.held.items():
-        yield f"the fit for {side} passes the bound of {to_text(term)}, which is held at {value:g}."
-    for name, value in chosen.parameters.items():
-        position = ranges[name].position(value)
-        if ranges[name].cut and position < 0.01:
-            yield f"{name} = {value:.4g}, and no negative value was tried: {ranges[name].cut}"
-        elif not 0.001 < position < 0.999:
-            yield f"{name} = {value:.4g} lies at the end of its range. Widen it with {range_option(name)}."
-    if not judgement or finding.rejected:
-        yield from _limits_of_least_squares(frontier, datasets, finding.rejected)
+    if finding.by_least_squares and (frontier.noise_floor or finding.above_noise):
+        yield from _limits_of_least_squares(frontier, datasets, finding.above_noise)
 
 
 def _limits_of_least_squares(
-    frontier: Frontier, datasets: Sequence[Dataset], misfit: float | None
+    frontier: Frontier, datasets: Sequence[Dataset], above_noise: float | None
 ) -> Iterator[str]:
-    """What a residual cannot show. ``misfit`` is the least χ²/dof, if the likelihood rejected all."""
+    """What a residual cannot show."""
     side, snapshots = to_text(frontier.lhs), min(len(data.t) for data in datasets)
-    if frontier.verdict == "none" or not (frontier.noise_floor or misfit):
-        return
-    if misfit and (frontier.unexplained <= SMALL_SHARE or any(map(uncertainties_of, datasets))):
-        cause = (
-            f": χ² is {misfit:.0f} times its degrees of freedom"
-            if 2 <= misfit < inf
-            else " between snapshots"
-        )
+    if above_noise and (frontier.unexplained <= SMALL_SHARE or any(map(uncertainties_of, datasets))):
         yield (
-            f"no equation for {side} comes near the noise{cause}. "
-            "The grammar may lack a term, or any errors that were given may be too small."
+            f"no equation for {side} comes near the noise: χ² is {above_noise:.0f} times its degrees of "
+            "freedom. The grammar may lack a term, or any errors that were given may be too small."
         )
     if snapshots < FEWEST_POINTS:
         yield (
@@ -184,26 +197,6 @@ def _derived_in_time(fit: Fit) -> Iterator[str]:
         )
 
 
-def _ill_posed(fit: Fit) -> Iterator[str]:
-    """A law of the first order implies one of the second, whose free first rate makes it the easier fit."""
-    side, jets = as_jet(fit.lhs), [as_jet(term) for term in fit.terms]
-    if not side or side.orders != (2, 0) or not all(jet and jet.field == side.field for jet in jets):
-        return
-    from symhydro.theory.transforms.stability import is_well_posed  # Slow to import, and seldom needed.
-
-    frequency, wave = sp.Dummy(), sp.Dummy(real=True)
-    terms = (
-        value * (-sp.I * frequency) ** jet.orders[0] * (sp.I * wave) ** jet.orders[1]
-        for jet, (term, value) in zip(filter(None, jets), fit.coefficients.items(), strict=True)
-        if fit.weights[term] > POOR_FIT
-    )
-    if is_well_posed(sp.expand(frequency**2 + sp.Add(*terms)), frequency, [wave]) is False:
-        yield (
-            f"the equation for {side.name} is ill posed: short waves grow without bound. It may only follow "
-            f"from a law of the first order. Try {option('lhs', side.shifted(0, -1).name)}."
-        )
-
-
 def _nothing_fits(frontier: Frontier, hint: bool) -> str:
     side = to_text(frontier.lhs)
     waves = f" If it carries waves, try {option('lhs', side + 't')}."
@@ -227,10 +220,6 @@ def cannot_tell(chosen: Fit, other: Fit) -> str:
         if ours and theirs
         else f"whether {listing(ours + theirs)} belongs"
     )
-    if chosen.chi2 is None or other.chi2 is None:
-        figures = f"residual {other.residual:.1e} against {chosen.residual:.1e}"
-    else:
-        figures = f"χ² = {other.chi2:.1f} against {chosen.chi2:.1f}"
     if linearly_dependent([*{*chosen.terms, *other.terms}]):
         remedy = "These terms are tied by an identity, so no data can. Offer one of them less."
     elif not (ours and theirs):
@@ -239,9 +228,7 @@ def cannot_tell(chosen: Fit, other: Fit) -> str:
         remedy = "They hold no field, so only a wider range in space or time would help."
     else:
         remedy = "Another initial state would help."
-    return (
-        f"the data cannot tell {doubt}: {to_text(measured(other))} fits about as well ({figures}). {remedy}"
-    )
+    return f"the data cannot tell {doubt}: {to_text(measured(other))} is about as likely. {remedy}"
 
 
 def _spikes(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:

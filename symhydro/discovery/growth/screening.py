@@ -8,15 +8,17 @@ import numpy as np
 
 from symhydro.algebra.length import PLAIN, LengthOf
 from symhydro.discovery.growth.families import WAVE_GAIN, Family, Offer
-from symhydro.search.choice import NEARLY_EXACT, worth_in_terms
-from symhydro.search.description import Described
-from symhydro.statistics.least_squares import solved
-from symhydro.statistics.verdict import POOR_FIT
+from symhydro.numerics.least_squares import solved, squared
+from symhydro.selection.moves import Neighbourhood, SubsetSearch
+from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT, in_terms
+from symhydro.support.work import Work
 
+# The terms of a draft, those beside one function, and the turns that the functions take at their shapes.
 _MOST_TERMS, _MOST_COMPANIONS, _ROUNDS = 7, 4, 3
+# The closed forms in one function, and the terms up to which the search is exact.
 _MOST_FORMS, _MOST_EXACT = 2, 5
-# In terms: how far behind the best a replacement may be, and yet be proposed.
-_NEAR = 0.5
+# In terms: how far behind the best a replacement may be, and yet be proposed; and how many are.
+_NEAR, _MOST_NEAR = 0.5, 4
 # Of a term's price on clean data, and lower in noise. It is low, as the search proper has the last word.
 CLEAN_PRICE = 0.5
 # A short equation has so many terms, all of them plain.
@@ -25,20 +27,18 @@ _SHORT = 3
 
 @dataclass(frozen=True)
 class Draft:
-    """An equation of the sketch."""
+    """An equation of the screening."""
 
     offers: tuple[Offer, ...]
     residual: float
     cost: float
 
 
-class Sketch:
+class Screening:
     """A unit of length costs ``price`` times what a term costs on clean data."""
 
-    def __init__(
-        self, target: np.ndarray, search: Callable[..., Iterable[tuple[tuple[int, ...], bool]]], price: float
-    ) -> None:
-        self._target, self._search = target / np.linalg.norm(target), search
+    def __init__(self, target: np.ndarray, work: Work, price: float) -> None:
+        self._target, self._work = target / np.linalg.norm(target), work
         self.price = min(price, CLEAN_PRICE)
         self.most_terms, self.most_companions = _MOST_TERMS, _MOST_COMPANIONS
         self._plain: list[Offer] = []
@@ -135,16 +135,16 @@ class Sketch:
         if inside.sum() > 1 or any(own.length > PLAIN for own in best.offers):
             return True
         left = np.linalg.norm(self._target - whole @ solved(whole, self._target))
-        return bool(worth_in_terms(left) - worth_in_terms(best.residual) > self.price)
+        return bool(in_terms(best.residual) - in_terms(left) > self.price)
 
     def near(self, draft: Draft) -> list[Offer]:
         """What could stand in the place of one of its terms."""
         pool = list(dict.fromkeys([*draft.offers, *self._pool]))
-        described, columns = self._described(pool), range(len(draft.offers))
+        near, columns = self._neighbourhood(pool), set(range(len(draft.offers)))
         return [
             pool[other]
-            for column in columns
-            for cost, other in described.replacements(columns, column, 4)
+            for column in sorted(columns)
+            for cost, other in near.additions(columns - {column})[:_MOST_NEAR]
             if cost < draft.cost + _NEAR * self.price and not pool[other].positive
         ]
 
@@ -166,37 +166,35 @@ class Sketch:
             if own.family is None or not (alike[i, :i] & (lengths[:i] <= own.length + 1e-6)).any()
         ]
 
-    def _described(self, pool: Sequence[Offer], beside: np.ndarray | None = None) -> Described:
+    def _neighbourhood(self, pool: Sequence[Offer], beside: np.ndarray | None = None) -> Neighbourhood:
         beside = self._target[:, None][:, :0] if beside is None else beside
         columns = np.column_stack([*(own.column for own in pool), self._target])
         columns = columns / np.linalg.norm(columns, axis=0)
         r = np.linalg.qr(np.hstack([beside, columns]))[1][beside.shape[1] :, beside.shape[1] :]
         # What is left of a column that lies beside already is the error of the series.
         r[:, :-1] *= np.linalg.norm(r[:, :-1], axis=0) > 1e-3
-        return Described(r, np.array([own.length for own in pool]), self.price)
+        whole, lengths = squared(r[:, -1]) or 1.0, np.array([offer.length for offer in pool])
+        return Neighbourhood(r, self.price * lengths, lambda chi2: in_terms(np.sqrt(chi2 / whole)))
 
-    def _subsets(self, described: Described, most: int, *, exact: bool = False) -> list[tuple[int, ...]]:
-        matrix = described.matrix
-        most = min(most, len(self._target) // 3, matrix.shape[1] - 1)
-        if most < 1 or not matrix[:, -1].any() or not matrix[:, :-1].any():
-            return []
-        searches = [(most, False), (min(most, _MOST_EXACT), True)][: 1 + exact]
+    def _subsets(self, near: Neighbourhood, most: int, *, exact: bool = False) -> list[tuple[int, ...]]:
+        """Unless they are to be ``exact``, exchanges of terms will do."""
+        most = min(most, len(self._target) // 3, near.matrix.shape[1] - 1)
         found = [
-            own
-            for n, sure in searches
-            for own, _ in self._search(matrix[:, :-1], matrix[:, -1], n, exact=sure)
+            subset.columns
+            for size, patience in [(most, 0.0), (min(most, _MOST_EXACT), 1.0)][: 1 + exact]
+            for subset in SubsetSearch().best(near.matrix, size, self._work, patience)
         ]
-        return list(dict.fromkeys([*found, *map(described.shortened, found)]))
+        return list(dict.fromkeys([*found, *map(near.shortened, found)]))
 
     def _select(self, pool: Sequence[Offer], *, exact: bool = False) -> None:
         if not pool:
             return
-        described = self._described(pool)
-        subsets = self._subsets(described, self.most_terms, exact=exact)
+        near = self._neighbourhood(pool)
+        subsets = self._subsets(near, self.most_terms, exact=exact)
         if not exact and self._in_noise:
             # In noise, terms that fit only together may first turn up among many idle ones.
             largest = sorted(subsets, key=len)[-2:]
-            subsets += [min(described.thinned(own).values(), key=described.cost) for own in largest]
+            subsets += [min(near.thinned(own), key=near.cost) for own in largest]
         for columns in subsets:
             offers = tuple(pool[column] for column in columns)
             # A function has a series or closed forms, and its constants have one value.
@@ -204,24 +202,18 @@ class Sketch:
             if len(short_forms(offers)) == len(offers) and not any(
                 own.family in series for own in offers if not own.waves
             ):
-                residual = described.residual(columns)
-                self.drafts.append(
-                    Draft(offers, residual, self.price * _length(offers) - worth_in_terms(residual))
-                )
+                residual = near.chi2(columns) ** 0.5
+                self.drafts.append(Draft(offers, residual, self.price * _length(offers) + in_terms(residual)))
 
     def _shape(self, family: Family, every: bool) -> None:
         best = self.best
         pool = list(dict.fromkeys([*self._plain, *(own for own in best.offers if own.family is not family)]))
         pool = [own for own in pool if own.family is not family]
-        described = self._described(pool, family.longest_waves)
-        scale = float(np.linalg.norm(described.matrix[:, -1]))
+        near = self._neighbourhood(pool, family.longest_waves)
         residuals = {
-            columns: scale * described.residual(columns)
-            for columns in [(), *self._subsets(described, self.most_companions)]
+            columns: near.chi2(columns) ** 0.5 for columns in [(), *self._subsets(near, self.most_companions)]
         }
-        costs = {
-            c: self.price * _length([pool[i] for i in c]) - worth_in_terms(r) for c, r in residuals.items()
-        }
+        costs = {c: self.price * _length([pool[i] for i in c]) + in_terms(r) for c, r in residuals.items()}
         columns = min(costs, key=costs.__getitem__)
         # No closed form fits better than the series, or is as short as a plain term.
         if every or costs[columns] + self.price * 1.3 < best.cost + _NEAR * self.price:
@@ -244,7 +236,7 @@ def short_forms(offers: Iterable[Offer]) -> list[Offer]:
 
 
 def _cost(draft: Draft, price: float) -> float:
-    return price * _length(draft.offers) - worth_in_terms(draft.residual)
+    return price * _length(draft.offers) + in_terms(draft.residual)
 
 
 def _length(offers: Iterable[Offer]) -> float:

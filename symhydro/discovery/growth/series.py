@@ -1,0 +1,176 @@
+"""The search among what the screening proposes, with the series of its functions fitted anew."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from symhydro.algebra.identities import linearly_dependent
+from symhydro.algebra.unknowns import with_function
+from symhydro.discovery.finding import Finding
+from symhydro.discovery.frontier import Fit, Frontier, frontier_with_terms, with_rivals
+from symhydro.discovery.functions import FittedFunction
+from symhydro.discovery.growth.candidates import (
+    Candidate,
+    Namer,
+    chosen_among,
+    function_in,
+    tunables_in,
+    wave_candidates,
+)
+from symhydro.discovery.library import Library
+from symhydro.discovery.selector import Answer, Selector
+from symhydro.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """For one side. ``favourites`` are the screening's best equation that has a series, if one does."""
+
+    side: sp.Expr
+    candidates: Sequence[Candidate]
+    favourites: Sequence[Candidate] = ()
+
+    def with_more(self, candidates: Iterable[Candidate]) -> "Proposal":
+        known = {own.term for own in self.candidates}
+        new = [own for own in candidates if own.term not in known]
+        return replace(self, candidates=[*self.candidates, *new]) if new else self
+
+
+def answer_among(
+    proposals: Sequence[Proposal],
+    selector: Selector,
+    library: Library,
+    namer: Namer,
+    earlier: Sequence[Finding] = (),
+) -> Answer:
+    """One search. It may go on from ``earlier`` findings."""
+    series, findings, functions = _Series(selector, library, namer), [], dict[str, FittedFunction]()
+    proposals = list(map(series.improved, proposals))
+    searched = series.library_of({proposal.side: proposal.candidates for proposal in proposals})
+    for proposal, finding in zip(proposals, selector.findings(searched, earlier), strict=True):
+        frontier, fitted = series.as_functions(finding.frontier, proposal.candidates)
+        findings.append(replace(finding, frontier=frontier))
+        functions |= fitted
+    shown = list(dict.fromkeys(term for finding in findings for term in finding.frontier.candidates))
+    if library.grew and set(shown) != {term for terms in library.candidates.values() for term in terms}:
+        grammar = searched.grammar.replace(
+            name="grown", description="", extra=shown, impose=searched.grammar.impose
+        )
+        searched = replace(searched, grammar=grammar)
+    return Answer(selector, searched, findings, functions)
+
+
+class _Series:
+    """In the search, a series is one term of a fixed shape. Before and after it, each wave is free."""
+
+    def __init__(self, selector: Selector, library: Library, namer: Namer) -> None:
+        self._selector, self._library, self._namer, self._by_length = selector, library, namer, library.grew
+
+    def library_of(self, candidates: Mapping[sp.Expr, Sequence[Candidate]]) -> Library:
+        everything, grammar = [own for each in candidates.values() for own in each], self._library.grammar
+        if ranges := {
+            name: own for name, own in self._namer.ranges.items() if name in tunables_in(everything)
+        }:
+            grammar = grammar.replace(tunable={**grammar.tunable, **ranges})
+        return replace(
+            self._library,
+            grammar=grammar,
+            candidates={side: [own.term for own in each] for side, each in candidates.items()},
+            lengths={own.term: own.length for own in everything if self._by_length or own.family},
+            estimated=frozenset(ranges) - self._namer.unknown,
+        )
+
+    def _refitted(self, side: sp.Expr, chosen: Sequence[Candidate]) -> tuple[Fit, list[Candidate]] | None:
+        """Each wave gets a coefficient of its own. None if the data cannot tell the waves apart."""
+        series = {own.family for own in chosen if own.waves}
+        parts = [own for own in chosen if not own.waves and own.family not in series]
+        parts += [wave for own in chosen if own.waves for wave in wave_candidates(own)]
+        parts = list({own.term: own for own in parts}.values())
+        try:
+            found = self._selector.of_all(len(parts)).findings(
+                replace(self.library_of({side: parts}), lengths={}, grew=False)
+            )
+        except InputError:
+            return None
+        return found[0].frontier.chosen, parts
+
+    def improved(self, proposal: Proposal) -> Proposal:
+        """Least squares gave their shapes, and the errors of those must not pass for further terms."""
+        series = [own for own in proposal.favourites if own.waves]
+        if not series or not (refitted := self._refitted(proposal.side, proposal.favourites)):
+            return proposal
+        better = {}
+        for own in series:
+            assert own.family
+            shape = function_in(*refitted, own.family).shape
+            better[own.term] = replace(own, term=with_function(own.family.term, shape), shape=shape)
+        return replace(proposal, candidates=[better.get(own.term, own) for own in proposal.candidates])
+
+    def as_functions(
+        self, frontier: Frontier, candidates: Sequence[Candidate]
+    ) -> tuple[Frontier, dict[str, FittedFunction]]:
+        """A series is written as its unknown function, and its errors allow for all of its waves."""
+        frontier = with_rivals(
+            frontier, [fit for fit in frontier.rivals if _is_another(fit, frontier.chosen)]
+        )
+        fit, chosen, parts = frontier.chosen, chosen_among(frontier.chosen, candidates), list(candidates)
+        if any(own.waves for own in chosen) and (refitted := self._refitted(frontier.lhs, chosen)):
+            fit, parts = refitted
+        families = {own.family for own in chosen if own.family and (own.waves or not self._by_length)}
+        functions = {own.call.name: function_in(fit, parts, own) for own in families}
+        shown = {own.term: own.family.term for own in candidates if own.family and own.waves}
+        frontier = frontier_with_terms(frontier, lambda term: shown.get(term, term))
+        if not any(own.waves for own in chosen):
+            # Only the chosen equation's functions are kept.
+            kept = [own for own in (*frontier, *frontier.rivals) if not set(own.terms) & set(shown.values())]
+            candidates_left = tuple(term for term in frontier.candidates if term not in shown.values())
+            fits = tuple(own for own in frontier if any(own is other for other in kept))
+            frontier = replace(frontier, fits=fits, candidates=candidates_left)
+            return with_rivals(frontier, [own for own in frontier.rivals if own in kept]), functions
+        whole = _gathered(frontier.chosen, fit, [shown[own.term] for own in chosen if own.waves])
+        unused = {term for own, term in shown.items() if term not in whole.terms}
+        fits = tuple(
+            whole if own is frontier.chosen else own for own in frontier if not unused & set(own.terms)
+        )
+        frontier = replace(
+            frontier,
+            chosen=whole,
+            fits=fits,
+            candidates=tuple(t for t in frontier.candidates if t not in unused),
+        )
+        return with_rivals(
+            frontier, [own for own in frontier.rivals if not unused & set(own.terms)]
+        ), functions
+
+
+def _gathered(chosen: Fit, refitted: Fit, series: Sequence[sp.Expr]) -> Fit:
+    """The chosen fit with the numbers of the one in which each wave was free."""
+    if set(refitted.terms) & set(series) or refitted.parameters.keys() != chosen.parameters.keys():
+        refitted = chosen
+    values = {sp.Float(chosen.parameters[name]): sp.Float(own) for name, own in refitted.parameters.items()}
+    terms = {term: term.xreplace(values) for term in chosen.terms}
+    kept = [term for term, own in terms.items() if term in series or own in refitted.coefficients]
+    return replace(
+        chosen,
+        coefficients={terms[t]: 1.0 if t in series else refitted.coefficients[terms[t]] for t in kept},
+        errors={terms[t]: 0.0 if t in series else refitted.errors[terms[t]] for t in kept},
+        weights={terms[t]: chosen.weights[t] for t in kept},
+        parameters=refitted.parameters,
+        parameter_errors=refitted.parameter_errors,
+        correlations=(),
+        optimal=False,
+        chi2=refitted.chi2,
+        dof=refitted.dof,
+    )
+
+
+def _is_another(rival: Fit, chosen: Fit) -> bool:
+    """And not the same equation in other terms."""
+    return _shapes(rival) != _shapes(chosen) and not linearly_dependent([*{*rival.terms, *chosen.terms}])
+
+
+def _shapes(fit: Fit) -> set[sp.Expr]:
+    """Its terms, whatever their tuned values are."""
+    blanks = {sp.Float(value): sp.Symbol("<tuned>") for value in fit.parameters.values()}
+    return {term.xreplace(blanks) for term in fit.terms}

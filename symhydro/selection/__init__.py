@@ -1,0 +1,1 @@
+"""The choice among hypotheses: one prior, one search, and the verdict."""

@@ -1,0 +1,61 @@
+"""What bounds a long job: counted work, the same on any machine, and a clock that only interrupts."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import inf
+
+# The operations of one search at effort 1: about twenty seconds of a core.
+_OPERATIONS = 2e11
+# However large the data is, a search may take so many steps.
+_FEWEST_STEPS = 200
+# What Python itself takes for a step: a few milliseconds.
+_OVERHEAD = 4e7
+# Left for the step under way and the answer's errors: so many seconds, and at most this share of the limit.
+_RESERVE, _RESERVED_SHARE = 1.0, 0.25
+
+
+class Clock:
+    """It starts when it is first asked. ``missed`` tells whether any work was left out for lack of time."""
+
+    def __init__(self, limit: float | None = None) -> None:
+        self._seconds = inf if limit is None else limit - min(_RESERVE, _RESERVED_SHARE * limit)
+        self._end: float | None = None
+        self.missed = self.interrupted = False
+
+    @property
+    def left(self) -> float:
+        if self._end is None:
+            self._end = time.monotonic() + self._seconds
+        return 0.0 if self.interrupted else max(self._end - time.monotonic(), 0.0)
+
+    def is_up(self) -> bool:
+        """Ask before work that is then left out."""
+        self.missed |= not self.left
+        return self.missed
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Ctrl-C ends this work, and leaves no time for more. A second one passes through."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self.interrupted:
+                raise
+            self.interrupted = self.missed = True
+
+
+class Work:
+    """The allowance of one search. ``exhausted`` tells whether anything was left out for lack of it."""
+
+    def __init__(self, effort: float = 1.0, clock: Clock | None = None) -> None:
+        self.effort, self.clock = effort, clock or Clock()
+        self._left, self.exhausted = effort * _OPERATIONS, False
+
+    def spend(self, operations: float) -> None:
+        self._left -= min(operations + _OVERHEAD, _OPERATIONS / _FEWEST_STEPS)
+
+    def is_over(self) -> bool:
+        """Ask before work that is then left out."""
+        self.exhausted |= self._left <= 0
+        return self.exhausted or self.clock.is_up()
