@@ -1,13 +1,13 @@
 """The likelihood at 10% white noise: its errors beside the Cramér–Rao bound, and its time."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 import symhydro as sh
-from benchmarks import equations, measurements, peer
+from benchmarks import averages, equations, measurements, peer
 from benchmarks.equations import POINTS, K, X
-from benchmarks.measure import header, row, seconds
+from benchmarks.measure import header, reference, row, seconds
 from benchmarks.noise import with_noise
 
 SEEDS = range(30)
@@ -57,6 +57,12 @@ def scatter(equation, method):
     return np.sqrt(np.mean(np.square(errors), axis=0))
 
 
+def _few_clean_snapshots():
+    data = next(own for own in equations.EQUATIONS if "Fisher" in own.name).solution
+    step = len(data.t) // 10
+    return sh.Dataset({"u": data["u"][::step]}, t=data.t[::step], x=data.x, periodic=True)
+
+
 def run():
     header("error over the bound, by term", "likelihood", "least squares")
     for equation in (own for own in equations.EQUATIONS if own.name in NAMES):
@@ -77,6 +83,18 @@ def run():
         ],
         "the same with no grammar": [partial(sh.discover, burgers), peers],
     }
+    unaided = {
+        "the microscope's wall": sh.load(reference("experiment/kpz_microscope/wall.csv")),
+        "Fisher's equation, clean, from 11 snapshots": _few_clean_snapshots(),
+        "an average over a crowded lattice gas": next(m for m in averages.OPEN if "crowded" in m.name).data(
+            0
+        ),
+    }
+    pairs |= {
+        f"{name}, with no grammar; beside the same fit": [partial(sh.discover, data), peers]
+        for name, data in unaided.items()
+    }
+    timed = cache(partial(seconds, repeats=2))
     for name, jobs in pairs.items():
-        ours, theirs = (seconds(job, 2) for job in jobs)
+        ours, theirs = map(timed, jobs)
         row(name, f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.2f}")

@@ -34,7 +34,7 @@ _NABLA = {
 }
 _LEIBNIZ = re.compile(r"(?<!\w)[d∂]([^\W\d_]+)\s*/\s*[d∂]([txyz])\b")
 # As it is printed in 0.226(4).
-_ERROR_BAR = re.compile(r"(?<![\w.])([0-9]+\.?[0-9]*)\([0-9]{1,2}\)")
+_ERROR_BAR = re.compile(r"(?<![\w.])([0-9]+\.?[0-9]*)\(>?[0-9]{1,2}\)")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "·": "*", "×": "*", "⋅": "*"})
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 

@@ -101,8 +101,8 @@ def format_float(value: float, digits: int | None, error: float = 0.0) -> str:
         size, last = floor(log10(max(abs(value), error))), floor(log10(error / 1.95))
         if error > 2 * abs(value):  # One digit of the value, lest it print as 0.
             digit, power = map(int, f"{value:.0e}".split("e"))
-            units = round(min(error / 10.0**power, 1000))
-            return f"{digit}({units if units < 1000 else '>999'})" + f"e{power}" * bool(power)
+            units = round(min(error / 10.0**power, 100))
+            return f"{digit}({units if units < 100 else '>99'})" + f"e{power}" * bool(power)
         if size - last <= digits and error >= 0.5 * 10.0 ** (size - digits + 1):
             power = size if size < -4 or last > 0 else 0
             shown = f"{value / 10.0**power:.{max(power - last, 0)}f}({round(error / 10.0**last)})"

@@ -27,7 +27,8 @@ from symhydro.numerics.scales import WeakPlan
 from symhydro.numerics.schemes import FiniteDifference, SavitzkyGolay
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
 from symhydro.selection.prior import Prior
-from symhydro.selection.search import Limits, Search
+from symhydro.selection.search import Search
+from symhydro.selection.standings import Limits
 from symhydro.selection.verdict import RIVAL_MARGIN
 from symhydro.statistics.candidates import Candidates
 from symhydro.statistics.least_squares import LeastSquares

@@ -15,7 +15,8 @@ from symhydro.data.survey import Survey
 from symhydro.discovery.finding import findings_of, fits_of
 from symhydro.discovery.frontier import Frontier
 from symhydro.selection.prior import Prior
-from symhydro.selection.search import Limits, Search
+from symhydro.selection.search import Search
+from symhydro.selection.standings import Limits
 from symhydro.solver.boundaries import holds_cell_centres
 from symhydro.solver.outcome import Outcome
 from symhydro.solver.setting import Setting

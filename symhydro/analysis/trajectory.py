@@ -30,7 +30,7 @@ from symhydro.grammar.imposed import Imposed
 from symhydro.grammar.rules import Grammar, Term
 from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
-from symhydro.selection.search import Limits
+from symhydro.selection.standings import Limits
 from symhydro.statistics.candidates import Candidates
 from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE
 from symhydro.support.arguments import check_whole

@@ -5,43 +5,40 @@ windows         many snapshots with measurement noise
 the solver      few snapshots, or process noise
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
-from math import inf, prod
+from functools import partial
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
 from symhydro.algebra.error_bars import with_values
-from symhydro.algebra.fields import Jet, as_jet, field_names, parameters
+from symhydro.algebra.fields import field_names
 from symhydro.algebra.length import on_a_misfit
 from symhydro.algebra.text import to_text
 from symhydro.algebra.vectors import components
 from symhydro.data.survey import Survey
-from symhydro.discovery import requirements
 from symhydro.discovery.bounds import Bounds, within
 from symhydro.discovery.finding import Finding, findings_of, residual_norms
 from symhydro.discovery.functions import FittedFunction
 from symhydro.discovery.library import Library
 from symhydro.discovery.prepared import Prepared, prepared_data
-from symhydro.discovery.ranges import parameter_ranges
-from symhydro.numerics.blocks import PERIODS
-from symhydro.numerics.rows import Reduction, reduce_rows
+from symhydro.discovery.regressions import regressions_of
+from symhydro.discovery.seeds import plainest, seeds_from, with_own_starts
 from symhydro.search.penalty import penalised_size
 from symhydro.selection.moves import SubsetSearch
 from symhydro.selection.prior import Prior
-from symhydro.selection.search import Limits, Search
+from symhydro.selection.search import Search
+from symhydro.selection.standings import Limits
 from symhydro.selection.verdict import SHORT
 from symhydro.solver.stability import ill_posedness
-from symhydro.statistics.candidates import Candidates, Hypothesis, Part
-from symhydro.statistics.least_squares import LeastSquares, nudged
+from symhydro.statistics.candidates import Candidates, Hypothesis
+from symhydro.statistics.least_squares import LeastSquares
 from symhydro.statistics.likelihood import Likelihood
 from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT, SMALL_SHARE
-from symhydro.statistics.regression import Regression, columns_of
-from symhydro.support.errors import InputError
 from symhydro.support.threads import single_threaded_blas
 from symhydro.support.work import Clock, Work
 from symhydro.theory.transforms.invariance import odd_fields
@@ -49,14 +46,12 @@ from symhydro.theory.transforms.invariance import odd_fields
 if TYPE_CHECKING:
     from symhydro.statistics.observation import Observation
 
-# With fewer rows any equation fits, and each term of a likelihood needs so many of its own.
-_FEWEST_ROWS, _ROWS_PER_TERM = 4, 3
+# Each term of a likelihood needs so many rows of its own, or else anything fits.
+_ROWS_PER_TERM = 3
 # A grammar that grew pays as one of this size does, however many terms were tried: about the default one.
 GROWN_SIZE = 30
 # From this χ² for each degree of freedom on, a misfit sets the scale, and weights for the noise mislead.
 _MISFIT_DOMINATES = 5.0
-# The operations of one term at one point, in a pass over the data.
-_PER_VALUE = 50
 # An ill-posed equation lets the grid's shortest waves grow by more than so many factors e during the run.
 ILL_POSED = 3.0
 
@@ -119,7 +114,12 @@ class Selector:
                 solved = self._through_the_solver(library, plain, earlier, only_if_kicked=True)
             else:
                 findings = self._without_the_solver(library, plain, earlier)
-                if not any(map(_suspects_process_noise, findings)):
+                rejected = (
+                    prepared.is_noisy
+                    and not prepared.may_be_ripples
+                    and any(own.above_noise for own in findings)
+                )
+                if not (rejected or any(map(_suspects_process_noise, findings))):
                     return findings
                 return self._through_the_solver(library, plain, findings, only_if_kicked=True) or findings
             if solved and (library.background or _follows(solved, plain)):
@@ -136,64 +136,16 @@ class Selector:
 
     def _screened(self, library: Library) -> list[Search]:
         """For each side, the best equation of each size. This much is done however little time there is."""
-        ranges, work = parameter_ranges(library, self.prepared.surveys), Work(self.options.effort, self.clock)
-        sides = [
-            Candidates(
-                [side],
-                [(0, term) for term in terms],
-                library.complex_fields,
-                len(self.prepared.surveys[0].data.shape),
-                ranges={name: own for name, own in ranges.items() if sp.Symbol(name) in parameters(*terms)},
-            )
-            for side, terms in library.candidates.items()
-        ]
-        primed = [term for own in sides for term in nudged(own).values()]
-        columns = columns_of([*library.columns, *primed])
-        values = sum(prod(own.data.shape) for own in self.prepared.trajectories) * len(columns)
-
-        @cache
-        def reduced(at: tuple[tuple[str, float], ...]) -> Reduction:
-            """One pass over the data serves all sides."""
-            settings = {name: own.middle for name, own in ranges.items()} | dict(at)
-            settings |= {name + "'": value + ranges[name].nudge(value) for name, value in settings.items()}
-            return reduce_rows(self.prepared.trajectories, columns, library.complex_fields, settings, PERIODS)
-
-        def regression_at(
-            candidates: Candidates, work: Work, at: tuple[tuple[str, float], ...]
-        ) -> Regression | None:
-            work.spend(_PER_VALUE * values)
-            reduction = reduced(tuple((name, value) for name, value in at if value != ranges[name].middle))
-            if not np.isfinite(reduction.r).all():
-                return None
-            terms = [*(term for _, term in candidates.terms), *nudged(candidates).values()]
-            real, l2 = library.real_coefficients, self.options.l2
-            return Regression.of(reduction, columns, candidates.sides[0], terms, real=real, l2=l2)
-
-        first = reduced(())
-        if library.grew and (broken := requirements.first_not_finite(first.r, columns)) in library.columns:
-            usable = {side: [t for t in terms if t != broken] for side, terms in library.candidates.items()}
-            if all(usable.values()) and usable != library.candidates:
-                return self._screened(replace(library, candidates=usable))
-        unprimed = {sp.Symbol(name + "'"): sp.Symbol(name) for name in ranges}
-        requirements.check_factor(first.r, [column.xreplace(unprimed) for column in columns])
-        if (rows := first.row_count) < _FEWEST_ROWS:
-            raise InputError(
-                f"only {rows} rows of the regression are free of missing values, and any equation "
-                "fits so few.\nKeep to a part of the data with fewer gaps, or add trajectories."
-            )
-        self.row_count, searches = rows, []
-        for candidates in sides:
-            work = Work(self.options.effort, self.clock)
+        options, searches = self.options, []
+        regressions, self.row_count = regressions_of(library, self.prepared, options.l2)
+        for candidates, regression_at in regressions:
+            work = Work(options.effort, self.clock)
             likelihood = LeastSquares(
-                candidates,
-                partial(regression_at, candidates, work),
-                work,
-                self.options.max_terms,
-                grew=library.grew,
+                candidates, partial(regression_at, work), work, options.max_terms, grew=library.grew
             )
             # With as many terms as rows, anything fits.
-            searches.append(search := self._search(library, likelihood, max(1, rows // 2)))
-            search.screen(whole=self.options.whole)
+            searches.append(search := self._search(library, likelihood, max(1, self.row_count // 2)))
+            search.screen(whole=options.whole)
         return searches
 
     def _finished(self, plain: Search) -> Finding:
@@ -260,9 +212,9 @@ class Selector:
         if search.limits.most < (self.options.size or 1):
             return None
         with self.clock.interruptible():
-            seeds = _seeds(candidates, earlier, [plain])
+            seeds = seeds_from(candidates, earlier, [plain])
             search.start(
-                seeds if unsure or self.options.whole else _chained(seeds, earlier, search),
+                seeds if unsure or self.options.whole else with_own_starts(seeds, earlier, search),
                 whole=self.options.whole,
             )
         # Ripples are no noise, so no short equation comes down to them.
@@ -313,14 +265,14 @@ class Selector:
             return None
         search = self._search(library, likelihood, len(candidates.terms))
         with self.clock.interruptible():
-            for seed in _plainest(candidates, plain) if not (earlier or self.options.whole) else ():
+            for seed in plainest(candidates, plain) if not (earlier or self.options.whole) else ():
                 search.fit(seed)
                 if (
                     sum(candidates.orders.values()) > 1
                     and (faster := likelihood.at_another_speed(seed)) is not None
                 ):
                     search.fit(replace(seed, values=faster))
-            search.start(_seeds(candidates, earlier, plain), whole=self.options.whole)
+            search.start(seeds_from(candidates, earlier, plain), whole=self.options.whole)
             if only_if_kicked and not (
                 search.has_an_answer and search.refine() and _has_process_noise(search.likelihood)
             ):
@@ -368,7 +320,9 @@ class Selector:
             side, term = candidates.terms[index]
             law[side][1][with_values(term, hypothesis.parameters)] = value
         data = self.prepared.surveys[0].data
-        fault = ill_posedness(law, candidates.complex_fields, data, len(data.t) // 2)
+        fault = ill_posedness(
+            law, candidates.complex_fields, data, len(data.t) // 2, noisy=self.prepared.is_noisy
+        )
         return not fault or fault.rate * np.ptp(data.t) < ILL_POSED
 
     def _of_the_size(self, findings: list[Finding]) -> list[Finding]:
@@ -385,57 +339,6 @@ class Answer:
     library: Library
     findings: Sequence[Finding]
     functions: Mapping[str, FittedFunction] = field(default_factory=dict)
-
-
-def _seeds(
-    candidates: Candidates, earlier: Sequence[Finding], plain: Sequence[Search]
-) -> Iterator[Hypothesis]:
-    """The equations chosen so far, those that least squares would choose, and then its others."""
-    before = [(own.likelihood.candidates, own.estimate) for own in earlier]
-    by_size = [sorted(own.leading, key=lambda e: len(e.terms))[1:] for own in plain]
-    systems = [[own.best for own in plain], *zip(*by_size, strict=False)]
-    sides = [own.likelihood.candidates for own in plain]
-    places = {(candidates.sides[side], term): index for index, (side, term) in enumerate(candidates.terms)}
-    for system in [*[before] * bool(before), *(list(zip(sides, own, strict=True)) for own in systems)]:
-        numbers, values = dict[Part, float](), dict(candidates.nothing.parameters)
-        for source, estimate in system:
-            values |= {
-                name: estimate.parameters[name]
-                for name in source.tunables_in(estimate.parts)
-                if name in values
-            }
-            for index, value in estimate.coefficients.items():
-                if (
-                    place := places.get((source.sides[source.terms[index][0]], source.terms[index][1]))
-                ) is not None:
-                    parts = {Part(place): value.real, Part(place, True): value.imag}
-                    # A part that is a tenth of the other is added later, if it is needed.
-                    numbers |= {
-                        p: v for p, v in parts.items() if abs(v) > abs(value) / 10 and p in candidates.parts
-                    }
-        if numbers:
-            yield Hypothesis(
-                tuple(sorted(numbers)), np.array([numbers[part] for part in sorted(numbers)]), values
-            )
-
-
-def _plainest(candidates: Candidates, plain: Sequence[Search]) -> Iterator[Hypothesis]:
-    """Diffusion, or waves. About a field at rest, no linearisation shows how they flatten a sharp edge."""
-    (side, *others), nothing = candidates.sides, candidates.nothing
-    if others or candidates.complex_fields or not (jet := as_jet(side)):
-        return
-    curvature = Jet(jet.field, (0, 2, *jet.orders[2:]))
-    for index in (index for index, (_, term) in enumerate(candidates.terms) if as_jet(term) == curvature):
-        rough = plain[0].likelihood.evaluated(replace(nothing, parts=(Part(index),), values=np.ones(1)), None)
-        if rough:
-            yield replace(nothing, parts=rough.parts, values=np.abs(rough.values))
-
-
-def _chained(seeds: Iterator[Hypothesis], earlier: Sequence[Finding], search: Search) -> Iterator[Hypothesis]:
-    """The likelihood's own starts come before those of least squares."""
-    yield from [seed for seed in [next(seeds, None) if earlier else None] if seed]
-    yield from search.starts()
-    yield from seeds
 
 
 def _has_process_noise(likelihood: Likelihood) -> bool:

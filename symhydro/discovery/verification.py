@@ -72,9 +72,11 @@ def _forecasts(answer: Answer) -> list[float | None]:
         law = [
             (jet_expression(jet), {term: complex(c) for term, c in own.items()}) for jet, own in terms.items()
         ]
-        if (fault := ill_posedness(law, complex_fields, data, len(data.t) // 2)) and fault.rate * np.ptp(
-            data.t
-        ) > ILL_POSED:
+        if (
+            fault := ill_posedness(
+                law, complex_fields, data, len(data.t) // 2, noisy=answer.selector.prepared.is_noisy
+            )
+        ) and fault.rate * np.ptp(data.t) > ILL_POSED:
             raise _IllPosedError(
                 f"the equation for {to_text(fits[0].lhs)} is ill posed: {fault}. It may hold for long waves "
                 f"alone. To solve it, rule that term out with {option('bounds')}, or offer one of a "

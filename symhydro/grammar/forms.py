@@ -74,9 +74,9 @@ def forms(kind: str, low: float, high: float, middle: sp.Expr) -> Iterator[Form]
     wide = width > reach / 2
     if low >= 0:
         yield Form((s**a,), line(0.05, 7.8) if kind == "field" else line(0.02, 3), "exponent")
-        yield from (
-            Form((own / (1 + a * s),), decades(0.5 / reach, 100 / reach)) for own in (sp.S.One, s) if wide
-        )
+        saturation = s / (1 + a * s)  # And its slope, as in the diffusivity of a potential that saturates.
+        shapes = saturation / s, saturation, sp.factor(saturation.diff(s))
+        yield from (Form((shape,), decades(0.5 / reach, 100 / reach)) for shape in shapes if wide)
     if low > 0:
         yield Form((s**a,), line(-3, -0.05), "exponent")
         yield from _fixed(1 / s, 1 / s**2)

@@ -52,7 +52,7 @@ class Proposals:
         # The linearisation may be about a slightly other path than the estimate's own.
         self._offset = 0.0
         if not likelihood.one_metric:
-            self._offset = about.chi2 - self.guess(self._own, tuning=False).chi2
+            self._offset = about.chi2 - self.unchanged().chi2
         self._near = Neighbourhood(
             self._matrix,
             prior.by_part[[parts.index(part) for part in self._among]],
@@ -80,6 +80,9 @@ class Proposals:
         return Estimate(
             tuple(parts), values[: len(parts)], parameters, np.sqrt([chi2]), design, self.about.state
         )
+
+    def unchanged(self) -> Estimate:
+        return self.guess(self._own, tuning=False)
 
     def subsets(
         self, most: int, patience: float = 1.0, without: frozenset[int] = frozenset()

@@ -1,92 +1,52 @@
-"""The search over hypotheses, best first. One score ranks them: the likelihood's odds, and the prior.
+"""The search over hypotheses, best first.
 
 The problem is linearised about the leader. There the exact subset search and single moves screen very many
 hypotheses at once, and only the promising ones are fitted. The likelihood is refined on each new leader.
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
-from itertools import islice
+from itertools import islice, product
 from math import ceil, inf
 
 import numpy as np
 
-from symhydro.algebra.length import RARER
+from symhydro.algebra.fields import as_jet
+from symhydro.numerics.least_squares import squared
 from symhydro.search import Subset
-from symhydro.selection.moves import SubsetSearch
 from symhydro.selection.prior import Prior
 from symhydro.selection.proposals import Proposals
-from symhydro.selection.verdict import LONGER_MARGIN, RIVAL_MARGIN
-from symhydro.statistics.candidates import Hypothesis, Part
+from symhydro.selection.standings import LOOK_AHEAD, Limits, Parts, Standings, size_in
+from symhydro.selection.verdict import RIVAL_MARGIN
+from symhydro.statistics.candidates import Hypothesis
 from symhydro.statistics.likelihood import Estimate, Likelihood
-from symhydro.statistics.misfit import MISFIT_FEATURES, NEARLY_EXACT
+from symhydro.statistics.misfit import MISFIT_FEATURES, POOR_FIT, SMALL_SHARE
 
-Parts = tuple[Part, ...]
-
-# Terms may earn their place only together, as u_xx and u_xxxx do where they nearly cancel. So many are tried.
-_LOOK_AHEAD = 3
 # In plain terms' penalties, by how much a foretold χ² may be off.
 _FORETOLD = 2.0
 # Of the change, by how little two equations differ if they act alike.
 _ALIKE = 0.1
-# In plain terms, the penalty of an ill-posed equation. It must fit far better than any sound one.
-_UNSOUND = 3.0
 # At effort 1: the fits about one leader, and the refinements of the likelihood.
 _MOST_FITS, _MOST_REFINEMENTS = 8, 8
+# For each term, the waves in which twins are sought.
+_STRONGEST = 12
 # The further starts that are tried for each leader that leaves a misfit.
 _RESTARTS = 3
 
 
-@dataclass(frozen=True)
-class Limits:
-    """Each of ``groups`` holds terms of which at most ``most``, or just ``size``, are taken.
-
-    The proof of the frontier gets ``patience`` times the work of a proposal. A leader that ``is_sound``
-    denies pays a penalty.
-    """
-
-    groups: Sequence[Collection[int]]
-    most: int
-    size: int | None = None
-    subsets: SubsetSearch = field(default_factory=SubsetSearch)
-    patience: float = 1.0
-    is_sound: Callable[[Hypothesis], bool] | None = None
-
-
-class Search:
+class Search(Standings):
     def __init__(self, likelihood: Likelihood, prior: Prior, limits: Limits) -> None:
-        self.likelihood, self.prior, self.limits, self.work = likelihood, prior, limits, likelihood.work
-        self._size: int | None = None
-        self._sound: dict[Parts, bool] = {}
-        # What led under an earlier likelihood. No linearisation about the present leader need find it again.
-        self._landmarks: dict[Parts, Estimate] = {}
+        super().__init__(likelihood, prior, limits)
+        self.work, self._refinements = likelihood.work, ceil(_MOST_REFINEMENTS * likelihood.work.effort)
         self._seeds: Iterator[Hypothesis] = iter(())
-        self._refinements = ceil(_MOST_REFINEMENTS * self.work.effort)
-        self._forget()
 
     def _forget(self) -> None:
-        self.fitted: dict[Parts, Estimate] = {}
-        self._tries, self._barred = Counter[Parts](), set[Parts]()
-        self._leaders: tuple[Estimate, Estimate] | None = None
+        super()._forget()
+        self._tries, self._about = Counter[Parts](), cache(self._proposals_about)
         self._done: set[tuple[Callable[[Estimate], None], Estimate]] = set()
         self._subsets: dict[object, list[Subset]] = {}
-        self._about, self._penalty = cache(self._proposals_about), cache(self.prior.of)
-
-    def penalty(self, estimate: Estimate) -> float:
-        return self._penalty(estimate) + _UNSOUND * self.prior.unit * (
-            not self._sound.get(estimate.parts, True)
-        )
-
-    def lead(self, one: Estimate, other: Estimate) -> float:
-        """By how much the first scores better."""
-        return self.likelihood.lead(one, other) - self.penalty(one) + self.penalty(other)
-
-    def add(self, estimate: Estimate | None) -> None:
-        known = estimate and self.fitted.get(estimate.parts)
-        if estimate and (not known or self.likelihood.gain(estimate, known) > 0):
-            self.fitted[estimate.parts], self._leaders = estimate, None
 
     def fit(self, start: Hypothesis, near: Estimate | None = None, worth: float = inf) -> None:
         if not self.work.is_over():
@@ -105,7 +65,7 @@ class Search:
 
     def starts(self) -> Iterator[Hypothesis]:
         """The likelihood's own. The smallest that leaves little more than the largest is the likeliest."""
-        for problem in self.likelihood.starts() if () in self.fitted else ():
+        for problem in self.likelihood.starts if () in self.fitted else ():
             for group in self.limits.groups:
                 proposals = Proposals(
                     self.likelihood, self.prior, self.limits.subsets, self.fitted[()], problem, group, {}
@@ -173,17 +133,6 @@ class Search:
                 return True
         return False
 
-    # The leaders
-
-    @property
-    def best(self) -> Estimate:
-        return self._ranked()[0]
-
-    @property
-    def _closest(self) -> Estimate:
-        """The best if all that is left were noise. A noise that is learnt from it may then shrink."""
-        return self._ranked()[1]
-
     @property
     def _tuned_contender(self) -> Estimate:
         """The best with a tuned constant that the leader lacks. Its value may change with its companions."""
@@ -193,61 +142,7 @@ class Search:
         near = [own for own in tuned if self.lead(best, own) < 2 * _FORETOLD * self.prior.unit]
         return min(near, key=self.penalty, default=best)
 
-    @property
-    def leading(self) -> list[Estimate]:
-        """Those that may lead."""
-        return [own for own in self.fitted.values() if own.parts not in self._barred]
-
-    @property
-    def has_an_answer(self) -> bool:
-        """Some equation with a term was fitted, and the best has any size that was asked for."""
-        return any(self.fitted) and self._has_the_size(self.best)
-
-    def _ranked(self) -> tuple[Estimate, Estimate]:
-        if self._leaders is None:
-            eligible = [own for own in self._contenders() if own.parts not in self._barred]
-            if (
-                self.likelihood.one_metric
-            ):  # One that is no simpler than another, and fits worse, cannot lead.
-                eligible = [a for a in eligible if not any(self._dominates(b, a) for b in eligible)]
-            eligible.sort(key=lambda own: (self.penalty(own), own.chi2))
-            best = closest = _champion(eligible, self.lead)
-            if self.likelihood.learns_noise and self.likelihood.rest(best) and not self._size:
-                near = [own for own in eligible if own.parts and self._is_within_reach(own, best)]
-                closest = _champion(near or [best], self._closeness)
-            self._leaders = best, closest
-        return self._leaders
-
-    def _contenders(self) -> Sequence[Estimate]:
-        sized = [own for own in self.fitted.values() if self._has_the_size(own)]
-        return self.likelihood.admissible(sized or list(self.fitted.values()))
-
-    def _has_the_size(self, hypothesis: Hypothesis) -> bool:
-        return all(self._size in (None, _size_in(hypothesis, group)) for group in self.limits.groups)
-
-    def _is_small_enough(self, hypothesis: Hypothesis) -> bool:
-        return all(_size_in(hypothesis, group) <= self.limits.most for group in self.limits.groups)
-
-    def _dominates(self, one: Estimate, other: Estimate) -> bool:
-        """Among equations of one size, half the residual is needed, since a stand-in may fit closer."""
-        return (
-            one.chi2 * (4 if len(one.terms) == len(other.terms) else 1) < other.chi2
-            and self.penalty(one) <= self.penalty(other)
-            and one.parts not in self._barred
-        )
-
-    def _is_within_reach(self, hypothesis: Hypothesis, best: Estimate) -> bool:
-        """Until the likelihood is first refined, it says too little for the best to be any guide."""
-        return not self._landmarks or len(hypothesis.terms) <= len(best.terms) + _LOOK_AHEAD
-
-    def _closeness(self, one: Estimate, other: Estimate) -> float:
-        return self.likelihood.gain(one, other) - self.penalty(one) + self.penalty(other)
-
     # The steps
-
-    def _verify(self, estimate: Estimate) -> None:
-        if self.limits.is_sound and estimate.parts:
-            self._sound[estimate.parts], self._leaders = self.limits.is_sound(estimate), None
 
     def refine(self) -> bool:
         """Whether the likelihood has changed."""
@@ -293,7 +188,7 @@ class Search:
         ]
 
     def _most(self, about: Estimate, further: int) -> int:
-        sizes = (_size_in(about, group) + further for group in self.limits.groups)
+        sizes = (size_in(about, group) + further for group in self.limits.groups)
         return min(max(*sizes, self._size or 0), self.limits.most)
 
     def _propose(self, about: Estimate) -> None:
@@ -305,7 +200,7 @@ class Search:
             subsets = (
                 self._frontier_subsets(proposals)
                 if wide
-                else proposals.subsets(self._most(about, _LOOK_AHEAD))
+                else proposals.subsets(self._most(about, LOOK_AHEAD))
             )
             guesses += [proposals.guess(subset.columns) for subset in subsets]
             if self.limits.subsets.algorithm == "exact":
@@ -356,8 +251,27 @@ class Search:
         for proposals in self._about(best):
             guesses = [*proposals.without_each_term(self._most(best, 1), margin), *proposals.neighbours()]
             self._try(guesses, best, until_one_leads=False)
+        for twin in (own for own in self._twins(best) if not self._tries[own.parts]):
+            self.fit(twin, best)
         if self.limits.subsets.algorithm != "exact":
             self._barred, self._leaders = self._barred | set(self.fitted) - known, None
+
+    def _twins(self, best: Estimate) -> Iterator[Estimate]:
+        """With another derivative in the place of one. In a narrow band, their strongest waves are alike."""
+        terms = self.likelihood.candidates.terms
+        for problem, group in product(self.likelihood.starts if best.parts else (), self.limits.groups):
+            rows = np.argsort(-np.abs(problem.target), kind="stable")[: _STRONGEST * len(best.parts)]
+            strongest = replace(problem, design=problem.design[rows], target=problem.target[rows])
+            proposals = Proposals(
+                self.likelihood, self.prior, self.limits.subsets, best, strongest, group, {}
+            )
+            same = proposals.unchanged()
+            for guess in proposals.neighbours():
+                exchanged = set(guess.terms) ^ set(best.terms)
+                if len(exchanged) == 2 and all(as_jet(terms[index][1]) for index in exchanged):
+                    own = same.values * [part.term in exchanged for part in same.parts]
+                    share = squared(same.design[:, : len(own)] @ own)
+                    yield from [guess] * (guess.chi2 - same.chi2 < POOR_FIT**2 * share)
 
     def _try(self, guesses: Iterable[Estimate], about: Estimate, *, until_one_leads: bool) -> None:
         usable = {own.parts: own for own in guesses if self._has_the_size(own) and self._is_worth_a_fit(own)}
@@ -420,34 +334,11 @@ class Search:
         others = [own for own in self._contenders() if own.terms != best.terms and self._is_rival(own, best)]
         for other in others:
             self._verify(other)
-        return sorted(
-            (own for own in others if self._is_rival(own, best)), key=lambda own: self.lead(best, own)
-        )
-
-    def _is_rival(self, other: Estimate, best: Estimate) -> bool:
-        """Lengths are only a guess, so they do not count against an equation that may be the truer one.
-
-        That is one with no rare term where the best has one, and a wholly other one that is exact too: a
-        soliton obeys both its own equation and plain advection.
-        """
-        likelihood, further = self.likelihood, len(other.terms) - len(best.terms)
-        share = (likelihood.rest(best) / max(likelihood.motion(best), 1e-300)) ** 0.5
-        plainer = any(map(self.prior.is_rare, best.terms)) and not any(map(self.prior.is_rare, other.terms))
-        twin = not likelihood.noisy and share < NEARLY_EXACT and not set(best.terms) & set(other.terms)
-        if (
-            (twin or (plainer and not share))
-            and further <= 1
-            and likelihood.lead(best, other) < (RIVAL_MARGIN if twin else LONGER_MARGIN)
-        ):
-            return True
-        if set(best.terms) < set(other.terms) <= {*best.terms, *self.prior.viscosities}:
-            return False  # Some viscosity is always possible.
-        if share and further:  # On a misfit, a longer equation is merely finer, and a shorter one coarser.
-            return False
-        # That a viscosity is expected does not count against an equation of other terms.
-        relief = self.prior.relief(best) * (not set(other.terms) < set(best.terms))
-        longer = self.penalty(other) - self.penalty(best) - relief > RARER * self.prior.unit
-        return self.lead(best, other) - relief < (LONGER_MARGIN if longer else RIVAL_MARGIN)
+        others = [own for own in others if self._is_rival(own, best)]
+        # What tells twins apart is in weak waves, and a misfit may be as large as those.
+        if self.likelihood.rest(best) > SMALL_SHARE**2 * self.likelihood.motion(best):
+            others += [self.fitted[own.parts] for own in self._twins(best) if own.parts in self.fitted]
+        return sorted(dict.fromkeys(others), key=lambda own: self.lead(best, own))
 
     def frontier(self, index: int, *, in_full: bool = False) -> Iterator[tuple[Estimate, Subset | None]]:
         """For a group: the best, and the closest equation of each other size, with the exact search's own.
@@ -459,9 +350,9 @@ class Search:
         for proposals in self._about(best)[index : index + 1]:
             for subset in self._frontier_subsets(proposals):
                 guess = proposals.guess(subset.columns, tuning=False)
-                subsets.setdefault(size := _size_in(guess, group), subset)
+                subsets.setdefault(size := size_in(guess, group), subset)
                 if (
-                    (in_full or size < _size_in(best, group))
+                    (in_full or size < size_in(best, group))
                     and self._is_worth_a_fit(guess)
                     and not self.work.is_over()
                 ):
@@ -473,19 +364,6 @@ class Search:
         others = {part for part in best.parts if part.term not in group}
         known += self.leading
         alike = [own for own in known if {part for part in own.parts if part.term not in group} == others]
-        closest = {_size_in(own, group): own for own in sorted(alike, key=lambda own: -own.chi2)}
-        for size, estimate in sorted((closest | {_size_in(best, group): best}).items()):
+        closest = {size_in(own, group): own for own in sorted(alike, key=lambda own: -own.chi2)}
+        for size, estimate in sorted((closest | {size_in(best, group): best}).items()):
             yield estimate, subsets.get(size)
-
-
-def _size_in(hypothesis: Hypothesis, group: Collection[int]) -> int:
-    return sum(term in group for term in hypothesis.terms)
-
-
-def _champion(ranked: Sequence[Estimate], lead: Callable[[Estimate, Estimate], float]) -> Estimate:
-    """The simplest comes first. Leads need not be transitive, so each other one challenges twice."""
-    best, *others = ranked
-    for other in [*others, *others[:-1]]:
-        if other is not best and lead(other, best) > 0:
-            best = other
-    return best

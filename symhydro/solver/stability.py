@@ -17,6 +17,8 @@ _WAVES = np.array([*np.linspace(1 / 8, 1, 8), 10, 100])
 _SHORTEST = 7
 # The places that are tried, and the share of them that must be unstable. One noisy point holds no wave.
 _PLACES, _UNSTABLE = 40, 0.1
+# Where a diffusivity vanishes, noise gives it either sign, up to this share of its size elsewhere.
+_BY_NOISE = 0.25
 
 # For each equation, its left side and the coefficient of each term.
 Law = Sequence[tuple[sp.Expr, Mapping[sp.Expr, complex]]]
@@ -43,7 +45,7 @@ class IllPosedness:
 
 
 def ill_posedness(
-    law: Law, complex_fields: frozenset[str], data: Dataset, snapshot: int
+    law: Law, complex_fields: frozenset[str], data: Dataset, snapshot: int, *, noisy: bool = False
 ) -> IllPosedness | None:
     """About one snapshot. A gradient expansion that turns unstable only beyond the grid's waves is sound."""
     space = axes_of(data)[1:]
@@ -66,6 +68,7 @@ def ill_posedness(
     growth = np.linalg.eigvals(companion).real.max(axis=-1)
     unbounded = growth[:, -1] > 1.5 * np.maximum(growth[:, -2], 0)
     rates = growth[:, _SHORTEST] - np.maximum(growth[:, 0], 0)
+    rates *= rates > noisy * _BY_NOISE * np.abs(growth[:, _SHORTEST]).max(axis=0)
     for bounded in (False, True):
         if (rate := float(np.quantile((rates * (unbounded | bounded)).max(axis=1), 1 - _UNSTABLE))) > 0:
             return IllPosedness(rate, float(limits.min()), bounded)

@@ -49,6 +49,12 @@ class Estimate(Hypothesis):
         """The χ² that its terms explain."""
         return squared(self.design[:, : len(self.parts)] @ self.values)
 
+    @property
+    def informative(self) -> float:
+        """The rows that hold that signal: as many as normal numbers with the same fourth moment."""
+        powers = np.abs(self.design[:, : len(self.parts)] @ self.values) ** 2
+        return 3 * self.signal**2 / (squared(powers) or np.inf) or len(powers)
+
     @cached_property
     def covariance(self) -> np.ndarray:
         """Of its parts and tuned values, if the noise is as the likelihood has it."""
@@ -128,6 +134,7 @@ class Likelihood(ABC):
     @abstractmethod
     def goodness(self, estimate: Estimate) -> Goodness: ...
 
+    @cached_property
     def starts(self) -> list[Linearised]:
         """Regressions that need no equation, and whose best subsets are worth a fit."""
         return []

@@ -10,7 +10,7 @@ signal: each is asked how much the other's terms would explain of its own rest (
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import scipy
@@ -19,7 +19,7 @@ from symhydro.numerics.least_squares import solved, squared
 from symhydro.statistics.candidates import Candidates, Hypothesis, Part
 from symhydro.statistics.likelihood import Estimate, Goodness, Likelihood, Linearised
 from symhydro.statistics.linearised import Column, LinearisedRun, RunEquation
-from symhydro.statistics.misfit import LEAST_SCALE, POOR_FIT, allowed_chi2, chance_gain
+from symhydro.statistics.misfit import LEAST_SCALE, POOR_FIT, allowed_chi2, chance_gain, misfit_deviance
 from symhydro.statistics.observation import Observation
 from symhydro.support.work import Work
 
@@ -123,6 +123,7 @@ class Windows(Likelihood):
             for own in settings
         ]
 
+    @cached_property
     def starts(self) -> list[Linearised]:
         """On the waves that stand far above the noise of every term, so that no term is loud."""
         parameters, parts = self.candidates.nothing.parameters, self.candidates.parts
@@ -205,6 +206,14 @@ class Windows(Likelihood):
         ):
             return gain
         return self._explained(other, one) - self._explained(one, other)
+
+    def lead(self, one: Estimate, other: Estimate) -> float:
+        """Each has a noise of its own, so two misfits compare only as shares of their own signals."""
+        lead = super().lead(one, other)
+        if not (one.parts and other.parts and self.rest(one) and self.rest(other)):
+            return lead
+        ours, theirs = (misfit_deviance((self.rest(own) / self.motion(own)) ** 0.5) for own in (one, other))
+        return float(np.median([0, lead, theirs - ours]))
 
     def _explained_by(self, estimate: Estimate, other: Estimate) -> float:
         """The χ² that the other's terms would gain, to second order, if they were added."""

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import symhydro as sh
-from symhydro.discovery import selector
+from symhydro.discovery import regressions
 from symhydro.statistics.snapshots.likelihood import Predictions
 from symhydro.statistics.windows import Windows
 from symhydro.support import progress, work
@@ -22,7 +22,7 @@ WRAPPING_UP = 4
 def steps(monkeypatch):
     done = []
     monkeypatch.setattr(work, "time", SimpleNamespace(monotonic=lambda: len(done)))
-    for owner, name in [(selector, "reduce_rows"), (Windows, "evaluated"), (Predictions, "evaluated")]:
+    for owner, name in [(regressions, "reduce_rows"), (Windows, "evaluated"), (Predictions, "evaluated")]:
         method = getattr(owner, name)
         monkeypatch.setattr(
             owner, name, lambda *args, method=method, **kw: done.append(method) or method(*args, **kw)

@@ -31,25 +31,31 @@ _QUANTILES = np.linspace(0.01, 0.99, 99)
 def gathered(
     fit: Fit, unknown: Sequence[sp.Expr], values: Callable[[sp.Expr], np.ndarray], space: JetSpace
 ) -> Iterator[Candidate]:
-    """For the ``unknown`` terms of which it has several shapes. ``values`` gives those of an argument.
+    """For the ``unknown`` terms of which it has several shapes, or a singular one.
 
-    A form that is made to match powers alone costs nearly what they do, so that it wins only by its fit.
+    ``values`` gives those of an argument. A form that is made to match powers alone costs nearly what they
+    do, so that it wins only by its fit.
     """
-    orders = Counter(map(gradient_order, fit.terms))
+    orders = Counter(gradient_order(term) for term in fit.terms for _ in range(1 + _is_singular(term)))
     for term in (own for own in unknown if orders[gradient_order(with_function(own, ARGUMENT))] > 1):
         argument = unknowns_in(term)[0].args[0]
         kind = "field" if as_jet(argument) else "x" if argument in set(COORDINATES.values()) - {t} else None
         shapes = _shapes_in(fit, term, space) if kind else {}
         powers_alone = all(shape.is_polynomial(ARGUMENT) for shape in shapes.values())
-        if not kind or len(shapes) < 2 or (powers_alone and kind == "x"):
+        if not kind or len(shapes) + any(map(_is_singular, shapes)) < 2 or (powers_alone and kind == "x"):
             continue
         points = np.quantile(values(argument).real, _QUANTILES)
         wanted = sum(fit.coefficients[own] * values_of(shape, points) for own, shape in shapes.items())
         near = [canonical(with_function(term, own), space) for own in _forms_near(wanted, kind, points)]
         length = sum(map(description_length, shapes)) - RARER
         # Their sum is only an approximation, so the nearest form need not be the law.
-        for own in dict.fromkeys([*sorted(near, key=length_in_noise)[:1], *near[:1]]):
+        for own in dict.fromkeys([*sorted(near, key=length_in_noise)[:1], *near[:2]]):
             yield Candidate(own, length if powers_alone else min(length, length_in_noise(own)))
+
+
+def _is_singular(term: sp.Expr) -> bool:
+    """It divides by a field. Where that is small, a regular form that is alike elsewhere differs most."""
+    return any(as_jet(power.base) and power.exp.is_negative for power in term.atoms(sp.Pow))
 
 
 def exponentials(
@@ -107,7 +113,7 @@ def _shapes_in(fit: Fit, term: sp.Expr, space: JetSpace) -> dict[sp.Expr, sp.Exp
     argument = unknowns_in(term)[0].args[0]
     calls = {own for chosen in fit.terms for own in chosen.atoms(sp.Function) if own.has(argument)}
     shapes = [
-        *(ARGUMENT**n for n in range(_HIGHEST_POWER + 1)),
+        *(ARGUMENT**n for n in range(-2, _HIGHEST_POWER + 1)),
         *(own.xreplace({argument: ARGUMENT}) for own in sorted(calls, key=str)),
     ]
     pure = (own for own in shapes if own.free_symbols <= {ARGUMENT} and not own.atoms(AppliedUndef))
@@ -127,7 +133,10 @@ def _forms_near(wanted: Any, kind: str, points: np.ndarray) -> list[sp.Expr]:
         for form in forms(kind, points[0], points[-1], sp.S.Zero):
             if len(form.shapes) == 1 and form.grid.shape[1] == 1:
                 best = misses(form.evaluate(points[:, None], form.grid.T, 0)[0]).argmin()
-                numbers = exact_near(form, float(form.grid[best, 0]), None)
+                rational = form.kind == "scale" and not form.shapes[0].atoms(sp.Function)
+                numbers = dict.fromkeys(
+                    [*exact_near(form, float(form.grid[best, 0]), None), *[sp.S.One] * rational]
+                )
                 shapes += [form.shapes[0].xreplace({INNER[0]: own}) for own in numbers]
             elif not form.grid.size:
                 shapes += form.shapes

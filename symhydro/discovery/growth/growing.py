@@ -23,7 +23,7 @@ from symhydro.discovery.selector import Answer, Selector
 from symhydro.printing.tables import percent
 from symhydro.selection.verdict import SHORT
 from symhydro.statistics.likelihood import EXACT_LAW
-from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE, TERM, misfit_deviance
+from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT, SMALL_SHARE, TERM, misfit_deviance
 from symhydro.support.errors import InputError
 from symhydro.support.names import free_name
 
@@ -153,7 +153,7 @@ def _is_settled(finding: Finding) -> bool:
     moves = time_order(fit.lhs) < 2 or any(
         gradient_order(term) and not time_order(term) for term in fit.terms
     )
-    return _is_short(finding) and moves and not finding.goodness.unexplained and not finding.doubts
+    return _is_short(finding) and moves and _fits(finding)
 
 
 def _lead(one: Answer, other: Answer) -> float:
@@ -176,7 +176,11 @@ def _failures(answer: Answer) -> int:
 
 
 def _fits(finding: Finding) -> bool:
-    return not finding.goodness.unexplained and bool(finding.frontier.chosen.size) and not finding.doubts
+    return (
+        finding.goodness.unexplained < NEARLY_EXACT
+        and bool(finding.frontier.chosen.size)
+        and not finding.doubts
+    )
 
 
 def _penalty(answer: Answer) -> float:

@@ -215,7 +215,7 @@ class Predictions(Likelihood):
             at_rest += unit * _chi2_at_rest(own) - dof
         chi2, dof = np.sum(tests, axis=0).tolist()
         forecast = (sum(rests) / max(at_rest, 1.0)) ** 0.5
-        hidden = (np.sqrt(2 * self._rows) / max(self.motion(estimate), 1.0)) ** 0.5
+        hidden = (np.sqrt(2 * min(estimate.informative, self._rows)) / max(self.motion(estimate), 1.0)) ** 0.5
         by_step = (self.rest(estimate) / self.motion(estimate)) ** 0.5 if self.has_misfit else np.inf
         unexplained = min(by_step, forecast)
         for own, states in zip(self.variances, estimate.state.states, strict=True):

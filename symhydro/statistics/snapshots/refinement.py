@@ -103,32 +103,38 @@ class Snapshots(Predictions):
 
     def _settled(self, estimate: Estimate, to_beat: float = np.inf) -> Refined | None:
         """The variances and the coefficients, in turn. None if the cost stays far above ``to_beat``."""
-        likelihood = self
-        for turn in range(_MOST_TURNS):
+        settled, kicks = None, self._may_be_kicked
+        for _ in range(_MOST_TURNS):
             if self.work.is_over():
-                return (likelihood, estimate) if turn else None
+                break
+            likelihood, estimate = settled or (self, estimate)
             try:
                 linear = likelihood.linear(estimate.state.paths, estimate)
-                shapes = partial(_process_shapes, linear) if self._may_be_kicked else None
+                shapes = partial(_process_shapes, linear) if kicks else None
                 fit = likeliest(linear.chains, likelihood.variances, shapes, self.spend_on_a_filter)
             except np.linalg.LinAlgError:
                 return None
             likelihood = Snapshots(fit.variances, self.work, self._ends)
-            if (
-                fit.cost + likelihood.constant - sum(own.penalty for own in fit.variances)
-                > to_beat + _HOPELESS
-            ):
+            foretold = fit.cost + likelihood.constant - sum(own.penalty for own in fit.variances)
+            if foretold > to_beat + _HOPELESS:
                 return None
             likelihood.persistence = max(shares.persistence for shares in fit.shares)
             likelihood.noise_alone = sum(
                 own.of("measurement", "inflow", "first state", *PROCESS)[0] for own in fit.shares
             )
-            if (fitted := likelihood.fitted(estimate, estimate)) is None:
+            fitted = likelihood.fitted(estimate, estimate)
+            # Under kicks the path is known from the past alone, and an unstable equation may run off it.
+            if (
+                fit.variances[0].has(*PROCESS)
+                and _cost(fitted and (likelihood, fitted)) > foretold + _HOPELESS
+            ):
+                kicks = False
+                continue
+            if fitted is None:
                 return None
-            penalties, estimate = sum(own.penalty for own in fit.variances), fitted
-            if abs(estimate.chi2 + estimate.state.volume + penalties - fit.cost) < _NOTICEABLE:
+            if abs(_cost(settled := (likelihood, fitted)) - foretold) < _NOTICEABLE:
                 break
-        return likelihood, estimate
+        return settled
 
     def on(
         self, runs: Sequence[Run], estimate: Estimate, *, anew: bool, to_beat: float = np.inf

@@ -303,7 +303,9 @@ class Seen:
     @property
     def detected(self) -> np.ndarray:
         """A faint wave counts only if it continues the spectrum. Uneven noise makes such waves by chance."""
-        ratios, moduli = np.maximum(self._power, self._first / 2) / self._noise, self.modes.moduli
+        # Among many snapshots, the faint waves of the first one tell little.
+        first = self._first / (2 if len(self.reduced) <= MOST_DISTANT else 2 * _STRONG)
+        ratios, moduli = np.maximum(self._power, first) / self._noise, self.modes.moduli
         strong = moduli[ratios > _STRONG].max(initial=0)
         return (ratios > 1) & (moduli <= moduli[(ratios <= 1) & (moduli > strong)].min(initial=np.inf))
 
