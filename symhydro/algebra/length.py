@@ -7,7 +7,7 @@ from math import log2
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import COORDINATES, as_jet, q, time_order
+from symhydro.algebra.fields import COORDINATES, as_jet, q, t, time_order
 from symhydro.algebra.terms import degree, gradient_order, varies
 from symhydro.algebra.vectors import is_unknown
 
@@ -23,7 +23,7 @@ _USUAL_FUNCTIONS = (sp.sin, sp.cos, sp.exp, sp.log)
 _WAVE, _SERIES = 0.8, 4.5
 # A constant inside a function that was set to a simple number adds nearly what a tuned one does.
 _ROUNDED = 0.7
-# A correction that breaks a symmetry of the leading terms adds this.
+# A term that breaks a symmetry of the leading terms, or of empty space, adds this.
 ASYMMETRY = 0.8
 # An equation that is longer by this much is not as simple.
 RARER = 0.15
@@ -42,17 +42,26 @@ def description_length(term: sp.Expr) -> float:
 def length_in_noise(term: sp.Expr) -> float:
     """The 3 of sin(3u) is the nearest of many simple numbers. In noise, one is near whatever the law is.
 
-    The q of |q|^mu is free, since its exponent is paid for, and there is no choice among many such terms.
+    A coordinate breaks the symmetry under translations. But a tuned power of t or q only says how a term
+    scales: its exponent is paid for, and there is no choice among many such terms.
     """
     arguments = [own.args[0] for own in term.atoms(sp.Function) if not is_unknown(own) and not as_jet(own)]
     factors = [
-        own.as_independent(q, *own.atoms(AppliedUndef), as_Add=False)[0]
+        own.as_independent(q, t, *own.atoms(AppliedUndef), as_Add=False)[0]
         for own in arguments
-        if degree(own) or own.has(q)
+        if degree(own) or own.has(q, t)
     ]
     rounded = any(own.is_number and abs(own) != 1 for own in factors)
     scaling = any(own.is_Symbol for own in scaling_exponents(term))
-    return description_length(term) + _ROUNDED * rounded - _COORDINATE * scaling
+    placed = not scaling and _holds_a_coordinate(term)
+    return (
+        description_length(term) + _ROUNDED * rounded + ASYMMETRY * placed - _COORDINATE * (scaling or placed)
+    )
+
+
+def _holds_a_coordinate(expr: sp.Expr) -> bool:
+    parts = () if as_jet(expr) else [expr.expr] if isinstance(expr, sp.Derivative) else expr.args
+    return expr in COORDINATES.values() or any(map(_holds_a_coordinate, parts))
 
 
 def length_of_series(waves: int) -> float:

@@ -122,6 +122,7 @@ def _doubts(finding: Finding, answer: Answer) -> Iterator[str]:
         yield from patchwork(chosen)
     if answer.library.grew and solved:
         yield from _drifts(frontier, datasets)
+    if answer.library.grew:
         yield from _derived_in_time(chosen)
     if finding.by_least_squares and (frontier.noise_floor or finding.above_noise):
         yield from _limits_of_least_squares(frontier, datasets, finding.above_noise)

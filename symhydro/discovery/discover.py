@@ -31,6 +31,7 @@ from symhydro.selection.moves import SubsetSearch
 from symhydro.support.arguments import check_amount, check_real, check_whole, native
 from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import in_python
+from symhydro.support.threads import single_threaded_blas
 from symhydro.support.work import Clock
 
 DataLike = Dataset | str | os.PathLike[str]
@@ -119,20 +120,24 @@ def discover(
     plain = penalty is None and not l2 and algorithm == "exact"
     likely, grows = plain and method == "likelihood", plain and grammar is None and bool(weak_form_of(scheme))
 
-    # Look at the data: its faults, its scales and its noise.
-    surveys = [Survey(dataset) for dataset in datasets]
-    notes = requirements.check_data(surveys, library.plain_columns, library.complex_fields)
-    library = _without_static_sides(library, surveys, notes)
-    # A grammar may grow any term but a mere parameter, which is a slip such as uxx.
-    fixed = [term for term in limits if not grows or (parameters(term) and not field_names(term))]
-    requirements.check_bounds(fixed, library.columns)
-    notes += requirements.stray_options(scheme, datasets[0])
-    selector = Selector(prepared_data(surveys, library, scheme, likely=likely), options, Clock(time_limit))
+    # With one thread in BLAS, sums are taken in one order on any machine.
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        # Look at the data: its faults, its scales and its noise.
+        surveys = [Survey(dataset) for dataset in datasets]
+        notes = requirements.check_data(surveys, library.plain_columns, library.complex_fields)
+        library = _without_static_sides(library, surveys, notes)
+        # A grammar may grow any term but a mere parameter, which is a slip such as uxx.
+        fixed = [term for term in limits if not grows or (parameters(term) and not field_names(term))]
+        requirements.check_bounds(fixed, library.columns)
+        notes += requirements.stray_options(scheme, datasets[0])
+        prepared = prepared_data(surveys, library, scheme, likely=likely)
 
-    # Propose terms, and rank the equations that they make by one score.
-    answer, steps = searched(selector, library, grows=grows, any_order=lhs is None)
-    # Solve the best one forward, and say how far to believe it.
-    findings, remarks = verified(answer)
+        # Propose terms, and rank the equations that they make by one score.
+        selector = Selector(prepared, options, Clock(time_limit))
+        answer, steps = searched(selector, library, grows=grows, any_order=lhs is None)
+
+        # Solve the best one forward, and say how far to believe it.
+        findings, remarks = verified(answer)
     findings, warnings = zip(*(diagnosed(finding, answer) for finding in findings), strict=True)
     notes += chain(answer.selector.prepared.notes, *warnings)
     for note in dict.fromkeys(notes):

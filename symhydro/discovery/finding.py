@@ -24,6 +24,8 @@ class Finding:
     """
     Attributes:
         likelihood, estimate: What judged it, and the chosen hypothesis of all sides that were judged with it.
+        closest: The likelihood and the estimate that tell most about further terms.
+        side: Its number among those.
         penalty: The prior's, of that hypothesis.
         largest: Whether no larger equation was searched.
         exhausted: Whether its search used up the effort.
@@ -36,6 +38,8 @@ class Finding:
     goodness: Goodness
     likelihood: Likelihood
     estimate: Estimate
+    closest: tuple[Likelihood, Estimate]
+    side: int
     penalty: float
     largest: bool
     exhausted: bool
@@ -100,7 +104,15 @@ def findings_of(search: Search, plain: Search | None = None, *, in_full: bool = 
         largest = search.limits.most <= chosen.size < len(group)
         findings.append(
             Finding(
-                frontier, goodness, likelihood, best, search.penalty(best), largest, search.work.exhausted
+                frontier,
+                goodness,
+                likelihood,
+                best,
+                (likelihood, search.closest),
+                side,
+                search.penalty(best),
+                largest,
+                search.work.exhausted,
             )
         )
     return findings

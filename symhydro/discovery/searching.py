@@ -38,23 +38,19 @@ def searched(
         side for side in library.candidates if (jet := as_jet(side)) and prepared.conserves(jet.field)
     ]
     library = replace(library, grew=True, conserved=frozenset(conserved))
-    usual, answer = (
-        replace(library, lengths={term: description_length(term) for term in library.columns}),
-        None,
-    )
-    if not prepared.is_noisy and not any(uncertainties_of(survey.data) for survey in prepared.surveys):
-        answer = Answer(selector, usual, selector.by_least_squares(usual))
+    usual = replace(library, lengths={term: description_length(term) for term in library.columns})
+    answer = Answer(selector, usual, selector.by_least_squares(usual))
+    clean = not prepared.is_noisy and not any(uncertainties_of(survey.data) for survey in prepared.surveys)
     if not (
-        answer and (selector.clock.interrupted or all(_is_whole(found.frontier) for found in answer.findings))
+        selector.clock.interrupted or (clean and all(_is_whole(found.frontier) for found in answer.findings))
     ):
         from symhydro.discovery.growth.growing import Growth
 
         growth = Growth(selector, library, steps, any_order=any_order)
         with selector.clock.interruptible():
-            growth.run()
-        if growth.best and not (answer and all(map(_only_regroups, growth.best.findings, answer.findings))):
+            growth.run(answer.findings)
+        if growth.best and not (clean and all(map(_only_regroups, growth.best.findings, answer.findings))):
             answer = growth.best
-    answer = answer or Answer(selector, usual, selector.by_least_squares(usual))
     steps += ["The time limit ended the growth."] * selector.clock.missed
     return answer, [*steps, *(_why_it_stopped(found.frontier) for found in answer.findings)]
 

@@ -24,7 +24,9 @@ def seeds_from(
         numbers, values = dict[Part, float](), dict(candidates.nothing.parameters)
         for source, estimate in system:
             values |= {
-                name: estimate.parameters[name]
+                name: float(
+                    np.clip(estimate.parameters[name], *candidates.ranges[name].near(values[name], 1))
+                )
                 for name in source.tunables_in(estimate.parts)
                 if name in values
             }

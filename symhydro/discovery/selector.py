@@ -39,7 +39,6 @@ from symhydro.statistics.candidates import Candidates, Hypothesis
 from symhydro.statistics.least_squares import LeastSquares
 from symhydro.statistics.likelihood import Likelihood
 from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT, SMALL_SHARE
-from symhydro.support.threads import single_threaded_blas
 from symhydro.support.work import Clock, Work
 from symhydro.theory.transforms.invariance import odd_fields
 
@@ -67,6 +66,7 @@ class Options:
     subsets: SubsetSearch
     # All terms are fitted together, and none is selected.
     whole: bool = False
+    hasty: bool = False
 
     @property
     def automatic(self) -> bool:
@@ -107,24 +107,21 @@ class Selector:
             findings = list(map(self._finished, plain))
             if all(map(self._is_clean, findings, plain)) and not library.background:
                 return findings
-        with single_threaded_blas(), np.errstate(all="ignore"):
-            if prepared.has_few_snapshots or any(_has_process_noise(found.likelihood) for found in earlier):
-                solved = self._through_the_solver(library, plain, earlier)
-            elif prepared.noise_is_conserved:
-                solved = self._through_the_solver(library, plain, earlier, only_if_kicked=True)
-            else:
-                findings = self._without_the_solver(library, plain, earlier)
-                rejected = (
-                    prepared.is_noisy
-                    and not prepared.may_be_ripples
-                    and any(own.above_noise for own in findings)
-                )
-                if not (rejected or any(map(_suspects_process_noise, findings))):
-                    return findings
-                return self._through_the_solver(library, plain, findings, only_if_kicked=True) or findings
-            if solved and (library.background or _follows(solved, plain)):
-                return solved
+        if prepared.has_few_snapshots or any(_has_process_noise(found.likelihood) for found in earlier):
+            solved = self._through_the_solver(library, plain, earlier)
+        elif prepared.noise_is_conserved:
+            solved = self._through_the_solver(library, plain, earlier, only_if_kicked=True)
+        else:
             findings = self._without_the_solver(library, plain, earlier)
+            rejected = (
+                prepared.is_noisy and not prepared.may_be_ripples and any(own.above_noise for own in findings)
+            )
+            if not (rejected or any(map(_suspects_process_noise, findings))):
+                return findings
+            return self._through_the_solver(library, plain, findings, only_if_kicked=True) or findings
+        if solved and (library.background or solved[0].exhausted or _follows(solved, plain)):
+            return solved
+        findings = self._without_the_solver(library, plain, earlier)
         return [_unconfirmed(finding) for finding in findings] if solved else findings
 
     def _without_the_solver(
@@ -228,7 +225,8 @@ class Selector:
         rippled = excess > NEAR_NOISE and (unsure or (share < SMALL_SHARE and len(observations) == 1))
         if least > _MISFIT_DOMINATES or (rippled and (unsure or not self.options.size)):
             return replace(
-                self._finished(plain),
+                finding := self._finished(plain),
+                closest=finding.closest if unsure else (likelihood, best),
                 above_noise=None
                 if share < SMALL_SHARE and not unsure and least < _MISFIT_DOMINATES
                 else least,
@@ -311,6 +309,7 @@ class Selector:
             options.subsets,
             inf if not library.lengths and not candidates.ranges else 1.0,
             partial(self._is_well_posed, candidates) if library.grew else None,
+            options.hasty,
         )
         return Search(likelihood, Prior(candidates, choices, lengths), limits)
 

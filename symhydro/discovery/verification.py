@@ -18,7 +18,6 @@ from symhydro.solver.stability import ill_posedness
 from symhydro.solver.system import System, evolution_terms
 from symhydro.support.errors import InputError
 from symhydro.support.language import option
-from symhydro.support.threads import single_threaded_blas
 from symhydro.theory.transforms.invariance import odd_fields
 
 # More runs of one law tell little more about its forecast.
@@ -35,8 +34,7 @@ def verified(answer: Answer) -> tuple[Sequence[Finding], list[str]]:
     if not any(found.frontier.chosen.size for found in findings) or answer.selector.clock.interrupted:
         return findings, []
     try:
-        with single_threaded_blas(), np.errstate(all="ignore"):
-            shares = _forecasts(answer)
+        shares = _forecasts(answer)
     except _IllPosedError as error:
         first, *others = (
             replace(found, frontier=replace(found.frontier, forecast=None)) for found in findings

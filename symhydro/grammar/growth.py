@@ -12,7 +12,6 @@ from symhydro.support.names import free_name
 
 # With more fields times dimensions than this, only the cheapest kinds are offered.
 _SMALL = 2
-FLUXES = "fluxes"
 MIXED = "mixed derivatives"
 
 
@@ -23,7 +22,7 @@ class Traits:
     Attributes:
         one_signed: The fields that stay clear of zero, and so may divide.
         radial: Whether x is positive, as a radius is.
-        ring: Whether the ends meet, as a Fourier multiplier needs.
+        multipliers: Whether a Fourier multiplier can act.
     """
 
     fields: tuple[str, ...]
@@ -31,7 +30,7 @@ class Traits:
     dimensions: int
     one_signed: Collection[str]
     radial: bool
-    ring: bool
+    multipliers: bool
 
     def field(self, name: str) -> sp.Expr:
         return field(name, dimensions=self.dimensions)
@@ -45,7 +44,7 @@ def further_terms(traits: Traits, name: str, side: sp.Expr) -> dict[str, list[sp
     """For the equation of this field, by kind. Some repeat the default grammar."""
     u, alone = traits.field(name), len(traits.fields) * traits.dimensions == 1
     kinds = {
-        FLUXES: list(_fluxes(traits)),
+        "fluxes": list(_fluxes(traits)),
         "higher powers": list(_powers(traits)),
         "higher derivatives": [],
         MIXED: [sp.Derivative(side, axis, 2) for axis in traits.axes] * side.is_Derivative,
@@ -152,7 +151,7 @@ def unknown_terms(traits: Traits, name: str, taken: Sequence[str]) -> list[sp.Ex
 
     laplacian = sp.Add(*(u.diff(axis, 2) for axis in traits.axes))
     terms = [function("V", axis) * u for axis in traits.axes] + [function("D", t) * laplacian]
-    terms += [function("W", q) * u] if traits.ring else []
+    terms += [function("W", q) * u] if traits.multipliers else []
     if name in traits.complex_fields:
         return [*terms, function("F", sp.Abs(u) ** 2) * u, function("G", t) * u]
     real = [traits.field(own) for own in traits.fields if own not in traits.complex_fields]

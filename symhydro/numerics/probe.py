@@ -3,7 +3,7 @@
 Large data is averaged over blocks first, and noise biases nonlinear terms.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from math import prod
@@ -19,7 +19,7 @@ from symhydro.algebra.shifts import as_multipliers
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.multipliers import multiplied, split_multiplier
-from symhydro.numerics.schemes import FiniteDifference
+from symhydro.numerics.schemes import FiniteDifference, PointScheme
 from symhydro.numerics.windows import Windows
 
 _MOST_ROWS = 2500
@@ -46,8 +46,50 @@ def _integrands(
     return _Integrands(tuple(pieces), tuple(jets.values()), tuple(s.name for s in symbols), evaluate)
 
 
-class Probe:
-    """One run. Its data has no gaps, and ``missing`` marks the values that were filled in."""
+class Pointwise:
+    """Any term on the points of one run, which has no gaps."""
+
+    def __init__(
+        self,
+        data: Dataset,
+        complex_fields: frozenset[str],
+        mirrored: Sequence[str],
+        scheme: PointScheme,
+        smoothing: Mapping[str, int] | None = None,
+    ) -> None:
+        self.data, self.mirrored, self._complex_fields, self._axes = (
+            data,
+            mirrored,
+            complex_fields,
+            axes_of(data),
+        )
+        whole = [slice(0, length) for length in data.shape]
+        self._jet = cache(lambda jet: Differentiator(data, scheme, [jet], smoothing).jet(jet, whole))
+        grids = np.meshgrid(*data.coords.values(), indexing="ij", sparse=True)
+        self._symbols = {**data.parameters, **dict(zip(data.coords, grids, strict=True))}
+
+    def values(self, term: sp.Expr, parameters: Mapping[str, float] | None = None) -> np.ndarray:
+        return np.asarray(sum(own for _, own in self._pieces(term, parameters or {}, by_parts=False)))
+
+    def _pieces(
+        self, term: sp.Expr, parameters: Mapping[str, float], *, by_parts: bool
+    ) -> Iterator[tuple[Orders, Any]]:
+        """The term is the sum of these derivatives of these integrands."""
+        term, symbols = as_multipliers(term), {**self._symbols, **parameters}
+        for product in sp.Add.make_args(term) if term.has(q) else [term]:
+            if product.has(q):
+                multiplier, operand = split_multiplier(product)
+                field = self.values(operand, parameters)
+                result = multiplied(multiplier, self._axes[1:], self.mirrored, parameters)(field)
+                yield (0,) * len(self._axes), result if np.iscomplexobj(field) else result.real
+            else:
+                own = _integrands(product, self._complex_fields, len(self._axes), by_parts)
+                results = own.evaluate(*map(self._jet, own.jets), *(symbols[name] for name in own.symbols))
+                yield from zip(own.outers, results, strict=True)
+
+
+class Probe(Pointwise):
+    """``missing`` marks the values that were filled in."""
 
     def __init__(
         self,
@@ -58,20 +100,14 @@ class Probe:
         missing: np.ndarray,
         mirrored: Sequence[str],
     ) -> None:
-        self.mirrored = mirrored
-        self.data, self._complex_fields, self._axes = data, complex_fields, axes_of(data)
+        super().__init__(data, complex_fields, mirrored, FiniteDifference(accuracy=8), smoothing)
         self._windows = [
             Windows(axis, half, top, bool(smoothing))
             for axis, half, top in zip(self._axes, half_widths, _TOP_ORDERS, strict=False)
         ]
         counts = [len(own.starts) for own in self._windows]
         self._thinning = 2 if prod(counts) > _MOST_ROWS else 1
-        self._matrix, whole = cache(self._averages), [slice(0, length) for length in data.shape]
-        scheme = FiniteDifference(accuracy=8)
-        self._jet = cache(lambda jet: Differentiator(data, scheme, [jet], smoothing).jet(jet, whole))
-        grids = np.meshgrid(*data.coords.values(), indexing="ij", sparse=True)
-        self._symbols = {**data.parameters, **dict(zip(data.coords, grids, strict=True))}
-        origin = (0,) * len(self._axes)
+        self._matrix, origin = cache(self._averages), (0,) * len(self._axes)
         self._intact = np.abs(self._rows(1.0 * missing, origin)) < 0.1 * np.abs(self._rows(1.0, origin))
 
     def _averages(self, index: int, order: int) -> np.ndarray:
@@ -85,28 +121,6 @@ class Probe:
             values = np.tensordot(values, self._matrix(index, order), axes=(0, 1))
         return values.ravel()
 
-    def _evaluated(self, term: sp.Expr, values: Mapping[str, float], by_parts: bool) -> dict[Orders, Any]:
-        own, symbols = (
-            _integrands(term, self._complex_fields, len(self._axes), by_parts),
-            {**self._symbols, **values},
-        )
-        results = own.evaluate(*map(self._jet, own.jets), *(symbols[name] for name in own.symbols))
-        return dict(zip(own.outers, results, strict=True))
-
-    def values(self, expr: sp.Expr) -> np.ndarray:
-        """At the points."""
-        return np.asarray(next(iter(self._evaluated(expr, {}, False).values())))
-
-    def rows(self, term: sp.Expr, values: Mapping[str, float] | None = None) -> np.ndarray:
-        total, values, term = np.zeros(len(self._intact)), values or {}, as_multipliers(term)
-        for product in sp.Add.make_args(term) if term.has(q) else [term]:
-            if product.has(q):
-                multiplier, operand = split_multiplier(product)
-                field = self.values(operand)
-                result = multiplied(multiplier, self._axes[1:], self.mirrored, values)(field)
-                pieces = {(0,) * len(self._axes): result if np.iscomplexobj(field) else result.real}
-            else:
-                pieces = self._evaluated(product, values, True)
-            for orders, integrand in pieces.items():
-                total = total + self._rows(integrand, orders)
-        return total[self._intact]
+    def rows(self, term: sp.Expr, parameters: Mapping[str, float]) -> np.ndarray:
+        rows = (self._rows(own, orders) for orders, own in self._pieces(term, parameters, by_parts=True))
+        return sum(rows, np.zeros(len(self._intact)))[self._intact]

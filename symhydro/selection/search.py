@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import islice, product
-from math import ceil, inf
+from math import inf
 
 import numpy as np
 
@@ -30,6 +30,8 @@ _FORETOLD = 2.0
 _ALIKE = 0.1
 # At effort 1: the fits about one leader, and the refinements of the likelihood.
 _MOST_FITS, _MOST_REFINEMENTS = 8, 8
+# The refinements of a hasty search: one on its start, and one on the best that this suggests.
+_HASTY = 2
 # For each term, the waves in which twins are sought.
 _STRONGEST = 12
 # The further starts that are tried for each leader that leaves a misfit.
@@ -39,7 +41,7 @@ _RESTARTS = 3
 class Search(Standings):
     def __init__(self, likelihood: Likelihood, prior: Prior, limits: Limits) -> None:
         super().__init__(likelihood, prior, limits)
-        self.work, self._refinements = likelihood.work, ceil(_MOST_REFINEMENTS * likelihood.work.effort)
+        self.work, self._refinements = likelihood.work, 0
         self._seeds: Iterator[Hypothesis] = iter(())
 
     def _forget(self) -> None:
@@ -86,7 +88,7 @@ class Search(Standings):
                 continue
             if seed.parts not in self._tries:
                 self.fit(seed)
-            best = self._closest if self.fitted else None
+            best = self.closest if self.fitted else None
             if (
                 best
                 and best.parts
@@ -114,7 +116,7 @@ class Search(Standings):
 
     def _advance(self) -> bool:
         """The cheapest kind of step that is left. False if there is none."""
-        best, closest = self.best, self._closest
+        best, closest = self.best, self.closest
         steps: list[tuple[Callable[[Estimate], None], Estimate]] = [
             (self._refine, closest),
             (self._propose, closest),
@@ -147,11 +149,17 @@ class Search(Standings):
     def refine(self) -> bool:
         """Whether the likelihood has changed."""
         before = self.likelihood
-        self._refine(self._closest)
+        self._refine(self.closest)
         return self.likelihood is not before
 
     def _refine(self, leader: Estimate, *, thorough: bool = False) -> None:
-        if self._size is not None or not self._refinements:
+        if self.limits.hasty and self.likelihood.has_misfit and (thorough or self._refinements >= _HASTY):
+            self.work.exhausted = True
+        if (
+            self._size is not None
+            or self._refinements >= _MOST_REFINEMENTS * self.work.effort
+            or self.work.exhausted
+        ):
             return
         others = (own for own in self.fitted.values() if not set(own.terms) >= set(leader.terms))
         contested = thorough and any(self._is_rival(other, leader) for other in others)
@@ -163,7 +171,7 @@ class Search(Standings):
         self._landmarks |= {own.parts: own for own in near}
         self._forget()
         self.likelihood, estimate = better
-        self._refinements -= 1
+        self._refinements += 1
         self.add(estimate)
         self._done.add((self._refine, estimate))
         self.add(

@@ -25,7 +25,7 @@ class Limits:
     """Each of ``groups`` holds terms of which at most ``most``, or just ``size``, are taken.
 
     The proof of the frontier gets ``patience`` times the work of a proposal. A leader that ``is_sound``
-    denies pays a penalty.
+    denies pays a penalty. A ``hasty`` search gives up where a misfit stays, since more terms may be to come.
     """
 
     groups: Sequence[Collection[int]]
@@ -34,6 +34,7 @@ class Limits:
     subsets: SubsetSearch = field(default_factory=SubsetSearch)
     patience: float = 1.0
     is_sound: Callable[[Hypothesis], bool] | None = None
+    hasty: bool = False
 
 
 class Standings:
@@ -73,7 +74,7 @@ class Standings:
         return self._ranked()[0]
 
     @property
-    def _closest(self) -> Estimate:
+    def closest(self) -> Estimate:
         """The best if all that is left were noise. A noise that is learnt from it may then shrink."""
         return self._ranked()[1]
 

@@ -124,6 +124,9 @@ class Candidates:
         """Inside each term."""
         return [sorted({s.name for s in term.free_symbols} & set(self.ranges)) for _, term in self.terms]
 
+    def terms_of(self, hypothesis: Hypothesis) -> list[sp.Expr]:
+        return [self.terms[index][1] for index in hypothesis.terms]
+
     def tunables_in(self, parts: Iterable[Part]) -> list[str]:
         return sorted({name for part in parts for name in self.tunables[part.term]})
 

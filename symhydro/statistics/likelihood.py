@@ -5,12 +5,13 @@ likelihoods differ in how they whiten it.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from symhydro.data.dataset import Dataset
 from symhydro.numerics.least_squares import covariance_of, real_rows, solved, squared
@@ -26,6 +27,9 @@ _CONVERGED = 0.04
 _REACH = 0.13
 # Beside real noise, a misfit is less likely beforehand than an exact law that is three terms longer.
 EXACT_LAW = 45.0
+
+# The whitened column of a term at each setting of its parameters, for a coefficient of this phase.
+Columns = Callable[[sp.Expr, Sequence[Mapping[str, float]], complex], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +137,10 @@ class Likelihood(ABC):
 
     @abstractmethod
     def goodness(self, estimate: Estimate) -> Goodness: ...
+
+    def tangent(self, about: Estimate, side: int) -> tuple[np.ndarray, Columns] | None:
+        """Its residual, and in the same rows the columns of terms that are no candidates: a score test."""
+        return None
 
     @cached_property
     def starts(self) -> list[Linearised]:

@@ -24,6 +24,7 @@ from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.least_squares import squared
 from symhydro.numerics.multipliers import multiplied, open_axes, split_multiplier
+from symhydro.numerics.probe import Pointwise
 from symhydro.numerics.schemes import FiniteDifference, Spectral
 from symhydro.statistics.bases import along, averaged_derivatives, smoothed, stencil_width
 from symhydro.statistics.covariance import Factor, Operators, Overlaps, Response
@@ -60,6 +61,7 @@ class LinearisedRun:
     ) -> None:
         self.observation, self._channels, data = observation, observation.channels, observation.data
         self._axes = axes = axes_of(data)
+        self._complex_fields = complex_fields
         terms = list(map(as_multipliers, terms))
         factors = [split_multiplier(term) if term.has(q) else (sp.S.One, term) for term in terms]
         self._variations = [
@@ -150,6 +152,13 @@ class LinearisedRun:
             smooth = smoothed(channel.values - noise, self._axes, self.observation.edges)
             fields[channel.field] = fields[channel.field] + 1j * smooth if channel.imaginary else smooth
         return holding(self.observation.data, fields)
+
+    def any_term(self, noises: Sequence[Any]) -> Callable[[sp.Expr, Mapping[str, float]], np.ndarray]:
+        """Its rows on that smooth field, where derivatives of any order can be taken."""
+        about, origin = self.denoised(noises), (0,) * len(self._axes)
+        mirrored = open_axes(Survey(self.observation.data), about.fields)
+        points = Pointwise(about, self._complex_fields, mirrored, self._scheme)
+        return lambda term, values: self._rows_of(self._plain, {(0, origin): points.values(term, values)})
 
     def linearise(self, noises: Sequence[Any]) -> None:
         about = self.denoised(noises)

@@ -14,10 +14,11 @@ from functools import cache, cached_property
 
 import numpy as np
 import scipy
+import sympy as sp
 
 from symhydro.numerics.least_squares import solved, squared
 from symhydro.statistics.candidates import Candidates, Hypothesis, Part
-from symhydro.statistics.likelihood import Estimate, Goodness, Likelihood, Linearised
+from symhydro.statistics.likelihood import Columns, Estimate, Goodness, Likelihood, Linearised
 from symhydro.statistics.linearised import Column, LinearisedRun, RunEquation
 from symhydro.statistics.misfit import LEAST_SCALE, POOR_FIT, allowed_chi2, chance_gain, misfit_deviance
 from symhydro.statistics.observation import Observation
@@ -122,6 +123,22 @@ class Windows(Likelihood):
             Linearised(self._design(about.state, self.candidates.parts, own, near), target, own)
             for own in settings
         ]
+
+    def tangent(self, about: Estimate, side: int) -> tuple[np.ndarray, Columns]:
+        near = about.chi2 < NEAR_NOISE * self.rows
+        runs = [
+            (run, own.factor, run.any_term([near * noise for noise in own.noises()]))
+            for run, own in zip(self.runs, about.state, strict=True)
+        ]
+
+        def columns(term: sp.Expr, settings: Sequence[Mapping[str, float]], unit: complex) -> np.ndarray:
+            blocks = (
+                factor.whitened(np.column_stack([run.real(unit * rows(term, own)) for own in settings]))
+                for run, factor, rows in runs
+            )
+            return np.vstack(list(blocks))
+
+        return about.residual, columns
 
     @cached_property
     def starts(self) -> list[Linearised]:

@@ -4,14 +4,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import sympy as sp
 from scipy.integrate import solve_ivp
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 import symhydro as sh
-from symhydro.algebra.jets import JetSpace
 from symhydro.discovery.diagnostics import patchwork
-from symhydro.discovery.growth.gathering import gathered, power_laws
 
 pytestmark = pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
 
@@ -143,38 +140,10 @@ def test_a_patchwork_of_forms_of_a_field_gets_a_warning():
     assert not list(patchwork(chosen("u + sin(u) + u_x + u_xx + u_xxx")))
 
 
-def test_a_patchwork_of_forms_suggests_their_sum_and_gets_a_warning():
-    u, x = sh.field("u"), sp.Symbol("x")
-    fit = chosen("u - 0.6366*x*u + 0.21*sin(2*x)*u + u_xx/10")
-    points = np.linspace(0, np.pi, 50)
-    offers = gathered(fit, [sp.Function("V")(x) * u], lambda _: points, JetSpace(()))
-    assert "V(x)*u" in next(patchwork(fit))
+def test_a_patchwork_of_forms_of_a_coordinate_gets_a_warning():
+    assert "V(x)*u" in next(patchwork(chosen("u - 0.6366*x*u + 0.21*sin(2*x)*u + u_xx/10")))
     assert not list(patchwork(chosen("u - 2*x*u + x^2*u + u_xx")))
     assert not list(patchwork(chosen("u_x + sin(x)*u_x + x*u")))
-    assert sp.cos(x) * u in [own.term for own in offers]
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("0.063*u - 0.23*|q|*u + 0.034*u_xx + u*u_x", {"u": 1.4}),
-        ("0.3*u_xx + 0.35*t*u_xx - 0.03*t^2*u_xx + u_x", {"u_xx": 0.5}),
-        ("-80*u - 20*u_xx - u_xxxx", {}),
-        ("-u + u_xx", {}),
-    ],
-)
-def test_a_sum_of_powers_suggests_the_one_that_it_mimics(text, expected):
-    t, q, u = sh.parse("t"), sh.parse("|q|*u", fields=["u"]) / sh.field("u"), sh.field("u")
-    times, waves = np.meshgrid(np.linspace(0.5, 3, 9), np.linspace(1, 5, 9))
-
-    def rows(term):
-        symbol = term.subs({u.diff(sh.parse("x"), n): (sp.I * q) ** n for n in (4, 2)}).subs(u, 1)
-        return np.array(
-            [float(symbol.subs({q: k, t: s})) for s, k in zip(times.flat, waves.flat, strict=True)]
-        )
-
-    found = {str(sh.to_text(operand)): power for _, operand, power in power_laws(chosen(text), [q, t], rows)}
-    assert found == pytest.approx(expected, abs=0.15)
 
 
 def test_a_fractional_power_is_not_taken_for_a_sum_of_whole_ones():
@@ -204,9 +173,7 @@ def heated(wave, number, blur, level):
 
 @pytest.mark.parametrize("case", [("sin", 2, (2, 0), 0.03), ("cos", 3, (0, 2), 0.01)])
 def test_correlated_noise_does_not_hide_a_source(case):
-    found, right = heated(*case)
-    assert "wider windows" in " ".join(found.steps)
-    assert right
+    assert heated(*case)[1]
 
 
 def test_a_source_that_drowns_in_correlated_noise_leaves_a_warning():

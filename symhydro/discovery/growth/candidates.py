@@ -1,17 +1,17 @@
 """What the screening proposes, as terms for the search, and the functions that its result then holds."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import sympy as sp
 
 from symhydro.algebra.error_bars import as_number, larger_part, with_values
-from symhydro.algebra.fields import parameters, q, t
+from symhydro.algebra.fields import q, t
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.length import LengthOf
 from symhydro.algebra.terms import canonical
-from symhydro.algebra.unknowns import ARGUMENT, with_function
+from symhydro.algebra.unknowns import with_function
 from symhydro.discovery.frontier import Fit
 from symhydro.discovery.functions import BAND_POINTS, FittedFunction, values_of
 from symhydro.discovery.growth.families import Family, Offer
@@ -29,6 +29,17 @@ class Candidate:
     family: Family | None = None
     shape: sp.Expr = sp.S.One
     waves: int = 0
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def key(self) -> sp.Expr:
+        """A function has one series at a time."""
+        return self.family.call if self.family and self.waves else self.term
+
+    def adds_to(self, known: "Candidate") -> bool:
+        """It has the same key, and is another series, or has a constant beyond the known one's range."""
+        inside = (low < sum(self.ranges[name]) / 2 < high for name, (low, high) in known.ranges.items())
+        return bool(self.waves) or (bool(self.ranges) and not all(inside))
 
 
 class Namer:
@@ -37,52 +48,30 @@ class Namer:
     def __init__(self, taken: Iterable[str], complex_fields: frozenset[str]) -> None:
         self._taken, self._space = set(taken), JetSpace(complex_fields)
         self._symbols: dict[tuple[object, ...], sp.Symbol] = {}
-        self.ranges: dict[str, list[float]] = {}
-        # The constants that may lie anywhere in their range. The others are near its middle.
-        self.unknown: set[str] = set()
 
     def candidate(self, offer: Offer, length_of: LengthOf) -> Candidate:
         if (family := offer.family) is None:
-            return Candidate(offer.term, offer.length)
+            return Candidate(offer.term, length_of(offer.term))
         if offer.waves:
             return Candidate(
                 with_function(family.term, offer.shape), offer.length, family, offer.shape, offer.waves
             )
-        shape = offer.shape.xreplace({own: self._symbol(family, offer, own) for own in offer.inner})
-        written = with_function(family.term, shape)
+        symbols, ranges, argument = {}, {}, family.call.args[0]
+        for inner, (value, low, high) in offer.inner.items():
+            exponent = any(power.exp == inner for power in offer.shape.atoms(sp.Pow))
+            stem = "a" if not exponent else "mu" if argument.has(q) else "gamma" if argument == t else "p"
+            symbols[inner] = symbol = self._symbol((family.call, offer.form, inner), stem)
+            ranges[symbol.name] = max(low, value / 4) if exponent and family.series.low <= 0 else low, high
+        written = with_function(family.term, shape := offer.shape.xreplace(symbols))
         term = canonical(written, self._space)
         ours, theirs = (self._space.normal_form(own).as_ordered_terms()[0] for own in (term, written))
-        return Candidate(term, length_of(term), family, shape * ours / theirs if ours != theirs else shape)
+        shape = shape * ours / theirs if ours != theirs else shape
+        return Candidate(term, length_of(term), family, shape, ranges=ranges)
 
-    def power(
-        self, base: sp.Expr, operand: sp.Expr, low: float, high: float, *, estimated: bool = True
-    ) -> sp.Expr:
-        """The operand times a tunable power of |q| or t. Its first range stays."""
-        if (key := (base, operand)) not in self._symbols:
-            self._name(key, "gamma" if base == t else "mu", low, high)
-            self.unknown |= set() if estimated else {self._symbols[key].name}
-        return base ** self._symbols[key] * operand
-
-    def exponential(self, term: sp.Expr, low: float, high: float) -> sp.Expr:
-        """The term with a tunable exponential for its function."""
-        if (key := (with_function(term, sp.exp(ARGUMENT)),)) not in self._symbols:
-            self._name(key, "a", low, high)
-            self.unknown.add(self._symbols[key].name)
-        return canonical(with_function(term, sp.exp(self._symbols[key] * ARGUMENT)), self._space)
-
-    def _name(self, key: tuple[object, ...], stem: str, low: float, high: float) -> None:
-        name = free_name(stem, self._taken)
-        self._taken.add(name)
-        self._symbols[key], self.ranges[name] = sp.Symbol(name), [low, high]
-
-    def _symbol(self, family: Family, offer: Offer, inner: sp.Symbol) -> sp.Symbol:
-        _, low, high = values = offer.inner[inner]
-        if (key := (family, inner, values)) not in self._symbols:
-            exponent = any(power.exp == inner for power in offer.shape.atoms(sp.Pow))
-            argument = family.call.args[0]
-            stem = "a" if not exponent else "mu" if argument.has(q) else "gamma" if argument == t else "p"
-            low = max(low, values[0] / 4) if exponent and family.series.low <= 0 else low
-            self._name(key, stem, low, high)
+    def _symbol(self, key: tuple[object, ...], stem: str) -> sp.Symbol:
+        if key not in self._symbols:
+            self._symbols[key] = sp.Symbol(free_name(stem, self._taken))
+            self._taken.add(self._symbols[key].name)
         return self._symbols[key]
 
 
@@ -106,7 +95,11 @@ def function_in(fit: Fit, candidates: Sequence[Candidate], family: Family) -> Fi
     """The sum of the fit's terms that belong to this family, with the band that its errors give."""
     limits = family.series.low, family.series.high
     points, slopes, total = np.linspace(*limits, BAND_POINTS), [], sp.S.Zero
-    members = {with_values(own.term, fit.parameters): own for own in candidates if own.family is family}
+    members = {
+        with_values(own.term, fit.parameters): own
+        for own in candidates
+        if own.family and own.family.call == family.call
+    }
     for term, value in fit.coefficients.items():
         shape = members[term].shape if term in members else sp.S.Zero
         total += as_number(value) * shape
@@ -132,7 +125,3 @@ def function_in(fit: Fit, candidates: Sequence[Candidate], family: Family) -> Fi
         limits=limits,
         band=tuple(band.tolist()),
     )
-
-
-def tunables_in(candidates: Iterable[Candidate]) -> set[str]:
-    return {symbol.name for symbol in parameters(*(own.term for own in candidates))}

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -17,7 +18,6 @@ from symhydro.algebra.length import LengthOf, length_of_series, scaling_exponent
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.grammar.forms import INNER, Form, exact_near, forms, powers
 from symhydro.numerics.series import Series
-from symhydro.statistics.misfit import in_terms
 
 # A form that the series misses by more than this share is too sharp to be judged here.
 _TOO_SHARP = 5e-3
@@ -28,15 +28,27 @@ WAVE_GAIN = 0.15
 # The waves of a function while its companions are chosen.
 _TRIAL_WAVES = 13
 # An exponent is tuned within this distance of its estimate.
-EXPONENT_SPAN = 0.4
+_EXPONENT_SPAN = 0.4
+
+# The column of a term at each setting of its parameters.
+Rows = Callable[[sp.Expr, Sequence[Mapping[str, float]]], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Score:
+    """In terms: a unit of length costs ``price``, and a share of the target that is left its ``deviance``."""
+
+    price: float
+    deviance: Callable[[Any], Any]
+    noisy: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Offer:
     """A candidate and its column. It is a plain ``term``, or a ``shape`` for the function of a ``family``.
 
-    ``inner`` has the values and the ranges of the shape's constants. A shape is a series if it has ``waves``.
-    ``positive`` tells that its coefficient cannot be negative.
+    ``inner`` has the values and the ranges of the constants that it shares with the shapes of its ``form``.
+    A shape is a series if it has ``waves``. ``positive`` tells that its coefficient cannot be negative.
     """
 
     column: np.ndarray
@@ -45,8 +57,15 @@ class Offer:
     family: "Family | None" = None
     shape: sp.Expr = sp.S.One
     inner: Mapping[sp.Symbol, tuple[float, float, float]] = field(default_factory=dict)
+    form: tuple[sp.Expr, ...] = ()
     waves: int = 0
     positive: bool = False
+
+    @property
+    def written(self) -> sp.Expr:
+        """With its constants at their values."""
+        shape = self.shape.xreplace({symbol: sp.Float(values[0]) for symbol, values in self.inner.items()})
+        return with_function(self.family.term, shape) if self.family else self.term
 
     @cached_property
     def is_form(self) -> bool:
@@ -56,26 +75,35 @@ class Offer:
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """``column`` gives that of a wave. ``middle`` is a round value near the middle of the range,
-    and ``period`` the length of a ring on which the argument could live.
+    """``middle`` is a round value near the middle of the range, and ``period`` the length of a ring on which
+    the argument could live.
     """
 
     term: sp.Expr
     series: Series
-    column: Callable[[int], np.ndarray]
+    rows: Rows
     middle: sp.Expr
     period: float | None
     length_of: LengthOf
 
+    def _columns(self, waves: np.ndarray) -> np.ndarray:
+        """The frequency and the phase are parameters of one term."""
+        frequency, phase = INNER
+        wave = with_function(self.term, sp.cos(frequency * self.series.inner + phase))
+        settings = [{frequency.name: k, phase.name: shift} for k, shift in waves.tolist() if k]
+        # The constant comes first, and apart: the primitive of a wave divides by its frequency.
+        constant = [self.rows(with_function(self.term, sp.S.One), [{}])] * (len(settings) < len(waves))
+        return np.hstack([*constant, self.rows(wave, settings)])
+
     @cached_property
     def block(self) -> np.ndarray:
-        return np.column_stack(list(map(self.column, range(len(self.series.waves)))))
+        return self._columns(self.series.waves)
 
     @cached_property
     def longest_waves(self) -> np.ndarray:
         """The part of the block that tells whether the rest is worth working out."""
-        longest = np.argsort(self.series.waves[:, 0], kind="stable")[:_TRIAL_WAVES]
-        return np.column_stack(list(map(self.column, longest.tolist())))
+        waves = self.series.waves
+        return self._columns(waves[np.argsort(waves[:, 0], kind="stable")[:_TRIAL_WAVES]])
 
     @cached_property
     def call(self) -> sp.Expr:
@@ -122,31 +150,31 @@ class Family:
         inner, term = shape.free_symbols & set(INNER), with_function(self.term, shape)
         return self.length_of(term) + len(inner) - len(inner & scaling_exponents(term)) / 2
 
-    def offers(self, others: np.ndarray, target: np.ndarray, price: float) -> list[Offer]:
+    def offers(self, others: np.ndarray, target: np.ndarray, score: Score) -> list[Offer]:
         """The best series and closed forms beside the columns ``others``. The target has a norm of 1."""
         count = others.shape[1]
         r = np.linalg.qr(np.column_stack([others, self.block, target]))[1][count:, count:]
         block, rest = r[:, :-1], r[:, -1]
         offers = [self._offer(form.shapes[0], own[:, 0]) for form, own in self._powers]
         for size in range(_MOST_POWERS + 1):
-            for form, values in self._best(block, rest, size, price):
+            for form, values in self._best(block, rest, size, score):
                 offers += self._closed(form, values)
         return [
             *{(own.shape, str(own.inner)): own for own in offers}.values(),
-            *self._series(block, rest, price),
+            *self._series(block, rest, score),
         ]
 
     def _offer(self, shape: sp.Expr, weights: np.ndarray, **more: object) -> Offer:
         return Offer(self.block @ weights, self.length(shape), family=self, shape=shape, **more)  # type: ignore[arg-type]
 
-    def _series(self, block: np.ndarray, rest: np.ndarray, price: float) -> Iterator[Offer]:
+    def _series(self, block: np.ndarray, rest: np.ndarray, score: Score) -> Iterator[Offer]:
         fits = {
             n: np.linalg.lstsq(block[:, :n], rest, rcond=1e-10)[0]
             for n in _FREE_SIZES
             if n <= min(block.shape)
         }
         costs = {
-            n: price * WAVE_GAIN * n + in_terms(float(np.linalg.norm(rest - block[:, :n] @ own)))
+            n: score.price * WAVE_GAIN * n + score.deviance(float(np.linalg.norm(rest - block[:, :n] @ own)))
             for n, own in fits.items()
         }
         if costs:
@@ -161,7 +189,7 @@ class Family:
             yield Offer(self.block[:, :count] @ fits[count], length, family=self, shape=shape, waves=count)
 
     def _best(
-        self, block: np.ndarray, rest: np.ndarray, size: int, price: float
+        self, block: np.ndarray, rest: np.ndarray, size: int, score: Score
     ) -> list[tuple[Form, np.ndarray]]:
         """The best forms beside so many powers, each with its constants."""
         subsets = [
@@ -172,8 +200,8 @@ class Family:
         for form, weights in self._forms if subsets else ():
             residuals = _residuals(block @ weights, rest, subsets)
             beside, place = divmod(int(residuals.argmin()), residuals.shape[1])
-            spent = 0.3 * price * (len(form.shapes) + form.grid.shape[1])
-            ranked.append((spent + in_terms(residuals.min()), len(ranked), form, place, beside))
+            spent = 0.3 * score.price * (len(form.shapes) + form.grid.shape[1])
+            ranked.append((spent + score.deviance(residuals.min()), len(ranked), form, place, beside))
         best = []
         for _, _, form, place, beside in sorted(ranked)[:_REFINED_FORMS]:
             values = form.grid[place]
@@ -201,7 +229,7 @@ class Family:
         """With tunable constants, and with each simple number that is near."""
         reach = max(abs(self.series.low), abs(self.series.high))
         spans = {
-            "exponent": [EXPONENT_SPAN],
+            "exponent": [_EXPONENT_SPAN],
             "place": [0.1 * reach],
             "scale": [0.25 * abs(values[:1].sum()), 0.1 * reach],
         }[form.kind]
@@ -214,7 +242,9 @@ class Family:
         for exact, own in choices:
             for shape, weights in zip(form.shapes, self._weights(form, own[None])[0].T, strict=True):
                 if weights.any():
-                    yield self._offer(shape.xreplace(exact), weights, inner={} if exact else inner)
+                    yield self._offer(
+                        shape.xreplace(exact), weights, inner={} if exact else inner, form=form.shapes
+                    )
 
 
 def _residuals(candidates: np.ndarray, target: np.ndarray, subsets: Sequence[np.ndarray]) -> np.ndarray:
@@ -233,9 +263,3 @@ def _residuals(candidates: np.ndarray, target: np.ndarray, subsets: Sequence[np.
         done.append(column * (norms > 1e-6 * np.linalg.norm(whole, axis=0)) / np.maximum(norms, 1e-300))
         rest = rest - done[-1] * (done[-1].conj() * rest).sum(axis=1, keepdims=True)
     return np.linalg.norm(rest, axis=1)
-
-
-def wave_of(term: sp.Expr, series: Series) -> sp.Expr:
-    """The term with one wave in its function. The frequency and the phase are parameters."""
-    frequency, phase = INNER
-    return with_function(term, sp.cos(frequency * series.inner + phase))

@@ -1,22 +1,24 @@
 """From data with no grammar, or a grammar with unknown functions, to equations.
 
-The order in time and a static background make the form of an equation. Each form gets one search among the
-terms that the screening proposes. The forms are tried in turn, until a short equation leaves only noise.
+The order in time and a static background make the form of an equation. Each form is searched again while
+the screening proposes further terms. The forms are tried in turn, until a short equation leaves only noise.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import sympy as sp
 
-from symhydro.algebra.fields import as_jet, field_names, t, time_order
+from symhydro.algebra.fields import as_jet, field_names, t, time_order, x
 from symhydro.algebra.terms import gradient_order
 from symhydro.algebra.text import to_text
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.growth.background import with_source
-from symhydro.discovery.growth.screener import Screener
+from symhydro.discovery.growth.screener import FEWEST_SNAPSHOTS, LEADING, Screener
+from symhydro.discovery.growth.screening import CLEAN_PRICE
 from symhydro.discovery.growth.series import Proposal, answer_among
 from symhydro.discovery.library import Library
 from symhydro.discovery.selector import Answer, Selector
@@ -27,8 +29,8 @@ from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT, SMALL_SHARE, TERM
 from symhydro.support.errors import InputError
 from symhydro.support.names import free_name
 
-# A closed form may gather terms, and another may then gather what is left.
-_MOST_WIDENINGS = 2
+# A further term may show only beside another that was itself proposed. Few equations need three rounds.
+_MOST_WIDENINGS = 3
 # Of the effort, what a further form gets once a short equation explains most of the motion.
 _LATER_EFFORT = 0.25
 # A background takes up one snapshot's worth of the data, and any law fits the few that would be left.
@@ -47,8 +49,8 @@ def with_given_functions(selector: Selector, library: Library, steps: list[str])
         if len(components(side)) > 1:
             raise InputError(f"{to_text(side)} is a vector. Fit unknown functions to one component.")
     screener = Screener(selector, library, steps)
-    proposals = [screener.of_given_terms(side, terms) for side, terms in library.candidates.items()]
-    return answer_among(proposals, selector, library, screener.namer)
+    proposals = [screener.on_the_sample(screener.usual(side)).proposal for side in library.candidates]
+    return _widened(proposals, screener, selector, library, steps)
 
 
 class Growth:
@@ -58,75 +60,80 @@ class Growth:
 
     def __init__(self, selector: Selector, library: Library, steps: list[str], *, any_order: bool) -> None:
         self._selector, self._library, self._steps, self._any_order = selector, library, steps, any_order
-        self._screener = Screener(selector, library, steps)
+        self._screener, self._prepared = Screener(selector, library, steps), selector.prepared
         self.best: Answer | None = None
 
-    def run(self) -> None:
-        for form in (
-            self._of_few_snapshots() if self._selector.prepared.has_few_snapshots else self._of_many()
-        ):
+    def run(self, plain: Sequence[Finding]) -> None:
+        """``plain`` is what least squares makes of the usual terms."""
+        for form in self._of_few_snapshots() if self._prepared.has_few_snapshots else self._of_many(plain):
             answer = self._answer(form)
             if answer and (not self.best or _lead(answer, self.best) > 0):
                 self.best = answer
             if self.best and (all(map(_is_settled, self.best.findings)) or self._selector.clock.is_up()):
                 return
 
-    def _of_many(self) -> Iterator[_Form]:
+    def _of_many(self, plain: Sequence[Finding]) -> Iterator[_Form]:
         """In noise, the screening may have made one order fit with terms that the likelihood refuses."""
-        screener = self._screener
-        orders = screener.orders(any_order=self._any_order)
-        yield _Form([screener.proposal(order.ahead) for order in orders])
-        if self._any_order and self.best:
-            others = [
-                order.ahead if _is_short(finding) else screener.other_order(order)
-                for order, finding in zip(orders, self.best.findings, strict=True)
-            ]
-            if any(other is not order.ahead for other, order in zip(others, orders, strict=True)):
-                self._steps.append("No short equation fits, so the other order in time is judged too.")
-                yield _Form(list(map(screener.proposal, others)))
+        orders = list(map(self._orders, self._library.candidates, plain))
+        yield _Form(first := [next(own) for own in orders])
+        others = [
+            own if _is_short(finding) else next(further, own)
+            for own, further, finding in zip(
+                first, orders, self.best.findings if self.best else (), strict=False
+            )
+        ]
+        if others not in (first, []):
+            self._steps.append("No short equation fits, so the other order in time is judged too.")
+            yield _Form(others)
+
+    def _orders(self, side: sp.Expr, plain: Finding) -> Iterator[Proposal]:
+        """The likelier order in time comes first. Where only noise is left, the sample can show no more."""
+        screener, noisy = self._screener, self._prepared.is_noisy
+        any_order = (
+            self._any_order and as_jet(side) and len(self._prepared.surveys[0].data.t) >= FEWEST_SNAPSHOTS
+        )
+        if noisy and _is_short(plain) and _fits(plain):
+            yield screener.usual(side)
+        else:
+            first = screener.on_the_sample(screener.usual(side))
+            if any_order and first.residual >= (LEADING if noisy else SMALL_SHARE):
+                # Beside a first order that explains most of the motion, the second must show promise.
+                second = screener.on_the_sample(
+                    screener.usual(side.diff(t)), first.residual if first.residual < 0.5 else 1
+                )
+                ahead = second.cost < first.cost - CLEAN_PRICE
+                yield from [first.proposal, second.proposal][:: -1 if ahead else 1]
+                return
+            yield first.proposal
+        if any_order and noisy:
+            yield screener.on_the_sample(screener.usual(side.diff(t))).proposal
 
     def _of_few_snapshots(self) -> Iterator[_Form]:
         """Windows say little about those, so every form is judged. The likeliest comes first."""
-        prepared, sides = self._selector.prepared, list(self._library.candidates)
+        screener, prepared, sides = self._screener, self._prepared, list(self._library.candidates)
+        if len(sides) > 1 or not (jet := as_jet(sides[0])):
+            yield _Form([screener.on_the_sample(screener.usual(side)).proposal for side in sides])
+            return
         data = prepared.surveys[0].data
         waves = prepared.turns_fast and _oscillates(data)
-        if len(sides) > 1 or not (jet := as_jet(sides[0])):
-            yield _Form([self._screener.for_the_solver(side, screened=not waves) for side in sides])
-            return
         orders = [sides[0], *[sides[0].diff(t)] * self._any_order][:: -1 if waves else 1]
         plain = len(prepared.surveys) == 1 and len(data.shape) == 2 and not self._library.complex_fields
+        # It appears as a source of no special symmetry.
+        plain &= self._library.imposed.admitted(x + x**2, sides[0]) is not None
         backgrounds = [False, True][: 1 + (plain and len(data.t) >= _FEWEST_OVER_A_BACKGROUND)]
-        backgrounds = backgrounds[: 1 if "flip" in self._library.imposed.properties else 2]
-        for side in orders:
+        for usual in map(screener.usual, orders):
+            linear = [c for c in usual.candidates if as_jet(c.term) and field_names(c.term) == [jet.field]]
             for background in backgrounds[:: -1 if waves and _mostly_static(data) else 1]:
-                proposal = self._screener.for_the_solver(side, screened=not (waves or background))
-                linear = [
-                    c for c in proposal.candidates if as_jet(c.term) and field_names(c.term) == [jet.field]
-                ]
-                if linear or not background:
-                    yield _Form([Proposal(side, linear) if background else proposal], background)
+                if not background:
+                    yield _Form([screener.on_the_sample(usual).proposal])
+                elif linear:
+                    yield _Form([Proposal(usual.side, linear)], background)
 
     def _answer(self, form: _Form) -> Answer | None:
-        """It is searched again while the chosen terms suggest a closed form that gathers them."""
-        screener, proposals = self._screener, form.proposals
         selector, library = self._selector, replace(self._library, background=form.background)
         if self.best and all(_is_short(found) and not found.doubts for found in self.best.findings):
             selector = selector.with_options(effort=_LATER_EFFORT * selector.options.effort)
-        if any(screener.divides_by_x(own.term) for proposal in proposals for own in proposal.candidates):
-            selector = selector.without_the_origin(library)
-            self._steps.append("The point x = 0 is left out, since a term divides by x.")
-        answer = answer_among(proposals, selector, library, screener.namer)
-        for _ in range(_MOST_WIDENINGS * (not form.background)):
-            wider = [
-                proposal.with_more(() if found.by_least_squares else screener.in_fewer_terms(found))
-                for proposal, found in zip(proposals, answer.findings, strict=True)
-            ]
-            if wider == proposals or selector.clock.is_up():
-                break
-            second = answer_among(wider, selector, library, screener.namer, answer.findings)
-            if any(map(_went_astray, second.findings, answer.findings)):
-                break
-            proposals, answer = wider, second
+        answer = _widened(form.proposals, self._screener, selector, library, self._steps)
         for found in answer.findings if selector.prepared.has_few_snapshots else ():
             frontier = found.frontier
             self._steps.append(
@@ -134,12 +141,48 @@ class Growth:
                 f"{to_text(frontier.chosen.compact, digits=3)}, which leaves "
                 f"{percent(frontier.unexplained)} beyond the noise."
             )
-        return with_source(answer, free_name("S", screener.names)) if form.background else answer
+        return with_source(answer, free_name("S", self._screener.names)) if form.background else answer
+
+
+def _widened(
+    proposals: Sequence[Proposal], screener: Screener, selector: Selector, library: Library, steps: list[str]
+) -> Answer:
+    """Search, and screen about the answer, in turn."""
+
+    def searched(selector: Selector, proposals: Sequence[Proposal], earlier: Sequence[Finding]) -> Answer:
+        if not any(screener.divides_by_x(own.term) for proposal in proposals for own in proposal.candidates):
+            return answer_among(proposals, selector, library, earlier)
+        steps.extend({"The point x = 0 is left out, since a term divides by x."} - set(steps))
+        return answer_among(proposals, selector.without_the_origin(library), library)
+
+    if library.background:
+        return searched(selector, proposals, ())
+    hasty = selector.prepared.has_few_snapshots
+    answer = searched(selector.with_options(hasty=hasty), proposals, ())
+    for _ in range(_MOST_WIDENINGS):
+        unfinished, hasty = hasty and answer.findings[0].exhausted, False
+        wider = (
+            proposals if selector.clock.is_up() else list(map(screener.widened, proposals, answer.findings))
+        )
+        if selector.clock.is_up() or (wider == proposals and not unfinished):
+            break
+        first, second = answer.findings, searched(selector, wider, answer.findings)
+        if not unfinished and any(map(_went_astray, second.findings, first)):
+            break
+        proposals, answer = wider, second
+        if not unfinished and list(map(_closest_terms, first)) == list(map(_closest_terms, second.findings)):
+            break
+    return answer
+
+
+def _closest_terms(finding: Finding) -> set[sp.Expr]:
+    likelihood, estimate = finding.closest
+    return set(likelihood.candidates.terms_of(estimate))
 
 
 def _went_astray(wider: Finding, first: Finding) -> bool:
     """With more terms to choose from, it fits worse."""
-    lost = wider.by_least_squares and not first.by_least_squares
+    lost = wider.by_least_squares and not first.by_least_squares and not _fits(wider)
     return lost or wider.frontier.unexplained > first.frontier.unexplained + SMALL_SHARE
 
 

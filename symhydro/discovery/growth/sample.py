@@ -1,8 +1,7 @@
 """The data as the screening sees it: all runs, made small and free of gaps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import sympy as sp
@@ -13,8 +12,7 @@ from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.data.dataset import axes_of
 from symhydro.discovery.coarse import coarsened
-from symhydro.discovery.growth.families import Family, wave_of
-from symhydro.grammar.forms import INNER
+from symhydro.discovery.growth.families import Family, Rows
 from symhydro.grammar.imposed import Imposed
 from symhydro.numerics.multipliers import multiplier_values, open_axes, rings, waves_of
 from symhydro.numerics.probe import Probe
@@ -26,8 +24,6 @@ from symhydro.support.errors import InputError
 _WAVES_IN_SPACE = 39
 # Of the strongest wave's amplitude: shorter waves than the last that reaches this hold no signal.
 _WEAK_WAVE = 1e-3
-# Wide windows over the usual ones, and over the filter for the derivatives that stay on the data.
-_WIDER, _WINDOW_PER_FILTER = 3, 6
 
 
 class Sample:
@@ -38,17 +34,16 @@ class Sample:
         complex_fields: frozenset[str],
         *,
         skip_origin: bool,
-        wide: bool,
     ) -> None:
-        self._probes = [_probe(own, names, complex_fields, skip_origin, wide) for own in trajectories]
+        self._probes = [_probe(own, names, complex_fields, skip_origin) for own in trajectories]
 
-    def rows(self, term: sp.Expr, values: dict[str, float] | None = None) -> np.ndarray:
-        return np.concatenate([probe.rows(term, values) for probe in self._probes])
+    def rows(self, term: sp.Expr, settings: Sequence[Mapping[str, float]]) -> np.ndarray:
+        """A column for each setting of its parameters."""
+        return np.transpose([np.concatenate([p.rows(term, own) for p in self._probes]) for own in settings])
 
-    def values(self, expr: sp.Expr) -> np.ndarray:
-        return np.concatenate([probe.values(expr).ravel() for probe in self._probes])
-
-    def family(self, term: sp.Expr, side: sp.Expr, imposed: Imposed, length_of: LengthOf) -> Family | None:
+    def family(
+        self, term: sp.Expr, side: sp.Expr, imposed: Imposed, length_of: LengthOf, rows: Rows
+    ) -> Family | None:
         """None if what is imposed rules out every function, or if the argument never changes."""
         argument, axes = unknowns_in(term)[0].args[0], axes_of(self._probes[0].data)
         axis = next((own for own in axes if COORDINATES[own.name] == argument), None)
@@ -71,22 +66,13 @@ class Sample:
             series = replace(series, count=_WAVES_IN_SPACE)
             if axis.period and not series.parity:
                 series = replace(series, high=low + axis.period, periodic=True)
-        wave, names = wave_of(term, series), [symbol.name for symbol in INNER]
-
-        @cache
-        def column(number: int) -> np.ndarray:
-            own = series.waves[number].tolist()
-            if not own[0]:
-                return self.rows(with_function(term, sp.S.One))
-            return self.rows(wave, dict(zip(names, own, strict=True)))
-
-        family = Family(term, series, column, middle, period, length_of)
+        family = Family(term, series, rows, middle, period, length_of)
         return family if np.isfinite(family.longest_waves).all() else None
 
     def _range(self, argument: sp.Expr) -> tuple[float, float]:
         if argument.has(q):
             return 0.0, max(map(_shortest_wave, self._probes))
-        values = self.values(argument)
+        values = np.concatenate([probe.values(argument).ravel() for probe in self._probes])
         if np.abs(values.imag).max() > 1e-9 * np.abs(values).max():
             raise InputError(
                 f"an unknown function needs a real argument, and {to_text(argument)} is complex.\n"
@@ -106,31 +92,12 @@ def _shortest_wave(probe: Probe) -> float:
 
 
 def _probe(
-    trajectory: Trajectory,
-    names: Sequence[str],
-    complex_fields: frozenset[str],
-    skip_origin: bool,
-    wide: bool,
+    trajectory: Trajectory, names: Sequence[str], complex_fields: frozenset[str], skip_origin: bool
 ) -> Probe:
     coarse = coarsened(trajectory, names, skip_origin=skip_origin)
-    data, plan, sizes, missing, axes = (
-        coarse.data,
-        coarse.plan,
-        coarse.sizes,
-        coarse.missing,
-        axes_of(coarse.data),
-    )
-    widths = [
-        min(plan.half_widths[a.name] // size, (length - 1) // 2)
-        for a, size, length in zip(axes, sizes, data.shape, strict=True)
-    ]
-    smoothing = {
-        a.name: plan.smoothing[a.name] // size for a, size in zip(axes, sizes, strict=True) if plan.noisy
-    }
-    if wide:
-        widths = [max(own, min(_WIDER * own, n // 3)) for own, n in zip(widths, data.shape, strict=True)]
-        smoothing = {
-            a.name: max(smoothing.get(a.name, 0), own // _WINDOW_PER_FILTER)
-            for a, own in zip(axes, widths, strict=True)
-        }
-    return Probe(data, widths, smoothing, complex_fields, missing, open_axes(trajectory.survey, data.fields))
+    data, plan = coarse.data, coarse.plan
+    sizes = dict(zip(data.coords, coarse.sizes, strict=True))
+    widths = [min(plan.half_widths[a.name] // sizes[a.name], (len(a) - 1) // 2) for a in axes_of(data)]
+    smoothing = {axis: plan.smoothing[axis] // size for axis, size in sizes.items() if plan.noisy}
+    mirrored = open_axes(trajectory.survey, data.fields)
+    return Probe(data, widths, smoothing, complex_fields, coarse.missing, mirrored)

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from symhydro.algebra.length import PLAIN, LengthOf
-from symhydro.discovery.growth.families import WAVE_GAIN, Family, Offer
-from symhydro.numerics.least_squares import solved, squared
+from symhydro.discovery.growth.families import WAVE_GAIN, Family, Offer, Score
+from symhydro.numerics.least_squares import solved
 from symhydro.selection.moves import Neighbourhood, SubsetSearch
 from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT, in_terms
 from symhydro.support.work import Work
@@ -21,8 +21,6 @@ _MOST_FORMS, _MOST_EXACT = 2, 5
 _NEAR, _MOST_NEAR = 0.5, 4
 # Of a term's price on clean data, and lower in noise. It is low, as the search proper has the last word.
 CLEAN_PRICE = 0.5
-# A short equation has so many terms, all of them plain.
-_SHORT = 3
 
 
 @dataclass(frozen=True)
@@ -35,36 +33,31 @@ class Draft:
 
 
 class Screening:
-    """A unit of length costs ``price`` times what a term costs on clean data."""
-
-    def __init__(self, target: np.ndarray, work: Work, price: float) -> None:
-        self._target, self._work = target / np.linalg.norm(target), work
-        self.price = min(price, CLEAN_PRICE)
-        self.most_terms, self.most_companions = _MOST_TERMS, _MOST_COMPANIONS
-        self._plain: list[Offer] = []
+    def __init__(
+        self, target: np.ndarray, work: Work, score: Score, admits: Callable[[Offer], bool], most_terms: int
+    ) -> None:
+        """Room for ``most_terms`` is cheap among the few of a given grammar."""
+        self._target, self._work, self.score = target / np.linalg.norm(target), work, score
+        self.most_terms, self.most_companions = (
+            max(_MOST_TERMS, most_terms),
+            max(_MOST_COMPANIONS, most_terms - 1),
+        )
+        self._admits, self._plain = admits, list[Offer]()
         self._shaped: dict[Family, list[Offer]] = {}
-        self.drafts = [Draft((), 1.0, 0.0)]
+        self.drafts = [self._draft((), 1.0)]
 
-    def make_room(self, terms: int) -> None:
-        """For equations of so many terms. That is cheap among the few of a given grammar."""
-        self.most_terms = max(self.most_terms, terms)
-        self.most_companions = max(self.most_companions, terms - 1)
-
-    @property
-    def _in_noise(self) -> bool:
-        return self.price < CLEAN_PRICE
+    def _draft(self, offers: tuple[Offer, ...], residual: float) -> Draft:
+        return Draft(offers, residual, self.score.price * _length(offers) + self.score.deviance(residual))
 
     @property
     def best(self) -> Draft:
-        return self.best_at(self.price)
+        return min(self.drafts, key=lambda own: own.cost)
+
+    def cost_at(self, price: float, draft: Draft) -> float:
+        return draft.cost + (price - self.score.price) * _length(draft.offers)
 
     def best_at(self, price: float) -> Draft:
-        return min(self.drafts, key=partial(_cost, price=price))
-
-    @property
-    def plain_cost(self) -> float:
-        """At the price for clean data, since noise weighs on each left side differently."""
-        return _cost(self.best_at(CLEAN_PRICE), CLEAN_PRICE)
+        return min(self.drafts, key=partial(self.cost_at, price))
 
     def add(self, offers: Iterable[Offer]) -> None:
         self._plain += [own for own in offers if np.isfinite(own.column).all() and own.column.any()]
@@ -112,7 +105,7 @@ class Screening:
             self._select(self._pool)
             self._select([own for own in self._pool if not own.waves and not own.inner])
             # On clean data, a wrong sign in a draft that is behind has misled no function.
-            if (self._in_noise or self._of_the_wrong_sign(self.best)) and self._dropped_wrong_signs():
+            if (self.score.noisy or self._of_the_wrong_sign(self.best)) and self._dropped_wrong_signs():
                 # The functions took their shapes beside those terms.
                 self._select(self._plain, exact=True)
                 self.add_functions(families, go_on, every=every)
@@ -124,9 +117,11 @@ class Screening:
                 among = [family for family in families if family in used]
 
     def _has_a_chance(self, family: Family) -> bool:
-        """Beside a short equation in noise, a function must gain on it, or gather several of its terms."""
-        best = self.best
-        if not self._in_noise or not 0 < len(best.offers) <= _SHORT or best.residual > POOR_FIT:
+        """Beside a sound equation, a function must gain more than chance does, or gather several of its terms."""
+        best, deviance = self.best, self.score.deviance
+        if not (self.score.noisy and best.offers) or deviance(1) - deviance(best.residual) < -in_terms(
+            POOR_FIT
+        ):
             return True
         terms = np.column_stack([own.column / np.linalg.norm(own.column) for own in best.offers])
         waves = family.longest_waves
@@ -135,17 +130,19 @@ class Screening:
         if inside.sum() > 1 or any(own.length > PLAIN for own in best.offers):
             return True
         left = np.linalg.norm(self._target - whole @ solved(whole, self._target))
-        return bool(in_terms(best.residual) - in_terms(left) > self.price)
+        left /= max(1 - waves.shape[1] / len(waves), 0.5) ** 0.5
+        return bool(deviance(best.residual) - deviance(left) > min(self.score.price, CLEAN_PRICE))
 
-    def near(self, draft: Draft) -> list[Offer]:
-        """What could stand in the place of one of its terms."""
+    def near(self, draft: Draft) -> list[Draft]:
+        """With another term in the place of one. That comes last."""
         pool = list(dict.fromkeys([*draft.offers, *self._pool]))
         near, columns = self._neighbourhood(pool), set(range(len(draft.offers)))
         return [
-            pool[other]
+            self._draft(tuple(pool[own] for own in others), near.chi2(others) ** 0.5)
             for column in sorted(columns)
             for cost, other in near.additions(columns - {column})[:_MOST_NEAR]
-            if cost < draft.cost + _NEAR * self.price and not pool[other].positive
+            if cost < draft.cost + _NEAR * self.score.price and not pool[other].positive
+            for others in [[*sorted(columns - {column}), other]]
         ]
 
     @property
@@ -173,8 +170,8 @@ class Screening:
         r = np.linalg.qr(np.hstack([beside, columns]))[1][beside.shape[1] :, beside.shape[1] :]
         # What is left of a column that lies beside already is the error of the series.
         r[:, :-1] *= np.linalg.norm(r[:, :-1], axis=0) > 1e-3
-        whole, lengths = squared(r[:, -1]) or 1.0, np.array([offer.length for offer in pool])
-        return Neighbourhood(r, self.price * lengths, lambda chi2: in_terms(np.sqrt(chi2 / whole)))
+        lengths = np.array([offer.length for offer in pool])
+        return Neighbourhood(r, self.score.price * lengths, lambda chi2: self.score.deviance(np.sqrt(chi2)))
 
     def _subsets(self, near: Neighbourhood, most: int, *, exact: bool = False) -> list[tuple[int, ...]]:
         """Unless they are to be ``exact``, exchanges of terms will do."""
@@ -191,37 +188,33 @@ class Screening:
             return
         near = self._neighbourhood(pool)
         subsets = self._subsets(near, self.most_terms, exact=exact)
-        if not exact and self._in_noise:
+        if not exact and self.score.noisy:
             # In noise, terms that fit only together may first turn up among many idle ones.
             largest = sorted(subsets, key=len)[-2:]
             subsets += [min(near.thinned(own), key=near.cost) for own in largest]
         for columns in subsets:
             offers = tuple(pool[column] for column in columns)
             # A function has a series or closed forms, and its constants have one value.
-            series = [own.family for own in offers if own.waves]
-            if len(short_forms(offers)) == len(offers) and not any(
-                own.family in series for own in offers if not own.waves
+            calls = [own.family.call for own in offers if own.family]
+            if len(short_forms(offers)) == len(offers) and all(
+                calls.count(own.family.call) == 1 for own in offers if own.family and own.waves
             ):
-                residual = near.chi2(columns) ** 0.5
-                self.drafts.append(Draft(offers, residual, self.price * _length(offers) + in_terms(residual)))
+                self.drafts.append(self._draft(offers, near.chi2(columns) ** 0.5))
 
     def _shape(self, family: Family, every: bool) -> None:
         best = self.best
         pool = list(dict.fromkeys([*self._plain, *(own for own in best.offers if own.family is not family)]))
         pool = [own for own in pool if own.family is not family]
         near = self._neighbourhood(pool, family.longest_waves)
-        residuals = {
-            columns: near.chi2(columns) ** 0.5 for columns in [(), *self._subsets(near, self.most_companions)]
-        }
-        costs = {c: self.price * _length([pool[i] for i in c]) + in_terms(r) for c, r in residuals.items()}
-        columns = min(costs, key=costs.__getitem__)
+        columns = min([(), *self._subsets(near, self.most_companions)], key=near.cost)
         # No closed form fits better than the series, or is as short as a plain term.
-        if every or costs[columns] + self.price * 1.3 < best.cost + _NEAR * self.price:
+        if every or near.cost(columns) + self.score.price * 1.3 < best.cost + _NEAR * self.score.price:
             others = np.column_stack([self._target, *(pool[column].column for column in columns)])[:, 1:]
             # Each wave of a series gains on noise, however many there are.
             self._shaped[family] = [
-                replace(own, length=own.length + WAVE_GAIN * own.waves * self._in_noise)
-                for own in family.offers(others, self._target, self.price)
+                replace(own, length=own.length + WAVE_GAIN * own.waves * self.score.noisy)
+                for own in family.offers(others, self._target, self.score)
+                if self._admits(own)
             ]
 
 
@@ -235,12 +228,8 @@ def short_forms(offers: Iterable[Offer]) -> list[Offer]:
     return kept
 
 
-def _cost(draft: Draft, price: float) -> float:
-    return price * _length(draft.offers) + in_terms(draft.residual)
-
-
 def _length(offers: Iterable[Offer]) -> float:
-    """Shapes that share their constants pay for them once."""
-    offers = list(offers)
-    shared = [(own.family, str(own.inner)) for own in offers if own.inner]
-    return sum(own.length for own in offers) - (len(shared) - len(set(shared)))
+    """Shapes that share their constants pay for them once, and so do the two phases of a term."""
+    distinct = {(own.term, own.family and own.family.call, own.shape): own for own in offers}.values()
+    shared = [(own.family, str(own.inner)) for own in distinct if own.inner]
+    return sum(own.length for own in distinct) - (len(shared) - len(set(shared)))

@@ -1,21 +1,18 @@
 """The search among what the screening proposes, with the series of its functions fitted anew."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from symhydro.algebra.identities import linearly_dependent
-from symhydro.algebra.unknowns import with_function
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.frontier import Fit, Frontier, frontier_with_terms, with_rivals
 from symhydro.discovery.functions import FittedFunction
 from symhydro.discovery.growth.candidates import (
     Candidate,
-    Namer,
     chosen_among,
     function_in,
-    tunables_in,
     wave_candidates,
 )
 from symhydro.discovery.library import Library
@@ -25,28 +22,27 @@ from symhydro.support.errors import InputError
 
 @dataclass(frozen=True)
 class Proposal:
-    """For one side. ``favourites`` are the screening's best equation that has a series, if one does."""
+    """For one side. ``screened`` tells whether the sample has been searched for further terms."""
 
     side: sp.Expr
     candidates: Sequence[Candidate]
-    favourites: Sequence[Candidate] = ()
+    screened: bool = False
 
-    def with_more(self, candidates: Iterable[Candidate]) -> "Proposal":
-        known = {own.term for own in self.candidates}
-        new = [own for own in candidates if own.term not in known]
-        return replace(self, candidates=[*self.candidates, *new]) if new else self
+    def with_more(self, candidates: Sequence[Candidate]) -> "Proposal":
+        """Of those with one key, the first counts."""
+        known = {own.key: own for own in self.candidates}
+        first = {own.key: own for own in candidates[::-1]}
+        new = {
+            key: own for key, own in reversed(first.items()) if key not in known or own.adds_to(known[key])
+        }
+        return replace(self, candidates=list((known | new).values())) if new else self
 
 
 def answer_among(
-    proposals: Sequence[Proposal],
-    selector: Selector,
-    library: Library,
-    namer: Namer,
-    earlier: Sequence[Finding] = (),
+    proposals: Sequence[Proposal], selector: Selector, library: Library, earlier: Sequence[Finding] = ()
 ) -> Answer:
     """One search. It may go on from ``earlier`` findings."""
-    series, findings, functions = _Series(selector, library, namer), [], dict[str, FittedFunction]()
-    proposals = list(map(series.improved, proposals))
+    series, findings, functions = _Series(selector, library), [], dict[str, FittedFunction]()
     searched = series.library_of({proposal.side: proposal.candidates for proposal in proposals})
     for proposal, finding in zip(proposals, selector.findings(searched, earlier), strict=True):
         frontier, fitted = series.as_functions(finding.frontier, proposal.candidates)
@@ -62,29 +58,27 @@ def answer_among(
 
 
 class _Series:
-    """In the search, a series is one term of a fixed shape. Before and after it, each wave is free."""
+    """In the search, a series is one term of a fixed shape. After it, each wave is free."""
 
-    def __init__(self, selector: Selector, library: Library, namer: Namer) -> None:
-        self._selector, self._library, self._namer, self._by_length = selector, library, namer, library.grew
+    def __init__(self, selector: Selector, library: Library) -> None:
+        self._selector, self._library, self._by_length = selector, library, library.grew
 
     def library_of(self, candidates: Mapping[sp.Expr, Sequence[Candidate]]) -> Library:
         everything, grammar = [own for each in candidates.values() for own in each], self._library.grammar
-        if ranges := {
-            name: own for name, own in self._namer.ranges.items() if name in tunables_in(everything)
-        }:
+        if ranges := {name: list(limits) for own in everything for name, limits in own.ranges.items()}:
             grammar = grammar.replace(tunable={**grammar.tunable, **ranges})
         return replace(
             self._library,
             grammar=grammar,
             candidates={side: [own.term for own in each] for side, each in candidates.items()},
             lengths={own.term: own.length for own in everything if self._by_length or own.family},
-            estimated=frozenset(ranges) - self._namer.unknown,
+            estimated=frozenset(ranges),
         )
 
     def _refitted(self, side: sp.Expr, chosen: Sequence[Candidate]) -> tuple[Fit, list[Candidate]] | None:
         """Each wave gets a coefficient of its own. None if the data cannot tell the waves apart."""
-        series = {own.family for own in chosen if own.waves}
-        parts = [own for own in chosen if not own.waves and own.family not in series]
+        series = {own.key for own in chosen if own.waves}
+        parts = [own for own in chosen if not (own.family and own.family.call in series)]
         parts += [wave for own in chosen if own.waves for wave in wave_candidates(own)]
         parts = list({own.term: own for own in parts}.values())
         try:
@@ -94,18 +88,6 @@ class _Series:
         except InputError:
             return None
         return found[0].frontier.chosen, parts
-
-    def improved(self, proposal: Proposal) -> Proposal:
-        """Least squares gave their shapes, and the errors of those must not pass for further terms."""
-        series = [own for own in proposal.favourites if own.waves]
-        if not series or not (refitted := self._refitted(proposal.side, proposal.favourites)):
-            return proposal
-        better = {}
-        for own in series:
-            assert own.family
-            shape = function_in(*refitted, own.family).shape
-            better[own.term] = replace(own, term=with_function(own.family.term, shape), shape=shape)
-        return replace(proposal, candidates=[better.get(own.term, own) for own in proposal.candidates])
 
     def as_functions(
         self, frontier: Frontier, candidates: Sequence[Candidate]

@@ -10,17 +10,19 @@ from symhydro.grammar.growth import Traits
 from symhydro.numerics.gaps import without_gaps
 
 
-def traits_of(surveys: Sequence[Survey], library: Library) -> Traits:
+def traits_of(surveys: Sequence[Survey], library: Library, *, any_ends: bool) -> Traits:
+    """The solver lets a Fourier multiplier act between ``any_ends``."""
     data = surveys[0].data
     fields = tuple(name for name in field_names(*library.columns) if name in data.fields)
     real = [name for name in fields if name not in library.complex_fields]
     positive = [name for name in real if all(own[name].low[0] > own[name].peak / 100 for own in surveys)]
-    ring = all(_ends_meet(own, fields) and allows_multipliers(own, fields) for own in surveys)
+    ring = all(_ends_meet(own, fields) for own in surveys)
     radial = not ring and all(own.data.x[0] >= 0 and axes_of(own.data)[1].period is None for own in surveys)
-    return Traits(fields, library.complex_fields, len(data.shape) - 1, positive, radial, ring)
+    waves = (ring or any_ends) and all(_allows_multipliers(own, fields) for own in surveys)
+    return Traits(fields, library.complex_fields, len(data.shape) - 1, positive, radial, waves)
 
 
-def allows_multipliers(survey: Survey, fields: Sequence[str]) -> bool:
+def _allows_multipliers(survey: Survey, fields: Sequence[str]) -> bool:
     """Data in chunks may be too large for its gaps to be bridged."""
     if not all(axis.uniform for axis in axes_of(survey.data)[1:]):
         return False

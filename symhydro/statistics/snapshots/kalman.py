@@ -123,6 +123,16 @@ class Chain:
             raise np.linalg.LinAlgError("the solution is not finite")
         return Filtered(errors[:, 0], -errors[:, 1:], float(volume), updates)
 
+    def design(self, filtered: Filtered, forcings: np.ndarray) -> np.ndarray:
+        """For other forcings (step, state, column). The filter's gains do not depend on them."""
+        mean, blocks = np.zeros((len(self.beliefs.mean), forcings.shape[2])), []
+        for index, update in enumerate(filtered.updates):
+            for step in range(self._starts[index - 1], self._starts[index]) if index else ():
+                mean[: self.size] = self._transitions[step] @ mean[: self.size] + forcings[step]
+            blocks.append(update.matrix @ mean)
+            mean -= update.gain @ blocks[-1]
+        return np.vstack(blocks)
+
     def pulls(self, filtered: Filtered, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient of the log likelihood in a kick before each snapshot, and its covariance (de Jong)."""
         size, whole, weights = self.size, len(self.beliefs.mean), np.append(1, change)

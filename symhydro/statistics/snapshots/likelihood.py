@@ -12,13 +12,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from symhydro.numerics.least_squares import squared
 from symhydro.statistics.candidates import Hypothesis
-from symhydro.statistics.likelihood import Estimate, Goodness, Likelihood, Linearised
+from symhydro.statistics.likelihood import Columns, Estimate, Goodness, Likelihood, Linearised
 from symhydro.statistics.misfit import LEAST_SCALE, allowed_chi2
 from symhydro.statistics.snapshots.kalman import Chain
-from symhydro.statistics.snapshots.motion import Column, Path
+from symhydro.statistics.snapshots.motion import AlongPath, Column, Path
 from symhydro.statistics.snapshots.residuals import TRAIT_PRICE, smooth_rest, traits_of
 from symhydro.statistics.snapshots.run import Run
 from symhydro.statistics.snapshots.variances import PROCESS, Kind, Variances
@@ -166,6 +167,26 @@ class Predictions(Likelihood):
         *designs, own = (linear.design[:, [places[key] for key in each]] for each in keys)
         target = linear.residual + own @ about.values
         return [Linearised(design, target, at) for design, at in zip(designs, settings, strict=True)]
+
+    def tangent(self, about: Estimate, side: int) -> tuple[np.ndarray, Columns] | None:
+        try:
+            runs = [
+                (Linear([own], [path], about, own.run.motion.unit_forcings), AlongPath(own.run.motion, path))
+                for own, path in zip(self.variances, self._start(about, about)[0], strict=True)
+            ]
+        except np.linalg.LinAlgError:
+            return None
+
+        def columns(term: sp.Expr, settings: Sequence[Mapping[str, float]], unit: complex) -> np.ndarray:
+            blocks = []
+            for linear, along in runs:
+                (steps,), (chain,), (filtered,) = linear.steps, linear.chains, linear.filtered
+                rates = np.stack([along.rates([(side, term, unit)], own) for own in settings], axis=-1)
+                forcings = steps.maps[..., chain.size + 1 :] @ rates.reshape(len(rates), -1, len(settings))
+                blocks.append(chain.design(filtered, forcings))
+            return np.vstack(blocks)
+
+        return np.concatenate([linear.residual for linear, _ in runs]), columns
 
     def evidence(self, estimate: Estimate) -> float:
         """−2 log of the probability of all readings, with the penalties of the noise."""

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,8 @@ _INTEGRAL = (
 
 # For each channel, the amplitudes with the axes (order in time, step, stage, mode).
 Path = list[np.ndarray]
-# The coefficient of a part at some values of the parameters, or a tunable parameter by name.
-Column = tuple[Part, Mapping[str, float]] | str
+# The coefficient of a part at some values of the parameters; a tunable parameter by name; or a forcing.
+Column = tuple[Part, Mapping[str, float]] | str | np.ndarray
 # A field that has no equation, at some times and on the nodes.
 Given = Callable[[Jet, np.ndarray, Sequence[np.ndarray]], np.ndarray]
 
@@ -90,12 +91,14 @@ class Motion:
         columns: Sequence[Column],
     ) -> Steps:
         """The change is that of the ``columns``."""
-        about, candidates = _Linearisation(self, path), self.candidates.terms
+        about, candidates = AlongPath(self, path), self.candidates.terms
         weighted = [(index, side, 1.0 + 0j) for index, side in enumerate(self.candidates.sides)]
         weighted += [(*candidates[p.term], -p.unit * value) for p, value in coefficients.items() if value]
         blocks = about.slopes(weighted, values)
 
         def forcing(column: Column) -> np.ndarray:
+            if isinstance(column, np.ndarray):
+                return np.broadcast_to(column, (len(self.durations), *column.shape))
             if not isinstance(column, str):
                 rates = about.rates([(*candidates[column[0].term], column[0].unit)], column[1])
                 return rates if np.isfinite(rates).all() else np.zeros_like(rates)
@@ -127,6 +130,12 @@ class Motion:
         state = np.broadcast_to(np.eye(self.size, highest.shape[-1]), (steps, self.size, highest.shape[-1]))
         ends = [own[:, 0] for levels in self._levels(state, highest, slice(2, 3)) for own in levels[:-1]]
         return Steps(highest, np.concatenate(ends, axis=1))
+
+    @property
+    def unit_forcings(self) -> list[Column]:
+        """One for each stage, channel and mode."""
+        shape = 3, len(self.channels), self.count
+        return list(np.eye(prod(shape)).reshape(-1, *shape))
 
     def path(self, steps: Steps, states: np.ndarray, change: np.ndarray) -> Path:
         """From the state at the start of each step."""
@@ -192,7 +201,9 @@ class Motion:
 _Weighted = Sequence[tuple[int, sp.Expr, complex]]
 
 
-class _Linearisation:
+class AlongPath:
+    """The values and the slopes of terms, in modes."""
+
     def __init__(self, motion: Motion, path: Path) -> None:
         self._motion, self._path, self._channels = motion, path, motion.channels
         self._places = {(c.field, c.imaginary): index for index, c in enumerate(self._channels)}

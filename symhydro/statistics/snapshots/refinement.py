@@ -8,6 +8,8 @@ from math import prod
 
 import numpy as np
 
+from symhydro.algebra.fields import is_nonlocal
+from symhydro.algebra.terms import gradient_order
 from symhydro.data.dataset import axes_of, is_chunked
 from symhydro.data.survey import Survey
 from symhydro.numerics.least_squares import squared
@@ -63,7 +65,7 @@ class Snapshots(Predictions):
         self, variances: Sequence[Variances], work: Work, ends: Sequence[Sequence[Sequence[Ends]]]
     ) -> None:
         super().__init__(variances, work)
-        self._ends, self._examined, self.persistence = ends, set[tuple[int, ...]](), 1.0
+        self._ends, self._examined, self.persistence = ends, set[int](), 1.0
 
     def for_other(self, candidates: Candidates, work: Work) -> "Snapshots":
         """With all that is known of the runs. The sides must be the same."""
@@ -78,7 +80,7 @@ class Snapshots(Predictions):
         self, leader: Estimate, *, thorough: bool, contested: bool = False
     ) -> tuple[Likelihood, Estimate] | None:
         """The variances, and if it is ``thorough``, all else."""
-        if not leader.parts or (thorough and leader.terms in self._examined):
+        if not leader.parts or (thorough and set(leader.terms) <= self._examined):
             return None
         # Variances that suit it as they are need no fit.
         suited = self.noise_alone and not self.has_misfit and leader.chi2 < self.allowed and not thorough
@@ -86,8 +88,11 @@ class Snapshots(Predictions):
         if self.noise_alone and _cost(best) > self.evidence(leader) - _NOTICEABLE:
             best = self, leader
         if thorough:
-            # Where the ends are unknown, a rival that fits between them is as good.
-            ends = [_with_other_ends] * (self.has_misfit or not contested)
+            # Where the ends are unknown, a rival that fits between them is as good. And an equation by
+            # which nothing flows can tell nothing of them.
+            terms = [*self.candidates.sides, *self.candidates.terms_of(leader)]
+            flows = any(gradient_order(own) or is_nonlocal(own) for own in terms)
+            ends = [_with_other_ends] * (flows and (self.has_misfit or not contested))
             for improve in (_at_its_speed, *ends, _with_other_noise, _resolved):
                 best = best if self.work.is_over() else improve(*best)
             best[0].examined(leader)
@@ -99,7 +104,8 @@ class Snapshots(Predictions):
         return self.noisy and enough and not self.candidates.background
 
     def examined(self, leader: Estimate) -> None:
-        self._examined.add(leader.terms)
+        """Dropping an idle term changes none of that."""
+        self._examined = set(leader.terms)
 
     def _settled(self, estimate: Estimate, to_beat: float = np.inf) -> Refined | None:
         """The variances and the coefficients, in turn. None if the cost stays far above ``to_beat``."""
@@ -124,10 +130,8 @@ class Snapshots(Predictions):
             )
             fitted = likelihood.fitted(estimate, estimate)
             # Under kicks the path is known from the past alone, and an unstable equation may run off it.
-            if (
-                fit.variances[0].has(*PROCESS)
-                and _cost(fitted and (likelihood, fitted)) > foretold + _HOPELESS
-            ):
+            ran_off = fitted is None or likelihood.evidence(fitted) > foretold + _HOPELESS
+            if ran_off and fit.variances[0].has(*PROCESS):
                 kicks = False
                 continue
             if fitted is None:

@@ -127,7 +127,7 @@ def smooth_rest(readings: Readings, expected: np.ndarray) -> tuple[float, bool]:
     known, rest = np.isfinite(readings.values), np.nan_to_num(readings.values - expected)
     for size, pattern in ((readings.gain, expected * known), (readings.offset, 1.0 * known)):
         rest = _less(readings, rest, pattern) if size else rest
-    excess = np.mean(rest[known] ** 2) - _ROUGH_MARGIN * readings.rough**2
+    excess = np.mean(rest[known] ** 2) - max(_ROUGH_MARGIN * readings.rough**2, readings.least**2)
     if excess <= 0:
         return 0.0, False
     powers = np.linalg.svd(rest, compute_uv=False) ** 2
