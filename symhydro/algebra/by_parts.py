@@ -133,7 +133,10 @@ def _integrate(integrand: sp.Expr, s: sp.Dummy) -> sp.Expr | None:
     """SymPy's quick methods, where the answer is defined wherever the integrand is."""
     if integrand.has(sp.Abs, sp.sign):
         return None
-    result = sp.integrate(integrand, s, meijerg=False, risch=False, heurisch=False, conds="none")
+    try:
+        result = sp.integrate(integrand, s, meijerg=False, risch=False, heurisch=False, conds="none")
+    except sp.BasePolynomialError:  # Decimal numbers can hide a repeated root of a denominator.
+        return None
     calls = result.atoms(sp.Function)
     if result.has(sp.Integral, sp.RootSum, sp.I) or not all(isinstance(f, FUNCTION_CLASSES) for f in calls):
         return None

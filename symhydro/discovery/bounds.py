@@ -13,7 +13,7 @@ from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import canonical
 from symhydro.algebra.text import to_text
 from symhydro.discovery.finding import Finding
-from symhydro.discovery.frontier import Fit, with_rivals
+from symhydro.discovery.frontier import Fit, rewritten, with_fixed
 from symhydro.discovery.library import Library
 from symhydro.grammar.rules import Term
 from symhydro.support.arguments import is_real
@@ -87,27 +87,9 @@ def _broken(fit: Fit, candidates: Sequence[sp.Expr], bounds: Bounds) -> dict[sp.
 def _restored(finding: Finding, side: sp.Expr, held: Mapping[sp.Expr, float], bounds: Bounds) -> Finding:
     fixed, frontier = {term: value for term, value in held.items() if value}, finding.frontier
 
-    def whole(fit: Fit) -> Fit:
-        own = replace(
-            fit, lhs=side, optimal=fit.optimal and not held, coefficients={**fit.coefficients, **fixed}
-        )
-        return (
-            replace(own, errors={**fit.errors, **dict.fromkeys(fixed, 0.0)}, correlations=())
-            if fixed
-            else own
-        )
+    def whole(fit: Fit) -> Fit | None:
+        own = replace(with_fixed(fit, fixed) if fixed else fit, lhs=side, optimal=fit.optimal and not held)
+        return None if _broken(fit, frontier.candidates, bounds) else own
 
-    fits = {
-        id(fit): whole(fit)
-        for fit in (*frontier, frontier.chosen)
-        if not _broken(fit, frontier.candidates, bounds)
-    }
-    rivals = tuple(whole(fit) for fit in frontier.rivals if not _broken(fit, frontier.candidates, bounds))
-    frontier = replace(
-        frontier,
-        lhs=side,
-        candidates=(*frontier.candidates, *held),
-        fits=tuple(fits[id(fit)] for fit in frontier if id(fit) in fits),
-        chosen=fits[id(frontier.chosen)],
-    )
-    return replace(finding, frontier=with_rivals(frontier, rivals), held=held)
+    restored = rewritten(frontier, whole, [*frontier.candidates, *held])
+    return replace(finding, frontier=replace(restored, lhs=side), held=held)

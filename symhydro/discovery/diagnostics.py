@@ -6,9 +6,9 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import COORDINATES, field_names, t, time_order
+from symhydro.algebra.fields import field_names, t, time_order
 from symhydro.algebra.identities import linearly_dependent
-from symhydro.algebra.terms import gradient_order
+from symhydro.algebra.length import PLAIN, description_length
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, uncertainties_of
 from symhydro.data.survey import find_spike
@@ -113,13 +113,8 @@ def _doubts(finding: Finding, answer: Answer) -> Iterator[str]:
             f"the equation for {side} is the largest searched. "
             f"Raise {option('max_terms')} to see if it is complete."
         )
-    elif automatic and answer.library.grew and solved and chosen.size > SHORT:
-        yield (
-            f"the {chosen.size} terms for {side} may stand in for a function, and few snapshots show none. "
-            "More snapshots would help, or a grammar with the terms that you expect."
-        )
     elif automatic and answer.library.grew and not finding.by_least_squares:
-        yield from patchwork(chosen)
+        yield from patchwork(chosen, solved=solved)
     if answer.library.grew and solved:
         yield from _drifts(frontier, datasets)
     if answer.library.grew:
@@ -145,36 +140,14 @@ def _limits_of_least_squares(
         )
 
 
-def patchwork(fit: Fit) -> Iterator[str]:
-    """In noise, a closed form and a few powers can follow any function of a coordinate or a field."""
-    formed = {gradient_order(term) for term in fit.terms if _has_a_form_of_a_field(term)}
-    for order in sorted(formed) if fit.size > SHORT else ():
-        if len(alike := [term for term in fit.terms if gradient_order(term) == order]) > 2:
-            yield (
-                f"{listing(map(to_text, alike))} may stand in for one function of a field. "
-                "To see its shape, give a grammar with an unknown function, such as F(u)."
-            )
-    for axis in COORDINATES.values():
-        operands: dict[sp.Expr, list[sp.Expr]] = {}
-        for term in fit.terms:
-            shape = sp.Mul(*(own for own in sp.Mul.make_args(term) if not field_names(own) and own.has(axis)))
-            operands.setdefault(term / shape, []).append(shape)
-        for operand, shapes in operands.items():
-            if len(shapes) > 2 and not all(own.is_polynomial(axis) for own in shapes):
-                unknown = to_text(sp.Function("V")(axis) * operand)
-                yield (
-                    f"{listing(to_text(own * operand) for own in shapes)} may stand in for one function of "
-                    f"{axis}. To see its shape, give a grammar with {unknown}."
-                )
-
-
-def _has_a_form_of_a_field(term: sp.Expr) -> bool:
-    """Such as sin(u) or 1/(1 + u²), and unlike a power of u or of |u|."""
-    calls = [
-        own for own in term.atoms(sp.Function) if not isinstance(own, AppliedUndef | sp.Abs | sp.conjugate)
-    ]
-    sums = [own.base for own in term.atoms(sp.Pow) if own.base.is_Add]
-    return any(field_names(own) for own in [*calls, *sums])
+def patchwork(fit: Fit, *, solved: bool) -> Iterator[str]:
+    """In noise, a few rare terms can follow any function. So can many plain ones, between few snapshots."""
+    rare = [term for term in fit.terms if description_length(term) > PLAIN]
+    if fit.size >= SHORT + (not rare[1:]) and (solved or rare):
+        yield (
+            f"the {fit.size} terms for {to_text(fit.lhs)} may stand in for fewer that were not tried. Check them "
+            "on another run, or give a grammar with what you expect, such as an unknown function F(u) or V(x)."
+        )
 
 
 def _drifts(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:

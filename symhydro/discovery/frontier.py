@@ -1,6 +1,6 @@
 """The best equation of each size."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -241,22 +241,34 @@ def with_terms(fit: Fit, new: Callable[[sp.Expr], sp.Expr]) -> Fit:
     )
 
 
+def rewritten(
+    frontier: Frontier, new: Callable[[Fit], Fit | None], candidates: Iterable[sp.Expr]
+) -> Frontier:
+    """Each fit is replaced, or else dropped. The chosen one must stay."""
+    chosen = new(frontier.chosen)
+    assert chosen is not None
+    fits = (chosen if fit is frontier.chosen else new(fit) for fit in frontier)
+    frontier = replace(frontier, candidates=tuple(candidates), fits=tuple(filter(None, fits)), chosen=chosen)
+    return with_rivals(frontier, list(filter(None, map(new, frontier.rivals))))
+
+
 def frontier_with_terms(frontier: Frontier, new: Callable[[sp.Expr], sp.Expr]) -> Frontier:
-    fits = {id(fit): with_terms(fit, new) for fit in (*frontier, frontier.chosen)}
-    return replace(
-        frontier,
-        candidates=tuple(map(new, frontier.candidates)),
-        fits=tuple(fits[id(fit)] for fit in frontier),
-        chosen=fits[id(frontier.chosen)],
-        rivals=tuple(with_terms(fit, new) for fit in frontier.rivals),
-    )
+    return rewritten(frontier, lambda fit: with_terms(fit, new), map(new, frontier.candidates))
 
 
 def with_rivals(frontier: Frontier, rivals: Sequence[Fit]) -> Frontier:
     """Some of those that it has."""
-    if frontier.verdict == "ambiguous" and not rivals:
+    if frontier.verdict == "ambiguous" and frontier.rivals and not rivals:
         frontier = replace(frontier, verdict=verdict_on(1, min(frontier.unexplained, POOR_FIT), False))
     return replace(frontier, rivals=tuple(rivals))
+
+
+def with_fixed(fit: Fit, fixed: Mapping[sp.Expr, float]) -> Fit:
+    """With further terms, whose coefficients have no error."""
+    errors = {**fit.errors, **dict.fromkeys(fixed, 0.0)}
+    return replace(
+        fit, coefficients={**fit.coefficients, **fixed}, errors=errors, correlations=(), optimal=False
+    )
 
 
 def fit_figures(fit: Fit) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from symhydro.algebra.fields import Jet, as_jet
 from symhydro.discovery.finding import Finding
 from symhydro.selection.search import Search
 from symhydro.statistics.candidates import Candidates, Hypothesis, Part
+
+if TYPE_CHECKING:
+    from symhydro.statistics.snapshots.refinement import Snapshots
 
 
 def seeds_from(
@@ -45,16 +49,25 @@ def seeds_from(
             )
 
 
-def plainest(candidates: Candidates, plain: Sequence[Search]) -> Iterator[Hypothesis]:
-    """Diffusion, or waves. About a field at rest, no linearisation shows how they flatten a sharp edge."""
+def plainest(likelihood: "Snapshots", plain: Sequence[Search]) -> Iterator[Hypothesis]:
+    """Diffusion, a drift, or waves, at any speed.
+
+    About a field at rest, no linearisation shows how they flatten a sharp edge, or carry it far.
+    """
+    candidates = likelihood.candidates
     (side, *others), nothing = candidates.sides, candidates.nothing
     if others or candidates.complex_fields or not (jet := as_jet(side)):
         return
-    curvature = Jet(jet.field, (0, 2, *jet.orders[2:]))
-    for index in (index for index, (_, term) in enumerate(candidates.terms) if as_jet(term) == curvature):
-        rough = plain[0].likelihood.evaluated(replace(nothing, parts=(Part(index),), values=np.ones(1)), None)
-        if rough:
-            yield replace(nothing, parts=rough.parts, values=np.abs(rough.values))
+    for index, (_, term) in enumerate(candidates.terms):
+        spreads, travels = (
+            as_jet(term) == Jet(jet.field, (0, n, *jet.orders[2:])) for n in (2, jet.orders[0])
+        )
+        seed = replace(nothing, parts=(Part(index),), values=np.ones(1))
+        if (spreads or travels) and (rough := plain[0].likelihood.evaluated(seed, None)):
+            seed = replace(seed, values=np.abs(rough.values) if spreads else rough.values)
+            yield from [seed] * spreads
+            if travels and (faster := likelihood.at_another_speed(seed)) is not None:
+                yield replace(seed, values=faster)
 
 
 def with_own_starts(

@@ -251,10 +251,10 @@ class Selector:
             return None
         if not candidates.solvable or candidates.others - set(prepared.surveys[0].data.inputs):
             return None
-        work, before = Work(self.options.effort, self.clock), earlier[0].likelihood if earlier else None
-        if isinstance(before, Snapshots):
-            likelihood: Snapshots | None = before.for_other(candidates, work)
+        if earlier and isinstance(before := earlier[0].likelihood, Snapshots):
+            likelihood: Snapshots | None = before.for_other(candidates, before.work.rest())
         else:
+            work = Work(self.options.effort, self.clock)
             noise = prepared.stated_noise(field_names(*library.columns))
             likelihood = snapshots_of(candidates, prepared.surveys, work, noise=noise)
             if not likelihood and not noise and (blocks := in_blocks(prepared.surveys)):
@@ -263,13 +263,8 @@ class Selector:
             return None
         search = self._search(library, likelihood, len(candidates.terms))
         with self.clock.interruptible():
-            for seed in plainest(candidates, plain) if not (earlier or self.options.whole) else ():
+            for seed in plainest(likelihood, plain) if not (earlier or self.options.whole) else ():
                 search.fit(seed)
-                if (
-                    sum(candidates.orders.values()) > 1
-                    and (faster := likelihood.at_another_speed(seed)) is not None
-                ):
-                    search.fit(replace(seed, values=faster))
             search.start(seeds_from(candidates, earlier, plain), whole=self.options.whole)
             if only_if_kicked and not (
                 search.has_an_answer and search.refine() and _has_process_noise(search.likelihood)

@@ -40,6 +40,18 @@ def _fixed(*shapes: sp.Expr) -> list[Form]:
     return [Form((shape,), np.zeros((1, 0))) for shape in shapes]
 
 
+def _with_slopes(shapes: list[sp.Expr], grid: np.ndarray, kind: str) -> list[Form]:
+    """A velocity or a diffusivity is the slope of a function of the field: of a current, or of a potential."""
+    slopes = map(_slope, shapes if kind == "field" else ())
+    return [Form((shape,), grid) for shape in dict.fromkeys([*shapes, *slopes])]
+
+
+@lru_cache(maxsize=64)
+def _slope(shape: sp.Expr) -> sp.Expr:
+    slope = sp.factor(shape.diff(s)) if shape.is_rational_function(s) else sp.simplify(shape.diff(s))
+    return slope.as_independent(s, as_Add=False)[1]
+
+
 def powers(kind: str) -> list[Form]:
     """Those that may stand beside any other form. ``kind`` is ``field``, ``t``, ``q`` or ``x``."""
     return _fixed(*(s**n for n in {"q": (0, 2, 4), "field": (0, 1, 2, 3, 5)}.get(kind, (0, 1, 2))))
@@ -74,19 +86,17 @@ def forms(kind: str, low: float, high: float, middle: sp.Expr) -> Iterator[Form]
     wide = width > reach / 2
     if low >= 0:
         yield Form((s**a,), line(0.05, 7.8) if kind == "field" else line(0.02, 3), "exponent")
-        saturation = s / (1 + a * s)  # And its slope, as in the diffusivity of a potential that saturates.
-        shapes = saturation / s, saturation, sp.factor(saturation.diff(s))
-        yield from (Form((shape,), decades(0.5 / reach, 100 / reach)) for shape in shapes if wide)
+        saturations = [own / (1 + a * s) for own in (sp.S.One, s) if wide]
+        yield from _with_slopes(saturations, decades(0.5 / reach, 100 / reach), kind)
     if low > 0:
         yield Form((s**a,), line(-3, -0.05), "exponent")
         yield from _fixed(1 / s, 1 / s**2)
         # The logarithm of a length or a time would need a scale inside it.
         yield from _fixed(sp.log(s), s * sp.log(s)) if kind == "field" else ()
     if kind == "field":
-        yield from (
-            Form((s**n / (1 + a * s**2),), decades(0.5 / reach**2, 100 / reach**2)) for n in (0, 1, 2) if wide
-        )
-        yield from (Form((own(a * s),), decades(1.5 / width, 20 / width)) for own in (sp.tanh, sp.sinh))
+        saturations = [s**n / (1 + a * s**2) for n in (0, 1, 2) if wide]
+        yield from _with_slopes(saturations, decades(0.5 / reach**2, 100 / reach**2), kind)
+        yield from _with_slopes([sp.tanh(a * s), sp.sinh(a * s)], decades(1.5 / width, 20 / width), kind)
         yield from _fixed(s**4, s**6, s**7)
     if kind == "x":
         places, widths = np.meshgrid(np.linspace(low, high, 15), np.geomspace(width / 25, width / 2, 7))

@@ -293,7 +293,7 @@ class Search(Standings):
             margin = RIVAL_MARGIN if until_one_leads and not self.likelihood.one_metric else margin
             if (
                 promises[guess] > -margin
-                or (not until_one_leads and self._acts_alike(guess, about))
+                or (not until_one_leads and self._may_be_misjudged(guess, about))
                 or not self._has_the_size(self.best)
             ):
                 self.fit(guess, about, self._hopeless(about))
@@ -303,10 +303,13 @@ class Search(Standings):
             if (until_one_leads and self._ranked() != leaders) or fits >= _MOST_FITS * self.work.effort:
                 return
 
-    def _acts_alike(self, guess: Estimate, about: Estimate) -> bool:
-        """It replaces terms, and misses little. Its own noise may then account for what is foretold of it."""
-        exchange = len(guess.terms) == len(about.terms) and not self.likelihood.one_metric
-        return exchange and guess.chi2 - about.chi2 < _ALIKE**2 * about.signal
+    def _may_be_misjudged(self, guess: Estimate, about: Estimate) -> bool:
+        """The linearisation holds the noise fixed. A viscosity damps it, and a term in exchange has its own."""
+        viscous = set(guess.terms) - set(about.terms) <= self.prior.viscosities and set(guess.terms) > set(
+            about.terms
+        )
+        alike = len(guess.terms) == len(about.terms) and guess.chi2 - about.chi2 < _ALIKE**2 * about.signal
+        return (viscous or alike) and not self.likelihood.one_metric
 
     def _promise(self, guess: Estimate, about: Estimate) -> float:
         """The lead that is foretold for it."""

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from math import inf
 
 # The operations of one search at effort 1: about twenty seconds of a core.
@@ -51,6 +52,12 @@ class Work:
     def __init__(self, effort: float = 1.0, clock: Clock | None = None) -> None:
         self.effort, self.clock = effort, clock or Clock()
         self._left, self.exhausted = effort * _OPERATIONS, False
+
+    def rest(self) -> "Work":
+        """For a search that goes on from this one."""
+        other = copy(self)
+        other.exhausted = False
+        return other
 
     def spend(self, operations: float) -> None:
         self._left -= min(operations + _OVERHEAD, _OPERATIONS / _FEWEST_STEPS)

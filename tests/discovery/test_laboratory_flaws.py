@@ -127,23 +127,20 @@ def test_a_logarithm_near_zero_does_not_end_the_search(seed, named):
     assert named(found) == pytest.approx({"u": 1, "u^2": -1, "u_xx": 0.05}, rel=0.1)
 
 
-def chosen(text):
+@pytest.mark.parametrize(
+    ("text", "doubted"),
+    [
+        ("u + u^3 + u/(1 + u^4) + u_x + u_xx", True),
+        ("u - 0.6366*x*u + 0.21*sin(2*x)*u + u_xx/10", True),
+        ("u + u^2 + u^3 + u_x + u_xx", False),
+        ("u + sin(u) + u_x + u_xx", False),
+        ("u_x + sin(x)*u_x + x*u", False),
+    ],
+)
+def test_a_patchwork_of_forms_gets_a_warning(text, doubted):
     terms = sh.parse(text, fields=["u"]).as_coefficients_dict()
-    return SimpleNamespace(
-        terms=tuple(terms), size=len(terms), coefficients={own: float(c) for own, c in terms.items()}
-    )
-
-
-def test_a_patchwork_of_forms_of_a_field_gets_a_warning():
-    assert "function of a field" in next(patchwork(chosen("u + u^3 + u/(1 + u^4) + u_x + u_xx")))
-    assert not list(patchwork(chosen("u + u^2 + u^3 + u_x + u_xx")))
-    assert not list(patchwork(chosen("u + sin(u) + u_x + u_xx + u_xxx")))
-
-
-def test_a_patchwork_of_forms_of_a_coordinate_gets_a_warning():
-    assert "V(x)*u" in next(patchwork(chosen("u - 0.6366*x*u + 0.21*sin(2*x)*u + u_xx/10")))
-    assert not list(patchwork(chosen("u - 2*x*u + x^2*u + u_xx")))
-    assert not list(patchwork(chosen("u_x + sin(x)*u_x + x*u")))
+    fit = SimpleNamespace(terms=tuple(terms), size=len(terms), lhs=sh.parse("u_t", fields=["u"]))
+    assert ["may stand in" in own for own in patchwork(fit, solved=False)] == [True] * doubted
 
 
 def test_a_fractional_power_is_not_taken_for_a_sum_of_whole_ones():

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from symhydro.algebra.fields import field
+from symhydro.analysis.spreading.collapse import Collapse
 from symhydro.analysis.spreading.measures import measured_modes
 from symhydro.printing.latex import to_latex
-from symhydro.statistics.collapse import Collapse
 
 _POINTS: dict[str, Any] = {"fmt": "o", "markersize": 2.5, "elinewidth": 0.6}
 _COLOURS = plt.colormaps["viridis"]

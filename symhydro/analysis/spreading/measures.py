@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from symhydro.statistics.collapse import STRETCHED, Collapse, Medium
+from symhydro.analysis.spreading.collapse import STRETCHED, Collapse, Medium
 
 # A rate whose relative error is larger tells nothing.
 _VAGUEST = 0.4

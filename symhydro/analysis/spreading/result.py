@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from symhydro.algebra.text import Measured, format_float
+from symhydro.analysis.spreading.collapse import Collapse
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
-from symhydro.statistics.collapse import Collapse
 from symhydro.support.errors import listing
 from symhydro.support.versions import REPORT_FORMAT
 

@@ -7,12 +7,7 @@ import numpy as np
 import pandas as pd
 
 from symhydro.analysis.spreading import measures
-from symhydro.analysis.spreading.result import CLASSES, Transport, transport_from
-from symhydro.data.dataset import Dataset, axes_of, derived, uncertainties_of
-from symhydro.discovery.discover import DataLike, as_datasets
-from symhydro.numerics.gaps import filled
-from symhydro.printing.tables import percent
-from symhydro.statistics.collapse import (
+from symhydro.analysis.spreading.collapse import (
     Collapse,
     Spectra,
     chi2_at_rest,
@@ -20,6 +15,11 @@ from symhydro.statistics.collapse import (
     collapses,
     drifting,
 )
+from symhydro.analysis.spreading.result import CLASSES, Transport, transport_from
+from symhydro.data.dataset import Dataset, axes_of, derived, uncertainties_of
+from symhydro.discovery.discover import DataLike, as_datasets
+from symhydro.numerics.gaps import filled
+from symhydro.printing.tables import percent
 from symhydro.statistics.misfit import LEAST_SCALE, MISFIT_FEATURES, allowed_chi2
 from symhydro.statistics.outliers import find_outliers
 from symhydro.statistics.snapshots.readings import readings_of

@@ -8,7 +8,7 @@ import sympy as sp
 from symhydro.algebra.fields import as_jet, x
 from symhydro.algebra.unknowns import ARGUMENT
 from symhydro.data.dataset import axes_of
-from symhydro.discovery.frontier import Fit
+from symhydro.discovery.frontier import rewritten, with_fixed
 from symhydro.discovery.functions import BAND_POINTS, FittedFunction
 from symhydro.discovery.selector import Answer
 from symhydro.statistics.snapshots.likelihood import Predictions
@@ -41,24 +41,7 @@ def with_source(answer: Answer, name: str) -> Answer | None:
         band=(float(sigma * np.linalg.norm(factors) / np.sqrt(len(axis))),) * BAND_POINTS,
     )
     source = sp.Function(name)(x)
-
-    def completed(fit: Fit) -> Fit:
-        return replace(
-            fit,
-            coefficients={source: 1.0, **fit.coefficients},
-            errors={source: 0.0, **fit.errors},
-            correlations=(),
-            optimal=False,
-        )
-
-    fits = {id(fit): completed(fit) for fit in frontier}
-    frontier = replace(
-        frontier,
-        candidates=(source, *frontier.candidates),
-        fits=tuple(fits.values()),
-        chosen=fits[id(frontier.chosen)],
-        rivals=tuple(map(completed, frontier.rivals)),
-    )
+    frontier = rewritten(frontier, lambda fit: with_fixed(fit, {source: 1.0}), [source, *frontier.candidates])
     grammar = answer.library.grammar
     library = replace(answer.library, grammar=grammar.replace(extra=[*grammar.extra, source]))
     return Answer(answer.selector, library, [replace(finding, frontier=frontier)], {name: function})

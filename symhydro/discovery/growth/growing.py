@@ -31,7 +31,8 @@ from symhydro.support.names import free_name
 
 # A further term may show only beside another that was itself proposed. Few equations need three rounds.
 _MOST_WIDENINGS = 3
-# Of the effort, what a further form gets once a short equation explains most of the motion.
+# Of the effort, what a further form gets once a short equation explains most of the motion, or a search
+# has used up its own.
 _LATER_EFFORT = 0.25
 # A background takes up one snapshot's worth of the data, and any law fits the few that would be left.
 _FEWEST_OVER_A_BACKGROUND = 6
@@ -131,9 +132,12 @@ class Growth:
 
     def _answer(self, form: _Form) -> Answer | None:
         selector, library = self._selector, replace(self._library, background=form.background)
-        if self.best and all(_is_short(found) and not found.doubts for found in self.best.findings):
+        if self.best and all(
+            own.exhausted or (_is_short(own) and not own.doubts) for own in self.best.findings
+        ):
             selector = selector.with_options(effort=_LATER_EFFORT * selector.options.effort)
         answer = _widened(form.proposals, self._screener, selector, library, self._steps)
+        answer = replace(answer, selector=answer.selector.with_options(effort=self._selector.options.effort))
         for found in answer.findings if selector.prepared.has_few_snapshots else ():
             frontier = found.frontier
             self._steps.append(
@@ -161,6 +165,8 @@ def _widened(
     answer = searched(selector.with_options(hasty=hasty), proposals, ())
     for _ in range(_MOST_WIDENINGS):
         unfinished, hasty = hasty and answer.findings[0].exhausted, False
+        if answer.findings[0].likelihood.work.rest().is_over():
+            break
         wider = (
             proposals if selector.clock.is_up() else list(map(screener.widened, proposals, answer.findings))
         )
@@ -170,14 +176,13 @@ def _widened(
         if not unfinished and any(map(_went_astray, second.findings, first)):
             break
         proposals, answer = wider, second
-        if not unfinished and list(map(_closest_terms, first)) == list(map(_closest_terms, second.findings)):
+        same = all(
+            a.frontier.chosen.terms == b.frontier.chosen.terms
+            for a, b in zip(first, second.findings, strict=True)
+        )
+        if same and not unfinished:
             break
     return answer
-
-
-def _closest_terms(finding: Finding) -> set[sp.Expr]:
-    likelihood, estimate = finding.closest
-    return set(likelihood.candidates.terms_of(estimate))
 
 
 def _went_astray(wider: Finding, first: Finding) -> bool:

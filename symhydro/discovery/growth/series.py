@@ -7,7 +7,7 @@ import sympy as sp
 
 from symhydro.algebra.identities import linearly_dependent
 from symhydro.discovery.finding import Finding
-from symhydro.discovery.frontier import Fit, Frontier, frontier_with_terms, with_rivals
+from symhydro.discovery.frontier import Fit, Frontier, frontier_with_terms, rewritten, with_rivals
 from symhydro.discovery.functions import FittedFunction
 from symhydro.discovery.growth.candidates import (
     Candidate,
@@ -103,27 +103,17 @@ class _Series:
         functions = {own.call.name: function_in(fit, parts, own) for own in families}
         shown = {own.term: own.family.term for own in candidates if own.family and own.waves}
         frontier = frontier_with_terms(frontier, lambda term: shown.get(term, term))
-        if not any(own.waves for own in chosen):
-            # Only the chosen equation's functions are kept.
-            kept = [own for own in (*frontier, *frontier.rivals) if not set(own.terms) & set(shown.values())]
-            candidates_left = tuple(term for term in frontier.candidates if term not in shown.values())
-            fits = tuple(own for own in frontier if any(own is other for other in kept))
-            frontier = replace(frontier, fits=fits, candidates=candidates_left)
-            return with_rivals(frontier, [own for own in frontier.rivals if own in kept]), functions
-        whole = _gathered(frontier.chosen, fit, [shown[own.term] for own in chosen if own.waves])
-        unused = {term for own, term in shown.items() if term not in whole.terms}
-        fits = tuple(
-            whole if own is frontier.chosen else own for own in frontier if not unused & set(own.terms)
+        used = [shown[own.term] for own in chosen if own.waves]
+        whole, unused = (
+            _gathered(frontier.chosen, fit, used) if used else frontier.chosen,
+            set(shown.values()) - set(used),
         )
-        frontier = replace(
-            frontier,
-            chosen=whole,
-            fits=fits,
-            candidates=tuple(t for t in frontier.candidates if t not in unused),
-        )
-        return with_rivals(
-            frontier, [own for own in frontier.rivals if not unused & set(own.terms)]
-        ), functions
+
+        def kept(fit: Fit) -> Fit | None:
+            """Only the chosen equation's functions are known."""
+            return whole if fit is frontier.chosen else None if unused & set(fit.terms) else fit
+
+        return rewritten(frontier, kept, (own for own in frontier.candidates if own not in unused)), functions
 
 
 def _gathered(chosen: Fit, refitted: Fit, series: Sequence[sp.Expr]) -> Fit:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symhydro.algebra.fields import time_order
 from symhydro.numerics.least_squares import squared
 from symhydro.statistics.candidates import Hypothesis
 from symhydro.statistics.likelihood import Columns, Estimate, Goodness, Likelihood, Linearised
@@ -138,6 +139,14 @@ class Predictions(Likelihood):
             return None
         state = State(self.runs, paths, states, sum(own.volume for own in linear.filtered), linear)
         return Estimate(at.parts, at.values, at.parameters, linear.residual, linear.design, state)
+
+    def admissible(self, estimates: Sequence[Estimate]) -> Sequence[Estimate]:
+        """Under process noise the highest time derivative is itself noise, and can explain nothing."""
+        if not any(own.has(*PROCESS) for own in self.variances):
+            return estimates
+        sides, terms = self.candidates.sides, self.candidates.terms
+        mixed = {i for i, (side, term) in enumerate(terms) if time_order(term) >= time_order(sides[side])}
+        return [own for own in estimates if mixed.isdisjoint(own.terms)] or estimates
 
     def is_setback(self, step: Estimate, before: Estimate) -> bool:
         return step.chi2 > before.chi2 + (_SLACK if self.variances[0].has("misfit", *PROCESS) else _SETTLED)

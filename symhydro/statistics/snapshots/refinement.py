@@ -8,7 +8,7 @@ from math import prod
 
 import numpy as np
 
-from symhydro.algebra.fields import is_nonlocal
+from symhydro.algebra.fields import is_nonlocal, time_order
 from symhydro.algebra.terms import gradient_order
 from symhydro.data.dataset import axes_of, is_chunked
 from symhydro.data.survey import Survey
@@ -91,7 +91,7 @@ class Snapshots(Predictions):
             # Where the ends are unknown, a rival that fits between them is as good. And an equation by
             # which nothing flows can tell nothing of them.
             terms = [*self.candidates.sides, *self.candidates.terms_of(leader)]
-            flows = any(gradient_order(own) or is_nonlocal(own) for own in terms)
+            flows = any(gradient_order(own) > time_order(own) or is_nonlocal(own) for own in terms)
             ends = [_with_other_ends] * (flows and (self.has_misfit or not contested))
             for improve in (_at_its_speed, *ends, _with_other_noise, _resolved):
                 best = best if self.work.is_over() else improve(*best)
