@@ -1,6 +1,7 @@
 """Unknown functions inside terms, such as F in F(u)*u_x. Each has one argument."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -15,6 +16,7 @@ def unknowns_in(*exprs: sp.Basic) -> list[sp.Expr]:
     return sorted({node for expr in exprs for node in expr.atoms(AppliedUndef) if is_unknown(node)}, key=str)
 
 
+@lru_cache(maxsize=4096)
 def with_function(term: sp.Expr, shape: sp.Expr) -> sp.Expr:
     """The term with its unknown function replaced by an expression in `ARGUMENT`."""
     return term.xreplace({call: shape.xreplace({ARGUMENT: call.args[0]}) for call in unknowns_in(term)})

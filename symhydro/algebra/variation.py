@@ -1,15 +1,18 @@
 """How a term answers a small change of the fields: its integrands, and their slopes in each jet."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
+from sympy.printing.numpy import NumPyPrinter
 
 from symhydro.algebra.by_parts import Orders, divergence_form
 from symhydro.algebra.fields import Jet
 from symhydro.algebra.jets import JetSpace
+
+_MOST_FACTORS = 10
 
 
 class Slope(NamedTuple):
@@ -43,6 +46,19 @@ class Variation:
         return tuple(map(max, zip(*reached, strict=True)))
 
 
+class _Printer(NumPyPrinter):
+    def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
+        """NumPy takes thirty times as long over a small whole power as over the product."""
+        if expr.base.is_Symbol and expr.exp in range(3, _MOST_FACTORS):
+            return f"({'*'.join([self._print(expr.base)] * int(expr.exp))})"
+        return super()._print_Pow(expr, rational)
+
+
+def on_arrays(arguments: Sequence[sp.Symbol], outputs: Sequence[sp.Expr]) -> Callable[..., list[Any]]:
+    printer = _Printer({"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True})
+    return sp.lambdify(arguments, list(outputs), "numpy", printer, dummify=True, docstring_limit=0)
+
+
 @lru_cache(maxsize=2048)
 def variation(
     term: sp.Expr, complex_fields: frozenset[str], axis_count: int, *, by_parts: bool = True
@@ -66,7 +82,7 @@ def variation(
     arguments = [part for pair in parts.values() for part in pair]
     symbols = sorted(set().union(*(f.free_symbols for f in integrands.values())) - set(arguments), key=str)
     outputs = [*integrands.values(), *slopes.values()]
-    evaluate = sp.lambdify([*arguments, *symbols], outputs, "numpy", dummify=True, docstring_limit=0)
+    evaluate = on_arrays([*arguments, *symbols], outputs)
     return Variation(
         tuple(integrands), tuple(slopes), tuple(jets.values()), tuple(s.name for s in symbols), evaluate
     )

@@ -39,8 +39,10 @@ def searched(
     ]
     library = replace(library, grew=True, conserved=frozenset(conserved))
     usual = replace(library, lengths={term: description_length(term) for term in library.columns})
-    answer = Answer(selector, usual, selector.by_least_squares(usual))
     clean = not prepared.is_noisy and not any(uncertainties_of(survey.data) for survey in prepared.surveys)
+    # In noise, least squares only guides the growth, and a glance will do.
+    guide = selector.with_options(effort=0.0) if prepared.is_noisy else selector
+    answer = Answer(selector, usual, guide.by_least_squares(usual))
     if not (
         selector.clock.interrupted or (clean and all(_is_whole(found.frontier) for found in answer.findings))
     ):

@@ -119,7 +119,9 @@ class Selector:
             if not (rejected or any(map(_suspects_process_noise, findings))):
                 return findings
             return self._through_the_solver(library, plain, findings, only_if_kicked=True) or findings
-        if solved and (library.background or solved[0].exhausted or _follows(solved, plain)):
+        if solved and (
+            library.background or (self.options.hasty and solved[0].exhausted) or _follows(solved, plain)
+        ):
             return solved
         findings = self._without_the_solver(library, plain, earlier)
         return [_unconfirmed(finding) for finding in findings] if solved else findings
@@ -210,9 +212,13 @@ class Selector:
             return None
         with self.clock.interruptible():
             seeds = seeds_from(candidates, earlier, [plain])
+            # Least squares is a sound start where it leaves only noise, and little of that.
+            sound = (
+                not plain.likelihood.rest(plain.best) and plain.best.chi2 < POOR_FIT**2 * plain.best.signal
+            )
+            plainly = unsure or self.options.whole or (sound and not earlier)
             search.start(
-                seeds if unsure or self.options.whole else with_own_starts(seeds, earlier, search),
-                whole=self.options.whole,
+                seeds if plainly else with_own_starts(seeds, earlier, search), whole=self.options.whole
             )
         # Ripples are no noise, so no short equation comes down to them.
         if search.fitted and not (unsure and search.best.chi2 > _MISFIT_DOMINATES * likelihood.rows):
@@ -304,7 +310,7 @@ class Selector:
             options.subsets,
             inf if not library.lengths and not candidates.ranges else 1.0,
             partial(self._is_well_posed, candidates) if library.grew else None,
-            options.hasty,
+            options.hasty and likelihood.learns_noise,
         )
         return Search(likelihood, Prior(candidates, choices, lengths), limits)
 

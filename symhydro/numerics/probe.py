@@ -16,6 +16,7 @@ from symhydro.algebra.by_parts import Orders, divergence_form
 from symhydro.algebra.fields import Jet, q
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.shifts import as_multipliers
+from symhydro.algebra.variation import on_arrays
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.multipliers import multiplied, split_multiplier
@@ -42,7 +43,7 @@ def _integrands(
     pieces = divergence_form(term, space, axis_count) if by_parts else {(0,) * axis_count: space.lower(term)}
     jets = space.jets(*pieces.values())
     symbols = sorted(set().union(*(own.free_symbols for own in pieces.values())) - set(jets), key=str)
-    evaluate = sp.lambdify([*jets, *symbols], list(pieces.values()), "numpy", dummify=True, docstring_limit=0)
+    evaluate = on_arrays([*jets, *symbols], list(pieces.values()))
     return _Integrands(tuple(pieces), tuple(jets.values()), tuple(s.name for s in symbols), evaluate)
 
 

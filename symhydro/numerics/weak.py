@@ -28,8 +28,9 @@ from symhydro.numerics.qr import spans
 from symhydro.numerics.scales import WeakPlan
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.windows import Windows
-from symhydro.support.compiling import thread_count
 
+# Fixed, so that sums are rounded alike with any number of threads. Large data makes more jobs.
+_FEWEST_JOBS = 4
 _SLAB_POINTS = 16_384
 _JOB_VALUES = 1_000_000
 
@@ -114,7 +115,7 @@ class WeakRows:
         # Neighbouring jobs evaluate their shared snapshots twice, so jobs are as long as memory allows.
         affordable = max(8, _JOB_VALUES // (self.column_count * prod(self.shape[1:])))
         self.jobs: Sequence[slice] = spans(
-            0, self.shape[0], min(-(-self.shape[0] // thread_count()), affordable)
+            0, self.shape[0], min(-(-self.shape[0] // _FEWEST_JOBS), affordable)
         )
 
         self.snapshots = self._covered(slice(None))

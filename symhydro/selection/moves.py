@@ -73,21 +73,13 @@ class Neighbourhood:
 
     def additions(self, columns: Collection[int]) -> list[tuple[float, int]]:
         """The cost with each further column, and that column. The least comes first."""
-        if (key := tuple(sorted(columns))) not in self._additions:
-            beyond = self._beyond(key)
-            theta, target = beyond[:, :-1], beyond[:, -1:]
-            norms = np.linalg.norm(theta, axis=0)
-            theta = theta / np.maximum(norms, _DEPENDENT)
-            chi2 = np.linalg.norm(target - theta * (theta.conj() * target).sum(axis=0), axis=0) ** 2
-            costs = self.penalties + self.penalties[list(key)].sum() + self.deviance(chi2)
-            self._additions[key] = sorted(
-                (float(costs[i]), int(i)) for i in np.flatnonzero(norms > _DEPENDENT)
-            )
-        return self._additions[key]
-
-    @cached_property
-    def _additions(self) -> dict[tuple[int, ...], list[tuple[float, int]]]:
-        return {}
+        beyond = self._beyond(sorted(columns))
+        theta, target = beyond[:, :-1], beyond[:, -1:]
+        norms = np.linalg.norm(theta, axis=0)
+        theta = theta / np.maximum(norms, _DEPENDENT)
+        chi2 = np.linalg.norm(target - theta * (theta.conj() * target).sum(axis=0), axis=0) ** 2
+        costs = self.penalties + self.penalties[list(columns)].sum() + self.deviance(chi2)
+        return sorted((float(costs[i]), int(i)) for i in np.flatnonzero(norms > _DEPENDENT))
 
     def thinned(self, columns: Collection[int]) -> list[tuple[int, ...]]:
         """What is left as the column that is missed least goes, one at a time."""
@@ -98,12 +90,21 @@ class Neighbourhood:
 
     def shortened(self, columns: Sequence[int]) -> tuple[int, ...]:
         """After every exchange of one column that lowers the cost."""
-        chosen, cost = set(columns), self.cost(columns)
-        while chosen:
-            least, added, dropped = min(
-                (*(self.additions(chosen - {own}) or [(inf, 0)])[0], own) for own in chosen
-            )
-            if least > cost - 1e-6:
-                break
-            chosen, cost = chosen - {dropped} | {added}, least
-        return tuple(sorted(chosen))
+        chosen, cost = tuple(sorted(columns)), self.cost(columns)
+        while chosen and (lower := self.cost(other := self._exchanged(chosen))) < cost - 1e-6:
+            chosen, cost = other, lower
+        return chosen
+
+    def _exchanged(self, columns: tuple[int, ...]) -> tuple[int, ...]:
+        """The best exchange. Dropping a column frees one direction: its row in the pseudo-inverse."""
+        basis, factor = np.linalg.qr(self._unit[:, columns])
+        inside, inverse = basis.conj().T @ self._unit, np.linalg.pinv(factor, 1e-14)
+        beyond = self._unit - basis @ inside
+        freed = inverse @ inside / np.maximum(np.linalg.norm(inverse, axis=1, keepdims=True), 1e-300)
+        squares = (np.abs(beyond) ** 2).sum(axis=0) + np.abs(freed) ** 2
+        overlaps = beyond[:, -1].conj() @ beyond + freed[:, -1:].conj() * freed
+        chi2 = squares[:, -1:] - np.abs(overlaps[:, :-1]) ** 2 / np.maximum(squares[:, :-1], _DEPENDENT**2)
+        costs = self.penalties - self.penalties[list(columns), None] + self.deviance(np.maximum(chi2, 0))
+        costs[squares[:, :-1] < _DEPENDENT**2] = inf
+        place, added = divmod(int(costs.argmin()), costs.shape[1])
+        return tuple(sorted({*columns[:place], *columns[place + 1 :], added}))

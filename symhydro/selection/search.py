@@ -248,6 +248,9 @@ class Search(Standings):
 
     def _challenge(self, best: Estimate) -> None:
         """Equations without its terms. Under a heuristic algorithm, they may be rivals but cannot lead."""
+        if self.limits.hasty:
+            self.work.exhausted = True
+            return
         known, margin = set(self.fitted), _FORETOLD * self.prior.unit
         for parts, landmark in self._landmarks.items():
             if (

@@ -25,7 +25,8 @@ class Limits:
     """Each of ``groups`` holds terms of which at most ``most``, or just ``size``, are taken.
 
     The proof of the frontier gets ``patience`` times the work of a proposal. A leader that ``is_sound``
-    denies pays a penalty. A ``hasty`` search gives up where a misfit stays, since more terms may be to come.
+    denies pays a penalty. A ``hasty`` search gives up where a misfit stays, and seeks no rivals, since more
+    terms may be to come.
     """
 
     groups: Sequence[Collection[int]]

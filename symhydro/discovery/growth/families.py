@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -34,8 +34,7 @@ _EXPONENT_SPAN = 0.4
 Rows = Callable[[sp.Expr, Sequence[Mapping[str, float]]], np.ndarray]
 
 
-@dataclass(frozen=True)
-class Score:
+class Score(NamedTuple):
     """In terms: a unit of length costs ``price``, and a share of the target that is left its ``deviance``."""
 
     price: float

@@ -66,7 +66,9 @@ class Growth:
 
     def run(self, plain: Sequence[Finding]) -> None:
         """``plain`` is what least squares makes of the usual terms."""
-        for form in self._of_few_snapshots() if self._prepared.has_few_snapshots else self._of_many(plain):
+        for form in (
+            self._of_few_snapshots(plain) if self._prepared.has_few_snapshots else self._of_many(plain)
+        ):
             answer = self._answer(form)
             if answer and (not self.best or _lead(answer, self.best) > 0):
                 self.best = answer
@@ -88,12 +90,12 @@ class Growth:
             yield _Form(others)
 
     def _orders(self, side: sp.Expr, plain: Finding) -> Iterator[Proposal]:
-        """The likelier order in time comes first. Where only noise is left, the sample can show no more."""
+        """The likelier order in time comes first."""
         screener, noisy = self._screener, self._prepared.is_noisy
         any_order = (
             self._any_order and as_jet(side) and len(self._prepared.surveys[0].data.t) >= FEWEST_SNAPSHOTS
         )
-        if noisy and _is_short(plain) and _fits(plain):
+        if self._leaves_only_noise(plain):
             yield screener.usual(side)
         else:
             first = screener.on_the_sample(screener.usual(side))
@@ -109,7 +111,15 @@ class Growth:
         if any_order and noisy:
             yield screener.on_the_sample(screener.usual(side.diff(t))).proposal
 
-    def _of_few_snapshots(self) -> Iterator[_Form]:
+    def _leaves_only_noise(self, plain: Finding) -> bool:
+        """The sample can then show no more. Noise in a current passes its windows, and looks like a misfit."""
+        return (
+            self._prepared.is_noisy
+            and _is_short(plain)
+            and (_fits(plain) or self._prepared.noise_is_conserved)
+        )
+
+    def _of_few_snapshots(self, findings: Sequence[Finding]) -> Iterator[_Form]:
         """Windows say little about those, so every form is judged. The likeliest comes first."""
         screener, prepared, sides = self._screener, self._prepared, list(self._library.candidates)
         if len(sides) > 1 or not (jet := as_jet(sides[0])):
@@ -126,7 +136,8 @@ class Growth:
             linear = [c for c in usual.candidates if as_jet(c.term) and field_names(c.term) == [jet.field]]
             for background in backgrounds[:: -1 if waves and _mostly_static(data) else 1]:
                 if not background:
-                    yield _Form([screener.on_the_sample(usual).proposal])
+                    known = usual.side == sides[0] and self._leaves_only_noise(findings[0])
+                    yield _Form([usual if known else screener.on_the_sample(usual).proposal])
                 elif linear:
                     yield _Form([Proposal(usual.side, linear)], background)
 
@@ -161,28 +172,27 @@ def _widened(
 
     if library.background:
         return searched(selector, proposals, ())
-    hasty = selector.prepared.has_few_snapshots
-    answer = searched(selector.with_options(hasty=hasty), proposals, ())
+    answer = searched(selector.with_options(hasty=True), proposals, ())
     for _ in range(_MOST_WIDENINGS):
-        unfinished, hasty = hasty and answer.findings[0].exhausted, False
-        if answer.findings[0].likelihood.work.rest().is_over():
+        first, likelihood = answer.findings, answer.findings[0].likelihood
+        if likelihood.work.rest().is_over():
             break
-        wider = (
-            proposals if selector.clock.is_up() else list(map(screener.widened, proposals, answer.findings))
-        )
-        if selector.clock.is_up() or (wider == proposals and not unfinished):
+        unfinished = first[0].exhausted
+        if (wider := list(map(screener.widened, proposals, first))) == proposals and not unfinished:
             break
-        first, second = answer.findings, searched(selector, wider, answer.findings)
+        if selector.clock.is_up():
+            break
+        second = searched(selector, wider, first)
         if not unfinished and any(map(_went_astray, second.findings, first)):
             break
         proposals, answer = wider, second
-        same = all(
-            a.frontier.chosen.terms == b.frontier.chosen.terms
-            for a, b in zip(first, second.findings, strict=True)
-        )
-        if same and not unfinished:
+        if _terms(first) == _terms(second.findings) and not (unfinished and likelihood.has_misfit):
             break
     return answer
+
+
+def _terms(findings: Sequence[Finding]) -> list[list[sp.Expr]]:
+    return [own.likelihood.candidates.terms_of(own.estimate) for own in findings]
 
 
 def _went_astray(wider: Finding, first: Finding) -> bool:

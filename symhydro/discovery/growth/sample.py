@@ -50,7 +50,7 @@ class Sample:
         closed = axis and axis.name != "t" and axis.uniform
         period = (axis.period or axis.step * len(axis)) if axis and closed else None
         low, high = self._range(argument)
-        middle = sp.nsimplify(round(axis.points[len(axis) // 2], 6), rational=True) if axis else sp.S.Zero
+        middle = sp.Rational(f"{axis.points[len(axis) // 2]:.6f}") if axis else sp.S.Zero
         origin = imposed.grammar.constants.get(f"{argument}0", 0) if axis else 0
         shaped = (with_function(term, (ARGUMENT - origin) ** n) for n in (2, 3))
         even, odd = (imposed.admitted(own, side) is not None for own in shaped)

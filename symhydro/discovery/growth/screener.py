@@ -206,10 +206,12 @@ class Screener:
         return traits_of(self._prepared.surveys, self._library, any_ends=self._prepared.has_few_snapshots)
 
     def _new_screening(self, side: sp.Expr, target: np.ndarray, score: Score) -> Screening:
-        options, grew = self._selector.options, self._library.grew
+        options, grew, imposed = self._selector.options, self._library.grew, self._library.imposed
 
         def admits(offer: Offer) -> bool:
-            return not grew or bool(self._admitted([offer.written], side))
+            return not (grew and (imposed.properties or imposed.grammar.impose)) or bool(
+                self._admitted([offer.written], side)
+            )
 
         work = Work(options.effort, self._selector.clock)
         return Screening(target, work, score, admits, 0 if grew else options.max_terms)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from symhydro.algebra.length import PLAIN, LengthOf
+from symhydro.algebra.length import LengthOf
 from symhydro.discovery.growth.families import WAVE_GAIN, Family, Offer, Score
 from symhydro.numerics.least_squares import solved
 from symhydro.selection.moves import Neighbourhood, SubsetSearch
@@ -19,6 +19,8 @@ _MOST_TERMS, _MOST_COMPANIONS, _ROUNDS = 7, 4, 3
 _MOST_FORMS, _MOST_EXACT = 2, 5
 # In terms: how far behind the best a replacement may be, and yet be proposed; and how many are.
 _NEAR, _MOST_NEAR = 0.5, 4
+# The lengths of the shortest closed form, and of a usual one, which has a constant inside.
+_SHORTEST_FORM, _USUAL_FORM = 1.3, 2.2
 # Of a term's price on clean data, and lower in noise. It is low, as the search proper has the last word.
 CLEAN_PRICE = 0.5
 
@@ -113,25 +115,25 @@ class Screening:
             used = {own.family for own in self.best.offers} - {None}
             if not used or (number and self.best.cost > before.cost - 0.05):
                 return
-            if self.best.residual < NEARLY_EXACT:
-                among = [family for family in families if family in used]
+            further = self.best.residual >= NEARLY_EXACT
+            among = [own for own in among if own in used or (further and (every or self._has_a_chance(own)))]
 
     def _has_a_chance(self, family: Family) -> bool:
-        """Beside a sound equation, a function must gain more than chance does, or gather several of its terms."""
-        best, deviance = self.best, self.score.deviance
-        if not (self.score.noisy and best.offers) or deviance(1) - deviance(best.residual) < -in_terms(
-            POOR_FIT
-        ):
+        """Beside a sound equation in noise, a function must pay by what it gains or what it replaces."""
+        best, (price, deviance, noisy) = self.best, self.score
+        if not (noisy and best.offers) or deviance(1) - deviance(best.residual) < -in_terms(POOR_FIT):
             return True
-        terms = np.column_stack([own.column / np.linalg.norm(own.column) for own in best.offers])
         waves = family.longest_waves
-        basis, whole = np.linalg.qr(waves)[0], np.hstack([terms, waves])
-        inside = np.linalg.norm(basis.conj().T @ terms, axis=0) > 0.99
-        if inside.sum() > 1 or any(own.length > PLAIN for own in best.offers):
-            return True
-        left = np.linalg.norm(self._target - whole @ solved(whole, self._target))
-        left /= max(1 - waves.shape[1] / len(waves), 0.5) ** 0.5
-        return bool(deviance(best.residual) - deviance(left) > min(self.score.price, CLEAN_PRICE))
+        by_chance = max(1 - waves.shape[1] / len(waves), 0.5)
+        near = replace(
+            self._neighbourhood(best.offers, waves), deviance=lambda chi2: deviance((chi2 / by_chance) ** 0.5)
+        )
+        # A rival in the place of several terms may be any form. One for a single term must gain on it.
+        costs = (
+            near.cost(own) + price * (_SHORTEST_FORM if len(own) < len(best.offers) - 1 else _USUAL_FORM)
+            for own in [(), *near.thinned(range(len(best.offers)))]
+        )
+        return bool(min(costs) < best.cost + _NEAR * price)
 
     def near(self, draft: Draft) -> list[Draft]:
         """With another term in the place of one. That comes last."""
@@ -208,7 +210,10 @@ class Screening:
         near = self._neighbourhood(pool, family.longest_waves)
         columns = min([(), *self._subsets(near, self.most_companions)], key=near.cost)
         # No closed form fits better than the series, or is as short as a plain term.
-        if every or near.cost(columns) + self.score.price * 1.3 < best.cost + _NEAR * self.score.price:
+        if (
+            every
+            or near.cost(columns) + self.score.price * _SHORTEST_FORM < best.cost + _NEAR * self.score.price
+        ):
             others = np.column_stack([self._target, *(pool[column].column for column in columns)])[:, 1:]
             # Each wave of a series gains on noise, however many there are.
             self._shaped[family] = [

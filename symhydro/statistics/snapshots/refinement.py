@@ -7,6 +7,7 @@ from functools import partial
 from math import prod
 
 import numpy as np
+import sympy as sp
 
 from symhydro.algebra.fields import is_nonlocal, time_order
 from symhydro.algebra.terms import gradient_order
@@ -65,7 +66,7 @@ class Snapshots(Predictions):
         self, variances: Sequence[Variances], work: Work, ends: Sequence[Sequence[Sequence[Ends]]]
     ) -> None:
         super().__init__(variances, work)
-        self._ends, self._examined, self.persistence = ends, set[int](), 1.0
+        self._ends, self.examined, self.persistence = ends, set[sp.Expr](), 1.0
 
     def for_other(self, candidates: Candidates, work: Work) -> "Snapshots":
         """With all that is known of the runs. The sides must be the same."""
@@ -73,14 +74,18 @@ class Snapshots(Predictions):
         other = Snapshots(
             [replace(own, run=run) for own, run in zip(self.variances, runs, strict=True)], work, self._ends
         )
-        other.noise_alone, other.persistence = self.noise_alone, self.persistence
+        other.noise_alone, other.persistence, other.examined = (
+            self.noise_alone,
+            self.persistence,
+            self.examined,
+        )
         return other
 
     def refined(
         self, leader: Estimate, *, thorough: bool, contested: bool = False
     ) -> tuple[Likelihood, Estimate] | None:
-        """The variances, and if it is ``thorough``, all else."""
-        if not leader.parts or (thorough and set(leader.terms) <= self._examined):
+        """The variances, and if it is ``thorough``, all else. Dropping an idle term changes little of that."""
+        if not leader.parts or (thorough and set(self.candidates.terms_of(leader)) <= self.examined):
             return None
         # Variances that suit it as they are need no fit.
         suited = self.noise_alone and not self.has_misfit and leader.chi2 < self.allowed and not thorough
@@ -95,17 +100,13 @@ class Snapshots(Predictions):
             ends = [_with_other_ends] * (flows and (self.has_misfit or not contested))
             for improve in (_at_its_speed, *ends, _with_other_noise, _resolved):
                 best = best if self.work.is_over() else improve(*best)
-            best[0].examined(leader)
+            best[0].examined = set(self.candidates.terms_of(leader))
         return None if best[1] is leader else best
 
     @property
     def _may_be_kicked(self) -> bool:
         enough = sum(len(run.times) - 1 for run in self.runs) >= _FEWEST_KICKS
         return self.noisy and enough and not self.candidates.background
-
-    def examined(self, leader: Estimate) -> None:
-        """Dropping an idle term changes none of that."""
-        self._examined = set(leader.terms)
 
     def _settled(self, estimate: Estimate, to_beat: float = np.inf) -> Refined | None:
         """The variances and the coefficients, in turn. None if the cost stays far above ``to_beat``."""
