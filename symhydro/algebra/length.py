@@ -1,6 +1,6 @@
 """The length of a term's description, in plain terms such as u_xx. It stands for how rare such a term is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import lru_cache
 from math import log2
 
@@ -53,15 +53,16 @@ def length_in_noise(term: sp.Expr) -> float:
     ]
     rounded = any(own.is_number and abs(own) != 1 for own in factors)
     scaling = any(own.is_Symbol for own in scaling_exponents(term))
-    placed = not scaling and _holds_a_coordinate(term)
+    placed = not scaling and holds_coordinate(term, COORDINATES.values())
     return (
         description_length(term) + _ROUNDED * rounded + ASYMMETRY * placed - _COORDINATE * (scaling or placed)
     )
 
 
-def _holds_a_coordinate(expr: sp.Expr) -> bool:
+def holds_coordinate(expr: sp.Expr, among: Collection[sp.Symbol]) -> bool:
+    """Other than as a field's argument, or in a derivative."""
     parts = () if as_jet(expr) else [expr.expr] if isinstance(expr, sp.Derivative) else expr.args
-    return expr in COORDINATES.values() or any(map(_holds_a_coordinate, parts))
+    return expr in among or any(holds_coordinate(part, among) for part in parts)
 
 
 def length_of_series(waves: int) -> float:

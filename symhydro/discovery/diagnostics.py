@@ -145,8 +145,8 @@ def patchwork(fit: Fit, *, solved: bool) -> Iterator[str]:
     rare = [term for term in fit.terms if description_length(term) > PLAIN]
     if fit.size >= SHORT + (not rare[1:]) and (solved or rare):
         yield (
-            f"the {fit.size} terms for {to_text(fit.lhs)} may stand in for fewer that were not tried. Check them "
-            "on another run, or give a grammar with what you expect, such as an unknown function F(u) or V(x)."
+            f"the {fit.size} terms for {to_text(fit.lhs)} may stand in for fewer that were not tried. Check "
+            "them on another run, or give a grammar with what you expect, such as an unknown function F(u)."
         )
 
 

@@ -16,7 +16,7 @@ from symhydro.selection.search import Search
 from symhydro.selection.verdict import verdict_on
 from symhydro.statistics.least_squares import LeastSquares
 from symhydro.statistics.likelihood import Estimate, Goodness, Likelihood
-from symhydro.statistics.misfit import POOR_FIT
+from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,18 @@ class Finding:
     above_noise: float | None = None
     doubts: tuple[str, ...] = ()
     held: Mapping[sp.Expr, float] = field(default_factory=dict)
+
+    @property
+    def terms(self) -> list[sp.Expr]:
+        """Of the chosen hypothesis, with their tunable parameters as symbols."""
+        return self.likelihood.candidates.terms_of(self.estimate)
+
+    @property
+    def fits(self) -> bool:
+        """It has some term, leaves only noise, and is in no doubt."""
+        return (
+            self.goodness.unexplained < NEARLY_EXACT and bool(self.frontier.chosen.size) and not self.doubts
+        )
 
     @property
     def by_least_squares(self) -> bool:

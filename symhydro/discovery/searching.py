@@ -30,7 +30,7 @@ def searched(
     if not (grows and windowed and all(len(components(side)) == 1 for side in library.candidates)):
         if not unknowns_in(*library.columns):
             return Answer(selector, library, selector.findings(library)), steps
-        from symhydro.discovery.growth.growing import with_given_functions
+        from symhydro.discovery.growth.widening import with_given_functions
 
         return with_given_functions(selector, library, steps), steps
 

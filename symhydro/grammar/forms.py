@@ -41,7 +41,7 @@ def _fixed(*shapes: sp.Expr) -> list[Form]:
 
 
 def _with_slopes(shapes: list[sp.Expr], grid: np.ndarray, kind: str) -> list[Form]:
-    """A velocity or a diffusivity is the slope of a function of the field: of a current, or of a potential."""
+    """A velocity or a diffusivity is the slope in the field of a current or of a potential."""
     slopes = map(_slope, shapes if kind == "field" else ())
     return [Form((shape,), grid) for shape in dict.fromkeys([*shapes, *slopes])]
 

@@ -307,10 +307,9 @@ class Search(Standings):
                 return
 
     def _may_be_misjudged(self, guess: Estimate, about: Estimate) -> bool:
-        """The linearisation holds the noise fixed. A viscosity damps it, and a term in exchange has its own."""
-        viscous = set(guess.terms) - set(about.terms) <= self.prior.viscosities and set(guess.terms) > set(
-            about.terms
-        )
+        """The linearisation holds the noise fixed. A viscosity damps it, and another term has its own."""
+        added = set(guess.terms) - set(about.terms)
+        viscous = len(guess.terms) == len(about.terms) + len(added) and added <= self.prior.viscosities
         alike = len(guess.terms) == len(about.terms) and guess.chi2 - about.chi2 < _ALIKE**2 * about.signal
         return (viscous or alike) and not self.likelihood.one_metric
 

@@ -1,4 +1,4 @@
-"""From data with no grammar, or a grammar with unknown functions, to equations.
+"""From data with no grammar to equations.
 
 The order in time and a static background make the form of an equation. Each form is searched again while
 the screening proposes further terms. The forms are tried in turn, until a short equation leaves only noise.
@@ -13,24 +13,22 @@ import sympy as sp
 from symhydro.algebra.fields import as_jet, field_names, t, time_order, x
 from symhydro.algebra.terms import gradient_order
 from symhydro.algebra.text import to_text
-from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.growth.background import with_source
-from symhydro.discovery.growth.screener import FEWEST_SNAPSHOTS, LEADING, Screener
+from symhydro.discovery.growth.corrections import LEADING
+from symhydro.discovery.growth.screener import FEWEST_SNAPSHOTS, Screener
 from symhydro.discovery.growth.screening import CLEAN_PRICE
-from symhydro.discovery.growth.series import Proposal, answer_among
+from symhydro.discovery.growth.series import Proposal
+from symhydro.discovery.growth.widening import widened_answer
 from symhydro.discovery.library import Library
 from symhydro.discovery.selector import Answer, Selector
 from symhydro.printing.tables import percent
 from symhydro.selection.verdict import SHORT
 from symhydro.statistics.likelihood import EXACT_LAW
-from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT, SMALL_SHARE, TERM, misfit_deviance
-from symhydro.support.errors import InputError
+from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE, TERM, misfit_deviance
 from symhydro.support.names import free_name
 
-# A further term may show only beside another that was itself proposed. Few equations need three rounds.
-_MOST_WIDENINGS = 3
 # Of the effort, what a further form gets once a short equation explains most of the motion, or a search
 # has used up its own.
 _LATER_EFFORT = 0.25
@@ -42,16 +40,6 @@ _FEWEST_OVER_A_BACKGROUND = 6
 class _Form:
     proposals: Sequence[Proposal]
     background: bool = False
-
-
-def with_given_functions(selector: Selector, library: Library, steps: list[str]) -> Answer:
-    """The grammar is searched as it is. Only its functions take shape."""
-    for side in library.candidates:
-        if len(components(side)) > 1:
-            raise InputError(f"{to_text(side)} is a vector. Fit unknown functions to one component.")
-    screener = Screener(selector, library, steps)
-    proposals = [screener.on_the_sample(screener.usual(side)).proposal for side in library.candidates]
-    return _widened(proposals, screener, selector, library, steps)
 
 
 class Growth:
@@ -96,34 +84,30 @@ class Growth:
             self._any_order and as_jet(side) and len(self._prepared.surveys[0].data.t) >= FEWEST_SNAPSHOTS
         )
         if self._leaves_only_noise(plain):
-            yield screener.usual(side)
+            yield screener.reach.usual(side)
         else:
-            first = screener.on_the_sample(screener.usual(side))
+            first = screener.on_the_sample(side)
             if any_order and first.residual >= (LEADING if noisy else SMALL_SHARE):
                 # Beside a first order that explains most of the motion, the second must show promise.
-                second = screener.on_the_sample(
-                    screener.usual(side.diff(t)), first.residual if first.residual < 0.5 else 1
-                )
+                second = screener.on_the_sample(side.diff(t), first.residual if first.residual < 0.5 else 1)
                 ahead = second.cost < first.cost - CLEAN_PRICE
                 yield from [first.proposal, second.proposal][:: -1 if ahead else 1]
                 return
             yield first.proposal
         if any_order and noisy:
-            yield screener.on_the_sample(screener.usual(side.diff(t))).proposal
+            yield screener.on_the_sample(side.diff(t)).proposal
 
     def _leaves_only_noise(self, plain: Finding) -> bool:
-        """The sample can then show no more. Noise in a current passes its windows, and looks like a misfit."""
+        """The sample can then show no more. Noise in a current passes there for a misfit."""
         return (
-            self._prepared.is_noisy
-            and _is_short(plain)
-            and (_fits(plain) or self._prepared.noise_is_conserved)
+            self._prepared.is_noisy and _is_short(plain) and (plain.fits or self._prepared.noise_is_conserved)
         )
 
     def _of_few_snapshots(self, findings: Sequence[Finding]) -> Iterator[_Form]:
         """Windows say little about those, so every form is judged. The likeliest comes first."""
         screener, prepared, sides = self._screener, self._prepared, list(self._library.candidates)
         if len(sides) > 1 or not (jet := as_jet(sides[0])):
-            yield _Form([screener.on_the_sample(screener.usual(side)).proposal for side in sides])
+            yield _Form([screener.on_the_sample(side).proposal for side in sides])
             return
         data = prepared.surveys[0].data
         waves = prepared.turns_fast and _oscillates(data)
@@ -132,12 +116,12 @@ class Growth:
         # It appears as a source of no special symmetry.
         plain &= self._library.imposed.admitted(x + x**2, sides[0]) is not None
         backgrounds = [False, True][: 1 + (plain and len(data.t) >= _FEWEST_OVER_A_BACKGROUND)]
-        for usual in map(screener.usual, orders):
+        for usual in map(screener.reach.usual, orders):
             linear = [c for c in usual.candidates if as_jet(c.term) and field_names(c.term) == [jet.field]]
             for background in backgrounds[:: -1 if waves and _mostly_static(data) else 1]:
                 if not background:
                     known = usual.side == sides[0] and self._leaves_only_noise(findings[0])
-                    yield _Form([usual if known else screener.on_the_sample(usual).proposal])
+                    yield _Form([usual if known else screener.on_the_sample(usual.side).proposal])
                 elif linear:
                     yield _Form([Proposal(usual.side, linear)], background)
 
@@ -147,7 +131,7 @@ class Growth:
             own.exhausted or (_is_short(own) and not own.doubts) for own in self.best.findings
         ):
             selector = selector.with_options(effort=_LATER_EFFORT * selector.options.effort)
-        answer = _widened(form.proposals, self._screener, selector, library, self._steps)
+        answer = widened_answer(form.proposals, self._screener, selector, library)
         answer = replace(answer, selector=answer.selector.with_options(effort=self._selector.options.effort))
         for found in answer.findings if selector.prepared.has_few_snapshots else ():
             frontier = found.frontier
@@ -156,49 +140,7 @@ class Growth:
                 f"{to_text(frontier.chosen.compact, digits=3)}, which leaves "
                 f"{percent(frontier.unexplained)} beyond the noise."
             )
-        return with_source(answer, free_name("S", self._screener.names)) if form.background else answer
-
-
-def _widened(
-    proposals: Sequence[Proposal], screener: Screener, selector: Selector, library: Library, steps: list[str]
-) -> Answer:
-    """Search, and screen about the answer, in turn."""
-
-    def searched(selector: Selector, proposals: Sequence[Proposal], earlier: Sequence[Finding]) -> Answer:
-        if not any(screener.divides_by_x(own.term) for proposal in proposals for own in proposal.candidates):
-            return answer_among(proposals, selector, library, earlier)
-        steps.extend({"The point x = 0 is left out, since a term divides by x."} - set(steps))
-        return answer_among(proposals, selector.without_the_origin(library), library)
-
-    if library.background:
-        return searched(selector, proposals, ())
-    answer = searched(selector.with_options(hasty=True), proposals, ())
-    for _ in range(_MOST_WIDENINGS):
-        first, likelihood = answer.findings, answer.findings[0].likelihood
-        if likelihood.work.rest().is_over():
-            break
-        unfinished = first[0].exhausted
-        if (wider := list(map(screener.widened, proposals, first))) == proposals and not unfinished:
-            break
-        if selector.clock.is_up():
-            break
-        second = searched(selector, wider, first)
-        if not unfinished and any(map(_went_astray, second.findings, first)):
-            break
-        proposals, answer = wider, second
-        if _terms(first) == _terms(second.findings) and not (unfinished and likelihood.has_misfit):
-            break
-    return answer
-
-
-def _terms(findings: Sequence[Finding]) -> list[list[sp.Expr]]:
-    return [own.likelihood.candidates.terms_of(own.estimate) for own in findings]
-
-
-def _went_astray(wider: Finding, first: Finding) -> bool:
-    """With more terms to choose from, it fits worse."""
-    lost = wider.by_least_squares and not first.by_least_squares and not _fits(wider)
-    return lost or wider.frontier.unexplained > first.frontier.unexplained + SMALL_SHARE
+        return with_source(answer, free_name("S", self._screener.reach.names)) if form.background else answer
 
 
 def _is_short(finding: Finding) -> bool:
@@ -211,7 +153,7 @@ def _is_settled(finding: Finding) -> bool:
     moves = time_order(fit.lhs) < 2 or any(
         gradient_order(term) and not time_order(term) for term in fit.terms
     )
-    return _is_short(finding) and moves and _fits(finding)
+    return _is_short(finding) and moves and finding.fits
 
 
 def _lead(one: Answer, other: Answer) -> float:
@@ -220,25 +162,13 @@ def _lead(one: Answer, other: Answer) -> float:
     if failures := _failures(other) - _failures(one):
         return failures
     lead = _penalty(other) - _penalty(one)
-    if (
-        ours.goodness.evidence is None
-        or theirs.goodness.evidence is None
-        or not (_fits(ours) and _fits(theirs))
-    ):
+    if ours.goodness.evidence is None or theirs.goodness.evidence is None or not (ours.fits and theirs.fits):
         return lead + sum(map(_deviance, other.findings)) - sum(map(_deviance, one.findings))
     return lead + theirs.goodness.evidence - ours.goodness.evidence
 
 
 def _failures(answer: Answer) -> int:
     return sum(finding.frontier.verdict == "none" for finding in answer.findings)
-
-
-def _fits(finding: Finding) -> bool:
-    return (
-        finding.goodness.unexplained < NEARLY_EXACT
-        and bool(finding.frontier.chosen.size)
-        and not finding.doubts
-    )
 
 
 def _penalty(answer: Answer) -> float:
@@ -252,7 +182,7 @@ def _deviance(finding: Finding) -> float:
     goodness, frontier = finding.goodness, finding.frontier
     share = max(goodness.unexplained, goodness.hidden, frontier.noise_floor * finding.by_least_squares)
     share = max(share, POOR_FIT * bool(finding.doubts)) if frontier.chosen.size else 1.0
-    return float(misfit_deviance(share)) + EXACT_LAW * (finding.likelihood.noisy and not _fits(finding))
+    return float(misfit_deviance(share)) + EXACT_LAW * (finding.likelihood.noisy and not finding.fits)
 
 
 def _mostly_static(data: Dataset) -> bool:

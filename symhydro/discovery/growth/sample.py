@@ -32,7 +32,6 @@ class Sample:
         trajectories: Sequence[Trajectory],
         names: Sequence[str],
         complex_fields: frozenset[str],
-        *,
         skip_origin: bool,
     ) -> None:
         self._probes = [_probe(own, names, complex_fields, skip_origin) for own in trajectories]

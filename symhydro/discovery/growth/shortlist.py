@@ -25,7 +25,7 @@ def _is_plain(offer: Offer) -> bool:
 
 
 def shortlist(screening: Screening, to_beat: float = inf) -> list[Offer]:
-    """From the best equations at two prices, their near rivals, and the best equation of each plainer kind."""
+    """From the best equations at two prices, their near rivals, and the best of each plainer kind."""
 
     def of(kind: Kind) -> list[Draft]:
         return [draft for draft in screening.drafts if all(map(kind, draft.offers))]

@@ -84,7 +84,7 @@ class Snapshots(Predictions):
     def refined(
         self, leader: Estimate, *, thorough: bool, contested: bool = False
     ) -> tuple[Likelihood, Estimate] | None:
-        """The variances, and if it is ``thorough``, all else. Dropping an idle term changes little of that."""
+        """The variances, and if it is ``thorough``, all else. Dropping an idle term changes little."""
         if not leader.parts or (thorough and set(self.candidates.terms_of(leader)) <= self.examined):
             return None
         # Variances that suit it as they are need no fit.

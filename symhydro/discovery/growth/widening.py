@@ -1,0 +1,63 @@
+"""One form of equation: it is searched, and screened about its answer, in turn."""
+
+from collections.abc import Sequence
+
+from symhydro.algebra.text import to_text
+from symhydro.algebra.vectors import components
+from symhydro.discovery.finding import Finding
+from symhydro.discovery.growth.screener import Screener
+from symhydro.discovery.growth.series import Proposal, answer_among
+from symhydro.discovery.library import Library
+from symhydro.discovery.selector import Answer, Selector
+from symhydro.statistics.misfit import SMALL_SHARE
+from symhydro.support.errors import InputError
+
+# A further term may show only beside another that was itself proposed. Few equations need three rounds.
+_MOST_WIDENINGS = 3
+
+
+def with_given_functions(selector: Selector, library: Library, steps: list[str]) -> Answer:
+    """The grammar is searched as it is. Only its functions take shape."""
+    for side in library.candidates:
+        if len(components(side)) > 1:
+            raise InputError(f"{to_text(side)} is a vector. Fit unknown functions to one component.")
+    screener = Screener(selector, library, steps)
+    proposals = [screener.on_the_sample(side).proposal for side in library.candidates]
+    return widened_answer(proposals, screener, selector, library)
+
+
+def widened_answer(
+    proposals: Sequence[Proposal], screener: Screener, selector: Selector, library: Library
+) -> Answer:
+    def searched(selector: Selector, proposals: Sequence[Proposal], earlier: Sequence[Finding]) -> Answer:
+        terms = (own.term for proposal in proposals for own in proposal.candidates)
+        if not any(map(screener.reach.divides_by_zero, terms)):
+            return answer_among(proposals, selector, library, earlier)
+        screener.steps += {"The point x = 0 is left out, since a term divides by x."} - set(screener.steps)
+        return answer_among(proposals, selector.without_the_origin(library), library)
+
+    if library.background:  # Only a linear equation holds about one, and all its terms are at hand.
+        return searched(selector, proposals, ())
+    answer = searched(selector.with_options(hasty=True), proposals, ())
+    with selector.clock.interruptible():
+        for _ in range(_MOST_WIDENINGS):
+            before, likelihood = answer.findings, answer.findings[0].likelihood
+            if likelihood.work.rest().is_over():
+                break
+            wider, unfinished = list(map(screener.widened, proposals, before)), before[0].exhausted
+            if (wider == proposals and not unfinished) or selector.clock.is_up():
+                break
+            after = searched(selector, wider, before)
+            if not unfinished and any(map(_went_astray, after.findings, before)):
+                break
+            proposals, answer = wider, after
+            same = all(a.terms == b.terms for a, b in zip(before, after.findings, strict=True))
+            if same and not (unfinished and likelihood.has_misfit):
+                break
+    return answer
+
+
+def _went_astray(wider: Finding, first: Finding) -> bool:
+    """With more terms to choose from, it fits worse."""
+    lost = wider.by_least_squares and not first.by_least_squares and not wider.fits
+    return lost or wider.frontier.unexplained > first.frontier.unexplained + SMALL_SHARE
