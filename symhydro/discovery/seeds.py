@@ -19,7 +19,9 @@ def seeds_from(
     candidates: Candidates, earlier: Sequence[Finding], plain: Sequence[Search]
 ) -> Iterator[Hypothesis]:
     """The equations chosen so far, those that least squares would choose, and then its others."""
-    before = [(own.likelihood.candidates, own.estimate) for own in earlier]
+    # Where least squares had the last word, a likelihood may have come closer.
+    judged = (own.closest if own.by_least_squares else (own.likelihood, own.estimate) for own in earlier)
+    before = [(likelihood.candidates, estimate) for likelihood, estimate in judged]
     by_size = [sorted(own.leading, key=lambda e: len(e.terms))[1:] for own in plain]
     systems = [[own.best for own in plain], *zip(*by_size, strict=False)]
     sides = [own.likelihood.candidates for own in plain]

@@ -113,9 +113,7 @@ class Selector:
             solved = self._through_the_solver(library, plain, earlier, only_if_kicked=True)
         else:
             findings = self._without_the_solver(library, plain, earlier)
-            rejected = (
-                prepared.is_noisy and not prepared.may_be_ripples and any(own.above_noise for own in findings)
-            )
+            rejected = prepared.is_noisy and any(own.above_noise for own in findings)
             if not (rejected or any(map(_suspects_process_noise, findings))):
                 return findings
             return self._through_the_solver(library, plain, findings, only_if_kicked=True) or findings

@@ -60,9 +60,12 @@ class Standings:
 
     def lead(self, one: Estimate, other: Estimate) -> float:
         """By how much the first scores better."""
-        # A term that only cures an ill-posed equation must still be seen in the data.
-        nested = set(one.terms) < set(other.terms) or set(other.terms) < set(one.terms)
-        penalty = self._penalty if nested and one.terms and other.terms else self.penalty
+        # A term that only cures an ill-posed equation must still be seen in the data. And on clean data, a
+        # gradient expansion may be cut off at a term that makes it so.
+        smaller, larger = sorted((one, other), key=lambda own: len(own.terms))
+        nested = smaller.terms and set(smaller.terms) < set(larger.terms)
+        spoiled = self.likelihood.noisy and self._sound.get(smaller.parts, True)
+        penalty = self._penalty if nested and not spoiled else self.penalty
         return self.likelihood.lead(one, other) - penalty(one) + penalty(other)
 
     def add(self, estimate: Estimate | None) -> None:

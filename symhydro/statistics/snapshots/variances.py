@@ -194,7 +194,7 @@ def likeliest(
             for now, before, chain, own in zip(best.variances, start, chains, shapes(), strict=True)
         ]
         other = fitted([own.without("misfit") for own in kicked])
-        if other.cost < best.cost and all(own.persistence < PERSISTENT for own in other.shares):
+        if other.cost < best.cost and all(abs(own.persistence) < PERSISTENT for own in other.shares):
             return other
     return best
 
