@@ -25,6 +25,8 @@ from symhydro.support.language import option
 
 # Among more snapshots than this, what a sine leaves of random offsets shows them to be noise.
 _FEW_OFFSETS = 12
+_OFFER = "Offer those that you suspect, or leave out an early transient."
+_MEASURE = "Add any field that was left out, or sample more finely."
 
 
 def diagnosed(finding: Finding, answer: Answer) -> tuple[Finding, list[str]]:
@@ -78,7 +80,7 @@ def _on_the_verdict(finding: Finding, answer: Answer) -> Iterator[str]:
         yield (
             f"the equation for {side} is approximate: {percent(frontier.unexplained)} of {side} is left "
             "that noise does not explain. "
-            + ("The grammar may lack a term." if automatic else "More terms may explain it.")
+            + (f"The grammar may lack a term. {_OFFER}" if automatic else "More terms may explain it.")
         )
 
 
@@ -178,11 +180,14 @@ def _nothing_fits(frontier: Frontier, hint: bool) -> str:
     if frontier.chosen.size:
         return (
             f"nothing fits {side} well: {percent(frontier.unexplained)} of it is left that noise does not "
-            f"explain. The grammar may lack a term, or the data may be too coarse.{waves}"
+            f"explain. The grammar may lack a term, or the data may be too coarse. {_MEASURE}{waves}"
         )
     if frontier.noise_floor > 0.5 or not frontier.unexplained:
-        return f"nothing fits {side}: no term of the grammar stands out from the noise."
-    return f"nothing fits {side}: no term of the grammar explains much of it.{waves}"
+        return (
+            f"nothing fits {side}: no term of the grammar stands out from the noise. "
+            "A longer run, or less noise, would help."
+        )
+    return f"nothing fits {side}: no term of the grammar explains much of it. {_MEASURE}{waves}"
 
 
 def cannot_tell(chosen: Fit, other: Fit) -> str:

@@ -270,9 +270,9 @@ class Selector:
             for seed in plainest(likelihood, plain) if not (earlier or self.options.whole) else ():
                 search.fit(seed)
             search.start(seeds_from(candidates, earlier, plain), whole=self.options.whole)
-            if only_if_kicked and not (
-                search.has_an_answer and search.refine() and _has_process_noise(search.likelihood)
-            ):
+            if only_if_kicked and search.has_an_answer:
+                search.learn_the_noise()
+            if only_if_kicked and not _has_process_noise(search.likelihood):
                 return None
             search.run(whole=self.options.whole)
             if search.has_an_answer and (_has_process_noise(search.likelihood) or not only_if_kicked):

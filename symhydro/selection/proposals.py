@@ -91,9 +91,9 @@ class Proposals:
         if (key := (self._key, most, patience, without)) not in self._known:
             among = [column for column, part in enumerate(self._among) if part.term not in without]
             spare = min(most, _SECOND_PARTS) * self._likelihood.candidates.complex_coefficients
-            found = self._search.best(
-                self._matrix[:, [*among, -1]], most + spare, self._likelihood.work, patience
-            )
+            # Another algorithm is tried on the whole problem alone. Rivals are always sought exactly.
+            search = replace(self._search, algorithm="exact") if without else self._search
+            found = search.best(self._matrix[:, [*among, -1]], most + spare, self._likelihood.work, patience)
             found = [replace(own, columns=tuple(among[column] for column in own.columns)) for own in found]
             self._known[key] = [
                 own for own in found if len({self._among[c].term for c in own.columns}) <= most

@@ -146,11 +146,12 @@ class Search(Standings):
 
     # The steps
 
-    def refine(self) -> bool:
-        """Whether the likelihood has changed."""
-        before = self.likelihood
+    def learn_the_noise(self) -> None:
+        """From the closest equation, and if that leaves a misfit, from the best that it suggests."""
         self._refine(self.closest)
-        return self.likelihood is not before
+        if self.likelihood.has_misfit:
+            self._propose(self.closest)
+            self._refine(self.closest)
 
     def _refine(self, leader: Estimate, *, thorough: bool = False) -> None:
         if self.limits.hasty and self.likelihood.has_misfit and (thorough or self._refinements >= _HASTY):
