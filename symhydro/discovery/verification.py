@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import field_names, jet_expression
+from symhydro.algebra.fields import as_jet, field_names, jet_expression, time_order
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset, is_chunked
 from symhydro.discovery.coarse import coarsened
@@ -14,7 +14,7 @@ from symhydro.discovery.finding import Finding
 from symhydro.discovery.frontier import with_terms
 from symhydro.discovery.functions import written_out
 from symhydro.discovery.selector import ILL_POSED, Answer
-from symhydro.solver.stability import ill_posedness
+from symhydro.solver.stability import IllPosedness, ill_posedness
 from symhydro.solver.system import System, evolution_terms
 from symhydro.support.errors import InputError
 from symhydro.support.language import option
@@ -75,11 +75,7 @@ def _forecasts(answer: Answer) -> list[float | None]:
                 law, complex_fields, data, len(data.t) // 2, noisy=answer.selector.prepared.is_noisy
             )
         ) and fault.rate * np.ptp(data.t) > ILL_POSED:
-            raise _IllPosedError(
-                f"the equation for {to_text(fits[0].lhs)} is ill posed: {fault}. It may hold for long waves "
-                f"alone. To solve it, rule that term out with {option('bounds')}, or offer one of a "
-                "higher order."
-            )
+            raise _IllPosedError(_ill_posed(fits[0].lhs, fault))
         if (forecast := findings[0].goodness.forecast) is not None:
             return [forecast] * len(findings)
         if is_chunked(data):
@@ -96,6 +92,18 @@ def _forecasts(answer: Answer) -> list[float | None]:
         sum(squares[name] for name in field_names(fit.lhs) if name in squares) + np.zeros(2) for fit in fits
     ]
     return [float(np.sqrt(max(missed, 0) / change)) if change > 0 else None for missed, change in sums]
+
+
+def _ill_posed(side: sp.Expr, fault: IllPosedness) -> str:
+    text = (
+        f"the equation for {to_text(side)} is ill posed: {fault}. It may hold for long waves alone. "
+        f"To solve it, rule that term out with {option('bounds')}, or offer one of a higher order."
+    )
+    if (
+        as_jet(side) and time_order(side) == 2
+    ):  # u_t = −Lu gives u_tt = L²u, which also has growing solutions.
+        text += f" A damping of the first order implies such a law. Try {option('lhs', to_text(side)[:-1])}."
+    return text
 
 
 def _start(answer: Answer, run: int, names: Sequence[str]) -> tuple[Dataset, Dataset, dict[str, float]]:

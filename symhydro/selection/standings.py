@@ -168,9 +168,14 @@ def size_in(hypothesis: Hypothesis, group: Collection[int]) -> int:
 
 
 def _champion(ranked: Sequence[Estimate], lead: Callable[[Estimate, Estimate], float]) -> Estimate:
-    """The simplest comes first. Leads need not be transitive, so each other one challenges twice."""
-    best, *others = ranked
+    """The simplest comes first. Leads need not be transitive, so each other one challenges twice.
+
+    Of those that then led in turn, the one that loses least to any other is taken.
+    """
+    leaders, others = list(ranked[:1]), ranked[1:]
     for other in [*others, *others[:-1]]:
-        if other is not best and lead(other, best) > 0:
-            best = other
-    return best
+        if other is not leaders[-1] and lead(other, leaders[-1]) > 0:
+            leaders.append(other)
+    if all(lead(own, leaders[-1]) <= 0 for own in leaders[:-1]):
+        return leaders[-1]
+    return min(leaders, key=lambda own: max(lead(other, own) for other in leaders if other is not own))

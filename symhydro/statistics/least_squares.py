@@ -123,9 +123,11 @@ class LeastSquares(Likelihood):
             or min(map(self.rest, (one, other))) < self._whole * (NEARLY_EXACT / 10) ** 2
         ):
             return float(theirs - ours)
-        # A misfit is mostly further terms. A true term stays when they are added, and a stand-in does not.
-        finer = self.deviance(np.array([self._completed(one), self._completed(other)]), one)
-        return float(theirs - ours + _FURTHER_TERMS * (finer[1] - finer[0])) / (1 + _FURTHER_TERMS)
+        # A misfit is mostly further terms. A true term stays ahead when they are added, and a stand-in does
+        # not. They also make up for much of either one's lack, so a smaller lead then tells nothing.
+        finer = np.diff(self.deviance(np.array([self._completed(one), self._completed(other)]), one))[0]
+        direct, both = theirs - ours, (theirs - ours + _FURTHER_TERMS * finer) / (1 + _FURTHER_TERMS)
+        return float(max(direct, both, key=abs) if direct * finer > 0 else both)
 
     def _chi2_completed(self, estimate: Estimate) -> float:
         """With the best further terms."""

@@ -54,3 +54,10 @@ def test_the_pieces_add_up_to_the_term(text, order_left):
 
 def test_an_unknown_function_is_independent_of_other_terms():
     assert not linearly_dependent([sh.parse(own, fields=["u"]) for own in ("S(x)", "u", "F(u)*u_x")])
+
+
+def test_decimals_in_a_repeated_root_do_not_end_in_an_error():
+    space = JetSpace(())
+    for number in (0.37, 1.2345678, 2.9017):
+        term = sh.parse(f"u_x/(1 + {number}*u)^2", fields=["u"])
+        assert divergence_form(term, space, 2)

@@ -206,7 +206,15 @@ def test_the_command_line_explains(run, burgers, tmp_path):
     assert json.loads(done.stdout)["equations"][0]["candidates"] == ["u*u_x", "u_xx"]
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "start", "term"), [("zeroT_delta=0.5", 13, "sin(2*u)*u_x"), ("highT_delta=2", 50, "u_xx")]
+)
+def test_a_published_wall_has_its_one_term(reference, named, name, start, term):
+    with pytest.warns(sh.SymhydroWarning):
+        found = sh.discover(sh.load(reference / f"quantum/{name}.npy").window(t=(start, None)))
+    assert list(named(found)) == [term]
+
+
 def test_the_hot_wall_has_the_exponent_of_kardar_parisi_and_zhang(reference):
     with pytest.warns(sh.SymhydroWarning):
         data = sh.load(reference / "quantum/highT_delta=1.npy").window(t=(50, None))
@@ -229,10 +237,11 @@ def test_a_few_snapshots_of_waves_about_a_static_background(named):
     assert named(found) == pytest.approx({"S(x)": 1, "u_xx": 1}, rel=0.01)
 
 
-def test_the_hubbard_chain_has_a_pressure_and_a_viscosity(reference):
+@pytest.mark.parametrize("ring", [False, True])
+def test_the_hubbard_chain_has_a_pressure_and_a_viscosity(reference, ring):
     path = reference / "quantum/fermi-hubbard_J=0.5_U=2.0_L=100.npy"
     with pytest.warns(sh.SymhydroWarning):
-        found = sh.discover(sh.load(path, fields={"rho": "n", "v": "v"}, staggered=["v"]))
+        found = sh.discover(sh.load(path, fields={"rho": "n", "v": "v"}, staggered=["v"], periodic=ring))
     continuity, momentum = (
         {sh.to_text(term) for term in own.chosen.terms if term not in own.chosen.corrections}
         for own in found.frontiers
