@@ -12,6 +12,7 @@ from symhydro.algebra.by_parts import Orders, divergence_form
 from symhydro.algebra.fields import Jet
 from symhydro.algebra.jets import JetSpace
 
+# From this power on, a product of as many factors is no quicker.
 _MOST_FACTORS = 10
 
 
@@ -48,7 +49,7 @@ class Variation:
 
 class _Printer(NumPyPrinter):
     def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
-        """NumPy takes thirty times as long over a small whole power as over the product."""
+        """NumPy takes far longer over a small whole power as over the product."""
         if expr.base.is_Symbol and expr.exp in range(3, _MOST_FACTORS):
             return f"({'*'.join([self._print(expr.base)] * int(expr.exp))})"
         return super()._print_Pow(expr, rational)

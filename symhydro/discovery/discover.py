@@ -36,6 +36,7 @@ from symhydro.support.work import Clock
 
 DataLike = Dataset | str | os.PathLike[str]
 
+# Longer than the laws that people write down, and short enough for a quick proof.
 _DEFAULT_MAX_TERMS = 8
 _METHODS = ("likelihood", "least_squares")
 

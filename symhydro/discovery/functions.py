@@ -17,6 +17,7 @@ from symhydro.printing.latex import to_latex
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# An error band is stored at so many points: about two for each wave of the longest series.
 BAND_POINTS = 65
 
 

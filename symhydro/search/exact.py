@@ -17,6 +17,7 @@ from symhydro.search.triangle import order_weakest_first
 from symhydro.support.compiling import thread_count
 from symhydro.support.progress import Watch
 
+# How soon Ctrl-C and the progress bar are attended to. No answer depends on it.
 _POLL_SECONDS = 0.05
 # So many operations, some milliseconds, run in one thread. They end most searches, and sharpen the record
 # that the threads prune by.

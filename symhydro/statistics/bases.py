@@ -14,6 +14,7 @@ from symhydro.numerics.stencils import local_polynomial
 _SMOOTHING_DEGREE, _SPLINES_PER_WAVE = 5, 1.5
 # The relative error of a derivative that a row may make at the shortest wave of the signal.
 _QUADRATURE_ERROR = 1e-4
+# The points that a stencil may have beyond its order. More would cost rows at open ends, and gain little.
 _WIDEST_BEYOND_ORDER = 8
 
 

@@ -14,6 +14,7 @@ from symhydro.numerics.scales import noise_edges
 
 # In radians: the most that the shortest wave of the signal may turn across a block.
 _WIDEST_PHASE = 0.8
+# An axis keeps so many blocks, so that its noise can still be read from the shortest waves.
 _FEWEST_BLOCKS = 48
 # Data with no more points than this is judged as it is.
 _FEW_POINTS = 60_000

@@ -14,6 +14,7 @@ from symhydro.numerics.scales import NEGLIGIBLE_NOISE
 from symhydro.statistics.binning import sharpened
 from symhydro.statistics.noise import NoiseModel, estimate_noise, signal_edge
 
+# So many values of single shots fix their correlation far better than it is trusted.
 _MOST_DEVIATIONS = 200_000
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from symhydro.statistics.noise import rounding_step
 
+# The neighbours on each side that the cubic below takes.
 _REACH = 2
+# Each round uncovers the outliers beside the last ones, and few lie deeper than this.
 _ROUNDS = 8
 # In standard deviations. Gaussian noise passes it once in two million points.
 _STANDS_OUT = 5.0

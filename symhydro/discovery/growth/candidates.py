@@ -17,6 +17,7 @@ from symhydro.discovery.functions import BAND_POINTS, FittedFunction, values_of
 from symhydro.discovery.growth.families import Family, Offer
 from symhydro.support.names import free_name
 
+# Of a constant: the step of a difference quotient, well above round-off.
 _NUDGE = 1e-6
 
 

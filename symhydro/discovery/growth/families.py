@@ -21,7 +21,9 @@ from symhydro.numerics.series import Series
 
 # A form that the series misses by more than this share is too sharp to be judged here.
 _TOO_SHARP = 5e-3
+# The powers beside a form, the forms whose constants are refined, and the steps that refine them.
 _MOST_POWERS, _REFINED_FORMS, _ZOOMS = 2, 3, 7
+# The waves that a series may have. Further ones come in pairs, a sine and a cosine.
 _FREE_SIZES = (3, 4, 5, 7, 9, 11, 13, 15, 17, 19, 23, 29, 35)
 # Of a term's price, what a further wave must gain: about 2 in χ².
 WAVE_GAIN = 0.15

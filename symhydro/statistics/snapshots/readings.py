@@ -17,6 +17,7 @@ from symhydro.statistics.observation import stated_noise
 _LEAST_NOISE = 3e-4
 # A correlation between more sites than this is not modelled.
 MOST_CORRELATED = 1200
+# A spectrum only sets a broad prior, so a few rounds on a few snapshots will do.
 _SPECTRUM_ROUNDS, _SPECTRUM_SNAPSHOTS = 10, 6
 # In sites, the reach over which the variance of shots is pooled.
 _POOLED = 1.5

@@ -14,6 +14,7 @@ from symhydro.statistics.snapshots.readings import MOST_CORRELATED, Readings
 
 # In −2 log likelihood, what each trait must gain: four standard errors.
 TRAIT_PRICE = 16.0
+# In standard deviations, a spike. Gaussian noise passes it once in two million readings.
 _STANDS_OUT = 5.0
 # Of the change between snapshots. A larger gain or offset cannot be told from growth or a source.
 _LARGEST_SHARED = 0.3
