@@ -21,10 +21,13 @@ from symhydro.printing.tables import percent
 from symhydro.selection.verdict import SHORT
 from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE
 from symhydro.support.errors import listing
-from symhydro.support.language import option
+from symhydro.support.language import either, option
 
 # Among more snapshots than this, what a sine leaves of random offsets shows them to be noise.
 _FEW_OFFSETS = 12
+# Beyond this, a solution misses more of the squared change than it gets. No true law of the benchmarks
+# comes near.
+_POOR_FORECAST = 0.5**0.5
 _OFFER = "Offer those that you suspect, or leave out an early transient."
 _MEASURE = "Add any field that was left out, or sample more finely."
 
@@ -93,6 +96,12 @@ def _doubts(finding: Finding, answer: Answer) -> Iterator[str]:
         yield (
             f"the data tests the equation for {side} only weakly: the noise could hide a misfit of "
             f"{goodness.hidden:.0%} of {side}. Less noise, or more data, would help."
+        )
+    # From noisy data as it stands, which is all that least squares has, no law could predict.
+    if (frontier.forecast or 0) > _POOR_FORECAST and not (finding.by_least_squares and frontier.noise_floor):
+        yield (
+            f"solved forward, the equation for {side} misses {frontier.forecast:.0%} of the change. "
+            f"Compare its solution with the data to see where: {either('sh.solve(found, data)', '--solve')}."
         )
     if goodness.aliased:
         yield (

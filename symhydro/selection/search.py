@@ -353,6 +353,12 @@ class Search(Standings):
         for other in others:
             self._verify(other)
         others = [own for own in others if self._is_rival(own, best)]
+        # A rival with an idle term is no further one.
+        others = [
+            own
+            for own in others
+            if not any(set(a.terms) < set(own.terms) and self.lead(a, own) > RIVAL_MARGIN for a in others)
+        ]
         # What tells twins apart is in weak waves, and a misfit may be as large as those.
         if self.likelihood.rest(best) > SMALL_SHARE**2 * self.likelihood.motion(best):
             others += [self.fitted[own.parts] for own in self._twins(best) if own.parts in self.fitted]

@@ -162,4 +162,5 @@ class LeastSquares(Likelihood):
 
     def goodness(self, estimate: Estimate) -> Goodness:
         share = (self.rest(estimate) / self._whole) ** 0.5
-        return Goodness(min(share, 1.0) if share > SCHEME_FLOOR else 0.0)
+        hidden = min((_FLOOR_MARGIN - 1) ** 0.5 * self.floor, 1.0)
+        return Goodness(min(share, 1.0) if share > SCHEME_FLOOR else 0.0, hidden)

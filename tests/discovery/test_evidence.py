@@ -9,7 +9,7 @@ X, T = np.arange(128) * 2 * np.pi / 128, np.linspace(0, 2, 81)
 def test_one_mode_cannot_tell_u_from_its_curvature(sample):
     with pytest.warns(sh.SymhydroWarning, match="cannot tell"):
         found = sh.discover(sample(lambda t, x: np.exp(-0.4 * t) * np.sin(2 * x), T, X), ["u", "u_x", "u_xx"])
-    rival, *_ = sh.evidence(found, samples=8).rivals
+    (rival,) = sh.evidence(found, samples=8).rivals
     assert {sh.to_text(fit.terms[0]) for fit in (rival, found.frontier.chosen)} == {"u", "u_xx"}
 
 

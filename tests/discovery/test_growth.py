@@ -192,7 +192,7 @@ def test_two_tunable_terms_and_no_larger_size_fits_worse():
     found = sh.discover(ring(u), ["|q|^mu*u", "t^gamma*u_xx", "u", "u_x", "u_xx", "u*u_x"])
     assert found.parameters == pytest.approx({"mu": 1.4, "gamma": 0.6}, rel=2e-3)
     residuals = [fit.residual for fit in found.frontier]
-    assert all(larger <= smaller + 1e-9 for smaller, larger in pairwise(residuals))
+    assert all(larger <= smaller * (1 + 1e-9) for smaller, larger in pairwise(residuals))
 
 
 def test_the_command_line_explains(run, burgers, tmp_path):
@@ -308,6 +308,4 @@ def test_no_term_stands_in_for_the_corrections_to_euler(sites, particles, depth,
     terms = {sh.to_text(term) for term in sh.discover(data, lhs="v_t").frontier.chosen.terms}
     # The expansion of the cosine band's hydrodynamics.
     assert {"rho*rho_x", "v*v_x", "rho^3*rho_x"} <= terms
-    # Sound also dephases, by −(t/6) cos²k_F v_xxxx. That matters in a narrow well alone.
-    dephasing = {"v_xxxx"} if width < 100 else set()
-    assert terms <= {"rho*rho_x", "v*v_x", "rho^3*rho_x", "rho*v^2*rho_x", "rho^2*v*v_x", *dephasing}
+    assert terms <= {"rho*rho_x", "v*v_x", "rho^3*rho_x", "rho*v^2*rho_x", "rho^2*v*v_x"}

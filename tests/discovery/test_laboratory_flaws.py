@@ -79,7 +79,8 @@ def test_an_ill_posed_second_order_points_to_the_first():
     t = np.linspace(0, 2, 8)
     u = evolved(t, -0.3 * np.abs(K)) + 0.005 * np.random.default_rng(0).normal(size=(8, 64))
     found = sh.discover(ring(u, t), lhs="u_tt")
-    assert found.frontier.verdict != "consistent"
+    assert sh.compare(found, "u_tt = -0.09*u_xx", tolerance=0.1).verdict == "equal"
+    assert "is ill posed" in " ".join(found.warnings)
     assert 'Try lhs="u_t"' in " ".join(found.warnings)
     told = sh.discover(ring(u, t), ["u_xx", "u"], lhs="u_tt")
     assert sh.compare(told, "u_tt = -0.09*u_xx", tolerance=0.1).verdict == "equal"

@@ -10,6 +10,8 @@ from symhydro.discovery.growth.screening import Draft, Screening
 _MOST_LEADING, LEADING = 3, 0.03
 # An equation that leaves less by this factor is a finer one.
 _FINER = 2.0
+# On a misfit, the first unit that a term adds to its length counts half. A broken symmetry is to count whole.
+_BROKEN = 1.5 * ASYMMETRY
 
 
 def leading_in(screening: Screening) -> Draft | None:
@@ -29,7 +31,7 @@ def lengths_beside(leading: Draft, screening: Screening, side: sp.Expr) -> Lengt
     rivals = {own.offers[-1].term for own in screening.near(leading)}
 
     def length_of(term: sp.Expr) -> float:
-        return description_length(term) + ASYMMETRY * (term not in rivals and changes.broken_by(term))
+        return description_length(term) + _BROKEN * (term not in rivals and changes.broken_by(term))
 
     screening.measure_anew(length_of)
     # One that could replace a leading term is a correction too, if it stands beside them all.

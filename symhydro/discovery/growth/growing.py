@@ -60,13 +60,19 @@ class Growth:
             answer = self._answer(form)
             if answer and (not self.best or _lead(answer, self.best) > 0):
                 self.best = answer
-            if self.best and (all(map(_is_settled, self.best.findings)) or self._selector.clock.is_up()):
+            if self._selector.clock.is_up():
                 return
+
+    @property
+    def _has_settled(self) -> bool:
+        return bool(self.best and all(map(_is_settled, self.best.findings)))
 
     def _of_many(self, plain: Sequence[Finding]) -> Iterator[_Form]:
         """In noise, the screening may have made one order fit with terms that the likelihood refuses."""
         orders = list(map(self._orders, self._library.candidates, plain))
         yield _Form(first := [next(own) for own in orders])
+        if self._has_settled:
+            return
         others = [
             own if _is_short(finding) else next(further, own)
             for own, further, finding in zip(
@@ -119,6 +125,9 @@ class Growth:
         for usual in map(screener.reach.usual, orders):
             linear = [c for c in usual.candidates if as_jet(c.term) and field_names(c.term) == [jet.field]]
             for background in backgrounds[:: -1 if waves and _mostly_static(data) else 1]:
+                # A law of the first order implies one of the second, so that one is judged in any case.
+                if self._has_settled and (background or usual.side != sides[0]):
+                    continue
                 if not background:
                     known = usual.side == sides[0] and self._leaves_only_noise(findings[0])
                     yield _Form([usual if known else screener.on_the_sample(usual.side).proposal])
