@@ -10,6 +10,7 @@ from symhydro.algebra.fields import field_names, t, time_order
 from symhydro.algebra.identities import linearly_dependent
 from symhydro.algebra.length import PLAIN, description_length
 from symhydro.algebra.text import to_text
+from symhydro.algebra.unknowns import unknowns_in
 from symhydro.data.dataset import Dataset, uncertainties_of
 from symhydro.data.survey import find_spike
 from symhydro.discovery.finding import Finding
@@ -126,6 +127,11 @@ def _doubts(finding: Finding, answer: Answer) -> Iterator[str]:
         )
     elif automatic and answer.library.grew and not finding.by_least_squares:
         yield from patchwork(chosen, solved=solved)
+        if solved and not answer.library.background and (series := unknowns_in(*chosen.terms)):
+            yield (
+                f"{listing(map(to_text, series))} has no closed form, and its many numbers can follow "
+                "snapshots that obey another law. Check it on another run, or sample more often."
+            )
     if answer.library.grew and solved:
         yield from _drifts(frontier, datasets)
     if answer.library.grew:

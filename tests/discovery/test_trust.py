@@ -9,6 +9,7 @@ from scipy.linalg import expm
 from scipy.special import jv
 
 import symhydro as sh
+from benchmarks.averages import glauber
 from symhydro.algebra.text import format_float
 from symhydro.data.survey import Survey
 from symhydro.report.noise import noise_found, noise_in_words
@@ -51,6 +52,32 @@ def test_process_noise_is_measured_and_biases_nothing(source, current, camera, n
     noise = found.settings["noise"][0]["u"]
     assert noise["process"] == pytest.approx({"source": source, "current": current}, rel=0.15)
     assert "process noise" in noise_in_words(noise)
+
+
+def test_a_misfit_without_memory_is_process_noise(named):
+    n, t, x = glauber(np.random.default_rng(0))
+    found = sh.discover(sh.Dataset({"n": n}, t=t, x=x, periodic=True), "default")
+    # The chain's own Laplacian is up to a fifth weaker than u_xx in the waves that its noise fills.
+    assert named(found) == pytest.approx({"n": -0.03, "n_xx": 0.485}, rel=0.2)
+    assert found.settings["noise"][0]["n"]["process"]["source"] > 0
+
+
+def test_an_equation_that_fits_each_moment_and_predicts_little_is_doubted():
+    """A fast ripple makes most of the rate, and a slow decay most of the change."""
+    t = np.linspace(0, 20, 2400)[:, None]
+    u = 0.05 * np.cos(6 * X - 30 * t) + np.exp(-0.1 * t) * np.cos(X) / 4 + 2 * np.exp(-0.1 * t)
+    found = sh.discover(ring(u, t.ravel()), ["u_xxx"], scheme="finite_difference")
+    assert found.frontier.unexplained < 0.2
+    assert found.frontier.forecast > 0.8
+    assert any("solved forward" in warning for warning in found.warnings)
+
+
+def test_least_squares_owns_up_to_a_high_noise_floor():
+    t = np.linspace(0, 1, 60)
+    data = ring(noisy(evolved(t, -0.1 * K**2), 0.12), t)
+    found = sh.discover(data, ["u", "u_xx"], method="least_squares")
+    assert found.frontier.verdict != "consistent"
+    assert found.frontier.noise_floor > 0.3
 
 
 def test_the_forecast_is_the_share_of_the_change_that_is_missed(tmp_path):

@@ -23,7 +23,7 @@ from symhydro.statistics.misfit import LEAST_SCALE, chance_gain
 from symhydro.statistics.snapshots.kalman import Chain, Filtered
 from symhydro.statistics.snapshots.motion import Path, Steps
 from symhydro.statistics.snapshots.residuals import PERSISTENT
-from symhydro.statistics.snapshots.run import Run
+from symhydro.statistics.snapshots.run import MOST_DISTANT, Run
 
 Kind = Literal["measurement", "inflow", "source", "current", "misfit", "first state"]
 PROCESS: tuple[Kind, ...] = ("source", "current")
@@ -194,9 +194,15 @@ def likeliest(
             for now, before, chain, own in zip(best.variances, start, chains, shapes(), strict=True)
         ]
         other = fitted([own.without("misfit") for own in kicked])
-        if other.cost < best.cost and all(abs(own.persistence) < PERSISTENT for own in other.shares):
+        # Over many close snapshots, a misfit would have a memory. Without one, it only mimics that noise.
+        mimics = _lacks_memory(best) and all(len(own.run.times) > MOST_DISTANT for own in start)
+        if _lacks_memory(other) and (other.cost < best.cost or (mimics and other.variances[0].has(*PROCESS))):
             return other
     return best
+
+
+def _lacks_memory(fit: Fitted) -> bool:
+    return all(abs(own.persistence) < PERSISTENT for own in fit.shares)
 
 
 def _revived(variances: Variances, chain: Chain, components: Collection[Component]) -> Variances:
