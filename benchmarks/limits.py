@@ -58,9 +58,8 @@ def scatter(equation, method):
 
 
 def _few_clean_snapshots():
-    data = next(own for own in equations.EQUATIONS if "Fisher" in own.name).solution
-    step = len(data.t) // 10
-    return sh.Dataset({"u": data["u"][::step]}, t=data.t[::step], x=data.x, periodic=True)
+    fisher = next(own for own in equations.EQUATIONS if own.name == "Fisher")
+    return sh.Dataset({"u": fisher.solution["u"][::10]}, t=fisher.times[::10], x=X, periodic=True)
 
 
 def run():
@@ -83,12 +82,11 @@ def run():
         ],
         "the same with no grammar": [partial(sh.discover, burgers), peers],
     }
+    crowded = next(own for own in averages.OPEN if own.name == "crowded exclusion")
     unaided = {
         "the microscope's wall": sh.load(reference("experiment/kpz_microscope/wall.csv")),
         "Fisher's equation, clean, from 11 snapshots": _few_clean_snapshots(),
-        "an average over a crowded lattice gas": next(m for m in averages.OPEN if "crowded" in m.name).data(
-            0
-        ),
+        "an average over a crowded lattice gas": crowded.data(0),
     }
     pairs |= {
         f"{name}, with no grammar; beside the same fit": [partial(sh.discover, data), peers]
