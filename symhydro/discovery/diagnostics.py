@@ -26,8 +26,7 @@ from symhydro.support.language import either, option
 
 # Among more snapshots than this, what a sine leaves of random offsets shows them to be noise.
 _FEW_OFFSETS = 12
-# Beyond this, a solution misses more of the squared change than it gets. No true law of the benchmarks
-# comes near.
+# Beyond this, a solution misses more of the squared change than it gets.
 _POOR_FORECAST = 0.5**0.5
 _OFFER = "Offer those that you suspect, or leave out an early transient."
 _MEASURE = "Add any field that was left out, or sample more finely."
@@ -98,8 +97,8 @@ def _doubts(finding: Finding, answer: Answer) -> Iterator[str]:
             f"the data tests the equation for {side} only weakly: the noise could hide a misfit of "
             f"{goodness.hidden:.0%} of {side}. Less noise, or more data, would help."
         )
-    # From noisy data as it stands, which is all that least squares has, no law could predict.
-    if (frontier.forecast or 0) > _POOR_FORECAST and not (finding.by_least_squares and frontier.noise_floor):
+    # From a noisy start, even the true law may lose a chaotic field within the horizon.
+    if (frontier.forecast or 0) > _POOR_FORECAST and not prepared.is_noisy:
         yield (
             f"solved forward, the equation for {side} misses {frontier.forecast:.0%} of the change. "
             f"Compare its solution with the data to see where: {either('sh.solve(found, data)', '--solve')}."

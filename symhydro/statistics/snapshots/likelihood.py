@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import time_order
+from symhydro.algebra.fields import is_nonlocal, time_order
 from symhydro.numerics.least_squares import squared
 from symhydro.statistics.candidates import Hypothesis
 from symhydro.statistics.likelihood import Columns, Estimate, Goodness, Likelihood, Linearised
@@ -186,14 +186,17 @@ class Predictions(Likelihood):
         except np.linalg.LinAlgError:
             return None
 
+        offered = {term for _, term in self.candidates.terms}
+
         def columns(term: sp.Expr, settings: Sequence[Mapping[str, float]], unit: complex) -> np.ndarray:
-            blocks = []
+            # Between free ends, a non-local term would let the unseen part act anywhere, and so fit anything.
+            blocks, untestable = [], is_nonlocal(term) and any("free" in run.ends for run in self.runs)
             for linear, along in runs:
                 (steps,), (chain,), (filtered,) = linear.steps, linear.chains, linear.filtered
                 rates = np.stack([along.rates([(side, term, unit)], own) for own in settings], axis=-1)
                 forcings = steps.maps[..., chain.size + 1 :] @ rates.reshape(len(rates), -1, len(settings))
                 blocks.append(chain.design(filtered, forcings))
-            return np.vstack(blocks)
+            return np.vstack(blocks) * (np.nan if untestable and term not in offered else 1)
 
         return np.concatenate([linear.residual for linear, _ in runs]), columns
 
