@@ -151,14 +151,11 @@ class Search(Standings):
     # The steps
 
     def learn_the_noise(self) -> None:
-        """From the closest equation. If that leaves a misfit, from one with terms to spare, which may not."""
+        """From the closest equation, and if that leaves a misfit, from the best that it suggests."""
         self._refine(self.closest)
         if self.likelihood.has_misfit:
-            about = self.closest
-            for proposals in self._about(about):
-                for subset in proposals.subsets(self._most(about, LOOK_AHEAD))[-1:]:
-                    self.fit(proposals.guess(subset.columns), about)
-            self._refine(min(self.fitted.values(), key=lambda own: own.chi2))
+            self._propose(self.closest)
+            self._refine(self.closest)
 
     def _refine(self, leader: Estimate, *, thorough: bool = False) -> None:
         if self.limits.hasty and self.likelihood.has_misfit and (thorough or self._refinements >= _HASTY):

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from scipy.special import jv
 
 import symhydro as sh
-from benchmarks.averages import glauber
+from benchmarks.averages import MODELS
 from symhydro.algebra.text import format_float
 from symhydro.data.survey import Survey
 from symhydro.report.noise import noise_found, noise_in_words
@@ -55,8 +55,7 @@ def test_process_noise_is_measured_and_biases_nothing(source, current, camera, n
 
 
 def test_a_misfit_without_memory_is_process_noise(named):
-    n, t, x = glauber(np.random.default_rng(0))
-    found = sh.discover(sh.Dataset({"n": n}, t=t, x=x, periodic=True), "default")
+    found = sh.discover(next(own for own in MODELS if own.name == "Glauber chain").data(101))
     # The chain's own Laplacian is up to a fifth weaker than u_xx in the waves that its noise fills.
     assert named(found) == pytest.approx({"n": -0.03, "n_xx": 0.485}, rel=0.2)
     assert found.settings["noise"][0]["n"]["process"]["source"] > 0

@@ -31,6 +31,8 @@ PROCESS: tuple[Kind, ...] = ("source", "current")
 PENALTY = chance_gain(4)
 # The iteration ends with a step that gains less than this, and seldom takes so many.
 _SETTLED, _MOST_STEPS = 0.3, 15
+# A misfit that makes less than this share of the errors cannot show its memory in theirs.
+_TELLING = 1 / 3
 # Of its mean, the least strength of process noise at any value of the field.
 _QUIETEST = 0.03
 # Under process noise the readings may be exact. The filter needs this much of their variance to stay regular.
@@ -196,6 +198,9 @@ def likeliest(
         other = fitted([own.without("misfit") for own in kicked])
         # Over many close snapshots, a misfit would have a memory. Without one, it only mimics that noise.
         mimics = _lacks_memory(best) and all(len(own.run.times) > MOST_DISTANT for own in start)
+        mimics &= all(
+            own.of("misfit")[0] > _TELLING * own.of("misfit", "measurement")[0] for own in best.shares
+        )
         if _lacks_memory(other) and (other.cost < best.cost or (mimics and other.variances[0].has(*PROCESS))):
             return other
     return best
