@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from symhydro.analysis.drift import coefficients_in_time
     from symhydro.analysis.evidence import Evidence, evidence
     from symhydro.analysis.exact_forms import recognise
+    from symhydro.analysis.invariants.invariants import invariants
+    from symhydro.analysis.invariants.result import Invariants
     from symhydro.analysis.solution import Solution, solve
     from symhydro.analysis.spreading.result import Transport
     from symhydro.analysis.spreading.transport import transport
@@ -46,6 +48,7 @@ __all__ = [
     "Frontier",
     "Grammar",
     "InputError",
+    "Invariants",
     "Proposal",
     "Proposals",
     "SavitzkyGolay",
@@ -62,6 +65,7 @@ __all__ = [
     "evidence",
     "field",
     "fit_trajectories",
+    "invariants",
     "load",
     "load_result",
     "load_runs",
@@ -103,6 +107,8 @@ _MODULES = {
     "analysis.spreading.transport": ["transport"],
     "analysis.across_runs.result": ["Trends"],
     "analysis.across_runs.trends": ["trends"],
+    "analysis.invariants.invariants": ["invariants"],
+    "analysis.invariants.result": ["Invariants"],
     "analysis.sweep": ["sweep"],
     "analysis.trajectory": ["TrajectoryFit", "fit_trajectories"],
     "support.errors": ["InputError", "SymhydroWarning"],

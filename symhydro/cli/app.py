@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 from symhydro import __version__
-from symhydro.cli import demo, discover, equations, files, reproduce, simulate, solve, transport, trends
+from symhydro.cli import (
+    demo,
+    discover,
+    equations,
+    files,
+    invariants,
+    reproduce,
+    simulate,
+    solve,
+    transport,
+    trends,
+)
 from symhydro.cli.console import reporting, spell_out_what_cannot_be_shown
 
 app = typer.Typer(
@@ -18,7 +29,7 @@ app = typer.Typer(
 _COMMANDS: list[Callable[..., None]] = [
     *(demo.demo, files.inspect, discover.discover, files.fit, solve.solve, transport.transport),
     *(trends.trends, equations.terms, equations.derive, equations.compare, equations.analyse),
-    *(simulate.simulate, reproduce.reproduce),
+    *(invariants.invariants, simulate.simulate, reproduce.reproduce),
 ]
 for command in _COMMANDS:
     app.command()(reporting(command))

@@ -27,7 +27,13 @@ class Coarse:
     missing: np.ndarray
 
 
-def coarsened(trajectory: Trajectory, names: Sequence[str], *, skip_origin: bool = False) -> Coarse:
+def past_origins(data: Dataset, axes: Sequence[str]) -> Dataset:
+    """Without the point 0 of these axes, where they start from it."""
+    limits = {name: (data.coords[name][1], None) for name in axes if data.coords[name][0] == 0}
+    return data.window(**limits) if limits else data
+
+
+def coarsened(trajectory: Trajectory, names: Sequence[str], *, without_origins: Sequence[str] = ()) -> Coarse:
     data, plan = trajectory.data, trajectory.method
     plan = plan if isinstance(plan, WeakPlan) else plan_windows(trajectory.survey, names, WeakForm())
     axes, sizes = axes_of(data), [1] * len(data.shape)
@@ -46,8 +52,7 @@ def coarsened(trajectory: Trajectory, names: Sequence[str], *, skip_origin: bool
     snapshots = max(int(_MOST_POINTS * prod(sizes) / prod(data.shape[1:])), 3 * plan.half_widths["t"])
     if snapshots < len(data.t):
         data = data.window(t=(None, data.t[snapshots]))
-    if skip_origin and data.x[0] == 0:
-        data = data.window(x=(data.x[1], None))
+    data = past_origins(data, without_origins)
     data = binned(data, names, sizes, sharpen=True)
     missing = np.any([np.isnan(data[name]) for name in data.fields], axis=0)
     if missing.any():

@@ -168,6 +168,10 @@ def _result(answer: Answer, notes: Sequence[str], remarks: list[str], steps: Seq
         "effort": float(options.effort),
         "interrupted": answer.selector.clock.interrupted,
     }
+    remarks += [
+        f"The data keeps {to_text(own)}. The equations hold only where that does."
+        for own in library.constraints
+    ]
     for fit in (found.frontier.chosen for found in answer.findings):
         remarks += lattice_remarks(fit, datasets)
         remarks += () if settings["ends"] else remarks_on_ends(fit, prepared.surveys)

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import field_names, jet_expression, parameters, rename_fields
+from symhydro.algebra.identities import Constraints
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.scope import Scope
@@ -39,6 +40,7 @@ class Library:
         grew: Whether the terms came from the data, and not from the user.
         conserved: The sides whose total the data keeps constant.
         background: Whether the solution stands over a static profile.
+        constraints: What the fields obey at every point.
         estimated: The tunable parameters whose value is known to be near the middle of their range.
     """
 
@@ -51,6 +53,7 @@ class Library:
     grew: bool = False
     conserved: frozenset[sp.Expr] = frozenset()
     background: bool = False
+    constraints: Constraints = ()
 
     def length(self, side: sp.Expr, term: sp.Expr) -> float:
         """A term that can change a constant total needs a second one to cancel it, and so counts twice."""

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symhydro.algebra.fields import as_jet
+from symhydro.algebra.fields import as_jet, field_names
 from symhydro.algebra.length import description_length
+from symhydro.algebra.parity import Symmetry, parity
 from symhydro.algebra.terms import degree, gradient_order
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import uncertainties_of
+from symhydro.discovery.constraints import constrained, without_equal_rivals
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.library import Library
@@ -19,6 +21,7 @@ from symhydro.discovery.selector import Answer, Selector
 from symhydro.numerics.scales import WeakPlan
 from symhydro.printing.tables import percent
 from symhydro.statistics.misfit import NEARLY_EXACT
+from symhydro.theory.transforms.invariance import odd_fields
 
 
 def searched(
@@ -38,6 +41,7 @@ def searched(
         side for side in library.candidates if (jet := as_jet(side)) and prepared.conserves(jet.field)
     ]
     library = replace(library, grew=True, conserved=frozenset(conserved))
+    library = constrained(library, [survey.data for survey in prepared.surveys])
     usual = replace(library, lengths={term: description_length(term) for term in library.columns})
     clean = not prepared.is_noisy and not any(uncertainties_of(survey.data) for survey in prepared.surveys)
     # In noise, least squares only guides the growth, and a glance will do.
@@ -53,8 +57,29 @@ def searched(
             growth.run(answer.findings)
         if growth.best and not (clean and all(map(_only_regroups, growth.best.findings, answer.findings))):
             answer = growth.best
+    findings = [
+        replace(own, frontier=without_equal_rivals(own.frontier, library.constraints))
+        for own in answer.findings
+    ]
+    answer = replace(answer, findings=findings)
     steps += ["The time limit ended the growth."] * selector.clock.missed
-    return answer, [*steps, *(_why_it_stopped(found.frontier) for found in answer.findings)]
+    for frontier in (found.frontier for found in answer.findings):
+        steps += [
+            _why_it_stopped(frontier),
+            *(_origin(term, frontier.lhs, answer) for term in frontier.chosen.terms),
+        ]
+    return answer, steps
+
+
+def _origin(term: sp.Expr, side: sp.Expr, answer: Answer) -> str:
+    odd, marks = odd_fields(answer.library.grammar, field_names(term)), {1: "even", -1: "odd", None: "mixed"}
+    signs = (
+        marks[parity(term, Symmetry(frozenset([axis, *odd[name]])), answer.library.complex_fields)]
+        + f" under {name}"
+        for name, axis in (("P", "x"), ("T", "t"))
+    )
+    origin = answer.origins.get((side, term), "one of the usual terms")
+    return f"{to_text(side)} holds {to_text(term, digits=3)}: {origin}. It is {' and '.join(signs)}."
 
 
 def _is_whole(frontier: Frontier) -> bool:

@@ -22,6 +22,7 @@ from symhydro.algebra.text import to_text
 from symhydro.algebra.vectors import components
 from symhydro.data.survey import Survey
 from symhydro.discovery.bounds import Bounds, within
+from symhydro.discovery.coarse import past_origins
 from symhydro.discovery.finding import Finding, findings_of, residual_norms
 from symhydro.discovery.functions import FittedFunction
 from symhydro.discovery.library import Library
@@ -95,9 +96,8 @@ class Selector:
         """For a grammar of so many terms, which are fitted together."""
         return self.with_options(size=count, max_terms=count, bounds={}, whole=True)
 
-    def without_the_origin(self, library: Library) -> "Selector":
-        runs = (survey.data for survey in self.prepared.surveys)
-        surveys = [Survey(run.window(x=(run.x[run.x > 0][0], None))) for run in runs]
+    def without_the_origin(self, library: Library, axes: Sequence[str]) -> "Selector":
+        surveys = [Survey(past_origins(survey.data, axes)) for survey in self.prepared.surveys]
         prepared = prepared_data(surveys, library, self.prepared.scheme, likely=bool(self.prepared.weak))
         return Selector(prepared, self.options, self.clock)
 
@@ -337,6 +337,8 @@ class Answer:
     library: Library
     findings: Sequence[Finding]
     functions: Mapping[str, FittedFunction] = field(default_factory=dict)
+    # By left side and term, the move that made it.
+    origins: Mapping[tuple[sp.Expr, sp.Expr], str] = field(default_factory=dict)
 
 
 def _has_process_noise(likelihood: Likelihood) -> bool:

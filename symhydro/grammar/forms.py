@@ -107,6 +107,15 @@ def forms(kind: str, low: float, high: float, middle: sp.Expr) -> Iterator[Form]
         yield from _fixed(s - middle, (s - middle) ** 2, (s - middle) ** 4)
 
 
+def longest_wave(period: float | None) -> sp.Expr | None:
+    """The wavenumber of which all on a ring are multiples, if it is short to write."""
+    if not period:
+        return None
+    wave = sp.Rational(f"{2 * np.pi / period:.9g}")
+    wave = wave if wave.q <= 100 else 2 * sp.pi / sp.Rational(f"{period:.9g}")
+    return wave if int(sp.fraction(wave)[1]) <= 10_000 else None
+
+
 def exact_near(form: Form, value: float, period: float | None) -> list[sp.Expr]:
     """The simple numbers nearest to an inner constant. A fractional exponent is measured, never guessed."""
     if form.kind != "scale" or form.grid.shape[1] != 1:
@@ -120,8 +129,6 @@ def exact_near(form: Form, value: float, period: float | None) -> list[sp.Expr]:
             for parts in (1, 2, 3, 4)
             if abs(value) < _LARGEST_SIMPLE
         ]
-        if period:  # A whole number of waves fits on the ring.
-            wave = sp.Rational(f"{2 * np.pi / period:.9g}")
-            wave = wave if wave.q <= 100 else 2 * sp.pi / sp.Rational(f"{period:.9g}")
-            numbers += [round(value / float(wave)) * wave] * (int(sp.fraction(wave)[1]) <= 10_000)
+        if wave := longest_wave(period):
+            numbers.append(round(value / float(wave)) * wave)
     return [own for own in dict.fromkeys(numbers) if own and abs(float(own) / value - 1) < 0.12]

@@ -51,9 +51,11 @@ class Series:
         frequencies = (places + 1) // 2 * 2 * np.pi / (2 * (high - low))
         return np.column_stack([frequencies, -frequencies * (low + high) / 2 - places % 2 * np.pi / 2])
 
-    def at(self, points: np.ndarray) -> np.ndarray:
-        """(point, wave)"""
-        return np.cos(np.multiply.outer(self._inner(points), self.waves[:, 0]) + self.waves[:, 1])
+    def at(self, points: np.ndarray, count: int | None = None, order: int = 0) -> np.ndarray:
+        """(point..., wave) of the first waves, or of their derivatives in g."""
+        frequencies, phases = self.waves[:count].T
+        angles = np.multiply.outer(self._inner(points), frequencies) + phases + order * np.pi / 2
+        return frequencies**order * np.cos(angles)
 
     @cached_property
     def samples(self) -> np.ndarray:

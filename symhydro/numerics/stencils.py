@@ -63,3 +63,10 @@ def difference_width(axis: Axis, order: int, accuracy: int, offset: float) -> in
         return width
     # Symmetry cancels every other error term, which saves a point.
     return width - 1 if symmetric else width + 1
+
+
+def along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
+    if axis == array.ndim - 1:
+        return array @ matrix.T
+    lines = array.reshape(*array.shape[: axis + 1], -1)
+    return (matrix @ lines).reshape(*array.shape[:axis], len(matrix), *array.shape[axis + 1 :])

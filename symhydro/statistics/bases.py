@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from symhydro.data.grid import Axis
-from symhydro.numerics.stencils import local_polynomial
+from symhydro.numerics.stencils import along, local_polynomial
 
 # Smooth to the fourth derivative, and so many for each wave of the signal.
 _SMOOTHING_DEGREE, _SPLINES_PER_WAVE = 5, 1.5
@@ -16,13 +16,6 @@ _SMOOTHING_DEGREE, _SPLINES_PER_WAVE = 5, 1.5
 _QUADRATURE_ERROR = 1e-4
 # The points that a stencil may have beyond its order. More would cost rows at open ends, and gain little.
 _WIDEST_BEYOND_ORDER = 8
-
-
-def along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
-    if axis == array.ndim - 1:
-        return array @ matrix.T
-    lines = array.reshape(*array.shape[: axis + 1], -1)
-    return (matrix @ lines).reshape(*array.shape[:axis], len(matrix), *array.shape[axis + 1 :])
 
 
 def splines(points: np.ndarray, count: int, degree: int, period: float | None) -> np.ndarray:

@@ -8,13 +8,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from symhydro.data.dataset import Dataset
 from symhydro.numerics.least_squares import covariance_of, real_rows, solved, squared
+from symhydro.numerics.rough import RoughRun
 from symhydro.statistics.candidates import Candidates, Hypothesis
 from symhydro.statistics.misfit import MISFIT_FEATURES, misfit_deviance
 from symhydro.support.work import Work
@@ -28,8 +29,16 @@ _REACH = 0.13
 # Beside real noise, a misfit is less likely beforehand than an exact law that is three terms longer.
 EXACT_LAW = 45.0
 
-# The whitened column of a term at each setting of its parameters, for a coefficient of this phase.
-Columns = Callable[[sp.Expr, Sequence[Mapping[str, float]], complex], np.ndarray]
+
+class Tangent(NamedTuple):
+    """An estimate's residual, and in the same rows the columns of terms that are no candidates.
+
+    ``columns`` has one for each setting of a term's parameters, for a coefficient of the given phase.
+    """
+
+    residual: np.ndarray
+    columns: Callable[[sp.Expr, Sequence[Mapping[str, float]], complex], np.ndarray]
+    runs: Sequence[RoughRun]
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +147,8 @@ class Likelihood(ABC):
     @abstractmethod
     def goodness(self, estimate: Estimate) -> Goodness: ...
 
-    def tangent(self, about: Estimate, side: int) -> tuple[np.ndarray, Columns] | None:
-        """Its residual, and in the same rows the columns of terms that are no candidates: a score test."""
+    def tangent(self, about: Estimate, side: int) -> Tangent | None:
+        """What a score test needs."""
         return None
 
     @cached_property

@@ -24,9 +24,10 @@ from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.least_squares import squared
 from symhydro.numerics.multipliers import multiplied, open_axes, split_multiplier
-from symhydro.numerics.probe import Pointwise
+from symhydro.numerics.pointwise import Pointwise
 from symhydro.numerics.schemes import FiniteDifference, Spectral
-from symhydro.statistics.bases import along, averaged_derivatives, smoothed, stencil_width
+from symhydro.numerics.stencils import along
+from symhydro.statistics.bases import averaged_derivatives, smoothed, stencil_width
 from symhydro.statistics.covariance import Factor, Operators, Overlaps, Response
 from symhydro.statistics.observation import Observation
 
@@ -153,12 +154,18 @@ class LinearisedRun:
             fields[channel.field] = fields[channel.field] + 1j * smooth if channel.imaginary else smooth
         return holding(self.observation.data, fields)
 
-    def any_term(self, noises: Sequence[Any]) -> Callable[[sp.Expr, Mapping[str, float]], np.ndarray]:
-        """Its rows on that smooth field, where derivatives of any order can be taken."""
-        about, origin = self.denoised(noises), (0,) * len(self._axes)
+    def points(self, noises: Sequence[Any]) -> Pointwise:
+        """On that smooth field, where derivatives of any order can be taken."""
+        about = self.denoised(noises)
         mirrored = open_axes(Survey(self.observation.data), about.fields)
-        points = Pointwise(about, self._complex_fields, mirrored, self._scheme)
-        return lambda term, values: self._rows_of(self._plain, {(0, origin): points.values(term, values)})
+        return Pointwise(about, self._complex_fields, mirrored, self._scheme)
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """From (column, point...) to (row, column), for an equation with one component."""
+        parts = [values.real, values.imag][: self._parts]
+        for axis, operators in enumerate(self._plain, start=1):
+            parts = [along(operators[0], np.ascontiguousarray(own), axis) for own in parts]
+        return np.stack(parts, axis=2).reshape(len(values), -1).T
 
     def linearise(self, noises: Sequence[Any]) -> None:
         about = self.denoised(noises)

@@ -16,7 +16,8 @@ import numpy as np
 import scipy
 
 from symhydro.data.grid import Axis
-from symhydro.statistics.bases import along, smooth_basis
+from symhydro.numerics.stencils import along
+from symhydro.statistics.bases import smooth_basis
 
 # Long axes are split into pieces for the projections, whose cost is cubic.
 _LONGEST_PIECE = 128

@@ -10,15 +10,16 @@ signal: each is asked how much the other's terms would explain of its own rest (
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import scipy
 import sympy as sp
 
 from symhydro.numerics.least_squares import solved, squared
+from symhydro.numerics.rough import RoughRun
 from symhydro.statistics.candidates import Candidates, Hypothesis, Part
-from symhydro.statistics.likelihood import Columns, Estimate, Goodness, Likelihood, Linearised
+from symhydro.statistics.likelihood import Estimate, Goodness, Likelihood, Linearised, Tangent
 from symhydro.statistics.linearised import Column, LinearisedRun, RunEquation
 from symhydro.statistics.misfit import LEAST_SCALE, POOR_FIT, allowed_chi2, chance_gain, misfit_deviance
 from symhydro.statistics.observation import Observation
@@ -124,21 +125,28 @@ class Windows(Likelihood):
             for own in settings
         ]
 
-    def tangent(self, about: Estimate, side: int) -> tuple[np.ndarray, Columns]:
+    def tangent(self, about: Estimate, side: int) -> Tangent:
         near = about.chi2 < NEAR_NOISE * self.rows
-        runs = [
-            (run, own.factor, run.any_term([near * noise for noise in own.noises()]))
+        fields = [
+            run.points([near * noise for noise in own.noises()])
             for run, own in zip(self.runs, about.state, strict=True)
+        ]
+        runs = [
+            RoughRun(points, points.data.shape, partial(_whitened_means, run, own))
+            for run, own, points in zip(self.runs, about.state, fields, strict=True)
         ]
 
         def columns(term: sp.Expr, settings: Sequence[Mapping[str, float]], unit: complex) -> np.ndarray:
             blocks = (
-                factor.whitened(np.column_stack([run.real(unit * rows(term, own)) for own in settings]))
-                for run, factor, rows in runs
+                run.rows(
+                    unit
+                    * np.array([np.broadcast_to(points.values(term, own), run.shape) for own in settings])
+                )
+                for run, points in zip(runs, fields, strict=True)
             )
             return np.vstack(list(blocks))
 
-        return about.residual, columns
+        return Tangent(about.residual, columns, runs)
 
     @cached_property
     def starts(self) -> list[Linearised]:
@@ -282,6 +290,10 @@ class Windows(Likelihood):
             2 * (chance.mean(axis=0) / chance.std(axis=0)) ** 2,
         )
         return bool(((counts * (ratios - 1 - np.log(ratios)) > chance_gain(2)) & (ratios > 1.5)).any())
+
+
+def _whitened_means(run: LinearisedRun, equation: RunEquation, values: np.ndarray) -> np.ndarray:
+    return equation.factor.whitened(run.means(values))
 
 
 def _allowed(run: LinearisedRun) -> float:

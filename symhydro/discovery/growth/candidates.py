@@ -10,11 +10,12 @@ from symhydro.algebra.error_bars import as_number, larger_part, with_values
 from symhydro.algebra.fields import q, t
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.length import LengthOf
-from symhydro.algebra.terms import canonical
 from symhydro.algebra.unknowns import with_function
 from symhydro.discovery.frontier import Fit
 from symhydro.discovery.functions import BAND_POINTS, FittedFunction, values_of
 from symhydro.discovery.growth.families import Family, Offer
+from symhydro.grammar.forms import INNER
+from symhydro.grammar.moves import Move, simplified
 from symhydro.support.names import free_name
 
 # Of a constant: the step of a difference quotient, well above round-off.
@@ -31,6 +32,7 @@ class Candidate:
     shape: sp.Expr = sp.S.One
     waves: int = 0
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    move: Move | None = None
 
     @property
     def key(self) -> sp.Expr:
@@ -51,23 +53,26 @@ class Namer:
         self._symbols: dict[tuple[object, ...], sp.Symbol] = {}
 
     def candidate(self, offer: Offer, length_of: LengthOf) -> Candidate:
-        if (family := offer.family) is None:
-            return Candidate(offer.term, length_of(offer.term))
+        family, symbols, ranges = offer.family, {}, {}
         if offer.waves:
-            return Candidate(
-                with_function(family.term, offer.shape), offer.length, family, offer.shape, offer.waves
-            )
-        symbols, ranges, argument = {}, {}, family.call.args[0]
+            return Candidate(offer.symbolic, offer.length, family, offer.shape, offer.waves, move=offer.move)
         for inner, (value, low, high) in offer.inner.items():
-            exponent = any(power.exp == inner for power in offer.shape.atoms(sp.Pow))
-            stem = "a" if not exponent else "mu" if argument.has(q) else "gamma" if argument == t else "p"
-            symbols[inner] = symbol = self._symbol((family.call, offer.form, inner), stem)
-            ranges[symbol.name] = max(low, value / 4) if exponent and family.series.low <= 0 else low, high
-        written = with_function(family.term, shape := offer.shape.xreplace(symbols))
-        term = canonical(written, self._space)
+            base = next((power.base for power in offer.symbolic.atoms(sp.Pow) if power.exp == inner), None)
+            stem = "a" if base is None else "mu" if base.has(q) else "gamma" if base == t else "p"
+            own = family is not None and inner in INNER
+            symbols[inner] = self._symbol(
+                (family.call, offer.form, inner) if family and own else (inner,), stem
+            )
+            # A power of 0 or less is singular where its base vanishes.
+            vanishes = base is not None and family and own and family.series.low <= 0
+            ranges[symbols[inner].name] = max(low, value / 4) if vanishes else low, high
+        written, shape = offer.symbolic.xreplace(symbols), offer.shape.xreplace(symbols)
+        if not family:
+            return Candidate(written, length_of(written), ranges=ranges, move=offer.move)
+        term = simplified(written, self._space)
         ours, theirs = (self._space.normal_form(own).as_ordered_terms()[0] for own in (term, written))
         shape = shape * ours / theirs if ours != theirs else shape
-        return Candidate(term, length_of(term), family, shape, ranges=ranges)
+        return Candidate(term, length_of(term), family, shape, ranges=ranges, move=offer.move)
 
     def _symbol(self, key: tuple[object, ...], stem: str) -> sp.Symbol:
         if key not in self._symbols:

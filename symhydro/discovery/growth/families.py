@@ -17,6 +17,7 @@ from symhydro.algebra.fields import COORDINATES, q
 from symhydro.algebra.length import LengthOf, length_of_series, scaling_exponents
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.grammar.forms import INNER, Form, exact_near, forms, powers
+from symhydro.grammar.moves import Move
 from symhydro.numerics.series import Series
 
 # A form that the series misses by more than this share is too sharp to be judged here.
@@ -34,6 +35,8 @@ _EXPONENT_SPAN = 0.4
 
 # The column of a term at each setting of its parameters.
 Rows = Callable[[sp.Expr, Sequence[Mapping[str, float]]], np.ndarray]
+# For each constant inside a term: its value, and the ends of its range.
+Inner = Mapping[sp.Symbol, tuple[float, float, float]]
 
 
 class Score(NamedTuple):
@@ -57,16 +60,20 @@ class Offer:
     term: sp.Expr | None = None
     family: "Family | None" = None
     shape: sp.Expr = sp.S.One
-    inner: Mapping[sp.Symbol, tuple[float, float, float]] = field(default_factory=dict)
+    inner: Inner = field(default_factory=dict)
     form: tuple[sp.Expr, ...] = ()
     waves: int = 0
     positive: bool = False
+    move: Move | None = None
+
+    @property
+    def symbolic(self) -> sp.Expr:
+        return with_function(self.family.term, self.shape) if self.family else self.term
 
     @property
     def written(self) -> sp.Expr:
         """With its constants at their values."""
-        shape = self.shape.xreplace({symbol: sp.Float(values[0]) for symbol, values in self.inner.items()})
-        return with_function(self.family.term, shape) if self.family else self.term
+        return self.symbolic.xreplace({symbol: sp.Float(span[0]) for symbol, span in self.inner.items()})
 
     @cached_property
     def is_form(self) -> bool:
@@ -77,7 +84,7 @@ class Offer:
 @dataclass(frozen=True, eq=False)
 class Family:
     """``middle`` is a round value near the middle of the range, and ``period`` the length of a ring on which
-    the argument could live.
+    the argument could live. ``inner`` has the constants that the term holds beside its function.
     """
 
     term: sp.Expr
@@ -86,14 +93,17 @@ class Family:
     middle: sp.Expr
     period: float | None
     length_of: LengthOf
+    inner: Inner
+    move: Move | None = None
 
     def _columns(self, waves: np.ndarray) -> np.ndarray:
         """The frequency and the phase are parameters of one term."""
         frequency, phase = INNER
         wave = with_function(self.term, sp.cos(frequency * self.series.inner + phase))
-        settings = [{frequency.name: k, phase.name: shift} for k, shift in waves.tolist() if k]
+        known = {symbol.name: span[0] for symbol, span in self.inner.items()}
+        settings = [{**known, frequency.name: k, phase.name: shift} for k, shift in waves.tolist() if k]
         # The constant comes first, and apart: the primitive of a wave divides by its frequency.
-        constant = [self.rows(with_function(self.term, sp.S.One), [{}])] * (len(settings) < len(waves))
+        constant = [self.rows(with_function(self.term, sp.S.One), [known])] * (len(settings) < len(waves))
         return np.hstack([*constant, self.rows(wave, settings)])
 
     @cached_property
@@ -149,24 +159,27 @@ class Family:
 
     def length(self, shape: sp.Expr) -> float:
         inner, term = shape.free_symbols & set(INNER), with_function(self.term, shape)
-        return self.length_of(term) + len(inner) - len(inner & scaling_exponents(term)) / 2
+        return self.length_of(term) + len(inner) + len(self.inner) - len(inner & scaling_exponents(term)) / 2
 
     def offers(self, others: np.ndarray, target: np.ndarray, score: Score) -> list[Offer]:
         """The best series and closed forms beside the columns ``others``. The target has a norm of 1."""
         count = others.shape[1]
         r = np.linalg.qr(np.column_stack([others, self.block, target]))[1][count:, count:]
         block, rest = r[:, :-1], r[:, -1]
-        offers = [self._offer(form.shapes[0], own[:, 0]) for form, own in self._powers]
+        offers = [self._offer(form.shapes[0], own[:, 0], {}, ()) for form, own in self._powers]
+        # With a constant function, a term that has constants is the one in hand that it came from.
+        offers = [own for own in offers if own.shape != 1 or not self.inner]
         for size in range(_MOST_POWERS + 1):
             for form, values in self._best(block, rest, size, score):
                 offers += self._closed(form, values)
         return [
             *{(own.shape, str(own.inner)): own for own in offers}.values(),
-            *self._series(block, rest, score),
+            *(() if self.inner else self._series(block, rest, score)),
         ]
 
-    def _offer(self, shape: sp.Expr, weights: np.ndarray, **more: object) -> Offer:
-        return Offer(self.block @ weights, self.length(shape), family=self, shape=shape, **more)  # type: ignore[arg-type]
+    def _offer(self, shape: sp.Expr, weights: np.ndarray, inner: Inner, form: tuple[sp.Expr, ...]) -> Offer:
+        column, inner = self.block @ weights, {**self.inner, **inner}
+        return Offer(column, self.length(shape), None, self, shape, inner, form, move=self.move)
 
     def _series(self, block: np.ndarray, rest: np.ndarray, score: Score) -> Iterator[Offer]:
         fits = {
@@ -187,7 +200,14 @@ class Family:
                 )
             )
             length = self.length(sp.S.One) + length_of_series(count)
-            yield Offer(self.block[:, :count] @ fits[count], length, family=self, shape=shape, waves=count)
+            yield Offer(
+                self.block[:, :count] @ fits[count],
+                length,
+                family=self,
+                shape=shape,
+                waves=count,
+                move=self.move,
+            )
 
     def _best(
         self, block: np.ndarray, rest: np.ndarray, size: int, score: Score
@@ -243,9 +263,7 @@ class Family:
         for exact, own in choices:
             for shape, weights in zip(form.shapes, self._weights(form, own[None])[0].T, strict=True):
                 if weights.any():
-                    yield self._offer(
-                        shape.xreplace(exact), weights, inner={} if exact else inner, form=form.shapes
-                    )
+                    yield self._offer(shape.xreplace(exact), weights, {} if exact else inner, form.shapes)
 
 
 def _residuals(candidates: np.ndarray, target: np.ndarray, subsets: Sequence[np.ndarray]) -> np.ndarray:

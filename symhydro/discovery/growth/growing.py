@@ -17,7 +17,8 @@ from symhydro.data.dataset import Dataset
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.growth.background import with_source
 from symhydro.discovery.growth.corrections import LEADING
-from symhydro.discovery.growth.screener import FEWEST_SNAPSHOTS, Screener
+from symhydro.discovery.growth.reach import FEWEST_SNAPSHOTS
+from symhydro.discovery.growth.screener import Screener
 from symhydro.discovery.growth.screening import CLEAN_PRICE
 from symhydro.discovery.growth.series import Proposal
 from symhydro.discovery.growth.widening import widened_answer

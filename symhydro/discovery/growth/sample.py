@@ -2,70 +2,126 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache, cached_property
 
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import COORDINATES, q
+from symhydro.algebra.fields import COORDINATES, q, t
 from symhydro.algebra.length import LengthOf
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
-from symhydro.data.dataset import axes_of
+from symhydro.data.dataset import axes_of, holding
+from symhydro.data.grid import Axis
+from symhydro.data.survey import Survey
 from symhydro.discovery.coarse import coarsened
-from symhydro.discovery.growth.families import Family, Rows
+from symhydro.discovery.growth.families import Family, Inner, Rows
+from symhydro.grammar.forms import longest_wave
 from symhydro.grammar.imposed import Imposed
 from symhydro.numerics.multipliers import multiplier_values, open_axes, rings, waves_of
+from symhydro.numerics.pointwise import Pointwise
 from symhydro.numerics.probe import Probe
+from symhydro.numerics.rough import RoughRows, RoughRun
 from symhydro.numerics.rows import Trajectory
+from symhydro.numerics.scales import noise_edges
+from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.series import Series
+from symhydro.numerics.spectral_lines import strongest_line
+from symhydro.statistics.bases import smoothed
 from symhydro.support.errors import InputError
 
-# A potential may have far more structure than an equation of state.
-_WAVES_IN_SPACE = 39
+# A potential or a drive may have far more structure than an equation of state.
+_WAVES_IN_A_COORDINATE = 39
 # Of the strongest wave's amplitude: shorter waves than the last that reaches this hold no signal.
 _WEAK_WAVE = 1e-3
+# Some one of so many harmonics overlaps any smooth profile.
+_HARMONICS = 4
 
 
 class Sample:
+    """It leaves out the point 0 of the coordinates in ``origins``."""
+
     def __init__(
         self,
         trajectories: Sequence[Trajectory],
         names: Sequence[str],
         complex_fields: frozenset[str],
-        skip_origin: bool,
+        origins: Sequence[sp.Symbol],
     ) -> None:
-        self._probes = [_probe(own, names, complex_fields, skip_origin) for own in trajectories]
+        self._probes = [_probe(own, names, complex_fields, [c.name for c in origins]) for own in trajectories]
+        self._axes = {COORDINATES[axis.name]: axis for axis in axes_of(self._probes[0].data)}
+        self.series = cache(self._series)
 
     def rows(self, term: sp.Expr, settings: Sequence[Mapping[str, float]]) -> np.ndarray:
         """A column for each setting of its parameters."""
         return np.transpose([np.concatenate([p.rows(term, own) for p in self._probes]) for own in settings])
 
+    def smooth(self) -> list[Pointwise]:
+        return list(map(_smooth, self._probes))
+
+    def rough(self) -> RoughRows:
+        return RoughRows([RoughRun(_smooth(own), own.data.shape, own.means) for own in self._probes])
+
+    @cached_property
+    def harmonics(self) -> list[sp.Expr]:
+        """The longest waves that fit into each axis of space."""
+        longest = {c: longest_wave(_period(axis)) for c, axis in self._axes.items() if c != t}
+        return [
+            wave(number * k * c)
+            for c, k in longest.items()
+            for number in range(1, 1 + _HARMONICS * (k is not None))
+            for wave in (sp.cos, sp.sin)
+        ]
+
+    @cached_property
+    def _lines(self) -> tuple[list[sp.Expr], Inner]:
+        data, phases, inner = self._probes[0].data, [], {}
+        for index, (coordinate, axis) in enumerate(self._axes.items()):
+            if frequency := strongest_line(data, data.fields, index):
+                if longest := longest_wave(axis.period):
+                    phases.append(round(frequency / float(longest)) * longest * coordinate)
+                else:
+                    symbol, span = sp.Symbol(f"<{frequency:.9g}>"), np.pi / np.ptp(axis.points)
+                    inner[symbol] = frequency, frequency - span, frequency + span
+                    phases.append(symbol * coordinate)
+        return [wave(phase) for phase in phases for wave in (sp.cos, sp.sin)], inner
+
+    @property
+    def lines(self) -> list[sp.Expr]:
+        """The fast waves that stand out in the spectrum."""
+        return self._lines[0]
+
+    @property
+    def frequencies(self) -> Inner:
+        """Those of the `lines` that are to be tuned."""
+        return self._lines[1]
+
+    def _series(self, argument: sp.Expr) -> Series:
+        low, high = self._range(argument)
+        series = Series(low, high, root=argument.has(q) or (argument == t and 0 <= low < high / 8))
+        if axis := self._axes.get(argument):
+            series = replace(series, count=_WAVES_IN_A_COORDINATE)
+        return replace(series, high=low + axis.period, periodic=True) if axis and axis.period else series
+
     def family(
-        self, term: sp.Expr, side: sp.Expr, imposed: Imposed, length_of: LengthOf, rows: Rows
+        self, term: sp.Expr, side: sp.Expr, imposed: Imposed, length_of: LengthOf, rows: Rows, inner: Inner
     ) -> Family | None:
         """None if what is imposed rules out every function, or if the argument never changes."""
-        argument, axes = unknowns_in(term)[0].args[0], axes_of(self._probes[0].data)
-        axis = next((own for own in axes if COORDINATES[own.name] == argument), None)
-        closed = axis and axis.name != "t" and axis.uniform
-        period = (axis.period or axis.step * len(axis)) if axis and closed else None
-        low, high = self._range(argument)
+        argument = unknowns_in(term)[0].args[0]
+        series, axis = self.series(argument), self._axes.get(argument)
         middle = sp.Rational(f"{axis.points[len(axis) // 2]:.6f}") if axis else sp.S.Zero
         origin = imposed.grammar.constants.get(f"{argument}0", 0) if axis else 0
-        shaped = (with_function(term, (ARGUMENT - origin) ** n) for n in (2, 3))
+        numbers = {symbol: sp.Float(span[0]) for symbol, span in inner.items()}
+        shaped = (with_function(term, (ARGUMENT - origin) ** n).xreplace(numbers) for n in (2, 3))
         even, odd = (imposed.admitted(own, side) is not None for own in shaped)
-        if not high > low or not (even or odd):
+        if not series.high > series.low or not (even or odd):
             return None
         if not argument.has(q) and even != odd:
-            reach = max(high - float(origin), float(origin) - low)
-            series = Series(float(origin) - reach, float(origin) + reach, parity=1 if even else -1)
-        else:
-            from_zero = argument.has(q) or (argument == COORDINATES["t"] and 0 <= low < high / 8)
-            series = Series(low, high, from_zero)
-        if axis and axis.name != "t":
-            series = replace(series, count=_WAVES_IN_SPACE)
-            if axis.period and not series.parity:
-                series = replace(series, high=low + axis.period, periodic=True)
-        family = Family(term, series, rows, middle, period, length_of)
+            reach = float(np.abs(np.subtract(self._range(argument), float(origin))).max())
+            series = Series(
+                float(origin) - reach, float(origin) + reach, False, 1 if even else -1, series.count
+            )
+        family = Family(term, series, rows, middle, _period(axis) if axis else None, length_of, inner)
         return family if np.isfinite(family.longest_waves).all() else None
 
     def _range(self, argument: sp.Expr) -> tuple[float, float]:
@@ -80,6 +136,21 @@ class Sample:
         return float(values.real.min()), float(values.real.max())
 
 
+def _period(axis: Axis) -> float | None:
+    """Of a ring on which the axis could lie."""
+    return (axis.period or axis.step * len(axis)) if axis.name != "t" and axis.uniform else None
+
+
+def _smooth(probe: Probe) -> Pointwise:
+    """A product of noisy derivatives would be mostly noise."""
+    if not probe.noisy:
+        return probe
+    data = probe.data
+    edges = noise_edges(Survey(data), data.fields)
+    data = holding(data, {name: smoothed(data[name], axes_of(data), edges) for name in data.fields})
+    return Pointwise(data, probe.complex_fields, probe.mirrored, FiniteDifference(accuracy=8))
+
+
 def _shortest_wave(probe: Probe) -> float:
     space, tops = axes_of(probe.data)[1:], []
     moduli = multiplier_values(abs(q), rings(space, probe.mirrored), {})
@@ -91,9 +162,9 @@ def _shortest_wave(probe: Probe) -> float:
 
 
 def _probe(
-    trajectory: Trajectory, names: Sequence[str], complex_fields: frozenset[str], skip_origin: bool
+    trajectory: Trajectory, names: Sequence[str], complex_fields: frozenset[str], origins: Sequence[str]
 ) -> Probe:
-    coarse = coarsened(trajectory, names, skip_origin=skip_origin)
+    coarse = coarsened(trajectory, names, without_origins=origins)
     data, plan = coarse.data, coarse.plan
     sizes = dict(zip(data.coords, coarse.sizes, strict=True))
     widths = [min(plan.half_widths[a.name] // sizes[a.name], (len(a) - 1) // 2) for a in axes_of(data)]

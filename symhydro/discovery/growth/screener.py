@@ -4,43 +4,44 @@ A screening runs in the rows of whatever judged last. At first those are plain w
 data. Once a likelihood has an equation, they are its own rows about that equation: a score test.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import field_names, t, time_order
-from symhydro.algebra.length import LengthOf, description_length, holds_coordinate, length_in_noise
+from symhydro.algebra.fields import is_nonlocal
+from symhydro.algebra.length import LengthOf, description_length, length_in_noise
 from symhydro.algebra.text import to_text
+from symhydro.algebra.unknowns import unknowns_in
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.growth.candidates import Candidate, Namer
 from symhydro.discovery.growth.corrections import leading_in, lengths_beside
 from symhydro.discovery.growth.families import Offer, Rows, Score
+from symhydro.discovery.growth.grower import Grower
 from symhydro.discovery.growth.reach import Reach
-from symhydro.discovery.growth.sample import Sample
 from symhydro.discovery.growth.screening import CLEAN_PRICE, Draft, Screening
 from symhydro.discovery.growth.series import Proposal
 from symhydro.discovery.growth.shortlist import is_fixed, shortlist
 from symhydro.discovery.library import Library
 from symhydro.discovery.selector import Selector
 from symhydro.discovery.structure import kept_by
-from symhydro.grammar.growth import MIXED
+from symhydro.grammar.moves import Move, shared
 from symhydro.numerics.least_squares import squared
+from symhydro.numerics.rough import RoughRows
 from symhydro.printing.tables import percent
 from symhydro.selection.verdict import LONGER_MARGIN
-from symhydro.statistics.likelihood import Columns
-from symhydro.statistics.misfit import MISFIT_FEATURES, SMALL_SHARE, TERM, in_terms
+from symhydro.statistics.likelihood import Tangent
+from symhydro.statistics.misfit import MISFIT_FEATURES, SMALL_SHARE, TERM, misfit_deviance
 from symhydro.support.errors import InputError, listing
 from symhydro.support.progress import Watch
 from symhydro.support.work import Work
 
 # In the screening, what a term costs however many rows there are.
 _LEAST_PRICE = 0.08
-# In windows over fewer snapshots, a function of time can pass for any time derivative.
-FEWEST_SNAPSHOTS = 6
 
 
 @dataclass(frozen=True)
@@ -61,50 +62,57 @@ class Screener:
         self._namer = Namer(self.reach.names, library.complex_fields)
 
     def on_the_sample(self, side: sp.Expr, unless_above: float = 1.0) -> Screened:
-        """No further term is tried if the usual ones leave more than ``unless_above``."""
-        usual, noisy, grew = self.reach.usual(side), self._prepared.is_noisy, self._library.grew
-        target, rows = self._sample.rows(side, [{}])[:, 0], [self._sample.rows]
+        """Functions are not sought widely if plain terms leave more than ``unless_above``."""
+        usual, noisy, sample = self.reach.usual(side), self._prepared.is_noisy, self.reach.sample
+        target, rows = sample.rows(side, [{}])[:, 0], [sample.rows]
         # In noise, half the rows are independent, and stand where a misfit has its few features.
         price = min(_LEAST_PRICE + 2 * MISFIT_FEATURES / len(target), CLEAN_PRICE) if noisy else CLEAN_PRICE
-        screening = self._new_screening(side, target, Score(price, in_terms, noisy))
+        screening = self._new_screening(
+            side, target, Score(price, lambda share: misfit_deviance(share) / TERM, noisy)
+        )
         screening.add(_offers((own for own in usual.candidates if not self.reach.tunables_in(own)), rows, {}))
-        if grew:
-            self._tell(side, f"{len(usual.candidates)} usual terms", screening.best)
-        further, unknown = self.reach.beyond(side) if screening.best.residual <= unless_above else ({}, [])
-        if grew and len(self._prepared.surveys[0].data.t) < FEWEST_SNAPSHOTS:
-            further = {term: kind for term, kind in further.items() if not holds_coordinate(term, [t])}
-            unknown = [term for term in unknown if not holds_coordinate(term, [t])]
         length_of: LengthOf = description_length
-        if (offers := _further_offers(usual, further, rows, length_of)) and not self._selector.clock.is_up():
-            screening.add(offers)
-            self._tell(
-                side,
-                f"{len(offers)} more ({listing(dict.fromkeys(further.values()), most=9)})",
-                screening.best,
-            )
-        if further and not (noisy or self._library.complex_fields) and (leading := leading_in(screening)):
-            length_of, terms = lengths_beside(leading, screening, side), _in_words(leading)
-            self.steps.append(
-                f"{to_text(side)}: a term that breaks a symmetry of {terms} now counts as longer."
-            )
-        if count := self._add_functions(screening, side, unknown, rows, length_of):
-            self._tell(side, f"{count} unknown functions, and closed forms for them", screening.best)
+        with self._watched(side) as go_on:
+            if self._library.grew:
+                self._tell(side, f"{len(usual.candidates)} usual terms", screening.best)
+                grower = Grower(screening, self.reach, self.reach.alphabet(side), rows, sample.rough(), go_on)
+                grower.grow(length_of, functions=False)
+                self._tell(side, f"{grower.tried} made by moves", screening.best)
+                if not (noisy or self._library.complex_fields) and (leading := leading_in(screening)):
+                    length_of, terms = lengths_beside(leading, screening, side), _in_words(leading)
+                    self.steps.append(
+                        f"{to_text(side)}: a term that breaks a symmetry of {terms} now counts as longer."
+                    )
+                grower.grow(
+                    length_of, functions=True, widely=SMALL_SHARE < screening.best.residual <= unless_above
+                )
+                self._tell(side, f"{grower.tried}, some with a function", screening.best)
+            else:
+                self._add_given_functions(screening, side, rows, length_of, go_on)
         proposal = self._proposed(usual, screening, length_in_noise if noisy else length_of)
         cost = screening.cost_at(CLEAN_PRICE, screening.best_at(CLEAN_PRICE))
         return Screened(proposal, screening.best.residual, cost)
 
-    def widened(self, proposal: Proposal, finding: Finding) -> Proposal:
+    def widened(self, proposal: Proposal, finding: Finding, system: Sequence[Finding]) -> Proposal:
         """By the terms of each equation that is foretold to score about as well as the one that was found."""
         likelihood, estimate = finding.closest
+        others = self._shared(proposal.side, system)
         if (tangent := likelihood.tangent(estimate, finding.side)) is None:
-            if proposal.screened:
-                return proposal
-            return replace(proposal, screened=True).with_more(
-                self.on_the_sample(proposal.side).proposal.candidates
+            if not proposal.screened:
+                screened = self.on_the_sample(proposal.side).proposal
+                proposal = replace(proposal, screened=True).with_more(screened.candidates)
+            terms = {self.reach.admitted_as(move.term, proposal.side): move for move in others}
+            poor = finding.frontier.unexplained > SMALL_SHARE
+            return proposal.with_more(
+                [
+                    Candidate(term, description_length(term), move=terms[term])
+                    for term in terms
+                    if term and poor
+                ]
             )
         offered = [
             self._namer.candidate(own, length_in_noise)
-            for own in self._score_test(proposal, finding, *tangent)
+            for own in self._score_test(proposal, finding, tangent, others)
         ]
         wider = proposal.with_more(offered)
         if not (new := [to_text(own.key) for own in wider.candidates if own not in proposal.candidates]):
@@ -114,9 +122,22 @@ class Screener:
         wanted = {*likelihood.candidates.terms_of(estimate), *finding.terms, *(own.term for own in offered)}
         return replace(wider, candidates=[c for c in wider.candidates if not c.ranges or c.term in wanted])
 
+    def _shared(self, side: sp.Expr, system: Sequence[Finding]) -> list[Move]:
+        """The terms of the other equations, unless a constant or a series ties them to their own."""
+        return [
+            move
+            for other in (
+                own.frontier.chosen for own in system if own.frontier.lhs != side and self._library.grew
+            )
+            for term in other.terms
+            if not (term.has(sp.Float) or unknowns_in(term))
+            for move in shared(term, other.lhs, self.reach.alphabet(side))
+        ]
+
     def _score_test(
-        self, proposal: Proposal, finding: Finding, residual: np.ndarray, columns: Columns
+        self, proposal: Proposal, finding: Finding, tangent: Tangent, others: Sequence[Move]
     ) -> list[Offer]:
+        residual, columns, runs = tangent
         (likelihood, estimate), side = finding.closest, proposal.side
         terms, group = likelihood.candidates.terms, likelihood.candidates.groups[finding.side]
         target = residual + sum(
@@ -141,15 +162,20 @@ class Screener:
         )
         known = [replace(own, length=own.length + tunables(own)) for own in proposal.candidates]
         usable = (own for own in known if not own.waves and (own.term in chosen or not tunables(own)))
-        further, unknown = self.reach.beyond(side)
-        further = {term: kind for term, kind in further.items() if not self.reach.divides_by_zero(term)}
-        screening.add(
-            [
-                *_offers(usable, rows, estimate.parameters),
-                *_further_offers(proposal, further, rows, length_in_noise),
-            ]
-        )
-        self._add_functions(screening, side, unknown, rows, length_in_noise)
+        screening.add(_offers(usable, rows, estimate.parameters))
+        # Between free ends, a non-local term would let the unseen part act anywhere, and so fit anything.
+        local = any("free" in ends.values() for ends in finding.goodness.ends)
+        with self._watched(side) as go_on:
+            if self._library.grew:
+                alphabet = self.reach.alphabet(side)
+                divisors = tuple(own for own in alphabet.divisors if own not in self.reach.origins)
+                alphabet = replace(
+                    alphabet, divisors=divisors, multipliers=alphabet.multipliers and not local
+                )
+                grower = Grower(screening, self.reach, alphabet, rows, RoughRows(runs, phases), go_on)
+                grower.grow(length_in_noise, functions=True, more=others)
+            else:
+                self._add_given_functions(screening, side, rows, length_in_noise, go_on, local=local)
         # Where nothing fits, any term trims the misfit. One that matters removes most of it.
         left = max(
             squared(residual) - likelihood.rest(estimate) / 2 * (finding.frontier.verdict == "none"), 0
@@ -158,11 +184,6 @@ class Screener:
         # A series is another one each time, so it must do better and not merely as well.
         near = shortlist(screening, cost + LONGER_MARGIN / TERM)
         return [*shortlist(screening, cost - LONGER_MARGIN / TERM), *(own for own in near if not own.waves)]
-
-    @cached_property
-    def _sample(self) -> Sample:
-        runs, library = self._prepared.trajectories, self._library
-        return Sample(runs, field_names(*library.columns), library.complex_fields, self.reach.starts_at_zero)
 
     def _new_screening(self, side: sp.Expr, target: np.ndarray, score: Score) -> Screening:
         options, grew, imposed = self._selector.options, self._library.grew, self._library.imposed
@@ -174,30 +195,34 @@ class Screener:
         work = Work(options.effort, self._selector.clock)
         return Screening(target, work, score, admits, 0 if grew else options.max_terms)
 
-    def _add_functions(
+    @contextmanager
+    def _watched(self, side: sp.Expr) -> Iterator[Callable[[float], bool]]:
+        """It shows the share that is done, and tells whether there is time to go on."""
+
+        def go_on(share: float) -> bool:
+            watch.report(f"growing terms for {to_text(side)}", share)
+            return not (self._library.grew and self._selector.clock.is_up())
+
+        with Watch(None, self._selector.options.subsets.progress) as watch:
+            yield go_on
+
+    def _add_given_functions(
         self,
         screening: Screening,
         side: sp.Expr,
-        terms: Sequence[sp.Expr],
         rows: Sequence[Rows],
         length_of: LengthOf,
-    ) -> int:
-        """And their number."""
-        given, imposed = not self._library.grew, self._library.imposed
-
-        def go_on(share: float) -> bool:
-            watch.report(f"fitting unknown functions for {to_text(side)}", share)
-            return given or not self._selector.clock.is_up()
-
-        with Watch(None, self._selector.options.subsets.progress) as watch:
-            made = (
-                self._sample.family(term, side, imposed, length_of, own)
-                for term in terms
-                for own in rows
-                if go_on(0)
-            )
-            screening.add_functions(families := list(filter(None, made)), go_on, every=given)
-        return len(families)
+        go_on: Callable[[float], bool],
+        *,
+        local: bool = False,
+    ) -> None:
+        terms = (
+            own
+            for own in self._library.candidates[side]
+            if unknowns_in(own) and not (local and is_nonlocal(own))
+        )
+        families = (self.reach.family(term, side, length_of, own, {}) for term in terms for own in rows)
+        screening.add_functions(list(filter(None, families)), go_on, given=True)
 
     def _tell(self, side: sp.Expr, tried: str, best: Draft) -> None:
         left = percent(best.residual)
@@ -228,17 +253,10 @@ class Screener:
 
 
 def _offers(candidates: Iterable[Candidate], rows: Sequence[Rows], at: Mapping[str, float]) -> list[Offer]:
-    return [Offer(each(own.term, [at])[:, 0], own.length, own.term) for own in candidates for each in rows]
-
-
-def _further_offers(
-    proposal: Proposal, further: Mapping[sp.Expr, str], rows: Sequence[Rows], length_of: LengthOf
-) -> list[Offer]:
-    """With the other sign, a term such as u_txx would make the equation singular at some wavenumber."""
-    known, order = {own.term for own in proposal.candidates}, time_order(proposal.side)
-    offers = _offers((Candidate(term, length_of(term)) for term in further if term not in known), rows, {})
     return [
-        replace(own, positive=further[own.term] == MIXED and time_order(own.term) == order) for own in offers
+        Offer(each(own.term, [at])[:, 0], own.length, own.term, move=own.move)
+        for own in candidates
+        for each in rows
     ]
 
 

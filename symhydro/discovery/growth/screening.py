@@ -10,7 +10,7 @@ from symhydro.algebra.length import LengthOf
 from symhydro.discovery.growth.families import WAVE_GAIN, Family, Offer, Score
 from symhydro.numerics.least_squares import solved
 from symhydro.selection.moves import Neighbourhood, SubsetSearch
-from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT, in_terms
+from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT
 from symhydro.support.work import Work
 
 # The terms of a draft, those beside one function, and the turns that the functions take at their shapes.
@@ -18,9 +18,13 @@ _MOST_TERMS, _MOST_COMPANIONS, _ROUNDS = 7, 4, 3
 # The closed forms in one function, and the terms up to which the search is exact.
 _MOST_FORMS, _MOST_EXACT = 2, 5
 # In terms: how far behind the best a replacement may be, and yet be proposed; and how many are.
-_NEAR, _MOST_NEAR = 0.5, 4
-# The lengths of the shortest closed form, and of a usual one, which has a constant inside.
-_SHORTEST_FORM, _USUAL_FORM = 1.3, 2.2
+NEAR, _MOST_NEAR = 0.5, 4
+# In terms: an equation that is further behind the best holds only idle ones. And the most that are in hand.
+_IN_REACH, _MOST_IN_HAND = 2.5, 14
+# A term that does not pay may still lead to one that does, if it leaves less than this of χ². So many do.
+STEPPING_STONE, _MOST_STONES = 0.93, 3
+# Of a proof's usual work. The search is repeated whenever terms are added, and it only proposes.
+_PATIENCE = 0.05
 # Of a term's price on clean data, and lower in noise. It is low, as the search proper has the last word.
 CLEAN_PRICE = 0.5
 
@@ -39,12 +43,12 @@ class Screening:
         self, target: np.ndarray, work: Work, score: Score, admits: Callable[[Offer], bool], most_terms: int
     ) -> None:
         """Room for ``most_terms`` is cheap among the few of a given grammar."""
-        self._target, self._work, self.score = target / np.linalg.norm(target), work, score
+        self.target, self.work, self.score = target / np.linalg.norm(target), work, score
         self.most_terms, self.most_companions = (
             max(_MOST_TERMS, most_terms),
             max(_MOST_COMPANIONS, most_terms - 1),
         )
-        self._admits, self._plain = admits, list[Offer]()
+        self._admits, self.plain = admits, list[Offer]()
         self._shaped: dict[Family, list[Offer]] = {}
         self.drafts = [self._draft((), 1.0)]
 
@@ -55,6 +59,33 @@ class Screening:
     def best(self) -> Draft:
         return min(self.drafts, key=lambda own: own.cost)
 
+    @property
+    def in_hand(self) -> list[Offer]:
+        return list(dict.fromkeys([*self._contending, *self.stepping_stones]))
+
+    @property
+    def _contending(self) -> list[Offer]:
+        """The terms of the best equation, and of the best of each other size that is not far behind."""
+        ranked = sorted(self.drafts, key=lambda own: own.cost)
+        by_size = {len(own.offers): own for own in ranked[::-1]}.values()
+        near = (own for own in by_size if own.cost < ranked[0].cost + _IN_REACH * self.score.price)
+        offers = (own for draft in sorted(near, key=lambda own: own.cost) for own in draft.offers)
+        return list(dict.fromkeys(offers))[:_MOST_IN_HAND]
+
+    @property
+    def stepping_stones(self) -> list[Offer]:
+        """Where nothing fits, those that explain most of what the contending terms leave."""
+        if self.best.residual < POOR_FIT:
+            return []
+        hand = self._contending
+        pool = [*hand, *self.plain, *(own for each in self._shaped.values() for own in each if not own.waves)]
+        columns = np.column_stack([*(own.column for own in pool), self.target])
+        near, stones = Neighbourhood(columns, np.zeros(len(pool)), lambda chi2: chi2), dict[object, Offer]()
+        bar = STEPPING_STONE * near.chi2(range(len(hand)))
+        for offer in (pool[i] for chi2, i in near.additions(range(len(hand))) if chi2 < bar):
+            stones.setdefault(offer.family or offer.term, offer)
+        return list(stones.values())[:_MOST_STONES]
+
     def cost_at(self, price: float, draft: Draft) -> float:
         return draft.cost + (price - self.score.price) * _length(draft.offers)
 
@@ -62,40 +93,40 @@ class Screening:
         return min(self.drafts, key=partial(self.cost_at, price))
 
     def add(self, offers: Iterable[Offer]) -> None:
-        self._plain += [own for own in offers if np.isfinite(own.column).all() and own.column.any()]
-        self._select(self._plain, exact=True)
+        self.plain += [own for own in offers if np.isfinite(own.column).all() and own.column.any()]
+        self._select(self.plain, exact=True)
         if self._dropped_wrong_signs():
-            self._select(self._plain, exact=True)
+            self._select(self.plain, exact=True)
 
     def _dropped_wrong_signs(self) -> bool:
         kept = set(self.best.offers) - set(self._of_the_wrong_sign(self.best))
         wrong = {own for draft in self.drafts for own in self._of_the_wrong_sign(draft)} - kept
-        self._plain = [own for own in self._plain if own not in wrong]
+        self.plain = [own for own in self.plain if own not in wrong]
         self.drafts = [own for own in self.drafts if not wrong & set(own.offers)]
         return bool(wrong)
 
     def measure_anew(self, length_of: LengthOf) -> None:
         """Before any function is added."""
-        self._plain = [replace(own, length=length_of(own.term)) for own in self._plain]
+        self.plain = [replace(own, length=length_of(own.term) + len(own.inner)) for own in self.plain]
         self.drafts = self.drafts[:1]
         self.add([])
 
     def _of_the_wrong_sign(self, draft: Draft) -> list[Offer]:
         if not any(own.positive for own in draft.offers):
             return []
-        values = solved(np.column_stack([own.column for own in draft.offers]), self._target)
+        values = solved(np.column_stack([own.column for own in draft.offers]), self.target)
         return [
             own for own, value in zip(draft.offers, values, strict=True) if own.positive and value.real < 0
         ]
 
     def add_functions(
-        self, families: Sequence[Family], go_on: Callable[[float], bool], *, every: bool
+        self, families: Sequence[Family], go_on: Callable[[float], bool], *, given: bool
     ) -> None:
         """Each function is fitted beside the best other terms, and so in turn beside the others' forms.
 
-        Unless ``every`` one is wanted, those without a chance are given no forms.
+        One that was ``given`` gets its further turns although no good equation holds it.
         """
-        among = list(families if every else filter(self._has_a_chance, families))
+        among = list(families)
         if not among:
             return
         for number in range(_ROUNDS):
@@ -103,37 +134,19 @@ class Screening:
             for done, family in enumerate(among):
                 if not go_on((number + done / len(among)) / _ROUNDS):
                     break
-                self._shape(family, every)
+                self._shape(family)
             self._select(self._pool)
             self._select([own for own in self._pool if not own.waves and not own.inner])
             # On clean data, a wrong sign in a draft that is behind has misled no function.
             if (self.score.noisy or self._of_the_wrong_sign(self.best)) and self._dropped_wrong_signs():
                 # The functions took their shapes beside those terms.
-                self._select(self._plain, exact=True)
-                self.add_functions(families, go_on, every=every)
+                self._select(self.plain, exact=True)
+                self.add_functions(families, go_on, given=given)
                 return
             used = {own.family for own in self.best.offers} - {None}
             if not used or (number and self.best.cost > before.cost - 0.05):
                 return
-            further = self.best.residual >= NEARLY_EXACT
-            among = [own for own in among if own in used or (further and (every or self._has_a_chance(own)))]
-
-    def _has_a_chance(self, family: Family) -> bool:
-        """Beside a sound equation in noise, a function must pay by what it gains or what it replaces."""
-        best, (price, deviance, noisy) = self.best, self.score
-        if not (noisy and best.offers) or deviance(1) - deviance(best.residual) < -in_terms(POOR_FIT):
-            return True
-        waves = family.longest_waves
-        by_chance = max(1 - waves.shape[1] / len(waves), 0.5)
-        near = replace(
-            self._neighbourhood(best.offers, waves), deviance=lambda chi2: deviance((chi2 / by_chance) ** 0.5)
-        )
-        # A rival in the place of several terms may be any form. One for a single term must gain on it.
-        costs = (
-            near.cost(own) + price * (_SHORTEST_FORM if len(own) < len(best.offers) - 1 else _USUAL_FORM)
-            for own in [(), *near.thinned(range(len(best.offers)))]
-        )
-        return bool(min(costs) < best.cost + _NEAR * price)
+            among = [own for own in among if own in used or (given and self.best.residual >= NEARLY_EXACT)]
 
     def near(self, draft: Draft) -> list[Draft]:
         """With another term in the place of one. That comes last."""
@@ -143,7 +156,7 @@ class Screening:
             self._draft(tuple(pool[own] for own in others), near.chi2(others) ** 0.5)
             for column in sorted(columns)
             for cost, other in near.additions(columns - {column})[:_MOST_NEAR]
-            if cost < draft.cost + _NEAR * self.score.price and not pool[other].positive
+            if cost < draft.cost + NEAR * self.score.price and not pool[other].positive
             for others in [[*sorted(columns - {column}), other]]
         ]
 
@@ -151,11 +164,11 @@ class Screening:
     def _pool(self) -> list[Offer]:
         """Of offers with one column, the shortest. A plain term is exact, and goes first."""
         offers = [
-            *self._plain,
+            *self.plain,
             *sorted((own for each in self._shaped.values() for own in each), key=lambda o: o.length),
         ]
         unit = np.column_stack(
-            [own.column / (np.linalg.norm(own.column) or 1) for own in offers] or [self._target]
+            [own.column / (np.linalg.norm(own.column) or 1) for own in offers] or [self.target]
         )
         alike = np.abs(unit.conj().T @ unit) > 1 - 1e-11
         lengths = np.array([own.length for own in offers])
@@ -166,8 +179,8 @@ class Screening:
         ]
 
     def _neighbourhood(self, pool: Sequence[Offer], beside: np.ndarray | None = None) -> Neighbourhood:
-        beside = self._target[:, None][:, :0] if beside is None else beside
-        columns = np.column_stack([*(own.column for own in pool), self._target])
+        beside = self.target[:, None][:, :0] if beside is None else beside
+        columns = np.column_stack([*(own.column for own in pool), self.target])
         columns = columns / np.linalg.norm(columns, axis=0)
         r = np.linalg.qr(np.hstack([beside, columns]))[1][beside.shape[1] :, beside.shape[1] :]
         # What is left of a column that lies beside already is the error of the series.
@@ -177,11 +190,11 @@ class Screening:
 
     def _subsets(self, near: Neighbourhood, most: int, *, exact: bool = False) -> list[tuple[int, ...]]:
         """Unless they are to be ``exact``, exchanges of terms will do."""
-        most = min(most, len(self._target) // 3, near.matrix.shape[1] - 1)
+        most = min(most, len(self.target) // 3, near.matrix.shape[1] - 1)
         found = [
             subset.columns
-            for size, patience in [(most, 0.0), (min(most, _MOST_EXACT), 1.0)][: 1 + exact]
-            for subset in SubsetSearch().best(near.matrix, size, self._work, patience)
+            for size, patience in [(most, 0.0), (min(most, _MOST_EXACT), _PATIENCE)][: 1 + exact]
+            for subset in SubsetSearch().best(near.matrix, size, self.work, patience)
         ]
         return list(dict.fromkeys([*found, *map(near.shortened, found)]))
 
@@ -203,24 +216,17 @@ class Screening:
             ):
                 self.drafts.append(self._draft(offers, near.chi2(columns) ** 0.5))
 
-    def _shape(self, family: Family, every: bool) -> None:
-        best = self.best
-        pool = list(dict.fromkeys([*self._plain, *(own for own in best.offers if own.family is not family)]))
-        pool = [own for own in pool if own.family is not family]
+    def _shape(self, family: Family) -> None:
+        pool = [own for own in dict.fromkeys([*self.plain, *self.in_hand]) if own.family is not family]
         near = self._neighbourhood(pool, family.longest_waves)
         columns = min([(), *self._subsets(near, self.most_companions)], key=near.cost)
-        # No closed form fits better than the series, or is as short as a plain term.
-        if (
-            every
-            or near.cost(columns) + self.score.price * _SHORTEST_FORM < best.cost + _NEAR * self.score.price
-        ):
-            others = np.column_stack([self._target, *(pool[column].column for column in columns)])[:, 1:]
-            # Each wave of a series gains on noise, however many there are.
-            self._shaped[family] = [
-                replace(own, length=own.length + WAVE_GAIN * own.waves * self.score.noisy)
-                for own in family.offers(others, self._target, self.score)
-                if self._admits(own)
-            ]
+        others = np.column_stack([self.target, *(pool[column].column for column in columns)])[:, 1:]
+        # Each wave of a series gains on noise, however many there are.
+        self._shaped[family] = [
+            replace(own, length=own.length + WAVE_GAIN * own.waves * self.score.noisy)
+            for own in family.offers(others, self.target, self.score)
+            if self._admits(own)
+        ]
 
 
 def short_forms(offers: Iterable[Offer]) -> list[Offer]:

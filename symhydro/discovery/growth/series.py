@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from symhydro.algebra.error_bars import with_values
 from symhydro.algebra.identities import linearly_dependent
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.frontier import Fit, Frontier, frontier_with_terms, rewritten, with_rivals
@@ -43,18 +44,33 @@ def answer_among(
 ) -> Answer:
     """One search. It may go on from ``earlier`` findings."""
     series, findings, functions = _Series(selector, library), [], dict[str, FittedFunction]()
+    origins: dict[tuple[sp.Expr, sp.Expr], str] = {}
     searched = series.library_of({proposal.side: proposal.candidates for proposal in proposals})
     for proposal, finding in zip(proposals, selector.findings(searched, earlier), strict=True):
         frontier, fitted = series.as_functions(finding.frontier, proposal.candidates)
         findings.append(replace(finding, frontier=frontier))
         functions |= fitted
+        for own in proposal.candidates:
+            term = (
+                own.family.term
+                if own.family and own.waves
+                else with_values(own.term, frontier.chosen.parameters)
+            )
+            closed = (
+                ""
+                if own.waves or not own.family
+                else " and proves constant"
+                if own.shape == 1
+                else ", in closed form"
+            )
+            origins |= {(proposal.side, term): f"{own.move}{closed}"} if own.move else {}
     shown = list(dict.fromkeys(term for finding in findings for term in finding.frontier.candidates))
     if library.grew and set(shown) != {term for terms in library.candidates.values() for term in terms}:
         grammar = searched.grammar.replace(
             name="grown", description="", extra=shown, impose=searched.grammar.impose
         )
         searched = replace(searched, grammar=grammar)
-    return Answer(selector, searched, findings, functions)
+    return Answer(selector, searched, findings, functions, origins)
 
 
 class _Series:

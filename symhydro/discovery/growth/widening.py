@@ -31,10 +31,11 @@ def widened_answer(
 ) -> Answer:
     def searched(selector: Selector, proposals: Sequence[Proposal], earlier: Sequence[Finding]) -> Answer:
         terms = (own.term for proposal in proposals for own in proposal.candidates)
-        if not any(map(screener.reach.divides_by_zero, terms)):
+        if not (axes := [own.name for own in screener.reach.singular_in(terms)]):
             return answer_among(proposals, selector, library, earlier)
-        screener.steps += {"The point x = 0 is left out, since a term divides by x."} - set(screener.steps)
-        return answer_among(proposals, selector.without_the_origin(library), library)
+        notes = (f"The point {axis} = 0 is left out, since a term divides by {axis}." for axis in axes)
+        screener.steps += [note for note in notes if note not in screener.steps]
+        return answer_among(proposals, selector.without_the_origin(library, axes), library)
 
     if library.background:  # Only a linear equation holds about one, and all its terms are at hand.
         return searched(selector, proposals, ())
@@ -44,7 +45,8 @@ def widened_answer(
             before, likelihood = answer.findings, answer.findings[0].likelihood
             if likelihood.work.rest().is_over():
                 break
-            wider, unfinished = list(map(screener.widened, proposals, before)), before[0].exhausted
+            wider = [screener.widened(*own, before) for own in zip(proposals, before, strict=True)]
+            unfinished = before[0].exhausted
             if (wider == proposals and not unfinished) or selector.clock.is_up():
                 break
             after = searched(selector, wider, before)

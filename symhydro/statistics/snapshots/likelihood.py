@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import is_nonlocal, time_order
+from symhydro.algebra.fields import time_order
 from symhydro.numerics.least_squares import squared
+from symhydro.numerics.rough import RoughRun
 from symhydro.statistics.candidates import Hypothesis
-from symhydro.statistics.likelihood import Columns, Estimate, Goodness, Likelihood, Linearised
+from symhydro.statistics.likelihood import Estimate, Goodness, Likelihood, Linearised, Tangent
 from symhydro.statistics.misfit import LEAST_SCALE, allowed_chi2
 from symhydro.statistics.snapshots.kalman import Chain
 from symhydro.statistics.snapshots.motion import AlongPath, Column, Path
@@ -177,7 +178,7 @@ class Predictions(Likelihood):
         target = linear.residual + own @ about.values
         return [Linearised(design, target, at) for design, at in zip(designs, settings, strict=True)]
 
-    def tangent(self, about: Estimate, side: int) -> tuple[np.ndarray, Columns] | None:
+    def tangent(self, about: Estimate, side: int) -> Tangent | None:
         try:
             runs = [
                 (Linear([own], [path], about, own.run.motion.unit_forcings), AlongPath(own.run.motion, path))
@@ -186,19 +187,22 @@ class Predictions(Likelihood):
         except np.linalg.LinAlgError:
             return None
 
-        offered = {term for _, term in self.candidates.terms}
+        def design(linear: Linear, rates: np.ndarray) -> np.ndarray:
+            (steps,), (chain,), (filtered,) = linear.steps, linear.chains, linear.filtered
+            forcings = steps.maps[..., chain.size + 1 :] @ rates.reshape(len(rates), -1, rates.shape[-1])
+            return chain.design(filtered, forcings)
 
         def columns(term: sp.Expr, settings: Sequence[Mapping[str, float]], unit: complex) -> np.ndarray:
-            # Between free ends, a non-local term would let the unseen part act anywhere, and so fit anything.
-            blocks, untestable = [], is_nonlocal(term) and any("free" in run.ends for run in self.runs)
-            for linear, along in runs:
-                (steps,), (chain,), (filtered,) = linear.steps, linear.chains, linear.filtered
-                rates = np.stack([along.rates([(side, term, unit)], own) for own in settings], axis=-1)
-                forcings = steps.maps[..., chain.size + 1 :] @ rates.reshape(len(rates), -1, len(settings))
-                blocks.append(chain.design(filtered, forcings))
-            return np.vstack(blocks) * (np.nan if untestable and term not in offered else 1)
+            rates = ([along.rates([(side, term, unit)], own) for own in settings] for _, along in runs)
+            return np.vstack(
+                [design(run[0], np.stack(own, -1)) for run, own in zip(runs, rates, strict=True)]
+            )
 
-        return np.concatenate([linear.residual for linear, _ in runs]), columns
+        def rough(linear: Linear, along: AlongPath) -> RoughRun:
+            return RoughRun(along.points, along.shape, lambda own: design(linear, along.in_modes(side, own)))
+
+        residual = np.concatenate([linear.residual for linear, _ in runs])
+        return Tangent(residual, columns, [rough(*run) for run in runs])
 
     def evidence(self, estimate: Estimate) -> float:
         """−2 log of the probability of all readings, with the penalties of the noise."""

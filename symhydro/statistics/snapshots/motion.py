@@ -6,7 +6,7 @@ derivatives at the stages, so a mixed derivative or a product on the left side n
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 from math import prod
 from typing import Any
@@ -16,6 +16,7 @@ import sympy as sp
 
 from symhydro.algebra.fields import Jet
 from symhydro.algebra.variation import Variation
+from symhydro.numerics.pointwise import Points
 from symhydro.statistics.candidates import Candidates, Part
 from symhydro.statistics.snapshots.modes import Modes
 
@@ -70,8 +71,8 @@ class Motion:
         self.durations = np.repeat(np.diff(times) / counts, counts)
         ends = times[0] + np.cumsum(self.durations)
         self.times = ends[:, None] + np.outer(self.durations, _STAGES - 1)
-        self._symbols = {**symbols, "t": self.times[:, :, None]}
-        self._given = cache(lambda jet: given(jet, self.times, channels[0].modes.nodes))
+        self.symbols = {**symbols, "t": self.times[:, :, None]}
+        self.given = cache(lambda jet: given(jet, self.times, channels[0].modes.nodes))
         self._firsts = self.count * np.append(0, np.cumsum([channel.order for channel in channels]))
         self.size = int(self._firsts[-1])
         self._integrals = [
@@ -189,11 +190,11 @@ class Motion:
     ) -> list[Any]:
         moving = self.candidates.orders
         parts = [
-            jet_values(jet, imaginary) if jet.field in moving else part(self._given(jet))
+            jet_values(jet, imaginary) if jet.field in moving else part(self.given(jet))
             for jet in own.jets
             for imaginary, part in ((False, np.real), (True, np.imag))
         ]
-        symbols = {**self._symbols, **values}
+        symbols = {**self.symbols, **values}
         return [*parts, *(symbols[name] for name in own.symbols)]
 
 
@@ -213,6 +214,33 @@ class AlongPath:
         if (index := self._places.get((jet.field, imaginary))) is None:
             return 0.0
         return self._path[index][jet.orders[0]] @ self._channels[index].modes.on_nodes(jet.orders[1:]).T
+
+    @cached_property
+    def points(self) -> Points:
+        candidates = self._motion.candidates
+
+        def values(jet: Jet) -> Any:
+            if jet.field not in candidates.orders:
+                return self._motion.given(jet)
+            real = self._jet_values(jet, False)
+            return real + 1j * self._jet_values(jet, True) if jet.field in candidates.complex_fields else real
+
+        return Points(values, self._motion.symbols, candidates.complex_fields, candidates.axis_count)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(step, stage, node)"""
+        return *self._motion.times.shape, self._channels[0].modes.projection.shape[1]
+
+    def in_modes(self, side: int, values: np.ndarray) -> np.ndarray:
+        """From terms of this side (column, *shape) to their rates (step, stage, channel, mode, column)."""
+        total = np.zeros((len(values), *self._motion.times.shape, len(self._channels), self._motion.count))
+        for output, channel in enumerate(self._channels):
+            if channel.side == side:
+                total[..., output, :] = (
+                    values.imag if channel.imaginary else values.real
+                ) @ channel.modes.projection.T
+        return np.moveaxis(total, 0, -1)
 
     def _evaluated(
         self, terms: _Weighted, values: Mapping[str, float]

@@ -1,0 +1,1 @@
+"""What the data keeps: its conserved densities, its constraints and its symmetries."""

@@ -1,0 +1,79 @@
+"""Rows of very many terms, taken point by point on a smooth field. They tell which terms are worth more."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, lru_cache
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symhydro.algebra.unknowns import stem_and_order, unknowns_in
+from symhydro.numerics.pointwise import Points, carried_out
+from symhydro.numerics.series import Series
+
+# The values that are averaged at once. More would not stay in the cache of a core.
+_BATCH = 100_000
+
+
+class RoughRun(NamedTuple):
+    """``rows`` takes values with the axes (column, *shape) to a matrix with the axes (row, column)."""
+
+    points: Points
+    shape: tuple[int, ...]
+    rows: Callable[[np.ndarray], np.ndarray]
+
+
+class RoughRows:
+    """Where the rows are real and a coefficient is complex, a term has a column for each of its ``units``."""
+
+    def __init__(self, runs: Sequence[RoughRun], units: Sequence[complex] = (1,)) -> None:
+        self._runs, self._units, self._waves = runs, units, cache(_waves_on)
+
+    def of(self, terms: Sequence[sp.Expr], parameters: Mapping[str, float]) -> np.ndarray:
+        """(term, row, column)"""
+        blocks = []
+        for run in self._runs:
+            step = max(_BATCH // prod(run.shape), 1)
+            batches = (
+                np.array([np.broadcast_to(run.points.local(own, parameters), run.shape) for own in part])
+                for part in (terms[first : first + step] for first in range(0, len(terms), step))
+            )
+            blocks.append(np.hstack([np.stack(self._rows(run, own), axis=-1) for own in batches]))
+        return np.vstack(blocks).swapaxes(0, 1)
+
+    def of_waves(
+        self, term: sp.Expr, series: Series, count: int, parameters: Mapping[str, float]
+    ) -> np.ndarray:
+        """(row, column), with each of the series' first waves in the place of the term's unknown function."""
+        argument, blocks = unknowns_in(term)[0].args[0], []
+        for run in self._runs:
+            values = sum(
+                self._waves(run.points, argument, series, count, order, len(run.shape))
+                * run.points.local(own, parameters)
+                for order, own in _by_derivative(term, run.points.complex_fields)
+            )
+            blocks.append(np.hstack(self._rows(run, np.broadcast_to(values, (len(values), *run.shape)))))
+        return np.vstack(blocks)
+
+    def _rows(self, run: RoughRun, values: np.ndarray) -> list[np.ndarray]:
+        return [run.rows(values if unit == 1 else unit * values) for unit in self._units]
+
+
+def _waves_on(points: Points, argument: sp.Expr, series: Series, count: int, order: int, axes: int) -> Any:
+    values = np.array(np.real(points.local(argument, {})), ndmin=axes)
+    return np.ascontiguousarray(np.moveaxis(series.at(values, count, order), -1, 0))
+
+
+@lru_cache(maxsize=4096)
+def _by_derivative(term: sp.Expr, complex_fields: frozenset[str]) -> list[tuple[int, sp.Expr]]:
+    """The factor of each derivative of its unknown function."""
+    (call,) = unknowns_in(term)
+    if call in sp.Mul.make_args(term):
+        return [(0, term / call)]
+    whole = carried_out(term, complex_fields)
+    calls = unknowns_in(whole)
+    return [
+        (stem_and_order(own.name)[1], whole.xreplace({other: sp.S(int(other == own)) for other in calls}))
+        for own in calls
+    ]
