@@ -114,7 +114,9 @@ def _primitive(product: sp.Expr, s: sp.Dummy, integrate: Integrator) -> sp.Expr 
         return None  # Other primitives may jump at a branch cut.
     if is_unknown(varying) and varying.args == (s,) and varying.name.endswith("'"):
         return constant * sp.Function(varying.name[:-1], real=True)(s)
-    known = {1 / s: sp.log(sp.Abs(s)), sp.Abs(s): s * sp.Abs(s) / 2, sp.sign(s): sp.Abs(s)}
+    if isinstance(varying, sp.sign) and varying.args[0].diff(s) in (1, -1):
+        return constant * sp.Abs(varying.args[0]) * varying.args[0].diff(s)
+    known = {1 / s: sp.log(sp.Abs(s)), sp.Abs(s): s * sp.Abs(s) / 2}
     result = known[varying] if varying in known else integrate(varying, s)
     return None if result is None else constant * result
 

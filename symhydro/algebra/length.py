@@ -95,7 +95,8 @@ def _rarity(expr: sp.Expr) -> float:
         return _BIT * log2(abs(exact[0] * exact[1]) or 1) + sum(map(_rarity, expr.args))
     if expr.is_Pow and expr.exp.is_Integer:
         divisor = _FIELD_DIVISOR if degree(expr) else _DIVISOR
-        return _rarity(expr.base) + divisor * bool(expr.exp < 0) + _FACTOR * (not degree(expr))
+        power = _FACTOR + _COORDINATE / 2 * max(abs(int(expr.exp)) - 2, 0)
+        return _rarity(expr.base) + divisor * bool(expr.exp < 0) + power * (not degree(expr))
     if expr.is_Add and all(map(degree, expr.args)):  # One move makes an orbit or a variation of a product.
         return _FACTOR + max(_rarity(own.as_coeff_Mul()[1]) for own in expr.args)
     plain = expr.is_Add or expr.is_Mul or isinstance(expr, sp.Abs | sp.conjugate) or not expr.is_Function

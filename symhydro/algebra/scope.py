@@ -24,6 +24,7 @@ FUNCTIONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {cls.__name__: cls for cls 
     "arcsin": sp.asin,
     "arccos": sp.acos,
     "arctan": sp.atan,
+    "Heaviside": lambda argument: (1 + sp.sign(argument)) / 2,
 }
 NUMBERS = {"pi": sp.pi, "π": sp.pi, "I": sp.I, "i": sp.I}
 
@@ -41,15 +42,20 @@ class Scope:
     free: bool = False
     unknown_functions: bool = False
     symbolic: bool = False
+    # The unknown functions of a stored result, whatever their names mean today.
+    fitted: tuple[str, ...] = ()
 
     @property
     def axes(self) -> tuple[str, ...]:
         return AXES[: self.dimensions + 1]
 
     def may_be_fitted(self, name: str) -> bool:
-        """Whether the name may be an unknown function. One such as ``sinn`` or ``Sin`` is a slip."""
+        """Whether it may name an unknown function. ``sinn`` or ``Sin`` is a slip, and ``Max`` is taken."""
+        if name in self.fitted:
+            return True
         stem = name.rstrip("'").rstrip("0123456789")
         plausible = len(stem) == 1 or stem in GREEK or (stem[0].isupper() and stem.lower() not in FUNCTIONS)
+        plausible &= len(stem) < 3 or stem in GREEK or not hasattr(sp.functions, stem)
         return self.unknown_functions and plausible and self.declared(name) is None and name != q.name
 
     def declared(self, name: str) -> sp.Expr | None:

@@ -20,7 +20,7 @@ from symhydro.discovery.ranges import range_option
 from symhydro.discovery.selector import Answer
 from symhydro.printing.tables import percent
 from symhydro.selection.verdict import SHORT
-from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE
+from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE, TERM, misfit_deviance
 from symhydro.support.errors import listing
 from symhydro.support.language import either, option
 
@@ -35,10 +35,25 @@ _MEASURE = "Add any field that was left out, or sample more finely."
 def diagnosed(finding: Finding, answer: Answer) -> tuple[Finding, list[str]]:
     """With a verdict that allows for the doubts, and all warnings on it."""
     if finding.frontier.verdict == "none":
-        finding = replace(finding, doubts=())
+        finding = replace(finding, frontier=_never_at_rest(finding.frontier, answer), doubts=())
     else:
         finding = finding.doubted(*_doubts(finding, answer))
     return finding, [*_on_the_search(finding, answer), *_on_the_verdict(finding, answer), *finding.doubts]
+
+
+def _plainly_moves(frontier: Frontier) -> bool:
+    return frontier.noise_floor <= 0.5 and bool(frontier.unexplained)
+
+
+def _never_at_rest(frontier: Frontier, answer: Answer) -> Frontier:
+    """Where no term pays, an equation with none would still be false. The least bad one is shown."""
+    if frontier.chosen.size or not (
+        frontier.fits and answer.selector.options.automatic and _plainly_moves(frontier)
+    ):
+        return frontier
+    fit = min(frontier, key=lambda own: TERM * own.size + misfit_deviance(own.residual))
+    unexplained = max(fit.residual**2 - frontier.noise_floor**2, POOR_FIT**2) ** 0.5
+    return replace(frontier, chosen=fit, unexplained=min(unexplained, frontier.unexplained), forecast=None)
 
 
 def _on_the_search(finding: Finding, answer: Answer) -> Iterator[str]:
@@ -71,7 +86,7 @@ def _on_the_verdict(finding: Finding, answer: Answer) -> Iterator[str]:
     if not chosen.size and not automatic and frontier.fits:
         yield f"no term is worth this penalty, so {side} = 0 was chosen. Lower the penalty."
     elif frontier.verdict == "none":
-        yield _nothing_fits(frontier, not answer.library.grew)
+        yield _nothing_fits(frontier, answer)
         yield from _spikes(frontier, [survey.data for survey in answer.selector.prepared.surveys])
     elif frontier.verdict == "ambiguous":
         named = {*chosen.terms, *frontier.rivals[0].terms}
@@ -187,21 +202,22 @@ def _derived_in_time(fit: Fit) -> Iterator[str]:
         )
 
 
-def _nothing_fits(frontier: Frontier, hint: bool) -> str:
+def _nothing_fits(frontier: Frontier, answer: Answer) -> str:
     side = to_text(frontier.lhs)
-    waves = f" If it carries waves, try {option('lhs', side + 't')}."
-    waves *= hint and time_order(frontier.lhs) == 1 and side.endswith("_t") and side.isidentifier()
-    if frontier.chosen.size:
-        return (
-            f"nothing fits {side} well: {percent(frontier.unexplained)} of it is left that noise does not "
-            f"explain. The grammar may lack a term, or the data may be too coarse. {_MEASURE}{waves}"
-        )
-    if frontier.noise_floor > 0.5 or not frontier.unexplained:
+    if not (frontier.chosen.size or _plainly_moves(frontier)):
         return (
             f"nothing fits {side}: no term of the grammar stands out from the noise. "
             "A longer run, or less noise, would help."
         )
-    return f"nothing fits {side}: no term of the grammar explains much of it. {_MEASURE}{waves}"
+    left = percent(frontier.unexplained)
+    text = f"nothing fits {side} well: {left} of it is left that noise does not explain."
+    if answer.library.grew and not answer.selector.clock.missed:
+        from symhydro.discovery.growth.known import what_is_known
+
+        return " ".join(filter(None, [text, *what_is_known(frontier.lhs, answer), _MEASURE]))
+    first = time_order(frontier.lhs) == 1 and side.endswith("_t") and side.isidentifier()
+    waves = f" If it carries waves, try {option('lhs', side + 't')}." * first
+    return f"{text} The grammar may lack a term, or the data may be too coarse. {_MEASURE}{waves}"
 
 
 def cannot_tell(chosen: Fit, other: Fit) -> str:

@@ -16,6 +16,7 @@ from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
 from symhydro.discovery.bounds import BoundsLike, read_bounds
 from symhydro.discovery.diagnostics import diagnosed
+from symhydro.discovery.hydrodynamic import in_the_hydrodynamic_limit
 from symhydro.discovery.lattice import lattice_remarks, remarks_on_ends
 from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
 from symhydro.discovery.prepared import prepared_data
@@ -53,6 +54,7 @@ def discover(
     max_terms: int | None = None,
     method: str = "likelihood",
     scheme: str | Scheme = "auto",
+    t_min: float | None = None,
     l2: float = 0.0,
     algorithm: str = "exact",
     effort: float = 1.0,
@@ -82,6 +84,8 @@ def discover(
         scheme: ``"weak"``, ``"finite_difference"``, ``"spectral"``, ``"savitzky_golay"``, or an
             instance of `WeakForm`, `FiniteDifference`, `Spectral` or `SavitzkyGolay`. ``"auto"`` is the
             weak form, or finite differences on a very small grid.
+        t_min: The data before this time is left out. Without it and with no grammar, a transient is sought,
+            and left out with a warning. Give the first time to keep all the data.
         l2: Adds l2·‖coefficients‖² to the squared residual.
         algorithm, progress, seed: As for `symhydro.search.best_subsets`.
         effort: Scales the work that a search may do. Work is counted, so the answer is the same on any
@@ -107,13 +111,14 @@ def discover(
     check_amount("l2", l2)
     check_real(l2=l2)
     check_amount("time_limit", time_limit)
+    check_real(t_min=0 if t_min is None else t_min)
     check_real(effort=effort)
     if not effort > 0:
         raise InputError(
             f"effort is {effort!r}. Give a positive number: 1 is the usual work, and 2 twice that."
         )
     check_whole("seed", seed, 0 if algorithm == "cross_entropy" else -sys.maxsize)
-    datasets = as_datasets(data)
+    datasets = [own if t_min is None else own.window(t=(t_min, None)) for own in as_datasets(data)]
     library = bind(grammar, lhs, datasets, impose)
     limits = read_bounds(bounds, replace(vocabulary_of(datasets).scope, free=True), library.complex_fields)
     options = Options(size, penalty, l2, max_terms, limits, effort, SubsetSearch(algorithm, progress, seed))
@@ -136,10 +141,15 @@ def discover(
         # Propose terms, and rank the equations that they make by one score.
         selector = Selector(prepared, options, Clock(time_limit))
         answer, steps = searched(selector, library, grows=grows, any_order=lhs is None)
+        if answer.library.grew:
+            answer, further, limits_of_the_law = in_the_hydrodynamic_limit(
+                answer, library, any_order=lhs is None, from_the_start=t_min is not None
+            )
+            steps, notes = steps + further, notes + limits_of_the_law
 
         # Solve the best one forward, and say how far to believe it.
         findings, remarks = verified(answer)
-    findings, warnings = zip(*(diagnosed(finding, answer) for finding in findings), strict=True)
+        findings, warnings = zip(*(diagnosed(finding, answer) for finding in findings), strict=True)
     notes += chain(answer.selector.prepared.notes, *warnings)
     for note in dict.fromkeys(notes):
         warn(note)
@@ -166,6 +176,7 @@ def _result(answer: Answer, notes: Sequence[str], remarks: list[str], steps: Seq
         "l2": float(options.l2),
         "seed": int(options.subsets.seed),
         "effort": float(options.effort),
+        "onset": min(float(data.t[0]) for data in datasets),
         "interrupted": answer.selector.clock.interrupted,
     }
     remarks += [

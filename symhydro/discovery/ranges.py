@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import sympy as sp
@@ -12,6 +13,7 @@ from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery.library import Library
 from symhydro.discovery.requirements import check_domains
+from symhydro.numerics.spectral_lines import strongest_line
 from symhydro.statistics.candidates import Range
 from symhydro.support.errors import InputError
 from symhydro.support.language import either, in_both
@@ -57,6 +59,19 @@ def _is_local(base: sp.Expr) -> bool:
     return varies(base) and not base.has(q) and not parameters(base)
 
 
+def _line_for(symbol: sp.Symbol, term: sp.Expr, survey: Survey) -> float | None:
+    """The value at which a wave in the term has the frequency of a line in the data's spectrum."""
+    for wave, (index, axis) in product(term.atoms(sp.sin, sp.cos), enumerate(survey.data.coords)):
+        factor = wave.args[0].diff(COORDINATES[axis]) / symbol
+        if (
+            factor.is_number
+            and factor != 0
+            and (line := strongest_line(survey.data, survey.data.fields, index))
+        ):
+            return line / abs(complex(factor))
+    return None
+
+
 def _usual_range(symbol: sp.Symbol, term: sp.Expr, survey: Survey) -> Range:
     """An exponent runs over the powers met in physics. A scale makes its argument run from 0.1 to 20."""
     for power in term.atoms(sp.Pow):
@@ -66,10 +81,12 @@ def _usual_range(symbol: sp.Symbol, term: sp.Expr, survey: Survey) -> Range:
     jets = {node: jet for node in sp.preorder_traversal(term) if (jet := as_jet(node))}
     seen = {*survey.data.fields, *survey.data.inputs}
     sizes |= {node: survey[jet.field].peak for node, jet in jets.items() if jet.field in seen}
-    for product in term.atoms(sp.Mul):
+    for scaled in term.atoms(sp.Mul):
         for exponent in (1, -1):
-            rest = (product / symbol**exponent).xreplace({key: sp.Float(size) for key, size in sizes.items()})
-            if product.has(symbol) and rest.is_number and (size := abs(complex(rest))):
+            rest = (scaled / symbol**exponent).xreplace({key: sp.Float(size) for key, size in sizes.items()})
+            if scaled.has(symbol) and rest.is_number and (size := abs(complex(rest))):
                 low, high = sorted((limit / size) ** exponent for limit in (0.1, 20))
+                if line := _line_for(symbol, term, survey):
+                    return Range(low, max(high, 2 * line), hint=line)
                 return Range(low, high)
     raise InputError(f"the parameter {symbol} has no usual range. Give one with {range_option(symbol.name)}.")

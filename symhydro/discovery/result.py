@@ -78,6 +78,14 @@ class Discovery:
         return written_out(term, self.functions)
 
     @property
+    def onset(self) -> float | None:
+        """The time from which the law was fitted: the end of a transient, ``t_min``, or the data's start.
+
+        None for a result that was saved without one.
+        """
+        return self.settings.get("onset")
+
+    @property
     def structure(self) -> dict[str, dict[str, bool | int | str]]:
         """By left-hand side, what its equation keeps: conservation and its current, linearity, symmetries."""
         fits, basis = [own.chosen for own in self.explicit.frontiers if own.chosen.size], self._basis
@@ -170,6 +178,7 @@ class Discovery:
             "warnings": list(self.warnings),
             "remarks": list(self.remarks),
             "steps": list(self.steps),
+            "onset": self.onset,
             "functions": {name: own.to_dict() for name, own in self.functions.items()},
             "equations": [
                 self._frontier_dict(f, part) for f in self.frontiers for part in range(len(components(f.lhs)))

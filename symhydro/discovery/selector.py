@@ -20,15 +20,16 @@ from symhydro.algebra.fields import field_names
 from symhydro.algebra.length import on_a_misfit
 from symhydro.algebra.text import to_text
 from symhydro.algebra.vectors import components
+from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery.bounds import Bounds, within
-from symhydro.discovery.coarse import past_origins
 from symhydro.discovery.finding import Finding, findings_of, residual_norms
 from symhydro.discovery.functions import FittedFunction
 from symhydro.discovery.library import Library
 from symhydro.discovery.prepared import Prepared, prepared_data
 from symhydro.discovery.regressions import regressions_of
 from symhydro.discovery.seeds import plainest, seeds_from, with_own_starts
+from symhydro.numerics.schemes import Scheme
 from symhydro.search.penalty import penalised_size
 from symhydro.selection.moves import SubsetSearch
 from symhydro.selection.prior import Prior
@@ -96,10 +97,14 @@ class Selector:
         """For a grammar of so many terms, which are fitted together."""
         return self.with_options(size=count, max_terms=count, bounds={}, whole=True)
 
-    def without_the_origin(self, library: Library, axes: Sequence[str]) -> "Selector":
-        surveys = [Survey(past_origins(survey.data, axes)) for survey in self.prepared.surveys]
-        prepared = prepared_data(surveys, library, self.prepared.scheme, likely=bool(self.prepared.weak))
-        return Selector(prepared, self.options, self.clock)
+    def on(self, runs: Sequence[Dataset], library: Library, scheme: Scheme | None = None) -> "Selector":
+        """For other data, such as a part of its own."""
+        surveys, likely = list(map(Survey, runs)), bool(self.prepared.weak)
+        return Selector(
+            prepared_data(surveys, library, scheme or self.prepared.scheme, likely=likely),
+            self.options,
+            self.clock,
+        )
 
     def _findings(self, library: Library, earlier: Sequence[Finding]) -> list[Finding]:
         prepared, plain = self.prepared, self._screened(library)

@@ -98,6 +98,7 @@ def forms(kind: str, low: float, high: float, middle: sp.Expr) -> Iterator[Form]
         yield from _with_slopes(saturations, decades(0.5 / reach**2, 100 / reach**2), kind)
         yield from _with_slopes([sp.tanh(a * s), sp.sinh(a * s)], decades(1.5 / width, 20 / width), kind)
         yield from _fixed(s**4, s**6, s**7)
+        yield Form((sp.sign(s - a),), line(low + width / 10, high - width / 10), "place")
     if kind == "x":
         places, widths = np.meshgrid(np.linspace(low, high, 15), np.geomspace(width / 25, width / 2, 7))
         grid = np.column_stack([widths.ravel(), places.ravel()])

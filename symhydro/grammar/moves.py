@@ -17,6 +17,7 @@ from symhydro.algebra.fields import (
     derivative_orders,
     field,
     field_names,
+    is_field,
     is_nonlocal,
     jet_expression,
     q,
@@ -181,8 +182,11 @@ def _rescaled(term: sp.Expr, alphabet: Alphabet) -> Iterator[Move]:
 
 def _gathered(term: sp.Expr, alphabet: Alphabet) -> Iterator[Move]:
     """Its derivatives, and the divergences and variations whose expansions hold it."""
-    for axis, count in product(alphabet.coordinates[1:], (1, 2)):
-        yield Move(sp.Derivative(term, axis, count), "{}, differentiated", (term,))
+    axes = range(alphabet.dimensions + 1)
+    for axis, count in product(axes[1:], (1, 2)):
+        yield Move(
+            _divergence(term, tuple(count * (own == axis) for own in axes)), "{}, differentiated", (term,)
+        )
     for orders, flux in _fluxes(term, alphabet):
         yield Move(_divergence(flux, orders), "a divergence that holds {}", (term,))
         for weight in alphabet.divisors if sum(orders) == 1 else ():
@@ -295,8 +299,13 @@ def functions_from(term: sp.Expr, alphabet: Alphabet, *, inside: bool) -> tuple[
     """Its coefficient as a function of a field, a coordinate or q. It may stand ``inside`` a divergence."""
     if not can_move(term, alphabet):
         return ()
-    moves = []
-    for argument in alphabet.arguments:
+    moves, shaped = (
+        [],
+        any(not (is_field(f) or f.func in (sp.Abs, sp.conjugate)) for f in term.atoms(sp.Function)),
+    )
+    inside &= not shaped
+    # A function of the coordinates may be a product of one of each.
+    for argument in alphabet.coordinates if shaped else alphabet.arguments:
         moves.append(Move(UNKNOWN(argument) * (rest := _without(term, argument)), _DEPENDS, (rest, argument)))
         for orders, flux in _fluxes(_first(term), alphabet) if inside and argument != t else ():
             if (sum(orders) == 1 or _is_flux(_first(term))) and (rest := _without(flux, argument)) != 1:

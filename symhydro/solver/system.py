@@ -146,11 +146,24 @@ def _lambdified(
     return sp.lambdify(arguments, list(outputs), "numpy", dummify=True, docstring_limit=0)
 
 
+def _check_continuous(flux: sp.Derivative) -> None:
+    """The product rule would lose the spike that is the derivative of a jump."""
+    for step in flux.expr.atoms(sp.sign):
+        jump = flux.expr.xreplace({step: 1}) - flux.expr.xreplace({step: -1})
+        if not any(step.args[0] == own.as_base_exp()[0] for own in sp.Mul.make_args(sp.factor(jump))):
+            raise InputError(
+                f"the flux in {to_text(flux)} jumps, and a grid cannot differentiate that.\n"
+                "Smooth the step, as with tanh in the place of sign."
+            )
+
+
 def evolution_terms(
     equations: Sequence[sp.Eq], complex_fields: Collection[str]
 ) -> tuple[dict[Jet, dict[sp.Expr, sp.Expr]], frozenset[str]]:
     """The coefficients of each leading derivative's terms, and the complex fields."""
     space, complex_fields = JetSpace(complex_fields), set(complex_fields)
+    for flux in (own for equation in equations for own in equation.atoms(sp.Derivative)):
+        _check_continuous(flux)
     terms = {jet: terms_of(rhs, space) for jet, rhs in solve_for_leading(equations, space).items()}
     # Complex numbers anywhere in an equation make its field complex.
     for jet, own in terms.items():

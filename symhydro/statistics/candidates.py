@@ -53,13 +53,14 @@ class Range:
     """Maps positions from 0 to 1 onto values, evenly in the logarithm if the range spans decades.
 
     ``cut`` tells why the range starts at 0, if it was meant to start lower. If the value is ``estimated``,
-    it lies near the middle.
+    it lies near the middle. A ``hint`` is a value that the data suggests, and that a scan would miss.
     """
 
     low: float
     high: float
     cut: str = ""
     estimated: bool = False
+    hint: float | None = None
 
     @property
     def _logarithmic(self) -> bool:
@@ -138,10 +139,12 @@ class Candidates:
         """The others, unless they are estimated, take evenly spread values, each in an order of its own."""
         names = [name for name, limits in self.ranges.items() if name not in kept and not limits.estimated]
         orders = [np.random.default_rng(seed).permutation(_SCAN_POINTS) for seed in range(len(names))]
-        return [
-            {**parameters, **{n: self.ranges[n].value(p) for n, p in zip(names, positions, strict=True)}}
+        hints = {name: hint for name in names if (hint := self.ranges[name].hint) is not None}
+        spread = (
+            {name: self.ranges[name].value(own) for name, own in zip(names, positions, strict=True)}
             for positions in (np.transpose(orders) + 0.5) / _SCAN_POINTS
-        ]
+        )
+        return [{**parameters, **own} for own in [*[hints] * bool(hints), *spread]]
 
     def pieces(self, expr: sp.Expr) -> list[tuple[sp.Expr, Variation]]:
         return pieces_of(expr, self.complex_fields, self.axis_count)

@@ -44,4 +44,10 @@ def with_source(answer: Answer, name: str) -> Answer | None:
     frontier = rewritten(frontier, lambda fit: with_fixed(fit, {source: 1.0}), [source, *frontier.candidates])
     grammar = answer.library.grammar
     library = replace(answer.library, grammar=grammar.replace(extra=[*grammar.extra, source]))
-    return Answer(answer.selector, library, [replace(finding, frontier=frontier)], {name: function})
+    return Answer(
+        answer.selector,
+        library,
+        [replace(finding, frontier=frontier)],
+        {name: function},
+        {**answer.origins, (frontier.lhs, source): "a static background"},
+    )

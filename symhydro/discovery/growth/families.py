@@ -20,7 +20,7 @@ from symhydro.grammar.forms import INNER, Form, exact_near, forms, powers
 from symhydro.grammar.moves import Move
 from symhydro.numerics.series import Series
 
-# A form that the series misses by more than this share is too sharp to be judged here.
+# A form that the series misses by more than this share is too sharp to be judged here, unless it is a step.
 _TOO_SHARP = 5e-3
 # The powers beside a form, the forms whose constants are refined, and the steps that refine them.
 _MOST_POWERS, _REFINED_FORMS, _ZOOMS = 2, 3, 7
@@ -154,7 +154,7 @@ class Family:
         for shape in form.evaluate(samples, *values.T):
             own = np.nan_to_num(np.broadcast_to(shape, (len(samples), len(grid))), posinf=0, neginf=0)
             weights, missed = self.series.weights(own)
-            result.append(np.where(missed < _TOO_SHARP, weights, 0).T)
+            result.append(np.where((missed < _TOO_SHARP) | form.shapes[0].has(sp.sign), weights, 0).T)
         return np.stack(result, axis=-1)
 
     def length(self, shape: sp.Expr) -> float:
@@ -251,7 +251,7 @@ class Family:
         reach = max(abs(self.series.low), abs(self.series.high))
         spans = {
             "exponent": [_EXPONENT_SPAN],
-            "place": [0.1 * reach],
+            "place": [0.1 * (self.series.high - self.series.low)],
             "scale": [0.25 * abs(values[:1].sum()), 0.1 * reach],
         }[form.kind]
         inner = {

@@ -34,8 +34,10 @@ _MOST_ROUNDS = 4
 _PROGRESS = 0.05
 # The terms and the functions that a round hands to the screening.
 _NEW_TERMS, _NEW_FUNCTIONS = 12, 5
-# The waves by which a function is judged, and what its usual closed form adds to a term's length.
-_WAVES, _FORM = 13, 1.2
+# The waves by which a function is judged.
+_WAVES = 13
+# What its closed form adds to a term's length: at the least, and in noise, where its constant counts in full.
+_FORM = {False: 0.3, True: 1.2}
 
 _Taken = TypeVar("_Taken", Offer, Family)
 
@@ -50,10 +52,9 @@ class Grower:
         alphabet: Alphabet,
         rows: Sequence[Rows],
         rough: RoughRows,
-        go_on: Callable[[float], bool],
     ) -> None:
         self._screening, self._reach, self._alphabet = screening, reach, alphabet
-        self._rows, self._rough, self._go_on = rows, rough, go_on
+        self._rows, self._rough = rows, rough
         self._inner: dict[sp.Symbol, tuple[float, float, float]] = dict(reach.sample.frequencies)
         self._bases: dict[sp.Expr, np.ndarray] = {}
         self._families: dict[sp.Expr, list[Family]] = {}
@@ -64,16 +65,22 @@ class Grower:
         return len(self._bases)
 
     def grow(
-        self, length_of: LengthOf, *, functions: bool, widely: bool = False, more: Iterable[Move] = ()
+        self,
+        length_of: LengthOf,
+        go_on: Callable[[float], bool],
+        *,
+        functions: bool,
+        widely: bool = False,
+        more: Iterable[Move] = (),
     ) -> None:
         """While the score falls. ``widely``, any short product may take a function, in hand or not."""
         screening, effort = self._screening, self._screening.work.effort
         starts = [*products(self._alphabet, round(effort * _PRODUCTS)), *more]
         for number in range(_MOST_ROUNDS):
-            if not self._go_on(number / _MOST_ROUNDS):
+            if not go_on(number / _MOST_ROUNDS):
                 return
-            before, stones = screening.best.cost, screening.stepping_stones
-            hand = self._in_hand()
+            before, stones = screening.best.cost, screening.stepping_stones if widely else []
+            hand = self._in_hand(widely)
             moves = [move for term in hand for move in moves_from(term, self._alphabet)]
             moves += [
                 Move(wave * term, "{}, multiplied by a wave that stands out in the spectrum", (term,))
@@ -83,14 +90,20 @@ class Grower:
             ]
             self._add_terms([*starts, *moves], length_of)
             if functions:
-                self._add_functions(round(effort * _COFACTORS) * widely, length_of)
-            if screening.best.cost > before - _PROGRESS and set(screening.stepping_stones) <= set(stones):
+                self._add_functions(round(effort * _COFACTORS) * widely, length_of, go_on)
+            onward = widely and not set(screening.stepping_stones) <= set(stones)
+            if screening.best.cost > before - _PROGRESS and not onward:
                 return
 
-    def _in_hand(self) -> list[sp.Expr]:
-        """With a name of its own for each constant, so that a move can add others."""
+    def _in_hand(self, widely: bool) -> list[sp.Expr]:
+        """With a name of its own for each constant, so that a move can add others.
+
+        Functions multiply the ways to fit a misfit, so only a wide growth moves on from them.
+        """
         terms = []
-        for offer in (own for own in self._screening.in_hand if not own.waves):
+        for offer in (
+            own for own in self._screening.in_hand if not own.waves and (widely or not own.is_form)
+        ):
             names = {symbol: sp.Symbol(f"<{span[0]:.9g}>") for symbol, span in offer.inner.items()}
             self._inner |= {names[symbol]: span for symbol, span in offer.inner.items()}
             terms.append(offer.symbolic.xreplace(names))
@@ -129,16 +142,20 @@ class Grower:
                 for own in columns
             ]
 
-        if taken := self._promising(by_term, length, offers, _NEW_TERMS):
+        if taken := self._promising(by_term, length, offers, _NEW_TERMS, _NEW_TERMS // 2):
             self._screening.add(taken)
 
-    def _add_functions(self, cofactors: int, length_of: LengthOf) -> None:
+    def _add_functions(self, cofactors: int, length_of: LengthOf, go_on: Callable[[float], bool]) -> None:
         alphabet, sample = self._alphabet, self._reach.sample
         usual = [move.term for move in products(alphabet, 0)]
         wider = [move.term for move in products(alphabet, cofactors)] + sample.harmonics * bool(cofactors)
         moves = [
             move
-            for terms, inside in ((self._in_hand(), True), (usual, len(alphabet.fields) == 1), (wider, False))
+            for terms, inside in (
+                (self._in_hand(bool(cofactors)), True),
+                (usual, len(alphabet.fields) == 1),
+                (wider, False),
+            )
             for term in terms
             for move in functions_from(term, alphabet, inside=inside)
             if self._reach.may_take(move.term)
@@ -151,13 +168,21 @@ class Grower:
             self._bases[term] = orthonormal(self._waves(term, length_of)[None])[0]
 
         def length(term: sp.Expr) -> float:
-            return length_of(with_function(term, sp.S.One)) + len(self._inner_of(term)) + _FORM
+            return (
+                length_of(with_function(term, sp.S.One))
+                + len(self._inner_of(term))
+                + _FORM[self._screening.score.noisy]
+            )
 
         families = self._promising(
-            by_term, length, lambda move: self._family(move, length_of), _NEW_FUNCTIONS
+            by_term,
+            length,
+            lambda move: self._family(move, length_of),
+            _NEW_FUNCTIONS,
+            _NEW_FUNCTIONS // 2 * bool(cofactors),
         )
         families += [own for term in fitted for own in self._families[term]]
-        self._screening.add_functions(list(dict.fromkeys(families)), self._go_on, given=False)
+        self._screening.add_functions(list(dict.fromkeys(families)), go_on, given=False)
 
     def _waves(self, term: sp.Expr, length_of: LengthOf) -> np.ndarray:
         series = self._reach.sample.series(unknowns_in(term)[0].args[0])
@@ -176,7 +201,12 @@ class Grower:
         return self._families[move.term]
 
     def _promising(
-        self, moves: Mapping[sp.Expr, Move], length: LengthOf, take: Callable[[Move], list[_Taken]], most: int
+        self,
+        moves: Mapping[sp.Expr, Move],
+        length: LengthOf,
+        take: Callable[[Move], list[_Taken]],
+        most: int,
+        most_stones: int,
     ) -> list[_Taken]:
         """What is taken of those that would pay, and of the stepping stones."""
         screening, terms = self._screening, list(moves)
@@ -210,7 +240,7 @@ class Grower:
         def taken(ranked: Sequence[int], count: int) -> Iterator[list[_Taken]]:
             return islice(filter(None, (take(moves[terms[i]]) for i in ranked[: 5 * count])), count)
 
-        return [own for each in (*taken(paying, most), *taken(stones, most // 2)) for own in each]
+        return [own for each in (*taken(paying, most), *taken(stones, most_stones)) for own in each]
 
 
 def _first_of_each(moves: Iterable[Move]) -> dict[sp.Expr, Move]:

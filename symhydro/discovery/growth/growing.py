@@ -16,7 +16,6 @@ from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.growth.background import with_source
-from symhydro.discovery.growth.corrections import LEADING
 from symhydro.discovery.growth.reach import FEWEST_SNAPSHOTS
 from symhydro.discovery.growth.screener import Screener
 from symhydro.discovery.growth.screening import CLEAN_PRICE
@@ -93,16 +92,26 @@ class Growth:
         if self._leaves_only_noise(plain):
             yield screener.reach.usual(side)
         else:
-            first = screener.on_the_sample(side)
-            if any_order and first.residual >= (LEADING if noisy else SMALL_SHARE):
-                # Beside a first order that explains most of the motion, the second must show promise.
-                second = screener.on_the_sample(side.diff(t), first.residual if first.residual < 0.5 else 1)
-                ahead = second.cost < first.cost - CLEAN_PRICE
-                yield from [first.proposal, second.proposal][:: -1 if ahead else 1]
+            stages = [screener.in_stages(side)]
+            screened = [next(stages[0])]
+            if any_order and screened[0].misfit >= SMALL_SHARE:
+                stages.append(screener.in_stages(side.diff(t)))
+                screened.append(next(stages[1]))
+
+            def ranked() -> list[int]:
+                return sorted(range(len(stages)), key=lambda n: screened[n].cost + n * CLEAN_PRICE)
+
+            # Functions are sought for the leader, and unless it then fits, for the other.
+            for number in ranked():
+                screened[number] = next(stages[number])
+                if screened[number].misfit < SMALL_SHARE:
+                    break
+            for number in ranked():
+                yield next(stages[number], screened[number]).proposal()
+            if len(stages) > 1:
                 return
-            yield first.proposal
         if any_order and noisy:
-            yield screener.on_the_sample(side.diff(t)).proposal
+            yield screener.on_the_sample(side.diff(t))
 
     def _leaves_only_noise(self, plain: Finding) -> bool:
         """The sample can then show no more. Noise in a current passes there for a misfit."""
@@ -114,7 +123,7 @@ class Growth:
         """Windows say little about those, so every form is judged. The likeliest comes first."""
         screener, prepared, sides = self._screener, self._prepared, list(self._library.candidates)
         if len(sides) > 1 or not (jet := as_jet(sides[0])):
-            yield _Form([screener.on_the_sample(side).proposal for side in sides])
+            yield _Form([screener.on_the_sample(side) for side in sides])
             return
         data = prepared.surveys[0].data
         waves = prepared.turns_fast and _oscillates(data)
@@ -131,7 +140,7 @@ class Growth:
                     continue
                 if not background:
                     known = usual.side == sides[0] and self._leaves_only_noise(findings[0])
-                    yield _Form([usual if known else screener.on_the_sample(usual.side).proposal])
+                    yield _Form([usual if known else screener.on_the_sample(usual.side)])
                 elif linear:
                     yield _Form([Proposal(usual.side, linear)], background)
 

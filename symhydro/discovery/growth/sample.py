@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
+from math import prod
 
 import numpy as np
 import sympy as sp
@@ -48,13 +49,28 @@ class Sample:
         complex_fields: frozenset[str],
         origins: Sequence[sp.Symbol],
     ) -> None:
-        self._probes = [_probe(own, names, complex_fields, [c.name for c in origins]) for own in trajectories]
+        pairs = (_probes(own, names, complex_fields, [c.name for c in origins]) for own in trajectories)
+        self._probes, self._shaken = zip(*pairs, strict=True)
         self._axes = {COORDINATES[axis.name]: axis for axis in axes_of(self._probes[0].data)}
         self.series = cache(self._series)
 
     def rows(self, term: sp.Expr, settings: Sequence[Mapping[str, float]]) -> np.ndarray:
         """A column for each setting of its parameters."""
         return np.transpose([np.concatenate([p.rows(term, own) for p in self._probes]) for own in settings])
+
+    @property
+    def times(self) -> np.ndarray:
+        """Of each row."""
+        return np.concatenate([own.rows(t, {}) / own.rows(sp.S.One, {}) for own in self._probes]).round(9)
+
+    def noise_in(self, side: sp.Expr, values: Mapping[sp.Expr, complex]) -> np.ndarray:
+        """Like what white noise adds to an equation's rows: their change, with as much noise again."""
+        weights = {**values, side: -1}
+        changes = [
+            sum(c * ((shaken or probe).rows(term, {}) - probe.rows(term, {})) for term, c in weights.items())
+            for probe, shaken in zip(self._probes, self._shaken, strict=True)
+        ]
+        return np.nan_to_num(np.concatenate(changes))
 
     def smooth(self) -> list[Pointwise]:
         return list(map(_smooth, self._probes))
@@ -161,13 +177,28 @@ def _shortest_wave(probe: Probe) -> float:
     return float(max(tops))
 
 
-def _probe(
+def _probes(
     trajectory: Trajectory, names: Sequence[str], complex_fields: frozenset[str], origins: Sequence[str]
-) -> Probe:
+) -> tuple[Probe, Probe | None]:
+    """Of the run, and if it is noisy, of the run with that noise added once more."""
     coarse = coarsened(trajectory, names, without_origins=origins)
     data, plan = coarse.data, coarse.plan
     sizes = dict(zip(data.coords, coarse.sizes, strict=True))
     widths = [min(plan.half_widths[a.name] // sizes[a.name], (len(a) - 1) // 2) for a in axes_of(data)]
     smoothing = {axis: plan.smoothing[axis] // size for axis, size in sizes.items() if plan.noisy}
     mirrored = open_axes(trajectory.survey, data.fields)
-    return Probe(data, widths, smoothing, complex_fields, coarse.missing, mirrored)
+    random, shaken = np.random.default_rng(0), {name: data[name] for name in data.fields}
+    for name, level in plan.noise.items():
+        noise = level / prod(coarse.sizes) ** 0.5 * random.normal(size=(2, *data.shape))
+        shaken[name] = data[name] + (
+            (noise[0] + 1j * noise[1]) / 2**0.5 if name in complex_fields else noise[0]
+        )
+    probe = partial(
+        Probe,
+        half_widths=widths,
+        smoothing=smoothing,
+        complex_fields=complex_fields,
+        missing=coarse.missing,
+        mirrored=mirrored,
+    )
+    return probe(data), probe(holding(data, shaken)) if plan.noisy else None

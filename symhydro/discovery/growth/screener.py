@@ -42,14 +42,19 @@ from symhydro.support.work import Work
 
 # In the screening, what a term costs however many rows there are.
 _LEAST_PRICE = 0.08
+# The noise in the sample's rows is known from one draw. Its square is allowed this factor.
+_FLOOR_MARGIN = 1.3
 
 
 @dataclass(frozen=True)
 class Screened:
-    """``cost`` is at the price for clean data, since noise weighs on each left side differently."""
+    """``cost`` is at the price for clean data, since noise weighs on each left side differently.
 
-    proposal: Proposal
-    residual: float
+    ``misfit`` is the share of the side that the best equation leaves beyond the noise.
+    """
+
+    proposal: Callable[[], Proposal]
+    misfit: float
     cost: float
 
 
@@ -61,37 +66,56 @@ class Screener:
         self.reach, self.steps = Reach(selector.prepared, library), steps
         self._namer = Namer(self.reach.names, library.complex_fields)
 
-    def on_the_sample(self, side: sp.Expr, unless_above: float = 1.0) -> Screened:
-        """Functions are not sought widely if plain terms leave more than ``unless_above``."""
+    def on_the_sample(self, side: sp.Expr) -> Proposal:
+        *_, screened = self.in_stages(side)
+        return screened.proposal()
+
+    def in_stages(self, side: sp.Expr) -> Iterator[Screened]:
+        """A grammar that grows is screened with plain terms, which is quick, and then with functions."""
         usual, noisy, sample = self.reach.usual(side), self._prepared.is_noisy, self.reach.sample
         target, rows = sample.rows(side, [{}])[:, 0], [sample.rows]
         # In noise, half the rows are independent, and stand where a misfit has its few features.
-        price = min(_LEAST_PRICE + 2 * MISFIT_FEATURES / len(target), CLEAN_PRICE) if noisy else CLEAN_PRICE
+        price = min(_LEAST_PRICE + 2 * MISFIT_FEATURES / len(target), CLEAN_PRICE)
+        # Windows over few snapshots leave a misfit whatever the law is.
+        coarse = self._library.grew and self._prepared.has_few_snapshots
+        price = price if noisy and not coarse else CLEAN_PRICE
         screening = self._new_screening(
-            side, target, Score(price, lambda share: misfit_deviance(share) / TERM, noisy)
+            side, target, Score(price, lambda own: misfit_deviance(own) / TERM, noisy)
         )
         screening.add(_offers((own for own in usual.candidates if not self.reach.tunables_in(own)), rows, {}))
         length_of: LengthOf = description_length
-        with self._watched(side) as go_on:
-            if self._library.grew:
-                self._tell(side, f"{len(usual.candidates)} usual terms", screening.best)
-                grower = Grower(screening, self.reach, self.reach.alphabet(side), rows, sample.rough(), go_on)
-                grower.grow(length_of, functions=False)
-                self._tell(side, f"{grower.tried} made by moves", screening.best)
-                if not (noisy or self._library.complex_fields) and (leading := leading_in(screening)):
-                    length_of, terms = lengths_beside(leading, screening, side), _in_words(leading)
-                    self.steps.append(
-                        f"{to_text(side)}: a term that breaks a symmetry of {terms} now counts as longer."
-                    )
-                grower.grow(
-                    length_of, functions=True, widely=SMALL_SHARE < screening.best.residual <= unless_above
-                )
-                self._tell(side, f"{grower.tried}, some with a function", screening.best)
-            else:
+
+        def screened() -> Screened:
+            best = screening.best
+            values = dict(zip((own.written for own in best.offers), screening.values_of(best), strict=True))
+            floor = np.linalg.norm(sample.noise_in(side, values)) / np.linalg.norm(target) if noisy else 0.0
+            return Screened(
+                lambda: self._proposed(usual, screening, length_in_noise if noisy else length_of),
+                max(best.residual**2 - _FLOOR_MARGIN * floor**2, 0) ** 0.5,
+                screening.cost_at(CLEAN_PRICE, screening.best_at(CLEAN_PRICE)),
+            )
+
+        if not self._library.grew:
+            with self._watched(side) as go_on:
                 self._add_given_functions(screening, side, rows, length_of, go_on)
-        proposal = self._proposed(usual, screening, length_in_noise if noisy else length_of)
-        cost = screening.cost_at(CLEAN_PRICE, screening.best_at(CLEAN_PRICE))
-        return Screened(proposal, screening.best.residual, cost)
+            yield screened()
+            return
+        self._tell(side, f"{len(usual.candidates)} usual terms", screening.best)
+        grower = Grower(screening, self.reach, self.reach.alphabet(side), rows, sample.rough())
+        with self._watched(side) as go_on:
+            grower.grow(length_of, go_on, functions=False)
+        self._tell(side, f"{grower.tried} made by moves", screening.best)
+        yield (plain := screened())
+        if not (noisy or self._library.complex_fields) and (leading := leading_in(screening)):
+            length_of, terms = lengths_beside(leading, screening, side), _in_words(leading)
+            self.steps.append(
+                f"{to_text(side)}: a term that breaks a symmetry of {terms} now counts as longer."
+            )
+        widely = plain.misfit > SMALL_SHARE and not coarse
+        with self._watched(side) as go_on:
+            grower.grow(length_of, go_on, functions=True, widely=widely)
+        self._tell(side, f"{grower.tried}, some with a function", screening.best)
+        yield screened()
 
     def widened(self, proposal: Proposal, finding: Finding, system: Sequence[Finding]) -> Proposal:
         """By the terms of each equation that is foretold to score about as well as the one that was found."""
@@ -99,7 +123,7 @@ class Screener:
         others = self._shared(proposal.side, system)
         if (tangent := likelihood.tangent(estimate, finding.side)) is None:
             if not proposal.screened:
-                screened = self.on_the_sample(proposal.side).proposal
+                screened = self.on_the_sample(proposal.side)
                 proposal = replace(proposal, screened=True).with_more(screened.candidates)
             terms = {self.reach.admitted_as(move.term, proposal.side): move for move in others}
             poor = finding.frontier.unexplained > SMALL_SHARE
@@ -172,8 +196,8 @@ class Screener:
                 alphabet = replace(
                     alphabet, divisors=divisors, multipliers=alphabet.multipliers and not local
                 )
-                grower = Grower(screening, self.reach, alphabet, rows, RoughRows(runs, phases), go_on)
-                grower.grow(length_in_noise, functions=True, more=others)
+                grower = Grower(screening, self.reach, alphabet, rows, RoughRows(runs, phases))
+                grower.grow(length_in_noise, go_on, functions=True, more=others)
             else:
                 self._add_given_functions(screening, side, rows, length_in_noise, go_on, local=local)
         # Where nothing fits, any term trims the misfit. One that matters removes most of it.

@@ -44,6 +44,7 @@ class Screening:
     ) -> None:
         """Room for ``most_terms`` is cheap among the few of a given grammar."""
         self.target, self.work, self.score = target / np.linalg.norm(target), work, score
+        self._size = np.linalg.norm(target)
         self.most_terms, self.most_companions = (
             max(_MOST_TERMS, most_terms),
             max(_MOST_COMPANIONS, most_terms - 1),
@@ -51,6 +52,8 @@ class Screening:
         self._admits, self.plain = admits, list[Offer]()
         self._shaped: dict[Family, list[Offer]] = {}
         self.drafts = [self._draft((), 1.0)]
+        # The best, each time that plain terms had been added.
+        self.leaders: list[Draft] = []
 
     def _draft(self, offers: tuple[Offer, ...], residual: float) -> Draft:
         return Draft(offers, residual, self.score.price * _length(offers) + self.score.deviance(residual))
@@ -97,24 +100,35 @@ class Screening:
         self._select(self.plain, exact=True)
         if self._dropped_wrong_signs():
             self._select(self.plain, exact=True)
+        self.leaders.append(self.best)
 
     def _dropped_wrong_signs(self) -> bool:
-        kept = set(self.best.offers) - set(self._of_the_wrong_sign(self.best))
-        wrong = {own for draft in self.drafts for own in self._of_the_wrong_sign(draft)} - kept
+        """Such drafts go. So does a term that has the wrong sign in the shortest draft that holds it."""
+        wrong, kept, drafts = set[Offer](), set[Offer](), []
+        for draft in sorted(self.drafts, key=lambda own: (len(own.offers), own.cost)):
+            if not (faults := set(self._of_the_wrong_sign(draft))):
+                kept |= set(draft.offers) - wrong
+                drafts.append(draft)
+            wrong |= faults - kept
         self.plain = [own for own in self.plain if own not in wrong]
-        self.drafts = [own for own in self.drafts if not wrong & set(own.offers)]
+        self.drafts = [own for own in drafts if not wrong & set(own.offers)]
         return bool(wrong)
 
     def measure_anew(self, length_of: LengthOf) -> None:
         """Before any function is added."""
         self.plain = [replace(own, length=length_of(own.term) + len(own.inner)) for own in self.plain]
-        self.drafts = self.drafts[:1]
+        self.drafts, self.leaders = self.drafts[:1], []
         self.add([])
+
+    def values_of(self, draft: Draft) -> np.ndarray:
+        """The coefficients, in the units of the data."""
+        columns = np.column_stack([self.target, *(own.column for own in draft.offers)])[:, 1:]
+        return solved(columns, self.target) * self._size
 
     def _of_the_wrong_sign(self, draft: Draft) -> list[Offer]:
         if not any(own.positive for own in draft.offers):
             return []
-        values = solved(np.column_stack([own.column for own in draft.offers]), self.target)
+        values = self.values_of(draft)
         return [
             own for own, value in zip(draft.offers, values, strict=True) if own.positive and value.real < 0
         ]

@@ -25,7 +25,7 @@ def _is_plain(offer: Offer) -> bool:
 
 
 def shortlist(screening: Screening, to_beat: float = inf) -> list[Offer]:
-    """From the best equations at two prices, their near rivals, and the best of each plainer kind."""
+    """From the best equations at two prices, their near rivals, plainer ones and earlier ones."""
 
     def of(kind: Kind) -> list[Draft]:
         return [draft for draft in screening.drafts if all(map(kind, draft.offers))]
@@ -38,6 +38,7 @@ def shortlist(screening: Screening, to_beat: float = inf) -> list[Offer]:
         drafts += [_closest(of(_is_plain), size + 1) for size in range(len(drafts[-1].offers))]
         tuned, fixed = _closest(of(_is_closed), 1), _closest(of(is_fixed), 1)
         drafts.append(tuned if _CLOSER * tuned.residual < fixed.residual else fixed)
+    drafts += [own for own in screening.leaders if all(map(is_fixed, own.offers))]
     drafts += [own for draft in favourites for own in screening.near(draft) if is_fixed(own.offers[-1])]
     return short_forms(own for draft in drafts if draft.cost < to_beat for own in draft.offers)
 

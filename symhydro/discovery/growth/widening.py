@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from symhydro.algebra.text import to_text
 from symhydro.algebra.vectors import components
+from symhydro.discovery.coarse import past_origins
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.growth.screener import Screener
 from symhydro.discovery.growth.series import Proposal, answer_among
@@ -22,7 +23,7 @@ def with_given_functions(selector: Selector, library: Library, steps: list[str])
         if len(components(side)) > 1:
             raise InputError(f"{to_text(side)} is a vector. Fit unknown functions to one component.")
     screener = Screener(selector, library, steps)
-    proposals = [screener.on_the_sample(side).proposal for side in library.candidates]
+    proposals = [screener.on_the_sample(side) for side in library.candidates]
     return widened_answer(proposals, screener, selector, library)
 
 
@@ -35,7 +36,8 @@ def widened_answer(
             return answer_among(proposals, selector, library, earlier)
         notes = (f"The point {axis} = 0 is left out, since a term divides by {axis}." for axis in axes)
         screener.steps += [note for note in notes if note not in screener.steps]
-        return answer_among(proposals, selector.without_the_origin(library, axes), library)
+        runs = [past_origins(survey.data, axes) for survey in selector.prepared.surveys]
+        return answer_among(proposals, selector.on(runs, library), library)
 
     if library.background:  # Only a linear equation holds about one, and all its terms are at hand.
         return searched(selector, proposals, ())
