@@ -16,6 +16,9 @@ LengthOf = Callable[[sp.Expr], float]
 # What each of these adds: a further factor or derivative, a divisor, a coordinate or a wavenumber, a
 # function such as sin, and each bit of an exact number inside one.
 _FACTOR, _DIVISOR, _COORDINATE, _FUNCTION, _BIT = 0.06, 0.45, 0.3, 0.3, 0.05
+# Laws have few further factors, and fewer in a term that is rare already. Beyond these, each one adds what
+# it takes to name it: it makes about five times as many terms.
+_FEW, _ONE_OF_MANY = {False: 3, True: 1}, 0.2
 # A field that varies little can divide any term, and trim its misfit.
 _FIELD_DIVISOR = 0.8
 _USUAL_FUNCTIONS = (sp.sin, sp.cos, sp.exp, sp.log)
@@ -36,7 +39,9 @@ def description_length(term: sp.Expr) -> float:
     """Tunable parameters are not counted. They are paid for where they are fitted."""
     further = max(degree(term) - 1, 0) + max(gradient_order(term) - 2, 0)
     mixed = time_order(term) > 0 and gradient_order(term) > time_order(term)
-    return round(1 + _FACTOR * further + _DIVISOR * mixed + _rarity(term), 6)
+    rarity = _DIVISOR * mixed + _rarity(term)
+    many = max(further - _FEW[rarity >= _COORDINATE], 0)
+    return round(1 + _FACTOR * further + _ONE_OF_MANY * many + rarity, 6)
 
 
 def length_in_noise(term: sp.Expr) -> float:

@@ -142,7 +142,6 @@ def discover(
             max_terms=max_terms,
             method=method,
             scheme=options.read_scheme(scheme, accuracy, half_width, degree),
-            t_min=reading.t_min,
             l2=l2,
             algorithm=algorithm,
             effort=effort,

@@ -5,7 +5,7 @@ import html
 import os
 import reprlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -50,10 +50,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Origin:
-    """The file that data came from, and why each of its other arrays or columns was not used."""
+    """The file that data came from, and why each of its other arrays or columns was not used.
+
+    ``start_chosen`` tells whether the user has set its first time.
+    """
 
     path: Path | None = None
     unused: Mapping[str, str] = field(default_factory=dict)
+    start_chosen: bool = False
 
 
 class Dataset:
@@ -307,6 +311,8 @@ class Dataset:
         for index, axis in enumerate(self._axes):
             part._take(index, kept := cut(axis, limits.get(axis.name, (None, None))))
             grids[axis.name] = axis.points[kept]
+        if t is not None and t[0] is not None:
+            part._origin = replace(self._origin, start_chosen=True)
         whole = {name: p for name, p in self.periodic.items() if len(grids[name]) == len(self.coords[name])}
         return derived(part, {name: Settled(a) for name, a in part._arrays.items()}, periodic=whole, **grids)
 

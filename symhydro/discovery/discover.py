@@ -11,7 +11,7 @@ import numpy as np
 
 from symhydro.algebra.fields import field_names, parameters
 from symhydro.algebra.text import to_text
-from symhydro.data.dataset import Dataset
+from symhydro.data.dataset import Dataset, origin_of
 from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
 from symhydro.discovery.bounds import BoundsLike, read_bounds
@@ -84,8 +84,8 @@ def discover(
         scheme: ``"weak"``, ``"finite_difference"``, ``"spectral"``, ``"savitzky_golay"``, or an
             instance of `WeakForm`, `FiniteDifference`, `Spectral` or `SavitzkyGolay`. ``"auto"`` is the
             weak form, or finite differences on a very small grid.
-        t_min: The data before this time is left out. Without it and with no grammar, a transient is sought,
-            and left out with a warning. Give the first time to keep all the data.
+        t_min: The data before this time is left out. With no grammar, and unless this or `Dataset.window`
+            sets the start, a transient is sought, and left out with a warning.
         l2: Adds l2·‖coefficients‖² to the squared residual.
         algorithm, progress, seed: As for `symhydro.search.best_subsets`.
         effort: Scales the work that a search may do. Work is counted, so the answer is the same on any
@@ -143,7 +143,10 @@ def discover(
         answer, steps = searched(selector, library, grows=grows, any_order=lhs is None)
         if answer.library.grew:
             answer, further, limits_of_the_law = in_the_hydrodynamic_limit(
-                answer, library, any_order=lhs is None, from_the_start=t_min is not None
+                answer,
+                library,
+                any_order=lhs is None,
+                from_the_start=any(origin_of(own).start_chosen for own in datasets),
             )
             steps, notes = steps + further, notes + limits_of_the_law
 

@@ -9,7 +9,7 @@ from symhydro.discovery.searching import searched
 from symhydro.discovery.selector import Answer, Selector
 from symhydro.numerics.scales import WeakPlan
 from symhydro.printing.tables import percent
-from symhydro.statistics.misfit import SMALL_SHARE
+from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE
 from symhydro.support.errors import listing
 from symhydro.support.language import option
 
@@ -44,7 +44,11 @@ def in_the_hydrodynamic_limit(
     if not notes:
         return answer, [], []
     found, steps = searched(selector, library, grows=True, any_order=any_order)
-    if selector.clock.missed or any(own.frontier.verdict == "none" for own in found.findings):
+    left, later = (
+        max(own.frontier.unexplained for own in found.findings),
+        selector.prepared.surveys[0].data.t[0] > runs[0].t[0],
+    )
+    if selector.clock.missed or left > min(POOR_FIT, worst * (1 if later else _AVERAGED_OUT)):
         return answer, [], []
     return found, ["The search starts again, at later times or in wider windows.", *steps], notes
 

@@ -26,7 +26,7 @@ from symhydro.algebra.fields import (
     time_order,
 )
 from symhydro.algebra.jets import JetSpace
-from symhydro.algebra.terms import canonical, gradient_order
+from symhydro.algebra.terms import canonical, degree, gradient_order
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.variations import variations
@@ -35,6 +35,10 @@ from symhydro.algebra.variations import variations
 UNKNOWN = sp.Function("F")
 # Products have at most so many further factors and derivatives. Longer terms are reached by moves.
 _LONGEST_PRODUCT = 5
+# The derivatives in a nonlinear product. With more, it is mostly noise unless a move shows it to matter.
+_TOP_NONLINEAR = 4
+# The factors of a flux that growth starts from. Hydrodynamics is mostly such terms.
+_TOP_FLUX = 4
 _DEPENDS = "{}, with a coefficient that depends on {}"
 
 Orders = tuple[int, ...]
@@ -109,6 +113,7 @@ def products(alphabet: Alphabet, most: int) -> tuple[Move, ...]:
     for further in range(_LONGEST_PRODUCT + 1):
         for order in range(min(further + 2, alphabet.top_order) + 1):
             kind = list(_multisets(alphabet.letters, further + 1 - max(order - 2, 0), order))
+            kind = [own for own in kind if len(own) == 1 or order <= _TOP_NONLINEAR]
             if further and len(terms) + len(kind) > most:
                 return _as_moves(terms, alphabet)
             terms += [sp.Mul(*own) for own in kind]
@@ -117,6 +122,9 @@ def products(alphabet: Alphabet, most: int) -> tuple[Move, ...]:
 
 def _as_moves(terms: Sequence[sp.Expr], alphabet: Alphabet) -> tuple[Move, ...]:
     side, axes = alphabet.side, alphabet.coordinates[1:] * alphabet.side.is_Derivative
+    steps = [
+        (0, *(int(own == axis) for own in alphabet.coordinates[1:])) for axis in alphabet.coordinates[1:]
+    ]
     curvatures = [sp.Derivative(side, axis, 2) for axis in axes]
     return (
         *(Move(term, "a product of fields and derivatives") for term in terms),
@@ -125,6 +133,12 @@ def _as_moves(terms: Sequence[sp.Expr], alphabet: Alphabet) -> tuple[Move, ...]:
             for _, letter in alphabet.letters
             if gradient_order(letter) == 2
             for move in _orbits(letter, alphabet, ())
+        ),
+        *(
+            Move(_divergence(term, orders), "the divergence of {}", (term,))
+            for term in terms
+            if 1 < degree(term) <= _TOP_FLUX and gradient_order(term) < 2
+            for orders in steps
         ),
         *(Move(term, "{}, differentiated", (side,)) for term in curvatures),
     )
@@ -187,8 +201,8 @@ def _gathered(term: sp.Expr, alphabet: Alphabet) -> Iterator[Move]:
         yield Move(
             _divergence(term, tuple(count * (own == axis) for own in axes)), "{}, differentiated", (term,)
         )
+    yield from conserving(term, alphabet)
     for orders, flux in _fluxes(term, alphabet):
-        yield Move(_divergence(flux, orders), "a divergence that holds {}", (term,))
         for weight in alphabet.divisors if sum(orders) == 1 else ():
             if weight != t:
                 weighted = derivative(weight * flux, orders) / weight
@@ -203,6 +217,12 @@ def _gathered(term: sp.Expr, alphabet: Alphabet) -> Iterator[Move]:
             force = space.lift(space.expand(-variations(space.lower(density), space)[jet.field, 0, 0] / 2))
             how = "the variation of {}" + ", differentiated" * (order > 2)
             yield Move(derivative(force, jet.shifted(axis, -2).orders), how, (density,))
+
+
+def conserving(term: sp.Expr, alphabet: Alphabet) -> list[Move]:
+    """The divergences that hold it."""
+    fluxes = _fluxes(term, alphabet) if can_move(term, alphabet) and not term.is_Add else ()
+    return [Move(_divergence(flux, orders), "a divergence that holds {}", (term,)) for orders, flux in fluxes]
 
 
 def _fluxes(term: sp.Expr, alphabet: Alphabet) -> Iterator[tuple[Orders, sp.Expr]]:

@@ -48,7 +48,7 @@ class RoughRows:
         """(row, column), with each of the series' first waves in the place of the term's unknown function."""
         argument, blocks = unknowns_in(term)[0].args[0], []
         for run in self._runs:
-            values = sum(
+            values: Any = sum(
                 self._waves(run.points, argument, series, count, order, len(run.shape))
                 * run.points.local(own, parameters)
                 for order, own in _by_derivative(term, run.points.complex_fields)

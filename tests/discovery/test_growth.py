@@ -10,6 +10,7 @@ import sympy as sp
 from scipy.linalg import expm
 
 import symhydro as sh
+from symhydro.algebra.products import products_of
 
 X, T = np.arange(96) * np.pi / 48, np.linspace(0, 2, 61)
 K = np.fft.fftfreq(96, 1 / 96)
@@ -305,7 +306,9 @@ def test_no_term_stands_in_for_the_corrections_to_euler(sites, particles, depth,
         potential=lambda x: -depth * np.exp(-(((x - sites / 2) / width) ** 2)),
         times=np.linspace(0, duration, 301),
     )
-    terms = {sh.to_text(term) for term in sh.discover(data, lhs="v_t").frontier.chosen.terms}
+    chosen = sh.discover(data, lhs="v_t").frontier.chosen
+    terms = {sh.to_text(product) for term in chosen.terms for product in products_of(term)}
     # The expansion of the cosine band's hydrodynamics.
     assert {"rho*rho_x", "v*v_x", "rho^3*rho_x"} <= terms
-    assert terms <= {"rho*rho_x", "v*v_x", "rho^3*rho_x", "rho*v^2*rho_x", "rho^2*v*v_x"}
+    # Its sound also dephases, by -(t/6) cos²k_F v_xxxx.
+    assert terms <= {"rho*rho_x", "v*v_x", "rho^3*rho_x", "rho*v^2*rho_x", "rho^2*v*v_x", "t*v_xxxx"}

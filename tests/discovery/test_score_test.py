@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 
 import symhydro as sh
 from symhydro.discovery.growth.screener import Screener
+from symhydro.numerics.rough import RoughRows
 
 pytestmark = pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
 
@@ -31,14 +32,17 @@ def measured(rate, snapshots, noise):
 @pytest.mark.parametrize("snapshots", [8, 60])
 def test_a_column_is_that_of_the_same_term_as_a_candidate(monkeypatch, snapshots):
     findings = []
-    monkeypatch.setattr(Screener, "widened", lambda _, proposal, found: findings.append(found) or proposal)
+    monkeypatch.setattr(
+        Screener, "widened", lambda _, proposal, found, system: findings.append(found) or proposal
+    )
     sh.discover(measured(lambda u: 0.1 * slope(slope(u)) - 0.4 * u * slope(u), snapshots, 0.01))
     likelihood, estimate = findings[0].closest
-    (problem,), (_, columns) = likelihood.linearised(estimate, [{}]), likelihood.tangent(estimate, 0)
+    (problem,), (_, columns, runs) = likelihood.linearised(estimate, [{}]), likelihood.tangent(estimate, 0)
     for text in ("u^2", "u*u_x", "u_xx", "u_x^2"):
         term = sh.parse(text, fields=["u"])
         expected = problem.design[:, likelihood.candidates.terms.index((0, term))]
-        assert np.linalg.norm(columns(term, [{}], 1)[:, 0] - expected) < 0.03 * np.linalg.norm(expected)
+        for column in (columns(term, [{}], 1), RoughRows(runs).of([term], {})[0]):
+            assert np.linalg.norm(column[:, 0] - expected) < 0.03 * np.linalg.norm(expected)
 
 
 def test_a_few_snapshots_show_a_diffusivity_that_saturates(named):

@@ -71,7 +71,7 @@ def conserved_in(
 
 def _orbits(alphabet: Alphabet, space: JetSpace) -> Iterator[sp.Expr]:
     """Each short product that is no divergence, and its sums over the axes and over the fields."""
-    terms = (move.term for move in products(alphabet, _PRODUCTS) if move.term.is_Mul or not move.term.is_Add)
+    terms = (move.term for move in products(alphabet, _PRODUCTS) if not move.term.is_Add)
     names = alphabet.fields[:_MOST_EXCHANGED]
     for term in terms:
         jets = space.jets(lowered := space.lower(term)).values()

@@ -39,4 +39,8 @@ def lengths_beside(leading: Draft, screening: Screening, side: sp.Expr) -> Lengt
     while kept < (best := {own.term for own in screening.best.offers}) and (beside := rivals & best - kept):
         rivals -= beside
         screening.measure_anew(length_of)
+    # Once the leading terms have carried a far finer equation, that holds for all that could replace them.
+    if rivals and kept < best and _FINER**2 * screening.best.residual < leading.residual:
+        rivals.clear()
+        screening.measure_anew(length_of)
     return length_of

@@ -1,6 +1,6 @@
 """Moves are made from the terms that a screening has in hand, and it takes those that would pay."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import TypeVar
@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import is_nonlocal, parameters, time_order
+from symhydro.algebra.fields import as_jet, is_nonlocal, parameters, time_order
 from symhydro.algebra.length import LengthOf
 from symhydro.algebra.unknowns import unknowns_in, with_function
 from symhydro.discovery.growth.families import Family, Inner, Offer, Rows
@@ -33,13 +33,18 @@ _MOST_ROUNDS = 4
 # In terms, what a round must gain for another to follow.
 _PROGRESS = 0.05
 # The terms and the functions that a round hands to the screening.
-_NEW_TERMS, _NEW_FUNCTIONS = 12, 5
+_NEW_TERMS, _NEW_FUNCTIONS = 12, 4
 # The waves by which a function is judged.
 _WAVES = 13
 # What its closed form adds to a term's length: at the least, and in noise, where its constant counts in full.
 _FORM = {False: 0.3, True: 1.2}
 
-_Taken = TypeVar("_Taken", Offer, Family)
+# For each place, so many terms are looked at. Most of those that a symmetry rules out are among them.
+_TRIES = 8
+
+_Taken = TypeVar("_Taken")
+# Terms in the order of their promise, each list with the number that may be taken of it.
+_Queues = Sequence[tuple[Sequence[sp.Expr], int]]
 
 
 class Grower:
@@ -128,8 +133,8 @@ class Grower:
         def length(term: sp.Expr) -> float:
             return length_of(term) + len(self._inner_of(term))
 
-        def offers(move: Move) -> list[Offer]:
-            term = self._reach.admitted_as(move.term, self._alphabet.side)
+        def offers(written: sp.Expr) -> list[Offer]:
+            term = self._reach.admitted_as(written, self._alphabet.side)
             if term is None or (identity := self._reach.identity(term)) in self._offered:
                 return []
             self._offered.add(identity)
@@ -138,51 +143,56 @@ class Grower:
             columns = (rows(term, [self._values])[:, 0] for rows in self._rows)
             inner = self._inner_of(term)
             return [
-                Offer(own, length(term), term, inner=inner, positive=positive, move=self._told(move))
+                Offer(
+                    own, length(term), term, inner=inner, positive=positive, move=self._told(by_term[written])
+                )
                 for own in columns
             ]
 
-        if taken := self._promising(by_term, length, offers, _NEW_TERMS, _NEW_TERMS // 2):
+        if taken := _taken(self._promising(list(by_term), length, _NEW_TERMS, _NEW_TERMS // 2), offers):
             self._screening.add(taken)
 
     def _add_functions(self, cofactors: int, length_of: LengthOf, go_on: Callable[[float], bool]) -> None:
-        alphabet, sample = self._alphabet, self._reach.sample
-        usual = [move.term for move in products(alphabet, 0)]
-        wider = [move.term for move in products(alphabet, cofactors)] + sample.harmonics * bool(cofactors)
-        moves = [
-            move
-            for terms, inside in (
-                (self._in_hand(bool(cofactors)), True),
-                (usual, len(alphabet.fields) == 1),
-                (wider, False),
-            )
-            for term in terms
-            for move in functions_from(term, alphabet, inside=inside)
-            if self._reach.may_take(move.term)
-        ]
-        chosen = {own.family for own in self._screening.best.offers}
-        fitted = [term for term, each in self._families.items() if chosen.intersection(each)]
-        moves += [move for term in fitted if (move := with_its_argument(term))]
-        by_term = _first_of_each(moves)
-        for term in (own for own in by_term if own not in self._bases):
-            self._bases[term] = orthonormal(self._waves(term, length_of)[None])[0]
+        """The terms in hand do not compete with the many others, of which some fit any misfit."""
+        alphabet, best = self._alphabet, self._screening.best.offers
+        shapes = {term: [own for own in best if own.family in each] for term, each in self._families.items()}
+        fitted = [term for term in shapes if shapes[term]]
+        unclosed = [term for term in fitted if shapes[term][0].waves or len(shapes[term]) > 1]
 
-        def length(term: sp.Expr) -> float:
-            return (
-                length_of(with_function(term, sp.S.One))
-                + len(self._inner_of(term))
-                + _FORM[self._screening.score.noisy]
-            )
+        def moves(terms: Iterable[sp.Expr], *, inside: bool) -> list[Move]:
+            return [move for term in terms for move in functions_from(term, alphabet, inside=inside)]
 
-        families = self._promising(
-            by_term,
-            length,
-            lambda move: self._family(move, length_of),
-            _NEW_FUNCTIONS,
-            _NEW_FUNCTIONS // 2 * bool(cofactors),
+        near = moves(self._in_hand(bool(cofactors)), inside=True) + list(
+            filter(None, map(with_its_argument, unclosed))
         )
+        near += moves((move.term for move in products(alphabet, 0)), inside=len(alphabet.fields) == 1)
+        families = self._promising_functions(near, length_of, stones=bool(cofactors))
+        if cofactors:
+            far = [
+                *(
+                    move.term
+                    for move in products(alphabet, cofactors)
+                    if move.term.is_Mul or move.term.is_Pow or as_jet(move.term)
+                ),
+                *self._reach.sample.harmonics,
+            ]
+            families += self._promising_functions(moves(far, inside=False), length_of, stones=True)
         families += [own for term in fitted for own in self._families[term]]
         self._screening.add_functions(list(dict.fromkeys(families)), go_on, given=False)
+
+    def _promising_functions(
+        self, moves: Sequence[Move], length_of: LengthOf, *, stones: bool
+    ) -> list[Family]:
+        by_term = _first_of_each(move for move in moves if self._reach.may_take(move.term))
+        for term in (own for own in by_term if own not in self._bases):
+            self._bases[term] = orthonormal(self._waves(term, length_of)[None])[0]
+        form = _FORM[self._screening.score.noisy]
+
+        def length(term: sp.Expr) -> float:
+            return length_of(with_function(term, sp.S.One)) + len(self._inner_of(term)) + form
+
+        places = self._promising(list(by_term), length, _NEW_FUNCTIONS, _NEW_FUNCTIONS // 2 * stones)
+        return _taken(places, lambda term: self._family(by_term[term], length_of))
 
     def _waves(self, term: sp.Expr, length_of: LengthOf) -> np.ndarray:
         series = self._reach.sample.series(unknowns_in(term)[0].args[0])
@@ -200,47 +210,37 @@ class Grower:
             self._families[move.term] = [replace(own, move=self._told(move)) for own in made if own]
         return self._families[move.term]
 
-    def _promising(
-        self,
-        moves: Mapping[sp.Expr, Move],
-        length: LengthOf,
-        take: Callable[[Move], list[_Taken]],
-        most: int,
-        most_stones: int,
-    ) -> list[_Taken]:
-        """What is taken of those that would pay, and of the stepping stones."""
-        screening, terms = self._screening, list(moves)
-        (price, deviance, _), hand = screening.score, screening.in_hand
+    def _promising(self, terms: Sequence[sp.Expr], length: LengthOf, most: int, most_stones: int) -> _Queues:
+        """Those that would pay, and the stepping stones."""
+        screening, hand = self._screening, self._screening.in_hand
+        (price, deviance, _), bases = screening.score, [self._bases[term] for term in terms]
         columns = np.column_stack([*(own.column for own in hand), screening.target])
         columns = columns / np.linalg.norm(columns, axis=0)
-        width = max((self._bases[term].shape[1] for term in terms), default=0)
+        width = max((own.shape[1] for own in bases), default=0)
         # The first has no newcomer.
-        overlaps = np.zeros(
-            (len(terms) + 1, width, len(hand) + 1), np.result_type(columns, *self._bases.values())
-        )
-        for own, term in zip(overlaps[1:], terms, strict=True):
-            own[: self._bases[term].shape[1]] = self._bases[term].conj().T @ columns
+        overlaps = np.zeros((len(terms) + 1, width, len(hand) + 1), np.result_type(columns, *bases))
+        for own, basis in zip(overlaps[1:], bases, strict=True):
+            own[: basis.shape[1]] = basis.conj().T @ columns
+        # Each wave of a function takes its row's share of any rest.
         by_chance = max(1 - (width > 2) * width / len(columns), 0.5)
+        penalties = price * np.array([own.length for own in hand])
         costs, chi2 = foretold(
-            columns.conj().T @ columns,
-            overlaps,
-            price * np.array([own.length for own in hand]),
-            lambda chi2: deviance(np.sqrt(chi2 / by_chance)),
+            columns.conj().T @ columns, overlaps, penalties, lambda chi2: deviance(np.sqrt(chi2 / by_chance))
         )
-        costs, left, bar = (
-            costs[1:],
-            chi2[1:] / by_chance / max(chi2[0], 1e-300),
-            screening.best.cost + NEAR * price,
-        )
+        bar, left = screening.best.cost + NEAR * price, chi2[1:] / by_chance / max(chi2[0], 1e-300)
         # No term is shorter than a plain one, and lengths are slow to work out.
-        costs = {i: costs[i] + price * length(terms[i]) for i in np.flatnonzero(costs + price < bar)}
-        paying = sorted((i for i in costs if costs[i] < bar), key=costs.__getitem__)
-        stones = [i for i in np.argsort(left, kind="stable") if left[i] < STEPPING_STONE]
+        totals = {
+            terms[i]: costs[i + 1] + price * length(terms[i]) for i in np.flatnonzero(costs[1:] + price < bar)
+        }
+        paying = sorted((term for term in totals if totals[term] < bar), key=totals.__getitem__)
+        stones = [terms[i] for i in np.argsort(left, kind="stable") if left[i] < STEPPING_STONE]
+        return [(paying, most), (stones, most_stones)]
 
-        def taken(ranked: Sequence[int], count: int) -> Iterator[list[_Taken]]:
-            return islice(filter(None, (take(moves[terms[i]]) for i in ranked[: 5 * count])), count)
 
-        return [own for each in (*taken(paying, most), *taken(stones, most_stones)) for own in each]
+def _taken(queues: _Queues, take: Callable[[sp.Expr], list[_Taken]]) -> list[_Taken]:
+    """Nothing is taken of a term that is known or ruled out, and it leaves its place to the next."""
+    lists = (islice(filter(None, map(take, terms[: _TRIES * count])), count) for terms, count in queues)
+    return [own for each in lists for taken in each for own in taken]
 
 
 def _first_of_each(moves: Iterable[Move]) -> dict[sp.Expr, Move]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import as_jet, field, t
+from symhydro.algebra.fields import as_jet, field, t, time_order
 from symhydro.algebra.terms import degree
 from symhydro.algebra.text import to_text
 from symhydro.discovery.growth.reach import Reach
@@ -44,14 +44,14 @@ def what_is_known(side: sp.Expr, answer: Answer) -> Iterator[str]:
         f"A long {'linear' if linear else 'nonlinear'} equation of the {_ORDINALS[order - 1]} order in time "
         f"leaves only {percent(left[found])}."
     )
-    if order > 1:
+    if order > time_order(side):
         higher = to_text(field(jet.field).diff(t, order))
         yield f"So a field may be hidden. Measure it, or try {option('lhs', higher)}."
 
 
 def _misfits(name: str, answer: Answer) -> dict[tuple[int, bool], float]:
     """By the order in time and whether the terms are linear. The simplest kind comes first."""
-    reach, left = Reach(answer.selector.prepared, answer.library), {}
+    reach, left = Reach(answer.selector.prepared, answer.library), dict[tuple[int, bool], float]()
     sample, rough = reach.sample, reach.sample.rough()
     alphabet = reach.alphabet(
         side := field(name, dimensions=len(answer.selector.prepared.surveys[0].data.shape) - 1)
@@ -63,7 +63,11 @@ def _misfits(name: str, answer: Answer) -> dict[tuple[int, bool], float]:
         linear = np.column_stack(
             [sample.rows(term, [{}]) for term in (sp.S.One, *(jet for _, jet in own.letters))]
         )
-        terms = [move.term for move in products(own, _PRODUCTS) if degree(move.term) > 1]
+        terms = [
+            move.term
+            for move in products(own, _PRODUCTS)
+            if degree(move.term) > 1 and not move.term.is_Derivative
+        ]
         others = [np.nan_to_num(rough.of(terms, {})[:, :, 0].T)] if terms else []
         for columns in (linear, np.hstack([linear, *others])):
             rests = (

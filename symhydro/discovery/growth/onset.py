@@ -35,9 +35,8 @@ def onset_of(answer: Answer) -> float | None:
     poor = [own for own in answer.findings if own.frontier.unexplained > SMALL_SHARE]
     runs, library = list(map(_with_brief_windows, answer.selector.prepared.trajectories)), answer.library
     sample = Sample(runs, field_names(*library.columns), library.complex_fields, ())
-    return max(
-        filter(lambda own: own is not None, (_onset(own, answer, sample) for own in poor)), default=None
-    )
+    onsets = [_onset(own, answer, sample) for own in poor]
+    return max((own for own in onsets if own is not None), default=None)
 
 
 def _with_brief_windows(run: Trajectory) -> Trajectory:

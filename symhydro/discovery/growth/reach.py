@@ -5,7 +5,7 @@ from functools import cache, cached_property, lru_cache
 
 import sympy as sp
 
-from symhydro.algebra.fields import as_jet, field, field_names, jet_expression, parameters, q, t, x
+from symhydro.algebra.fields import as_jet, field, field_names, jet_expression, parameters, q, t, x, y, z
 from symhydro.algebra.identities import fingerprint
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.length import LengthOf, description_length, holds_coordinate
@@ -69,7 +69,11 @@ class Reach:
         return _forms(term, self.library.complex_fields)[1]
 
     def may_take(self, term: sp.Expr) -> bool:
-        return len(self._prepared.surveys[0].data.t) >= FEWEST_SNAPSHOTS or not holds_coordinate(term, [t])
+        """A velocity that depends on both x and t would fit any self-similar run, whatever its law."""
+        if not holds_coordinate(term, [t]):
+            return True
+        flows = gradient_order(term) and holds_coordinate(term, [x, y, z])
+        return len(self._prepared.surveys[0].data.t) >= FEWEST_SNAPSHOTS and not flows
 
     def is_settled(self, term: sp.Expr, inner: Inner) -> bool:
         """Whether all of its constants have a value."""

@@ -81,13 +81,9 @@ class Sample:
     @cached_property
     def harmonics(self) -> list[sp.Expr]:
         """The longest waves that fit into each axis of space."""
-        longest = {c: longest_wave(_period(axis)) for c, axis in self._axes.items() if c != t}
-        return [
-            wave(number * k * c)
-            for c, k in longest.items()
-            for number in range(1, 1 + _HARMONICS * (k is not None))
-            for wave in (sp.cos, sp.sin)
-        ]
+        longest = {c: k for c, axis in self._axes.items() if (k := longest_wave(_period(axis)))}
+        numbers = range(1, _HARMONICS + 1)
+        return [wave(n * k * c) for c, k in longest.items() for n in numbers for wave in (sp.cos, sp.sin)]
 
     @cached_property
     def _lines(self) -> tuple[list[sp.Expr], Inner]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import is_nonlocal
+from symhydro.algebra.fields import is_nonlocal, parameters
 from symhydro.algebra.length import LengthOf, description_length, length_in_noise
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in
@@ -29,7 +29,7 @@ from symhydro.discovery.growth.shortlist import is_fixed, shortlist
 from symhydro.discovery.library import Library
 from symhydro.discovery.selector import Selector
 from symhydro.discovery.structure import kept_by
-from symhydro.grammar.moves import Move, shared
+from symhydro.grammar.moves import Move, conserving, shared
 from symhydro.numerics.least_squares import squared
 from symhydro.numerics.rough import RoughRows
 from symhydro.printing.tables import percent
@@ -125,19 +125,20 @@ class Screener:
             if not proposal.screened:
                 screened = self.on_the_sample(proposal.side)
                 proposal = replace(proposal, screened=True).with_more(screened.candidates)
-            terms = {self.reach.admitted_as(move.term, proposal.side): move for move in others}
             poor = finding.frontier.unexplained > SMALL_SHARE
-            return proposal.with_more(
-                [
-                    Candidate(term, description_length(term), move=terms[term])
-                    for term in terms
-                    if term and poor
-                ]
-            )
+            return proposal.with_more(self._candidates(others * poor, proposal.side, description_length))
         offered = [
             self._namer.candidate(own, length_in_noise)
             for own in self._score_test(proposal, finding, tangent, others)
         ]
+        if self._library.grew and finding.frontier.unexplained > SMALL_SHARE:
+            # About a misfit, a term is foretold too roughly to tell it from the divergence that holds it.
+            alphabet, terms = (
+                self.reach.alphabet(proposal.side),
+                [own.term for own in offered if not own.family],
+            )
+            moves = (move for term in terms if not parameters(term) for move in conserving(term, alphabet))
+            offered += self._candidates(moves, proposal.side, length_in_noise)
         wider = proposal.with_more(offered)
         if not (new := [to_text(own.key) for own in wider.candidates if own not in proposal.candidates]):
             return proposal
@@ -145,6 +146,10 @@ class Screener:
         # Tuning is costly, so a constant that has lost its promise is not tuned again.
         wanted = {*likelihood.candidates.terms_of(estimate), *finding.terms, *(own.term for own in offered)}
         return replace(wider, candidates=[c for c in wider.candidates if not c.ranges or c.term in wanted])
+
+    def _candidates(self, moves: Iterable[Move], side: sp.Expr, length_of: LengthOf) -> list[Candidate]:
+        admitted = ((self.reach.admitted_as(move.term, side), move) for move in moves)
+        return [Candidate(term, length_of(term), move=move) for term, move in admitted if term]
 
     def _shared(self, side: sp.Expr, system: Sequence[Finding]) -> list[Move]:
         """The terms of the other equations, unless a constant or a series ties them to their own."""
