@@ -1,7 +1,7 @@
 """Rows of very many terms, taken point by point on a smooth field. They tell which terms are worth more."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from math import prod
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ from symhydro.numerics.series import Series
 
 # The values that are averaged at once. More would not stay in the cache of a core.
 _BATCH = 100_000
+# Of the series' values on the points: one for each usual argument of a few runs.
+_KEPT_WAVES = 16
 
 
 class RoughRun(NamedTuple):
@@ -28,7 +30,7 @@ class RoughRows:
     """Where the rows are real and a coefficient is complex, a term has a column for each of its ``units``."""
 
     def __init__(self, runs: Sequence[RoughRun], units: Sequence[complex] = (1,)) -> None:
-        self._runs, self._units, self._waves = runs, units, cache(_waves_on)
+        self._runs, self._units, self._waves = runs, units, lru_cache(_KEPT_WAVES)(_waves_on)
 
     def of(self, terms: Sequence[sp.Expr], parameters: Mapping[str, float]) -> np.ndarray:
         """(term, row, column)"""

@@ -54,8 +54,9 @@ class Series:
     def at(self, points: np.ndarray, count: int | None = None, order: int = 0) -> np.ndarray:
         """(point..., wave) of the first waves, or of their derivatives in g."""
         frequencies, phases = self.waves[:count].T
-        angles = np.multiply.outer(self._inner(points), frequencies) + phases + order * np.pi / 2
-        return frequencies**order * np.cos(angles)
+        angles = np.multiply.outer(self._inner(points), frequencies) + (phases + order * np.pi / 2)
+        np.cos(angles, out=angles)
+        return frequencies**order * angles if order else angles
 
     @cached_property
     def samples(self) -> np.ndarray:

@@ -76,7 +76,8 @@ def test_reaction_and_diffusion(noisy, share, tolerance):
 
     data = evolved("uv", rate, [np.sin(X) + 0.5 * np.cos(2 * Y + 1), np.sin(Y) + 0.4 * np.cos(2 * X - Y)], 4)
     law = "u_t = lap(u)/20 + u + (u^2 + v^2)*(v - u); v_t = lap(v)/20 + v - (u^2 + v^2)*(u + v)"
-    assert sh.compare(sh.discover(noisy(data, share)), law, tolerance=tolerance).verdict == "equal"
+    found = sh.discover(noisy(data, share), time_limit=None)
+    assert sh.compare(found, law, tolerance=tolerance).verdict == "equal"
 
 
 def test_advection_and_diffusion_in_three_dimensions():

@@ -95,10 +95,14 @@ class Family:
     length_of: LengthOf
     inner: Inner
     move: Move | None = None
+    roughly: Callable[[Series], np.ndarray] | None = None
 
-    def _columns(self, waves: np.ndarray) -> np.ndarray:
-        """The frequency and the phase are parameters of one term."""
-        frequency, phase = INNER
+    @cached_property
+    def block(self) -> np.ndarray:
+        """Unless it is known ``roughly``, the frequency and the phase are parameters of one term."""
+        if self.roughly:
+            return self.roughly(self.series)
+        (frequency, phase), waves = INNER, self.series.waves
         wave = with_function(self.term, sp.cos(frequency * self.series.inner + phase))
         known = {symbol.name: span[0] for symbol, span in self.inner.items()}
         settings = [{**known, frequency.name: k, phase.name: shift} for k, shift in waves.tolist() if k]
@@ -106,15 +110,10 @@ class Family:
         constant = [self.rows(with_function(self.term, sp.S.One), [known])] * (len(settings) < len(waves))
         return np.hstack([*constant, self.rows(wave, settings)])
 
-    @cached_property
-    def block(self) -> np.ndarray:
-        return self._columns(self.series.waves)
-
-    @cached_property
+    @property
     def longest_waves(self) -> np.ndarray:
-        """The part of the block that tells whether the rest is worth working out."""
-        waves = self.series.waves
-        return self._columns(waves[np.argsort(waves[:, 0], kind="stable")[:_TRIAL_WAVES]])
+        """The part of the block that cannot take the place of every other term."""
+        return self.block[:, np.argsort(self.series.waves[:, 0], kind="stable")[:_TRIAL_WAVES]]
 
     @cached_property
     def call(self) -> sp.Expr:

@@ -1,7 +1,9 @@
 """Moves are made from the terms that a screening has in hand, and it takes those that would pay."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import TypeVar
 
@@ -24,6 +26,7 @@ from symhydro.grammar.moves import (
     with_its_argument,
 )
 from symhydro.numerics.rough import RoughRows
+from symhydro.numerics.series import Series
 from symhydro.selection.score_test import foretold, orthonormal
 
 # At effort 1: the products that growth starts from, and those that may each take a function.
@@ -157,11 +160,18 @@ class Grower:
         alphabet, best = self._alphabet, self._screening.best.offers
         shapes = {term: [own for own in best if own.family in each] for term, each in self._families.items()}
         fitted = [term for term in shapes if shapes[term]]
-        unclosed = [term for term in fitted if shapes[term][0].waves or len(shapes[term]) > 1]
 
         def moves(terms: Iterable[sp.Expr], *, inside: bool) -> list[Move]:
             return [move for term in terms for move in functions_from(term, alphabet, inside=inside)]
 
+        # A function that takes a series, or several terms, may close with its argument as a factor.
+        counts = Counter(
+            move.term for move in moves((own.term for own in best if not own.family), inside=False)
+        )
+        counts.update({term: len(each) + each[0].waves for term, each in shapes.items() if each})
+        unclosed = [
+            term for term, count in counts.items() if count > 1 and self._reach.is_settled(term, self._inner)
+        ]
         near = moves(self._in_hand(bool(cofactors)), inside=True) + list(
             filter(None, map(with_its_argument, unclosed))
         )
@@ -207,7 +217,18 @@ class Grower:
             made = (
                 self._reach.family(term, self._alphabet.side, length_of, own, inner) for own in self._rows
             )
-            self._families[move.term] = [replace(own, move=self._told(move)) for own in made if own]
+
+            def block(phase: int, series: Series) -> np.ndarray:
+                waves = self._rough.of_waves(term, series, len(series.waves), self._values)
+                return np.hsplit(waves, len(self._rows))[phase]
+
+            # In noise, rough rows are as good as any, and far quicker.
+            rough = self._screening.score.noisy and not is_nonlocal(term)
+            self._families[move.term] = [
+                replace(own, move=self._told(move), roughly=partial(block, phase) if rough else None)
+                for phase, own in enumerate(made)
+                if own
+            ]
         return self._families[move.term]
 
     def _promising(self, terms: Sequence[sp.Expr], length: LengthOf, most: int, most_stones: int) -> _Queues:

@@ -16,6 +16,7 @@ from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.growth.background import with_source
+from symhydro.discovery.growth.corrections import LEADING
 from symhydro.discovery.growth.reach import FEWEST_SNAPSHOTS
 from symhydro.discovery.growth.screener import Screener
 from symhydro.discovery.growth.screening import CLEAN_PRICE
@@ -94,17 +95,18 @@ class Growth:
         else:
             stages = [screener.in_stages(side)]
             screened = [next(stages[0])]
-            if any_order and screened[0].misfit >= SMALL_SHARE:
+            if any_order and screened[0].misfit >= (LEADING if noisy else SMALL_SHARE):
                 stages.append(screener.in_stages(side.diff(t)))
                 screened.append(next(stages[1]))
 
             def ranked() -> list[int]:
                 return sorted(range(len(stages)), key=lambda n: screened[n].cost + n * CLEAN_PRICE)
 
-            # Functions are sought for the leader, and unless it then fits, for the other.
+            # Functions are sought for the leader. Unless that then explains most of the motion, the other
+            # order gets them too.
             for number in ranked():
                 screened[number] = next(stages[number])
-                if screened[number].misfit < SMALL_SHARE:
+                if screened[number].misfit <= min(POOR_FIT / 2, *(own.misfit for own in screened)):
                     break
             for number in ranked():
                 yield next(stages[number], screened[number]).proposal()

@@ -133,8 +133,7 @@ class Sample:
             series = Series(
                 float(origin) - reach, float(origin) + reach, False, 1 if even else -1, series.count
             )
-        family = Family(term, series, rows, middle, _period(axis) if axis else None, length_of, inner)
-        return family if np.isfinite(family.longest_waves).all() else None
+        return Family(term, series, rows, middle, _period(axis) if axis else None, length_of, inner)
 
     def _range(self, argument: sp.Expr) -> tuple[float, float]:
         if argument.has(q):

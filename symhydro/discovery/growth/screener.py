@@ -43,7 +43,7 @@ from symhydro.support.work import Work
 # In the screening, what a term costs however many rows there are.
 _LEAST_PRICE = 0.08
 # The noise in the sample's rows is known from one draw. Its square is allowed this factor.
-_FLOOR_MARGIN = 1.3
+_FLOOR_MARGIN = 1.5
 
 
 @dataclass(frozen=True)

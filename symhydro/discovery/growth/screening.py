@@ -140,7 +140,7 @@ class Screening:
 
         One that was ``given`` gets its further turns although no good equation holds it.
         """
-        among = list(families)
+        among = [own for own in families if np.isfinite(own.block).all()]
         if not among:
             return
         for number in range(_ROUNDS):
