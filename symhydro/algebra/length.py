@@ -41,7 +41,9 @@ def description_length(term: sp.Expr) -> float:
     mixed = time_order(term) > 0 and gradient_order(term) > time_order(term)
     rarity = _DIVISOR * mixed + _rarity(term)
     many = max(further - _FEW[rarity >= _COORDINATE], 0)
-    return round(1 + _FACTOR * further + _ONE_OF_MANY * many + rarity, 6)
+    # A medium or a drive acts through the shortest terms.
+    placed = further > 0 and holds_coordinate(term, COORDINATES.values())
+    return round(1 + _FACTOR * further + _ONE_OF_MANY * many + rarity + ASYMMETRY * placed, 6)
 
 
 def length_in_noise(term: sp.Expr) -> float:

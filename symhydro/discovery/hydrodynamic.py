@@ -8,7 +8,6 @@ from symhydro.discovery.library import Library
 from symhydro.discovery.searching import searched
 from symhydro.discovery.selector import Answer, Selector
 from symhydro.numerics.scales import WeakPlan
-from symhydro.printing.tables import percent
 from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE
 from symhydro.support.errors import listing
 from symhydro.support.language import option
@@ -38,7 +37,7 @@ def in_the_hydrodynamic_limit(
         selector, widths = wider, wider.prepared.weak.half_width
         assert isinstance(widths, dict)
         notes.append(
-            f"the law holds for long waves alone: narrow windows leave {percent(worst)}, mostly in ripples. "
+            "the law holds for long waves alone: narrow windows leave far more of a misfit, as ripples do. "
             f"The half-widths were {listing(f'{a} = {n}' for a, n in widths.items())}, in points."
         )
     if not notes:
@@ -74,6 +73,6 @@ def _in_wider_windows(selector: Selector, answer: Answer) -> Selector | None:
             min((fit.residual for fit in own.frontier if fit.size <= size), default=1)
             for own in (before, after)
         ]
-        if found.frontier.unexplained > SMALL_SHARE and left[1] < _AVERAGED_OUT * left[0]:
+        if min(found.frontier.unexplained, left[0]) > SMALL_SHARE and left[1] < _AVERAGED_OUT * left[0]:
             return wider
     return None

@@ -188,9 +188,11 @@ def _rescaled(term: sp.Expr, alphabet: Alphabet) -> Iterator[Move]:
     for operand, wrapped, subject in places:
         powers = operand.as_powers_dict() if operand.is_Mul or operand.is_Pow else {}
         present = [base for base, power in powers.items() if power.is_Integer and power > 0]
-        for factor in alphabet.factors:
+        # A power that is to be tuned gains nothing by a further factor.
+        tuned = {base for base, power in powers.items() if not power.is_number}
+        for factor in (own for own in alphabet.factors if own not in tuned):
             yield Move(wrapped(operand * factor), subject + " multiplied by {}", (term, factor))
-        for divisor in dict.fromkeys([*alphabet.divisors, *present]):
+        for divisor in dict.fromkeys(own for own in (*alphabet.divisors, *present) if own not in tuned):
             yield Move(wrapped(operand / divisor), subject + " divided by {}", (term, divisor))
 
 

@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from symhydro.numerics.least_squares import real_rows, solved, squared
+
 # Added to the Gram matrix of unit columns, which may be dependent. Residuals below its root are not resolved.
 _RIDGE = 1e-10
 # A direction with less than this share of a block's largest is the error of rough rows.
 _DEPENDENT = 1e-6
+# A product that is there settles in two or three.
+_ALTERNATIONS = 6
 
 
 def orthonormal(blocks: np.ndarray) -> np.ndarray:
@@ -18,6 +22,24 @@ def orthonormal(blocks: np.ndarray) -> np.ndarray:
     squares, axes = np.linalg.eigh(blocks.conj().swapaxes(1, 2) @ blocks)
     kept = squares > _DEPENDENT**2 * squares[:, -1:]
     return blocks @ (axes * (kept / np.sqrt(np.where(kept, squares, 1)))[:, None])
+
+
+def separable(waves: np.ndarray, beside: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, float]:
+    """The best f ⊗ g in ``waves`` (row, f's wave, g's wave): g, and the share of χ² that the product leaves.
+
+    It is fitted by alternating least squares, from the pair that overlaps most with the residual.
+    """
+    basis = orthonormal(beside[None])[0]
+    rest, waves = (
+        own - np.tensordot(basis, np.tensordot(basis.conj(), own, (0, 0)), 1) for own in (target, waves)
+    )
+    norms = np.maximum(np.linalg.norm(waves, axis=0), 1e-300)
+    second = np.linalg.svd(np.tensordot(rest.conj(), waves, 1) / norms)[2][0].real
+    for _ in range(_ALTERNATIONS):
+        first = solved(waves @ second, rest, _DEPENDENT)
+        columns = np.tensordot(waves, first, (1, 0))
+        second = solved(real_rows(columns), real_rows(rest), _DEPENDENT)
+    return second, squared(rest - columns @ second) / (squared(rest) or np.inf)
 
 
 def foretold(

@@ -136,7 +136,9 @@ class Family:
     def _forms(self) -> list[tuple[Form, np.ndarray]]:
         """Each with its weights on the grid: (value, wave, shape)."""
         own = forms(self.kind, self.series.low, self.series.high, self.middle)
-        return [(form, self._weights(form, form.grid)) for form in own]
+        # With its argument beside it, a power is one that the function alone has too.
+        beside = self.move and self.term.has(self.call * self.call.args[0])
+        return [(f, self._weights(f, f.grid)) for f in own if not (beside and f.kind == "exponent")]
 
     @cached_property
     def _powers(self) -> list[tuple[Form, np.ndarray]]:
@@ -173,7 +175,12 @@ class Family:
                 offers += self._closed(form, values)
         return [
             *{(own.shape, str(own.inner)): own for own in offers}.values(),
-            *(() if self.inner else self._series(block, rest, score)),
+            # Of a product of two functions, the second must have a closed form.
+            *(
+                ()
+                if self.inner or (self.move and self.term.has(sp.Float))
+                else self._series(block, rest, score)
+            ),
         ]
 
     def _offer(self, shape: sp.Expr, weights: np.ndarray, inner: Inner, form: tuple[sp.Expr, ...]) -> Offer:

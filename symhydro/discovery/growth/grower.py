@@ -1,22 +1,23 @@
 """Moves are made from the terms that a screening has in hand, and it takes those that would pay."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import combinations, islice
 from typing import TypeVar
 
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import as_jet, is_nonlocal, parameters, time_order
+from symhydro.algebra.fields import as_jet, field_names, is_nonlocal, parameters, time_order
 from symhydro.algebra.length import LengthOf
-from symhydro.algebra.unknowns import unknowns_in, with_function
+from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.discovery.growth.families import Family, Inner, Offer, Rows
 from symhydro.discovery.growth.reach import Reach
 from symhydro.discovery.growth.screening import NEAR, STEPPING_STONE, Screening
 from symhydro.grammar.moves import (
+    UNKNOWN,
     Alphabet,
     Move,
     can_move,
@@ -27,7 +28,8 @@ from symhydro.grammar.moves import (
 )
 from symhydro.numerics.rough import RoughRows
 from symhydro.numerics.series import Series
-from symhydro.selection.score_test import foretold, orthonormal
+from symhydro.selection.score_test import foretold, orthonormal, separable
+from symhydro.statistics.misfit import SMALL_SHARE
 
 # At effort 1: the products that growth starts from, and those that may each take a function.
 _PRODUCTS, _COFACTORS = 400, 130
@@ -37,6 +39,10 @@ _MOST_ROUNDS = 4
 _PROGRESS = 0.05
 # The terms and the functions that a round hands to the screening.
 _NEW_TERMS, _NEW_FUNCTIONS = 12, 4
+# The shortest terms that stand beside those in hand: as many as two fields have in a plane.
+_COMPANIONS = 13
+# A product of two functions has many numbers, and is followed up only if it leaves less than this of χ².
+_SEPARABLE = 0.25
 # The waves by which a function is judged.
 _WAVES = 13
 # What its closed form adds to a term's length: at the least, and in noise, where its constant counts in full.
@@ -178,17 +184,49 @@ class Grower:
         near += moves((move.term for move in products(alphabet, 0)), inside=len(alphabet.fields) == 1)
         families = self._promising_functions(near, length_of, stones=bool(cofactors))
         if cofactors:
-            far = [
-                *(
-                    move.term
-                    for move in products(alphabet, cofactors)
-                    if move.term.is_Mul or move.term.is_Pow or as_jet(move.term)
-                ),
-                *self._reach.sample.harmonics,
+            plain = (move.term for move in products(alphabet, cofactors))
+            far = moves((own for own in plain if own.is_Mul or own.is_Pow or as_jet(own)), inside=False)
+            families += self._promising_functions(far, length_of, stones=True)
+            # A source has its own turn, since the response to it lets many other terms mimic it in part.
+            sources = [move for move in near if not field_names(move.term)]
+            families += self._promising_functions(sources, length_of, stones=True)
+            families += [
+                own for move in self._products_of_functions() for own in self._family(move, length_of)
             ]
-            families += self._promising_functions(moves(far, inside=False), length_of, stones=True)
         families += [own for term in fitted for own in self._families[term]]
         self._screening.add_functions(list(dict.fromkeys(families)), go_on, given=False)
+
+    def _products_of_functions(self) -> Iterator[Move]:
+        """A source f(x)·g(t) may have no mean along either axis. So g is fitted first, as a series."""
+        screening, sample = self._screening, self._reach.sample
+        if screening.best.residual < SMALL_SHARE or any(
+            not field_names(own.symbolic)
+            and len(own.symbolic.free_symbols & set(self._alphabet.coordinates)) > 1
+            for own in screening.in_hand
+        ):
+            return
+        beside = np.column_stack([own.column / np.linalg.norm(own.column) for own in self._companions])
+        for one, other in combinations(self._alphabet.coordinates[::-1], 2):
+            first, second = (replace(sample.series(own), root=False) for own in (one, other))
+            shapes = [own.xreplace({ARGUMENT: other}) for own in second.shapes(_WAVES)]
+            waves = np.stack(
+                [self._rough.of_waves(UNKNOWN(one) * own, first, _WAVES, {}) for own in shapes], axis=2
+            )
+            weights, left = separable(waves, beside, screening.target)
+            if left < _SEPARABLE:
+                series = sp.Add(
+                    *(
+                        sp.Float(weight) * own
+                        for weight, own in zip(weights / np.abs(weights).max(), shapes, strict=True)
+                    )
+                )
+                yield Move(UNKNOWN(one) * series, "a source that depends on {} and on {}", (one, other))
+
+    @property
+    def _companions(self) -> list[Offer]:
+        """A newcomer may need some that nothing has needed so far. The shortest terms are the likeliest."""
+        shortest = [own for own in self._screening.plain if own.length <= 1][:_COMPANIONS]
+        return list(dict.fromkeys([*self._screening.in_hand, *shortest]))
 
     def _promising_functions(
         self, moves: Sequence[Move], length_of: LengthOf, *, stones: bool
@@ -233,7 +271,7 @@ class Grower:
 
     def _promising(self, terms: Sequence[sp.Expr], length: LengthOf, most: int, most_stones: int) -> _Queues:
         """Those that would pay, and the stepping stones."""
-        screening, hand = self._screening, self._screening.in_hand
+        screening, hand = self._screening, self._companions
         (price, deviance, _), bases = screening.score, [self._bases[term] for term in terms]
         columns = np.column_stack([*(own.column for own in hand), screening.target])
         columns = columns / np.linalg.norm(columns, axis=0)

@@ -18,7 +18,7 @@ from symhydro.discovery.finding import Finding
 from symhydro.discovery.growth.background import with_source
 from symhydro.discovery.growth.corrections import LEADING
 from symhydro.discovery.growth.reach import FEWEST_SNAPSHOTS
-from symhydro.discovery.growth.screener import Screener
+from symhydro.discovery.growth.screener import Screened, Screener
 from symhydro.discovery.growth.screening import CLEAN_PRICE
 from symhydro.discovery.growth.series import Proposal
 from symhydro.discovery.growth.widening import widened_answer
@@ -98,17 +98,15 @@ class Growth:
             if any_order and screened[0].misfit >= (LEADING if noisy else SMALL_SHARE):
                 stages.append(screener.in_stages(side.diff(t)))
                 screened.append(next(stages[1]))
-
-            def ranked() -> list[int]:
-                return sorted(range(len(stages)), key=lambda n: screened[n].cost + n * CLEAN_PRICE)
-
-            # Functions are sought for the leader. Unless that then explains most of the motion, the other
-            # order gets them too.
-            for number in ranked():
-                screened[number] = next(stages[number])
-                if screened[number].misfit <= min(POOR_FIT / 2, *(own.misfit for own in screened)):
+            # Functions are sought for the leader, and unless that then settles the order, for the other.
+            for number in _ranked(screened):
+                screened[number] = leader = next(stages[number])
+                # A law of the first order implies many of the second.
+                open_to_doubt = number and (leader.implied or screened[0].misfit < POOR_FIT)
+                fits = leader.misfit < SMALL_SHARE and not open_to_doubt
+                if fits or (not number and leader.misfit < min(POOR_FIT / 2, screened[-1].misfit)):
                     break
-            for number in ranked():
+            for number in _ranked(screened):
                 yield next(stages[number], screened[number]).proposal()
             if len(stages) > 1:
                 return
@@ -162,6 +160,15 @@ class Growth:
                 f"{percent(frontier.unexplained)} beyond the noise."
             )
         return with_source(answer, free_name("S", self._screener.reach.names)) if form.background else answer
+
+
+def _ranked(orders: Sequence[Screened]) -> list[int]:
+    """The second order comes first if it scores better, unless it merely follows from the first."""
+    first, *second = orders
+    if not second:
+        return [0]
+    derived = second[0].implied and first.misfit < max(SMALL_SHARE, 2 * second[0].misfit)
+    return [1, 0] if second[0].cost < first.cost - CLEAN_PRICE and not derived else [0, 1]
 
 
 def _is_short(finding: Finding) -> bool:

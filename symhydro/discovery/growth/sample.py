@@ -35,8 +35,6 @@ from symhydro.support.errors import InputError
 _WAVES_IN_A_COORDINATE = 39
 # Of the strongest wave's amplitude: shorter waves than the last that reaches this hold no signal.
 _WEAK_WAVE = 1e-3
-# Some one of so many harmonics overlaps any smooth profile.
-_HARMONICS = 4
 
 
 class Sample:
@@ -77,13 +75,6 @@ class Sample:
 
     def rough(self) -> RoughRows:
         return RoughRows([RoughRun(_smooth(own), own.data.shape, own.means) for own in self._probes])
-
-    @cached_property
-    def harmonics(self) -> list[sp.Expr]:
-        """The longest waves that fit into each axis of space."""
-        longest = {c: k for c, axis in self._axes.items() if (k := longest_wave(_period(axis)))}
-        numbers = range(1, _HARMONICS + 1)
-        return [wave(n * k * c) for c, k in longest.items() for n in numbers for wave in (sp.cos, sp.sin)]
 
     @cached_property
     def _lines(self) -> tuple[list[sp.Expr], Inner]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import is_nonlocal, parameters
+from symhydro.algebra.fields import field_names, is_nonlocal, parameters, time_order
 from symhydro.algebra.length import LengthOf, description_length, length_in_noise
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in
@@ -50,12 +50,14 @@ _FLOOR_MARGIN = 1.5
 class Screened:
     """``cost`` is at the price for clean data, since noise weighs on each left side differently.
 
-    ``misfit`` is the share of the side that the best equation leaves beyond the noise.
+    ``misfit`` is the share of the side that the best equation leaves beyond the noise. It is ``implied`` if
+    it may be the time derivative of a law of a lower order.
     """
 
     proposal: Callable[[], Proposal]
     misfit: float
     cost: float
+    implied: bool
 
 
 class Screener:
@@ -93,6 +95,7 @@ class Screener:
                 lambda: self._proposed(usual, screening, length_in_noise if noisy else length_of),
                 max(best.residual**2 - _FLOOR_MARGIN * floor**2, 0) ** 0.5,
                 screening.cost_at(CLEAN_PRICE, screening.best_at(CLEAN_PRICE)),
+                all(time_order(term) for term in values if field_names(term)),
             )
 
         if not self._library.grew:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from symhydro.algebra.fields import field_names
 from symhydro.algebra.length import LengthOf
 from symhydro.discovery.growth.families import WAVE_GAIN, Family, Offer, Score
 from symhydro.numerics.least_squares import solved
@@ -77,7 +78,7 @@ class Screening:
 
     @property
     def stepping_stones(self) -> list[Offer]:
-        """Where nothing fits, those that explain most of what the contending terms leave."""
+        """Where nothing fits, those that explain most of what the contending terms leave, and a source."""
         if self.best.residual < POOR_FIT:
             return []
         hand = self._contending
@@ -87,7 +88,8 @@ class Screening:
         bar = STEPPING_STONE * near.chi2(range(len(hand)))
         for offer in (pool[i] for chi2, i in near.additions(range(len(hand))) if chi2 < bar):
             stones.setdefault(offer.family or offer.term, offer)
-        return list(stones.values())[:_MOST_STONES]
+        sources = [own for own in stones.values() if not field_names(own.symbolic)]
+        return [*list(stones.values())[:_MOST_STONES], *sources[:1]]
 
     def cost_at(self, price: float, draft: Draft) -> float:
         return draft.cost + (price - self.score.price) * _length(draft.offers)
