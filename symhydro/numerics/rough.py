@@ -1,8 +1,9 @@
 """Rows of very many terms, taken point by point on a smooth field. They tell which terms are worth more."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache, partial, reduce
 from math import prod
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import sympy as sp
 
 from symhydro.algebra.unknowns import stem_and_order, unknowns_in
 from symhydro.numerics.pointwise import Points, carried_out
+from symhydro.numerics.qr import spans
 from symhydro.numerics.series import Series
 
 # The values that are averaged at once. More would not stay in the cache of a core.
@@ -34,14 +36,13 @@ class RoughRows:
 
     def of(self, terms: Sequence[sp.Expr], parameters: Mapping[str, float]) -> np.ndarray:
         """(term, row, column)"""
-        blocks = []
-        for run in self._runs:
-            step = max(_BATCH // prod(run.shape), 1)
-            batches = (
-                np.array([np.broadcast_to(run.points.local(own, parameters), run.shape) for own in part])
-                for part in (terms[first : first + step] for first in range(0, len(terms), step))
+
+        def values(run: RoughRun, batch: slice) -> np.ndarray:
+            return np.array(
+                [np.broadcast_to(run.points.local(own, parameters), run.shape) for own in terms[batch]]
             )
-            blocks.append(np.hstack([np.stack(self._rows(run, own), axis=-1) for own in batches]))
+
+        blocks = [self._rows(run, map(partial(values, run), _batches(run, len(terms)))) for run in self._runs]
         return np.vstack(blocks).swapaxes(0, 1)
 
     def of_waves(
@@ -49,22 +50,36 @@ class RoughRows:
     ) -> np.ndarray:
         """(row, column), with each of the series' first waves in the place of the term's unknown function."""
         argument, blocks = unknowns_in(term)[0].args[0], []
+        # A whole series is asked for once, and its first waves for many terms.
+        waves_on = self._waves if count < len(series.waves) else _waves_on
         for run in self._runs:
-            values: Any = sum(
-                self._waves(run.points, argument, series, count, order, len(run.shape))
-                * run.points.local(own, parameters)
+            parts = [
+                (
+                    waves_on(run.points, argument, series, count, order, len(run.shape)),
+                    run.points.local(own, parameters),
+                )
                 for order, own in _by_derivative(term, run.points.complex_fields)
+            ]
+            batches = (
+                reduce(add, (waves[own] * factor for waves, factor in parts)) for own in _batches(run, count)
             )
-            blocks.append(np.hstack(self._rows(run, np.broadcast_to(values, (len(values), *run.shape)))))
+            blocks.append(self._rows(run, batches).swapaxes(1, 2).reshape(-1, count * len(self._units)))
         return np.vstack(blocks)
 
-    def _rows(self, run: RoughRun, values: np.ndarray) -> list[np.ndarray]:
-        return [run.rows(values if unit == 1 else unit * values) for unit in self._units]
+    def _rows(self, run: RoughRun, batches: Iterable[np.ndarray]) -> np.ndarray:
+        """(row, column, unit)"""
+        whole = (np.broadcast_to(own, (len(own), *run.shape)) for own in batches)
+        rows = ([run.rows(own if unit == 1 else unit * own) for unit in self._units] for own in whole)
+        return np.hstack([np.stack(own, axis=-1) for own in rows])
+
+
+def _batches(run: RoughRun, count: int) -> list[slice]:
+    return spans(0, count, max(_BATCH // prod(run.shape), 1))
 
 
 def _waves_on(points: Points, argument: sp.Expr, series: Series, count: int, order: int, axes: int) -> Any:
     values = np.array(np.real(points.local(argument, {})), ndmin=axes)
-    return np.ascontiguousarray(np.moveaxis(series.at(values, count, order), -1, 0))
+    return series.at(values, count, order)
 
 
 @lru_cache(maxsize=4096)

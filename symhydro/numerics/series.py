@@ -52,11 +52,13 @@ class Series:
         return np.column_stack([frequencies, -frequencies * (low + high) / 2 - places % 2 * np.pi / 2])
 
     def at(self, points: np.ndarray, count: int | None = None, order: int = 0) -> np.ndarray:
-        """(point..., wave) of the first waves, or of their derivatives in g."""
-        frequencies, phases = self.waves[:count].T
-        angles = np.multiply.outer(self._inner(points), frequencies) + (phases + order * np.pi / 2)
+        """(wave, point...) of the first waves, or of their derivatives in g."""
+        frequencies, phases = self.waves[:count].T.reshape(2, -1, *[1] * points.ndim)
+        angles = frequencies * self._inner(points)
+        angles += phases + order * np.pi / 2
         np.cos(angles, out=angles)
-        return frequencies**order * angles if order else angles
+        angles *= frequencies**order
+        return angles
 
     @cached_property
     def samples(self) -> np.ndarray:
@@ -67,7 +69,7 @@ class Series:
 
     @cached_property
     def _fit(self) -> tuple[np.ndarray, np.ndarray]:
-        values = self.at(self.samples)
+        values = self.at(self.samples).T
         return values, np.linalg.pinv(values, 1e-9)
 
     def weights(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

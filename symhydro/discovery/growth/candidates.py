@@ -53,7 +53,7 @@ class Namer:
         self._symbols: dict[tuple[object, ...], sp.Symbol] = {}
 
     def candidate(self, offer: Offer, length_of: LengthOf) -> Candidate:
-        family, symbols, ranges = offer.family, {}, {}
+        family, symbols, ranges = offer.family and offer.family.without_rows(), {}, {}
         if offer.waves:
             return Candidate(offer.symbolic, offer.length, family, offer.shape, offer.waves, move=offer.move)
         for inner, (value, low, high) in offer.inner.items():

@@ -5,7 +5,7 @@ the data: its column is a sum of the block's.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations, product
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, q
-from symhydro.algebra.length import LengthOf, length_of_series, scaling_exponents
+from symhydro.algebra.length import LengthOf, description_length, length_of_series, scaling_exponents
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.grammar.forms import INNER, Form, exact_near, forms, powers
 from symhydro.grammar.moves import Move
@@ -96,6 +96,10 @@ class Family:
     inner: Inner
     move: Move | None = None
     roughly: Callable[[Series], np.ndarray] | None = None
+
+    def without_rows(self) -> "Family":
+        """To outlive its screening, whose rows hold much memory."""
+        return replace(self, rows=lambda *_: np.zeros((0, 0)), roughly=None, length_of=description_length)
 
     @cached_property
     def block(self) -> np.ndarray:

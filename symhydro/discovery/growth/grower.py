@@ -1,7 +1,7 @@
 """Moves are made from the terms that a screening has in hand, and it takes those that would pay."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations, islice
@@ -255,11 +255,7 @@ class Grower:
             made = (
                 self._reach.family(term, self._alphabet.side, length_of, own, inner) for own in self._rows
             )
-
-            def block(phase: int, series: Series) -> np.ndarray:
-                waves = self._rough.of_waves(term, series, len(series.waves), self._values)
-                return np.hsplit(waves, len(self._rows))[phase]
-
+            block = partial(_rough_block, self._rough, term, self._values, len(self._rows))
             # In noise, rough rows are as good as any, and far quicker.
             rough = self._screening.score.noisy and not is_nonlocal(term)
             self._families[move.term] = [
@@ -289,11 +285,18 @@ class Grower:
         bar, left = screening.best.cost + NEAR * price, chi2[1:] / by_chance / max(chi2[0], 1e-300)
         # No term is shorter than a plain one, and lengths are slow to work out.
         totals = {
-            terms[i]: costs[i + 1] + price * length(terms[i]) for i in np.flatnonzero(costs[1:] + price < bar)
+            terms[i]: costs[i + 1] + price * length(terms[i])
+            for i in np.flatnonzero(costs[1:] + price < bar).tolist()
         }
         paying = sorted((term for term in totals if totals[term] < bar), key=totals.__getitem__)
         stones = [terms[i] for i in np.argsort(left, kind="stable") if left[i] < STEPPING_STONE]
         return [(paying, most), (stones, most_stones)]
+
+
+def _rough_block(
+    rough: RoughRows, term: sp.Expr, values: Mapping[str, float], phases: int, phase: int, series: Series
+) -> np.ndarray:
+    return np.hsplit(rough.of_waves(term, series, len(series.waves), values), phases)[phase]
 
 
 def _taken(queues: _Queues, take: Callable[[sp.Expr], list[_Taken]]) -> list[_Taken]:
