@@ -32,6 +32,7 @@ from symhydro.selection.moves import SubsetSearch
 from symhydro.support.arguments import check_amount, check_real, check_whole, native
 from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import in_python
+from symhydro.support.progress import Watch
 from symhydro.support.threads import single_threaded_blas
 from symhydro.support.work import Clock
 
@@ -127,7 +128,7 @@ def discover(
     likely, grows = plain and method == "likelihood", plain and grammar is None and bool(weak_form_of(scheme))
 
     # With one thread in BLAS, sums are taken in one order on any machine.
-    with single_threaded_blas(), np.errstate(all="ignore"):
+    with single_threaded_blas(), np.errstate(all="ignore"), Watch(None, progress):
         # Look at the data: its faults, its scales and its noise.
         surveys = [Survey(dataset) for dataset in datasets]
         notes = requirements.check_data(surveys, library.plain_columns, library.complex_fields)

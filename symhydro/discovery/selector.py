@@ -231,7 +231,6 @@ class Selector:
         best = search.best
         excess, share = best.chi2 / likelihood.rows, likelihood.goodness(best).unexplained
         least = min(own.chi2 for own in likelihood.admissible(list(search.fitted.values()))) / likelihood.rows
-        least = least if best.parts else excess
         rippled = excess > NEAR_NOISE and (unsure or (share < SMALL_SHARE and len(observations) == 1))
         if least > _MISFIT_DOMINATES or (rippled and (unsure or not self.options.size)):
             return replace(

@@ -7,7 +7,7 @@ from functools import lru_cache
 import sympy as sp
 
 from symhydro.algebra.by_parts import divergence_form
-from symhydro.algebra.fields import field_names, has_shifts, q, rename_fields
+from symhydro.algebra.fields import derivative_orders, field_names, has_shifts, q, rename_fields
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parity import Symmetry, parity
 from symhydro.algebra.shifts import at_zero, gathered
@@ -70,6 +70,8 @@ def sorted_out(impose: object, grammar: Grammar) -> tuple[list[str], list[str]]:
 @lru_cache(maxsize=4096)
 def is_divergence(term: sp.Expr, complex_fields: frozenset[str], axis_count: int) -> bool:
     """In space. A Fourier multiplier must leave the mean alone."""
+    if isinstance(term, sp.Derivative) and any(derivative_orders(term, axis_count)[1:]):
+        return True
     space = JetSpace(complex_fields)
     if term.has(q) or has_shifts(term):
         means = [(at_zero(own), operand) for operand, own in gathered(space.lower(term), space).items()]

@@ -29,7 +29,7 @@ def separable(waves: np.ndarray, beside: np.ndarray, target: np.ndarray) -> tupl
 
     It is fitted by alternating least squares, from the pair that overlaps most with the residual.
     """
-    basis = orthonormal(beside[None])[0]
+    basis = orthonormal(beside[None])[0] if beside.size else beside
     rest, waves = (
         own - np.tensordot(basis, np.tensordot(basis.conj(), own, (0, 0)), 1) for own in (target, waves)
     )

@@ -23,6 +23,7 @@ from symhydro.selection.verdict import LONGER_MARGIN, RIVAL_MARGIN
 from symhydro.statistics.candidates import Hypothesis
 from symhydro.statistics.likelihood import Estimate, Likelihood
 from symhydro.statistics.misfit import MISFIT_FEATURES, POOR_FIT, SMALL_SHARE
+from symhydro.support.progress import Watch
 
 # In plain terms' penalties, by how much a foretold χ² may be off.
 _FORETOLD = 2.0
@@ -52,6 +53,7 @@ class Search(Standings):
 
     def fit(self, start: Hypothesis, near: Estimate | None = None, worth: float = inf) -> None:
         if not self.work.is_over():
+            Watch(None, self.limits.subsets.progress).report("fitting equations", self.work.spent)
             self._tries[start.parts] += 1
             self.add(self.likelihood.fitted(start, near, worth))
 

@@ -3,6 +3,9 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import compress
+
+import numpy as np
 
 from symhydro.algebra.length import RARER
 from symhydro.selection.moves import SubsetSearch
@@ -51,6 +54,7 @@ class Standings:
         """All that held only under the likelihood as it was."""
         self.fitted: dict[Parts, Estimate] = {}
         self._barred, self._penalty = set[Parts](), cache(self.prior.of)
+        self._odds: dict[tuple[Estimate, Estimate], float] = {}
         self._leaders: tuple[Estimate, Estimate] | None = None
 
     def penalty(self, estimate: Estimate) -> float:
@@ -66,7 +70,9 @@ class Standings:
         nested = smaller.terms and set(smaller.terms) < set(larger.terms)
         spoiled = self.likelihood.noisy and self._sound.get(smaller.parts, True)
         penalty = self._penalty if nested and not spoiled else self.penalty
-        return self.likelihood.lead(one, other) - penalty(one) + penalty(other)
+        if (one, other) not in self._odds:
+            self._odds[one, other] = self.likelihood.lead(one, other)
+        return self._odds[one, other] - penalty(one) + penalty(other)
 
     def add(self, estimate: Estimate | None) -> None:
         known = estimate and self.fitted.get(estimate.parts)
@@ -95,9 +101,8 @@ class Standings:
     def _ranked(self) -> tuple[Estimate, Estimate]:
         if self._leaders is None:
             eligible = [own for own in self._contenders() if own.parts not in self._barred]
-            # One that is no simpler than another, and fits worse, cannot lead.
             if self.likelihood.one_metric:
-                eligible = [a for a in eligible if not any(self._dominates(b, a) for b in eligible)]
+                eligible = self._undominated(eligible)
             eligible.sort(key=lambda own: (self.penalty(own), own.chi2))
             best = closest = _champion(eligible, self.lead)
             if self.likelihood.learns_noise and self.likelihood.rest(best) and not self._size:
@@ -116,13 +121,16 @@ class Standings:
     def _is_small_enough(self, hypothesis: Hypothesis) -> bool:
         return all(size_in(hypothesis, group) <= self.limits.most for group in self.limits.groups)
 
-    def _dominates(self, one: Estimate, other: Estimate) -> bool:
-        """Among equations of one size, half the residual is needed, since a stand-in may fit closer."""
-        return (
-            one.chi2 * (4 if len(one.terms) == len(other.terms) else 1) < other.chi2
-            and self.penalty(one) <= self.penalty(other)
-            and one.parts not in self._barred
+    def _undominated(self, estimates: Sequence[Estimate]) -> list[Estimate]:
+        """One that is no simpler than another, and fits worse, cannot lead.
+
+        Among equations of one size, half the residual is needed, since a stand-in may fit closer.
+        """
+        chi2, sizes, penalties = (
+            np.array([(e.chi2, len(e.terms), self.penalty(e)) for e in estimates]).reshape(-1, 3).T
         )
+        closer = chi2 * np.where(sizes == sizes[:, None], 4, 1) < chi2[:, None]
+        return list(compress(estimates, ~(closer & (penalties <= penalties[:, None])).any(axis=1)))
 
     def _is_within_reach(self, hypothesis: Hypothesis, best: Estimate) -> bool:
         """Until the likelihood is first refined, it says too little for the best to be any guide."""

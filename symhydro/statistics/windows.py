@@ -21,7 +21,14 @@ from symhydro.numerics.rough import RoughRun
 from symhydro.statistics.candidates import Candidates, Hypothesis, Part
 from symhydro.statistics.likelihood import Estimate, Goodness, Likelihood, Linearised, Tangent
 from symhydro.statistics.linearised import Column, LinearisedRun, RunEquation
-from symhydro.statistics.misfit import LEAST_SCALE, POOR_FIT, allowed_chi2, chance_gain, misfit_deviance
+from symhydro.statistics.misfit import (
+    LEAST_SCALE,
+    POOR_FIT,
+    SMALL_SHARE,
+    allowed_chi2,
+    chance_gain,
+    misfit_deviance,
+)
 from symhydro.statistics.observation import Observation
 from symhydro.support.work import Work
 
@@ -204,12 +211,14 @@ class Windows(Likelihood):
 
     def admissible(self, estimates: Sequence[Estimate]) -> Sequence[Estimate]:
         clearest = min(map(self.vagueness, estimates))
-        return [
-            estimate
-            for estimate in estimates
-            if not estimate.parts
-            or (self.vagueness(estimate) <= _MUCH_VAGUER * clearest and not self._has_run_away(estimate))
-        ] or estimates
+        clear = [
+            own
+            for own in estimates
+            if own.parts and self.vagueness(own) <= _MUCH_VAGUER * clearest and not self._has_run_away(own)
+        ]
+        # Where one of them explains nearly all of the motion, rest is no answer, whatever that one's faults.
+        at_rest = not any(self.vagueness(own) < SMALL_SHARE**2 for own in clear)
+        return [own for own in estimates if own in clear or (at_rest and not own.parts)] or estimates
 
     def _has_run_away(self, estimate: Estimate) -> bool:
         """Whether its χ² comes from huge terms that cancel, beside which the left side is lost in noise.

@@ -62,6 +62,11 @@ class Work:
     def spend(self, operations: float) -> None:
         self._left -= min(operations + _OVERHEAD, _OPERATIONS / _FEWEST_STEPS)
 
+    @property
+    def spent(self) -> float:
+        """As a share of the allowance."""
+        return 1 - max(self._left, 0) / (self.effort * _OPERATIONS or 1)
+
     def is_over(self) -> bool:
         """Ask before work that is then left out."""
         self.exhausted |= self._left <= 0

@@ -116,7 +116,7 @@ def test_a_source_that_sets_in_later_is_no_blow_up():
 def test_what_is_imposed_holds_on_open_ends(snapshots):
     t = np.linspace(0, 2, snapshots)
     u = noisy(evolved(t, -0.1 * K**2 - 0.5), 0.003)[:, 8:50]
-    found = sh.discover(sh.Dataset({"u": u}, t=t, x=X[8:50]), impose="conserved", lhs="u_t")
+    found = sh.discover(sh.Dataset({"u": u}, t=t, x=X[8:50]), impose="conserved", lhs="u_t", effort=0.2)
     assert "u" not in map(sh.to_text, found.frontier.candidates)
     assert all(traits["conserved"] for traits in found.structure.values())
 

@@ -28,8 +28,8 @@ _MOST_POWERS, _REFINED_FORMS, _ZOOMS = 2, 3, 7
 _FREE_SIZES = (3, 4, 5, 7, 9, 11, 13, 15, 17, 19, 23, 29, 35)
 # Of a term's price, what a further wave must gain: about 2 in χ².
 WAVE_GAIN = 0.15
-# The waves of a function while its companions are chosen.
-_TRIAL_WAVES = 13
+# The waves of a function while it is judged, and its companions are chosen.
+TRIAL_WAVES = 13
 # An exponent is tuned within this distance of its estimate.
 _EXPONENT_SPAN = 0.4
 
@@ -117,7 +117,7 @@ class Family:
     @property
     def longest_waves(self) -> np.ndarray:
         """The part of the block that cannot take the place of every other term."""
-        return self.block[:, np.argsort(self.series.waves[:, 0], kind="stable")[:_TRIAL_WAVES]]
+        return self.block[:, np.argsort(self.series.waves[:, 0], kind="stable")[:TRIAL_WAVES]]
 
     @cached_property
     def call(self) -> sp.Expr:

@@ -85,7 +85,7 @@ class Reach:
         names = {*self.library.grammar.tunable, *candidate.ranges}
         return sum(symbol.name in names for symbol in parameters(candidate.term))
 
-    def _named(self, term: sp.Expr, side: sp.Expr) -> sp.Expr:
+    def _named(self, term: sp.Expr) -> sp.Expr:
         """With a name for its function that tells its role, unless that name is taken."""
         (call,), first = unknowns_in(term), sp.Add.make_args(term)[0]
         flux, argument = isinstance(first, sp.Derivative), call.args[0]

@@ -5,7 +5,6 @@ data. Once a likelihood has an equation, they are its own rows about that equati
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -99,14 +98,12 @@ class Screener:
             )
 
         if not self._library.grew:
-            with self._watched(side) as go_on:
-                self._add_given_functions(screening, side, rows, length_of, go_on)
+            self._add_given_functions(screening, side, rows, length_of)
             yield screened()
             return
         self._tell(side, f"{len(usual.candidates)} usual terms", screening.best)
         grower = Grower(screening, self.reach, self.reach.alphabet(side), rows, sample.rough())
-        with self._watched(side) as go_on:
-            grower.grow(length_of, go_on, functions=False)
+        grower.grow(length_of, go_on := partial(self._go_on, side), functions=False)
         self._tell(side, f"{grower.tried} made by moves", screening.best)
         yield (plain := screened())
         if not (noisy or self._library.complex_fields) and (leading := leading_in(screening)):
@@ -115,8 +112,7 @@ class Screener:
                 f"{to_text(side)}: a term that breaks a symmetry of {terms} now counts as longer."
             )
         widely = plain.misfit > SMALL_SHARE and not coarse
-        with self._watched(side) as go_on:
-            grower.grow(length_of, go_on, functions=True, widely=widely)
+        grower.grow(length_of, go_on, functions=True, widely=widely)
         self._tell(side, f"{grower.tried}, some with a function", screening.best)
         yield screened()
 
@@ -136,11 +132,8 @@ class Screener:
         ]
         if self._library.grew and finding.frontier.unexplained > SMALL_SHARE:
             # About a misfit, a term is foretold too roughly to tell it from the divergence that holds it.
-            alphabet, terms = (
-                self.reach.alphabet(proposal.side),
-                [own.term for own in offered if not own.family],
-            )
-            moves = (move for term in terms if not parameters(term) for move in conserving(term, alphabet))
+            terms = [own.term for own in offered if not (own.family or parameters(own.term))]
+            moves = (move for term in terms for move in conserving(term, self.reach.alphabet(proposal.side)))
             offered += self._candidates(moves, proposal.side, length_in_noise)
         wider = proposal.with_more(offered)
         if not (new := [to_text(own.key) for own in wider.candidates if own not in proposal.candidates]):
@@ -156,15 +149,10 @@ class Screener:
 
     def _shared(self, side: sp.Expr, system: Sequence[Finding]) -> list[Move]:
         """The terms of the other equations, unless a constant or a series ties them to their own."""
-        return [
-            move
-            for other in (
-                own.frontier.chosen for own in system if own.frontier.lhs != side and self._library.grew
-            )
-            for term in other.terms
-            if not (term.has(sp.Float) or unknowns_in(term))
-            for move in shared(term, other.lhs, self.reach.alphabet(side))
-        ]
+        others = [own.frontier.chosen for own in system if own.frontier.lhs != side and self._library.grew]
+        terms = ((term, fit.lhs) for fit in others for term in fit.terms)
+        free = (own for own in terms if not (own[0].has(sp.Float) or unknowns_in(own[0])))
+        return [move for term, origin in free for move in shared(term, origin, self.reach.alphabet(side))]
 
     def _score_test(
         self, proposal: Proposal, finding: Finding, tangent: Tangent, others: Sequence[Move]
@@ -197,17 +185,15 @@ class Screener:
         screening.add(_offers(usable, rows, estimate.parameters))
         # Between free ends, a non-local term would let the unseen part act anywhere, and so fit anything.
         local = any("free" in ends.values() for ends in finding.goodness.ends)
-        with self._watched(side) as go_on:
-            if self._library.grew:
-                alphabet = self.reach.alphabet(side)
-                divisors = tuple(own for own in alphabet.divisors if own not in self.reach.origins)
-                alphabet = replace(
-                    alphabet, divisors=divisors, multipliers=alphabet.multipliers and not local
-                )
-                grower = Grower(screening, self.reach, alphabet, rows, RoughRows(runs, phases))
-                grower.grow(length_in_noise, go_on, functions=True, more=others)
-            else:
-                self._add_given_functions(screening, side, rows, length_in_noise, go_on, local=local)
+        if self._library.grew:
+            alphabet = self.reach.alphabet(side)
+            # The likelihood's rows hold the origin.
+            divisors = tuple(own for own in alphabet.divisors if own not in self.reach.origins)
+            alphabet = replace(alphabet, divisors=divisors, multipliers=alphabet.multipliers and not local)
+            grower = Grower(screening, self.reach, alphabet, rows, RoughRows(runs, phases))
+            grower.grow(length_in_noise, partial(self._go_on, side), functions=True, more=others)
+        else:
+            self._add_given_functions(screening, side, rows, length_in_noise, local=local)
         # Where nothing fits, any term trims the misfit. One that matters removes most of it.
         left = max(
             squared(residual) - likelihood.rest(estimate) / 2 * (finding.frontier.verdict == "none"), 0
@@ -227,16 +213,12 @@ class Screener:
         work = Work(options.effort, self._selector.clock)
         return Screening(target, work, score, admits, 0 if grew else options.max_terms)
 
-    @contextmanager
-    def _watched(self, side: sp.Expr) -> Iterator[Callable[[float], bool]]:
-        """It shows the share that is done, and tells whether there is time to go on."""
-
-        def go_on(share: float) -> bool:
-            watch.report(f"growing terms for {to_text(side)}", share)
-            return not (self._library.grew and self._selector.clock.is_up())
-
-        with Watch(None, self._selector.options.subsets.progress) as watch:
-            yield go_on
+    def _go_on(self, side: sp.Expr, share: float) -> bool:
+        """It shows the share that is done, and tells whether there is time for more."""
+        Watch(None, self._selector.options.subsets.progress).report(
+            f"growing terms for {to_text(side)}", share
+        )
+        return not (self._library.grew and self._selector.clock.is_up())
 
     def _add_given_functions(
         self,
@@ -244,7 +226,6 @@ class Screener:
         side: sp.Expr,
         rows: Sequence[Rows],
         length_of: LengthOf,
-        go_on: Callable[[float], bool],
         *,
         local: bool = False,
     ) -> None:
@@ -254,7 +235,7 @@ class Screener:
             if unknowns_in(own) and not (local and is_nonlocal(own))
         )
         families = (self.reach.family(term, side, length_of, own, {}) for term in terms for own in rows)
-        screening.add_functions(list(filter(None, families)), go_on, given=True)
+        screening.add_functions(list(filter(None, families)), partial(self._go_on, side), given=True)
 
     def _tell(self, side: sp.Expr, tried: str, best: Draft) -> None:
         left = percent(best.residual)
