@@ -31,6 +31,8 @@ _FORETOLD = 2.0
 _ALIKE = 0.1
 # At effort 1: the fits about one leader, and the refinements of the likelihood.
 _MOST_FITS, _MOST_REFINEMENTS = 8, 8
+# At effort 1, the steps under one likelihood. Odds need not be transitive, so leaders may follow without end.
+_MOST_STEPS = 80
 # The refinements of a hasty search: one on its start, and one on the best that this suggests.
 _HASTY = 2
 # For each term, the waves in which twins are sought.
@@ -118,6 +120,8 @@ class Search(Standings):
 
     def _advance(self) -> bool:
         """The cheapest kind of step that is left. False if there is none."""
+        if len(self._done) >= _MOST_STEPS * max(self.work.effort, 1):
+            return False
         best, closest = self.best, self.closest
         steps: list[tuple[Callable[[Estimate], None], Estimate]] = [
             (self._refine, closest),
