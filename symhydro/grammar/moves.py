@@ -187,7 +187,9 @@ def _rescaled(term: sp.Expr, alphabet: Alphabet) -> Iterator[Move]:
         places.append((term.expr, lambda own: sp.Derivative(own, *term.variable_count), "{}, with its flux"))
     for operand, wrapped, subject in places:
         powers = operand.as_powers_dict() if operand.is_Mul or operand.is_Pow else {}
-        present = [base for base, power in powers.items() if power.is_Integer and power > 0]
+        present = [
+            base ** (1 + (base.func == sp.Abs)) for base, n in powers.items() if n.is_Integer and n > 0
+        ]
         # A power that is to be tuned gains nothing by a further factor.
         tuned = {base for base, power in powers.items() if not power.is_number}
         for factor in (own for own in alphabet.factors if own not in tuned):

@@ -159,6 +159,9 @@ class Family:
         for shape in form.evaluate(samples, *values.T):
             own = np.nan_to_num(np.broadcast_to(shape, (len(samples), len(grid))), posinf=0, neginf=0)
             weights, missed = self.series.weights(own)
+            # A constant that leaves the form flat makes it no function at all.
+            if grid.shape[1]:
+                weights *= np.ptp(own, axis=0) > _TOO_SHARP * np.abs(own).max(axis=0)
             result.append(np.where((missed < _TOO_SHARP) | form.shapes[0].has(sp.sign), weights, 0).T)
         return np.stack(result, axis=-1)
 
