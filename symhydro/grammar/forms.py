@@ -76,7 +76,9 @@ def forms(kind: str, low: float, high: float, middle: sp.Expr) -> Iterator[Form]
     # Over less than a radian a function is its Taylor polynomial, and its scale could be anything.
     for n in (own for own in (1, sp.pi) if kind == "field" and own * reach > 0.8):
         yield from _fixed(sp.sin(n * s), sp.cos(n * s), *[sp.exp(s)] * (n == 1))
-    waves = np.concatenate([decades(1.2 / width, 3 / width), line(3 / width, 30 / width)])
+    waves = np.concatenate(
+        [decades((1.2 if kind == "field" else 0.6) / width, 3 / width), line(3 / width, 30 / width)]
+    )
     yield from (
         Form(own, waves) for own in [(sp.sin(a * s),), (sp.cos(a * s),), (sp.sin(a * s), sp.cos(a * s))]
     )

@@ -101,8 +101,10 @@ class Growth:
             # Functions are sought for the leader, and unless that then settles the order, for the other.
             for number in _ranked(screened):
                 screened[number] = leader = next(stages[number])
-                # A law of the first order implies many of the second.
-                open_to_doubt = number and (leader.implied or screened[0].misfit < POOR_FIT)
+                # A law of the first order implies one of the second, with time derivatives or through the
+                # other equations.
+                implied = any(leader.timed) or len(self._library.candidates) > 1
+                open_to_doubt = number and (implied or screened[0].misfit < POOR_FIT)
                 fits = leader.misfit < SMALL_SHARE and not open_to_doubt
                 if fits or (not number and leader.misfit < min(POOR_FIT / 2, screened[-1].misfit)):
                     break
@@ -167,7 +169,7 @@ def _ranked(orders: Sequence[Screened]) -> list[int]:
     first, *second = orders
     if not second:
         return [0]
-    derived = second[0].implied and first.misfit < max(SMALL_SHARE, 2 * second[0].misfit)
+    derived = all(second[0].timed) and first.misfit < max(SMALL_SHARE, 2 * second[0].misfit)
     return [1, 0] if second[0].cost < first.cost - CLEAN_PRICE and not derived else [0, 1]
 
 

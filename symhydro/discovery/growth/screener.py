@@ -49,14 +49,14 @@ _FLOOR_MARGIN = 1.5
 class Screened:
     """``cost`` is at the price for clean data, since noise weighs on each left side differently.
 
-    ``misfit`` is the share of the side that the best equation leaves beyond the noise. It is ``implied`` if
-    it may be the time derivative of a law of a lower order.
+    ``misfit`` is the share of the side that the best equation leaves beyond the noise. ``timed`` tells of
+    each of its terms in the fields whether it has a time derivative.
     """
 
     proposal: Callable[[], Proposal]
     misfit: float
     cost: float
-    implied: bool
+    timed: Sequence[bool]
 
 
 class Screener:
@@ -94,7 +94,7 @@ class Screener:
                 lambda: self._proposed(usual, screening, length_in_noise if noisy else length_of),
                 max(best.residual**2 - _FLOOR_MARGIN * floor**2, 0) ** 0.5,
                 screening.cost_at(CLEAN_PRICE, screening.best_at(CLEAN_PRICE)),
-                all(time_order(term) for term in values if field_names(term)),
+                [time_order(term) > 0 for term in values if field_names(term)],
             )
 
         if not self._library.grew:
