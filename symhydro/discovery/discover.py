@@ -157,7 +157,8 @@ def discover(
     notes += chain(answer.selector.prepared.notes, *warnings)
     for note in dict.fromkeys(notes):
         warn(note)
-    return _result(replace(answer, findings=findings), notes, remarks, steps)
+    onset = min(float(own.t[0]) for own in datasets) if answer.onset is None else answer.onset
+    return _result(replace(answer, findings=findings, onset=onset), notes, remarks, steps)
 
 
 def _result(answer: Answer, notes: Sequence[str], remarks: list[str], steps: Sequence[str]) -> Discovery:
@@ -180,7 +181,7 @@ def _result(answer: Answer, notes: Sequence[str], remarks: list[str], steps: Seq
         "l2": float(options.l2),
         "seed": int(options.subsets.seed),
         "effort": float(options.effort),
-        "onset": min(float(data.t[0]) for data in datasets),
+        "onset": answer.onset,
         "interrupted": answer.selector.clock.interrupted,
     }
     remarks += [

@@ -25,10 +25,10 @@ def in_the_hydrodynamic_limit(
         return answer, [], []
     from symhydro.discovery.growth.onset import onset_of
 
-    runs, notes = [survey.data for survey in selector.prepared.surveys], []
+    runs, notes, start = [survey.data for survey in selector.prepared.surveys], [], None
     if not from_the_start and (onset := onset_of(answer)) and all(np.median(own.t) >= onset for own in runs):
         selector = selector.on([run.window(t=(onset, None)) for run in runs], library)
-        start = min(survey.data.t[0] for survey in selector.prepared.surveys)
+        start = min(float(survey.data.t[0]) for survey in selector.prepared.surveys)
         notes.append(
             f"the data before t = {start:.4g} was left out as a transient, where the law does not hold. "
             f"To choose that time, give {option('t_min')}."
@@ -43,13 +43,14 @@ def in_the_hydrodynamic_limit(
     if not notes:
         return answer, [], []
     found, steps = searched(selector, library, grows=True, any_order=any_order)
-    left, later = (
-        max(own.frontier.unexplained for own in found.findings),
-        selector.prepared.surveys[0].data.t[0] > runs[0].t[0],
-    )
-    if selector.clock.missed or left > min(POOR_FIT, worst * (1 if later else _AVERAGED_OUT)):
+    left = max(own.frontier.unexplained for own in found.findings)
+    if selector.clock.missed or left > min(POOR_FIT, worst * (_AVERAGED_OUT if start is None else 1)):
         return answer, [], []
-    return found, ["The search starts again, at later times or in wider windows.", *steps], notes
+    return (
+        replace(found, onset=start),
+        ["The search starts again, at later times or in wider windows.", *steps],
+        notes,
+    )
 
 
 def _in_wider_windows(selector: Selector, answer: Answer) -> Selector | None:

@@ -344,6 +344,8 @@ class Answer:
     functions: Mapping[str, FittedFunction] = field(default_factory=dict)
     # By left side and term, the move that made it.
     origins: Mapping[tuple[sp.Expr, sp.Expr], str] = field(default_factory=dict)
+    # The end of a transient that was left out.
+    onset: float | None = None
 
 
 def _has_process_noise(likelihood: Likelihood) -> bool:
