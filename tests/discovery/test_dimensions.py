@@ -65,7 +65,8 @@ def test_burgers_with_shared_coefficients(burgers_2d, named, tmp_path):
     assert sh.load_result(tmp_path / "a.json").equations == found.equations
 
 
-@pytest.mark.parametrize(("share", "tolerance"), [(0, 1e-3), pytest.param(0.1, 0.1, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("share", "tolerance"), [(0, 1e-3), (0.1, 0.1)])
 def test_reaction_and_diffusion(noisy, share, tolerance):
     def rate(u, v):
         square, laplacian = u * u + v * v, -0.05 * (KX**2 + KY**2)

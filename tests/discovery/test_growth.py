@@ -208,7 +208,11 @@ def test_the_command_line_explains(run, burgers, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "start", "term"), [("zeroT_delta=0.5", 13, "sin(2*u)*u_x"), ("highT_delta=2", 50, "u_xx")]
+    ("name", "start", "term"),
+    [
+        ("zeroT_delta=0.5", 13, "sin(2*u)*u_x"),
+        pytest.param("highT_delta=2", 50, "u_xx", marks=pytest.mark.slow),
+    ],
 )
 def test_a_published_wall_has_its_one_term(reference, named, name, start, term):
     with pytest.warns(sh.SymhydroWarning):
@@ -238,7 +242,7 @@ def test_a_few_snapshots_of_waves_about_a_static_background(named):
     assert named(found) == pytest.approx({"S(x)": 1, "u_xx": 1}, rel=0.01)
 
 
-@pytest.mark.parametrize("ring", [False, True])
+@pytest.mark.parametrize("ring", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_the_hubbard_chain_has_a_pressure_and_a_viscosity(reference, ring):
     path = reference / "quantum/fermi-hubbard_J=0.5_U=2.0_L=100.npy"
     with pytest.warns(sh.SymhydroWarning):

@@ -42,6 +42,7 @@ def test_a_gain_that_exceeds_the_change_between_snapshots():
     assert is_law(sh.discover(sh.Dataset({"u": u}, t=t, x=X[:56])), "u_t = 0.15*u_xx")
 
 
+@pytest.mark.slow
 def test_a_damped_wave_is_no_long_equation_of_first_order():
     t = np.linspace(0, 3, 30)[:, None]
     rate = np.emath.sqrt(0.4 * K**2 - 0.3**2)
@@ -64,7 +65,7 @@ def test_no_sine_stands_in_for_a_reaction_unnamed(power):
     assert {"u", f"u^{power}", "u_xx"} in named
 
 
-@pytest.mark.parametrize("level", [0.02, 0.1])
+@pytest.mark.parametrize("level", [pytest.param(0.02, marks=pytest.mark.slow), 0.1])
 def test_a_long_range_magnon_has_its_power_and_no_further_term(level):
     packet = sh.models.magnon_packet(
         sites=300, times=np.linspace(0, 60, 301), hopping=1, anisotropy=0.8, alpha=2.2

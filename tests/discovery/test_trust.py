@@ -54,6 +54,7 @@ def test_process_noise_is_measured_and_biases_nothing(source, current, camera, n
     assert "process noise" in noise_in_words(noise)
 
 
+@pytest.mark.slow
 def test_a_misfit_without_memory_is_process_noise(named):
     found = sh.discover(next(own for own in MODELS if own.name == "Glauber chain").data(101))
     # The chain's own Laplacian is up to a fifth weaker than u_xx in the waves that its noise fills.
@@ -112,7 +113,7 @@ def test_a_source_that_sets_in_later_is_no_blow_up():
     assert solution["u"][-1] == pytest.approx(np.sqrt(np.pi) * np.sin(X), abs=1e-4)
 
 
-@pytest.mark.parametrize("snapshots", [7, 40])
+@pytest.mark.parametrize("snapshots", [pytest.param(7, marks=pytest.mark.slow), 40])
 def test_what_is_imposed_holds_on_open_ends(snapshots):
     t = np.linspace(0, 2, snapshots)
     u = noisy(evolved(t, -0.1 * K**2 - 0.5), 0.003)[:, 8:50]
