@@ -13,7 +13,7 @@ from symhydro.support.errors import InputError
 
 
 def replaced(expr: sp.Basic, *args: object) -> sp.Basic:
-    """As ``expr.subs(*args)``. A symbol is matched by its name, whatever its assumptions, and text is parsed."""
+    """As ``expr.subs(*args)``. A symbol is matched by its name alone, and text is parsed."""
     if isinstance(expr, sp.Eq):
         return equation(*(replaced(side, *args) for side in expr.args))
     for old, new in _pairs(args):
