@@ -1,4 +1,4 @@
-"""`solve`: an equation integrated from the data's first snapshot, and its error against the rest."""
+"""`solve`: an equation integrated from a formula, or from data with its error against the rest."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,20 +8,26 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from symhydro.algebra.equations import equation, read_systems
-from symhydro.algebra.fields import Jet, field_names, jet_expression, parameters, rename_fields
+from symhydro.algebra.fields import Jet, field_names, jet_expression, rename_fields
+from symhydro.algebra.fields import parameters as parameters_in
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
-from symhydro.data.dataset import Dataset, is_complex
+from symhydro.analysis.start import by_field, check_ends, on_grid
+from symhydro.data.companions import read_parameters
+from symhydro.data.dataset import Dataset, is_complex, with_parameters
 from symhydro.data.grid import read_points
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.discovery.result import Discovery, basis_of, datasets_of
 from symhydro.numerics.schemes import MOST_ACCURATE
-from symhydro.solver.outcome import Outcome
+from symhydro.solver.ends import Boundary
+from symhydro.solver.formulas import starting_values
+from symhydro.solver.outcome import SAMPLED_TIMES, Outcome
 from symhydro.solver.setting import Setting
 from symhydro.solver.stability import Law, ill_posedness
 from symhydro.solver.system import System, evolution_terms
 from symhydro.support.arguments import check_real, check_share, check_whole
 from symhydro.support.errors import InputError, listing, warn
+from symhydro.support.language import either
 from symhydro.theory.transforms.invariance import odd_fields
 
 
@@ -59,26 +65,36 @@ class Solution(Dataset):
 
 def solve(
     found: object,
-    data: DataLike,
+    data: DataLike | None = None,
     *,
-    boundary: str = "auto",
+    boundary: Boundary = "auto",
     times: ArrayLike | None = None,
-    initial: Mapping[str, ArrayLike] | None = None,
+    initial: Mapping[str, Any] | str | sp.Expr | ArrayLike | None = None,
+    x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    z: ArrayLike | None = None,
+    parameters: Mapping[str, float] | None = None,
     hold_out: float | None = None,
     tolerance: float = 1e-7,
     accuracy: int = 4,
 ) -> Solution:
-    """Integrate an equation from the first snapshot of ``data``.
+    """Integrate an equation from a formula on a grid, or from the first snapshot of ``data``.
 
     Args:
         found: A result, an equation or a system. A field that has no equation is taken from the data.
-        data: One trajectory, as a `Dataset` or a file. It gives the grid and the start.
-        boundary: ``periodic``; ``fixed`` end values; ``no_flux``, a mirror; ``zero`` one step beyond the
-            ends; or ``data``. By default periodic if the data is or looks so, and else from the data. With
-            a non-local term, a real field then takes the mirror instead, and a complex one ``zero``.
-        times: The output times, after that of the start. By default the data's. Errors are measured
-            at those that the data has too.
-        initial: Values for what the first snapshot lacks: a hidden field, or ``u_t`` beside ``u_tt``.
+        data: One trajectory, as a `Dataset` or a file. It gives the grid and the start. Without it, give
+            ``initial``, ``x``, ``times`` and ``boundary``.
+        boundary: What holds at all ends, a pair for the two ends, or a mapping from each axis to either.
+            An end is ``periodic``; ``fixed`` at its first value; ``no_flux``, a mirror; ``zero`` one step
+            beyond; ``free``, for an outflow; from the ``data``; a value; or equations such as
+            ``"u = sin(t); v_x = -2*v"``. By default periodic if the data is or looks so, and else from the
+            data. With a non-local term, a real field then takes the mirror, and a complex one ``zero``.
+        times: The output times. Without data, the first is that of the start. With data they are its own
+            by default, and errors are measured at those that it has too.
+        initial: The start of each field, and of ``u_t`` beside ``u_tt``: a formula as text or SymPy, a
+            function of the axes, a number or an array. A single field needs no name. It overrules the data.
+        x, y, z: The rising points of the grid, if there is no data. A ring omits its repeated end point.
+        parameters: Values for the symbols in the equation, the start and the ends.
         hold_out: The time after which data counts as held out. By default, where a result's own ends.
         tolerance: The relative error of a time step.
         accuracy: The order of the differences, where the grid is not an even ring.
@@ -89,6 +105,10 @@ def solve(
 
     >>> import numpy as np
     >>> import symhydro as sh
+    >>> x, times = np.linspace(0, 1, 41), [0, 0.1, 10]
+    >>> rod = sh.solve("u_t = u_xx", initial="1 - x^2", x=x, times=times, boundary=(1, "no_flux"))
+    >>> rod["u"][:, -1].round(3)
+    array([0.   , 0.516, 1.   ])
     >>> t, x = np.linspace(0, 2, 41)[:, None], np.arange(32) * np.pi / 16
     >>> data = sh.Dataset({"u": np.exp(-0.1 * t) * np.sin(x - t)}, t=t.ravel(), x=x, periodic=True)
     >>> solution = sh.solve("u_t = -u_x + 0.1*u_xx", data)
@@ -99,17 +119,25 @@ def solve(
     """
     check_whole("accuracy", accuracy, 1, MOST_ACCURATE)
     check_share("tolerance", tolerance, 1e-7)
-    if len(datasets := as_datasets(data)) > 1:
-        raise InputError("solve follows one trajectory. Call it for each.")
-    if not isinstance(initial, Mapping | None):
-        raise InputError('give the start by field, as in initial={"u": values}.')
     if hold_out is not None:
         check_real(hold_out=hold_out)
-    dataset, start = datasets[0], dict(initial or {})
+    known, start = read_parameters(parameters), by_field(initial, found)
+    axes = {name: own for name, own in {"x": x, "y": y, "z": z}.items() if own is not None}
+    if data is None:
+        dataset = on_grid(found, start, axes, times, known)
+        check_ends(boundary, dataset)
+    elif axes:
+        raise InputError(f"the data has its own grid. Leave out {listing(axes)}, or the data.")
+    elif len(datasets := as_datasets(data)) > 1:
+        raise InputError("solve follows one trajectory. Call it for each.")
+    else:
+        dataset = with_parameters(datasets[0], known)
+    start = {n: starting_values(n, own, dataset.coords, dataset.parameters) for n, own in start.items()}
     terms, complex_fields = terms_on(found, dataset, dataset.parameters)
     values = [value for own in terms.values() for value in own.values()]
-    if stray := parameters(*values):
-        raise InputError(f"the equation has no value for {listing(stray)}. Substitute numbers first.")
+    if stray := parameters_in(*values):
+        how = either(f'parameters={{"{stray[0]}": 1}}', f"--parameter {stray[0]}=1")
+        raise InputError(f"the equation has no value for {listing(stray)}. Give each one, as with {how}.")
     if any(np.iscomplexobj(value) for value in start.values()):
         complex_fields |= {jet.field for jet in terms}
     system = System({jet: list(own) for jet, own in terms.items()}, complex_fields)
@@ -135,7 +163,11 @@ def solve(
     grids: dict[str, Any] = {**dataset.coords, "t": dataset.t[:1]}
     about = Dataset(first, **grids) if start and not dataset.inputs else dataset
     _check_well_posed(law, complex_fields, about, np.ptp(outputs), tolerance)
-    outcome = setting.run(np.array(values, dtype=complex if complex_fields else float), outputs, tolerance)
+    coefficients = np.array(values, dtype=complex if complex_fields else float)
+    longest = np.inf
+    if len(outputs) > 1 and setting.timed:
+        longest = min(np.diff(outputs).max(), np.ptp(outputs) / SAMPLED_TIMES) * (1 + 1e-9)
+    outcome = setting.run(coefficients, outputs, tolerance, longest_step=longest)
     if outcome.failure:
         message = f"solving stopped at t = {outcome.reached:.6g} of {outputs[-1]:.6g}: {outcome.failure}."
         warn(message)

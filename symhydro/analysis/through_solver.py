@@ -18,6 +18,7 @@ from symhydro.selection.prior import Prior
 from symhydro.selection.search import Search
 from symhydro.selection.standings import Limits
 from symhydro.solver.boundaries import holds_cell_centres
+from symhydro.solver.ends import KINDS
 from symhydro.solver.outcome import Outcome
 from symhydro.solver.setting import Setting
 from symhydro.solver.system import System
@@ -92,6 +93,8 @@ def _with_unknown_state(
     seen = [jet.name for jet in system.state if jet.name in settings[0].data.fields]
     if not candidates.solvable or all(name in start for start in starts for name in seen):
         return None
+    if not {kind for setting in settings for kind in setting.boundaries.values()} <= set(KINDS):
+        return None  # The modes know one plain kind of end for each axis.
     ends = None if boundary == "auto" else list(map(_ends, settings))
     known = [
         {jet.name: own for jet, own in zip(system.state, s.initial, strict=True) if jet.name in start}
@@ -127,8 +130,11 @@ def _solutions(settings: Sequence[Setting], outcomes: Sequence[Outcome]) -> list
 
 def _ends(setting: Setting) -> list[Ends]:
     walls: dict[bool, Ends] = {True: "closed", False: "mirror"}
-    kinds: dict[str, Ends] = {"periodic": "periodic", "fixed": "free", "zero": "free", "data": "free"}
-    return [kinds.get(setting.boundaries[a.name]) or walls[holds_cell_centres(a)] for a in setting.space]
+    kinds: dict[str, Ends] = {"periodic": "periodic"}
+    return [
+        walls[holds_cell_centres(axis)] if kind == "no_flux" else kinds.get(kind, "free")
+        for axis, kind in zip(setting.space, setting.boundaries.values(), strict=True)
+    ]
 
 
 def _compiled(candidates: Candidates, data: Dataset) -> tuple[System, Coefficients]:

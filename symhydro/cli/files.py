@@ -57,7 +57,7 @@ def fit(
         check_target(plot, options.FIGURE_FORMATS, inputs=reading.paths(files))
     with console.collected_warnings() as notes:
         data, lists = reading.load(files), [split_list(text) for text in terms]
-        start = options.pairs("--initial", "v=0", initial, float)
+        start = options.pairs("--initial", "v=0", initial, str)
         found = sh.fit_trajectories(
             data,
             dict(zip(lhs, lists, strict=True)) if lhs else lists[0],

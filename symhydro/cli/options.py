@@ -23,9 +23,12 @@ Impose = Annotated[
     str | None,
     typer.Option(metavar="P,T", help="The symmetries to impose instead of the grammar's, or 'none'."),
 ]
-Boundary = Annotated[str, typer.Option(help="For solving: periodic, fixed, no_flux, zero or data.")]
+Boundary = Annotated[
+    str,
+    typer.Option(help='For solving: periodic, fixed, no_flux, zero, free, data, or equations as "u = 0".'),
+]
 Initial = Annotated[
-    list[str] | None, typer.Option(metavar="v=0", help="A uniform start for what the data lacks. Repeatable.")
+    list[str] | None, typer.Option(metavar="v=0", help="The start of a field, as a formula. Repeatable.")
 ]
 Plot = Annotated[Path | None, typer.Option(help="Write a figure: .png, .pdf or .svg.")]
 FIGURE_FORMATS = (".png", ".pdf", ".svg")

@@ -1,7 +1,6 @@
 """With boundaries, or on an uneven grid: sparse differences in space, and SciPy's integrators in time."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import reduce
 from math import prod
 
 import numpy as np
@@ -9,11 +8,12 @@ import scipy
 from scipy import sparse
 from scipy.sparse.linalg import factorized
 
-from symhydro.algebra.fields import Jet
 from symhydro.data.grid import Axis
 from symhydro.numerics.multipliers import multiplied
-from symhydro.solver.boundaries import difference_matrix, reach
-from symhydro.solver.outcome import BLEW_UP, BLOW_UP, SAMPLED_TIMES, TOO_SLOW, Outcome, Task
+from symhydro.solver.boundaries import reach
+from symhydro.solver.ends import Pair
+from symhydro.solver.mesh import Mesh
+from symhydro.solver.outcome import BLEW_UP, BLOW_UP, TOO_SLOW, Outcome, Task
 from symhydro.solver.system import System
 from symhydro.support.errors import InputError
 
@@ -27,7 +27,7 @@ class DifferenceIntegrator:
         self,
         system: System,
         space: Sequence[Axis],
-        boundaries: Mapping[str, str],
+        ends: Sequence[Mapping[str, Pair]],
         accuracy: int,
         odd: Collection[str],
     ) -> None:
@@ -35,48 +35,29 @@ class DifferenceIntegrator:
             raise InputError("a non-local term can be solved only on an even grid. Interpolate the data.")
         self.system, self.space, self.shape = system, space, tuple(map(len, space))
         self.count = prod(self.shape)
-        self._vanishing = [name for name, own in boundaries.items() if own == "zero"]
-        implicit = [term.jet for term in system.terms if term.jet and term.implicit]
-
-        def matrix(jet: Jet) -> sparse.csr_array:
-            along = (
-                difference_matrix(
-                    axis,
-                    order,
-                    accuracy,
-                    boundaries[axis.name],
-                    jet.field in odd,
-                    half_out=not self.system.local,
-                )
-                for axis, order in zip(space, jet.orders[1:], strict=True)
-            )
-            return sparse.csr_array(reduce(sparse.kron, along))
-
-        def placed(jet: Jet) -> sparse.csr_array:
-            return sparse.kron(np.eye(len(system.state))[[system.place(jet)]], matrix(jet), format="csr")
-
-        self.implicit = {jet: matrix(jet) for jet in implicit}
-        # One product gives every jet.
-        self.jets = sparse.vstack([placed(jet) for jet in system.own or system.state], format="csr")
-        held, driven = np.zeros((2, *self.shape), bool)
-        for index, axis in enumerate(space):
-            top = max((jet.orders[index + 1] for jet in [*system.own, *implicit]), default=0)
-            depth = {"fixed": min(top, 1), "data": reach(axis, top, accuracy)}.get(boundaries[axis.name], 0)
-            for mask in (held, driven)[: 1 + (boundaries[axis.name] == "data")] if depth else ():
-                np.moveaxis(mask, index, 0)[np.r_[:depth, -depth:0]] = True
-        if held.all():
-            raise InputError(
-                "the boundary takes every point of this grid from the data. Choose fixed or no_flux."
-            )
-        self.held, self.driven = np.flatnonzero(held), np.flatnonzero(driven)
+        self.mesh = mesh = Mesh(system, space, ends, accuracy, odd)
+        self._vanishing = [
+            axis.name
+            for axis, own in zip(space, ends, strict=True)
+            if next(iter(own.values()))[0].kind == "zero"
+        ]
+        self.jets = mesh.derivatives(system.rates.own)
+        self.implicit = {t.jet: mesh.derivatives([t.jet]) for t in system.terms if t.jet and t.implicit}
+        # A flux is evaluated beyond the ends too, where the fields obey their conditions.
+        self._beyond = [
+            max((reach(axis, jet.orders[index], accuracy) for jet in system.spikes), default=0)
+            for index, axis in enumerate(space, start=1)
+        ]
+        self._inner = mesh.derivatives(system.fluxes.own, self._beyond)
+        self._outer = [mesh.from_beyond(jet.orders, self._beyond) for jet in system.spikes]
 
     def run(self, task: Task) -> Outcome:
         dtype, rows = task.initial.dtype, len(self.system.state)
 
         def state_at(time: float, vector: np.ndarray) -> np.ndarray:
             state = np.array(vector).view(dtype).reshape(rows, self.count)
-            for row, jet in enumerate(self.system.state if self.driven.size else ()):
-                state[row, self.driven] = task.given(jet, time).ravel()[self.driven]
+            for jet, row in zip(self.system.state, state, strict=True):
+                self.mesh.impose(row, jet, time, task.given)
             return state
 
         change = self._change(task)
@@ -90,42 +71,48 @@ class DifferenceIntegrator:
         return Outcome(states, reached, failure)
 
     def _change(self, task: Task) -> Rate:
-        system, count = self.system, self.count
-        evaluate = system.evaluator(
-            self.space, system.settings(task.coefficients, task.parameters), task.given
-        )
+        system, count, mesh = self.system, self.count, self.mesh
+        settings = system.settings(task.coefficients, task.parameters)
+        evaluate = system.rates.evaluator([axis.points for axis in self.space], settings, task.given)
+        grids, nearest = mesh.padded(self._beyond)
+        fluxes = system.fluxes.evaluator(grids, settings, lambda jet, time: task.given(jet, time)[nearest])
         rows, chained = [system.last_place(jet) for jet, _ in system.outputs], system.chained
         mirrored = [axis.name for axis in self.space if axis.period is None]
         operators = [
             None if own == 1 else multiplied(own, self.space, mirrored, task.parameters, self._vanishing)
             for _, own in system.outputs
         ]
+        implicit = [
+            (system.last_place(term.leading), value, self.implicit[term.jet])
+            for value, term in zip(task.coefficients, system.terms, strict=True)
+            if term.jet and term.implicit
+        ]
         masses: dict[int, sparse.csr_array] = {}
-        free = sparse.diags_array(np.isin(np.arange(count), self.held, invert=True).astype(float))
-        for value, term in zip(task.coefficients, system.terms, strict=True):
-            if term.jet and term.implicit:
-                row = system.last_place(term.leading)
-                masses[row] = masses.get(row, sparse.eye_array(count)) - value * (
-                    free @ self.implicit[term.jet]
-                )
+        for row, value, own in implicit:
+            free = sparse.diags_array((~mesh.held[row]).astype(float))
+            block = own.matrix[:, row * count : (row + 1) * count]
+            masses[row] = masses.get(row, sparse.eye_array(count)) - value * (free @ block)
         inverses = {
             row: factorized(sparse.csc_array(mass, dtype=task.initial.dtype)) for row, mass in masses.items()
         }
 
         def change(time: float, state: np.ndarray) -> np.ndarray:
-            out = evaluate(time, (self.jets @ state.ravel()).reshape(-1, count))
+            inputs = self.jets(time, state)
+            if system.spikes:
+                pairs = zip(system.spikes, self._outer, fluxes(time, self._inner(time, state)), strict=True)
+                inputs += [(jet, matrix @ flux) for jet, matrix, flux in pairs]
             result = np.zeros_like(state)
-            for row, operator, values in zip(rows, operators, out, strict=True):
+            for row, operator, values in zip(rows, operators, evaluate(time, inputs), strict=True):
                 values = operator(values.reshape(self.shape)).ravel() if operator else values
                 result[row] += values if np.iscomplexobj(result) else values.real
             for row in chained:
                 result[row] = state[row + 1]
-            result[:, self.held] = 0
+            for row, value, own in implicit:
+                result[row] += value * own.from_ends(time, state)
+            result[mesh.held] = 0
             for row, inverse in inverses.items():
-                if self.driven.size:  # The mass matrix couples the interior to the boundary's own rate.
-                    result[row, self.driven] = task.given(system.state[row].shifted(0), time).ravel()[
-                        self.driven
-                    ]
+                # The mass matrix couples the interior to the boundary's own rate.
+                mesh.impose(result[row], system.state[row].shifted(0), time, task.given)
                 result[row] = inverse(result[row])
             return result
 
@@ -140,11 +127,12 @@ class DifferenceIntegrator:
         peaks, rates = (np.abs(array).reshape(rows, -1).max(axis=1) for array in (start, first_rate))
         scales = np.where(peaks > 1e-12 * rates * duration, peaks, rates * duration / 10)
         # What a source or a driven end brings in later counts too.
-        later = (rate(time, start) - first_rate for time in times[:: len(times) // SAMPLED_TIMES + 1])
+        later = (rate(time, start) - first_rate for time in task.probes)
         driving = np.nan_to_num(np.max([np.abs(own).reshape(rows, -1).max(axis=1) for own in later], axis=0))
-        scales[scales == 0] = scales.max() or 1
+        scales[scales == 0] = scales.max() or 1e-4 * duration * driving.max() or 1
         scales = np.repeat(scales, len(start) // rows)
         options = {"rtol": max(task.tolerance, 1e-13), "atol": task.tolerance * scales}
+        options["max_step"] = task.longest_step
         fastest = max(_fastest_rate(rate, time, start, scales) for time in times[[0, -1]])
         # Explicit steps take about two evaluations for each unit of that product.
         if fastest * duration < min(_STIFF, task.max_evaluations / 3):
@@ -170,10 +158,19 @@ class DifferenceIntegrator:
         if self.implicit or not self.system.local:
             return None
         rows, count = len(self.system.state), self.count
-        gather = sparse.kron(np.ones((rows, self.jets.shape[0] // count)), sparse.eye_array(count))
-        pattern = gather @ abs(self.jets) + sparse.kron(np.ones((rows, rows)), sparse.eye_array(count))
+        diagonal = sparse.eye_array(count)
+        read = _summed(self.jets.matrix, count) + sparse.kron(np.ones((1, rows)), diagonal)
+        for outer in self._outer:
+            read = read + abs(outer) @ _summed(self._inner.matrix, outer.shape[1])
+        pattern = sparse.kron(np.ones((rows, 1)), read)
         parts = len(start) // (rows * count)
         return sparse.kron(pattern, np.ones((parts, parts)), format="csr")
+
+
+def _summed(stacked: sparse.csr_array, points: int) -> sparse.csr_array:
+    """What any of the stacked derivatives reads, at each of the points."""
+    blocks = (abs(stacked[first : first + points]) for first in range(0, stacked.shape[0], points))
+    return sum(blocks, sparse.csr_array((points, stacked.shape[1])))
 
 
 def _fastest_rate(rate: Rate, time: float, state: np.ndarray, scales: np.ndarray) -> float:

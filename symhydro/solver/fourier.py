@@ -3,7 +3,7 @@
 Linear terms with constant coefficients are integrated exactly, so they may be as stiff as they like.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
@@ -13,7 +13,7 @@ from symhydro.algebra.fields import Jet
 from symhydro.data.grid import Axis
 from symhydro.numerics.derivatives import fourier_multiplier
 from symhydro.numerics.multipliers import multiplier_values
-from symhydro.solver.outcome import BLEW_UP, BLOW_UP, SAMPLED_TIMES, TOO_SLOW, Outcome, Task
+from symhydro.solver.outcome import BLEW_UP, BLOW_UP, TOO_SLOW, Outcome, Task
 from symhydro.solver.system import System
 
 _MOST_HALVINGS = 30
@@ -24,7 +24,7 @@ class FourierIntegrator:
     def __init__(self, system: System, space: Sequence[Axis]) -> None:
         self.system, self.space = system, space
         self.shape = tuple(map(len, space))
-        self.real = not system.is_complex
+        self.real = not (system.rates.is_complex or system.fluxes.is_complex)
         axes = tuple(range(-len(space), 0))
         if len(space) == 1:
             self.forward = fft.rfft if self.real else fft.fft
@@ -32,8 +32,6 @@ class FourierIntegrator:
         else:
             self.forward = partial(fft.rfftn if self.real else fft.fftn, axes=axes)
             self.backward = partial(fft.irfftn if self.real else fft.ifftn, s=self.shape, axes=axes)
-        self.places = [system.place(jet) for jet in system.own]
-        self.symbols = np.array([self._symbol(jet) for jet in system.own])
 
     def _cut(self, values: np.ndarray) -> np.ndarray:
         return values[..., : self.shape[-1] // 2 + 1] if self.real else values
@@ -67,8 +65,19 @@ class FourierIntegrator:
                 modes, linear / mass, self._rate(task, system.settings(explicit, task.parameters), mass), task
             )
 
-    def _rate(self, task: Task, settings: np.ndarray, mass: np.ndarray) -> Rate:
-        system, evaluate = self.system, self.system.evaluator(self.space, settings, task.given)
+    def _differentiating(
+        self, jets: Sequence[Jet], rows: Sequence[int]
+    ) -> Callable[[np.ndarray], Iterable[tuple[Jet, np.ndarray]]]:
+        """From modes to the jets, each of which is a derivative of one of the ``rows``."""
+        symbols = np.array([self._symbol(jet) for jet in jets])
+        return lambda modes: zip(jets, self.backward(modes[rows] * symbols) if jets else (), strict=True)
+
+    def _rate(self, task: Task, settings: Mapping[str, float], mass: np.ndarray) -> Rate:
+        system, grids = self.system, [axis.points for axis in self.space]
+        parts = system.rates, system.fluxes
+        evaluate, fluxes = (part.evaluator(grids, settings, task.given) for part in parts)
+        jets, inner = (self._differentiating(part.own, list(map(system.place, part.own))) for part in parts)
+        spikes = self._differentiating(system.spikes, list(range(len(system.spikes))))
         rows, chained = [system.last_place(jet) for jet, _ in system.outputs], system.chained
         multipliers = [
             self._cut(multiplier_values(m, self.space, task.parameters)) for _, m in system.outputs
@@ -76,7 +85,10 @@ class FourierIntegrator:
         weights = [multiplier / mass[row] for multiplier, row in zip(multipliers, rows, strict=True)]
 
         def rate(time: float, modes: np.ndarray) -> np.ndarray:
-            out = evaluate(time, self.backward(modes[self.places] * self.symbols) if system.own else ())
+            inputs = list(jets(modes))
+            if system.spikes:
+                inputs += spikes(self.forward(fluxes(time, inner(modes)).reshape(-1, *self.shape)))
+            out = evaluate(time, inputs)
             result = np.zeros_like(modes)
             for row, weight, spectrum in zip(
                 rows, weights, self.forward(out.reshape(-1, *self.shape)), strict=True
@@ -106,11 +118,12 @@ class FourierIntegrator:
         states, level, evaluations = [task.initial], 0, 0
         # A field that starts at 0, as a velocity often does, takes its scale from its rate.
         # A source may set in later.
-        rates = [norms(rate(time, modes)) for time in task.times[:: len(task.times) // SAMPLED_TIMES + 1]]
+        rates = [norms(rate(time, modes)) for time in task.probes]
         sizes = np.maximum(norms(modes), np.nan_to_num(np.max(rates, axis=0)) * np.ptp(task.times) * 1e-4)
         ceiling = BLOW_UP * (sizes.max() or np.inf)
         for first, last in zip(task.times, task.times[1:], strict=False):
-            done = 0  # Steps of the present size.
+            least = int(np.ceil(np.log2(max((last - first) / task.longest_step, 1))))
+            level, done = max(level, least), 0  # Steps of the present size.
             while done < 2**level:
                 h = (last - first) / 2**level
                 time, evaluations = first + done * h, evaluations + 11
@@ -125,7 +138,7 @@ class FourierIntegrator:
                     modes, sizes, done = fine, reach, done + 1
                     if sizes.max() > ceiling:
                         return Outcome(states, time, BLEW_UP)
-                    if error < task.tolerance / 64 and level and done % 2 == 0:
+                    if error < task.tolerance / 64 and level > least and done % 2 == 0:
                         level, done = level - 1, done // 2
                 else:
                     level, done = level + 1, 2 * done

@@ -13,7 +13,10 @@ BLOW_UP = 1e8
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """``given(jet, t)`` supplies a field from the data: one without an equation, or at a boundary."""
+    """``given(jet, t)`` supplies a field from the data: one without an equation, or at a boundary.
+
+    No step exceeds ``longest_step``, so that none passes over a drive that is brief.
+    """
 
     coefficients: np.ndarray
     initial: np.ndarray
@@ -22,6 +25,15 @@ class Task:
     given: Callable[[Jet, float], np.ndarray]
     max_evaluations: int
     parameters: Mapping[str, float]
+    longest_step: float
+
+    @property
+    def probes(self) -> np.ndarray:
+        """The times at which the rate is probed for the scale of the solution."""
+        between = np.linspace(
+            self.times[0], self.times[-1], round(np.ptp(self.times) / self.longest_step) + 1
+        )
+        return np.union1d(self.times[:: len(self.times) // SAMPLED_TIMES + 1], between)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +45,7 @@ class Outcome:
     failure: str = ""
 
 
-# The times at which the rate is probed for the scale of the solution.
+# So many tell the course of a drive.
 SAMPLED_TIMES = 32
 BLEW_UP = "the solution blew up"
 TOO_SLOW = "the steps became too small, as they do near a singularity or in an ill-posed equation"

@@ -1,21 +1,20 @@
 """A system set on a dataset: its grid, its boundaries, its first snapshot, and its given fields."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from symhydro.algebra.fields import Jet
+from symhydro.algebra.fields import Jet, t
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.data.grid import Axis
 from symhydro.data.survey import Survey
-from symhydro.data.values import numeric_array
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.gaps import bridged
 from symhydro.numerics.schemes import FiniteDifference
-from symhydro.solver.boundaries import BOUNDARIES
 from symhydro.solver.differences import DifferenceIntegrator
+from symhydro.solver.ends import Boundary, End, Pair, by_axis, check_count, described, read_end
+from symhydro.solver.formulas import scope_of, starting_values
 from symhydro.solver.fourier import FourierIntegrator
 from symhydro.solver.outcome import Outcome, Task
 from symhydro.solver.system import System
@@ -30,8 +29,8 @@ class Setting:
         self,
         system: System,
         data: Dataset,
-        boundary: str,
-        initial: Mapping[str, ArrayLike],
+        boundary: Boundary,
+        initial: Mapping[str, object],
         accuracy: int,
         odd: Collection[str],
     ) -> None:
@@ -46,9 +45,14 @@ class Setting:
             )
         for name in initial.keys() - {jet.name for jet in system.state}:
             raise unknown("field", name, [jet.name for jet in system.state], "initial")
-        self.boundaries = {
-            axis.name: self._boundary(boundary, index) for index, axis in enumerate(axes_of(data)) if index
-        }
+        given = by_axis(boundary, list(data.coords)[1:])
+        ends = [self._ends(pair, index) for index, pair in enumerate(given.values(), start=1)]
+        self.boundaries = {name: described(own, name) for name, own in zip(given, ends, strict=True)}
+        conditions = [
+            c for own in ends for pair in own.values() for end in pair for c in end.conditions.values()
+        ]
+        # Whether a formula in t drives it.
+        self.timed = system.rates.timed or system.fluxes.timed or any(own.has(t) for own in conditions)
         self.space = [
             _closed(axis) if self.boundaries[axis.name] == "periodic" else Axis(axis.name, axis.points)
             for axis in axes_of(data)[1:]
@@ -61,7 +65,7 @@ class Setting:
         if all(axis.period is not None and axis.uniform for axis in self.space):
             self._integrator = FourierIntegrator(system, self.space)
         else:
-            self._integrator = DifferenceIntegrator(system, self.space, self.boundaries, accuracy, odd)
+            self._integrator = DifferenceIntegrator(system, self.space, ends, accuracy, odd)
 
     def run(
         self,
@@ -71,13 +75,23 @@ class Setting:
         max_evaluations: int = 1_000_000,
         parameters: Mapping[str, float] | None = None,
         start: int = 0,
+        longest_step: float = np.inf,
     ) -> Outcome:
         """From the snapshot of the number ``start``, at the first of the ``times``."""
         initial = self.initial
         if start:
             initial = np.array([self._first(jet, {}, start) for jet in self.system.state], initial.dtype)
         return self._integrator.run(
-            Task(coefficients, initial, times, tolerance, self._given, max_evaluations, parameters or {})
+            Task(
+                coefficients,
+                initial,
+                times,
+                tolerance,
+                self._given,
+                max_evaluations,
+                parameters or {},
+                longest_step,
+            )
         )
 
     def observed(self, jet: Jet, *, mended: bool = False) -> np.ndarray:
@@ -85,43 +99,66 @@ class Setting:
         values = Differentiator(self._mended if mended else self.data, FiniteDifference(), [jet])
         return values.jet(jet, [slice(0, length) for length in self.data.shape])
 
-    def _boundary(self, wanted: str, index: int) -> str:
-        name = str(wanted).lower().replace("-", "_")
-        if name not in ("auto", *BOUNDARIES):
-            raise unknown("boundary", wanted, ["auto", *BOUNDARIES])
+    def _ends(self, given: Sequence[object], index: int) -> dict[str, Pair]:
+        system, axis = self.system, list(self.data.coords)[index]
+        scope = scope_of(
+            [jet.field for jet in system.leading], len(self.data.shape) - 1, self.data.parameters
+        )
+        sides = [read_end(own, index, scope) for own in given]
+        whole = all(end.kind == "auto" for side in sides for end in side.values())
+        kinds = {
+            kind: self._kind(kind, index, whole)
+            for kind in sorted({e.kind for s in sides for e in s.values()})
+        }
+        lower, upper = ({n: End(kinds[end.kind], end.conditions) for n, end in s.items()} for s in sides)
+        ends = {name: (lower[name], upper[name]) for name in scope.fields}
+        if len(used := set(kinds.values())) > 1 and ("periodic" in used or not system.local):
+            cause = (
+                "a ring has no ends" if "periodic" in used else "a non-local term needs ends that are alike"
+            )
+            raise InputError(
+                f"{cause}, and those of {axis} are {described(ends, axis)}. Give one kind for both."
+            )
+        for name, pair in ends.items():
+            if any(end.kind == "free" for end in pair):
+                check_count(
+                    name, axis, system.order(name, index, own_equation=True), system.order(name, index), pair
+                )
+        return ends
+
+    def _kind(self, name: str, index: int, whole: bool) -> str:
+        """``auto`` is decided by the data. It may be a ring only if it stands for the ``whole`` axis."""
         fields = {jet.field for jet in self.system.state}
         seen = fields <= set(self.data.fields) and len(self.data.t) > 1
         if name == "data" and not seen:
             raise InputError(
                 "boundaries from the data need every field at several times. Choose fixed or no_flux."
             )
-        if name in ("data", "fixed") and not self.system.local:
+        if name in ("data", "fixed", "free") and not self.system.local:
             raise InputError(
-                f"a non-local term has no meaning with {name} ends. Choose no_flux, zero or periodic."
+                f"a non-local term has no meaning with {name.replace('free', 'such')} ends. "
+                "Choose no_flux, zero or periodic."
             )
         if name != "auto":
             return name
-        if axes_of(self.data)[index].period is not None or (
-            seen and all(self._survey.ends_meet(f, index) for f in fields)
-        ):
+        ring = axes_of(self.data)[index].period is not None
+        if whole and (ring or (seen and all(self._survey.ends_meet(f, index) for f in fields))):
             return "periodic"
         if not self.system.local:
             return "zero" if self.system.complex_fields else "no_flux"
         return "data" if seen else "fixed"
 
-    def _first(self, jet: Jet, initial: Mapping[str, ArrayLike], start: int = 0) -> np.ndarray:
+    def _first(self, jet: Jet, initial: Mapping[str, object], start: int = 0) -> np.ndarray:
         shape = self.data.shape[1:]
         if jet.name in initial:
-            values = numeric_array(initial[jet.name], f"the initial {jet.name}")
-            if values.shape not in ((), shape):
-                raise InputError(f"the initial {jet.name} has shape {values.shape}, and the grid {shape}.")
+            values = starting_values(jet.name, initial[jet.name], self.data.coords, self.data.parameters)
         elif jet.field in self.data.fields and len(self.data.t) > jet.orders[0]:
             values = Differentiator(self._mended, FiniteDifference(), [jet]).jet(
                 jet, [slice(start, start + 1), *map(slice, shape)]
             )[0]
         else:
             how = either(f'initial={{"{jet.name}": 0}}', f"--initial {jet.name}=0")
-            raise InputError(f"the data does not give {jet.name} at the start. Supply it, as with {how}.")
+            raise InputError(f"nothing gives {jet.name} at the start. Supply it, as with {how}.")
         if not np.isfinite(values).all():
             raise InputError(
                 f"{jet.name} has missing values in the first snapshot. "

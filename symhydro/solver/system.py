@@ -3,18 +3,28 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from math import prod
 
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import Jet, as_jet, field_names, parameters, q
+from symhydro.algebra.by_parts import divergence_form
+from symhydro.algebra.fields import (
+    Jet,
+    as_jet,
+    field,
+    field_names,
+    jet_expression,
+    parameters,
+    q,
+    space_dimensions,
+    time_order,
+)
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.jumps import spikes_in
 from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.solved_form import solve_for_leading
 from symhydro.algebra.terms import terms_of
 from symhydro.algebra.text import to_text
-from symhydro.data.grid import Axis
 from symhydro.numerics.kernels import check_functions
 from symhydro.numerics.multipliers import split_multiplier
 from symhydro.support.errors import InputError, listing
@@ -38,11 +48,55 @@ class Term:
         )
 
 
+class OnGrid:
+    """Lowered expressions as one function of arrays. The jets of the ``evolving`` fields are its ``own``.
+
+    It is ``timed`` if t itself stands in it.
+    """
+
+    def __init__(
+        self, expressions: Sequence[sp.Expr], space: JetSpace, axis_count: int, evolving: Collection[str]
+    ) -> None:
+        check_functions(*expressions)
+        jets, coordinates = space.jets(*expressions), list(map(space.coordinate, range(axis_count)))
+        symbols = sorted(sp.Tuple(*expressions).free_symbols - {*jets, *coordinates}, key=str)
+        self.jets, self._names = list(jets.values()), [symbol.name for symbol in symbols]
+        self.own = [jet for jet in self.jets if jet.field in evolving]
+        self._function = _lambdified((*jets, *coordinates, *symbols), tuple(expressions))
+        self.timed = any(own.has(coordinates[0]) for own in expressions)
+        self._count, self._complex_fields = len(expressions), space.complex_fields
+        self.is_complex = bool(space.complex_fields) or any(own.has(sp.I) for own in expressions)
+
+    def evaluator(
+        self,
+        grids: Sequence[np.ndarray],
+        settings: Mapping[str, float],
+        given: Callable[[Jet, float], np.ndarray],
+    ) -> Callable[[float, Iterable[tuple[Jet, np.ndarray]]], np.ndarray]:
+        """From a time and the jets that are not ``given`` to the outputs, in a buffer that is reused."""
+        points = [grid.ravel() for grid in np.meshgrid(*grids, indexing="ij")]
+        out = np.empty((self._count, len(points[0])), complex if self.is_complex else float)
+        numbers = np.array([settings[name] for name in self._names], float)
+
+        def evaluate(time: float, own: Iterable[tuple[Jet, np.ndarray]]) -> np.ndarray:
+            jets = dict(own)
+            values = ((jet, jets[jet] if jet in jets else given(jet, time)) for jet in self.jets)
+            inputs = [(v if jet.field in self._complex_fields else v.real).ravel() for jet, v in values]
+            for row, result in enumerate(self._function(*inputs, np.float64(time), *points, *numbers)):
+                out[row] = result
+            return out
+
+        return evaluate
+
+
 class System:
     """The state holds each field and its time derivatives below the leading one.
 
-    The function has one output for each equation and Fourier multiplier. Coefficients come in the
-    order of ``terms``. The parameters in ``free`` get their values with each run.
+    ``rates`` has one output for each equation and Fourier multiplier. Coefficients come in the order of
+    ``terms``. The parameters in ``free`` get their values with each run.
+
+    The product rule fails on a flux that jumps. Each such is an output of ``fluxes``, which the grid
+    differentiates as it would a field: that gives the ``spikes``, which are inputs of ``rates``.
     """
 
     def __init__(
@@ -54,30 +108,26 @@ class System:
         self.leading, self.complex_fields = list(terms), complex_fields
         self.state = [jet.shifted(0, n - jet.orders[0]) for jet in terms for n in range(jet.orders[0])]
         self.terms = [_term(jet, term, free) for jet, own in terms.items() for term in own]
-        space = JetSpace(complex_fields)
+        fluxes, operands = _fluxes_apart([term.operand for term in self.terms], complex_fields)
+        self.spikes = list(fluxes)
+        space = JetSpace([*complex_fields, *(jet.field for jet in fluxes if complex_fields)])
         self._inner: dict[str, float] = {}
         sums: dict[tuple[Jet, sp.Expr], sp.Expr] = {(jet, sp.S.One): sp.S.Zero for jet in terms}
-        for index, term in enumerate(self.terms):
+        for index, (term, operand) in enumerate(zip(self.terms, operands, strict=True)):
             if not term.implicit:
                 real, imaginary = (sp.Symbol(f"<{part}{index}>", real=True) for part in "ri")
                 value = real + sp.I * imaginary if term.leading.field in complex_fields else real
                 key = term.leading, term.multiplier
-                sums[key] = sums.get(key, 0) + value * self._with_parameters(space.lower(term.operand))
+                sums[key] = sums.get(key, 0) + value * self._with_parameters(space.lower(operand))
         self.outputs = list(sums)
         self.local = all(multiplier == 1 for _, multiplier in self.outputs)
-        check_functions(*sums.values())
-        jets = space.jets(*sums.values())
-        coordinates = [space.coordinate(axis) for axis in range(len(self.state[0].orders))]
-        symbols = sorted(
-            set().union(*(own.free_symbols for own in sums.values())) - {*jets, *coordinates}, key=str
-        )
-        self._jets, self._names = list(jets.values()), [symbol.name for symbol in symbols]
-        self._function = _lambdified((*jets, *coordinates, *symbols), tuple(sums.values()))
-        self.is_complex = bool(complex_fields) or any(own.has(sp.I) for own in sums.values())
-        orders = {jet.field: jet.orders[0] for jet in terms}
-        self.external = sorted({jet.field for jet in self._jets} - set(orders))
-        self.own = [jet for jet in self._jets if jet.field in orders]
-        for jet in self._jets:
+        orders, axis_count = {jet.field: jet.orders[0] for jet in terms}, len(self.state[0].orders)
+        self.rates = OnGrid(list(sums.values()), space, axis_count, orders)
+        lowered = [self._with_parameters(space.lower(flux)) for flux in fluxes.values()]
+        self.fluxes = OnGrid(lowered, space, axis_count, orders)
+        jets = [jet for jet in (*self.rates.jets, *self.fluxes.jets) if jet not in fluxes]
+        self.external = sorted({jet.field for jet in jets} - set(orders))
+        for jet in jets:
             if jet.orders[0] >= orders.get(jet.field, 1) and jet.field in orders:
                 raise InputError(
                     f"{jet.name} stands on a right-hand side, and not as a plain term of its own equation.\n"
@@ -91,28 +141,17 @@ class System:
             self._inner[name] = float(number)
         return expr.xreplace(symbols)
 
-    def settings(self, coefficients: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
+    def settings(self, coefficients: np.ndarray, parameters: Mapping[str, float]) -> dict[str, float]:
         parts = {"r": coefficients.real, "i": coefficients.imag}
         values = {f"<{key}{index}>": value for key, part in parts.items() for index, value in enumerate(part)}
-        known = {**parameters, **values, **self._inner}
-        return np.array([known[name] for name in self._names], float)
+        return {**parameters, **values, **self._inner}
 
-    def evaluator(
-        self, space: Sequence[Axis], settings: np.ndarray, given: Callable[[Jet, float], np.ndarray]
-    ) -> Callable[[float, Iterable[np.ndarray]], np.ndarray]:
-        """From a time and the values of the jets in ``own`` to the outputs, in a buffer that is reused."""
-        points = [grid.ravel() for grid in np.meshgrid(*(axis.points for axis in space), indexing="ij")]
-        out = np.empty((len(self.outputs), prod(map(len, space))), complex if self.is_complex else float)
-
-        def evaluate(time: float, own: Iterable[np.ndarray]) -> np.ndarray:
-            jets = dict(zip(self.own, own, strict=False))
-            values = ((jet, jets[jet] if jet in jets else given(jet, time)) for jet in self._jets)
-            inputs = [(v if jet.field in self.complex_fields else v.real).ravel() for jet, v in values]
-            for row, result in enumerate(self._function(*inputs, np.float64(time), *points, *settings)):
-                out[row] = result
-            return out
-
-        return evaluate
+    def order(self, name: str, axis: int, *, own_equation: bool = False) -> int:
+        """Of the highest derivative of a field along an axis."""
+        space = JetSpace(self.complex_fields)
+        terms = (term for term in self.terms if term.leading.field == name or not own_equation)
+        jets = space.jets(*(space.lower(term.operand) for term in terms)).values()
+        return max((jet.orders[axis] for jet in jets if jet.field == name), default=0)
 
     def place(self, jet: Jet) -> int:
         """The row of the state that a jet is a space derivative of."""
@@ -146,15 +185,27 @@ def _lambdified(
     return sp.lambdify(arguments, list(outputs), "numpy", dummify=True, docstring_limit=0)
 
 
-def _check_continuous(flux: sp.Derivative) -> None:
-    """The product rule would lose the spike that is the derivative of a jump."""
-    for step in flux.expr.atoms(sp.sign):
-        jump = flux.expr.xreplace({step: 1}) - flux.expr.xreplace({step: -1})
-        if not any(step.args[0] == own.as_base_exp()[0] for own in sp.Mul.make_args(sp.factor(jump))):
+def _fluxes_apart(
+    operands: Sequence[sp.Expr], complex_fields: frozenset[str]
+) -> tuple[dict[Jet, sp.Expr], list[sp.Expr]]:
+    """Each flux under a jet of a field that stands for it, and the operands in those jets.
+
+    By parts, Dx(sign(u)*u_x) is Dxx(|u|), which a grid takes far better.
+    """
+    space, fluxes, sums = JetSpace(complex_fields), dict[Jet, sp.Expr](), {}
+    for node in spikes_in(sp.Tuple(*operands), complex_fields):
+        if time_order(node) or spikes_in(node.expr, complex_fields):
             raise InputError(
-                f"the flux in {to_text(flux)} jumps, and a grid cannot differentiate that.\n"
+                f"{to_text(node)} jumps in time, or holds the spike of another jump.\n"
                 "Smooth the step, as with tanh in the place of sign."
             )
+        pieces = divergence_form(node, space, space_dimensions(*operands) + 1)
+        own = {
+            Jet(f"<flux{len(fluxes) + i}>", orders): space.lift(pieces[orders])
+            for i, orders in enumerate(pieces)
+        }
+        fluxes, sums[node] = fluxes | own, sp.Add(*map(jet_expression, own))
+    return fluxes, [operand.xreplace(sums) for operand in operands]
 
 
 def evolution_terms(
@@ -162,9 +213,17 @@ def evolution_terms(
 ) -> tuple[dict[Jet, dict[sp.Expr, sp.Expr]], frozenset[str]]:
     """The coefficients of each leading derivative's terms, and the complex fields."""
     space, complex_fields = JetSpace(complex_fields), set(complex_fields)
-    for flux in (own for equation in equations for own in equation.atoms(sp.Derivative)):
-        _check_continuous(flux)
-    terms = {jet: terms_of(rhs, space) for jet, rhs in solve_for_leading(equations, space).items()}
+    # A spike goes through the algebra as a field of its own, so that it stays whole.
+    spikes = [node for node in spikes_in(sp.Tuple(*equations), space.complex_fields) if not time_order(node)]
+    hidden = {
+        node: field(f"<spike{i}>", dimensions=space_dimensions(*equations)) for i, node in enumerate(spikes)
+    }
+    solved = solve_for_leading([equation.xreplace(hidden) for equation in equations], space)
+    shown = {name: node for node, name in hidden.items()}
+    terms = {
+        jet: {term.xreplace(shown): value for term, value in terms_of(rhs, space).items()}
+        for jet, rhs in solved.items()
+    }
     # Complex numbers anywhere in an equation make its field complex.
     for jet, own in terms.items():
         if any(value.has(sp.I) for value in own.values()) or complex_fields & set(field_names(*own)):

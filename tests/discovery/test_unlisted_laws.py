@@ -90,8 +90,7 @@ def test_a_step_is_no_unknown_function(melting):
     found = sh.discover(melting, ["u_xx", "Dx(Heaviside(u - 1/5)*u_x)"])
     assert list(found.frontier.chosen.coefficients.values()) == pytest.approx([2, -1], rel=0.01)
     assert sh.compare("u_t = Heaviside(u)*u_xx", "u_t = (1 + sign(u))/2*u_xx").verdict == "identical"
-    with pytest.raises(sh.InputError, match="jumps"):
-        sh.solve(found, melting)
+    assert sh.solve(found, melting).error < 0.01
     with pytest.raises(sh.InputError, match="unknown function 'DiracDelta'"):
         sh.discover(melting, ["DiracDelta(u)"])
 
