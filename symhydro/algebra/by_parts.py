@@ -7,9 +7,9 @@ import sympy as sp
 
 from symhydro.algebra.fields import as_jet, derivative_orders
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.primitives import closed_primitive
 from symhydro.algebra.scope import FUNCTION_CLASSES
 from symhydro.algebra.vectors import is_unknown
-from symhydro.support.budget import within_budget
 
 Orders = tuple[int, ...]
 Tidy = Callable[[sp.Expr], sp.Expr]
@@ -121,26 +121,13 @@ def _primitive(product: sp.Expr, s: sp.Dummy, integrate: Integrator) -> sp.Expr 
     return None if result is None else constant * result
 
 
-def closed_primitive(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    """None unless one formula is found in little time."""
-    result = within_budget(lambda: sp.integrate(integrand, variable, conds="none"))
-    return None if result is None or result.has(sp.Integral, sp.Piecewise, sp.meijerg) else result
-
-
 def _integrate_somehow(integrand: sp.Expr, s: sp.Dummy) -> sp.Expr:
     return sp.Integral(integrand, s) if (result := closed_primitive(integrand, s)) is None else result
 
 
 def _integrate(integrand: sp.Expr, s: sp.Dummy) -> sp.Expr | None:
-    """SymPy's quick methods, where the answer is defined wherever the integrand is."""
-    if integrand.has(sp.Abs, sp.sign):
+    """Where the answer can be compiled, and is defined wherever the integrand is."""
+    if integrand.has(sp.Abs, sp.sign) or (result := closed_primitive(integrand, s)) is None:
         return None
-    try:
-        result = sp.integrate(integrand, s, meijerg=False, risch=False, heurisch=False, conds="none")
-    except sp.BasePolynomialError:  # Decimal numbers can hide a repeated root of a denominator.
-        return None
-    calls = result.atoms(sp.Function)
-    if result.has(sp.Integral, sp.RootSum, sp.I) or not all(isinstance(f, FUNCTION_CLASSES) for f in calls):
-        return None
-    new_logarithms = result.atoms(sp.log) - integrand.atoms(sp.log)
-    return result.xreplace({log: sp.log(sp.Abs(log.args[0])) for log in new_logarithms})
+    plain = all(isinstance(own, FUNCTION_CLASSES) for own in result.atoms(sp.Function))
+    return result if plain and not result.has(sp.I) else None

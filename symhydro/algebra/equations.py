@@ -1,18 +1,27 @@
 """Equations from text, SymPy or a result, read together so that they agree on what is a field."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TypeAlias
 
 import sympy as sp
 
-from symhydro.algebra.fields import field_names, is_field, q, space_dimensions, time_order
-from symhydro.algebra.parser import DERIVATIVE_OPERATOR, as_expression
+from symhydro.algebra.fields import field_names, q, space_dimensions, time_order
+from symhydro.algebra.jets import WAVENUMBER, JetSpace
+from symhydro.algebra.parser import DERIVATIVE_OPERATOR, as_expression, plain_notation, split_list
 from symhydro.algebra.scope import FUNCTIONS, NUMBERS, Scope
+from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unprimed
-from symhydro.algebra.vectors import OPERATORS, component_equations
+from symhydro.algebra.vectors import (
+    OPERATORS,
+    component_equations,
+    components,
+    has_cross_products,
+    is_operator,
+)
+from symhydro.algebra.zero import is_zero
 from symhydro.support.errors import InputError
 from symhydro.support.names import AXES, NAME, SUBSCRIPTED, USUAL_FIELDS
 
@@ -20,6 +29,8 @@ Source: TypeAlias = str | sp.Basic
 _CALLED = re.compile(rf"({NAME.pattern})['′″]*\s*\(")
 _PLACE = r"\s*[txyz]\s*(?:[-+]\s*[0-9./]+\s*)?"
 _AT_A_SITE = re.compile(rf"({NAME.pattern})\s*\(((?:{_PLACE},)*{_PLACE})\)")
+# The usual names of a momentum, a velocity and a radius.
+_ALONG_ANOTHER_AXIS = re.compile(r"(.+)_[txyz]*(([kpvr])\3*)")
 _REAL_VALUED = (sp.Abs, sp.re, sp.im)
 
 
@@ -28,6 +39,13 @@ class Reading:
     systems: list[list[sp.Eq]]
     scope: Scope
     complex_fields: frozenset[str]
+
+    def scalar(self, source: object) -> sp.Expr:
+        """A density or another formula that goes with the equations, in components."""
+        first, *others = components(expr := as_expression(source, self.scope))
+        if others:
+            raise InputError(f"{to_text(expr)} is a vector. Take one component, or a product with dot.")
+        return first
 
 
 def equation(lhs: sp.Expr, rhs: sp.Expr) -> sp.Eq:
@@ -49,6 +67,9 @@ def read_systems(
     scope = infer_scope([source for system in sources for source in system], fields)
     symbols = {s.name: s for own in beside if isinstance(own, sp.Expr) for s in own.free_symbols}
     named = {*symbols, *(name for own in beside if isinstance(own, str) for name in NAME.findall(own))}
+    named |= {
+        axis for name in named if (m := SUBSCRIPTED.fullmatch(name)) and m[1] in scope.fields for axis in m[2]
+    }
     dimensions = max([scope.dimensions, *(AXES.index(name) for name in named & set(AXES))])
     constants = {name: own for name, own in symbols.items() if name not in (*AXES, "q", *scope.fields)}
     constants |= {name: sp.Symbol(name, complex=True) for name in AXES[dimensions + 1 :] if spare_axes}
@@ -60,7 +81,7 @@ def read_systems(
     for system, read in zip(systems, equations, strict=True):
         if declared := declared_fields(system):
             complex_fields.update(name for name, table in declared.items() if table["complex"])
-        elif any(e.has(sp.I, sp.conjugate, sp.re, sp.im) for e in read):
+        elif any(e.has(sp.conjugate, sp.re, sp.im) or (e.has(sp.I) and not keeps_real(e)) for e in read):
             complex_fields.update(_complex_among(read))
     return Reading(equations, scope, frozenset(complex_fields))
 
@@ -78,11 +99,25 @@ def _complex_among(equations: Sequence[sp.Eq]) -> set[str]:
     return set(field_names(whole)) - real
 
 
-def _is_real(expr: sp.Basic, real: Collection[str]) -> bool:
-    if is_field(expr):
-        return expr.name in real
-    plain = expr not in (sp.I, q)
-    return isinstance(expr, _REAL_VALUED) or (plain and all(_is_real(own, real) for own in expr.args))
+def _is_real(given: sp.Eq, real: Collection[str]) -> bool:
+    given = equation(
+        *(
+            side.xreplace({own: sp.Dummy() for own in side.atoms(*_REAL_VALUED) if field_names(own)})
+            for side in given.args
+        )
+    )
+    return set(field_names(given)) <= set(real) and keeps_real(given)
+
+
+def keeps_real(given: sp.Eq) -> bool:
+    """Whether it is its own conjugate. On a line q is −i∂x, so i q |q| is a real operator."""
+    if not given.has(sp.I, q):
+        return True
+    rest = JetSpace().lower(given.lhs - given.rhs)
+    mirrored = rest.xreplace(
+        {sp.I: -sp.I, WAVENUMBER: -WAVENUMBER if space_dimensions(given) == 1 else WAVENUMBER}
+    )
+    return bool(is_zero(rest - mirrored) or is_zero(rest + mirrored))
 
 
 def declared_fields(system: object) -> Mapping[str, Mapping[str, int | bool]]:
@@ -137,12 +172,15 @@ def _fraction(value: float) -> sp.Rational:
 def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) -> Scope:
     """A name is a field if it is differentiated somewhere. Other unknown names are parameters."""
     expressions = [source for source in sources if not isinstance(source, str)]
-    text = " ; ".join(source for source in sources if isinstance(source, str))
+    text = plain_notation(" ; ".join(source for source in sources if isinstance(source, str)))
     symbols = {symbol.name: symbol for expr in expressions for symbol in expr.free_symbols}
     names = [*NAME.findall(text), *symbols]
     declared = set(field_names(*expressions)) | set([fields] if isinstance(fields, str) else fields or ())
     subscripted = [m for name in names if name not in declared and (m := SUBSCRIPTED.fullmatch(name))]
-    sites = _AT_A_SITE.findall(text)
+    sites, spatial = _AT_A_SITE.findall(text), False
+    crossed = has_cross_products(
+        text, *(call.func(q) for own in expressions for call in own.atoms(sp.Function) if is_operator(call))
+    )
     if fields is None:
         known = Scope(tuple(declared), space_dimensions(*expressions))
         declared |= {match[1] for match in subscripted}
@@ -152,12 +190,17 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
             declared |= stems & USUAL_FIELDS
             if not any(stem in declared or known.vector_parts(stem) for stem in stems):
                 declared |= stems
-    letters = [match[2] for match in subscripted if match[1] in declared]
+        for call, inside in _arguments(text, "cross|curl"):
+            for name in (own for own in _vectors_in(inside[:-1]) if not {own + "x", own + "_x"} & declared):
+                declared |= {name + axis for axis in AXES[1:]}
+                spatial |= call == "curl"
+    _check_no_other_axis(names, declared)
+    letters = ["z"] * spatial + [match[2] for match in subscripted if match[1] in declared]
     letters += [axis for name, place in sites if name in declared for axis in place if axis in AXES]
     letters += [match[1] for name in names if (match := DERIVATIVE_OPERATOR.fullmatch(name))]
     dimensions = max([space_dimensions(*expressions), *(AXES.index(axis) for axis in "".join(letters))])
     if fields is None:
-        whole = Scope(tuple(declared), dimensions)
+        whole = Scope(tuple(declared), dimensions, three_components=crossed)
         declared -= {
             name for name in declared if replace(whole, fields=tuple(declared - {name})).vector_parts(name)
         }
@@ -168,24 +211,59 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
         if name not in (*AXES, "q") and not Scope(tuple(declared), dimensions).declared(name)
     }
     return Scope(
-        tuple(sorted(declared)), dimensions, parameters, free=True, unknown_functions=True, symbolic=True
+        tuple(sorted(declared)),
+        dimensions,
+        parameters,
+        free=True,
+        unknown_functions=True,
+        symbolic=True,
+        three_components=crossed,
     )
 
 
-def _differentiated(text: str) -> Iterable[set[str]]:
-    """The names inside each Dx(...)."""
-    for call in re.finditer(r"\b(D[txyz]+|grad|div|lap)\s*\(", text):
+def _check_no_other_axis(names: Sequence[str], fields: Collection[str]) -> None:
+    """n_k is meant as a derivative, and would pass for a constant. n_0 and v_F are constants."""
+    for match in filter(None, map(_ALONG_ANOTHER_AXIS.fullmatch, set(names) - set(fields))):
+        name, (stem, letters, letter) = match[0], match.groups()
+        if stem in fields and letter not in fields and (letter in ("k", *names) or len(letters) > 1):
+            raise InputError(
+                f"{name} looks like a derivative along {letter}, but the axes are t, x, y and z.\n"
+                f"Write y for {letter}, or if it is a constant, call it {stem}{letters}."
+            )
+
+
+def _arguments(text: str, functions: str) -> Iterator[tuple[str, str]]:
+    """The name of each call of these functions, and the text in its brackets."""
+    for call in re.finditer(rf"\b({functions})\s*\(", text):
         depth, end = 1, call.end()
         while depth and end < len(text):
             depth += (text[end] == "(") - (text[end] == ")")
             end += 1
-        inside = re.sub(r"\b[0-9.]+[eEj]\w*", "", text[call.end() : end])
-        names = set(NAME.findall(inside)) - (set(_CALLED.findall(inside)) - USUAL_FIELDS)
-        yield {
-            name
-            for name in names - {*FUNCTIONS, *NUMBERS, *AXES, *OPERATORS, "q"}
-            if not DERIVATIVE_OPERATOR.fullmatch(name)
-        }
+        yield call[1], re.sub(r"\b[0-9.]+[eEj]\w*", "", text[call.end() : end])
+
+
+def _variables(inside: str) -> list[str]:
+    called = set(_CALLED.findall(inside)) - USUAL_FIELDS
+    reserved = {*called, *FUNCTIONS, *NUMBERS, *AXES, *OPERATORS, "q"}
+    return [
+        own for own in NAME.findall(inside) if own not in reserved and not DERIVATIVE_OPERATOR.fullmatch(own)
+    ]
+
+
+def _differentiated(text: str) -> Iterator[set[str]]:
+    """The names inside each Dx(...)."""
+    return (set(_variables(inside)) for _, inside in _arguments(text, "D[txyz]+|grad|div|lap"))
+
+
+def _vectors_in(text: str) -> Iterator[str]:
+    """In the arguments of a cross product or a curl: the last factor of each product."""
+    for product in split_list(text, ",+-"):
+        factor = "".join(split_list("".join(split_list(product, "/")[:1]), "*")[-1:])
+        name, _, inside = (own.strip() for own in factor.partition("("))
+        if not inside and NAME.fullmatch(name):
+            yield match[1] if (match := SUBSCRIPTED.fullmatch(name)) else name
+        elif inside and (name in ("", "lap", "adv") or DERIVATIVE_OPERATOR.fullmatch(name)):
+            yield from _vectors_in(inside[:-1])
 
 
 def _sources(system: object) -> list[Source]:

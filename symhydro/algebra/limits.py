@@ -41,24 +41,24 @@ def check_numbers(expr: sp.Expr) -> sp.Expr:
 
 def check_expansion(expr: sp.Expr) -> None:
     for node in sp.postorder_traversal(expr):
-        if _product_count(node) > MAX_PRODUCTS:
+        if product_count(node) > MAX_PRODUCTS:
             raise InputError(f"it expands to more than {MAX_PRODUCTS} products. Lower its powers or orders")
 
 
-def _product_count(expr: sp.Basic) -> int:
+def product_count(expr: sp.Basic) -> int:
     """An estimate, from above, of the number of products in the expanded expression."""
     if expr.is_Add:
-        return sum(map(_product_count, expr.args))
+        return sum(map(product_count, expr.args))
     if expr.is_Mul:
-        return prod(map(_product_count, expr.args))
+        return prod(map(product_count, expr.args))
     if expr.is_Pow and expr.exp.is_Number:
         power = int(abs(expr.exp))
-        return comb(min(_product_count(expr.base), MAX_PRODUCTS + 1) + power - 1, power)
+        return comb(min(product_count(expr.base), MAX_PRODUCTS + 1) + power - 1, power)
     if isinstance(expr, sp.Derivative):
         # Leibniz's rule spreads the derivatives over the factors; the chain rule adds one more.
         order = int(expr.derivative_count)
         factors = max(_factor_count(part) for part in sp.Add.make_args(expr.expr))
-        return _product_count(expr.expr) * comb(order + max(factors, 1) - 1, order)
+        return product_count(expr.expr) * comb(order + max(factors, 1) - 1, order)
     return 1
 
 

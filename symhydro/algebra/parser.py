@@ -8,12 +8,13 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symhydro.algebra import limits
-from symhydro.algebra.fields import COORDINATES, as_jet, derivative, field_names, jet_expression, q
+from symhydro.algebra.fields import COORDINATES, as_jet, derivative, field_names, is_field, jet_expression, q
 from symhydro.algebra.scope import FUNCTION_CLASSES, FUNCTIONS, Scope
 from symhydro.algebra.special import LARGEST_ARGUMENT, SPECIAL_FUNCTIONS
 from symhydro.algebra.terms import varies
 from symhydro.algebra.unknowns import primed, stem_and_order
-from symhydro.algebra.vectors import OPERATORS, components, is_operator, is_unknown, is_vector
+from symhydro.algebra.variations import variational_derivative
+from symhydro.algebra.vectors import OPERATORS, components, is_operator, is_unknown, is_vector, vector_of
 from symhydro.support.errors import InputError, listing
 from symhydro.support.names import AXES, GREEK, NAME
 
@@ -27,6 +28,8 @@ _NABLA = {
     r"\(\s*(\w+)\s*[·⋅.*]\s*∇\s*\)\s*(\w+)": r"adv(\1, \2)",
     r"∇\s*(?:²|\^2)" + _OPERAND: r"lap(\1)",
     r"∇\s*(?:²|\^2)": "lap",
+    r"∇\s*×\s*(\w+)(?![\w(])": r"curl(\1)",
+    r"∇\s*×": "curl",
     r"∇\s*[·⋅.]\s*(\w+)": r"div(\1)",
     r"∇\s*[·⋅.]": "div",
     "∇" + _OPERAND: r"grad(\1)",
@@ -57,12 +60,19 @@ def as_expression(source: object, scope: Scope) -> sp.Expr:
     return expr
 
 
-def split_list(text: str) -> list[str]:
-    """Split at the commas that stand outside brackets."""
+def plain_notation(text: str) -> str:
+    """With names in the place of ∇."""
+    for pattern, replacement in _NABLA.items():
+        text = re.sub(pattern, replacement, text)
+    return text
+
+
+def split_list(text: str, at: str = ",") -> list[str]:
+    """Split at the commas, or at other characters, that stand outside brackets."""
     parts, depth, start = [], 0, 0
     for position, character in enumerate(text):
         depth += (character == "(") - (character == ")")
-        if character == "," and depth <= 0:
+        if character in at and depth <= 0:
             parts.append(text[start:position])
             start = position + 1
     return [part.strip() for part in [*parts, text[start:]] if part.strip()]
@@ -172,8 +182,7 @@ class _Parser:
             and scope.declared(f"d{ratio[1]}") is None
         ):
             raise InputError(f"write the derivative {ratio[0]} as {ratio[1]}_{ratio[2]}")
-        for pattern, replacement in _NABLA.items():
-            text = re.sub(pattern, replacement, text)
+        text = plain_notation(text)
         text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text)
         text = _ERROR_BAR.sub(r"\1", text)
         matches = _TOKEN.finditer(text.translate(_TYPOGRAPHY))
@@ -288,13 +297,22 @@ class _Parser:
             )
         return sp.Function(name)(*arguments)
 
+    def _variation(self) -> sp.Expr:
+        *density, variable = self._arguments()
+        plain = variable.args[0] if isinstance(variable, sp.conjugate) else variable
+        if len(density) != 1 or len(components(density[0])) > 1 or not (is_field(plain) or is_vector(plain)):
+            raise InputError("variation takes a scalar density and a field, as in variation(u_x^2/2, u)")
+        limits.check_expansion(scalar := components(density[0])[0])
+        parts = [variational_derivative(scalar, own) for own in components(variable)]
+        return parts[0] if len(parts) == 1 else vector_of(parts)
+
     def _other_call(self, name: str) -> sp.Expr:
         """A field at some place, a primitive, a special function or an unknown one."""
         scope, declared = self.scope, self.scope.declared(name)
         if not (
             declared is not None or name in (*SPECIAL_FUNCTIONS, "Integral") or scope.may_be_fitted(name)
         ):
-            known = listing(["Dx", "Dt", *OPERATORS, *FUNCTIONS], most=40)
+            known = listing(["Dx", "Dt", *OPERATORS, "variation", *FUNCTIONS], most=40)
             raise InputError(f"unknown function {name!r}. The functions are {known}")
         arguments = self._arguments()
         if declared is not None:
@@ -320,6 +338,8 @@ class _Parser:
     def _call(self, name: str) -> sp.Expr:
         if name in OPERATORS:
             return self._vector_operator(name)
+        if name == "variation":
+            return self._variation()
         operator = DERIVATIVE_OPERATOR.fullmatch(name)
         if not operator and (name not in FUNCTIONS or name in self.scope.fitted):
             return self._other_call(name)

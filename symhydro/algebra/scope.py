@@ -44,6 +44,8 @@ class Scope:
     symbolic: bool = False
     # The unknown functions of a stored result, whatever their names mean today.
     fitted: tuple[str, ...] = ()
+    # Whether Sx, Sy and Sz make one vector whatever the axes are. Otherwise, S may be a parameter.
+    three_components: bool = False
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -75,9 +77,12 @@ class Scope:
 
     def vector_parts(self, name: str) -> list[str]:
         """vx and vy, or v_x and v_y, make the vector v."""
-        for joint in ("", "_") if self.dimensions > 1 and name not in (*self.fields, *OPERATORS) else ():
-            if set(parts := [f"{name}{joint}{axis}" for axis in self.axes[1:]]) <= set(self.fields):
-                return parts
+        for joint in ("", "_") if name not in (*self.fields, *OPERATORS) else ():
+            for axes in [*[AXES[1:]] * self.three_components, self.axes[1:]]:
+                if len(axes) > 1 and set(parts := [f"{name}{joint}{axis}" for axis in axes]) <= set(
+                    self.fields
+                ):
+                    return parts
         return []
 
     def resolve(self, name: str) -> sp.Expr:

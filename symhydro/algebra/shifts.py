@@ -1,18 +1,18 @@
 """Fields at other sites, such as u(x + 1). A shift by a is the Fourier multiplier exp(iqa)."""
 
-from functools import lru_cache, partial
+from functools import lru_cache
 from math import factorial
 
 import sympy as sp
 
 from symhydro.algebra.fields import Jet, field_names, has_shifts
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
+from symhydro.algebra.power_series import limit_at_zero, power_series
+from symhydro.algebra.solved_form import Solved, known_jets
 from symhydro.algebra.text import to_text
-from symhydro.algebra.unknowns import primed
-from symhydro.support.budget import within_budget
 from symhydro.support.errors import InputError
 
-# The first power under a root may be this high.
+# The highest order at which a divisor may start.
 _SPARE_ORDERS = 4
 
 
@@ -39,8 +39,8 @@ def at_zero(multiplier: sp.Expr) -> sp.Expr | None:
         own = multiplier.xreplace(positive | {WAVENUMBER: side * k})
         value = own.subs(k, 0)
         if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
-            value = within_budget(partial(sp.limit, own, k, 0))
-        if value is None or value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Limit, *positive.values()):
+            value = limit_at_zero(own, k)
+        if value is None or value.has(*positive.values()):
             return None
         sides.append(value)
     return sp.Add(*sides) / len(sides)
@@ -64,67 +64,29 @@ def as_multipliers(term: sp.Expr) -> sp.Expr:
 def in_gradients(expr: sp.Expr, order: int, space: JetSpace) -> sp.Expr | None:
     """A lowered expression up to so many derivatives. None if a multiplier has no series in q."""
     small, jets = sp.Dummy(positive=True), space.jets(expr).items()
+    # A quotient of differences needs more orders of each than it keeps itself.
+    depth = order + _SPARE_ORDERS * (not expr.is_polynomial(*(s for s, jet in jets if jet.shift)))
     scaled = expr.xreplace(
-        {symbol: _taylor(jet, order, small, space) for symbol, jet in jets} | {WAVENUMBER: small * WAVENUMBER}
+        {symbol: _taylor(jet, depth, small, space) for symbol, jet in jets} | {WAVENUMBER: small * WAVENUMBER}
     )
-    total = sp.S.Zero
-    for product in sp.Add.make_args(scaled):
-        series = (
-            product
-            if product.is_polynomial(small)
-            else within_budget(partial(_series, product, small, order))
-        )
-        if series is None or series.has(sp.DiracDelta):
-            return None
-        for part in sp.Add.make_args(sp.expand(series)):
-            rest, power = part.as_coeff_exponent(small)
-            if rest.has(small) or not power.is_number:
-                return None
-            total += rest if power <= order else 0
-    return space.expand(total)
+    if (terms := power_series(scaled, small, order)) is None:
+        return None
+    return space.expand(sp.Add(*terms.values()).xreplace({small: sp.S.One}))
 
 
-def _series(expr: sp.Expr, small: sp.Symbol, order: int) -> sp.Expr:
-    """By derivatives where they exist, which is far quicker than SymPy's series."""
-    smooth = expr.replace(lambda own: _is_kink(own, small), lambda own: _unfolded(own, small, order))
-    if any(own.base == small and not own.exp.is_number for own in smooth.atoms(sp.Pow)):
-        raise NotImplementedError  # Its order is not known.
-    rest, power = sp.powsimp(smooth, combine="exp").as_coeff_exponent(small)
-    rest, power = (rest, power) if power.is_number and power > 0 else (smooth, sp.S.Zero)
-    terms = [rest]
-    for _ in range(int(order - power)):
-        terms.append(primed(terms[-1].diff(small)))
-    series = sp.Add(*(own.subs(small, 0) * small**n / factorial(n) for n, own in enumerate(terms)))
-    if not series.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds) and not any(
-        own.base == small and not own.exp.is_integer for own in rest.atoms(sp.Pow)
-    ):
-        return sp.expand_mul(small**power * series)
-    return sp.series(smooth, small, 0, order + 1).removeO()
-
-
-def _is_kink(node: sp.Basic, small: sp.Symbol) -> bool:
-    rooted = node.is_Pow and not node.exp.is_integer and not node.exp.has(small)
-    return (
-        (rooted or isinstance(node, sp.Abs | sp.sign)) and node.args[0].has(small) and node.args[0] != small
-    )
-
-
-def _unfolded(kink: sp.Expr, small: sp.Symbol, order: int) -> sp.Expr:
-    """A root, a modulus or a sign of c εᵖ (1 + …). Its kink lies in c alone."""
-    inner = sp.expand(_series(kink.args[0], small, order + _SPARE_ORDERS))
-    parts = [own.as_coeff_exponent(small) for own in sp.Add.make_args(inner)]
-    if inner == 0 or any(rest.has(small) or not power.is_number for rest, power in parts):
-        raise NotImplementedError
-    if (least := min(power for _, power in parts)) > _SPARE_ORDERS:
-        raise NotImplementedError
-    first = sp.Add(*(rest for rest, power in parts if power == least))
-    ratio = 1 + sp.Add(*(rest / first * small ** (power - least) for rest, power in parts if power > least))
-    if kink.is_Pow:
-        return first**kink.exp * small ** (least * kink.exp) * ratio**kink.exp
-    real = all(own.is_real for own in inner.free_symbols) and not inner.has(sp.I)
-    if isinstance(kink, sp.sign):
-        return sp.sign(first) * (1 if real else sp.sqrt(ratio) / sp.sqrt(sp.conjugate(ratio)))
-    return sp.Abs(first) * small**least * (ratio if real else sp.sqrt(ratio) * sp.sqrt(sp.conjugate(ratio)))
+def series_in_gradients(
+    solved: Solved, order: int, space: JetSpace, *, explicit: bool
+) -> dict[Jet, sp.Expr | None]:
+    """To be ``explicit``, u_txx gives way to the law's own derivative. Each pass gains an order."""
+    series = {jet: in_gradients(rhs, order, space) for jet, rhs in solved.items()}
+    for _ in range(order if explicit else 0):
+        known = {jet: rhs for jet, rhs in series.items() if rhs is not None}
+        series |= {
+            jet: in_gradients(rhs.xreplace(values), order, space)
+            for jet, rhs in known.items()
+            if (values := known_jets(rhs, known, space))
+        }
+    return series
 
 
 def _taylor(jet: Jet, order: int, small: sp.Symbol, space: JetSpace) -> sp.Expr:

@@ -105,7 +105,7 @@ def degree(expr: sp.Expr) -> int:
 def gradient_order(expr: sp.Expr) -> int:
     """The number of derivatives that a term holds: u_x^2 and u_xx both have two."""
     if is_operator(expr):
-        return {"lap": 2, "dot": 0}.get(expr.name, 1) + sum(map(gradient_order, expr.args))
+        return {"lap": 2, "dot": 0, "cross": 0}.get(expr.name, 1) + sum(map(gradient_order, expr.args))
     if isinstance(expr, sp.Derivative):
         return int(expr.derivative_count) + gradient_order(expr.expr)
     if expr.is_Mul:

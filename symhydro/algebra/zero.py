@@ -13,7 +13,6 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.unknowns import stem_and_order, unknowns_in
-from symhydro.support.budget import within_budget
 
 _DIGITS = 40, 70
 _TRIES, _ENOUGH, _FEWEST = 150, 10, 3
@@ -45,11 +44,14 @@ def largest_deviation(found: sp.Expr, expected: sp.Expr) -> float | None:
     return float(max(ratios)) if len(ratios) >= _FEWEST else None
 
 
-def simplified(expr: sp.Expr) -> sp.Expr:
-    """As far as that takes little time."""
-    if is_zero(expr):
-        return sp.S.Zero
-    return expr if (result := within_budget(lambda: sp.simplify(expr))) is None else result
+def vanishes(expr: sp.Expr) -> bool:
+    """Whether it was shown to be 0. Products of powers of symbols are independent, and need no numbers."""
+    if expr.is_Atom or expr.is_Mul:
+        return expr == 0 or any(own.is_Add and vanishes(own) for own in expr.args)
+    factors = (own.as_base_exp() for product in sp.Add.make_args(expr) for own in sp.Mul.make_args(product))
+    if all(base.is_Symbol or (base.is_Rational and n.is_Integer) or base is sp.I for base, n in factors):
+        return False
+    return bool(is_zero(expr))
 
 
 def _samples(exprs: Sequence[sp.Expr], *, far: bool = False) -> Iterator[tuple[list[Any], list[Any]]]:

@@ -1,6 +1,6 @@
 """`compare`: theory's verdict, and what each term weighs on the data."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ from symhydro.algebra.fields import parameters
 from symhydro.algebra.text import to_text
 from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
 from symhydro.theory.comparison.term_table import Comparison
+from symhydro.theory.comparison.waves import linear_sides
 
 if TYPE_CHECKING:
     from symhydro.discovery.discover import DataLike
@@ -23,6 +24,7 @@ def compare(
     *,
     tolerance: float = 0.05,
     given: object = None,
+    about: Mapping[str, object] | None = None,
     data: "DataLike | Sequence[DataLike] | None" = None,
     fields: Iterable[str] | None = None,
 ) -> Comparison:
@@ -33,6 +35,8 @@ def compare(
         tolerance: The relative deviation allowed in each coefficient. For a result of the likelihood, it
             widens to any deviation that is within three standard errors.
         given: Equations that may be used to rearrange both, such as the continuity equation.
+        about: A uniform state, such as ``{"rho": 0.1}``. Only the small waves on it are then compared. A
+            field that one side lacks is eliminated from the other.
         data: Adds each term's weight, which tells how much a missing term matters.
         fields: The names in text that are fields. By default, those that are differentiated.
 
@@ -47,7 +51,10 @@ def compare(
     (False, ['u*u_x'])
     """
     fields = fields if fields is None or isinstance(fields, str) else list(fields)
-    sides, *moved = (align(own, expected, given, fields) for own in [found, *moved_systems(found)])
+    pairs = [[own, expected] for own in [found, *moved_systems(found)]]
+    if about is not None:
+        pairs = [list(linear_sides(one, other, about, fields)) for one, other in pairs]
+    sides, *moved = (align(one, other, given, fields) for one, other in pairs)
     comparison = compare_aligned(sides, tolerance, moved)
     if not comparison and getattr(found, "settings", {}).get("method") == "likelihood":
         comparison = _within_errors(comparison, sides, moved)

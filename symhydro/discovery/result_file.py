@@ -61,6 +61,7 @@ def _discovery(content: Mapping[str, Any]) -> Discovery:
         len(axes) - 1,
         {name: sp.Symbol(name) for name in [*grammar.tunable, *grammar.parameters]},
         unknown_functions=True,
+        three_components=len(axes) == 2,
         fitted=tuple(content.get("functions", ())),
     )
     complex_fields = frozenset(name for name in fields if content["fields"][name]["complex"])

@@ -31,7 +31,10 @@ class Vocabulary:
     def scope(self) -> Scope:
         """In a term, an input is one more field, and a parameter is a symbol."""
         return Scope(
-            (*self.fields, *self.inputs), self.dimensions, {n: sp.Symbol(n) for n in self.parameters}
+            (*self.fields, *self.inputs),
+            self.dimensions,
+            {n: sp.Symbol(n) for n in self.parameters},
+            three_components=self.dimensions == 1,
         )
 
 

@@ -262,7 +262,9 @@ class Grammar(Tabulated):
         }
         # A vector's component changes sign with its own axis.
         along = {
-            name: name[-1] for name in self.fields if name in self._scope.vector_parts(name[:-1].rstrip("_"))
+            name: name[-1]
+            for name in self.fields
+            if len(space) > 1 and name in self._scope.vector_parts(name[:-1].rstrip("_"))
         }
         signs = {
             symmetry: dict.fromkeys(axes, -1)
@@ -289,7 +291,13 @@ class Grammar(Tabulated):
             for name, value in self.constants.items()
         }
         constants |= {name: sp.Symbol(name) for name in [*self.tunable, *self.parameters]}
-        return Scope((*self.fields, *self.inputs), self.dimensions, constants, unknown_functions=True)
+        return Scope(
+            (*self.fields, *self.inputs),
+            self.dimensions,
+            constants,
+            unknown_functions=True,
+            three_components=self.dimensions == 1,
+        )
 
     @cached_property
     def _terms(self) -> list[sp.Expr]:

@@ -9,8 +9,9 @@ from symhydro.theory.laws.walls import domain_wall, infer_wall, wall_current, wa
 from symhydro.theory.profiles.scaling import Similarity, similarity
 from symhydro.theory.profiles.travelling import TravellingWave, travelling_wave
 from symhydro.theory.transforms.conservation import ConservationForm, conservation_form, conserved_densities
+from symhydro.theory.transforms.elimination import eliminate
 from symhydro.theory.transforms.invariance import Symmetries, symmetries
-from symhydro.theory.transforms.linear import Linearisation, linearise
+from symhydro.theory.transforms.linear import Linearisation, linearise, modes
 from symhydro.theory.transforms.substitution import change_variables, gradient_series, real_form
 from symhydro.theory.transforms.trial import substitute
 
@@ -28,6 +29,7 @@ __all__ = [
     "conservation_form",
     "conserved_densities",
     "domain_wall",
+    "eliminate",
     "gradient_series",
     "hydrodynamics",
     "infer",
@@ -39,6 +41,7 @@ __all__ = [
     "long_range_magnon",
     "luttinger_kappa",
     "magnon",
+    "modes",
     "real_form",
     "similarity",
     "substitute",

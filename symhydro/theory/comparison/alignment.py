@@ -1,7 +1,7 @@
 """Two equations or systems, in any arrangement, compared term by term."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import sympy as sp
@@ -9,8 +9,9 @@ import sympy as sp
 from symhydro.algebra.equations import equation, read_systems
 from symhydro.algebra.fields import Jet, field_names, jet_expression, parameters, rename_fields
 from symhydro.algebra.jets import JetSpace
-from symhydro.algebra.solved_form import Solved, solve_for_leading
-from symhydro.algebra.terms import terms_of
+from symhydro.algebra.shifts import series_in_gradients
+from symhydro.algebra.solved_form import Solved, known_jets, solve_for_leading
+from symhydro.algebra.terms import gradient_order, terms_of
 from symhydro.printing.tables import percent
 from symhydro.support.arguments import check_share
 from symhydro.support.errors import listing
@@ -55,6 +56,19 @@ def align(
     return Aligned(solved[0], solved[1], space)
 
 
+def _made_explicit(sides: Aligned) -> Aligned | None:
+    """If one side alone has a mixed derivative, as u_txx beside u_t: reduced, to the other's order."""
+    space, pair = sides.space, [sides.found, sides.expected]
+    mixed = [any(known_jets(rhs, own, space) for rhs in own.values()) for own in pair]
+    if mixed.count(True) != 1:
+        return None
+    terms = (term for rhs in pair[mixed.index(False)].values() for term in terms_of(rhs, space))
+    order = max(map(gradient_order, terms), default=0)
+    series = series_in_gradients(pair[mixed.index(True)], order, space, explicit=True)
+    pair[mixed.index(True)] = {jet: rhs for jet, rhs in series.items() if rhs is not None}
+    return None if None in series.values() else Aligned(pair[0], pair[1], space)
+
+
 def compare_aligned(sides: Aligned, tolerance: float, moved: Sequence[Aligned] = ()) -> Comparison:
     """``moved`` has the found side with its numbers moved along each direction of their errors."""
     check_share("tolerance", tolerance, 0.05, zero=True)
@@ -62,6 +76,10 @@ def compare_aligned(sides: Aligned, tolerance: float, moved: Sequence[Aligned] =
     if not shared:
         return _unrelated(sides, tolerance)
     judgements = {jet: judge(sides.found[jet], sides.expected[jet], sides.space, tolerance) for jet in shared}
+    if any(own.verdict == "different" for own in judgements.values()) and (
+        reduced := _as_series(sides, tolerance, moved)
+    ):
+        return reduced
     errors = {jet: _errors(sides, moved, jet) for jet in shared}
     rows = [
         TermComparison(
@@ -87,6 +105,25 @@ def compare_aligned(sides: Aligned, tolerance: float, moved: Sequence[Aligned] =
     return Comparison(
         verdict=worst.verdict, summary=summary, terms=tuple(rows), tolerance=tolerance, order=worst.order
     )
+
+
+def _as_series(sides: Aligned, tolerance: float, moved: Sequence[Aligned]) -> Comparison | None:
+    """The side without a mixed derivative may be the series of the other."""
+    if not (explicit := _made_explicit(sides)):
+        return None
+    terms = (term for rhs in explicit.found.values() for term in terms_of(rhs, sides.space))
+    if (order := max(map(gradient_order, terms), default=0)) < _mixed_order(sides):
+        return None
+    comparison = compare_aligned(explicit, tolerance, list(filter(None, map(_made_explicit, moved))))
+    summary = f"Truncation: they agree to {order} derivatives, once the mixed one is reduced."
+    return replace(comparison, verdict="truncation", order=order, summary=summary) if comparison else None
+
+
+def _mixed_order(sides: Aligned) -> int:
+    """Below it, the mixed derivative would merely be dropped."""
+    sums = [(rhs, own) for own in (sides.found, sides.expected) for rhs in own.values()]
+    jets = (sides.space.jets(s)[s] for rhs, own in sums for s in known_jets(rhs, own, sides.space))
+    return 1 + min(sum(jet.orders[1:]) for jet in jets)
 
 
 def _errors(sides: Aligned, moved: Sequence[Aligned], jet: Jet) -> dict[sp.Expr, float]:
@@ -134,7 +171,7 @@ def _summary(worst: Judgement, rows: Sequence[TermComparison], tolerance: float)
     if worst.verdict == "truncation":
         return f"Truncation: {worst.remark}."
     if worst.verdict == "undecided":
-        return "Undecided: their terms differ, but an identity that could not be tested may join them."
+        return "Undecided: their terms differ, but an identity or a series that could not be tested may join them."
     counts = {
         f"off by more than {percent(tolerance)}" if status == "differs" else status: count
         for status in ("differs", "missing", "extra")

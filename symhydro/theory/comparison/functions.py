@@ -1,13 +1,11 @@
 """The unknown functions of a law, read off an equation."""
 
-from functools import partial
-
 import sympy as sp
 
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.primitives import closed_primitive
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import stem_and_order, unknowns_in
-from symhydro.support.budget import within_budget
 from symhydro.support.errors import InputError
 from symhydro.theory.comparison.alignment import Aligned
 
@@ -64,7 +62,7 @@ def _shape(
     parts = [*share(found), *(-own for own in share(plain) if not own.free_symbols - {s})]
     body = sp.Add(*(own for own in parts if own.as_independent(s, as_Add=False)[1] not in kept))
     for _ in range(order):
-        if (body := within_budget(partial(sp.integrate, body, s, conds="none"))) is None:
+        if (body := closed_primitive(body, s)) is None:
             raise InputError(
                 f"no primitive of {call.name} was found. Name the derivative as a function of its own."
             )

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.simplification import simplified
 from symhydro.algebra.terms import term_order, terms_of, varies
-from symhydro.algebra.zero import simplified
 
 _IDENTICAL = 1e-12
 

@@ -1,13 +1,11 @@
 """Taylor series in the fields: every field and derivative counts as one order of smallness."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import sympy as sp
 
 from symhydro.algebra.jets import JetSpace
-from symhydro.algebra.unknowns import primed
-from symhydro.support.budget import within_budget
+from symhydro.algebra.power_series import power_series
 
 
 def degree_of(product: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr | None:
@@ -42,12 +40,8 @@ def taylor(expr: sp.Expr, degree: int, space: JetSpace) -> sp.Expr | None:
             result += product if own <= degree else 0
             continue
         scaled = product.xreplace({variable: small * variable for variable in variables})
-        try:
-            series = within_budget(partial(sp.series, scaled, small, 0, degree + 1))
-        except (sp.PoleError, ValueError):
+        if (terms := power_series(scaled, small, degree)) is None or sp.Tuple(*terms.values()).has(small):
             return None
-        if series is None or (series := primed(series.removeO())).has(sp.log(small)):
-            return None
-        result += series.xreplace({small: 1})
+        result += sp.Add(*terms.values())
     result = space.expand(result)
     return result if all(degree_of(p, variables) is not None for p in sp.Add.make_args(result)) else None

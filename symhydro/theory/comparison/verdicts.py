@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import sympy as sp
@@ -9,6 +10,7 @@ import sympy as sp
 from symhydro.algebra.fields import has_shifts, is_nonlocal
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.shifts import gathered, in_gradients
+from symhydro.algebra.solved_form import Undecidable
 from symhydro.algebra.terms import gradient_order, terms_of
 from symhydro.algebra.zero import is_zero, largest_deviation
 from symhydro.theory.comparison.matching import Pair, pair_terms
@@ -33,10 +35,12 @@ def judge(found: sp.Expr, expected: sp.Expr, space: JetSpace, tolerance: float) 
         return Judgement("identical", [(pair, "agrees") for pair in pairs])
     if all(pair.within(tolerance) for pair in pairs) or _near_by_identities(pairs, space, tolerance):
         return Judgement("equal", [(pair, "agrees") for pair in pairs])
-    for swapped in (False, True):
-        for attempt in (_truncated_in_degree, _truncated_in_gradients):
+    for swapped, attempt in product((False, True), (_truncated_in_degree, _truncated_in_gradients)):
+        try:
             if judgement := attempt(found, expected, space, tolerance, swapped):
                 return judgement
+        except Undecidable:
+            same = None
     return Judgement(
         "undecided" if same is None else "different", [(pair, _status(pair, tolerance)) for pair in pairs]
     )
@@ -137,6 +141,9 @@ def _truncated_in_gradients(
     if expanded:
         top = max(map(gradient_order, terms_of(short, space)))
         if (series := in_gradients(full, top + 2, space)) is None:
+            # A series that ends early was cut off by the limit on work, or by an exponent with no value.
+            if in_gradients(full, 0, space) is not None:
+                raise Undecidable("the series is not known to this order.")
             return None
         found, expected = (series, short) if swapped else (short, series)
     pairs = pair_terms(found, expected, space, tolerance)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symhydro.algebra.by_parts import closed_primitive
 from symhydro.algebra.fields import AXES, field
 from symhydro.algebra.parser import as_expression
+from symhydro.algebra.primitives import closed_primitive
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import primed

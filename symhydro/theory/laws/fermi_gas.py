@@ -1,22 +1,26 @@
 """Semiclassical hydrodynamics of fermions in one dimension, from their dispersion."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import sympy as sp
 
 from symhydro.algebra import fields
 from symhydro.algebra.equations import equation, exact, read_constant
+from symhydro.algebra.inversion import roots
 from symhydro.algebra.parser import as_expression
+from symhydro.algebra.power_series import limit_at_zero
+from symhydro.algebra.primitives import closed_primitive
+from symhydro.algebra.replacing import replaced
 from symhydro.algebra.scope import Scope
+from symhydro.algebra.simplification import simplified
 from symhydro.algebra.terms import coefficients
 from symhydro.algebra.text import to_portable, to_text
 from symhydro.algebra.unknowns import unprimed
 from symhydro.algebra.zero import is_zero
 from symhydro.printing.latex import Notation, system_to_latex
 from symhydro.support.arguments import check_whole
-from symhydro.support.budget import within_budget
 from symhydro.support.errors import InputError, listing, warn
 from symhydro.support.versions import REPORT_FORMAT
 from symhydro.theory.laws import fermi_sea
@@ -82,7 +86,10 @@ class Hydrodynamics:
     @cached_property
     def pressure(self) -> sp.Expr:
         """P = ρ ∂e/∂ρ − e of the gas at rest, where e is the energy per length."""
-        energy = sp.integrate(self._band.subs(k, a), (a, 0, a), conds="none")
+        if (energy := closed_primitive(sp.expand(self._band.subs(k, a)), a)) is None:
+            energy = sp.Integral(self._band, (k, 0, a))
+        else:
+            energy -= energy.subs(a, 0) if (start := limit_at_zero(energy, a)) is None else start
         return self._public(sp.expand((a * self._band.subs(k, a) - energy) / sp.pi))
 
     def thomas_fermi(self, potential: object, density: object = "rho0") -> sp.Expr:
@@ -98,11 +105,7 @@ class Hydrodynamics:
         level = sp.Dummy(real=True)
         band = self._band.subs(k, a)
         sample = dict.fromkeys(self._originals, 1)
-        try:
-            roots = sp.solve(sp.expand_trig(band) - level, a, check=False, simplify=False)
-        except NotImplementedError:
-            roots = []
-        for root in roots:
+        for root in roots(sp.expand_trig(band) - level, a) or ():
             value = root.subs(sample).subs(level, band.subs(sample).subs(a, sp.Rational(1, 3))).evalf()
             if value.is_number and abs(value - sp.Rational(1, 3)) < 1e-9:
                 at_zero = self._public(band.subs(a, sp.pi * read_constant(density)))
@@ -132,19 +135,41 @@ class Hydrodynamics:
         slope = velocity.subs(a, sp.pi * profile.xreplace({fields.x: position} | positive)).diff(position)
         if slope == 0:
             return sp.oo
-        try:
-            places = sp.solve(slope.diff(position), position)
-        except NotImplementedError:
-            places = []
-        steepest = sp.Max(0, *(sp.Abs(sp.simplify(slope.subs(position, place))) for place in places))
-        far = (within_budget(partial(sp.limit, slope, position, end)) for end in (sp.oo, -sp.oo))
-        if steepest == 0 or any(
-            own is not None and (abs(own) - steepest).is_extended_positive for own in far
-        ):
+        places = [own for own in roots(slope.diff(position), position) or () if own.is_real is not False]
+        steepest = sp.Max(0, *(sp.Abs(simplified(slope.subs(position, place))) for place in places))
+        # A steeper place may have no closed form, or lie at infinity.
+        sample = dict.fromkeys(slope.free_symbols - {position}, 1)
+        others = (
+            abs(slope.subs({**sample, position: side * 1.5**n}).evalf())
+            for n in range(-10, 30)
+            for side in (1, -1)
+        )
+        if steepest == 0 or any(own.is_Number and own > 1.001 * steepest.subs(sample) for own in others):
             raise InputError(
                 "the steepest point of this profile has no closed form. Give a grid x to search."
             )
         return self._public(1 / steepest).xreplace(named)
+
+    def subs(self, *args: object) -> Self:
+        """Put in values for the parameters, given as for SymPy's ``subs``.
+
+        Args:
+            *args: A name and its value, a mapping, or a list of pairs.
+
+        Returns:
+            The same gas, with those values.
+        """
+        changed = {own: new for own, old in self._originals.items() if (new := replaced(old, *args)) != old}
+        # New symbols count as positive too.
+        fresh = {s: sp.Dummy(s.name, positive=True) for new in changed.values() for s in new.free_symbols}
+        fresh |= {old: own for own, old in self._originals.items()}
+        originals = {own: old for old, own in fresh.items()}
+        gas = self._with_values({own: exact(new).xreplace(fresh) for own, new in changed.items()})
+        return replace(gas, _originals=originals)
+
+    def _with_values(self, values: dict[sp.Symbol, sp.Expr]) -> Self:
+        closure = Closure(*(own.xreplace(values) for own in vars(self._closure).values()))
+        return replace(self, _band=self._band.xreplace(values), _closure=closure)
 
     def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
         """Write the equations as LaTeX.
@@ -184,6 +209,10 @@ class _Barotropic(Hydrodynamics):
     """A gas that is known by its equation of state, and has no band."""
 
     _state: State
+
+    def _with_values(self, values: dict[sp.Symbol, sp.Expr]) -> Self:
+        state = replace(self._state, pressure=self._state.pressure.xreplace(values))
+        return replace(super()._with_values(values), _state=state)
 
     @property
     def dispersion(self) -> sp.Expr:
@@ -320,7 +349,13 @@ def _tidy(factor: sp.Expr) -> sp.Expr:
 def _crossing_on_grid(velocity: sp.Expr, density: object, x: "ArrayLike") -> sp.Expr:
     import numpy as np
 
-    points = np.asarray(x, dtype=float)
+    try:
+        points = np.asarray(x, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the second argument is {x!r}, and must be a grid, such as numpy.linspace(-10, 10, 1001). "
+            "Leave it out for a closed form."
+        ) from None
     profile = read_constant(density) if isinstance(density, str | sp.Expr) else None
     if stray := (velocity.free_symbols - {a}) | set(fields.parameters(profile or sp.S.Zero)):
         raise InputError(f"a grid needs numbers, and {listing(sorted(s.name for s in stray))} has none.")

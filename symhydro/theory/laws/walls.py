@@ -13,7 +13,7 @@ from symhydro.support.arguments import is_whole
 from symhydro.support.errors import InputError
 from symhydro.theory.comparison.inference import Inference, infer
 
-_P, _ZETA = sp.symbols("P zeta0", positive=True)
+_P, _ZETA = sp.symbols("P zeta0")
 
 
 def wall_profile(P: int | sp.Expr | None = None, Q: int = 1) -> sp.Expr:

@@ -1,12 +1,11 @@
 """Closed forms of a polynomial ODE, in T = tanh kξ and S = sech kξ, whose derivatives close on T and S."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 
 import sympy as sp
 
+from symhydro.algebra.inversion import solutions
 from symhydro.algebra.jets import JetSpace
-from symhydro.support.budget import within_budget
 
 _T, _S = sp.Dummy("T"), sp.Dummy("S")
 
@@ -32,8 +31,8 @@ def solitary_waves(
         rest = sp.expand(ode.xreplace({symbol: slopes[jet.orders[1]] for symbol, jet in jets.items()}))
         conditions = sp.Poly(sp.rem(rest, _S**2 + _T**2 - 1, _S), _S, _T).coeffs()
         hyperbolic = shape.xreplace({_T: sp.tanh(k * x), _S: sp.sech(k * x)})
-        solutions = _real_solutions(conditions, amplitudes, speed, k)
-        if found := dict.fromkeys((hyperbolic.xreplace(own), speed.xreplace(own)) for own in solutions):
+        real = _real_solutions(conditions, amplitudes, speed, k)
+        if found := dict.fromkeys((hyperbolic.xreplace(own), speed.xreplace(own)) for own in real):
             return list(found)
     return []
 
@@ -51,20 +50,17 @@ def _real_solutions(
     known, conditions = _from_the_top(conditions, amplitudes)
     rest = [own for own in amplitudes if own not in known]
     for unknowns in ([], [k], [k, speed])[: 2 + speed.is_Symbol]:
-        solve = partial(sp.solve, conditions, [*rest, *unknowns], dict=True, simplify=False)
-        solutions = [{}] if not conditions else within_budget(solve) if rest or unknowns else []
-        solutions = [
+        found = [
             {**{a: sp.expand(value.xreplace(own)) for a, value in known.items()}, **own}
-            for own in solutions or ()
+            for own in solutions(conditions, [*rest, *unknowns])
         ]
         usable = [
             own
-            for own in solutions
+            for own in found
             if set(amplitudes) <= set(own)
             and own[top] != 0
             and own.get(k) != 0
             and _can_be_real(own, k, speed)
-            and all(sp.expand(condition.xreplace(own)) == 0 for condition in conditions)
         ]
         if usable:
             yield from sorted(

@@ -6,20 +6,23 @@ profile fastest and wins at late times. Beside it, all others must fade.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symhydro.algebra.equations import read_systems
 from symhydro.algebra.fields import Jet
+from symhydro.algebra.inversion import roots
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
+from symhydro.algebra.power_series import leading_term
+from symhydro.algebra.replacing import Replaceable
 from symhydro.algebra.shifts import in_gradients
+from symhydro.algebra.simplification import simplified
 from symhydro.algebra.solved_form import Undecidable, solve_for_leading
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import primed, unprimed
-from symhydro.algebra.zero import is_zero, simplified
+from symhydro.algebra.zero import is_zero
 from symhydro.printing.tables import Cell, Table, Tabulated
-from symhydro.support.budget import within_budget
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.names import free_name
 from symhydro.theory.profiles.premises import check_premises
@@ -31,7 +34,7 @@ _BETA, _LATE = sp.Dummy("beta", positive=True), sp.Dummy("T", positive=True)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Similarity(Tabulated):
+class Similarity(Tabulated, Replaceable):
     """How a wall or a cloud spreads at late times: u = t^(−decay) f(ξ), with ξ = (x − drift·t)/t^(1/z).
 
     Attributes:
@@ -194,14 +197,11 @@ def _power(ratio: sp.Expr, spread: sp.Expr, space: JetSpace) -> sp.Expr:
             )
         elif (scaled := _scaled(factor, sp.S.One, spread, space)).has(_LATE):
             small = sp.Dummy(positive=True)
-            try:
-                lead = within_budget(partial(scaled.subs(_LATE, 1 / small).leadterm, small))
-            except (ValueError, sp.PoleError):
-                lead = None
+            lead = leading_term(scaled.subs(_LATE, 1 / small), small)
             timed = factor.has(space.coordinate(0))
             if (
                 lead is None
-                or lead[0].has(small, sp.log, sp.AccumBounds)
+                or lead[0].has(small, sp.log, AppliedUndef)
                 or (timed and factor.free_symbols & {*space.jets(factor)})
             ):
                 raise Undecidable(
@@ -269,7 +269,8 @@ def _leading(rest: sp.Expr, spread: sp.Expr, space: JetSpace) -> sp.Expr:
             scaled = _scaled(factor, sp.S.One, spread, space)
             base = factor.as_base_exp()[0]
             plain = not scaled.has(_LATE) or isinstance(base, sp.Symbol | sp.Abs | sp.conjugate)
-            factors.append(factor if plain else scaled.subs(_LATE, 1 / small).leadterm(small)[0])
+            lead = None if plain else leading_term(scaled.subs(_LATE, 1 / small), small)
+            factors.append(lead[0] if lead else factor)
         products.append(sp.Mul(*factors))
     return sp.Add(*products)
 
@@ -297,10 +298,8 @@ def _guesses(ode: sp.Expr, space: JetSpace, *, wall: bool) -> Iterator[sp.Expr]:
     if (
         not ode.has(curvature) and wall
     ):  # Each value moves at its own velocity. The branch nearest to 0 goes first.
-        roots = (
-            within_budget(lambda: sp.solve(sp.expand(ode / slope), f, rational=False, simplify=False)) or []
-        )
-        yield from sorted(roots, key=lambda own: (sp.count_ops(own), own.could_extract_minus_sign()))
+        branches = roots(sp.expand(ode / slope), f) or []
+        yield from sorted(branches, key=lambda own: (sp.count_ops(own), own.could_extract_minus_sign()))
     elif ode.has(curvature):  # With D fᵐ as the diffusivity.
         diffusivity, power = (-ode.diff(curvature)).as_coeff_exponent(f)
         beta = -sp.expand(ode.diff(slope)).coeff(x, 1)

@@ -10,6 +10,7 @@ from symhydro.algebra.equations import exact, read_systems
 from symhydro.algebra.fields import Jet, t, x
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.parser import as_expression
+from symhydro.algebra.replacing import Replaceable
 from symhydro.algebra.solved_form import solve_for_leading
 from symhydro.algebra.zero import is_zero
 from symhydro.printing.tables import Cell, Table, Tabulated
@@ -20,7 +21,7 @@ from symhydro.theory.profiles.reduced import XI, as_ode, in_xi
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class TravellingWave(Tabulated):
+class TravellingWave(Tabulated, Replaceable):
     """A wave u(ξ) with ξ = x − ct.
 
     Attributes:

@@ -5,6 +5,7 @@ beside the terms that make it up.
 """
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import sympy as sp
 
@@ -12,15 +13,18 @@ from symhydro.algebra.equations import read_systems
 from symhydro.algebra.fields import Jet
 from symhydro.algebra.jets import JetSpace, with_conjugates
 from symhydro.algebra.solved_form import Solved, solve_for_leading
+from symhydro.algebra.terms import terms_of
 from symhydro.support.arguments import check_share
 
 
 class Approximate:
     """A system in solved form, with symbols for its decimal coefficients."""
 
-    def __init__(self, system: object, tolerance: float, fields: Iterable[str] | None = None) -> None:
+    def __init__(
+        self, system: object, tolerance: float, fields: Iterable[str] | None = None, beside: object = None
+    ) -> None:
         check_share("tolerance", tolerance, 0.01, zero=True)
-        self.reading = read_systems(system, fields=fields)
+        self.reading = read_systems(system, fields=fields, beside=[beside])
         self.space = JetSpace(self.reading.complex_fields)
         self.axis_count = self.reading.scope.dimensions + 1
         self.tolerance = tolerance
@@ -34,6 +38,12 @@ class Approximate:
     def implicit(self) -> list[Jet]:
         """The leading derivatives that leave a rate behind, as u_xt does, or u_t beside u_txx."""
         return [jet for jet, rhs in self.solved.items() if any(jet.orders[1:]) or self.has_leading(rhs)]
+
+    @cached_property
+    def products(self) -> dict[Jet, list[sp.Expr]]:
+        """Of each right side, as fields."""
+        terms = {jet: terms_of(self.numeric(rhs), self.space) for jet, rhs in self.solved.items()}
+        return {jet: [value * term for term, value in own.items()] for jet, own in terms.items()}
 
     def has_leading(self, expr: sp.Expr) -> bool:
         leading = {(jet.field, jet.orders[0]) for jet in self.solved}

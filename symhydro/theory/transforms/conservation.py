@@ -8,7 +8,7 @@ import sympy as sp
 from symhydro.algebra.equations import equation
 from symhydro.algebra.fields import COORDINATES, Jet, jet_expression
 from symhydro.algebra.jets import WAVENUMBER, JetSpace, with_conjugates, with_moduli
-from symhydro.algebra.parser import as_expression
+from symhydro.algebra.replacing import Replaceable
 from symhydro.algebra.shifts import gathered
 from symhydro.algebra.solved_form import eliminate
 from symhydro.algebra.terms import coefficients, term_order
@@ -24,7 +24,7 @@ from symhydro.theory.transforms.relations import monomials, relations_among, var
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ConservationForm:
+class ConservationForm(Replaceable):
     """∂ₜ density + ∇·currents = source. It is true if the source is zero.
 
     Attributes:
@@ -86,14 +86,14 @@ def conservation_form(
     Returns:
         A `ConservationForm`, which is true if no source remains.
     """
-    known = Approximate(system, tolerance, fields)
+    known = Approximate(system, tolerance, fields, density)
     space, equations = known.space, known.reading.systems[0]
     if density is None and len(equations) > 1:
         names = listing(jet.field for jet in known.solved)
         raise InputError(f'this is a system in {names}. Name the density, such as density="rho*v".')
     left, right = equations[0].args
     if density is not None:
-        quantity = as_expression(density, known.reading.scope)
+        quantity = known.reading.scalar(density)
     elif isinstance(left, sp.Derivative) and left.variables == (COORDINATES["t"],):
         quantity = left.expr
     else:
@@ -136,7 +136,8 @@ def conserved_densities(
         system: A result, text, a ``sympy.Eq`` or a list of them. It must be local. Symbols in it count
             as generic.
         degree: The most factors in a term of a density.
-        derivatives: The most space derivatives in such a term, in all.
+        derivatives: The most space derivatives in such a term, in all. On a lattice, also the most steps
+            between its sites.
         tolerance: Decimal coefficients cancel if they agree within this share.
         fields: The names in text that are fields. By default, those that are differentiated.
 

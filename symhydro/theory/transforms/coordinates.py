@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symhydro.algebra.fields import AXES, Jet
+from symhydro.algebra.inversion import solutions
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.text import to_text
-from symhydro.support.budget import within_budget
 from symhydro.support.errors import InputError
 
 # In x = xi + c*t, only habit tells the new coordinate from the parameter.
@@ -30,14 +30,14 @@ class Chart:
             named |= {} if name in self._old else {name: new[axis]}
             links[axis] = left - (right.xreplace({name: new[axis]}) if name in self._old else right)
         conditions = [links.get(axis, own - new[axis]).xreplace(named) for axis, own in enumerate(self._old)]
-        solutions = within_budget(lambda: sp.solve(conditions, self._old, dict=True))
-        if not solutions or len(solutions) > 1 or set(solutions[0]) != set(self._old):
+        found = solutions(conditions, self._old)
+        if len(found) != 1 or set(found[0]) != set(self._old):
             raise InputError(
                 'the relations do not fix the old coordinates. Solve for them, as in "x = xi + c*t".'
             )
         back = dict(zip(new, self._old, strict=True))
         self._links, self._named = [own.xreplace(named) for own in links.values()], named
-        positions = sp.Matrix([solutions[0][own] for own in self._old])
+        positions = sp.Matrix([found[0][own] for own in self._old])
         self._positions = dict(zip(self._old, positions.xreplace(back), strict=True))
         # ∂/∂old_i = Σ_j slopes[j, i] ∂/∂new_j
         self._slopes = positions.jacobian(new).inv().applyfunc(sp.together).xreplace(back)
@@ -48,10 +48,10 @@ class Chart:
         if not (names := {s: named[s.name] for s in expr.free_symbols if s.name in named}):
             return expr
         new = list(self._named.values())
-        solutions = within_budget(lambda: sp.solve(self._links, new, dict=True))
-        if not solutions or len(solutions) > 1 or set(solutions[0]) != set(new):
+        found = solutions(self._links, new)
+        if len(found) != 1 or set(found[0]) != set(new):
             raise InputError("a relation between fields holds a new coordinate. Write it in t and x.")
-        return expr.xreplace({s: self._space.lift(solutions[0][own]) for s, own in names.items()})
+        return expr.xreplace({s: self._space.lift(found[0][own]) for s, own in names.items()})
 
     def _habit(self, name: sp.Expr) -> int | None:
         axis = _USUAL_AXES.get(str(name))

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symhydro.algebra.by_parts import closed_primitive, extract_flux
+from symhydro.algebra.by_parts import extract_flux
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
+from symhydro.algebra.primitives import closed_primitive
 from symhydro.algebra.shifts import at_zero, gathered
+from symhydro.algebra.simplification import simplified
 from symhydro.algebra.variations import variations
-from symhydro.algebra.zero import is_zero, simplified
+from symhydro.algebra.zero import is_zero
 from symhydro.theory.comparison.series import degree_of
 from symhydro.theory.transforms.approximate import Approximate
 

@@ -1,8 +1,8 @@
 """The symmetries that an equation keeps or breaks."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial
 
 import sympy as sp
 
@@ -10,17 +10,18 @@ from symhydro.algebra.equations import declared_fields
 from symhydro.algebra.fields import AXES, Jet, jet_expression
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.parity import Symmetry, parity
+from symhydro.algebra.replacing import replaced
 from symhydro.algebra.solved_form import Undecidable, eliminate
 from symhydro.algebra.terms import terms_of
 from symhydro.algebra.unknowns import primed, unprimed
 from symhydro.algebra.zero import is_zero
 from symhydro.printing.tables import Cell, Table, Tabulated
-from symhydro.support.errors import unknown
+from symhydro.support.errors import listing, unknown
 from symhydro.support.names import free_name, velocities_among
 from symhydro.theory.transforms.approximate import Approximate
+from symhydro.theory.transforms.odd_fields import likeliest_signs
 
 _WORDS = {True: "yes", False: "no", None: "undecided"}
-_MOST_FIELDS = 6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -31,11 +32,14 @@ class Symmetries(Tabulated, Mapping[str, bool | None]):
         broken_by: For each change of sign, the terms that break it.
         boost: If the equation is Galilean, how a field changes, to first order, in a boost by c.
         undecided: Those that could be neither shown nor refuted. They give None.
+        odd: For ``P`` and for ``T``, the fields that were taken to change sign.
     """
 
     broken_by: dict[str, list[sp.Expr]]
     boost: dict[sp.Expr, sp.Expr] | None
     undecided: frozenset[str] = frozenset()
+    odd: dict[str, list[str]] = field(default_factory=dict)
+    _again: Callable[..., "Symmetries"] | None = None
 
     def __getitem__(self, name: str) -> bool | None:
         if name in self.undecided:
@@ -48,12 +52,24 @@ class Symmetries(Tabulated, Mapping[str, bool | None]):
     def __len__(self) -> int:
         return len(self.broken_by) + 1
 
+    def subs(self, *args: object) -> "Symmetries":
+        """Put in values for symbols, given as for SymPy's ``subs``.
+
+        Args:
+            *args: A name and its value, a mapping, or a list of pairs.
+
+        Returns:
+            The symmetries of the equation with those values, and with the same odd fields.
+        """
+        return self._again(*args) if self._again else self
+
     def _tables(self) -> list[Table]:
         rows: list[list[Cell]] = [
             [name, _WORDS[kept], sp.Add(*self.broken_by[name]) if self.broken_by.get(name) else ""]
             for name, kept in self.items()
         ]
-        return [Table(["symmetry", "kept", "broken by"], rows)]
+        odd = (f"Odd under {name}: {listing(own)}." for name, own in self.odd.items() if own)
+        return [Table(["symmetry", "kept", "broken by"], rows, " ".join(odd))]
 
 
 def symmetries(
@@ -68,7 +84,7 @@ def symmetries(
     Args:
         system: A result, text, a ``sympy.Eq`` or a list of them.
         odd: The fields that change sign under P and under T, as a velocity does. By default those
-            that a result's grammar declares, or else those of a system that let it keep the symmetry.
+            that a result's grammar declares, or else the fewest that the ideal terms of a system ask for.
         tolerance: How closely decimal coefficients must satisfy the boost.
         fields: The names in text that are fields. By default, those that are differentiated.
 
@@ -85,7 +101,19 @@ def symmetries(
         and len(names) > 1
         and not any(table.keys() & {"P", "T"} for table in declared_fields(system).values())
     ):
-        p, t = (_kept_if_possible(known, own) for own in (p, t))
+        breaking = cache(lambda signs: _breaking(known, Symmetry(signs)) or [])
+        p, t = (likeliest_signs(known, own, breaking) for own in (p, t))
+    return _tested(known, p, t)
+
+
+def _with_values(known: Approximate, p: frozenset[str], t: frozenset[str], *args: object) -> Symmetries:
+    reading = known.reading
+    equations = [replaced(own, *args) for own in reading.systems[0]]
+    return _tested(Approximate(equations, known.tolerance, reading.scope.fields), p, t)
+
+
+def _tested(known: Approximate, p: frozenset[str], t: frozenset[str]) -> Symmetries:
+    names = known.reading.scope.fields
     flip = frozenset(names)
     changes = {"P": p, "T": t, "PT": p ^ t, "flip": flip, "P and flip": p ^ flip, "T and flip": t ^ flip}
     broken_by = {name: _breaking(known, Symmetry(signs)) for name, signs in changes.items()}
@@ -95,17 +123,9 @@ def symmetries(
     except Undecidable:
         boost, undecided = None, undecided | {"Galilean"}
     broken = {name: [unprimed(own) for own in terms or ()] for name, terms in broken_by.items()}
-    return Symmetries(broken_by=broken, boost=boost, undecided=frozenset(undecided))
-
-
-def _kept_if_possible(known: Approximate, usual: frozenset[str]) -> frozenset[str]:
-    """Nobody has said which fields are odd, so others are tried if the usual ones fail. All are the flip."""
-    names = [name for name in known.reading.scope.fields if name not in known.space.complex_fields][
-        :_MOST_FIELDS
-    ]
-    subsets = (own for size in range(len(names)) for own in combinations(names, size))
-    choices = (usual, *(usual - set(names) | set(own) for own in subsets))
-    return next((own for own in choices if _breaking(known, Symmetry(own)) == []), usual)
+    odd = {"P": sorted(p & flip), "T": sorted(t & flip)}
+    again = partial(_with_values, known, p, t)
+    return Symmetries(broken_by=broken, boost=boost, undecided=frozenset(undecided), odd=odd, _again=again)
 
 
 def odd_fields(
@@ -128,9 +148,8 @@ def odd_fields(
 def _breaking(known: Approximate, symmetry: Symmetry) -> list[sp.Expr] | None:
     """None if that is undecided. Terms may keep a symmetry only together, as exp(u) − exp(−u) do."""
     space, breaking = known.space, []
-    for jet, rhs in known.solved.items():
+    for jet, products in known.products.items():
         sign = parity(jet_expression(jet), symmetry)
-        products = (value * term for term, value in terms_of(known.numeric(rhs), space).items())
         signs = {own: parity(own, symmetry, space.complex_fields) for own in products}
         breaking += [own for own in signs if signs[own] == -(sign or 0)]
         if unsigned := [own for own in signs if not signs[own]]:

@@ -37,7 +37,10 @@ def relations_among(
         sums = {
             key: known.total([left.get(key, sp.S.Zero), -factor * right.get(key, 0)]) for key in left | right
         }
-        reduced = {key: value if value.is_Number else sp.cancel(value) for key, value in sums.items()}
+        reduced = {
+            key: value if value.as_coeff_Mul()[1] in (1, sp.I) else sp.cancel(value)
+            for key, value in sums.items()
+        }
         return {key: value for key, value in reduced.items() if value != 0}
 
     pivots, independent, relations = [], [], []  # type: ignore[var-annotated]
@@ -57,21 +60,30 @@ def relations_among(
 
 
 def monomials(known: Approximate, degree: int, derivatives: int) -> list[sp.Expr]:
-    """Simplest first, so that u_x² stands for its class, and not u·u_xx."""
-    variables = []
-    for leading in known.solved:
-        for orders in product(range(leading.orders[0]), *[range(derivatives + 1)] * (known.axis_count - 1)):
-            if sum(orders[1:]) <= derivatives:
-                symbol = known.space.symbol(Jet(leading.field, orders))
-                variables += [
-                    (variable, orders) for variable in dict.fromkeys([symbol, sp.conjugate(symbol)])
-                ]
-    found = []
-    for size in range(1, degree + 1):
-        for factors in combinations_with_replacement(variables, size):
-            if (count := sum(sum(orders[1:]) for _, orders in factors)) <= derivatives:
-                rank = size, count, max(sum(orders) for _, orders in factors)
-                found.append((rank, sp.Mul(*(symbol for symbol, _ in factors))))
-            if len(found) > _MAX_CANDIDATES:
-                raise InputError(f"there are over {_MAX_CANDIDATES} candidate densities. Lower the degree.")
-    return [monomial for _, monomial in sorted(found, key=lambda pair: pair[0])]
+    """Simplest first, so that u_x² stands for its class. A lattice adds products across sites."""
+    space, found = known.space, {}
+    shifts = [jet.shift for jet in space.jets(*known.solved.values()).values() if jet.shift]
+    step = sp.gcd_list([offset for shift in shifts for offset in shift])
+    places = [
+        own for own in product(range(derivatives + 1), repeat=known.axis_count - 1) if sum(own) <= derivatives
+    ]
+    for across_sites in (False, True)[: 1 + bool(shifts)]:
+        variables = []
+        for leading in known.solved:
+            for order, place in product(range(leading.orders[0]), places):
+                jet = Jet(leading.field, (order, *(0 if across_sites else n for n in place)))
+                symbol = space.symbol(jet.moved([step * n for n in place]) if across_sites else jet)
+                variables += [(own, order, place) for own in dict.fromkeys([symbol, sp.conjugate(symbol)])]
+        for size in range(1, degree + 1):
+            for factors in combinations_with_replacement(variables, size):
+                symbols, orders, own = zip(*factors, strict=True)
+                extents = [(max if across_sites else sum)(axis) for axis in zip(*own, strict=True)]
+                anchored = not across_sites or not any(map(min, zip(*own, strict=True)))
+                if anchored and sum(extents) <= derivatives:
+                    top = max(n + sum(place) for n, place in zip(orders, own, strict=True))
+                    found.setdefault(sp.Mul(*symbols), (size, sum(extents), top))
+                if len(found) > _MAX_CANDIDATES:
+                    raise InputError(
+                        f"there are over {_MAX_CANDIDATES} candidate densities. Lower the degree."
+                    )
+    return sorted(found, key=found.__getitem__)

@@ -17,10 +17,18 @@ _SAMPLES, _DIRECTIONS = 24, 8
 def is_well_posed(polynomial: sp.Expr, frequency: sp.Symbol, wave: Sequence[sp.Symbol]) -> bool | None:
     """None if that depends on the symbols. They are tried with both signs, and over many decades."""
     polynomial = polynomial.xreplace({call: sp.Dummy(real=True) for call in unknowns_in(polynomial)})
+    top, *others = sp.Poly(polynomial, frequency).all_coeffs()
+    bounded = {own: sp.Dummy() for own in polynomial.atoms(sp.sin, sp.cos) if own.args[0].is_real}
+    lattice = sp.Tuple(*others).xreplace(bounded)
+    # Bounded coefficients have bounded roots.
+    if (
+        not top.has(*wave)
+        and not lattice.has(*wave)
+        and all(own.is_polynomial(*bounded.values()) for own in lattice)
+    ):
+        return True
     symbols, draws = sorted(polynomial.free_symbols - {frequency, *wave}, key=str), random.Random(0)
-    coefficients = sp.lambdify(
-        [*wave, *symbols], sp.Poly(polynomial, frequency).all_coeffs(), "mpmath", dummify=True
-    )
+    coefficients = sp.lambdify([*wave, *symbols], [top, *others], "mpmath", dummify=True)
     directions: list[tuple[float, ...]] = [own for own in product((1, -1, 0), repeat=len(wave)) if any(own)]
     directions += [tuple(draws.gauss(0, 1) for _ in wave) for _ in range(_DIRECTIONS * (len(wave) > 1))]
     periodic = any(own.has(*wave) for own in polynomial.atoms(sp.sin, sp.cos, sp.exp))

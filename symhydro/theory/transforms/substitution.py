@@ -1,20 +1,21 @@
 """New fields and new coordinates."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 
 import sympy as sp
 
 from symhydro.algebra.by_parts import extract_flux
-from symhydro.algebra.equations import equation, read_systems
+from symhydro.algebra.equations import equation, keeps_real, read_systems
 from symhydro.algebra.fields import Jet, field_names, jet_expression, parameters
+from symhydro.algebra.inversion import solutions
 from symhydro.algebra.jets import WAVENUMBER, JetSpace, with_moduli
-from symhydro.algebra.shifts import in_gradients
+from symhydro.algebra.primitives import closed_primitive
+from symhydro.algebra.shifts import series_in_gradients
+from symhydro.algebra.simplification import cancelled, simplified
 from symhydro.algebra.solved_form import Solved, Undecidable, eliminate, known_jets, solve_for_leading
 from symhydro.algebra.unknowns import unprimed
-from symhydro.algebra.zero import is_zero, simplified
+from symhydro.algebra.zero import is_zero
 from symhydro.support.arguments import check_whole
-from symhydro.support.budget import within_budget
 from symhydro.support.errors import InputError, listing
 from symhydro.support.names import USUAL_FIELDS, velocities_among
 from symhydro.theory.transforms.coordinates import Chart
@@ -65,7 +66,7 @@ def change_variables(
     rests = [space.lower(own.lhs - own.rhs) for own in old]
     if links:
         rests = _in_new_fields(old, links, new, space, split=split)
-    return _solved([chart.applied(own, space) for own in rests] if moves else rests, space)
+    return in_solved_form([chart.applied(own, space) for own in rests] if moves else rests, space)
 
 
 def real_form(system: object, *, fields: Iterable[str] | None = None) -> list[sp.Eq]:
@@ -85,7 +86,7 @@ def real_form(system: object, *, fields: Iterable[str] | None = None) -> list[sp
     """
     reading = read_systems(system, fields=fields)
     # A multiplier such as q = −i∂x makes a field complex too.
-    odd = any(rhs.has(sp.I) for rhs in solve_for_leading(reading.systems[0], JetSpace()).values())
+    odd = not all(map(keeps_real, reading.systems[0]))
     names = reading.complex_fields or (reading.scope.fields if odd else ())
     space, origin, values = JetSpace(names), (0,) * (reading.scope.dimensions + 1), {}
     for name in names:
@@ -97,15 +98,18 @@ def real_form(system: object, *, fields: Iterable[str] | None = None) -> list[sp
     for jet, rhs in solve_for_leading(reading.systems[0], space).items():
         rest = with_fields(space.symbol(jet) - rhs, values, space)
         rests += _parts(rest, space) if jet.field in values else [rest]
-    return _solved(rests, space)
+    return in_solved_form(rests, space)
 
 
-def gradient_series(system: object, order: int = 4, *, fields: Iterable[str] | None = None) -> list[sp.Eq]:
+def gradient_series(
+    system: object, order: int = 4, *, explicit: bool = False, fields: Iterable[str] | None = None
+) -> list[sp.Eq]:
     """Expand lattice shifts and Fourier multipliers in derivatives.
 
     Args:
         system: A result, text, a ``sympy.Eq`` or a list of them.
         order: The most space derivatives in a term.
+        explicit: Also reduce a mixed derivative, such as u_txx beside u_t, by the law's own lower orders.
         fields: The names in text that are fields. By default, those that are differentiated.
 
     Returns:
@@ -118,16 +122,17 @@ def gradient_series(system: object, order: int = 4, *, fields: Iterable[str] | N
     check_whole("the order", order, 0, 12)
     reading = read_systems(system, fields=fields)
     space, rests = JetSpace(reading.complex_fields), []
-    for jet, rhs in solve_for_leading(reading.systems[0], space).items():
-        if (series := in_gradients(rhs, order, space)) is None:
+    solved = solve_for_leading(reading.systems[0], space)
+    for jet, series in series_in_gradients(solved, order, space, explicit=explicit).items():
+        if series is None:
             raise Undecidable(
                 f"no series in the gradients was found for {jet.name}. It may be singular at q = 0."
             )
         rests.append(space.symbol(jet) - series)
-    return _solved(rests, space)
+    return in_solved_form(rests, space)
 
 
-def _solved(rests: Sequence[sp.Expr], space: JetSpace) -> list[sp.Eq]:
+def in_solved_form(rests: Sequence[sp.Expr], space: JetSpace) -> list[sp.Eq]:
     """One that has lost its time derivative stays as it is."""
     given = {own: equation(space.lift(own), sp.S.Zero) for own in rests if not is_zero(own)}
     still = [
@@ -144,8 +149,8 @@ def _solved(rests: Sequence[sp.Expr], space: JetSpace) -> list[sp.Eq]:
 def _cancelled(expr: sp.Expr, space: JetSpace) -> sp.Expr:
     if not any(own.base.is_Add and own.exp.is_negative for own in expr.atoms(sp.Pow)):
         return expr
-    shorter = within_budget(lambda: space.expand(sp.cancel(sp.together(expr))))
-    return shorter if shorter is not None and sp.count_ops(shorter) < sp.count_ops(expr) else expr
+    shorter = space.expand(cancelled(expr))
+    return shorter if sp.count_ops(shorter) < sp.count_ops(expr) else expr
 
 
 def _unmarked_fields(old: Sequence[sp.Eq], links: Sequence[sp.Eq], is_complex: bool) -> list[str]:
@@ -189,13 +194,13 @@ def _in_new_fields(
 def _solution(
     conditions: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], space: JetSpace
 ) -> dict[sp.Symbol, sp.Expr]:
-    solutions = within_budget(lambda: sp.solve(conditions, unknowns, dict=True, check=False, simplify=False))
-    if not solutions or len(solutions) > 1 or len(solutions[0]) < len(conditions):
+    found = solutions(conditions, unknowns)
+    if len(found) != 1 or len(found[0]) < len(conditions):
         raise InputError(
             f"the relations do not give {listing(own.name for own in unknowns)} in one way.\n"
             'Write each old field in terms of the new ones, such as "u = h_x".'
         )
-    return solutions[0]
+    return {own: found[0][own] for own in unknowns if own in found[0]}
 
 
 def _parts(expr: sp.Expr, space: JetSpace) -> list[sp.Expr]:
@@ -275,8 +280,7 @@ def _divided(expr: sp.Expr, timed: Mapping[sp.Symbol, Jet], space: JetSpace) -> 
         if highest is None or not jets[highest].orders[1] or rest.diff(highest).has(highest):
             return None
         below = space.symbol(jets[highest].shifted(1, -1))
-        part = within_budget(partial(sp.integrate, sp.expand(-rest.diff(highest) / slope), below))
-        if part is None or part.has(sp.Integral):
+        if (part := closed_primitive(sp.expand(-rest.diff(highest) / slope), below)) is None:
             return None
         value += part
     return None

@@ -9,8 +9,8 @@ from symhydro.algebra.equations import read_systems
 from symhydro.algebra.fields import Jet
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.parser import as_expression
+from symhydro.algebra.simplification import simplified
 from symhydro.algebra.unknowns import unprimed
-from symhydro.algebra.zero import simplified
 from symhydro.support.errors import InputError, listing, unknown, warn
 
 
