@@ -1,6 +1,6 @@
 """A result's equations with their numbers moved by one standard error, to carry errors through algebra."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -37,16 +37,40 @@ def larger_part(value: complex) -> complex:
     return 1j if abs(value.imag) > abs(value.real) else 1
 
 
+def mixed(
+    fit: Any, shares: Sequence[Sequence[complex]]
+) -> tuple[list[complex], list[float], tuple[tuple[float, ...], ...]]:
+    """Sums of a fit's coefficients, one for each row of ``shares``, with their errors and correlations."""
+    import numpy as np
+
+    count, old = len(shares), list(fit.coefficients.values())
+    matrix = np.array(shares, complex).reshape(count, fit.size)
+    values = (matrix @ old).tolist()
+    # An error lies along the larger part of its coefficient. The tuned values stay what they are.
+    slopes = np.eye(count + len(fit.parameters), fit.size + len(fit.parameters), fit.size - count, complex)
+    slopes[:count, : fit.size] = matrix * np.outer(
+        np.conj([*map(larger_part, values)]), [*map(larger_part, old)]
+    )
+    slopes *= _errors(fit)
+    covariance = (slopes @ np.array(fit.correlations or np.eye(slopes.shape[1])) @ slopes.conj().T).real
+    errors = np.sqrt(np.maximum(np.diag(covariance), 0))
+    rows = (covariance / errors / errors[:, None]).tolist() if fit.correlations and errors.all() else []
+    return values, errors[:count].tolist(), tuple(map(tuple, rows))
+
+
+def _errors(fit: Any) -> list[float]:
+    """Of the coefficients, and then of the tuned values."""
+    tuned = (fit.parameter_errors.get(name, 0) for name in fit.parameters)
+    return [*(fit.errors.get(term, 0) for term in fit.terms), *tuned]
+
+
 def _moved_equations(frontier: Any) -> Iterator[sp.Eq]:
     import numpy as np
 
     fit = frontier.chosen
     if not fit.errors:
         return
-    errors = [
-        *(fit.errors[term] for term in fit.terms),
-        *(fit.parameter_errors.get(n, 0) for n in fit.parameters),
-    ]
+    errors = _errors(fit)
     variances, directions = np.linalg.eigh(np.array(fit.correlations or np.eye(len(errors))))
     templates = {
         to_text(with_values(term, fit.parameters), digits=12): term

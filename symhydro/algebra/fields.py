@@ -98,6 +98,8 @@ def as_jet(expr: sp.Basic) -> Jet | None:
     if is_field(expr):
         return Jet(expr.name, (0,) * len(expr.args), _shift_of(expr))
     if isinstance(expr, sp.Derivative) and is_field(expr.expr):
+        if any(derivative_orders(expr, len(AXES))[len(expr.expr.args) :]):  # As for S(x, y), along y.
+            return None
         return Jet(expr.expr.name, derivative_orders(expr, len(expr.expr.args)), _shift_of(expr.expr))
     return None
 

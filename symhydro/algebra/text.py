@@ -11,22 +11,25 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from symhydro.algebra.fields import as_jet
+from symhydro.algebra.calls import Call, as_call
 from symhydro.algebra.jets import expand_derivatives
 from symhydro.algebra.terms import coefficients, factor_order, varies
 from symhydro.algebra.unknowns import primed
-from symhydro.algebra.vectors import is_operator, is_unknown, is_vector
 
 
 class Measured(NamedTuple):
-    """An expression or an equation, with the standard error of each of its numbers by that number's size."""
+    """An expression or an equation, with the standard error of each of its numbers by that number's size.
+
+    ``from_noise`` tells that the errors are known to come from noise, however small they are.
+    """
 
     expr: sp.Basic
     errors: Mapping[float, float]
+    from_noise: bool = False
 
     @property
     def args(self) -> tuple["Measured", ...]:
-        return tuple(Measured(side, self.errors) for side in self.expr.args)
+        return tuple(self._replace(expr=side) for side in self.expr.args)
 
 
 def to_text(expr: sp.Basic | Measured | list[sp.Eq], *, digits: int | None = 5) -> str:
@@ -121,7 +124,7 @@ class TextPrinter(StrPrinter):
         self.errors: Mapping[float, float] = {}
 
     def doprint(self, expr: sp.Basic | Measured) -> str:
-        expr, self.errors = expr if isinstance(expr, Measured) else (expr, {})
+        expr, self.errors, _ = expr if isinstance(expr, Measured) else Measured(expr, {})
         return super().doprint(primed(expr) if isinstance(expr, sp.Basic) else expr)
 
     def _name(self, name: str) -> str:
@@ -130,18 +133,25 @@ class TextPrinter(StrPrinter):
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
         return self._name(symbol.name)
 
-    def _print_Function(self, call: sp.Function) -> str:
-        if jet := as_jet(call):
-            return self._name(jet.name)
-        named = isinstance(call, AppliedUndef) and not (is_operator(call) or is_unknown(call))
-        return self._name(call.name) if named else super()._print_Function(call)
+    def _call(self, call: Call) -> str:
+        if any(isinstance(own, int) for own in call.along):
+            name = "".join(f"D{own}(" for own in call.along) + self._name(call.name) + ")" * len(call.along)
+        else:
+            name = self._name(call.name + "_" * bool(call.along) + "".join(map(str, call.along)))
+        return name + f"({self.stringify(call.arguments, ', ')})" * bool(call.arguments)
+
+    def _print_Function(self, node: sp.Function) -> str:
+        return self._call(call) if (call := as_call(node)) else super()._print_Function(node)
+
+    def _print_Subs(self, node: sp.Subs) -> str:
+        return self._call(call) if (call := as_call(node)) else super()._print_Subs(node)
 
     def _print_Derivative(self, node: sp.Derivative) -> str:
-        if jet := as_jet(node):
-            return self._name(jet.name)
-        if is_vector(node.expr):
-            return self._name(f"{node.expr.name}_{''.join(axis.name for axis in node.variables)}")
-        return f"D{''.join(axis.name for axis in node.variables)}({self._print(node.expr)})"
+        if call := as_call(node):
+            return self._call(call)
+        if not node.derivative_count.is_Integer:
+            return super()._print_Derivative(node)
+        return f"D{''.join(map(self._print, node.variables))}({self._print(node.expr)})"
 
     def _print_Float(self, number: sp.Float) -> str:
         return format_float(float(number), self.digits, self.errors.get(abs(float(number)), 0.0))
@@ -177,3 +187,9 @@ class _PortablePrinter(TextPrinter):
     def _name(self, name: str) -> str:
         taken = name in sp.__all__ or hasattr(builtins, name) or keyword.iskeyword(name)
         return f"Symbol({name!r})" if taken or not name.isidentifier() else name
+
+    def _call(self, call: Call) -> str:
+        """A field or a derivative is one symbol, also at another site."""
+        if call.kind == "function" and not call.along:
+            return f"{call.name}({self.stringify(call.arguments, ', ')})"
+        return self._name(TextPrinter(None)._call(call))

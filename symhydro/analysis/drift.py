@@ -17,6 +17,7 @@ from symhydro.numerics.schemes import WeakForm
 from symhydro.statistics.regression import Regression, columns_of
 from symhydro.support.arguments import check_share, check_whole
 from symhydro.support.errors import InputError
+from symhydro.support.names import units_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,4 +78,5 @@ def coefficients_in_time(
         rows[start + length / 2] = row
     frame = TermFrame(TermFrame.from_dict(rows, orient="index").rename_axis("t"))
     frame.products = dict(products)
+    frame.attrs["units"] = units_in(trajectories[0].data.attrs)
     return frame

@@ -13,10 +13,11 @@ import sympy as sp
 from symhydro.algebra.error_bars import as_number, with_values
 from symhydro.algebra.length import description_length
 from symhydro.algebra.products import ByTerm, largest
+from symhydro.algebra.replacing import Replaceable
 from symhydro.algebra.text import to_text
 from symhydro.analysis.on_data import trajectories_of
 from symhydro.discovery.finding import findings_of
-from symhydro.discovery.frontier import Fit, Frontier, with_terms
+from symhydro.discovery.frontier import Fit, Frontier, measured, with_terms
 from symhydro.discovery.result import Discovery, basis_of
 from symhydro.discovery.selector import GROWN_SIZE
 from symhydro.grammar.rules import has_real_coefficients
@@ -51,7 +52,7 @@ _FOLDS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
-class TermEvidence:
+class TermEvidence(Replaceable):
     """For a complex coefficient, the errors are radii.
 
     Attributes:
@@ -76,7 +77,7 @@ class TermEvidence:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Evidence(Tabulated):
+class Evidence(Tabulated, Replaceable):
     """How far the coefficients and the terms of a result can be trusted.
 
     Attributes:
@@ -141,7 +142,7 @@ class Evidence(Tabulated):
             "other schemes",
             "selected",
         ]
-        others: list[list[Cell]] = [[f"{fit.residual:.2e}", fit.compact] for fit in self.rivals]
+        others: list[list[Cell]] = [[f"{fit.residual:.2e}", measured(fit)] for fit in self.rivals]
         title = "Rivals that fit about as well:" if others else "No rival fits about as well."
         return [Table(headers, rows, "Evidence:"), Table(["residual", "equation"], others, title)]
 

@@ -19,6 +19,8 @@ from symhydro.data.grid import read_points
 from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.discovery.result import Discovery, basis_of, datasets_of
 from symhydro.numerics.schemes import MOST_ACCURATE
+from symhydro.printing.formulas import Style, Typeset
+from symhydro.printing.tables import Cell, Table, percent, tables_in_latex
 from symhydro.solver.ends import Boundary
 from symhydro.solver.formulas import starting_values
 from symhydro.solver.outcome import SAMPLED_TIMES, Outcome
@@ -31,7 +33,7 @@ from symhydro.support.language import either
 from symhydro.theory.transforms.invariance import odd_fields
 
 
-class Solution(Dataset):
+class Solution(Dataset, Typeset):
     """A `Dataset` of the solved fields. Its figures are kept in ``attrs``, and so are saved with it."""
 
     @property
@@ -61,6 +63,13 @@ class Solution(Dataset):
     def complete(self) -> bool:
         """Whether the solver got to the last output time."""
         return bool(self.attrs["complete"])
+
+    def _latex(self, style: Style) -> str:
+        rows: list[list[Cell]] = [[sp.Symbol(name), percent(error)] for name, error in self.errors.items()]
+        title = f"Solved from t = {self.t[0]:.4g} to {self.reached:.4g}" + ", and no further" * (
+            not self.complete
+        )
+        return tables_in_latex([Table(["field", "error against the data"], rows, f"{title}.")], style)
 
 
 def solve(

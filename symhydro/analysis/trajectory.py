@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from symhydro.algebra.equations import infer_scope
 from symhydro.algebra.fields import field_names
 from symhydro.algebra.parser import as_expression
+from symhydro.algebra.replacing import pairs_in, replaced
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.text import to_portable
 from symhydro.analysis.solution import Solution
@@ -22,13 +23,13 @@ from symhydro.data.dataset import Dataset, is_complex
 from symhydro.data.survey import Survey
 from symhydro.discovery.diagnostics import cannot_tell
 from symhydro.discovery.discover import DataLike, as_datasets
-from symhydro.discovery.frontier import Frontier, fit_figures, measured
+from symhydro.discovery.frontier import Frontier, fit_figures, frontiers_replaced, measured
 from symhydro.discovery.library import Library, read_terms
 from symhydro.discovery.ranges import parameter_ranges
 from symhydro.discovery.vocabulary import Vocabulary, vocabulary_of
 from symhydro.grammar.imposed import Imposed
 from symhydro.grammar.rules import Grammar, Term
-from symhydro.printing.latex import Notation, system_to_latex
+from symhydro.printing.formulas import Style, system
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
 from symhydro.selection.standings import Limits
 from symhydro.statistics.candidates import Candidates
@@ -86,17 +87,23 @@ class TrajectoryFit(Tabulated):
             raise InputError("this result is a system. Use .equations.")
         return self.equations[0]
 
-    def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
-        """Write the chosen equations as LaTeX.
+    def subs(self, *args: object) -> "TrajectoryFit":
+        """Put in values for symbols, such as the parameters of the runs.
 
         Args:
-            digits: The significant digits of each decimal number.
-            notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
+            args: A name and its value, a mapping, or a list of pairs, as for SymPy's ``subs``.
 
         Returns:
-            The equation, or the aligned system, for math mode.
+            A copy, with those values in its equations. Its misfits and solutions remain those of the fit.
         """
-        return system_to_latex(self._measured, digits=digits, notation=notation)
+        pairs = pairs_in(args)
+        frontiers = frontiers_replaced(self.frontiers, (pairs,))
+        frontier = {k: (m, [replaced(own, pairs) for own in each]) for k, (m, each) in self.frontier.items()}
+        equations = [own.chosen.compact for own in frontiers] or frontier[self.size][1]
+        return replace(self, equations=equations, frontier=frontier, frontiers=frontiers)
+
+    def _latex(self, style: Style) -> str:
+        return system(self._measured, style)
 
     def to_dict(self) -> dict[str, object]:
         """Returns the equations, the misfit and the frontier as plain data, with expressions as text."""

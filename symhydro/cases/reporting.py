@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from symhydro.cases.outcome import Check, Outcome
+from symhydro.printing.formulas import Style
 from symhydro.printing.latex import escape
+from symhydro.printing.prose import prose
 from symhydro.printing.tables import Cell, Table
 from symhydro.report.document import displayed, tabled, whole_document
 
@@ -46,17 +48,13 @@ def notes(outcomes: Outcomes) -> list[str]:
 
 
 def latex_document(outcomes: Outcomes, further: Sequence[Table]) -> str:
-    body = [r"\section*{Reproduction}"]
+    body, style = [r"\section*{Reproduction}"], Style()
     for name, outcome in outcomes.items():
         if outcome is not None:
             body.append(rf"\subsection*{{{escape(name)}{'' if outcome.passed else ' (fails)'}}}")
-            body += [displayed([equation]) for equation in outcome.equations]
+            body += [displayed([equation], style) for equation in outcome.equations]
             table = results_table({name: outcome}, {})
-            body += [
-                *tabled(Table(table.headers[1:], [row[1:] for row in table.rows])),
-                *map(escape, outcome.notes),
-            ]
-    body += [r"\subsection*{All problems}"] * bool(further) + [
-        text for own in further for text in tabled(own)
-    ]
+            body.append(tabled([Table(table.headers[1:], [row[1:] for row in table.rows])], style))
+            body += [prose(note, style) for note in outcome.notes]
+    body += [r"\subsection*{All problems}", tabled(further, style)] if further else []
     return whole_document(body)

@@ -92,6 +92,9 @@ def discover(
     latex: console.Latex = False,
     digits: console.Digits = 4,
     partial: console.Partial = False,
+    no_errors: Annotated[
+        bool, typer.Option("--no-error-bars", help="Leave the error bars out of LaTeX.")
+    ] = False,
     output: Annotated[
         Path | None, typer.Option(help="Write the result to a .json, .tex or .txt file.")
     ] = None,
@@ -99,6 +102,7 @@ def discover(
 ) -> None:
     """Find the best equation of each size, and choose one."""
     from symhydro.algebra.equations import read_systems
+    from symhydro.printing.formulas import Style
     from symhydro.report.document import document
     from symhydro.report.findings import Findings
     from symhydro.report.summary import summary
@@ -165,9 +169,7 @@ def discover(
         sh.recognise(found) if recognise else None,
         sh.evidence(found, seed=seed) if evidence else None,
         solution,
-        tuple(file.name for file in files),
-        digits,
-        "partial" if partial else "subscript",
+        Style(digits, "partial" if partial else "subscript", not no_errors),
         explain,
     )
     forms = {

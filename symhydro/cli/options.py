@@ -71,7 +71,7 @@ def save_figure(path: Path, draw: Callable[[], "Figure"]) -> None:
 
     figure = draw()
     with replacing(path) as draft:
-        figure.savefig(draft, dpi=130)
+        figure.savefig(draft, dpi=300)
     pyplot.close(figure)
 
 

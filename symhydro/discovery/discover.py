@@ -183,6 +183,11 @@ def _result(answer: Answer, notes: Sequence[str], remarks: list[str], steps: Seq
         "effort": float(options.effort),
         "onset": answer.onset,
         "interrupted": answer.selector.clock.interrupted,
+        "out_of_time": answer.selector.clock.missed,
+        "out_of_effort": any(found.exhausted for found in answer.findings),
+        "grew": library.grew,
+        "imposed": list(library.imposed.properties),
+        "bounded": bool(options.bounds),
     }
     remarks += [
         f"The data keeps {to_text(own)}. The equations hold only where that does."

@@ -8,23 +8,25 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from symhydro.algebra.equations import equation
-from symhydro.algebra.error_bars import as_number
+from symhydro.algebra.error_bars import as_number, mixed
+from symhydro.algebra.fields import field_names
 from symhydro.algebra.products import ByTerm, Terms, in_quadrature, largest, summed
+from symhydro.algebra.replacing import Replaceable, pairs_in, replaced
 from symhydro.algebra.text import Measured, to_text
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.vectors import component_equations
-from symhydro.printing.latex import Notation, system_to_latex
+from symhydro.printing.formulas import Displayed, Style, system
 from symhydro.printing.tables import Cell, Table, Tabulated
 from symhydro.selection.verdict import Verdict, verdict_on
 from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE
-from symhydro.support.errors import InputError, listing
+from symhydro.support.errors import InputError, listing, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Fit:
+class Fit(Displayed, Replaceable):
     """One equation of a frontier.
 
     Attributes:
@@ -99,23 +101,22 @@ class Fit:
             raise InputError(f"{to_text(self.lhs)} is a vector. Use .equations for its components.")
         return equations[0]
 
-    def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
-        """Write the equation as LaTeX.
+    def subs(self, *args: object) -> "Fit":
+        """Put in values for symbols, such as the parameters of the runs.
 
         Args:
-            digits: The significant digits of each decimal number.
-            notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
+            args: A name and its value, a mapping, or a list of pairs, as for SymPy's ``subs``.
 
         Returns:
-            Text for math mode.
+            A copy. A number goes into its term's coefficient and error, and terms that become alike merge.
         """
-        return system_to_latex([measured(self)], digits=digits, notation=notation)
+        return _fit_changed(self, _changes([self], [], args))
+
+    def _latex(self, style: Style) -> str:
+        return system([measured(self)], style)
 
     def __repr__(self) -> str:
         return f"<Fit {to_text(measured(self))}, residual {self.residual:.3g}>"
-
-    def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self.latex()}$"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -187,17 +188,16 @@ class Frontier(Tabulated, Sequence[Fit]):
             )
         return pd.DataFrame(rows)
 
-    def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
-        """Write the frontier as LaTeX.
+    def subs(self, *args: object) -> "Frontier":
+        """Put in values for symbols, such as the parameters of the runs.
 
         Args:
-            digits: The significant digits of each decimal number.
-            notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
+            args: A name and its value, a mapping, or a list of pairs, as for SymPy's ``subs``.
 
         Returns:
-            A table for the booktabs and tabularx packages.
+            A copy, with `Fit.subs` of each fit. Residuals and the verdict remain those of the search.
         """
-        return self._tables()[0].latex(digits=digits, notation=notation, wrap_last=True)
+        return frontiers_replaced([self], args)[0]
 
     def _tables(self) -> list[Table]:
         judged = self.chosen.chi2 is not None
@@ -206,7 +206,7 @@ class Frontier(Tabulated, Sequence[Fit]):
                 str(fit.size),
                 f"{fit.residual:.2e}",
                 _proof(fit),
-                f"{fit.chi2:.1f}" if judged else _range(fit),
+                _chi2(fit.chi2 or 0) if judged else _range(fit),
                 measured(fit),
             ]
             for fit in self
@@ -226,6 +226,10 @@ class Frontier(Tabulated, Sequence[Fit]):
 
 def _proof(fit: Fit) -> str:
     return "yes" if fit.optimal else f"no, best is over {fit.lower_bound:.1e}" if fit.lower_bound else "no"
+
+
+def _chi2(value: float) -> str:
+    return f"{value:.1f}" if value < 1e6 else f"{value:.2e}"
 
 
 def _range(fit: Fit) -> str:
@@ -271,6 +275,67 @@ def with_fixed(fit: Fit, fixed: Mapping[sp.Expr, float]) -> Fit:
     )
 
 
+def _changes(
+    fits: Sequence[Fit], others: Sequence[sp.Expr], args: tuple[object, ...]
+) -> dict[sp.Expr, sp.Expr]:
+    """What ``subs`` makes of each term. They go in together, so that a name means the same in all."""
+    pairs, tuned = pairs_in(args), {name for fit in fits for name in fit.parameters}
+    for name in (old for old, _ in pairs if str(old) in tuned):
+        warn(f"{name} was fitted, and keeps its value. To set it, fit again with that number in the term.")
+    old = list(dict.fromkeys([*others, *(term for fit in fits for term in (fit.lhs, *fit.terms))]))
+    new = replaced(sp.Tuple(*old), [own for own in pairs if str(own[0]) not in tuned]).replace(
+        lambda node: isinstance(node, sp.Derivative) and not field_names(node), lambda node: node.doit()
+    )
+    return dict(zip(old, new, strict=True))
+
+
+def frontiers_replaced(frontiers: Sequence[Frontier], args: tuple[object, ...]) -> tuple[Frontier, ...]:
+    fits = [fit for own in frontiers for fit in (own.chosen, *own, *own.rivals)]
+    changes = _changes(fits, [term for own in frontiers for term in own.candidates], args)
+
+    def changed(frontier: Frontier) -> Frontier:
+        def new(fit: Fit) -> Fit | None:
+            kept = fit is frontier.chosen or all(_is_finite(changes[term]) for term in fit.terms)
+            return _fit_changed(fit, changes) if kept else None
+
+        parts = (_number_and_term(own, changes) for own in frontier.candidates if _is_finite(changes[own]))
+        candidates = dict.fromkeys(term for number, term in parts if number)
+        return replace(rewritten(frontier, new, candidates), lhs=changes[frontier.lhs])
+
+    return tuple(map(changed, frontiers))
+
+
+def _is_finite(term: sp.Expr) -> bool:
+    return not term.has(sp.nan, sp.zoo, sp.oo, -sp.oo)
+
+
+def _number_and_term(term: sp.Expr, changes: Mapping[sp.Expr, sp.Expr]) -> tuple[complex, sp.Expr]:
+    if not _is_finite(new := changes[term]):
+        raise InputError(f"with these values, {to_text(term)} is infinite or undefined. Give others.")
+    if new == term:
+        return 1, term
+    factors = sp.Mul.make_args(new)
+    numbers = [own for own in factors if own.is_number]
+    return complex(sp.Mul(*numbers)), sp.Mul(*(own for own in factors if own not in numbers))
+
+
+def _fit_changed(fit: Fit, changes: Mapping[sp.Expr, sp.Expr]) -> Fit:
+    if all(changes[term] == term for term in fit.terms):
+        return replace(fit, lhs=changes[fit.lhs])
+    parts = [_number_and_term(term, changes) for term in fit.terms]
+    terms = list(dict.fromkeys(term for number, term in parts if number))
+    shares = [[number * (own == term) for number, own in parts] for term in terms]
+    values, errors, correlations = mixed(fit, shares)
+    return replace(
+        fit,
+        lhs=changes[fit.lhs],
+        coefficients={t: v if v.imag else v.real for t, v in zip(terms, values, strict=True)},
+        errors=dict(zip(terms, errors, strict=True)) if fit.errors else {},
+        correlations=correlations,
+        weights={term: weight for term, weight in fit.weights.items() if changes[term] == term},
+    )
+
+
 def fit_figures(fit: Fit) -> dict[str, Any]:
     """Its numbers and their errors, as plain data."""
     return {
@@ -295,4 +360,4 @@ def measured(fit: Fit) -> Measured:
         # SymPy multiplies a coefficient into a sum such as u(x + 1) − 2u + u(x − 1).
         for factor in {abs(float(own.as_coeff_Mul()[0])) for own in sp.Add.make_args(term)}:
             errors |= {factor * part: factor * error / len(parts) ** 0.5 for part in parts}
-    return Measured(fit.compact, errors)
+    return Measured(fit.compact, errors, fit.chi2 is not None)

@@ -1,18 +1,20 @@
 """An unknown function, as it was fitted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from symhydro.algebra.equations import equation
 from symhydro.algebra.parser import as_expression
+from symhydro.algebra.replacing import replaced
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
-from symhydro.printing.latex import to_latex
+from symhydro.printing.formulas import Style, Typeset, system
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +24,7 @@ BAND_POINTS = 65
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class FittedFunction:
+class FittedFunction(Typeset):
     """A function such as F in F(u)*u_x. Call it on numbers or arrays.
 
     Attributes:
@@ -46,6 +48,10 @@ class FittedFunction:
         """The function of its argument, as SymPy."""
         return self.shape.xreplace({ARGUMENT: self.argument})
 
+    @property
+    def _call(self) -> sp.Expr:
+        return sp.Function(self.name)(self.argument)
+
     def __call__(self, values: ArrayLike) -> np.ndarray:
         return values_of(self.shape, np.asarray(values, float))
 
@@ -63,27 +69,39 @@ class FittedFunction:
 
     def plot(self) -> "Figure":
         """Returns a Matplotlib figure of the function, with a band of two standard errors."""
-        import matplotlib.pyplot as plt
+        from symhydro.printing.figures import drawing, label
 
-        figure, axes = plt.subplots(figsize=(5, 3.4), layout="constrained")
         points = np.linspace(*self.limits, 4 * BAND_POINTS)
         values, margin = self(points), 2 * self.error(points)
         parts = {"real": values.real, "imaginary": values.imag} if np.iscomplexobj(values) else {"": values}
-        for label, part in parts.items():
-            axes.fill_between(points, part - margin, part + margin, alpha=0.3, linewidth=0)
-            axes.plot(points, part, label=label)
-        if len(parts) > 1:
-            axes.legend(frameon=False)
-        axes.set(
-            xlabel=f"${to_latex(self.argument)}$",
-            ylabel=f"${to_latex(sp.Function(self.name)(self.argument))}$",
-        )
+        with drawing(2.3) as figure:
+            axes = figure.subplots()
+            for title, part in parts.items():
+                axes.fill_between(points, part - margin, part + margin, alpha=0.3, linewidth=0)
+                axes.plot(points, part, label=title)
+            if len(parts) > 1:
+                axes.legend()
+            axes.set(xlabel=label(self.argument), ylabel=label(self._call))
         return figure
 
     def to_dict(self) -> dict[str, Any]:
         """Returns plain data, with expressions as text."""
         texts = {"argument": to_text(self.argument, digits=None), "shape": to_text(self.shape, digits=None)}
         return {**texts, "closed": self.closed, "limits": list(self.limits), "band": list(self.band)}
+
+    def subs(self, *args: object) -> "FittedFunction":
+        """Put in values for symbols, such as the parameters of the runs.
+
+        Args:
+            args: A name and its value, a mapping, or a list of pairs, as for SymPy's ``subs``.
+
+        Returns:
+            A copy, with those values in its ``argument``.
+        """
+        return replace(self, argument=replaced(self.argument, *args))
+
+    def _latex(self, style: Style) -> str:
+        return system([equation(self._call, self.expression)], style)
 
     def __repr__(self) -> str:
         call, (low, high) = f"{self.name}({to_text(self.argument)})", self.limits

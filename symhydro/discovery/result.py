@@ -11,20 +11,31 @@ from typing import Any
 
 import sympy as sp
 
-from symhydro.algebra.fields import COORDINATES, field
+from symhydro.algebra.fields import COORDINATES, field, field_names
+from symhydro.algebra.replacing import pairs_in
 from symhydro.algebra.text import to_portable, to_text
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.data.fingerprint import fingerprint
-from symhydro.discovery.frontier import Fit, Frontier, fit_figures, frontier_with_terms, measured, with_terms
+from symhydro.discovery.frontier import (
+    Fit,
+    Frontier,
+    fit_figures,
+    frontier_with_terms,
+    frontiers_replaced,
+    measured,
+    with_terms,
+)
 from symhydro.discovery.functions import FittedFunction, written_out
 from symhydro.discovery.structure import structure_of, with_kept_signs
 from symhydro.grammar.imposed import Imposed
 from symhydro.grammar.rules import Grammar, field_properties
 from symhydro.numerics.rows import Trajectory
-from symhydro.printing.latex import Notation, system_to_latex
+from symhydro.printing.formulas import Displayed, Style, system
+from symhydro.printing.methods import methods
 from symhydro.support.atomic import check_target, write_text
 from symhydro.support.errors import InputError, listing
+from symhydro.support.names import units_in
 from symhydro.support.versions import RESULT_FORMAT
 
 
@@ -40,11 +51,17 @@ class Basis:
     records: Sequence[Mapping[str, Any]] = ()
 
     def described(self) -> list[Mapping[str, Any]]:
-        return [fingerprint(own.data, self.fields) for own in self.trajectories] or list(self.records)
+        runs = [fingerprint(own.data, self.fields) | _notes(own.data) for own in self.trajectories]
+        return [*(runs or self.records)]
+
+
+def _notes(data: Dataset) -> dict[str, Any]:
+    notes = {"simulated": bool(data.attrs.get("simulated")), "units": units_in(data.attrs)}
+    return {key: own for key, own in notes.items() if own}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Discovery:
+class Discovery(Displayed):
     """The equations found, one for each left-hand side, and their frontiers.
 
     Attributes:
@@ -159,17 +176,50 @@ class Discovery:
         fields |= {name: sp.Symbol(name) for name in self.grammar.parameters}
         return SimpleNamespace(**fields, **{axis: COORDINATES[axis] for axis in self._basis.axes})
 
-    def latex(self, *, digits: int = 4, notation: Notation = "subscript") -> str:
-        """Write the chosen equations as LaTeX.
+    def subs(self, *args: object) -> "Discovery":
+        """Put in values for symbols, such as the parameters of the runs.
 
         Args:
-            digits: The significant digits of each decimal number.
-            notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
+            args: A name and its value, a mapping, or a list of pairs, as for SymPy's ``subs``.
 
         Returns:
-            The equation, or the aligned system, for math mode.
+            A copy, with `Frontier.subs` of each frontier. It holds no data, since it is no longer its fit.
         """
-        return system_to_latex([measured(f.chosen) for f in self.frontiers], digits=digits, notation=notation)
+        pairs = pairs_in(args)
+        frontiers, basis = frontiers_replaced(self.frontiers, (pairs,)), self._basis
+        if frontiers == self.frontiers:
+            return self
+        before, after = (
+            field_names(*(term for own in each for term in (own.lhs, *own.candidates)))
+            for each in (self.frontiers, frontiers)
+        )
+        gone, new = set(before) - set(after), [name for name in after if name not in basis.fields]
+        basis = replace(
+            basis,
+            fields=(*(name for name in basis.fields if name not in gone), *new),
+            complex_fields=basis.complex_fields.union(new if gone & basis.complex_fields else ()) - gone,
+            inputs=basis.inputs.union(new if gone <= basis.inputs else ()) - gone,
+            trajectories=(),
+            records=basis.described(),
+        )
+        texts = [[to_text(own) if isinstance(own, sp.Basic) else str(own) for own in pair] for pair in pairs]
+        return replace(
+            self,
+            frontiers=frontiers,
+            functions={name: own.subs(pairs) for name, own in self.functions.items()},
+            settings={**self.settings, "substituted": [*self.settings.get("substituted", ()), *texts]},
+            _basis=basis,
+        )
+
+    def describe(self) -> str:
+        """Returns a paragraph of LaTeX for a paper's methods section: the data, the search and the verdict.
+
+        It tells of this very run. Of a result from an older file, it tells what the file holds.
+        """
+        return described(self, Style())
+
+    def _latex(self, style: Style) -> str:
+        return system([measured(own.chosen) for own in self.frontiers], style)
 
     def to_dict(self) -> dict[str, Any]:
         """Returns plain data, in the format that docs/results.md describes."""
@@ -237,12 +287,13 @@ class Discovery:
     def __repr__(self) -> str:
         return "\n".join(to_text(measured(frontier.chosen)) for frontier in self.frontiers)
 
-    def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self.latex()}$"
-
 
 def result_on(basis: Basis, **findings: Any) -> Discovery:
     return Discovery(**findings, _basis=basis)
+
+
+def described(found: Discovery, style: Style) -> str:
+    return methods(found.to_dict(), [measured(own.chosen) for own in found.frontiers], style)
 
 
 def basis_of(found: Discovery) -> Basis:

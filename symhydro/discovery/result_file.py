@@ -60,6 +60,7 @@ def _discovery(content: Mapping[str, Any]) -> Discovery:
         tuple(fields),
         len(axes) - 1,
         {name: sp.Symbol(name) for name in [*grammar.tunable, *grammar.parameters]},
+        free="substituted" in content["settings"],
         unknown_functions=True,
         three_components=len(axes) == 2,
         fitted=tuple(content.get("functions", ())),

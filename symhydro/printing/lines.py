@@ -1,67 +1,148 @@
-"""Long formulas in LaTeX, broken before a plus or a minus sign."""
+"""The width of LaTeX on the page, and long formulas broken before a plus or a minus sign."""
 
 import re
+from collections.abc import Iterator
 
-# In characters: what fits between the margins of a plain article.
-LINE_WIDTH = 58
-_TOKEN = re.compile(r"\\(?:left|right)(?![a-zA-Z])(?:\\?.)| [-+] |\\[a-zA-Z]+|\\.|.", re.DOTALL)
-_WORDS = re.compile(r"\\(sin|cos|tan|log|exp|arc)")
-_UNSEEN = ("{", "}", "^", "_", " ", r"\frac", r"\mathrm", r"\text", r"\operatorname", r"\boldsymbol")
+# In em, as all widths here. Two columns of 10 pt have 22.9 each in an article, and 24.6 in REVTeX.
+COLUMN = 22.5
+_TOKEN = re.compile(r"\\(?:left|right|big[lr])(?![a-zA-Z])\\?.| [-+=] |\\[a-zA-Z]+|\\.|.", re.DOTALL)
+_SPELT = re.compile(r"\\(sin|cos|tan|cot|log|exp|arc|max|min|arg|lim)")
+_SCRIPT = 0.8
+# Computer Modern's, rounded up. Whatever else is a character takes _OTHER.
+_OTHER = 0.62
+_WIDTHS = {
+    token: size
+    for size, tokens in {
+        0.0: [*"{}$ ", r"\mathrm", r"\operatorname", r"\boldsymbol", r"\mathcal", r"\ensuremath"],
+        0.17: [r"\,"],
+        0.3: [*".,:;|'!"],
+        0.4: [*"()it", r"\ "],
+        0.5: [*"0123456789/", r"\rho"],
+        0.8: [*"-+=<>w", *"ABCDEFGJKLOPQRSTUVYZ", r"\cdot", r"\%"],
+        0.95: [*"mHNX", r"\sqrt", r"\nabla", r"\psi"],
+        1.1: [*"MW", r"\quad", r"\infty"],
+        1.25: [" + ", " - ", r"\times"],
+        1.6: [" = ", r"\to", r"\int", r"\sum"],
+    }.items()
+    for token in tokens
+}
+_TEXT_WIDTHS = {
+    character: size
+    for size, characters in {
+        0.0: "{}",
+        0.34: " .,:;'-fijlI!",
+        0.4: "()rst",
+        0.5: "0123456789acegoz",
+        0.56: "bdhknpquvxy",
+    }.items()
+    for character in characters
+}
 
 
 def width(formula: str) -> float:
-    """An estimate, in characters."""
-    return sum(map(_token_width, _TOKEN.findall(formula)))
+    """An estimate that errs on the wide side."""
+    return _sum_of_widths(iter(_TOKEN.findall(formula)), 1)
 
 
-def _token_width(token: str) -> float:
-    if token in _UNSEEN:
-        return 0
-    if token in (" + ", " - ", r"\times"):
-        return 2.4
-    return len(token) - 1 if _WORDS.match(token) else 0.4 if token == r"\," else 1
+def text_width(text: str) -> float:
+    """For text mode, with mathematics between dollar signs."""
+    parts = re.split(r"(?<!\\)\$", text)
+    letters = re.sub(r"\\[a-zA-Z]+|\\(?=.)", lambda own: "M" * (len(own[0]) > 1), "".join(parts[::2]))
+    return sum(_TEXT_WIDTHS.get(own, 0.84) for own in letters) + sum(map(width, parts[1::2]))
 
 
-def breakable(formula: str, size: str = r"\big") -> str:
-    r"""No line ends between \left and \right, so long brackets get a fixed ``size``."""
-    return "".join(_tokens(formula, size))
+def _group(tokens: Iterator[str], depth: int = 0) -> Iterator[str]:
+    """Up to the brace that closes it."""
+    for token in tokens:
+        if (depth := depth + (token == "{") - (token == "}")) <= 0:
+            return
+        yield token
 
 
-def broken(formula: str, limit: float = LINE_WIDTH, size: str = r"\big") -> list[str]:
-    """Lines of about this width at most. One that fits is left as it is."""
+def _sum_of_widths(tokens: Iterator[str], scale: float) -> float:
+    return sum(_token_width(token, tokens, scale) for token in tokens)
+
+
+def _token_width(token: str, rest: Iterator[str], scale: float) -> float:
+    """With its arguments, which it takes from ``rest``."""
+
+    def argument(size: float) -> float:
+        return _token_width(next(rest, ""), rest, size)
+
+    if token == "{":
+        return _sum_of_widths(_group(rest, 1), scale)
+    if token in ("^", "_"):
+        return argument(_SCRIPT) + 0.05
+    if token == r"\frac":
+        return max(argument(scale), argument(scale)) + 0.25
+    if token == r"\text":
+        return scale * text_width("".join(_group(rest)))
+    if _opens(token) or _closes(token):
+        return 0.62 * scale
+    return scale * (0.5 * len(token) - 0.2 if _SPELT.match(token) else _WIDTHS.get(token, _OTHER))
+
+
+def broken(formula: str, limit: float, size: str = r"\big") -> list[str]:
+    r"""Lines of this width at most, where it can be broken. One that fits is left as it is.
+
+    No line ends between \left and \right, so brackets that are too long for one get a fixed ``size``.
+    """
     if width(formula) <= limit:
         return [formula]
-    summands, depth = [""], 0
-    for token in _tokens(formula, size):
-        depth += (token == "{" or _opens(token)) - (token == "}" or _closes(token))
-        if not depth and token in (" + ", " - "):
-            summands.append("")
-        summands[-1] += token
-    lines = summands[:1]
-    for summand in summands[1:]:
-        if width(lines[-1] + summand) > limit:
-            lines.append(summand.lstrip())
-        else:
-            lines[-1] += summand
+    lines = [""]
+    for piece in _pieces(_TOKEN.findall(formula), limit, size):
+        if lines[-1] and width(lines[-1] + piece) > limit:
+            lines.append("")
+        lines[-1] += piece if lines[-1] else piece.lstrip()
     return lines
 
 
-def _tokens(formula: str, size: str) -> list[str]:
-    tokens, starts, depth = _TOKEN.findall(formula), [], 0
-    for place, token in enumerate(tokens):
-        depth += (token == "{") - (token == "}")
-        if _opens(token):
-            starts.append(place)
-        elif _closes(token) and starts:
-            start = starts.pop()
-            if not depth and token == r"\right)" and width("".join(tokens[start:place])) > LINE_WIDTH / 2:
-                tokens[start], tokens[place] = (size and size + "l") + "(", (size and size + "r") + ")"
-    return tokens
+def _pieces(tokens: list[str], limit: float, size: str) -> Iterator[str]:
+    """The summands. One that is too long falls into its factors, and a factor into what its bracket holds."""
+    for summand in _split(tokens, (" + ", " - ", " = ")):
+        if width("".join(summand)) <= limit:
+            yield "".join(summand)
+            continue
+        for factor in _split(summand, (" ", r"\left(", r"\left|")):
+            yield from _opened(factor, limit, size)
+
+
+def _opened(factor: list[str], limit: float, size: str) -> Iterator[str]:
+    start = next((place for place, token in enumerate(factor) if _opens(token) or token == "{"), 0)
+    if width("".join(factor)) <= limit - 2 or not _opens(factor[start]) or factor[start][-1] not in "(|[":
+        yield "".join(factor)
+        return
+    end = next(place for place, depth in enumerate(_depths(factor)) if place > start and not depth)
+    left, right = ((size and size + side) + factor[at][-1] for side, at in (("l", start), ("r", end)))
+    inside = list(_pieces(factor[start + 1 : end], limit - 1, size))
+    inside[0] = "".join(factor[:start]) + left + inside[0]
+    inside[-1] += right + "".join(factor[end + 1 :])
+    yield from inside
+
+
+def _split(tokens: list[str], before: tuple[str, ...]) -> list[list[str]]:
+    """Outside all brackets, and never behind a sign, a name that is called, or an operator."""
+    parts: list[list[str]] = [[]]
+    for token, depth in zip(tokens, _depths(tokens), strict=True):
+        last = parts[-1][-1] if parts[-1] else " "
+        apart = last not in (" ", "-", " + ", " - ", " = ", r"\cdot", r"\times", r"\nabla")
+        if token in before and depth == _opens(token) and apart and (not _opens(token) or _closes(last)):
+            parts.append([])
+        parts[-1].append(token)
+    return parts
+
+
+def _depths(tokens: list[str]) -> Iterator[int]:
+    """Behind each token."""
+    depth = 0
+    for token in tokens:
+        depth += (token == "{" or _opens(token)) - (token == "}" or _closes(token))
+        yield depth
 
 
 def _opens(token: str) -> bool:
-    return token.startswith(r"\left") and not token[5:6].isalpha()
+    return token.startswith((r"\left", r"\bigl")) and not token[5:6].isalpha()
 
 
 def _closes(token: str) -> bool:
-    return token.startswith(r"\right") and not token[6:7].isalpha()
+    return token.startswith((r"\right", r"\bigr")) and not token[-1].isalpha()

@@ -2,23 +2,32 @@
 
 import html
 import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import zip_longest
 from typing import TypeAlias
 
 import sympy as sp
 
 from symhydro.algebra.text import Measured, to_text
+from symhydro.printing.formulas import Style, Typeset, aligned, formula_lines
 from symhydro.printing.html import to_html
-from symhydro.printing.latex import Notation, escape, to_latex
-from symhydro.printing.lines import breakable
+from symhydro.printing.lines import width
+from symhydro.printing.prose import prose, prose_in_math
+from symhydro.printing.tabular import LONG, Block, boxed, joined, paragraph, tabulars, wrapped
 
 # A string is always text, and is escaped. Mathematics comes as SymPy.
 Cell: TypeAlias = str | sp.Basic | Measured
+# In em. A wider label takes several lines.
+_LABEL = 6.5
 
 
 @dataclass(frozen=True)
 class Table:
+    """One of two columns, of which the first has no header, is a list of labelled formulas."""
+
     headers: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     title: str = ""
@@ -65,22 +74,23 @@ class Table:
             f"{title}<table><thead>{line('th', self.headers)}</thead><tbody>{''.join(rows)}</tbody></table>"
         )
 
-    def latex(self, *, digits: int = 4, notation: Notation = "subscript", wrap_last: bool = False) -> str:
-        """A booktabs table. With ``wrap_last`` it fills the line and needs tabularx."""
+    def blocks(self, style: Style) -> list[Block]:
+        """In LaTeX, with a star on the marked row."""
+        titles = [paragraph(prose(line, style), style.room) for line in self.title.splitlines()]
+        used = [column for column in range(len(self.headers)) if any(row[column] != "" for row in self.rows)]
+        if not used:
+            return titles
+        rows = [
+            [partial(_lines, row[column], style, (number, column) == (self.marked, 0)) for column in used]
+            for number, row in enumerate(self.rows)
+        ]
+        keys = 1 + (len({_text(row[used[0]]) for row in self.rows}) < len(rows))
+        first, *others = tabulars([prose(self.headers[own], style) for own in used], rows, style.room, keys)
+        return [joined([*titles, first]), *others]
 
-        def line(cells: Sequence[Cell], marked: bool = False) -> str:
-            texts = [escape(c) if isinstance(c, str) else _math(c, digits, notation) for c in cells]
-            return " & ".join([texts[0] + r"$^{\ast}$" * marked, *texts[1:]]) + r" \\"
 
-        columns = "l" * (len(self.headers) - wrap_last) + r">{\raggedright\arraybackslash}X" * wrap_last
-        name, width = ("tabularx", r"{\linewidth}") if wrap_last else ("tabular", "")
-        rows = [line(row, number == self.marked) for number, row in enumerate(self.rows)]
-        lines = [rf"\begin{{{name}}}{width}{{{columns}}}", r"\toprule", line(self.headers), r"\midrule"]
-        return "\n".join([*lines, *rows, r"\bottomrule", rf"\end{{{name}}}"])
-
-
-class Tabulated:
-    """Gives a class that has ``_tables`` its text and its notebook display."""
+class Tabulated(Typeset):
+    """Gives a class that has ``_tables`` its text, its LaTeX and its notebook display."""
 
     def _tables(self) -> Sequence[Table]:
         raise NotImplementedError
@@ -93,6 +103,17 @@ class Tabulated:
 
     def _repr_html_(self) -> str:
         return "".join(table.html() for table in self._tables())
+
+    def _latex(self, style: Style) -> str:
+        """Labelled formulas are for math mode, as an equation is."""
+        first, *others = tables = self._tables()
+        if others or first.title or len(first.headers) != 2 or first.headers[0] or not first.rows:
+            return tables_in_latex(tables, style)
+        return _labelled(first.rows, style)
+
+
+def tables_in_latex(tables: Sequence[Table], style: Style) -> str:
+    return boxed([block for table in tables for block in table.blocks(style)])
 
 
 def tables_of(shown: Tabulated) -> Sequence[Table]:
@@ -114,10 +135,31 @@ def _html(cell: Cell) -> str:
     return html.escape(cell) if isinstance(cell, str) else to_html(cell)
 
 
-def _math(cell: sp.Basic, digits: int, notation: Notation) -> str:
-    # The braces keep a line from breaking inside a number.
-    return (
-        "$"
-        + breakable(to_latex(cell, digits=digits, notation=notation)).replace(r"\times", r"{\times}")
-        + "$"
-    )
+def _lines(cell: Cell, style: Style, starred: bool, room: float) -> list[str]:
+    if isinstance(cell, str):
+        first, *rest = wrapped(prose(cell, style), room)
+    else:
+        first, *rest = (f"${line}$" for line in formula_lines(cell, style, max(room, LONG)))
+        # The empty group keeps a line's first sign a binary one.
+        rest = [r"\quad${}" + line[1:] for line in rest]
+    return [first + r"$^{\ast}$" * starred, *rest]
+
+
+def _labelled(rows: Sequence[Sequence[Cell]], style: Style) -> str:
+    def lines(cell: Cell, room: float) -> list[str]:
+        if isinstance(cell, str):
+            return [
+                prose_in_math(own, style)
+                for own in textwrap.wrap(cell, int(room / 0.5), break_long_words=False) or [""]
+            ]
+        return formula_lines(cell, style, room)
+
+    labels = [lines(label, _LABEL) for label, _ in rows]
+    room = style.room - 1 - max(width(line) for own in labels for line in own)
+    written = []
+    for label, (_, value) in zip(labels, rows, strict=True):
+        first, *rest = lines(value, room)
+        # Behind an alignment mark, a sign would be a binary one.
+        values = [re.sub("^-", "{-}", first), *(rf"\quad {own}" for own in rest)]
+        written += [f"&{left} &&{right}" for left, right in zip_longest(label, values, fillvalue="")]
+    return aligned(written)

@@ -1,15 +1,15 @@
 """A result together with what was asked about it, for every form of output."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from symhydro.algebra.text import to_portable
 from symhydro.discovery.result import Discovery
+from symhydro.printing.formulas import Style
 
 if TYPE_CHECKING:
     from symhydro.analysis.evidence import Evidence
     from symhydro.analysis.solution import Solution
-    from symhydro.printing.latex import Notation
     from symhydro.theory.comparison.inference import Inference
     from symhydro.theory.comparison.term_table import Comparison
     from symhydro.theory.recognition.proposals import Proposals
@@ -23,13 +23,13 @@ class Findings:
     proposals: "Proposals | None" = None
     evidence: "Evidence | None" = None
     solution: "Solution | None" = None
-    sources: tuple[str, ...] = ()
-    digits: int = 4
-    notation: "Notation" = "subscript"
+    style: Style = field(default_factory=Style)
     explain: bool = False
 
     def latex(self) -> str:
-        return self.found.latex(digits=self.digits, notation=self.notation)
+        return self.found.latex(
+            digits=self.style.digits, notation=self.style.notation, errors=self.style.errors
+        )
 
     def to_dict(self, *, latex: bool = False) -> dict[str, Any]:
         further = {

@@ -1,34 +1,45 @@
-"""Figures. Each function returns a Matplotlib figure; a complex field is shown by its real part."""
+"""Figures, one of two columns wide. A complex field is shown by its real part."""
 
-import re
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from symhydro.algebra.fields import field
-from symhydro.algebra.text import to_text
-from symhydro.data.dataset import Dataset, uncertainties_of
-from symhydro.data.preprocess import on_sites
-from symhydro.data.survey import Survey
+from symhydro.data.dataset import Dataset
 from symhydro.discovery.frontier import Frontier, measured
 from symhydro.discovery.result import Discovery
-from symhydro.printing.latex import to_latex
-from symhydro.printing.lines import broken
+from symhydro.printing.figures import (
+    ONE_COLUMN,
+    TWO_COLUMNS,
+    Whole,
+    drawing,
+    label,
+    letter,
+    with_unit,
+    worded,
+)
 from symhydro.printing.tables import percent
+from symhydro.report.profiles import (
+    aligned,
+    draw_profiles,
+    field_label,
+    middle,
+    scaling_of,
+    shared_times,
+    values_of_law,
+)
+from symhydro.support.arguments import check_whole
 from symhydro.support.errors import InputError
+from symhydro.support.names import units_in
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Canvas = Figure | SubFigure
-_TITLE_WIDTH = 90
-# Error bars on more points than this would merge into a band.
-_MOST_BARS = 150
+# In inches: a row of maps, any other row of a summary, a line of its title, and a page.
+_MAPS, _ROW, _LINE, _PAGE = 1.55, 1.15, 0.17, 8.8
 
 
 def maps(data: Dataset, solution: Dataset | None = None) -> Figure:
@@ -41,28 +52,46 @@ def maps(data: Dataset, solution: Dataset | None = None) -> Figure:
     Returns:
         A Matplotlib figure with one row for each field.
     """
-    figure = _figure(11 if solution else 5, 3.2 * len(_names(data, solution)))
-    draw_maps(figure, data, solution)
+    with drawing(1.8 * len(_names(data, solution))) as figure:
+        letter(_draw_maps(figure, data, solution))
     return figure
 
 
-def profiles(data: Dataset, solution: Dataset | None = None, *, count: int = 4) -> Figure:
-    """Draw the fields along x at some times: the data as wide pale lines, and the solution dashed.
+def profiles(
+    data: Dataset,
+    solution: Dataset | None = None,
+    *,
+    count: int = 4,
+    law: object = None,
+    z: object = None,
+    centre: float = 0.0,
+    decay: float | None = None,
+) -> Figure:
+    """Draw the fields along x at some times, with a solution dashed and a law in black.
 
     Data with errors is drawn as points with their bars, or as a band if there are many.
 
     Args:
         data: The fields to draw. Further space axes are cut through their middle.
-        solution: From `solve`, on the same grid. Without it, the data is drawn alone.
+        solution: From `solve`, on the same grid.
         count: The number of snapshots, spread from the first to the last that both have.
+        law: An equation or a result, which is solved from the first snapshot. Or a formula in t and x, or a
+            mapping from fields to formulas. In a collapse, a formula may be in the scaled place ``xi``.
+        z: Collapse the snapshots, against (x − centre)/t^(1/z). A number, or a result of `transport` or
+            `theory.similarity`, which also gives any drift.
+        centre: The place from which the profile spreads.
+        decay: The power by which its height falls, as t^(−decay). By default 0, or that of a similarity.
 
     Returns:
         A Matplotlib figure with one panel for each field.
     """
-    names = _names(data, solution)
-    figure = _figure(6 * len(names), 3.6)
-    for name, axes in zip(names, figure.subplots(1, len(names), squeeze=False)[0], strict=True):
-        draw_profiles(axes, name, data, solution, count)
+    check_whole("count", count)
+    names, scaling = _names(data, solution), scaling_of(z, centre, decay)
+    expected = None if law is None else values_of_law(law, aligned(data), scaling)
+    with drawing(0.3 + 1.6 * len(names)) as figure:
+        for name, axes in zip(names, panels := _column(figure, len(names)), strict=True):
+            draw_profiles(axes, name, data, solution, count, expected, scaling)
+        letter(panels)
     return figure
 
 
@@ -75,10 +104,9 @@ def frontier(found: Discovery | Frontier) -> Figure:
     Returns:
         A Matplotlib figure with one row for each frontier.
     """
-    frontiers = found.frontiers if isinstance(found, Discovery) else [found]
-    figure = _figure(9, 3.2 * len(frontiers))
-    for one, (left, right) in zip(frontiers, figure.subplots(len(frontiers), 2, squeeze=False), strict=True):
-        draw_frontier(left, right, one)
+    frontiers = [found] if isinstance(found, Frontier) else found.frontiers
+    with drawing(1.7 * len(frontiers)) as figure:
+        letter(_draw_frontiers(figure, frontiers))
     return figure
 
 
@@ -93,17 +121,19 @@ def coefficients(frame: "pd.DataFrame") -> Figure:
     """
     if frame.empty:
         raise InputError("there are no coefficients to plot.")
-    figure = _figure(6, 0.6 + 1.5 * frame.shape[1])
-    panels = figure.subplots(frame.shape[1], 1, sharex=True, squeeze=False)[:, 0]
-    for name, axes in zip(frame, panels, strict=True):
-        values = frame[name].to_numpy()
-        parts = {"real": values.real, "imaginary": values.imag} if np.iscomplexobj(values) else {"": values}
-        for label, part in parts.items():
-            axes.plot(frame.index, part, "o-", markersize=3, label=label)
-        axes.set_title(name, loc="left", fontsize=10, parse_math=False)
-        if len(parts) > 1:
-            axes.legend(frameon=False, fontsize=8)
-    panels[-1].set_xlabel("middle of the window in $t$")
+    with drawing(0.4 + 1.0 * frame.shape[1]) as figure:
+        for name, axes in zip(frame, panels := _column(figure, frame.shape[1], sharex=True), strict=True):
+            values = frame[name].to_numpy()
+            parts = (
+                {"real": values.real, "imaginary": values.imag} if np.iscomplexobj(values) else {"": values}
+            )
+            for title, part in parts.items():
+                axes.plot(frame.index, part, "o-", label=title)
+            axes.set(title=worded(name), ylabel="coefficient")
+            if len(parts) > 1:
+                axes.legend()
+        panels[-1].set_xlabel(with_unit("middle of the window in $t$", "t", units_in(frame.attrs)))
+        letter(panels)
     return figure
 
 
@@ -115,171 +145,115 @@ def summary(found: Discovery, data: Dataset, solution: Dataset | None = None) ->
         data, solution: As for `maps`.
 
     Returns:
-        One Matplotlib figure with the panels of `maps`, `profiles` and `frontier`.
+        One Matplotlib figure with the panels of `maps`, `profiles` and `frontier`. If a column of a page
+        cannot hold them, it is two columns wide.
     """
-    names, count = _names(data, solution), len(found.frontiers)
-    title = "\n".join(label(measured(own.chosen)) for own in found.frontiers)
+    names = _names(data, solution)
+    heights = [_MAPS * len(names), _ROW * len(names), _ROW * len(found.frontiers)]
+    wide = sum(heights) + _LINE * (len(found.frontiers) + 1) > _PAGE
+    inches = TWO_COLUMNS if wide else ONE_COLUMN
+    title = "\n".join(label(measured(own.chosen), inches - 0.3) for own in found.frontiers)
     if forecasts := [percent(own.forecast) for own in found.frontiers if own.forecast is not None]:
-        title += f"\nSolved forward, it misses {', '.join(forecasts)} of the change."
-    figure = _figure(12, 0.4 * (1 + title.count("\n")) + 2.9 * len(names) + 2.9 * max(count, len(names)))
-    upper, lower = np.ravel(
-        figure.subfigures(2, 1, squeeze=False, height_ratios=[len(names), max(count, len(names))])
-    )
-    figure.suptitle(title, fontsize=12)
-    draw_maps(upper, data, solution)
-    left, right = lower.subfigures(1, 2, width_ratios=[2, 3])
-    for name, axes in zip(names, left.subplots(len(names), 1, squeeze=False)[:, 0], strict=True):
-        draw_profiles(axes, name, data, solution, 4)
-    for one, (first, second) in zip(found.frontiers, right.subplots(count, 2, squeeze=False), strict=True):
-        draw_frontier(first, second, one)
+        title += "\n" + worded(f"Its forecast misses {', '.join(forecasts)} of the change.")
+    height = max(heights[0], sum(heights[1:])) if wide else sum(heights)
+    with drawing(height + _LINE * (1 + title.count("\n")), inches) as figure:
+        figure.suptitle(title)
+        if wide:
+            first, rest = np.ravel(figure.subfigures(1, 2, squeeze=False))
+            second, third = np.ravel(rest.subfigures(2, 1, height_ratios=heights[1:]))
+        else:
+            first, second, third = np.ravel(figure.subfigures(3, 1, squeeze=False, height_ratios=heights))
+        images = _draw_maps(first, data, solution)
+        for name, axes in zip(names, panels := _column(second, len(names)), strict=True):
+            draw_profiles(axes, name, data, solution, 4)
+        letter([*images, *panels, *_draw_frontiers(third, found.frontiers)])
     return figure
 
 
 def curves(lines: Mapping[str, tuple[Any, Any]], xlabel: str, ylabel: str, **settings: Any) -> Figure:
-    axes = (figure := _figure(6, 3.8)).subplots()
-    for name, (x, y) in lines.items():
-        axes.plot(x, y, "o-" if len(x) < 30 else "-", label=name)
-    axes.set(xlabel=xlabel, ylabel=ylabel, **settings)
-    axes.legend(frameon=False)
+    with drawing(2.5) as figure:
+        axes = figure.subplots()
+        for name, (x, y) in lines.items():
+            axes.plot(x, y, "o-" if len(x) < 30 else "-", label=name)
+        axes.set(xlabel=xlabel, ylabel=ylabel, **settings)
+        axes.legend()
     return figure
 
 
-def label(expr: Any) -> str:
-    """As mathematics if Matplotlib can set it, and else as text. A long one takes several lines."""
-    from matplotlib.mathtext import MathTextParser
-
-    formula = re.sub(r"\\left\|\{|\}\\right\|", "|", to_latex(expr))
-    lines = [f"${own}$" for own in broken(formula, _TITLE_WIDTH, size="")]
-    try:
-        for line in lines:
-            MathTextParser("path").parse(line)
-    except ValueError:
-        return textwrap.fill(to_text(expr), _TITLE_WIDTH).replace("$", r"\$")
-    return "\n".join(lines)
-
-
-def draw_maps(canvas: Canvas, data: Dataset, solution: Dataset | None) -> None:
-    names, data = _names(data, solution), _aligned(data)
+def _draw_maps(canvas: Canvas, data: Dataset, solution: Dataset | None) -> list[Axes]:
+    names, data, units = _names(data, solution), aligned(data), units_in(data.attrs)
     grid = canvas.subplots(len(names), 3 if solution else 1, squeeze=False, sharex=True, sharey=True)
-    ours, theirs = _shared_times(data, solution)
+    ours, theirs = shared_times(data, solution)
+    upright = "y" if len(data.shape) > 2 else "t"
     for name, panels in zip(names, grid, strict=True):
-        observed = data[name].real[ours]
+        observed, quantity = data[name].real[ours], with_unit(field_label(data, name), name, units)
         low, high = np.nanmin(observed), np.nanmax(observed)
         signed = low < -0.2 * high and high > -0.2 * low
         style = _centred(max(-low, high)) if signed else {"cmap": "viridis", "vmin": low, "vmax": high}
-        images = {"simulated data" if data.attrs.get("simulated") else "data": (observed, style)}
+        simulated = "simulated" if solution else "simulated data"
+        images = {simulated if data.attrs.get("simulated") else "data": (observed, style)}
         if solution:
             solved = solution[name].real[theirs]
-            difference = solved - observed
-            images |= {
-                "solution": (solved, style),
-                "difference": (difference, _centred(np.nanmax(np.abs(difference)))),
-            }
+            largest = np.nanmax(np.abs(solved - observed))
+            images |= {"solution": (solved, style), "difference": (solved - observed, _centred(largest))}
+        meshes = []
         for axes, (title, (values, colours)) in zip(panels, images.items(), strict=True):
-            if values.ndim == 2:
-                mesh = axes.pcolormesh(data.x, data.t[ours], values, rasterized=True, **colours)
-            else:
-                title += f" at $t$ = {data.t[ours][-1]:.4g}"
-                mesh = axes.pcolormesh(
-                    data.x, data.coords["y"], _middle(values[-1], 2).T, rasterized=True, **colours
-                )
-            axes.set_title(f"{_field_label(data, name)}: {title}", fontsize=10)
-            canvas.colorbar(mesh, ax=axes, pad=0.02)
-        panels[0].set_ylabel("$t$" if observed.ndim == 2 else "$y$")
-    for axes in grid[-1]:
-        axes.set_xlabel("$x$")
-
-
-def draw_profiles(axes: Axes, name: str, data: Dataset, solution: Dataset | None, count: int) -> None:
-    data = _aligned(data)
-    ours, theirs = _shared_times(data, solution)
-    for number, pick in enumerate(np.unique(np.linspace(0, len(ours) - 1, count).round().astype(int))):
-        time, colour = data.t[ours[pick]], f"C{number}"
-        values, name_of_time = _middle(data[name][ours[pick]].real, 1), f"$t$ = {time:.4g}"
-        given = data.errors[name] if name in uncertainties_of(data) else 0.0
-        errors = _middle(np.broadcast_to(given, data.shape)[ours[pick]], 1)
-        if errors.any() and len(values) <= _MOST_BARS:
-            style: dict[str, Any] = {"fmt": "o", "markersize": 2.5, "elinewidth": 0.6, "color": colour}
-            axes.errorbar(data.x, values, errors, label=name_of_time, **style)
-        else:
-            axes.plot(data.x, values, colour, lw=1 if errors.any() else 3, alpha=0.35, label=name_of_time)
-            if errors.any():
-                axes.fill_between(data.x, values - errors, values + errors, color=colour, alpha=0.2, lw=0)
+            shown = (data.t[ours], values) if upright == "t" else (data.coords["y"], middle(values[-1], 2).T)
+            meshes.append(axes.pcolormesh(data.x, *shown, rasterized=True, **colours))
+            axes.set(title=title, xlabel=with_unit("$x$", "x", units))
+            axes.tick_params(labelbottom=True)
+        panels[0].set_ylabel(with_unit(f"${upright}$", upright, units))
+        quantity += f" at $t$ = {data.t[ours][-1]:.4g}" * (upright != "t")
         if solution:
-            axes.plot(
-                solution.x, _middle(solution[name][theirs[pick]].real, 1), color=colour, ls="--", lw=1.2
-            )
-    axes.set(xlabel="$x$", ylabel=_field_label(data, name))
-    title = (
-        "simulated " * bool(data.attrs.get("simulated"))
-        + "data"
-        + ", and the solution dashed" * bool(solution)
-    )
-    axes.set_title(title, fontsize=10)
-    axes.legend(frameon=False, fontsize=8)
+            canvas.colorbar(meshes[0], ax=panels[:2], label=quantity, location="bottom", pad=0.02, aspect=32)
+            change = with_unit(rf"$\Delta${field_label(data, name)}", name, units)
+            canvas.colorbar(meshes[2], ax=panels[2], label=change, location="bottom", pad=0.02, aspect=15)
+        else:
+            canvas.colorbar(meshes[0], ax=panels[0], label=quantity, pad=0.02)
+    return list(grid.flat)
 
 
-def draw_frontier(left: Axes, right: Axes, frontier: Frontier) -> None:
-    sizes, residuals = (
-        [0, *(fit.size for fit in frontier)],
-        [1, *(max(fit.residual, 1e-16) for fit in frontier)],
-    )
-    left.semilogy(sizes, residuals, "o-", markersize=4)
-    left.plot(
-        frontier.chosen.size,
-        max(frontier.chosen.residual, 1e-16),
-        "o",
-        ms=11,
-        mfc="none",
-        color="C3",
-        label="chosen",
-    )
-    if frontier.noise_floor:
-        left.axhline(frontier.noise_floor, color="grey", ls=":", label="noise floor")
-    left.set(xlabel="terms", ylabel="residual", xticks=sizes)
-    left.set_title(f"frontier of {label(frontier.lhs)}", fontsize=10)
-    left.legend(frameon=False, fontsize=8)
+def _draw_frontiers(canvas: Canvas, frontiers: Sequence[Frontier]) -> list[Axes]:
+    grid = canvas.subplots(len(frontiers), 2, squeeze=False)
+    for own, (left, right) in zip(frontiers, grid, strict=True):
+        sizes, residuals = [0, *(fit.size for fit in own)], [1, *(max(fit.residual, 1e-16) for fit in own)]
+        left.semilogy(sizes, residuals, "o-")
+        left.plot(
+            own.chosen.size,
+            max(own.chosen.residual, 1e-16),
+            "o",
+            ms=7,
+            mfc="none",
+            color="C3",
+            label="chosen",
+        )
+        if own.noise_floor:
+            left.axhline(own.noise_floor, color="grey", ls=":", label="noise")
+        left.set(xlabel="terms", ylabel="residual", title=f"fits of {label(own.lhs, 0.8)}")
+        left.margins(0.1)
+        left.legend(handlelength=1, borderaxespad=0.1)
+        steps = sorted((fit.penalty_range[1], fit.size) for fit in own if fit.penalty_range)
+        if steps:
+            edges = [steps[0][0] / 10, *(edge for edge, _ in steps), steps[-1][0] * 10]
+            right.stairs([*(size for _, size in steps), 0], edges, baseline=None)
+        right.set(xscale="log", xlabel=r"penalty $\lambda_0$", ylabel="terms", title="size selected")
+        for axis in (left.xaxis, right.yaxis):
+            axis.set_major_locator(Whole())
+    return list(grid.flat)
 
-    steps = sorted((fit.penalty_range[1], fit.size) for fit in frontier if fit.penalty_range)
-    if steps:
-        edges = [steps[0][0] / 10, *(edge for edge, _ in steps), steps[-1][0] * 10]
-        right.stairs([*(size for _, size in steps), 0], edges, baseline=None, lw=1.5)
-    right.set(xscale="log", xlabel=r"penalty $\lambda_0$", ylabel="terms", yticks=sizes)
-    right.set_title("size selected", fontsize=10)
 
-
-def _figure(width: float, height: float) -> Figure:
-    return plt.figure(figsize=(width, height), layout="constrained")
+def _column(canvas: Canvas, count: int, *, sharex: bool = False) -> list[Axes]:
+    return list(canvas.subplots(count, 1, sharex=sharex, squeeze=False)[:, 0])
 
 
 def _names(data: Dataset, solution: Dataset | None) -> Sequence[str]:
+    if not isinstance(solution, Dataset | None):
+        raise InputError("the solution must come from solve. For a law, call plot.profiles(data, law=...).")
     names = [name for name in data if solution is None or name in solution.fields]
     if not names or (solution is not None and solution.shape[1:] != data.shape[1:]):
         raise InputError("the data and the solution share no field on one grid.")
     return names
 
 
-def _aligned(data: Dataset) -> Dataset:
-    """A solution lives on the sites, so staggered fields are moved there."""
-    return on_sites(data) if data.staggered and not Survey(data).has_gaps(data.staggered) else data
-
-
-def _shared_times(data: Dataset, solution: Dataset | None) -> tuple[np.ndarray, np.ndarray]:
-    other = data if solution is None else solution
-    ours, theirs = np.nonzero(np.abs(data.t[:, None] - other.t) <= 1e-9 * (np.ptp(data.t) or 1))
-    if not ours.size:
-        raise InputError("the data and the solution share no time. Solve at the data's times.")
-    return ours, theirs
-
-
-def _field_label(data: Dataset, name: str) -> str:
-    return "Re " * np.iscomplexobj(data[name]) + label(field(name))
-
-
 def _centred(size: float) -> dict[str, Any]:
     return {"cmap": "RdBu_r", "vmin": -(size or 1), "vmax": size or 1}
-
-
-def _middle(values: np.ndarray, kept: int) -> np.ndarray:
-    """The cut through the middle of every axis after the first ``kept``."""
-    return values[(..., *(length // 2 for length in values.shape[kept:]))]

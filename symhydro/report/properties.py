@@ -12,7 +12,8 @@ from symhydro.algebra.equations import read_systems
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.solved_form import solve_for_leading
 from symhydro.algebra.text import to_portable, to_text
-from symhydro.printing.latex import Notation, escape
+from symhydro.printing.formulas import Notation, Style
+from symhydro.printing.prose import prose
 from symhydro.printing.tables import Cell, Table, Tabulated, tables_of
 from symhydro.report.document import displayed, tabled, whole_document
 from symhydro.support.errors import InputError, unknown
@@ -41,10 +42,11 @@ class Properties:
         return _plain({"equations": list(self.equations), **{own.key: own.content for own in self.sections}})
 
     def document(self, digits: int, notation: Notation) -> str:
+        style = Style(digits, notation)
         body = [r"\section*{Equation" + "s" * (len(self.equations) > 1) + "}"]
-        body += [displayed([own], digits, notation) for own in self.equations]
+        body += [displayed([own], style) for own in self.equations]
         for own in self.sections:
-            body += [rf"\subsection*{{{escape(own.heading)}}}", *tabled(own.table, digits, notation)]
+            body += [rf"\subsection*{{{prose(own.heading, style)}}}", tabled([own.table], style)]
         return whole_document(body)
 
 

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import count
+from typing import Any
 
 from symhydro.support.errors import InputError
 
@@ -37,6 +38,12 @@ def greek_name(character: str) -> str | None:
     if words[:1] != ["GREEK"] or words[-2] != "LETTER":
         return None
     return words[-1].title() if "CAPITAL" in words else words[-1].lower()
+
+
+def units_in(attrs: Mapping[Any, Any]) -> dict[str, str]:
+    """By axis or field, from the notes of a dataset."""
+    units = attrs.get("units")
+    return {str(name): str(own) for name, own in units.items() if own} if isinstance(units, Mapping) else {}
 
 
 def check_name(name: object, kind: str, remedy: str = "Rename it.") -> None:

@@ -1,17 +1,7 @@
-import matplotlib
 import numpy as np
 import pytest
-from matplotlib import pyplot
 
 import symhydro as sh
-
-matplotlib.use("Agg")
-
-
-@pytest.fixture(autouse=True)
-def closed_figures():
-    yield
-    pyplot.close("all")
 
 
 def test_the_figures_show_the_numbers(burgers):

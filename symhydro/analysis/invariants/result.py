@@ -6,13 +6,14 @@ from typing import Any
 
 import sympy as sp
 
+from symhydro.algebra.replacing import Replaceable
 from symhydro.algebra.text import to_text
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
 from symhydro.support.versions import REPORT_FORMAT
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Invariants(Tabulated):
+class Invariants(Tabulated, Replaceable):
     """What the data keeps.
 
     Attributes:
@@ -53,14 +54,14 @@ class Invariants(Tabulated):
                 return ", ".join(f"{to_text(old)} -> {to_text(new)}" for old, new in _pairs(own))
             return own
 
-        titles = ("conserved densities", "constraints", "symmetries")
+        titles = {"conserved densities": "density", "constraints": "equation", "symmetries": "change"}
         return [
             Table(
-                ["error", ""],
+                ["error", header],
                 [[percent(self.errors[own]), cell(own)] for own in each],
                 f"The {title}:" if each else f"No {title} were found.",
             )
-            for title, each in zip(titles, self._kinds.values(), strict=True)
+            for (title, header), each in zip(titles.items(), self._kinds.values(), strict=True)
         ]
 
 

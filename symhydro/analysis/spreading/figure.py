@@ -1,5 +1,6 @@
-"""The figure of `Transport`: two columns wide, for a paper."""
+"""The figure of `Transport`: one column wide, for a paper."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,32 +9,48 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from symhydro.algebra.fields import field
 from symhydro.analysis.spreading.collapse import Collapse
 from symhydro.analysis.spreading.measures import measured_modes
-from symhydro.printing.latex import to_latex
+from symhydro.printing.figures import drawing, label, letter, unit_of, with_unit, worded
 
-_POINTS: dict[str, Any] = {"fmt": "o", "markersize": 2.5, "elinewidth": 0.6}
+_POINTS: dict[str, Any] = {"fmt": "o", "markersize": 1.8, "elinewidth": 0.5}
 _COLOURS = plt.colormaps["viridis"]
 # A mode is shown if its first amplitude is this many errors, and this share of the largest.
 _CLEAR, _LEAST_SHARE = 6, 0.02
 
 
-def drawn(collapse: Collapse, headline: str, widths: pd.DataFrame, rates: pd.DataFrame) -> Figure:
-    figure, panels = plt.subplots(2, 2, figsize=(7.2, 5.4), layout="constrained")
-    times = Normalize(0, collapse.last)
-    _profiles(panels[0, 0], collapse, times)
-    _collapsed(panels[0, 1], collapse, times)
-    figure.colorbar(plt.cm.ScalarMappable(times, _COLOURS), ax=panels[0, 1], label="$t$", pad=0.02)
-    _power_law(panels[1, 0], widths, collapse.point[0], "$t^{1/z}$")
-    _power_law(panels[1, 1], rates, 1 / collapse.point[0], "$k^z$")
-    panels[1, 0].set(xlabel="$t$", ylabel="width")
-    panels[1, 1].set(xlabel="$k$", ylabel=r"decay rate $\Gamma$")
-    titles = "(a) profiles and their fit", f"(b) collapse, {headline}", "(c) width", "(d) rates of the modes"
-    for axes, title in zip(panels.flat, titles, strict=True):
-        axes.set_title(title, loc="left", fontsize=10)
+def drawn(
+    collapse: Collapse, headline: str, widths: pd.DataFrame, rates: pd.DataFrame, units: Mapping[str, str]
+) -> Figure:
+    name, time = collapse.media[0].spectra.readings.field, with_unit("$t$", "t", units)
+    times, symbol = Normalize(0, collapse.last), label(field(name))
+    with drawing(4.8) as figure:
+        panels = figure.subplot_mosaic("aa;bb;cd")
+        _profiles(panels["a"], collapse, times)
+        _collapsed(panels["b"], collapse, times)
+        _power_law(panels["c"], widths, collapse.point[0], "$t^{1/z}$")
+        _power_law(panels["d"], rates, 1 / collapse.point[0], "$k^z$")
+        colours = plt.cm.ScalarMappable(times, _COLOURS)
+        figure.colorbar(colours, ax=[panels["a"], panels["b"]], label=time, pad=0.02, aspect=40)
+        panels["a"].set(
+            title="profiles and their fit",
+            xlabel=with_unit("$x$", "x", units),
+            ylabel=with_unit(symbol, name, units),
+        )
+        panels["b"].set(
+            title=f"collapse, {worded(headline)}",
+            xlabel=r"$k\,t^{1/z}$" + unit_of({"x": -1, "t": "1/z"}, units),
+            ylabel=f"{symbol}$(k, t)$ / {symbol}$(k, 0)$",
+        )
+        panels["c"].set(title="width", xlabel=time, ylabel=with_unit("width", "x", units))
+        panels["d"].set(
+            title="modes",
+            xlabel="$k$" + unit_of({"x": -1}, units),
+            ylabel="decay rate" + unit_of({"t": -1}, units),
+        )
+        letter(list(panels.values()))
     return figure
 
 
@@ -48,10 +65,8 @@ def _profiles(axes: Axes, collapse: Collapse, times: Normalize) -> None:
             for own in (spectra.readings.values, spectra.readings.sigma, fitted)
         )
         colour = _COLOURS(times(spectra.times[index]))
-        axes.errorbar(x, values, errors, color=colour, label=f"$t$ = {spectra.times[index]:.3g}", **_POINTS)
+        axes.errorbar(x, values, errors, color=colour, **_POINTS)
         axes.plot(x, line, color=colour, linewidth=1)
-    axes.set(xlabel="$x$", ylabel=f"${to_latex(field(spectra.readings.field))}$")
-    axes.legend(frameon=False, fontsize=8)
 
 
 def _collapsed(axes: Axes, collapse: Collapse, times: Normalize) -> None:
@@ -76,20 +91,16 @@ def _collapsed(axes: Axes, collapse: Collapse, times: Normalize) -> None:
     unit = float(collapse.length(np.ones(1), collapse.media[0])[0])
     grid = np.linspace(0, min(reach or np.inf, 10 / unit), 400)
     axes.plot(grid, collapse.f(unit * grid), "k", linewidth=1, zorder=3)
-    axes.set(xlabel="$k\\,t^{1/z}$", ylabel=r"$\hat u(k, t)\,/\,\hat u(k, 0)$", xlim=(0, grid[-1]))
+    axes.set_xlim(0, grid[-1])
 
 
-def _power_law(axes: Axes, table: pd.DataFrame, exponent: float, label: str) -> None:
+def _power_law(axes: Axes, table: pd.DataFrame, exponent: float, power: str) -> None:
     places, values, errors = table[table["error"] < table.iloc[:, 1]].to_numpy().T
     if not len(places):
         return
     axes.errorbar(places, values, errors, **_POINTS)
     weights = 1 / ((errors / values) ** 2 + 1e-4)
     size = np.exp(np.average(np.log(values / places**exponent), weights=weights))
-    axes.plot(places, size * places**exponent, "k", linewidth=1, label=rf"$\propto$ {label}")
+    axes.plot(places, size * places**exponent, "k", linewidth=1, label=rf"$\propto$ {power}")
     axes.set(xscale="log", yscale="log")
-    for axis, own in ((axes.xaxis, places), (axes.yaxis, values)):
-        if own.max() < 100 * own.min():
-            axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=StrMethodFormatter("{x:g}"))
-        axis.set_minor_formatter(NullFormatter())
-    axes.legend(frameon=False, fontsize=9)
+    axes.legend()

@@ -1,6 +1,6 @@
 """What `transport` returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import isfinite
 from typing import TYPE_CHECKING, Any
@@ -53,6 +53,7 @@ class Transport(Tabulated):
     rates: "pd.DataFrame"
     warnings: tuple[str, ...]
     _collapse: Collapse
+    _units: Mapping[str, str]
     velocity: float = 0.0
     driven: bool = False
 
@@ -60,7 +61,7 @@ class Transport(Tabulated):
         """Returns a Matplotlib figure of the profiles, the collapse, the width and the rates."""
         from symhydro.analysis.spreading.figure import drawn
 
-        return drawn(self._collapse, self._headline, self.widths, self.rates)
+        return drawn(self._collapse, self._headline, self.widths, self.rates, self._units)
 
     def to_dict(self) -> dict[str, Any]:
         """Returns plain data. A number that is not finite becomes None."""
@@ -100,8 +101,8 @@ class Transport(Tabulated):
         ]
 
 
-def transport_from(collapse: Collapse, **findings: Any) -> Transport:
-    return Transport(**findings, _collapse=collapse)
+def transport_from(collapse: Collapse, units: Mapping[str, str], **findings: Any) -> Transport:
+    return Transport(**findings, _collapse=collapse, _units=units)
 
 
 def _table(frame: "pd.DataFrame", title: str) -> Table:

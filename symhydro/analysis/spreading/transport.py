@@ -26,6 +26,7 @@ from symhydro.statistics.snapshots.readings import readings_of
 from symhydro.statistics.snapshots.residuals import is_persistent, traits_of, with_noise_from
 from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import either
+from symhydro.support.names import units_in
 from symhydro.support.threads import single_threaded_blas
 
 _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS, _FEWEST_SITES = 3, 60, 8
@@ -61,7 +62,8 @@ def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) 
     >>> round(spread.z, 2), spread.excluded, spread.diffusivity["D"].round(2).unique().tolist()
     (2.0, (1.0, 1.5, 4.0), [0.7])
     """
-    runs = [_spectra(own, field) for own in as_datasets(data)]
+    datasets = as_datasets(data)
+    runs = [_spectra(own, field) for own in datasets]
     dof = max(sum(own.rows - own.modes.count for own in runs) - 3, 1)
     with single_threaded_blas(), np.errstate(all="ignore"):
         models = _models(runs, dof)
@@ -98,6 +100,7 @@ def transport(data: DataLike | Sequence[DataLike], *, field: str | None = None) 
     ]
     return transport_from(
         best,
+        units_in(datasets[0].attrs),
         z=z if np.isfinite(error) else np.nan,
         z_error=error,
         scales=scales,

@@ -85,17 +85,6 @@ class Comparison(Tabulated):
         verdict = {"agree": bool(self), "verdict": self.verdict, "order": self.order, "summary": self.summary}
         return verdict | {"tolerance": self.tolerance, "terms": rows}
 
-    def latex(self, *, digits: int = 4) -> str:
-        """Write the comparison as LaTeX.
-
-        Args:
-            digits: The significant digits of each decimal number.
-
-        Returns:
-            A table for the booktabs package.
-        """
-        return self._tables()[0].latex(digits=digits)
-
     def _tables(self) -> list[Table]:
         system = len({row.lhs for row in self.terms}) > 1
         weighed = any(row.weight is not None for row in self.terms)
