@@ -190,8 +190,10 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
             declared |= stems & USUAL_FIELDS
             if not any(stem in declared or known.vector_parts(stem) for stem in stems):
                 declared |= stems
-        for call, inside in _arguments(text, "cross|curl"):
-            for name in (own for own in _vectors_in(inside[:-1]) if not {own + "x", own + "_x"} & declared):
+        for call, arguments in _arguments(text, "cross|curl"):
+            for name in (
+                own for own in _vectors_in(arguments[:-1]) if not {own + "x", own + "_x"} & declared
+            ):
                 declared |= {name + axis for axis in AXES[1:]}
                 spatial |= call == "curl"
     _check_no_other_axis(names, declared)

@@ -86,11 +86,12 @@ def _roots_through_functions(expr: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr]
     if expr.is_polynomial(unknown):
         return roots_of_factor(expr, unknown)
     y, parts = sp.Dummy(), sorted(_outermost(expr, unknown), key=sp.default_sort_key)
-    powers = {own: own.as_base_exp() if own.is_Pow else (own, sp.S.One) for own in parts}
+    powers = {own: _as_power(own) for own in parts}
     if len(bases := {base for base, _ in powers.values()}) > 1:
         return None
     (base,), exponents = bases, [n for _, n in powers.values()]
-    if all(n.is_Rational for n in exponents) and (count := lcm(*(n.q for n in exponents))) > 1:
+    count = lcm(*(n.q for n in exponents)) if all(n.is_Rational for n in exponents) else 0
+    if count and (len(parts) > 1 or parts[0].is_Pow):
         inner, inverse = base, lambda value: [value**count]
         expr = expr.xreplace({own: y ** (n * count) for own, (_, n) in powers.items()})
     elif len(parts) > 1:
@@ -112,6 +113,14 @@ def _roots_through_functions(expr: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr]
         if own.is_finite is not False
     ]
     return None if None in each else [root for own in each for root in own or ()]
+
+
+def _as_power(part: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """exp(2z) is the square of exp(z)."""
+    if isinstance(part, sp.exp):
+        number, rest = part.exp.as_coeff_Mul(rational=True)
+        return sp.exp(rest), number
+    return part.as_base_exp()
 
 
 def _outermost(expr: sp.Expr, unknown: sp.Symbol) -> set[sp.Expr]:

@@ -16,17 +16,18 @@ from symhydro.algebra.vectors import is_unknown
 
 # Substitutions and integrations by parts, one inside the other.
 _DEPTH = 3
-_TABLE: dict[type, Callable[[sp.Expr], sp.Expr]] = {
-    sp.sin: lambda s: -sp.cos(s),
-    sp.cos: sp.sin,
-    sp.tan: lambda s: -sp.log(sp.cos(s)),
-    sp.cot: lambda s: sp.log(sp.sin(s)),
-    sp.exp: sp.exp,
-    sp.sinh: sp.cosh,
-    sp.cosh: sp.sinh,
-    sp.tanh: lambda s: sp.log(sp.cosh(s)),
-    sp.sech: lambda s: 2 * sp.atan(sp.tanh(s / 2)),
-    sp.sign: sp.Abs,
+# By function and power.
+_TABLE: dict[tuple[type, int], Callable[[sp.Expr], sp.Expr]] = {
+    (sp.sin, 1): lambda s: -sp.cos(s),
+    (sp.cos, 1): sp.sin,
+    (sp.sin, -2): lambda s: -1 / sp.tan(s),
+    (sp.cos, -2): sp.tan,
+    (sp.tan, 1): lambda s: -sp.log(sp.cos(s)),
+    (sp.cot, 1): lambda s: sp.log(sp.sin(s)),
+    (sp.sinh, 1): sp.cosh,
+    (sp.cosh, 1): sp.sinh,
+    (sp.tanh, 1): lambda s: sp.log(sp.cosh(s)),
+    (sp.sech, 1): lambda s: 2 * sp.atan(sp.tanh(s / 2)),
 }
 # Their derivatives are algebraic, or nearly so.
 _BY_PARTS = (sp.log, sp.atan, sp.asin, sp.acos, sp.asinh, sp.atanh, sp.erf)
@@ -66,6 +67,8 @@ def _attempts(integrand: sp.Expr, s: sp.Symbol, depth: int) -> Iterator[sp.Expr 
     if integrand.is_rational_function(s):
         yield _rational(integrand, s)
     elif depth:
+        yield _of_a_kink(integrand, s)
+        yield _of_a_quadratic(integrand, s)
         yield _of_waves(integrand, s, depth)
         yield from _by_substitution(integrand, s, depth)
         yield from _by_parts(integrand, s, depth)
@@ -74,31 +77,60 @@ def _attempts(integrand: sp.Expr, s: sp.Symbol, depth: int) -> Iterator[sp.Expr 
 
 
 def _elementary(integrand: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
+    """A power or a function of something linear in s."""
     integrand = sp.powsimp(integrand, combine="exp")
-    base, exponent = integrand.as_base_exp() if integrand.is_Pow else (integrand, sp.S.One)
+    base, exponent = integrand.as_base_exp()
+    if not base.has(s):
+        return None if (slope := exponent.diff(s)).has(s) else integrand / (slope * sp.log(base))
     if not exponent.has(s) and not (slope := base.diff(s)).has(s):
         return (sp.log(base) if exponent == -1 else base ** (exponent + 1) / (exponent + 1)) / slope
-    if isinstance(base, sp.Abs) and not exponent.has(s) and exponent != -1 and s.is_real:
-        inner = base.args[0]
-        return None if (slope := inner.diff(s)).has(s) else inner * integrand / (exponent + 1) / slope
-    if exponent == -sp.S.Half and base.is_polynomial(s) and sp.degree(base, s) == 2:
-        a, b, c = sp.Poly(base, s).all_coeffs()
-        if a.is_negative:
-            return sp.asin(-(2 * a * s + b) / sp.sqrt(b**2 - 4 * a * c)) / sp.sqrt(-a)
-        return sp.log(2 * sp.sqrt(a) * sp.sqrt(base) + 2 * a * s + b) / sp.sqrt(a) if a.is_positive else None
-    if (
-        isinstance(integrand, sp.exp)
-        and (inner := integrand.exp).is_polynomial(s)
-        and sp.degree(inner, s) == 2
-    ):
-        a, b, c = sp.Poly(inner, s).all_coeffs()
-        height = sp.sqrt(-sp.pi / a) / 2 * sp.exp(c - b**2 / (4 * a))
-        return height * sp.erf(sp.sqrt(-a) * (s + b / (2 * a))) if a.is_negative else None
-    if len(integrand.args) != 1 or (slope := integrand.args[0].diff(s)).has(s):
+    if len(base.args) != 1 or (slope := base.args[0].diff(s)).has(s):
         return None
     if is_unknown(integrand) and integrand.name.endswith("'"):
         return sp.Function(integrand.name[:-1], real=integrand.is_real)(integrand.args[0]) / slope
-    return _TABLE[type(integrand)](integrand.args[0]) / slope if type(integrand) in _TABLE else None
+    known = _TABLE.get((type(base), exponent))
+    return None if known is None else known(base.args[0]) / slope
+
+
+def _of_a_kink(integrand: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
+    """Powers of z, |z| and sign z together are homogeneous in z."""
+    kinks = {own.args[0] for own in integrand.atoms(sp.Abs, sp.sign)}
+    if len(kinks) != 1 or not s.is_real or (slope := (z := kinks.pop()).diff(s)).has(s):
+        return None
+    weights = {z: 1, sp.Abs(z): 1, sp.sign(z): 0}
+    powers = [own.as_base_exp() for own in sp.Mul.make_args(integrand)]
+    if not all(base in weights and not n.has(s) for base, n in powers):
+        return None
+    degree = sum(weights[base] * n for base, n in powers)
+    return None if degree == -1 else z * integrand / ((degree + 1) * slope)
+
+
+def _of_a_quadratic(integrand: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
+    """A polynomial times a Gaussian, or over the root of a quadratic. Each step lowers its degree."""
+    *_, shape = sorted(sp.Mul.make_args(integrand), key=lambda own: not own.is_polynomial(s))
+    rooted = shape.is_Pow and shape.exp.is_Rational and shape.exp.q == 2
+    inner = shape.base if rooted else shape.exp if isinstance(shape, sp.exp) else sp.S.Zero
+    if not inner.is_polynomial(s) or sp.degree(inner, s) != 2:
+        return None
+    (a, b, c), weight = sp.Poly(inner, s).all_coeffs(), 1 / sp.sqrt(inner) if rooted else shape
+    if not (rest := sp.expand(integrand / weight)).is_polynomial(s):
+        return None
+    total, factor = sp.S.Zero, inner if rooted else sp.S.One
+    for n in range(sp.degree(rest, s), 0, -1):
+        slope = sp.expand(
+            (s ** (n - 1) * factor).diff(s) + s ** (n - 1) * inner.diff(s) * (-sp.S.Half if rooted else 1)
+        )
+        share = rest.coeff(s, n) / slope.coeff(s, n)
+        total, rest = total + share * s ** (n - 1) * factor * weight, sp.expand(rest - share * slope)
+    if (rest := rest.coeff(s, 0)) == 0:
+        return total
+    if not rooted:
+        last = sp.sqrt(-sp.pi / a) / 2 * sp.exp(c - b**2 / (4 * a)) * sp.erf(sp.sqrt(-a) * (s + b / (2 * a)))
+        return None if a.is_positive else total + rest * last
+    if a.is_nonpositive:
+        return total + rest * sp.asin(-inner.diff(s) / sp.sqrt(b**2 - 4 * a * c)) / sp.sqrt(-a)
+    last = sp.log(2 * sp.sqrt(a) * sp.sqrt(inner) + inner.diff(s)) / sp.sqrt(a)
+    return total + rest * last if a.is_nonnegative else None
 
 
 def _rational(integrand: sp.Expr, s: sp.Symbol) -> sp.Expr | None:

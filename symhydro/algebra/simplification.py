@@ -45,7 +45,7 @@ def with_fewer_squares(expr: sp.Expr, kind: int = 0) -> sp.Expr:
     """By Pythagoras. Of the first kind, no power of a cosine above the first is left."""
     squares = _SQUARES[kind]
     return expr.replace(
-        lambda node: node.is_Pow and type(node.base) in squares and node.exp.is_Integer and node.exp > 1,
+        lambda node: node.is_Pow and type(node.base) in squares and node.exp.is_Integer and abs(node.exp) > 1,
         lambda node: (
             squares[type(node.base)](*node.base.args) ** (node.exp // 2) * node.base ** (node.exp % 2)
         ),

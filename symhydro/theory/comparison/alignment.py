@@ -171,7 +171,7 @@ def _summary(worst: Judgement, rows: Sequence[TermComparison], tolerance: float)
     if worst.verdict == "truncation":
         return f"Truncation: {worst.remark}."
     if worst.verdict == "undecided":
-        return "Undecided: their terms differ, but an identity or a series that could not be tested may join them."
+        return "Undecided: their terms differ, but an untested identity or series may join them."
     counts = {
         f"off by more than {percent(tolerance)}" if status == "differs" else status: count
         for status in ("differs", "missing", "extra")

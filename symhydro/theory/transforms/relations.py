@@ -61,7 +61,7 @@ def relations_among(
 
 def monomials(known: Approximate, degree: int, derivatives: int) -> list[sp.Expr]:
     """Simplest first, so that u_x² stands for its class. A lattice adds products across sites."""
-    space, found = known.space, {}
+    space, found = known.space, dict[sp.Expr, tuple[int, ...]]()
     shifts = [jet.shift for jet in space.jets(*known.solved.values()).values() if jet.shift]
     step = sp.gcd_list([offset for shift in shifts for offset in shift])
     places = [
