@@ -16,7 +16,7 @@ from symhydro.algebra.text import Measured, format_float, format_sum, split_frac
 from symhydro.algebra.unknowns import primed, stem_and_order
 from symhydro.algebra.vectors import is_operator
 from symhydro.printing.characters import name_in_math
-from symhydro.printing.lines import COLUMN, broken, width
+from symhydro.printing.lines import COLUMN, PAGE, broken, width
 from symhydro.support.arguments import check_whole
 from symhydro.support.errors import unknown
 
@@ -49,25 +49,32 @@ class Typeset:
     def _latex(self, style: Style) -> str:
         raise NotImplementedError
 
-    def latex(self, *, digits: int = 4, notation: Notation = "subscript", errors: bool = True) -> str:
+    def latex(
+        self, *, digits: int = 4, notation: Notation = "subscript", errors: bool = True, wide: bool = False
+    ) -> str:
         """Write it as LaTeX that fits one of two columns, as `to_latex` does.
 
         Args:
             digits: The significant digits of a decimal number that has no error bar.
             notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
             errors: Whether to keep the error bars, as in 0.50001(2).
+            wide: Fit the line of a page that has one column.
 
         Returns:
             Formulas for math mode, or tables for the booktabs package.
         """
-        return self._latex(Style(digits, notation, errors))
+        return self._latex(Style(digits, notation, errors, PAGE if wide else COLUMN))
 
 
 class Displayed(Typeset):
     """For formulas, which a notebook shows too."""
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self.latex()}$"
+        return rf"$\displaystyle {self.latex(wide=True)}$"
+
+
+def latex_of(result: Typeset, style: Style) -> str:
+    return result._latex(style)
 
 
 def formula(expr: sp.Basic | Measured, style: Style, room: float = inf) -> str:
@@ -132,9 +139,14 @@ class _Printer(LatexPrinter):
             return self._call(call, f"^{{{exp}}}" if exp else "")
         if is_operator(node):
             return rf"\left({self._operator(node)}\right)^{{{exp}}}" if exp else self._operator(node)
-        text = super()._print_Function(node, exp)
-        name, bracket, inside = text.partition(r"{\left(")
-        return rf"{name}\left({inside[:-1]}" if bracket and self._is_long(text) else text
+        return self._breakable(super()._print_Function(node, exp))
+
+    def _breakable(self, call: str) -> str:
+        """No line ends inside the braces that SymPy puts around an argument."""
+        name, bracket, inside = call.partition(r"{\left(")
+        return (
+            rf"{name}\left({inside[:-1]}" if bracket and call.endswith(")}") and self._is_long(call) else call
+        )
 
     def _call(self, call: Call, power: str = "") -> str:
         stem, order = stem_and_order(call.name)
@@ -204,7 +216,7 @@ class _Printer(LatexPrinter):
     def _print_log(self, call: sp.log, exp: str | None = None) -> str:
         if isinstance(call.args[0], sp.Abs) and exp is None:
             return rf"\log{self._print(call.args[0])}"
-        return super()._print_log(call, exp)
+        return self._breakable(super()._print_log(call, exp))
 
     def _print_Float(self, number: sp.Float) -> str:
         value, digits = float(number), int(self.style.digits)

@@ -19,15 +19,24 @@ from symhydro.printing.formulas import (
     continued,
     formula,
     formula_lines,
+    latex_of,
     system,
 )
+from symhydro.printing.lines import COLUMN, PAGE
 from symhydro.printing.tables import Cell, Table, tables_in_latex
 from symhydro.support.errors import InputError
 
 __all__ = ["Notation", "escape", "system_to_latex", "to_latex"]
 
 
-def to_latex(expr: object, *, digits: int = 4, notation: Notation = "subscript", errors: bool = True) -> str:
+def to_latex(
+    expr: object,
+    *,
+    digits: int = 4,
+    notation: Notation = "subscript",
+    errors: bool = True,
+    wide: bool = False,
+) -> str:
     r"""Write an expression, an equation, a system or any result as LaTeX.
 
     Args:
@@ -35,6 +44,7 @@ def to_latex(expr: object, *, digits: int = 4, notation: Notation = "subscript",
         digits: The significant digits of a decimal number that has no error bar, from 1 to 17.
         notation: ``"subscript"`` writes u_x, and ``"partial"`` writes ∂ₓu.
         errors: Whether to keep a result's error bars, as in 0.50001(2).
+        wide: Fit the line of a page that has one column.
 
     Returns:
         Formulas for math mode, without dollar signs, which need amsmath. A result that prints as a table,
@@ -44,9 +54,12 @@ def to_latex(expr: object, *, digits: int = 4, notation: Notation = "subscript",
     >>> print(sh.to_latex("u_t = nu*u_xx"))
     u_{t} = \nu\, u_{xx}
     """
-    style = Style(digits, notation, errors)
+    return _written(expr, Style(digits, notation, errors, PAGE if wide else COLUMN))
+
+
+def _written(expr: object, style: Style) -> str:
     if isinstance(expr, Typeset):
-        return expr.latex(digits=digits, notation=notation, errors=errors)
+        return latex_of(expr, style)
     if isinstance(text := expr, str):
         try:
             expr = parse(text)
@@ -76,11 +89,11 @@ def _listed(items: Sequence[Any], style: Style) -> str:
     """One below the other."""
     if all(isinstance(own, sp.Eq) for own in items):
         return system(items, style)
-    rows = []
-    for own in items:
-        text = to_latex(own, digits=style.digits, notation=style.notation, errors=style.errors)
-        rows += continued("&", formula_lines(own, style, style.room) if isinstance(own, sp.Basic) else [text])
-    return aligned(rows)
+    lines = (
+        formula_lines(own, style, style.room) if isinstance(own, sp.Basic) else [_written(own, style)]
+        for own in items
+    )
+    return aligned([row for own in lines for row in continued("&", own)])
 
 
 def _table(held: Any) -> Table | None:

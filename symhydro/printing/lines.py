@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 
-# In em, as all widths here. Two columns of 10 pt have 22.9 each in an article, and 24.6 in REVTeX.
-COLUMN = 22.5
+# In em, as all widths here. An article of 10 pt has 34.5, or twice 22.9. REVTeX has twice 24.6.
+COLUMN, PAGE = 22.5, 34.0
 _TOKEN = re.compile(r"\\(?:left|right|big[lr])(?![a-zA-Z])\\?.| [-+=] |\\[a-zA-Z]+|\\.|.", re.DOTALL)
 _SPELT = re.compile(r"\\(sin|cos|tan|cot|log|exp|arc|max|min|arg|lim)")
+_BRACKETS = (r"\left(", r"\left|")
 _SCRIPT = 0.8
 # Computer Modern's, rounded up. Whatever else is a character takes _OTHER.
 _OTHER = 0.62
@@ -103,16 +104,17 @@ def _pieces(tokens: list[str], limit: float, size: str) -> Iterator[str]:
         if width("".join(summand)) <= limit:
             yield "".join(summand)
             continue
-        for factor in _split(summand, (" ", r"\left(", r"\left|")):
+        for factor in _split(summand, (" ", *_BRACKETS)):
             yield from _opened(factor, limit, size)
 
 
 def _opened(factor: list[str], limit: float, size: str) -> Iterator[str]:
-    start = next((place for place, token in enumerate(factor) if _opens(token) or token == "{"), 0)
-    if width("".join(factor)) <= limit - 2 or not _opens(factor[start]) or factor[start][-1] not in "(|[":
+    depths = list(_depths(factor))
+    start = next((at for at, own in enumerate(factor) if depths[at] == 1 and own in _BRACKETS), None)
+    if start is None or width("".join(factor)) <= limit - 2:
         yield "".join(factor)
         return
-    end = next(place for place, depth in enumerate(_depths(factor)) if place > start and not depth)
+    end = depths.index(0, start)
     left, right = ((size and size + side) + factor[at][-1] for side, at in (("l", start), ("r", end)))
     inside = list(_pieces(factor[start + 1 : end], limit - 1, size))
     inside[0] = "".join(factor[:start]) + left + inside[0]

@@ -1,6 +1,7 @@
 """A paragraph for a paper's methods section. It says only what the record of a result holds."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -39,11 +40,12 @@ _CUT_SHORT = {
     "out_of_effort": "was cut short by its limit of work",
 }
 _VERDICTS = {
-    "consistent": "it fits the data, and no equation that was tried is as simple and fits as well",
-    "approximate": "it describes the data, but is not shown to be their whole law",
+    "consistent": "the law fits the data, and no equation that was tried is as simple and fits as well",
+    "approximate": "the law describes the data, but is not shown to be complete",
     "ambiguous": "another equation fits about as well",
-    "none": "it does not describe the data, and is not to be taken for their law",
+    "none": "this fit does not describe the data, and is not to be taken for their law",
 }
+_SUBJECT = "<subject>"
 # A file's name may be broken after so many characters.
 _LONGEST_NAME = 24
 
@@ -57,9 +59,9 @@ def methods(record: Record, equations: Sequence[Measured], style: Style) -> str:
     sentences = [
         *_data(record, lefts),
         *_candidates(record, sides),
-        *_method(settings),
+        *_method(settings, [left for left, own in zip(lefts, sides, strict=True) if own["chi2"] is None]),
         *_noise(settings),
-        *_selection(settings),
+        *_selection(settings, max(len(entry["candidates"]) for entry in sides)),
         *(
             prose(f"Afterwards {old} was replaced by {new}.", style)
             for old, new in settings.get("substituted", ())
@@ -68,9 +70,13 @@ def methods(record: Record, equations: Sequence[Measured], style: Style) -> str:
         *["Parentheses give the standard error of the last digits."] * bool(re.search(r"\d\(>?\d+\)", shown)),
         *_functions(record["functions"]),
     ]
+    # Equations that were fitted together share their figures.
+    alike = defaultdict[tuple[str, ...], list[str]](list)
     for entry, left in zip(sides, lefts, strict=True):
-        subject = f"the equation for {left}" if sides[1:] else "this equation"
-        sentences += _judgement(entry, subject)
+        alike[tuple(_judgement(entry))].append(left)
+    for judgement, group in alike.items():
+        subject = f"the equation{'s' * (len(group) > 1)} for {_and(group)}" if sides[1:] else "this equation"
+        sentences += [own.replace(_SUBJECT, subject) for own in judgement]
     # A warning's further sentences are advice.
     if doubts := [re.split(r"\.(?:\s|$)", own)[0] for own in record["warnings"]]:
         sentences.append(
@@ -135,14 +141,15 @@ def _candidates(record: Record, sides: Sequence[Record]) -> Iterator[str]:
         yield "Some coefficients were kept within given bounds."
 
 
-def _method(settings: Record) -> Iterator[str]:
+def _method(settings: Record, by_least_squares: Sequence[str]) -> Iterator[str]:
     if ends := [own for run in settings.get("ends", ()) for own in run.values()]:
         kinds = _and([escape(own.replace("_", " ")) for own in dict.fromkeys(ends)])
         yield f"Each equation was solved numerically (boundaries: {kinds}) and compared with the snapshots."
     else:
         yield from dict.fromkeys(map(_scheme, settings["schemes"]))
     if settings.get("method") == "likelihood":
-        yield "The coefficients were fitted by maximum likelihood."
+        others = f", but those for {_and(by_least_squares)} by least squares" * bool(by_least_squares)
+        yield f"The coefficients were fitted by maximum likelihood{others}."
     elif "method" in settings:
         ridge = f", with a ridge penalty of ${_number(settings['l2'])}$" if settings["l2"] else ""
         yield f"The coefficients were fitted by least squares{ridge}."
@@ -157,16 +164,21 @@ def _scheme(scheme: Record) -> str:
 
 
 def _noise(settings: Record) -> Iterator[str]:
+    if settings.get("method") == "least_squares":
+        levels = [pair for scheme in settings["schemes"] for pair in scheme.get("noise", {}).items()]
+        for name in dict(levels):
+            size = _range([level for own, level in levels if own == name])
+            yield f"The noise in ${name_in_math(name)}$ was put at a standard deviation of {size}."
+        yield from ["No model of the noise was used."] * (not levels)
     if settings.get("method") != "likelihood":
         return
     runs = settings["noise"]
     for name in dict.fromkeys(name for run in runs for name in run):
         models = [run[name] for run in runs if name in run]
-        low, high = (f"${_number(pick(own['level'] for own in models), 2)}$" for pick in (min, max))
         origins = sorted({"given" if own["given"] else "estimated from the data" for own in models})
         text = (
             f"The noise in ${name_in_math(name)}$ was taken as Gaussian, with a standard deviation of "
-            f"{low if low == high else f'{low} to {high}'} ({' or '.join(origins)})"
+            f"{_range([own['level'] for own in models])} ({' or '.join(origins)})"
         )
         traits = list(dict.fromkeys(trait for own in models for trait in _traits(own)))
         yield text + (f", and its model allowed for {_and(traits)}." if traits else ".")
@@ -185,7 +197,7 @@ def _traits(noise: Record) -> Iterator[str]:
     yield from (f"process noise in {places[kind]}" for kind, size in noise.get("process", {}).items() if size)
 
 
-def _selection(settings: Record) -> Iterator[str]:
+def _selection(settings: Record, candidates: int) -> Iterator[str]:
     algorithm = _ALGORITHMS.get(settings["algorithm"]) or escape(settings["algorithm"])
     if settings["size"]:
         choice = f"the number of terms was fixed at {settings['size']}"
@@ -193,7 +205,8 @@ def _selection(settings: Record) -> Iterator[str]:
         choice = f"the residual plus ${_number(settings['penalty'])}$ for each term was minimised"
     else:
         choice = "the number of terms was chosen by weighing the fit against a penalty for each"
-    yield f"Subsets of up to {settings['max_terms']} terms were searched by {algorithm}, and {choice}."
+    most = min(settings["max_terms"], candidates)
+    yield f"Subsets of up to {most} terms were searched by {algorithm}, and {choice}."
     if reason := next((text for key, text in _CUT_SHORT.items() if settings.get(key)), None):
         yield f"The search {reason}, so a better equation may have been missed."
 
@@ -205,33 +218,41 @@ def _functions(functions: Record) -> Iterator[str]:
         yield f"The unknown function ${name_in_math(name)}$ {form}, for arguments from ${low}$ to ${high}$."
 
 
-def _judgement(entry: Record, subject: str) -> Iterator[str]:
+def _judgement(entry: Record) -> Iterator[str]:
     if entry["size"] and entry["optimal"]:
         measure = r"$\chi^2$, to second order" if entry["chi2"] is not None else "residual"
         yield (
-            f"The search proved {subject} optimal: no other with as many of the candidate terms "
+            f"The search proved {_SUBJECT} optimal: no other with as many of the candidate terms "
             f"has a smaller {measure}."
         )
     elif entry["size"]:
-        yield f"It is not proved that {subject} is the best of its size."
+        yield f"It is not proved that nothing of the same size fits better than {_SUBJECT}."
     fit = f"a relative residual of ${_number(entry['residual'], 2)}$"
     if entry["chi2"] is not None:
         fit = rf"$\chi^2 = {entry['chi2']:.0f}$ for {entry['dof']} degrees of freedom"
     rest = f", and leaves {_share(entry['unexplained'])} of the change unexplained" * bool(
         entry["unexplained"]
     )
-    yield f"It has {fit}{rest}." if entry["size"] else f"With no term, {subject} has {fit}{rest}."
+    yield (
+        f"The fit has {fit}{rest}."
+        if entry["size"]
+        else f"No term was kept in {_SUBJECT}, which gives {fit}{rest}."
+    )
     if verdict := _VERDICTS.get(entry["verdict"]):
         yield f"The verdict is ``{entry['verdict']}'': {verdict}."
     if entry["forecast"] is not None:
         yield (
-            "Solved forward on the data to which it was fitted, its forecast misses "
+            "Solved forward on the data to which it was fitted, the law gives a forecast that misses "
             f"{_share(entry['forecast'])} of the field's change."
         )
 
 
 def _number(value: float, digits: int = 3) -> str:
     return scientific(f"{float(f'{value:.{digits}g}'):g}")
+
+
+def _range(values: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys(f"${_number(pick(values), 2)}$" for pick in (min, max)))
 
 
 def _share(share: float) -> str:

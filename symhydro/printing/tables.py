@@ -21,7 +21,7 @@ from symhydro.printing.tabular import LONG, Block, boxed, joined, paragraph, tab
 # A string is always text, and is escaped. Mathematics comes as SymPy.
 Cell: TypeAlias = str | sp.Basic | Measured
 # In em. A wider label takes several lines.
-_LABEL = 6.5
+_LABEL = 7.0
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,10 @@ class Table:
         ]
         keys = 1 + (len({_text(row[used[0]]) for row in self.rows}) < len(rows))
         first, *others = tabulars([prose(self.headers[own], style) for own in used], rows, style.room, keys)
-        return [joined([*titles, first]), *others]
+        blocks = [joined([*titles, first]), *others]
+        if self.marked is not None:
+            blocks[-1] = joined([blocks[-1], paragraph(r"$^{\ast}$ The chosen one.", style.room)])
+        return blocks
 
 
 class Tabulated(Typeset):

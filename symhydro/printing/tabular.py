@@ -125,7 +125,7 @@ def _blocks(
     records = list(map(record, rows))
     parted = "\n\\addlinespace\n" if any(own.lines > 1 for own in records) else "\n"
     start = [
-        rf"{{{size}\setlength{{\tabcolsep}}{{{_GAP / 2}em}}\renewcommand{{\arraystretch}}{{1.2}}%",
+        rf"{{{size}\setlength{{\tabcolsep}}{{{_GAP / 2}em}}\renewcommand{{\arraystretch}}{{1.2}}",
         rf"\begin{{tabular}}{{@{{}}{'l' * (len(columns) or 1)}@{{}}}}",
         r"\toprule",
         *[head.text, r"\midrule"] * any(map(any, heads)),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from symhydro.algebra.text import to_portable
 from symhydro.discovery.result import Discovery
-from symhydro.printing.formulas import Style
+from symhydro.printing.formulas import Style, latex_of
 
 if TYPE_CHECKING:
     from symhydro.analysis.evidence import Evidence
@@ -27,9 +27,7 @@ class Findings:
     explain: bool = False
 
     def latex(self) -> str:
-        return self.found.latex(
-            digits=self.style.digits, notation=self.style.notation, errors=self.style.errors
-        )
+        return latex_of(self.found, self.style)
 
     def to_dict(self, *, latex: bool = False) -> dict[str, Any]:
         further = {

@@ -214,8 +214,10 @@ def _draw_maps(canvas: Canvas, data: Dataset, solution: Dataset | None) -> list[
 
 
 def _draw_frontiers(canvas: Canvas, frontiers: Sequence[Frontier]) -> list[Axes]:
-    grid = canvas.subplots(len(frontiers), 2, squeeze=False)
-    for own, (left, right) in zip(frontiers, grid, strict=True):
+    grid, panels = canvas.add_gridspec(len(frontiers), 2), []
+    for row, own in enumerate(frontiers):
+        steps = sorted((fit.penalty_range[1], fit.size) for fit in own if fit.penalty_range)
+        panels.append(left := canvas.add_subplot(grid[row, 0] if steps else grid[row, :]))
         sizes, residuals = [0, *(fit.size for fit in own)], [1, *(max(fit.residual, 1e-16) for fit in own)]
         left.semilogy(sizes, residuals, "o-")
         left.plot(
@@ -232,14 +234,14 @@ def _draw_frontiers(canvas: Canvas, frontiers: Sequence[Frontier]) -> list[Axes]
         left.set(xlabel="terms", ylabel="residual", title=f"fits of {label(own.lhs, 0.8)}")
         left.margins(0.1)
         left.legend(handlelength=1, borderaxespad=0.1)
-        steps = sorted((fit.penalty_range[1], fit.size) for fit in own if fit.penalty_range)
+        left.xaxis.set_major_locator(Whole())
         if steps:
+            panels.append(right := canvas.add_subplot(grid[row, 1]))
             edges = [steps[0][0] / 10, *(edge for edge, _ in steps), steps[-1][0] * 10]
             right.stairs([*(size for _, size in steps), 0], edges, baseline=None)
-        right.set(xscale="log", xlabel=r"penalty $\lambda_0$", ylabel="terms", title="size selected")
-        for axis in (left.xaxis, right.yaxis):
-            axis.set_major_locator(Whole())
-    return list(grid.flat)
+            right.set(xscale="log", xlabel=r"penalty $\lambda_0$", ylabel="terms", title="size selected")
+            right.yaxis.set_major_locator(Whole())
+    return panels
 
 
 def _column(canvas: Canvas, count: int, *, sharex: bool = False) -> list[Axes]:

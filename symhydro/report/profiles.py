@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
 from symhydro.algebra.equations import exact, parse
@@ -138,7 +140,8 @@ def draw_profiles(
     curves = [(title, own, style) for title, own, style in offered if own is not None and name in own.fields]
     given, handles = data.errors[name] if name in uncertainties_of(data) else 0.0, list[Any]()
     for number, index in enumerate(picks):
-        time, colour = data.t[index], f"C{number}"
+        time = data.t[index]
+        colour = f"C{number}" if len(picks) <= 10 else to_hex(colormaps["viridis"](number / len(picks)))
         x, title = (
             scaling.place(data.x, time),
             f"$t$ = {time:.4g} {unit_of({'t': 1}, units_in(data.attrs))[2:-1]}".rstrip(),
@@ -154,7 +157,7 @@ def draw_profiles(
         else:
             thick = bool(curves) and not errors.any()
             handles += axes.plot(
-                x, values, colour, lw=2.4 if thick else 1, alpha=0.4 if curves else 1, label=title
+                x, values, color=colour, lw=2.4 if thick else 1, alpha=0.4 if curves else 1, label=title
             )
             if errors.any():
                 axes.fill_between(x, values - errors, values + errors, color=colour, alpha=0.2, lw=0)

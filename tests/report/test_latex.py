@@ -131,7 +131,16 @@ def test_sentences_get_their_mathematics(text, latex):
 
 SYMBOLS = sp.symbols("a:h")
 LONG = sum(own**2 * other for own in SYMBOLS[:4] for other in SYMBOLS[4:])
-WIDE = [sp.sqrt(LONG), LONG / (x + 1), 2 * x / LONG, sp.exp(LONG), sp.tanh(LONG), rho * (LONG + 1), abs(LONG)]
+WIDE = [
+    sp.sqrt(LONG),
+    LONG / (x + 1),
+    2 * x / LONG,
+    sp.exp(LONG),
+    sp.erf(LONG),
+    sp.tanh(LONG),
+    rho * (LONG + 1),
+    abs(LONG),
+]
 
 
 @pytest.mark.parametrize("expr", WIDE)

@@ -19,7 +19,7 @@ def test_it_tells_of_this_run(found):
         "proved this equation optimal",
         rf"$\chi^2 = {fit.chi2:.0f}$ for {fit.dof} degrees",
         "``consistent''",
-        "its forecast misses",
+        "forecast that misses",
         found.latex(),
     ]
     assert [own for own in expected if own not in text] == []
@@ -67,4 +67,4 @@ def test_a_search_that_was_cut_short_says_so(measured):
 def test_a_failure_is_not_passed_off_as_a_law(measured):
     with pytest.warns(sh.SymhydroWarning, match="nothing fits"):
         text = sh.discover(measured, ["u", "u^2"]).describe()
-    assert "``none'': it does not describe the data" in text
+    assert "``none'': this fit does not describe the data" in text
