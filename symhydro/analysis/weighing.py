@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
+from symhydro.algebra.equations import read_constant, read_systems
 from symhydro.algebra.error_bars import moved_systems
 from symhydro.algebra.fields import parameters
+from symhydro.algebra.replacing import replaced
 from symhydro.algebra.text import to_text
 from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
-from symhydro.theory.comparison.term_table import Comparison
+from symhydro.theory.comparison.term_table import Comparison, repeatable
 from symhydro.theory.comparison.waves import linear_sides
 
 if TYPE_CHECKING:
@@ -58,7 +61,22 @@ def compare(
     comparison = compare_aligned(sides, tolerance, moved)
     if not comparison and getattr(found, "settings", {}).get("method") == "likelihood":
         comparison = _within_errors(comparison, sides, moved)
-    return comparison if data is None else _weighed(comparison, data, found)
+    options = {"tolerance": tolerance, "about": about, "data": data, "fields": fields}
+    again = partial(_with_values, [found, expected, *[given] * (given is not None)], options)
+    return repeatable(comparison if data is None else _weighed(comparison, data, found), again)
+
+
+def _with_values(systems: Sequence[Any], options: dict[str, Any], pairs: list[Any]) -> Comparison:
+    """A result keeps its error bars."""
+    found, expected, *given = (
+        own.subs(pairs) if hasattr(own, "frontiers") else [replaced(e, pairs) for e in read]
+        for own, read in zip(systems, read_systems(*systems, fields=options["fields"]).systems, strict=True)
+    )
+    if about := options["about"]:
+        options = options | {
+            "about": {name: replaced(read_constant(own), pairs) for name, own in about.items()}
+        }
+    return compare(found, expected, given=given or None, **options)
 
 
 def _within_errors(comparison: Comparison, sides: Aligned, moved: Sequence[Aligned]) -> Comparison:

@@ -97,3 +97,12 @@ def test_the_other_results(found):
     assert kept.subs("g", 3).errors[3 * U] == 0.1
     followed = sh.fit_trajectories(run(2, T[::13]), ["u_x", "u_xx"]).subs(U, sh.field("n"))
     assert sh.field("n").diff("t") == followed.equation.lhs == followed.frontier[1][1][0].lhs
+
+
+def test_a_comparison_is_judged_again(found):
+    comparison = sh.compare(found, "u_t = D*u_xx - 0.9*u_x")
+    again = comparison.subs({"g": 3, "D": 0.25})
+    assert (bool(comparison), again.verdict) == (False, "equal")
+    assert all(row.error for row in again.terms)
+    assert not comparison.subs("g", 3).subs("D", 0.5)
+    assert sh.compare("u_t = -u*u_x", "u_t = -2*u_x", about={"u": "c"}).subs("c", 2)

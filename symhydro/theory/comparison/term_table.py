@@ -1,12 +1,15 @@
 """The result of comparing two equations or systems."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import sympy as sp
 
+from symhydro.algebra.replacing import pairs_in
 from symhydro.algebra.text import Measured, to_portable, to_text
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
+from symhydro.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +58,8 @@ class Comparison(Tabulated):
     terms: tuple[TermComparison, ...]
     tolerance: float
     order: int | None = None
+    # Compares again, with values put in.
+    _again: Callable[[list[Any]], "Comparison"] | None = field(default=None, compare=False)
 
     def __bool__(self) -> bool:
         return self.verdict not in ("different", "undecided")
@@ -68,6 +73,19 @@ class Comparison(Tabulated):
     def extra(self) -> list[sp.Expr]:
         """The terms that only the found equation has."""
         return [row.term for row in self.terms if row.expected == 0]
+
+    def subs(self, *args: object) -> "Comparison":
+        """Put in values for symbols, and compare again.
+
+        Args:
+            args: A name and its value, a mapping, or a list of pairs, as for SymPy's ``subs``.
+
+        Returns:
+            The comparison of the two sides with those values.
+        """
+        if self._again is None:
+            raise InputError("this comparison is a part of another result. Put the values into its law.")
+        return self._again(pairs_in(args))
 
     def to_frame(self) -> "pd.DataFrame":
         """Returns a table with one row for each term. Terms and coefficients are SymPy objects."""
@@ -98,6 +116,10 @@ class Comparison(Tabulated):
             for row in self.terms
         ]
         return [Table([*headers, "status"], rows, self.summary)]
+
+
+def repeatable(comparison: Comparison, again: Callable[[list[Any]], Comparison]) -> Comparison:
+    return replace(comparison, _again=again)
 
 
 def _with_error(row: TermComparison) -> Cell:
