@@ -74,18 +74,18 @@ def label(expr: sp.Basic | Measured, inches: float = ONE_COLUMN - 0.3) -> str:
     room = 72 * inches / _POINTS / _WIDER
     lines = broken(formula(expr, Style(), room - 4), room, size="")
     text = "\n".join("$" + re.sub(r"\\left\|\{|\}\\right\|", "|", own) + "$" for own in lines)
-    return text if _can_be_set(text) else _plain(textwrap.fill(to_text(expr), int(2 * room)))
+    return text if _can_be_set(text) else literal(textwrap.fill(to_text(expr), int(2 * room)))
 
 
 def worded(text: str) -> str:
     """A name in the notation of `to_text`, such as that of a column."""
     pieces = prose_runs(text, Style())
     written = "".join(f"${own}$" if is_math else re.sub(r"\\([_%&#])", r"\1", own) for is_math, own in pieces)
-    return written if _can_be_set(written) else _plain(text)
+    return written if _can_be_set(written) else literal(text)
 
 
 def with_unit(text: str, name: str, units: Mapping[str, str]) -> str:
-    return f"{text} ({_plain(units[name])})" if name in units else text
+    return f"{text} ({literal(units[name])})" if name in units else text
 
 
 def unit_of(powers: Mapping[str, float | str], units: Mapping[str, str]) -> str:
@@ -93,7 +93,7 @@ def unit_of(powers: Mapping[str, float | str], units: Mapping[str, str]) -> str:
     if not powers.keys() <= units.keys():
         return ""
     factors = (
-        _plain(units[name]) if power == 1 else f"{_plain(_grouped(units[name]))}$^{{{power}}}$"
+        literal(units[name]) if power == 1 else f"{literal(_grouped(units[name]))}$^{{{power}}}$"
         for name, power in powers.items()
     )
     return f" ({' '.join(factors)})"
@@ -103,7 +103,8 @@ def _grouped(unit: str) -> str:
     return unit if unit.isalpha() else f"({unit})"
 
 
-def _plain(text: str) -> str:
+def literal(text: str) -> str:
+    """Users' text, which Matplotlib must not read as mathematics."""
     return text.replace("$", r"\$")
 
 

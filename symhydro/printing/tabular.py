@@ -4,11 +4,12 @@ Each step is taken only if the last did not suffice: smaller type, headers on tw
 or on rows of their own, words on two lines, and the columns shared among several tables.
 """
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from math import ceil, inf
 from typing import NamedTuple
 
-from symhydro.printing.lines import text_width
+from symhydro.printing.lines import broken, text_width
 
 # Each with its em, in that of the running text.
 _SIZES = {r"\small": 0.93, r"\footnotesize": 0.86}
@@ -76,7 +77,9 @@ def tabulars(
             rooms[column] = min(widths[column], left / (len(long) - place))
             left -= rooms[column]
         # A formula in many short lines is harder to read than one on a row of its own.
-        if not short or all(rooms[column] > min(widths[column], room) / 2 for column in long):
+        if all(
+            rooms[own] > min(widths[own], room) / 2 and needed(own, rooms[own]) <= rooms[own] for own in long
+        ):
             yield from _blocks(size, heads, rows, dict(sorted(rooms.items())), {})
             return
     for number, group in enumerate(_groups(short, room, keys)):
@@ -151,14 +154,15 @@ def _halved(header: str, room: float) -> list[str]:
 
 def wrapped(text: str, room: float) -> list[str]:
     """Broken between words, and not inside mathematics that fits a line."""
-    lines, word = [""], ""
-    for piece in text.split(" "):
-        word += " " * bool(word) + piece
-        if word.replace(r"\$", "").count("$") % 2:
-            continue
-        if lines[-1] and text_width(f"{lines[-1]} {word}") > room:
-            lines.append("")
-        lines[-1], word = lines[-1] + " " * bool(lines[-1]) + word, ""
+    lines = [""]
+    for word in re.findall(r"(?:\\.|\$(?:\\.|[^$])*\$|\S)+", text):
+        if text_width(word) > max(room, LONG) and (parts := re.fullmatch(r"\$([^$]+)\$(\W*)", word)):
+            pieces = [f"${own}$" for own in broken(parts[1], max(room, LONG) - 0.5)]
+            lines = [*filter(None, lines), *pieces[:-1], pieces[-1] + parts[2]]
+        elif lines[-1] and text_width(f"{lines[-1]} {word}") > room:
+            lines.append(word)
+        else:
+            lines[-1] += " " * bool(lines[-1]) + word
     return lines
 
 

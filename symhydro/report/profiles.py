@@ -19,7 +19,7 @@ from symhydro.analysis.solution import solve
 from symhydro.data.dataset import Dataset, uncertainties_of
 from symhydro.data.preprocess import on_sites
 from symhydro.data.survey import Survey
-from symhydro.printing.figures import label, unit_of, with_unit
+from symhydro.printing.figures import label, literal, unit_of, with_unit
 from symhydro.support.arguments import check_real
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.names import units_in
@@ -49,9 +49,7 @@ class Scaling:
         units, upright = units_in(data.attrs), field_label(data, name)
         if self.z is None:
             return {"xlabel": with_unit("$x$", "x", units), "ylabel": with_unit(upright, name, units)}
-        shift = "".join(
-            f" {-value:+.4g}{factor}" for value, factor in ((self.centre, ""), (self.drift, "t")) if value
-        )
+        shift = f"{-self.centre:+.4g}" * bool(self.centre) + f"{-self.drift:+.4g}t" * bool(self.drift)
         power, decay = _exponent(1 / self.z), _exponent(self.decay)
         along = f"${f'(x{shift})' if shift else 'x'}/t{f'^{{{power}}}' * (power != '1')}$"
         along += unit_of({"x": 1, "t": f"-{power}"}, units)
@@ -139,13 +137,11 @@ def draw_profiles(
     offered = [("solution", solution, _SOLUTION), ("law", law, _LAW)]
     curves = [(title, own, style) for title, own, style in offered if own is not None and name in own.fields]
     given, handles = data.errors[name] if name in uncertainties_of(data) else 0.0, list[Any]()
+    unit = literal(units_in(data.attrs).get("t", ""))
     for number, index in enumerate(picks):
         time = data.t[index]
         colour = f"C{number}" if len(picks) <= 10 else to_hex(colormaps["viridis"](number / len(picks)))
-        x, title = (
-            scaling.place(data.x, time),
-            f"$t$ = {time:.4g} {unit_of({'t': 1}, units_in(data.attrs))[2:-1]}".rstrip(),
-        )
+        x, title = scaling.place(data.x, time), f"$t$ = {time:.4g} {unit}".rstrip()
         values, errors = (
             scaling.height(middle(own[index].real, 1), time)
             for own in (data[name], np.broadcast_to(given, data.shape))

@@ -81,7 +81,7 @@ def test_a_cloud_collapses_onto_its_law():
     assert len(figure.axes[0].lines) == 8
     for line in figure.axes[0].lines:
         np.testing.assert_allclose(line.get_ydata(), np.exp(-(line.get_xdata() ** 2) / 4), atol=1e-12)
-    assert figure.axes[0].get_xlabel() == "$(x -20 -1t)/t^{1/2}$"
+    assert figure.axes[0].get_xlabel() == "$(x-20-1t)/t^{1/2}$"
 
 
 @pytest.mark.parametrize(
