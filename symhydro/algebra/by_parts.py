@@ -7,6 +7,7 @@ import sympy as sp
 
 from symhydro.algebra.fields import as_jet, derivative_orders
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.jumps import jumps
 from symhydro.algebra.primitives import closed_primitive
 from symhydro.algebra.scope import FUNCTION_CLASSES
 from symhydro.algebra.vectors import is_unknown
@@ -80,7 +81,8 @@ def _lower_once(
             for product in sp.Add.make_args(expr):
                 # u and conj(u) are independent variables.
                 g = (product / variable).xreplace({sp.conjugate(lower): sp.conjugate(lower), lower: s})
-                if not g.has(top) and (part := _primitive(g, s, integrate)) is not None:
+                part = None if g.has(top) else _primitive(g, s, integrate)
+                if part is not None and not jumps(part.xreplace({s: lower}), axis, space):
                     primitive += part
                     rest -= product + space.total_derivative(part, axis).xreplace({s: lower})
             if primitive != 0 and _roughness(rest := tidy(rest), axis, space) < before:
@@ -116,6 +118,12 @@ def _primitive(product: sp.Expr, s: sp.Dummy, integrate: Integrator) -> sp.Expr 
         return constant * sp.Function(varying.name[:-1], real=True)(s)
     if isinstance(varying, sp.sign) and varying.args[0].diff(s) in (1, -1):
         return constant * sp.Abs(varying.args[0]) * varying.args[0].diff(s)
+    steps = [own for own in sp.Mul.make_args(varying) if isinstance(own, sp.sign)]
+    if len(steps) == 1 and (slope := steps[0].args[0].diff(s)).is_number:
+        # The primitive that vanishes at the step stays continuous.
+        smooth, place = _primitive(varying / steps[0], s, integrate), sp.expand(s - steps[0].args[0] / slope)
+        if smooth is not None and not (there := smooth.subs(s, place)).has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+            return constant * steps[0] * (smooth - there)
     known = {1 / s: sp.log(sp.Abs(s)), sp.Abs(s): s * sp.Abs(s) / 2}
     result = known[varying] if varying in known else integrate(varying, s)
     return None if result is None else constant * result

@@ -8,6 +8,7 @@ from sympy.core.function import AppliedUndef
 
 from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
 from symhydro.algebra.jets import JetSpace, with_moduli
+from symhydro.algebra.jumps import spikes_in
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.vectors import components, is_compact, is_operator, is_unknown
 from symhydro.support.errors import InputError
@@ -15,7 +16,7 @@ from symhydro.support.errors import InputError
 
 def identity(term: sp.Expr, space: JetSpace) -> sp.Expr:
     """The same expression for all terms that differ by a numerical factor; 0 for a vanishing term."""
-    if unknowns_in(term):
+    if unknowns_in(term) or spikes_in(term, space.complex_fields):
         return _split_number(term)[1]
     parts = [space.normal_form(part).as_ordered_terms() for part in components(term)]
     if any(product.has(sp.nan, sp.zoo, sp.oo, -sp.oo) for products in parts for product in products):
@@ -29,7 +30,8 @@ def identity(term: sp.Expr, space: JetSpace) -> sp.Expr:
 
 def canonical(term: sp.Expr, space: JetSpace) -> sp.Expr:
     """The term without its numerical factor. ``Dx(u^2)`` becomes ``u*u_x``; ``Dx(rho*v)`` stays whole."""
-    if is_compact(term) or (expanded := space.normal_form(term)).is_Add:
+    whole = is_compact(term) or spikes_in(term, space.complex_fields)
+    if whole or (expanded := space.normal_form(term)).is_Add:
         return _split_number(term)[1]
     return space.lift(with_moduli(_split_number(expanded)[1]))
 

@@ -125,6 +125,13 @@ def test_a_conductivity_that_jumps_with_the_field(boundary):
     assert missed(solved, exact) < 0.015
 
 
+def test_a_conductivity_that_jumps_with_the_place():
+    """The steady flux is the same in both layers, whatever their heat capacity."""
+    law, x = "(1 + x)*u_t = Dx((1 + 2*Heaviside(x - 1/2))*u_x)", np.linspace(0, 1, 60)
+    solved = sh.solve(law, initial="x", x=x, times=[0, 5], boundary=(0, 1))
+    assert solved["u"][-1] == pytest.approx(np.minimum(1.5 * x, 0.5 + x / 2), abs=0.01)
+
+
 def test_a_ring_that_repeats_its_first_point_is_pointed_out():
     with pytest.warns(sh.SymhydroWarning, match="repeat the first"):
         sh.solve("u_t = u_xx", initial="cos(2*pi*x)", x=ROD, times=T, boundary="periodic")
