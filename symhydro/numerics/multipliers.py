@@ -10,8 +10,10 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from symhydro.algebra.equations import exact
 from symhydro.algebra.fields import as_jet, field, field_names, is_nonlocal, q
-from symhydro.algebra.shifts import as_multipliers
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.shifts import as_multipliers, at_zero
 from symhydro.algebra.text import to_text
 from symhydro.algebra.variation import Variation, variation
 from symhydro.data.dataset import Dataset, axes_of, read
@@ -22,6 +24,16 @@ from symhydro.numerics.gaps import without_gaps
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.strong import pointwise_kernel
 from symhydro.support.errors import InputError
+
+# These turn complex only where they must, and then always on the same side of their cut.
+_POWER = sp.Function("power")
+_PRINCIPAL = {
+    "power": np.emath.power,
+    "log": np.emath.log,
+    "asin": np.emath.arcsin,
+    "acos": np.emath.arccos,
+    "atanh": np.emath.arctanh,
+}
 
 
 def split_multiplier(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -106,17 +118,39 @@ def waves_of(
 def multiplier_at(
     multiplier: sp.Expr, wavenumbers: np.ndarray, parameters: Mapping[str, float]
 ) -> np.ndarray:
+    """A root or a logarithm of a negative number takes its principal value, and 0/0 at q = 0 its limit."""
     names, function = _lambdified(multiplier)
+    numbers = [np.float64(parameters[name]) for name in names]
     with np.errstate(all="ignore"):
-        values = function(wavenumbers, *(parameters[name] for name in names)) + 0 * wavenumbers
-    # q² log|q| tends to 0 there. For log|q| itself, the mean is left out.
-    return np.where((wavenumbers == 0) & ~np.isfinite(values), 0, values)
+        values = function(wavenumbers, *numbers) + 0 * wavenumbers
+    if (singular := (wavenumbers == 0) & ~np.isfinite(values)).any():
+        values = np.where(singular, multiplier_at(_limit(multiplier), np.ones(1), parameters), values)
+    return values
+
+
+def keeps_real(multiplier: sp.Expr, dimensions: int) -> bool:
+    """Whether m(−q) is the conjugate of m(q), as for iq|q|. A free parameter is taken to be positive."""
+    waves, values = np.geomspace(1e-3, 1e3, 200), {symbol.name: 1.0 for symbol in multiplier.free_symbols}
+    ours, mirrored = (multiplier_at(multiplier, s * waves, values) for s in (1, -1 if dimensions == 1 else 1))
+    return bool(np.allclose(ours, np.conj(mirrored), rtol=1e-9, atol=0, equal_nan=True))
+
+
+@lru_cache(maxsize=256)
+def _limit(multiplier: sp.Expr) -> sp.Expr:
+    """Where there is none, as for log|q|, the mean is left out."""
+    space = JetSpace()
+    limit = at_zero(space.lower(exact(multiplier)))
+    return sp.S.Zero if limit is None else space.lift(limit)
 
 
 @lru_cache(maxsize=256)
 def _lambdified(multiplier: sp.Expr) -> tuple[list[str], Callable[..., np.ndarray]]:
     symbols = sorted(multiplier.free_symbols - {q}, key=str)
-    return [s.name for s in symbols], sp.lambdify([q, *symbols], multiplier.evalf(), "numpy", dummify=True)
+    principal = multiplier.replace(
+        lambda own: own.is_Pow and not own.exp.is_Integer, lambda own: _POWER(*own.args)
+    )
+    function = sp.lambdify([q, *symbols], principal.evalf(), [_PRINCIPAL, "numpy"], dummify=True)
+    return [symbol.name for symbol in symbols], function
 
 
 def _check_shifts(term: sp.Expr, axis: Axis) -> None:
@@ -161,7 +195,10 @@ def localised(
     for number, (product, multiplier, operand) in enumerate(
         zip(products, multipliers, operands, strict=True)
     ):
-        fields[f"{stem}{number}"] = multiplied(multiplier, space, mirrored, parameters)(by_operand[operand])
+        result = multiplied(multiplier, space, mirrored, parameters)(by_operand[operand])
+        # Real data is held against the real part, unless a factor i in the coefficient makes the term real.
+        as_it_is = np.iscomplexobj(by_operand[operand]) or keeps_real(sp.I * multiplier, len(space))
+        fields[f"{stem}{number}"] = result if as_it_is else result.real
         names[product] = field(f"{stem}{number}", dimensions=len(space))
     staggered = {name: offsets for name, offsets in data.staggered.items() if name in fields}
     extended = Dataset(fields, **data.coords, periodic=data.periodic, staggered=staggered)  # type: ignore[arg-type]

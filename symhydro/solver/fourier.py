@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
+import sympy as sp
 from scipy import fft
 
 from symhydro.algebra.fields import Jet
@@ -42,6 +43,12 @@ class FourierIntegrator:
         )
         return self._cut(np.prod(np.meshgrid(*factors, indexing="ij"), axis=0))
 
+    def _multiplier(self, multiplier: sp.Expr, task: Task) -> np.ndarray:
+        values = multiplier_values(multiplier, self.space, task.parameters)
+        if self.real:  # The part that gives a real result: the mean of m(q) and the conjugate of m(−q).
+            values = (values + np.roll(np.flip(values), 1, range(values.ndim)).conj()) / 2
+        return self._cut(values)
+
     def run(self, task: Task) -> Outcome:
         system, modes = self.system, self.forward(task.initial)
         linear, mass, explicit = np.zeros_like(modes), np.ones_like(modes), task.coefficients.copy()
@@ -51,11 +58,7 @@ class FourierIntegrator:
                 term.leading.orders[0],
             )
             if term.jet and (diagonal or term.implicit):
-                symbol = (
-                    explicit[index]
-                    * self._symbol(term.jet)
-                    * self._cut(multiplier_values(term.multiplier, self.space, task.parameters))
-                )
+                symbol = explicit[index] * self._symbol(term.jet) * self._multiplier(term.multiplier, task)
                 row = system.last_place(term.leading)
                 linear[row] += symbol * bool(diagonal)
                 mass[row] -= symbol * term.implicit
@@ -79,9 +82,7 @@ class FourierIntegrator:
         jets, inner = (self._differentiating(part.own, list(map(system.place, part.own))) for part in parts)
         spikes = self._differentiating(system.spikes, list(range(len(system.spikes))))
         rows, chained = [system.last_place(jet) for jet, _ in system.outputs], system.chained
-        multipliers = [
-            self._cut(multiplier_values(m, self.space, task.parameters)) for _, m in system.outputs
-        ]
+        multipliers = [self._multiplier(own, task) for _, own in system.outputs]
         weights = [multiplier / mass[row] for multiplier, row in zip(multipliers, rows, strict=True)]
 
         def rate(time: float, modes: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ from symhydro.algebra.solved_form import solve_for_leading
 from symhydro.algebra.terms import terms_of
 from symhydro.algebra.text import to_text
 from symhydro.numerics.kernels import check_functions
-from symhydro.numerics.multipliers import split_multiplier
+from symhydro.numerics.multipliers import keeps_real, split_multiplier
 from symhydro.support.errors import InputError, listing
 
 
@@ -208,6 +208,23 @@ def _fluxes_apart(
     return fluxes, [operand.xreplace(sums) for operand in operands]
 
 
+def _whole_multipliers(terms: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    """Their parts joined again: (1 − cos q)/q² has a limit and iq|q| is real, which no part of them shows."""
+    joined, sums = {}, dict[tuple[sp.Expr, sp.Expr], sp.Expr]()
+    for term, value in terms.items():
+        if term.has(q):
+            (multiplier, operand), (number, rest) = (
+                split_multiplier(term),
+                value.as_independent(*value.free_symbols, as_Add=False),
+            )
+            sums[operand, rest] = sums.get((operand, rest), 0) + number * multiplier
+        else:
+            joined[term] = value
+    for (operand, rest), multiplier in sums.items():
+        joined[multiplier * operand] = joined.get(multiplier * operand, 0) + rest
+    return joined
+
+
 def evolution_terms(
     equations: Sequence[sp.Eq], complex_fields: Collection[str]
 ) -> tuple[dict[Jet, dict[sp.Expr, sp.Expr]], frozenset[str]]:
@@ -221,11 +238,16 @@ def evolution_terms(
     solved = solve_for_leading([equation.xreplace(hidden) for equation in equations], space)
     shown = {name: node for node, name in hidden.items()}
     terms = {
-        jet: {term.xreplace(shown): value for term, value in terms_of(rhs, space).items()}
+        jet: _whole_multipliers({term.xreplace(shown): value for term, value in terms_of(rhs, space).items()})
         for jet, rhs in solved.items()
     }
-    # Complex numbers anywhere in an equation make its field complex.
-    for jet, own in terms.items():
-        if any(value.has(sp.I) for value in own.values()) or complex_fields & set(field_names(*own)):
+    # Complex numbers anywhere in an equation make its field complex, and so those that it drives.
+    for jet, own in [*terms.items()] * len(terms):
+        multipliers = (split_multiplier(term)[0] for term in own if term.has(q))
+        if (
+            any(value.has(sp.I) for value in own.values())
+            or complex_fields & set(field_names(*own))
+            or not all(keeps_real(multiplier, len(jet.orders) - 1) for multiplier in multipliers)
+        ):
             complex_fields.add(jet.field)
     return terms, frozenset(complex_fields)
