@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from symhydro.algebra.equations import equation
+from symhydro.algebra.exponentials import in_range
 from symhydro.algebra.text import to_text
 
 
@@ -24,7 +25,8 @@ def moved_systems(result: Any) -> list[list[sp.Eq]]:
 
 
 def with_values(term: sp.Expr, values: Mapping[str, float]) -> sp.Expr:
-    return term.xreplace({sp.Symbol(name): sp.Float(value) for name, value in values.items()})
+    numbers = {sp.Symbol(name): sp.Float(value) for name, value in values.items()}
+    return in_range(lambda own: own.xreplace(numbers), term)
 
 
 def as_number(value: float | complex) -> sp.Expr:

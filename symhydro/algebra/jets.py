@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
+from symhydro.algebra.exponentials import exponential
 from symhydro.algebra.fields import AXES, Jet, as_jet, derivative_orders, jet_expression, q
 from symhydro.algebra.unknowns import prime, primed, unknowns_in
 from symhydro.algebra.vectors import is_unknown
@@ -136,7 +137,10 @@ class JetSpace:
             lambda node: node.is_Pow and isinstance(node.base, sp.Abs) and node.exp.is_even,
             lambda node: (node.base.args[0] * sp.conjugate(node.base.args[0])) ** (node.exp // 2),
         )
-        expr = sp.expand(expr, power_base=False, power_exp=False, log=False)
+        hints = {"power_base": False, "power_exp": False, "log": False}
+        if expr.has(sp.exp) and expr.has(sp.Float):
+            expr = expr.replace(sp.exp, lambda exponent: exponential(sp.expand(exponent, **hints)))
+        expr = sp.expand(expr, **hints)
         if expr.has(WAVENUMBER):
             expr = sp.Add(*(sp.expand_mul(self._localised(product)) for product in sp.Add.make_args(expr)))
         return expr

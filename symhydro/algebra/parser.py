@@ -113,8 +113,8 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
         return derivative(_adopt(expr.expr, scope), scope.orders("".join(map(str, expr.variables))))
     if expr.is_Atom:
         return limits.check_numbers(expr)
-    if isinstance(expr, sp.Heaviside):
-        return FUNCTIONS["Heaviside"](_adopt(expr.args[0], scope))
+    if isinstance(expr, sp.Heaviside | sp.exp):
+        return FUNCTIONS[type(expr).__name__](_adopt(expr.args[0], scope))
     if not (isinstance(expr, (sp.Add, sp.Mul, sp.Pow, *FUNCTION_CLASSES)) or _is_coefficient(expr, scope)):
         raise InputError(f"{type(expr).__name__} is not supported. The functions are {listing(FUNCTIONS)}")
     return expr.func(*(_adopt(arg, scope) for arg in expr.args))

@@ -30,7 +30,9 @@ def identity(term: sp.Expr, space: JetSpace) -> sp.Expr:
 
 def canonical(term: sp.Expr, space: JetSpace) -> sp.Expr:
     """The term without its numerical factor. ``Dx(u^2)`` becomes ``u*u_x``; ``Dx(rho*v)`` stays whole."""
-    whole = is_compact(term) or spikes_in(term, space.complex_fields)
+    # Expanded, a spike would be lost, and the digits of an exponent such as 0.5*(x - 50)^2 would cancel.
+    decimal = any(own.has(sp.Float) for own in term.atoms(sp.exp))
+    whole = is_compact(term) or decimal or spikes_in(term, space.complex_fields)
     if whole or (expanded := space.normal_form(term)).is_Add:
         return _split_number(term)[1]
     return space.lift(with_moduli(_split_number(expanded)[1]))

@@ -137,6 +137,9 @@ def discover(
         fixed = [term for term in limits if not grows or (parameters(term) and not field_names(term))]
         requirements.check_bounds(fixed, library.columns)
         notes += requirements.stray_options(scheme, datasets[0])
+        notes += requirements.lost_spikes(
+            library.plain_columns, library.complex_fields, weak=bool(weak_form_of(scheme))
+        )
         prepared = prepared_data(surveys, library, scheme, likely=likely)
 
         # Propose terms, and rank the equations that they make by one score.

@@ -8,8 +8,10 @@ import sympy as sp
 
 from symhydro.algebra.fields import field_names, parameters, time_order
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
+from symhydro.algebra.jumps import spikes_in
 from symhydro.algebra.terms import varies
 from symhydro.algebra.text import to_text
+from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset, axes_of, is_complex, read
 from symhydro.data.slabs import reduce_slabs
 from symhydro.data.survey import Extent, Survey
@@ -165,6 +167,19 @@ def stray_options(scheme: str | Scheme, data: Dataset) -> Iterator[str]:
         given = getattr(scheme, option, None)
         for name in (name for name in given if name not in known) if isinstance(given, Mapping) else ():
             yield f"the scheme's {option} for {name!r} was ignored. The data has {listing(known)}."
+
+
+def lost_spikes(columns: Sequence[sp.Expr], complex_fields: frozenset[str], *, weak: bool) -> Iterator[str]:
+    """Only a window can take the derivative of a jump, and only where that is the whole term."""
+    for column in columns:
+        products = [own.as_coeff_Mul()[1] for part in components(column) for own in sp.Add.make_args(part)]
+        if any(
+            (spikes := spikes_in(own, complex_fields)) and not (weak and spikes == (own,)) for own in products
+        ):
+            yield (
+                f"{to_text(column)} has a spike where a sign in it changes, which the fit leaves out. Use "
+                "the weak form with the derivative outermost, or a tanh in the place of the step."
+            )
 
 
 def first_not_finite(r: np.ndarray, columns: Sequence[sp.Expr]) -> sp.Expr | None:
