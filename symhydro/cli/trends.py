@@ -16,7 +16,12 @@ def trends(
     files: Annotated[list[Path], typer.Argument(help="Runs that differ in a --parameter.")],
     reading: Reading,
     against: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The parameter, if several differ.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A parameter; by default all that differ. Repeatable."),
+    ] = None,
+    form: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[COLUMN=]FORMULA", help='A form to fit, as "u_xx=D0*exp(-E/T)". Repeatable.'),
     ] = None,
     grammar: Annotated[str | None, typer.Option(metavar="NAME|PATH", help="The candidate terms.")] = None,
     terms: Annotated[str | None, typer.Option(metavar='"a, b"', help="Or a list of them.")] = None,
@@ -28,7 +33,7 @@ def trends(
     plot: options.Plot = None,
     as_json: console.Json = False,
 ) -> None:
-    """Tabulate each coefficient of a law against a parameter of the runs, and seek its closed form."""
+    """Tabulate each coefficient of a law against parameters of the runs, and seek its closed form."""
     from symhydro.algebra.parser import split_list
 
     if grammar and terms:
@@ -37,7 +42,10 @@ def trends(
         check_target(plot, options.FIGURE_FORMATS, inputs=reading.paths(files))
     with console.collected_warnings() as notes:
         rules = split_list(terms) if terms else grammar
+        alone = form and len(form) == 1 and "=" not in form[0]
+        forms = form[0] if form and alone else options.pairs("--form", "COLUMN=FORMULA", form, str)
+        names, choice = split_list(",".join(against or ())), {"lhs": lhs, "size": size}
         found = sh.trends(
-            reading.load(files), rules, parameter=against, lhs=lhs, size=size, **options.symmetries(impose)
+            reading.load(files), rules, parameter=names, form=forms, **choice, **options.symmetries(impose)
         )
     options.present(found, notes, plot, as_json=as_json)

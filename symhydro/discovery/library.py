@@ -14,7 +14,7 @@ from symhydro.algebra.identities import Constraints
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.scope import Scope
-from symhydro.algebra.terms import inner_parameters
+from symhydro.algebra.terms import inner_parameters, varies
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.data.dataset import Dataset
@@ -265,18 +265,39 @@ def _default(
 def read_terms(
     sources: Iterable[Term], scope: Scope, names: Vocabulary
 ) -> tuple[list[sp.Expr], dict[str, str]]:
-    """A name that shapes a term from inside, as in t^gamma, is tunable. Any other unknown name is a slip."""
+    """A name that shapes a term from inside, as in t^gamma, is tunable. Any other unknown name is a slip.
+
+    A parameter that differs between the runs varies as t does, so a is tunable in tau^a.
+    """
+    varied = {
+        sp.Symbol(name): sp.Function("<run>")(sp.Symbol(name))
+        for name, differs in names.parameters.items()
+        if differs
+    }
     terms: list[sp.Expr] = []
     tunable: dict[str, str] = {}
     for source in sources:
         loose = as_expression(source, replace(scope, free=True))
         _check_shared((symbol.name for symbol in parameters(loose)), names)
+        _check_exponents(loose.xreplace(varied), scope)
         inner = {
-            s.name: sp.Symbol(s.name) for s in inner_parameters(loose) if not SUBSCRIPTED.fullmatch(s.name)
+            s.name: sp.Symbol(s.name)
+            for s in inner_parameters(loose.xreplace(varied))
+            if not SUBSCRIPTED.fullmatch(s.name)
         }
         terms.append(as_expression(source, replace(scope, constants={**inner, **scope.constants})))
         tunable |= {name: "auto" for name in inner if name not in scope.constants}
     return terms, tunable
+
+
+def _check_exponents(term: sp.Expr, scope: Scope) -> None:
+    for power in (own for own in term.atoms(sp.Pow) if not varies(own)):
+        bases, exponents = ({s.name for s in parameters(own)} for own in power.args)
+        if bases and bases <= set(scope.constants) and (free := exponents - set(scope.constants)):
+            raise InputError(
+                f"{to_text(power.base)} is the same in all runs, so nothing fixes {listing(sorted(free))} in "
+                f"{to_text(power)}. Give runs in which it differs, or a number."
+            )
 
 
 def _check_shared(needed: Iterable[str], names: Vocabulary) -> None:

@@ -7,8 +7,10 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
+from symhydro.algebra.error_bars import with_values
 from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
 from symhydro.algebra.terms import varies
+from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery.library import Library
@@ -33,7 +35,7 @@ def parameter_ranges(library: Library, surveys: Sequence[Survey]) -> dict[str, R
             )
         if holders := [column for column in library.columns if column.has(symbol)]:
             given = None if isinstance(limits, str) else Range(float(limits[0]), float(limits[1]))
-            wanted = given or _usual_range(symbol, holders[0], surveys[0])
+            wanted = given or _usual_range(symbol, holders[0], surveys)
             regular = _regular_part(wanted, symbol, holders, library, datasets)
             ranges[name] = replace(regular, estimated=name in library.estimated)
     return ranges
@@ -43,6 +45,14 @@ def _regular_part(
     wanted: Range, symbol: sp.Symbol, terms: Sequence[sp.Expr], library: Library, datasets: Sequence[Dataset]
 ) -> Range:
     """An exponent cannot be negative if its base reaches zero, as t does in t^gamma."""
+    for power in (p for term in terms for p in term.atoms(sp.Pow) if p.exp == symbol):
+        bases = [with_values(power.base, data.parameters) for data in datasets]
+        if all(own.is_real for own in bases) and min(bases) < 0:
+            raise InputError(
+                f"{to_text(power)} has a negative base in one run. Write |{to_text(power.base)}| for it."
+            )
+        if any(own.is_zero for own in bases) and wanted.low <= 0 < wanted.high:
+            wanted = Range(wanted.high / 100, wanted.high)
     powers = {p for term in terms for p in term.atoms(sp.Pow) if p.exp == symbol and _is_local(p.base)}
     if wanted.low >= 0 or not powers:
         return wanted
@@ -72,12 +82,15 @@ def _line_for(symbol: sp.Symbol, term: sp.Expr, survey: Survey) -> float | None:
     return None
 
 
-def _usual_range(symbol: sp.Symbol, term: sp.Expr, survey: Survey) -> Range:
+def _usual_range(symbol: sp.Symbol, term: sp.Expr, surveys: Sequence[Survey]) -> Range:
     """An exponent runs over the powers met in physics. A scale makes its argument run from 0.1 to 20."""
     for power in term.atoms(sp.Pow):
         if power.exp.has(symbol):
             return Range(0.1, 4.0) if power.base.has(q) else Range(-2.0, 4.0)
+    survey = surveys[0]
     sizes = {COORDINATES[axis]: float(np.abs(points).max()) for axis, points in survey.data.coords.items()}
+    for name in survey.data.parameters:
+        sizes[sp.Symbol(name)] = max(abs(own.data.parameters.get(name, 0)) for own in surveys)
     jets = {node: jet for node in sp.preorder_traversal(term) if (jet := as_jet(node))}
     seen = {*survey.data.fields, *survey.data.inputs}
     sizes |= {node: survey[jet.field].peak for node, jet in jets.items() if jet.field in seen}
