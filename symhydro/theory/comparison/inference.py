@@ -4,28 +4,23 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from math import isclose
+from typing import Any, get_args
 
 import sympy as sp
 
 from symhydro.algebra.equations import equation
 from symhydro.algebra.error_bars import moved_systems
-from symhydro.algebra.fields import has_shifts, is_nonlocal, jet_expression, parameters
-from symhydro.algebra.jets import JetSpace
-from symhydro.algebra.shifts import in_gradients
-from symhydro.algebra.terms import coefficients, gradient_order, terms_of
+from symhydro.algebra.fields import jet_expression, parameters
 from symhydro.algebra.text import Measured
 from symhydro.algebra.unknowns import ARGUMENT, with_functions
 from symhydro.printing.tables import Cell, Table, Tabulated, tables_of
 from symhydro.support.errors import InputError, listing
 from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
+from symhydro.theory.comparison.conditions import Run, conditions_of, in_like_terms, in_run, runs_of
 from symhydro.theory.comparison.functions import functions_of
-from symhydro.theory.comparison.matching import inner_numbers
-from symhydro.theory.comparison.series import polynomial_degree, taylor
-from symhydro.theory.comparison.term_table import Comparison
+from symhydro.theory.comparison.term_table import Comparison, Verdict
 
-# A found number, and the law's expression for it.
-Condition = tuple[sp.Expr, sp.Expr]
 _STARTS = (1.37, 2.71, 0.43, 11.3, 0.021, -1.37)
 _MAX_STARTS = 60
 # The search for roots ends after so many, unless the other terms are this far off under all of them.
@@ -76,7 +71,8 @@ def infer(
     coefficients from the lowest order up. Where a sign is free, it is taken positive.
 
     Args:
-        found: A result, an equation or a system, with numbers and no symbols of its own.
+        found: A result, an equation or a system, with numbers. In a fit over several runs, their
+            parameters stand in it too. The law must then hold those, and is matched in each run.
         law: An equation or a system with symbols, or with unknown functions such as ``F(u)``.
         derived: Further quantities to report, as expressions in the law's symbols.
         tolerance: The relative deviation allowed in each coefficient when the solved law is checked.
@@ -93,21 +89,26 @@ def infer(
 
     sides, shapes = _aligned(found, law)
     space, shared = sides.space, [jet for jet in sides.found if jet in sides.expected]
-    if stray := parameters(*(space.lift(sides.found[jet]) for jet in shared)):
+    known, symbols = (
+        parameters(*(space.lift(own[jet]) for jet in shared)) for own in (sides.found, sides.expected)
+    )
+    if stray := [symbol for symbol in known if symbol.name not in map(str, symbols)]:
         raise InputError(
-            f"the equation has symbols of its own ({listing(stray)}). Give it first, and the law second."
+            f"the equation has symbols of its own ({listing(stray)}). Give it first, and the law second. "
+            "A parameter of the runs must stand in the law too, or get a value with subs."
         )
-    unknowns = parameters(*(space.lift(sides.expected[jet]) for jet in shared))
+    runs = runs_of(found, [symbol.name for symbol in known])
+    unknowns = [symbol for symbol in symbols if symbol.name not in runs[0]]
     functions = {name: sp.Lambda(ARGUMENT, own(ARGUMENT)) for name, own in shapes.items()}
     if not unknowns and not functions:
         raise InputError("the law has no free symbol in an equation that both share. Use compare instead.")
     if not unknowns:
         equations = [equation(jet_expression(jet), space.lift(rhs)) for jet, rhs in sides.expected.items()]
-        comparison = compare_aligned(sides, tolerance)
+        comparison = _checked(sides, runs, tolerance, [])
         return Inference(
             equations=equations, comparison=comparison, errors={}, functions=functions, _values={}
         )
-    conditions = _all_conditions(sides)
+    conditions = conditions_of(sides, runs)
     evaluate = sp.lambdify(unknowns, [law / number for number, law in conditions], "mpmath", dummify=True)
 
     def misfit(point: Sequence[float], less: float = 1) -> np.ndarray:
@@ -125,12 +126,15 @@ def infer(
         return values
 
     used = _best_determined(partial(misfit, less=0), unknowns)
-    point = _solve(misfit, unknowns, used)
+    # Without its round-off, an exponent that comes out as 0 takes its factor away.
+    point = [
+        float(round(v)) if isclose(v, round(v), rel_tol=1e-12) else v for v in _solve(misfit, unknowns, used)
+    ]
     solution = dict(zip(unknowns, map(sp.Float, point), strict=True))
     moved = [_aligned(system, law)[0] for system in moved_systems(found)]
     changes = [
         [complex(new / old) - 1 for (old, _), (new, _) in zip(conditions, own, strict=True)]
-        for own in map(_all_conditions, moved)
+        for own in (conditions_of(system, runs) for system in moved)
         if len(own) == len(conditions)
     ]
     fitted = {
@@ -140,7 +144,7 @@ def infer(
     lowered = Aligned(sides.found, {jet: space.normal_form(rhs) for jet, rhs in fitted.items()}, space)
     return Inference(
         equations=[equation(jet_expression(jet), rhs) for jet, rhs in fitted.items()],
-        comparison=compare_aligned(lowered, tolerance, moved),
+        comparison=_checked(lowered, runs, tolerance, moved),
         errors=_errors(misfit, named, point, used, changes),
         functions=functions,
         _values=named(point),
@@ -148,15 +152,30 @@ def infer(
 
 
 def _aligned(found: object, law: object) -> tuple[Aligned, dict[str, sp.Lambda]]:
-    """With the law's functions put in. Beside a local equation, a lattice's law is its gradient series."""
+    """With the law's functions put in."""
     sides = align(found, law, spare_axes=True)
-    space, shapes, expected = sides.space, functions_of(sides), {}
-    for jet, rhs in sides.expected.items():
-        expected[jet] = rhs = space.expand(with_functions(rhs, shapes))
-        if has_shifts(space.lift(rhs)) and not is_nonlocal(own := space.lift(sides.found.get(jet, rhs))):
-            order = max(map(gradient_order, coefficients(own)), default=0)
-            expected[jet] = in_gradients(rhs, order, space) or rhs
-    return replace(sides, expected=expected), shapes
+    shapes = functions_of(sides)
+    expected = {jet: sides.space.expand(with_functions(rhs, shapes)) for jet, rhs in sides.expected.items()}
+    return in_like_terms(replace(sides, expected=expected)), shapes
+
+
+def _checked(sides: Aligned, runs: Sequence[Run], tolerance: float, moved: Sequence[Aligned]) -> Comparison:
+    """In the run where they agree least."""
+
+    def disagreement(run: Run) -> tuple[int, float]:
+        own = compare_aligned(in_run(sides, run), tolerance)
+        return get_args(Verdict).index(own.verdict), max(
+            (abs(row.deviation or 0) for row in own.terms), default=0
+        )
+
+    run = max(runs, key=disagreement) if len(runs) > 1 else runs[0]
+    worst = compare_aligned(in_run(sides, run), tolerance, [in_run(own, run) for own in moved])
+    place = listing(f"{name} = {value:g}" for name, value in run.items())
+    return (
+        replace(worst, summary=f"{worst.summary} That is at {place}, where they agree least.")
+        if run
+        else worst
+    )
 
 
 def _errors(
@@ -181,34 +200,6 @@ def _errors(
         for name in squares:
             squares[name] += max((side[name] - values[name]) ** 2 for side in sides)
     return {name: square**0.5 for name, square in squares.items()}
-
-
-def _all_conditions(sides: Aligned) -> list[Condition]:
-    shared = [jet for jet in sides.found if jet in sides.expected]
-    groups = [_conditions(sides.found[jet], sides.expected[jet], sides.space) for jet in shared]
-    return [condition for rank in (0, 1) for group in groups for condition in group[rank]]
-
-
-def _conditions(found: sp.Expr, law: sp.Expr, space: JetSpace) -> tuple[list[Condition], list[Condition]]:
-    """Those from numbers inside terms, and those from coefficients."""
-    degree = polynomial_degree(found, space)
-    if degree is not None and polynomial_degree(law, space) is None:
-        law = series if (series := taylor(law, degree, space)) is not None else law
-    ours, theirs = terms_of(found, space), terms_of(law, space)
-    spare = [term for term in ours if term not in theirs]
-    inner: list[Condition] = []
-    outer: list[Condition] = []
-    for term, value in theirs.items():
-        if term in ours:
-            outer.append((ours[term], value))
-        elif parameters(term):
-            for other in spare:
-                if (numbers := inner_numbers(other, term)) is not None:
-                    spare.remove(other)
-                    inner += [pair for pair in numbers if pair[0] != 0]
-                    outer.append((ours[other], value))
-                    break
-    return inner, outer
 
 
 def _best_determined(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol]) -> list[int]:
