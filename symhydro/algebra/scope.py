@@ -57,7 +57,7 @@ class Scope:
             return True
         stem = name.rstrip("'").rstrip("0123456789")
         plausible = len(stem) == 1 or stem in GREEK or (stem[0].isupper() and stem.lower() not in FUNCTIONS)
-        plausible &= len(stem) < 3 or stem in GREEK or not hasattr(sp.functions, stem)
+        plausible &= len(stem) < 3 or stem.lower() in GREEK or not hasattr(sp.functions, stem)
         return self.unknown_functions and plausible and self.declared(name) is None and name != q.name
 
     def declared(self, name: str) -> sp.Expr | None:

@@ -15,6 +15,7 @@ from symhydro.data.dataset import Dataset, is_complex
 from symhydro.data.survey import noise_level
 from symhydro.discovery.frontier import Frontier, with_rivals
 from symhydro.discovery.library import Library
+from symhydro.grammar.products import space_derivatives
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.least_squares import solved
 from symhydro.numerics.pointwise import Points
@@ -40,7 +41,10 @@ def constraints_of(runs: Sequence[Dataset], names: Sequence[str], *, noisy: bool
     real = [field(name, dimensions=dimensions) for name in names if name not in complex_fields]
     terms = [*real, *(a * b for a, b in combinations_with_replacement(real, 2))]
     terms += [sp.Abs(field(name, dimensions=dimensions)) ** 2 for name in sorted(complex_fields)]
-    terms += sorted(_slopes(names, complex_fields, dimensions), key=lambda own: highest_jet(sp.Eq(own, 0)))
+    slopes = (
+        own for name in names if name not in complex_fields for own in space_derivatives(name, 1, dimensions)
+    )
+    terms += sorted(slopes, key=lambda own: highest_jet(sp.Eq(own, 0)))
     points, shaken = (_points(runs, complex_fields, noise=own) for own in (False, True))
     values = np.array([points.local(term, {}) for term in terms]).real.T
     values = values[whole := np.isfinite(values).all(axis=1)]
@@ -74,12 +78,6 @@ def constraints_of(runs: Sequence[Dataset], names: Sequence[str], *, noisy: bool
             scale = float(np.abs(values[:, index]).mean())
             found[sp.Eq(left, _simple(constant, precision * scale), evaluate=False)] = float(error)
     return found
-
-
-def _slopes(names: Sequence[str], complex_fields: frozenset[str], dimensions: int) -> Iterator[sp.Expr]:
-    for name in (own for own in names if own not in complex_fields):
-        still = Jet(name, (0,) * (dimensions + 1))
-        yield from (jet_expression(still.shifted(axis)) for axis in range(1, dimensions + 1))
 
 
 def _points(runs: Sequence[Dataset], complex_fields: frozenset[str], *, noise: bool) -> Points:

@@ -1,7 +1,7 @@
 """Rows of very many terms, taken point by point on a smooth field. They tell which terms are worth more."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import lru_cache, partial, reduce
+from functools import cache, lru_cache, partial, reduce
 from math import prod
 from operator import add
 from typing import Any, NamedTuple
@@ -16,8 +16,6 @@ from symhydro.numerics.series import Series
 
 # The values that are averaged at once. More would not stay in the cache of a core.
 _BATCH = 100_000
-# Of the series' values on the points: one for each usual argument of a few runs.
-_KEPT_WAVES = 16
 
 
 class RoughRun(NamedTuple):
@@ -32,7 +30,7 @@ class RoughRows:
     """Where the rows are real and a coefficient is complex, a term has a column for each of its ``units``."""
 
     def __init__(self, runs: Sequence[RoughRun], units: Sequence[complex] = (1,)) -> None:
-        self._runs, self._units, self._waves = runs, units, lru_cache(_KEPT_WAVES)(_waves_on)
+        self._runs, self._units, self._argument, self._waves = runs, units, sp.S.Zero, cache(_waves_on)
 
     def of(self, terms: Sequence[sp.Expr], parameters: Mapping[str, float]) -> np.ndarray:
         """(term, row, column)"""
@@ -50,7 +48,9 @@ class RoughRows:
     ) -> np.ndarray:
         """(row, column), with each of the series' first waves in the place of the term's unknown function."""
         argument, blocks = unknowns_in(term)[0].args[0], []
-        # A whole series is asked for once, and its first waves for many terms.
+        # A whole series is asked for once, and its first waves for many terms of one argument in a row.
+        if argument != self._argument:
+            self._argument, self._waves = argument, cache(_waves_on)
         waves_on = self._waves if count < len(series.waves) else _waves_on
         for run in self._runs:
             parts = [

@@ -11,6 +11,7 @@ from symhydro.search import best_subsets
 from symhydro.statistics.candidates import Candidates, Hypothesis
 from symhydro.statistics.likelihood import Estimate, Goodness, Likelihood, Linearised
 from symhydro.statistics.misfit import (
+    FLOOR_MARGIN,
     MISFIT_FEATURES,
     NEARLY_EXACT,
     POOR_FIT,
@@ -24,8 +25,6 @@ from symhydro.support.work import Work
 # In the squared noise floor, the best of twenty false terms gains up to this many rows' worth of noise, and
 # this share of it by cancelling the noise of other terms.
 _CHANCE_ROWS, _CHANCE_SHARE = 16, 0.15
-# The noise floor is itself an estimate. Its square is allowed this factor.
-_FLOOR_MARGIN = 1.5
 # A rest under a thousandth may be rounding, which one term amplifies up to this much more than its twin.
 _LOUDER = 5.0
 # The terms by which a misfit is taken to be completed: the next order of an expansion has about so many.
@@ -67,7 +66,7 @@ class LeastSquares(Likelihood):
         # χ² of the whole left side. Clean data is the limit of a noise below our own quadrature.
         self._whole = 1 / max(chance, (SCHEME_FLOOR / 10) ** 2)
         self._weight = self._whole**0.5 / first.scale
-        self.allowed = _FLOOR_MARGIN * floor**2 * self._whole
+        self.allowed = FLOOR_MARGIN * floor**2 * self._whole
         self._problem, self._held_out = cache(self._problem_of), cache(self._chi2_held_out)
         self._completed = cache(self._chi2_completed)
 
@@ -162,5 +161,5 @@ class LeastSquares(Likelihood):
 
     def goodness(self, estimate: Estimate) -> Goodness:
         share = (self.rest(estimate) / self._whole) ** 0.5
-        hidden = min((_FLOOR_MARGIN - 1) ** 0.5 * self.floor, 1.0)
+        hidden = min((FLOOR_MARGIN - 1) ** 0.5 * self.floor, 1.0)
         return Goodness(min(share, 1.0) if share > SCHEME_FLOOR else 0.0, hidden)

@@ -157,6 +157,7 @@ class LinearisedRun:
     def points(self, noises: Sequence[Any]) -> Pointwise:
         """On that smooth field, where derivatives of any order can be taken."""
         about = self.denoised(noises)
+        self._columns.cache_clear()  # Each slope is as large as the field. A score test needs the room.
         mirrored = open_axes(Survey(self.observation.data), about.fields)
         return Pointwise(about, self._complex_fields, mirrored, self._scheme)
 

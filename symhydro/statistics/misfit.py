@@ -14,6 +14,8 @@ NEARLY_EXACT = 1e-4
 SMALL_SHARE = 0.01
 # With more than this, an equation explains nothing.
 POOR_FIT = 0.2
+# The noise floor is itself an estimate. Its square is allowed this factor.
+FLOOR_MARGIN = 1.5
 # In χ², the usual penalty of a term: about what the luckiest of twenty false ones gains by a rare chance.
 TERM = 15.0
 # A misfit is smooth, and counts as this many independent values however finely it is sampled. That is a

@@ -99,3 +99,13 @@ def test_a_loaded_result_has_no_data(burgers, tmp_path):
     sh.discover(burgers, ["u*u_x", "u_xx"]).save(tmp_path / "u.json")
     with pytest.raises(sh.InputError, match="holds no data"):
         sh.invariants(sh.load_result(tmp_path / "u.json"))
+
+
+def test_a_law_for_a_product_has_its_symmetries_tested_too():
+    t, x = np.linspace(0, 2, 41)[:, None], np.arange(32) * np.pi / 16
+    u = 2 + sum(np.exp(-0.1 * k**2 * t) * np.sin(k * x + k**2) / 3 for k in (1, 2, 3))
+    data = sh.Dataset({"u": np.sqrt(u)}, t=t.ravel(), x=x, periodic=True)
+    kept = sh.invariants(sh.discover(data, ["Dxx(u^2)", "u_x"], lhs="Dt(u^2)"))
+    time, space = sp.symbols("t x")
+    assert sp.Dict({space: -space}) in kept.symmetries
+    assert sp.Dict({time: -time}) not in kept.symmetries

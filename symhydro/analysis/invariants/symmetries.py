@@ -7,8 +7,9 @@ from itertools import combinations
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import Jet, as_jet, field, t, x
+from symhydro.algebra.fields import Jet, field, t, x
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.solved_form import solve_for_leading
 from symhydro.discovery.frontier import Fit
 from symhydro.grammar.moves import Alphabet
 from symhydro.numerics.least_squares import squared
@@ -97,7 +98,8 @@ def _defect(change: Change, law: Sequence[Fit], runs: Sequence[Pointwise], alpha
             expr = sp.Add(*(c * space.total_derivative(expr, i) for i, c in enumerate(inverse[:, axis]) if c))
         return expr
 
-    solved = {space.lower(fit.lhs): space.lower(fit.equation.rhs) for fit in law if as_jet(fit.lhs)}
+    leading = solve_for_leading([own for fit in law for own in fit.equations], space)
+    solved = {space.symbol(jet): rhs for jet, rhs in leading.items()}
     worst = 0.0
     for side, right in solved.items():
         images = {s: image(jet) for s, jet in space.jets(side, right).items()} | dict(

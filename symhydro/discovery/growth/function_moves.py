@@ -104,7 +104,8 @@ class FunctionMoves:
             by_term(move for move in moves if self.reach.may_take(move.term)),
             self.newcomers.bases,
         )
-        for move in (own for own in allowed.values() if own.term not in bases):
+        fresh = (own for own in allowed.values() if own.term not in bases)
+        for move in sorted(fresh, key=lambda own: str(unknowns_in(own.term)[0])):
             bases[move.term] = orthonormal(self._waves(move, length_of)[None])[0]
 
         def length(term: sp.Expr) -> float:
@@ -126,7 +127,7 @@ class FunctionMoves:
         """One for each phase of its coefficient."""
         if move.term not in self._families:
             side, inner = self.alphabet.side, self.constants.inside(move.term)
-            term, told = self.reach.named(move.term), self.constants.in_numbers(move)
+            term, told = self.reach.named(move.term, side), self.constants.in_numbers(move)
             block = partial(_rough_block, self.rough, term, self.constants.values, len(self.rows))
             # In noise, rough rows are as good as any, and far quicker.
             rough = self.screening.score.noisy and not is_nonlocal(term)

@@ -85,8 +85,8 @@ class Reach:
         names = {*self.library.grammar.tunable, *candidate.ranges}
         return sum(symbol.name in names for symbol in parameters(candidate.term))
 
-    def _named(self, term: sp.Expr) -> sp.Expr:
-        """With a name for its function that tells its role, unless that name is taken."""
+    def _named(self, term: sp.Expr, side: sp.Expr) -> sp.Expr:
+        """With a name for its function that tells its role, unless that is taken. Each side has its own."""
         (call,), first = unknowns_in(term), sp.Add.make_args(term)[0]
         flux, argument = isinstance(first, sp.Derivative), call.args[0]
         rest = sp.Add.make_args(with_function(first.expr if flux else term, sp.S.One))[0]

@@ -34,15 +34,13 @@ from symhydro.numerics.rough import RoughRows
 from symhydro.printing.tables import percent
 from symhydro.selection.verdict import LONGER_MARGIN
 from symhydro.statistics.likelihood import Tangent
-from symhydro.statistics.misfit import MISFIT_FEATURES, SMALL_SHARE, TERM, misfit_deviance
+from symhydro.statistics.misfit import FLOOR_MARGIN, MISFIT_FEATURES, SMALL_SHARE, TERM, misfit_deviance
 from symhydro.support.errors import InputError, listing
 from symhydro.support.progress import Watch
 from symhydro.support.work import Work
 
 # In the screening, what a term costs however many rows there are.
 _LEAST_PRICE = 0.08
-# The noise in the sample's rows is known from one draw. Its square is allowed this factor.
-_FLOOR_MARGIN = 1.5
 
 
 @dataclass(frozen=True)
@@ -92,7 +90,7 @@ class Screener:
             floor = np.linalg.norm(sample.noise_in(side, values)) / np.linalg.norm(target) if noisy else 0.0
             return Screened(
                 lambda: self._proposed(usual, screening, length_in_noise if noisy else length_of),
-                max(best.residual**2 - _FLOOR_MARGIN * floor**2, 0) ** 0.5,
+                max(best.residual**2 - FLOOR_MARGIN * floor**2, 0) ** 0.5,
                 screening.cost_at(CLEAN_PRICE, screening.best_at(CLEAN_PRICE)),
                 [time_order(term) > 0 for term in values if field_names(term)],
             )
