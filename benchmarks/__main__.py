@@ -3,13 +3,39 @@
 import sys
 import warnings
 
-from benchmarks import discovery, drawn, limits, noise, record, scaling, search, transport, truth, unaided
+from benchmarks import (
+    discovery,
+    drawn,
+    limits,
+    noise,
+    properties,
+    record,
+    scaling,
+    search,
+    symbolic,
+    transport,
+    truth,
+    unaided,
+)
 from benchmarks.measure import Unavailable
 
 warnings.simplefilter("ignore")
 BENCHMARKS = {
     module.__name__.split(".")[-1]: module
-    for module in (search, discovery, scaling, noise, limits, truth, unaided, drawn, transport, record)
+    for module in (
+        search,
+        discovery,
+        scaling,
+        noise,
+        limits,
+        truth,
+        unaided,
+        drawn,
+        transport,
+        symbolic,
+        properties,
+        record,
+    )
 }
 
 if stray := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -154,7 +154,7 @@ class Hydrodynamics:
         """Put in values for the parameters, given as for SymPy's ``subs``.
 
         Args:
-            *args: A name and its value, a mapping, or a list of pairs.
+            args: A name and its value, a mapping, or a list of pairs.
 
         Returns:
             The same gas, with those values.

@@ -56,7 +56,7 @@ class Symmetries(Tabulated, Mapping[str, bool | None]):
         """Put in values for symbols, given as for SymPy's ``subs``.
 
         Args:
-            *args: A name and its value, a mapping, or a list of pairs.
+            args: A name and its value, a mapping, or a list of pairs.
 
         Returns:
             The symmetries of the equation with those values, and with the same odd fields.

@@ -68,7 +68,7 @@ class Linearisation(Tabulated, Replaceable):
         """Put in values for symbols, given as for SymPy's ``subs``.
 
         Args:
-            *args: A name and its value, a mapping, or a list of pairs.
+            args: A name and its value, a mapping, or a list of pairs.
 
         Returns:
             A copy with those values. They may decide whether it is well posed.
