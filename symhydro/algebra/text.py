@@ -100,7 +100,10 @@ def format_float(value: float, digits: int | None, error: float = 0.0) -> str:
     """
     if digits is None:
         return repr(value)
-    if value and 0 < error < float("inf"):
+    if not value and 0 < error < float("inf"):
+        units, power = map(int, f"{error:.0e}".split("e"))
+        return f"0({units})" + f"e{power}" * bool(power)
+    if 0 < error < float("inf"):
         size, last = floor(log10(max(abs(value), error))), floor(log10(error / 1.95))
         if error > 2 * abs(value):  # One digit of the value, lest it print as 0.
             digit, power = map(int, f"{value:.0e}".split("e"))

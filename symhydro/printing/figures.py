@@ -73,6 +73,8 @@ def label(expr: sp.Basic | Measured, inches: float = ONE_COLUMN - 0.3) -> str:
     """As mathematics if Matplotlib can set it, and else as text. A long one takes several lines."""
     room = 72 * inches / _POINTS / _WIDER
     lines = broken(formula(expr, Style(), room - 4), room, size="")
+    # A leading fraction would be too small to read.
+    lines = [re.sub(r"^([-+]? ?)\\frac", r"\1\\dfrac", own) for own in lines]
     text = "\n".join("$" + re.sub(r"\\left\|\{|\}\\right\|", "|", own) + "$" for own in lines)
     return text if _can_be_set(text) else literal(textwrap.fill(to_text(expr), int(2 * room)))
 

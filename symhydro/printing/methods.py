@@ -129,7 +129,7 @@ def _candidates(record: Record, sides: Sequence[Record]) -> Iterator[str]:
     counts = [str(len(entry["candidates"])) for entry in sides]
     count = f"{counts[0]} for each equation" if len(set(counts)) == 1 < len(counts) else _and(counts)
     if settings.get("grew"):
-        yield f"No list of terms was given: the candidates were chosen from the data, and numbered {count}."
+        yield f"No list of terms was given: the data guided their choice, and in the end they were {count}."
     elif "grew" in settings:
         yield f"The candidate terms were fixed beforehand, and numbered {count}."
     else:

@@ -7,6 +7,7 @@ import re
 from itertools import groupby
 
 from symhydro.algebra.fields import Jet, jet_expression
+from symhydro.algebra.parser import DERIVATIVE_OPERATOR
 from symhydro.algebra.scope import FUNCTIONS
 from symhydro.printing.characters import name_in_math, runs, symbol
 from symhydro.printing.formulas import Style, formula, scientific
@@ -94,6 +95,8 @@ def _part(part: str, style: Style) -> str:
         return _WRITTEN.get(part, part)
     if part[0].isdigit():
         return scientific(part).replace(r" \times ", r"{\times}")
+    if match := DERIVATIVE_OPERATOR.fullmatch(part):
+        return rf"\partial_{{{match[1]}}}"
     if match := SUBSCRIPTED.fullmatch(part):
         return formula(jet_expression(Jet(match[1], tuple(map(match[2].count, AXES)))), style)
     return rf"\operatorname{{{part}}}" if part in FUNCTIONS else name_in_math(part)

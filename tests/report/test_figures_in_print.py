@@ -100,3 +100,14 @@ def test_a_cloud_collapses_onto_its_law():
 def test_what_cannot_be_drawn_is_refused(wall, options, message):
     with pytest.raises(sh.InputError, match=message):
         sh.plot.profiles(wall, **options)
+
+
+def test_a_power_in_a_trend_has_log_axes(diffusing):
+    runs = [diffusing(0.5 / g, 0.2 + 0.1 * g, parameters={"gamma": g}) for g in (1, 2, 3, 5, 8)]
+    check(figure := sh.trends(runs, ["u_xx", "u_x"]).plot())
+    line, power = figure.axes
+    assert power.get_title("left").startswith("(b) coefficient of $u_{xx}$")
+    assert (power.get_xlabel(), power.get_ylabel()) == (r"$\gamma$", "coefficient")
+    assert [(own.get_xscale(), own.get_yscale()) for own in (line, power)] == [("linear",) * 2, ("log",) * 2]
+    curve = power.lines[-1]
+    np.testing.assert_allclose(curve.get_ydata(), 0.5 / curve.get_xdata(), rtol=0.01)

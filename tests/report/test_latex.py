@@ -2,15 +2,19 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import sympy as sp
 
 import symhydro as sh
+from symhydro.algebra.text import Measured
 from symhydro.printing.formulas import Style
 from symhydro.printing.lines import COLUMN, broken, width
 from symhydro.printing.prose import prose
+from symhydro.report.document import document
+from symhydro.report.findings import Findings
 
 t, x, y, k, r, xi = sp.symbols("t x y k r xi")
 rho, heat = sh.field("rho"), sh.field("T")
@@ -44,6 +48,10 @@ def test_an_error_bar_is_kept_unless_it_is_round_off(value, error, chi2, kept, b
     assert sh.to_latex(fit) == fit.latex() == form(kept)
     assert form(kept) in fit._repr_latex_()
     assert sh.to_latex(fit, errors=False) == form(bare)
+
+
+def test_a_zero_keeps_its_error_bar():
+    assert sh.to_latex(Measured(sp.Float(0.0), {0.0: 3e-5})) == r"0(3) \times 10^{-5}"
 
 
 def test_the_command_line_keeps_error_bars(run, measured, tmp_path):
@@ -180,3 +188,9 @@ def test_odd_names_and_long_formulas_compile_in_a_column(tmp_path):
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "-no-shell-escape", "a.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert (done.returncode, "Overfull" in done.stdout) == (0, False), done.stdout
+
+
+def test_a_document_has_no_raw_character(found):
+    text = document(Findings(replace(found, warnings=("χ² is 9 times its degrees of freedom, at 5 µm.",))))
+    assert text.isascii()
+    assert r"$\chi {}^{2}$ is 9 times" in text

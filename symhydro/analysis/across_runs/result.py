@@ -12,7 +12,6 @@ from symhydro.algebra.replacing import pairs_in, replaced
 from symhydro.algebra.text import Measured, to_portable, to_text
 from symhydro.algebra.vectors import component_equations
 from symhydro.analysis.across_runs.forms import Form
-from symhydro.printing.latex import to_latex
 from symhydro.printing.tables import Cell, Table, Tabulated
 from symhydro.support.errors import InputError, listing
 from symhydro.support.language import option
@@ -89,31 +88,17 @@ class Trends(Tabulated):
     def plot(self) -> "Figure":
         """Returns a Matplotlib figure with a panel for each column: its values, errors and closed form.
 
-        They are drawn against the first parameter, with a colour for each setting of the others.
+        They are drawn against the first parameter, with a colour for each setting of the others. A power has
+        log axes.
         """
-        import matplotlib.pyplot as plt
+        from symhydro.analysis.across_runs.figure import drawn
 
-        count, symbols, runs = self.values.shape[1], list(map(sp.Symbol, self.parameters)), self._points
-        figure = plt.figure(figsize=(4.6, 0.6 + 1.9 * count), layout="constrained")
-        panels = figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
-        grid = np.linspace(runs[:, 0].min(), runs[:, 0].max(), 200)
-        for (name, form), axes in zip(self.forms.items(), panels, strict=True):
-            axes.set_title(name, loc="left", fontsize=10, parse_math=False)
-            for number, others in enumerate(sorted(set(map(tuple, runs[:, 1:])))):
-                rows, colour = (runs[:, 1:] == others).all(axis=1), f"C{number}"
-                label = ", ".join(
-                    f"${to_latex(s)} = {own:g}$" for s, own in zip(symbols[1:], others, strict=True)
-                )
-                values, errors = self.values[name][rows], self.errors[name][rows]
-                axes.errorbar(runs[rows, 0], values, errors, fmt="o", ms=4, capsize=2, c=colour, label=label)
-                if form is not None:
-                    curve = sp.lambdify(symbols, form, ["scipy", "numpy"], dummify=True)(grid, *others)
-                    label = "" if number else f"${to_latex(self._fitted[name][0].shown)}$"
-                    axes.plot(grid, curve + 0 * grid, c=colour, lw=1, label=label)
-            if axes.get_legend_handles_labels()[0]:
-                axes.legend(frameon=False, fontsize=9)
-        panels[-1].set_xlabel(f"${to_latex(symbols[0])}$")
-        return figure
+        factors = {
+            own for law in self._law for term in sp.Add.make_args(law.rhs) for own in sp.Mul.make_args(term)
+        }
+        tuned = [name for name in self.forms if symbol_of(name) not in factors]
+        forms = {name: own[0].shown for name, own in self._fitted.items() if own}
+        return drawn(self.values, self.errors, forms, tuned)
 
     def to_dict(self) -> dict[str, Any]:
         """Returns plain data, with expressions as text."""
