@@ -6,6 +6,7 @@ import warnings
 from benchmarks import (
     discovery,
     drawn,
+    lattice,
     limits,
     noise,
     properties,
@@ -34,6 +35,7 @@ BENCHMARKS = {
         transport,
         symbolic,
         properties,
+        lattice,
         record,
     )
 }

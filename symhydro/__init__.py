@@ -29,6 +29,10 @@ if TYPE_CHECKING:
     from symhydro.discovery.result_file import load_result
     from symhydro.grammar.rules import Grammar
     from symhydro.io.loading import load, load_runs
+    from symhydro.microscopic.charges import Charge
+    from symhydro.microscopic.closures import Derivation
+    from symhydro.microscopic.symmetries import ModelSymmetries
+    from symhydro.models.lattice.model import LatticeModel
     from symhydro.numerics.schemes import FiniteDifference, SavitzkyGolay, Spectral, WeakForm
     from symhydro.printing.latex import to_latex
     from symhydro.support.errors import InputError, SymhydroWarning
@@ -38,8 +42,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Charge",
     "Comparison",
     "Dataset",
+    "Derivation",
     "Discovery",
     "Evidence",
     "FiniteDifference",
@@ -49,6 +55,8 @@ __all__ = [
     "Grammar",
     "InputError",
     "Invariants",
+    "LatticeModel",
+    "ModelSymmetries",
     "Proposal",
     "Proposals",
     "SavitzkyGolay",
@@ -112,6 +120,10 @@ _MODULES = {
     "analysis.sweep": ["sweep"],
     "analysis.trajectory": ["TrajectoryFit", "fit_trajectories"],
     "support.errors": ["InputError", "SymhydroWarning"],
+    "microscopic.charges": ["Charge"],
+    "microscopic.closures": ["Derivation"],
+    "microscopic.symmetries": ["ModelSymmetries"],
+    "models.lattice.model": ["LatticeModel"],
     "numerics.schemes": ["FiniteDifference", "SavitzkyGolay", "Spectral", "WeakForm"],
     "theory.comparison.term_table": ["Comparison"],
     "theory.recognition.proposals": ["Proposal", "Proposals"],

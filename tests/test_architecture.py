@@ -9,7 +9,7 @@ import symhydro as sh
 PACKAGE = Path(sh.__file__).parent
 NUMERICS = {"algebra", "data", "numerics"}
 DISCOVERY = NUMERICS | {"grammar", "printing", "io", "search", "theory", "solver", "statistics"}
-DISCOVERY |= {"selection", "discovery"}
+DISCOVERY |= {"selection", "microscopic", "discovery"}
 LIBRARY = DISCOVERY | {"analysis", "models"}
 MAY_IMPORT = {
     "support": set(),
@@ -24,7 +24,8 @@ MAY_IMPORT = {
     "solver": NUMERICS,
     "statistics": NUMERICS | {"solver", "search"},
     "selection": NUMERICS | {"search", "statistics"},
-    "models": {"data"},
+    "microscopic": {"algebra", "printing", "theory"},
+    "models": {"algebra", "data", "microscopic"},
     "discovery": DISCOVERY,
     "analysis": DISCOVERY,
     "report": LIBRARY,

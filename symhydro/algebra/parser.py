@@ -336,6 +336,8 @@ class _Parser:
         return sp.Function(name)(*arguments)
 
     def _call(self, name: str) -> sp.Expr:
+        if self.scope.handler and (function := self.scope.handler(name)):
+            return function(*self._arguments())
         if name in OPERATORS:
             return self._vector_operator(name)
         if name == "variation":

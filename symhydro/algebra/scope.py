@@ -46,6 +46,8 @@ class Scope:
     fitted: tuple[str, ...] = ()
     # Whether Sx, Sy and Sz make one vector whatever the axes are. Otherwise, S may be a parameter.
     three_components: bool = False
+    # From a name that is called, to a function of its arguments that takes the place of ours, or None.
+    handler: Callable[[str], Callable[..., sp.Expr] | None] | None = None
 
     @property
     def axes(self) -> tuple[str, ...]:

@@ -57,6 +57,34 @@ def to_portable(expr: sp.Expr, complex_fields: Iterable[str] = (), *, expand: bo
     return _PortablePrinter(None).doprint(expand_derivatives(expr, complex_fields) if expand else expr)
 
 
+def holds_operators(expr: object) -> bool:
+    return isinstance(expr, sp.Expr) and expr.is_commutative is False
+
+
+def operator_sum(
+    expr: sp.Expr, number: Callable[[sp.Expr], str], operator: Callable[[sp.Expr, int], str], times: str
+) -> str:
+    """Operators keep their order, behind their coefficient."""
+
+    def place(product: sp.Expr) -> tuple[object, ...]:
+        calls = [own.as_base_exp()[0] for own in product.args_cnc()[1]]
+        sites = sorted(tuple(sp.default_sort_key(a.as_coeff_Add()[0]) for a in own.args) for own in calls)
+        return len(calls), sites, sp.default_sort_key(sp.Tuple(*calls)), sp.default_sort_key(product)
+
+    parts = []
+    for product in sorted(sp.Add.make_args(sp.expand_mul(expr)), key=place):
+        numbers, operators = product.args_cnc()
+        negative = (value := sp.Mul(*numbers)).could_extract_minus_sign()
+        texts = [number(value := -value if negative else value)] * (value != 1 or not operators)
+        parts.append(
+            "-" * negative
+            + times.join(
+                [*texts, *(operator(base, int(n)) for base, n in (own.as_base_exp() for own in operators))]
+            )
+        )
+    return join_signed(parts)
+
+
 def join_signed(parts: Iterable[str]) -> str:
     first, *rest = parts
     return first + "".join(f" - {part[1:].lstrip()}" if part[0] == "-" else f" + {part}" for part in rest)
@@ -128,10 +156,15 @@ class TextPrinter(StrPrinter):
 
     def doprint(self, expr: sp.Basic | Measured) -> str:
         expr, self.errors, _ = expr if isinstance(expr, Measured) else Measured(expr, {})
+        if holds_operators(expr):
+            return operator_sum(expr, self._print, self._operator, self.times)
         return super().doprint(primed(expr) if isinstance(expr, sp.Basic) else expr)
 
     def _name(self, name: str) -> str:
         return name
+
+    def _operator(self, call: sp.Expr, power: int) -> str:
+        return f"{self._name(call.name)}({self.stringify(call.args, ', ')})" + f"^{power}" * (power > 1)
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
         return self._name(symbol.name)

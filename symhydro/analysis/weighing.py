@@ -6,19 +6,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from symhydro.algebra.equations import read_constant, read_systems
-from symhydro.algebra.error_bars import moved_systems
 from symhydro.algebra.fields import parameters
 from symhydro.algebra.replacing import replaced
 from symhydro.algebra.text import to_text
-from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
+from symhydro.theory.comparison.comparing import compared
 from symhydro.theory.comparison.term_table import Comparison, repeatable
-from symhydro.theory.comparison.waves import linear_sides
 
 if TYPE_CHECKING:
     from symhydro.discovery.discover import DataLike
-
-# A deviation from this many standard errors on is no accident of the noise.
-_STANDARD_ERRORS = 3
 
 
 def compare(
@@ -54,13 +49,7 @@ def compare(
     (False, ['u*u_x'])
     """
     fields = fields if fields is None or isinstance(fields, str) else list(fields)
-    pairs = [[own, expected] for own in [found, *moved_systems(found)]]
-    if about is not None:
-        pairs = [list(linear_sides(one, other, about, fields)) for one, other in pairs]
-    sides, *moved = (align(one, other, given, fields) for one, other in pairs)
-    comparison = compare_aligned(sides, tolerance, moved)
-    if not comparison and getattr(found, "settings", {}).get("method") == "likelihood":
-        comparison = _within_errors(comparison, sides, moved)
+    comparison = compared(found, expected, tolerance, given, about, fields)
     options = {"tolerance": tolerance, "about": about, "data": data, "fields": fields}
     again = partial(_with_values, [found, expected, *[given] * (given is not None)], options)
     return repeatable(comparison if data is None else _weighed(comparison, data, found), again)
@@ -77,21 +66,6 @@ def _with_values(systems: Sequence[Any], options: dict[str, Any], pairs: list[An
             "about": {name: replaced(read_constant(own), pairs) for name, own in about.items()}
         }
     return compare(found, expected, given=given or None, **options)
-
-
-def _within_errors(comparison: Comparison, sides: Aligned, moved: Sequence[Aligned]) -> Comparison:
-    """Noise is no disagreement. If it accounts for every deviation, the tolerance widens to cover them."""
-    differing = [row for row in comparison.terms if row.status == "differs"]
-    if not differing or not all(
-        row.deviation and abs(complex(row.found - row.expected)) <= _STANDARD_ERRORS * (row.error or 0)
-        for row in differing
-    ):
-        return comparison
-    widest = 1.001 * max(abs(row.deviation or 0) for row in differing)
-    if widest >= 1 or not (wider := compare_aligned(sides, widest, moved)):
-        return comparison
-    summary = f"{wider.summary} That is within {_STANDARD_ERRORS} standard errors."
-    return replace(wider, summary=summary)
 
 
 def _weighed(comparison: Comparison, data: "DataLike | Sequence[DataLike]", found: object) -> Comparison:

@@ -35,6 +35,12 @@ def discover(
         list[str] | None, typer.Option(metavar="EXPR", help="A left-hand side. Repeatable.")
     ] = None,
     impose: options.Impose = None,
+    model: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="MODEL.toml", help="A lattice model. It shapes the prior, and its law is compared."
+        ),
+    ] = None,
     bound: Annotated[
         list[str] | None,
         typer.Option(metavar="u_xx=0:", help="The limits of a term's coefficient. Repeatable."),
@@ -140,6 +146,7 @@ def discover(
             rules,
             lhs=lhs,
             impose=further,
+            model=sh.LatticeModel.load(model) if model else None,
             bounds=options.read_bounds(bound),
             size=size,
             penalty=penalty,

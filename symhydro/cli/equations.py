@@ -34,17 +34,35 @@ def terms(
 
 
 def derive(
+    model: Annotated[Path | None, typer.Argument(metavar="[MODEL.toml]", help="A lattice model.")] = None,
     dispersion: Annotated[
-        str, typer.Option(metavar='"k^2/2"', help="An even band, which may hold parameters.")
-    ],
+        str | None,
+        typer.Option(metavar='"k^2/2"', help="Or an even band of free fermions, which may hold parameters."),
+    ] = None,
     order: Annotated[
         int | None,
-        typer.Option(help="The total degree in rho and v; for a flat band bottom, the power of v/v_F."),
+        typer.Option(
+            help="A model's most derivatives. A band's total degree in rho and v; if its bottom is flat, "
+            "the power of v/v_F."
+        ),
+    ] = None,
+    closure: Annotated[
+        str, typer.Option(help="exact, strong_dephasing, local_equilibrium or mean_field.")
+    ] = "auto",
+    span: Annotated[
+        int | None, typer.Option(help="Also list the model's charges within so many sites.")
     ] = None,
     latex: console.Latex = False,
     as_json: console.Json = False,
 ) -> None:
-    """Derive the semiclassical equations of free fermions from their dispersion."""
+    """Derive the law of a lattice model, or the semiclassical equations of free fermions."""
+    if (model is None) == (dispersion is None) or (model is None and (span or closure != "auto")):
+        raise sh.InputError(
+            "give either a model's TOML file, or --dispersion. --closure and --span need a model."
+        )
+    if model:
+        _derive_from(sh.LatticeModel.load(model), closure, order, span, latex=latex, as_json=as_json)
+        return
     with console.collected_warnings() as notes:
         law = sh.theory.hydrodynamics(dispersion, order=order)
     if as_json:
@@ -56,6 +74,28 @@ def derive(
         "velocity": "To order {} in v/v_F",
     }
     typer.echo(f"{extent[law.expansion].format(law.order)}:\n{law}" + f"\n\n{law.latex()}" * latex)
+
+
+def _derive_from(
+    model: "sh.LatticeModel", closure: str, order: int | None, span: int | None, *, latex: bool, as_json: bool
+) -> None:
+    """The charges come first, since they hold even where no closure does."""
+    charges = [] if span is None else model.charges(span)
+    if not as_json:
+        typer.echo("\n\n".join(map(str, [model, model.symmetries, *charges])) + "\n")
+    law = model.derive(closure, order)
+    if as_json:
+        kept = [
+            {"density": sh.to_text(own.density), "currents": list(map(sh.to_text, own.currents))}
+            for own in charges
+        ]
+        further = {"symmetries": dict(model.symmetries), "charges": kept} | (
+            {"latex": law.latex()} if latex else {}
+        )
+        console.print_json(law.to_dict() | further)
+        return
+    kind = f"Closure: {law.closure.replace('_', ' ')}" + " (approximate)" * (not law.exact)
+    typer.echo("\n".join([*law.steps, "", kind, str(law), *["", law.latex()] * latex]))
 
 
 def compare(

@@ -15,13 +15,18 @@ from symhydro.support.errors import InputError, listing, unknown, warn
 
 def simulate(
     model: Annotated[
-        str, typer.Argument(help="The name of a function in symhydro.models, such as fermion_quench.")
+        str,
+        typer.Argument(
+            help="A lattice model's TOML file, or a function in symhydro.models, such as fermion_quench."
+        ),
     ],
     output: Annotated[Path, typer.Option(help="A .npz or .nc file.")],
     settings: Annotated[
         list[str] | None,
         typer.Option(
-            "--set", metavar="NAME=VALUE", help="An argument of the model. A potential is a formula in x."
+            "--set",
+            metavar="NAME=VALUE",
+            help="An argument or a coupling of the model. A profile is a formula in x.",
         ),
     ] = None,
     t_min: Annotated[float, typer.Option(help="The first snapshot.")] = 0.0,
@@ -34,6 +39,15 @@ def simulate(
     """
     import numpy as np
 
+    if model.lower().endswith(".toml"):
+        check_target(output, options.DATA_FORMATS)
+        times = None if t_max is None else np.linspace(t_min, t_max, snapshots)
+        data = _from_file(
+            sh.LatticeModel.load(model), options.pairs("--set", "sites=400", settings, str), times
+        )
+        data.save(output)
+        typer.echo(f"Simulated {data}\nEngine: {data.attrs['engine']}")
+        return
     if (name := model.replace("-", "_")) not in sh.models.__all__:
         raise unknown("model", model, sh.models.__all__)
     check_target(output, options.DATA_FORMATS)
@@ -62,6 +76,20 @@ def simulate(
     if "checkpoint" in parameters:
         checkpoint.unlink()
         typer.echo(f"Truncation error: {data.attrs['truncation_error']:.2g}")
+
+
+def _from_file(model: "sh.LatticeModel", settings: dict[str, str], times: Any) -> "sh.Dataset":
+    """A name is an argument of `simulate`, a field whose start is given, or else a coupling."""
+    arguments: dict[str, Any] = {"values": {}}
+    for key, text in settings.items():
+        if key in inspect.signature(model.simulate).parameters and key not in ("times", "start", "values"):
+            numbers = [text] if key == "engine" else list(map(_value, text.split(",")))
+            arguments[key] = numbers[0] if len(numbers) == 1 else numbers
+        elif key in model.symmetries.parities:
+            arguments.setdefault("start", {})[key] = text
+        else:
+            arguments["values"][key] = _value(text) if key in map(str, model.couplings) else text
+    return model.simulate(times=times, **arguments)
 
 
 def _value(text: str) -> bool | int | float:

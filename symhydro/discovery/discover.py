@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -36,6 +37,9 @@ from symhydro.support.progress import Watch
 from symhydro.support.threads import single_threaded_blas
 from symhydro.support.work import Clock
 
+if TYPE_CHECKING:
+    from symhydro.microscopic.model import Model
+
 DataLike = Dataset | str | os.PathLike[str]
 
 # Longer than the laws that people write down, and short enough for a quick proof.
@@ -49,6 +53,7 @@ def discover(
     *,
     lhs: LeftSides = None,
     impose: Sequence[str] | None = None,
+    model: "Model | None" = None,
     bounds: BoundsLike = None,
     size: int | None = None,
     penalty: float | None = None,
@@ -75,6 +80,8 @@ def discover(
             own, or else the time derivative of each field. A grammar that grows may take the second.
         impose: What is known of the law: ``"flip"``, ``"P"``, ``"T"``, ``"P*flip"``, ``"conserved"``,
             ``"linear"``, or a symmetry that the grammar names.
+        model: A `LatticeModel` of the data. Its charges and symmetries shape the prior, and only the fields
+            of its law are fitted. The result is compared with that law, and warns if the data overrules it.
         bounds: The limits of coefficients by term, such as ``{"u_xx": (0, None)}``.
         size: Report the equation with this many terms.
         penalty: Report the one that minimises ‖residual‖₂ + penalty·size. With neither ``size`` nor
@@ -120,7 +127,14 @@ def discover(
         )
     check_whole("seed", seed, 0 if algorithm == "cross_entropy" else -sys.maxsize)
     datasets = [own if t_min is None else own.window(t=(t_min, None)) for own in as_datasets(data)]
-    library = bind(grammar, lhs, datasets, impose)
+    if model is None:
+        expectation, library = None, bind(grammar, lhs, datasets, impose)
+    else:
+        from symhydro.discovery.expectation import Expectation  # Theory is slow to import.
+
+        expectation = Expectation(model, datasets)
+        datasets = expectation.datasets() if grammar is None and lhs is None else datasets
+        library = expectation.shaping(bind(grammar, lhs, datasets, impose), offers_terms=grammar is None)
     limits = read_bounds(bounds, replace(vocabulary_of(datasets).scope, free=True), library.complex_fields)
     options = Options(size, penalty, l2, max_terms, limits, effort, SubsetSearch(algorithm, progress, seed))
     # The other options belong to least squares, and so ask for it and for a fixed grammar.
@@ -158,10 +172,14 @@ def discover(
         findings, remarks = verified(answer)
         findings, warnings = zip(*(diagnosed(finding, answer) for finding in findings), strict=True)
     notes += chain(answer.selector.prepared.notes, *warnings)
+    onset = min(float(own.t[0]) for own in datasets) if answer.onset is None else answer.onset
+    found = _result(replace(answer, findings=findings, onset=onset), notes, remarks, steps)
+    if expectation:
+        found, doubts = expectation.judged(found)
+        notes += doubts
     for note in dict.fromkeys(notes):
         warn(note)
-    onset = min(float(own.t[0]) for own in datasets) if answer.onset is None else answer.onset
-    return _result(replace(answer, findings=findings, onset=onset), notes, remarks, steps)
+    return found
 
 
 def _result(answer: Answer, notes: Sequence[str], remarks: list[str], steps: Sequence[str]) -> Discovery:

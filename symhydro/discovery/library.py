@@ -12,6 +12,8 @@ import sympy as sp
 from symhydro.algebra.fields import field_names, jet_expression, parameters, rename_fields
 from symhydro.algebra.identities import Constraints
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.length import ASYMMETRY
+from symhydro.algebra.parity import Symmetry, parity
 from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import inner_parameters, varies
@@ -41,6 +43,7 @@ class Library:
         conserved: The sides whose total the data keeps constant.
         background: Whether the solution stands over a static profile.
         constraints: What the fields obey at every point.
+        symmetries: Those that a model of the data keeps.
         estimated: The tunable parameters whose value is known to be near the middle of their range.
     """
 
@@ -54,12 +57,18 @@ class Library:
     conserved: frozenset[sp.Expr] = frozenset()
     background: bool = False
     constraints: Constraints = ()
+    symmetries: tuple[Symmetry, ...] = ()
 
     def length(self, side: sp.Expr, term: sp.Expr) -> float:
         """A term that can change a constant total needs a second one to cancel it, and so counts twice."""
         plain = term.xreplace({sp.Symbol(name): sp.Rational(4, 3) for name in self.grammar.tunable})
         sink = side in self.conserved and not self.imposed.keeps("conserved", plain, side)
-        return self.lengths.get(term, 1.0) + sink
+        broken = any(parity(plain, own, self.complex_fields) != parity(side, own) for own in self.symmetries)
+        return self.lengths.get(term, 1.0) + sink + ASYMMETRY * broken
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(self.lengths or self.conserved or self.symmetries)
 
     @property
     def columns(self) -> list[sp.Expr]:

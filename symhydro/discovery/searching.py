@@ -40,7 +40,7 @@ def searched(
     conserved = [
         side for side in library.candidates if (jet := as_jet(side)) and prepared.conserves(jet.field)
     ]
-    library = replace(library, grew=True, conserved=frozenset(conserved))
+    library = replace(library, grew=True, conserved=library.conserved.union(conserved))
     library = constrained(library, [survey.data for survey in prepared.surveys])
     usual = replace(library, lengths={term: description_length(term) for term in library.columns})
     clean = not prepared.is_noisy and not any(uncertainties_of(survey.data) for survey in prepared.surveys)

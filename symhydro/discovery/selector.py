@@ -299,7 +299,9 @@ class Selector:
 
     def _search(self, library: Library, likelihood: Likelihood, most: int) -> Search:
         candidates, options = likelihood.candidates, self.options
-        terms = [(candidates.sides[side], term) for side, term in candidates.terms] if library.lengths else []
+        terms = (
+            [(candidates.sides[side], term) for side, term in candidates.terms] if library.is_weighted else []
+        )
         lengths = [library.length(side, term) for side, term in terms]
         if not likelihood.noisy:
             lengths = [on_a_misfit(length, term) for length, (_, term) in zip(lengths, terms, strict=True)]
@@ -311,7 +313,7 @@ class Selector:
             min(options.max_terms, most),
             options.size,
             options.subsets,
-            inf if not library.lengths and not candidates.ranges else 1.0,
+            inf if not library.is_weighted and not candidates.ranges else 1.0,
             partial(self._is_well_posed, candidates) if library.grew else None,
             options.hasty and likelihood.learns_noise,
         )

@@ -12,7 +12,14 @@ from sympy.printing.latex import LatexPrinter
 
 from symhydro.algebra.calls import Call, as_call
 from symhydro.algebra.terms import varies
-from symhydro.algebra.text import Measured, format_float, format_sum, split_fraction
+from symhydro.algebra.text import (
+    Measured,
+    format_float,
+    format_sum,
+    holds_operators,
+    operator_sum,
+    split_fraction,
+)
 from symhydro.algebra.unknowns import primed, stem_and_order
 from symhydro.algebra.vectors import is_operator
 from symhydro.printing.characters import name_in_math
@@ -117,6 +124,10 @@ def scientific(number: str) -> str:
     return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
 
 
+_OPERATORS = {"cdag": r"c^{\dagger}", "bdag": r"b^{\dagger}", "nb": "n^{b}", "Sp": "S^{+}", "Sm": "S^{-}"}
+_OPERATORS |= {f"S{axis}": f"S^{{{axis}}}" for axis in "xyz"}
+
+
 class _Printer(LatexPrinter):
     def __init__(self, style: Style, room: float) -> None:
         super().__init__({"inv_trig_style": "full"})
@@ -126,7 +137,15 @@ class _Printer(LatexPrinter):
     def doprint(self, expr: Any) -> str:
         expr, errors, from_noise = expr if isinstance(expr, Measured) else Measured(expr, {})
         self.errors, self.least = errors if self.style.errors else {}, 0 if from_noise else _EXACT
+        if holds_operators(expr):
+            return operator_sum(expr, self._print, self._on_a_site, r"\, ")
         return super().doprint(primed(expr) if isinstance(expr, sp.Basic) else expr)
+
+    def _on_a_site(self, call: sp.Expr, power: int) -> str:
+        stem, _, flavour = call.name.partition("_")
+        labels = [*map(self._print, call.args), *[name_in_math(flavour)] * bool(flavour)]
+        text = f"{_OPERATORS.get(stem) or name_in_math(stem)}_{{{','.join(labels)}}}"
+        return text if power == 1 else rf"\left({text}\right)^{{{power}}}"
 
     def _is_long(self, text: str) -> bool:
         return self.room < inf and width(text) > self.room

@@ -5,6 +5,7 @@ from symhydro.support.errors import InputError
 DATASET_FORMAT = 2
 RESULT_FORMAT = 1
 CHECKPOINT_FORMAT = 2
+MODEL_FORMAT = 1
 # The JSON that the other commands print.
 REPORT_FORMAT = 1
 

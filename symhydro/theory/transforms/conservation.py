@@ -157,10 +157,10 @@ def conserved_densities(
         raise InputError("conserved densities are found for local equations only, and this one has q.")
     # A density is trivial, and a rate is a divergence, exactly when its variational derivatives vanish.
     candidates = monomials(known, degree, derivatives)
-    independent = relations_among([variations_by_term(own, known) for own in candidates], known)[0]
+    independent = relations_among([variations_by_term(own, known) for own in candidates], known.total)[0]
     basis = [candidates[index] for index in independent]
     rates = [*_multiples(known, degree - 1, derivatives), *(_rate(own, known) for own in basis)]
-    relations = relations_among([variations_by_term(own, known) for own in rates], known)[1]
+    relations = relations_among([variations_by_term(own, known) for own in rates], known.total)[1]
     first, densities = len(rates) - len(basis), []
     for relation in relations:
         if parts := {basis[index - first]: value for index, value in relation.items() if index >= first}:
@@ -219,7 +219,7 @@ def _by_characteristic(density: sp.Expr, known: Approximate) -> sp.Expr | None:
     degree = polynomial_degree(space.expand(density), space) or 1
     derivatives = max(2, *(2 * sum(jet.orders[1:]) for jet in space.jets(density).values()), 0)
     rates = [*_multiples(known, degree - 1, derivatives), _rate(density, known)]
-    relations = relations_among([variations_by_term(own, known) for own in rates], known)[1]
+    relations = relations_among([variations_by_term(own, known) for own in rates], known.total)[1]
     own = next((own for own in relations if len(rates) - 1 in own), None)
     return own and known.symbolic(
         known.numeric(sp.Add(*(value * rates[index] for index, value in own.items())))

@@ -1,6 +1,6 @@
 """Linear algebra on the values of the Euler operator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations_with_replacement, product
 
 import sympy as sp
@@ -29,19 +29,17 @@ def variations_by_term(expr: sp.Expr, known: Approximate) -> Vector:
 
 
 def relations_among(
-    vectors: Sequence[Vector], known: Approximate
+    vectors: Sequence[Vector], total: Callable[[list[sp.Expr]], sp.Expr]
 ) -> tuple[list[int], list[dict[int, sp.Expr]]]:
     """The indices of the independent sparse vectors, and the combination that cancels each other one."""
 
     def minus(left: dict, factor: sp.Expr, right: dict) -> dict:
-        sums = {
-            key: known.total([left.get(key, sp.S.Zero), -factor * right.get(key, 0)]) for key in left | right
-        }
+        sums = {key: total([left.get(key, sp.S.Zero), -factor * value]) for key, value in right.items()}
         reduced = {
             key: value if value.as_coeff_Mul()[1] in (1, sp.I) else sp.cancel(value)
             for key, value in sums.items()
         }
-        return {key: value for key, value in reduced.items() if value != 0}
+        return {key: value for key, value in (left | reduced).items() if value != 0}
 
     pivots, independent, relations = [], [], []  # type: ignore[var-annotated]
     for index, vector in enumerate(vectors):

@@ -1,0 +1,1 @@
+"""Lattice models as operator algebra: their charges, their symmetries, and the laws that they give."""

@@ -1,0 +1,1 @@
+"""Any `LatticeModel`, simulated by the engine that suits it."""
