@@ -118,7 +118,7 @@ def _refusal(failures: Sequence[Undecidable], closure: str, spelling: Spelling) 
 
 def _text(operator: Operator | Monomial, spelling: Spelling) -> str:
     if not isinstance(operator, Operator):
-        plain = replace(spelling, stems={*spelling.stems, "Sp"})
+        plain = replace(spelling, stems={"Sp"})
         return to_text(plain.written(Operator.of(*operator))).removeprefix("-").replace(str(FAR), "r")
     return to_text(spelling.written(operator)).replace(str(FAR), "r").replace("<r>", "r")
 

@@ -155,7 +155,11 @@ def _first_order(solved: Solved, state: Mapping[str, sp.Expr], space: JetSpace) 
             raise InputError(
                 f"the equation for {leading.name} has a kink in this state. Give the fields other values."
             )
-        if drift := at_zero(drift) if drift.has(WAVENUMBER) else drift:
+        # Decimals cancel only as fractions do.
+        balance = space.expand(
+            _in_state(exact(rhs), {name: exact(own) for name, own in state.items()}, space)
+        )
+        if balance != 0 and (drift := at_zero(drift) if drift.has(WAVENUMBER) else drift):
             message = f"the state is not stationary: {leading.name} = {to_text(space.lift(drift))} there."
             warn(message, 3)
     return linear
