@@ -54,10 +54,6 @@ class Prepared:
         return any(plan.noisy for plan in plans)
 
     @property
-    def is_coarse(self) -> bool:
-        return min(self.observations[0].data.shape) <= _FEW_POINTS
-
-    @property
     def turns_fast(self) -> bool:
         return any(own.edges[0] > _FAST_TURN for own in self.observations)
 

@@ -10,7 +10,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -18,7 +18,6 @@ import sympy as sp
 from symhydro.algebra.error_bars import with_values
 from symhydro.algebra.fields import field_names
 from symhydro.algebra.length import on_a_misfit
-from symhydro.algebra.text import to_text
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
@@ -43,9 +42,6 @@ from symhydro.statistics.likelihood import Likelihood
 from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT, SMALL_SHARE
 from symhydro.support.work import Clock, Work
 from symhydro.theory.transforms.invariance import odd_fields
-
-if TYPE_CHECKING:
-    from symhydro.statistics.observation import Observation
 
 # Each term of a likelihood needs so many rows of its own, or else anything fits.
 _ROWS_PER_TERM = 3
@@ -122,12 +118,7 @@ class Selector:
             if not (rejected or any(map(_suspects_process_noise, findings))):
                 return findings
             return self._through_the_solver(library, plain, findings, only_if_kicked=True) or findings
-        if solved and (
-            library.background or (self.options.hasty and solved[0].exhausted) or _follows(solved, plain)
-        ):
-            return solved
-        findings = self._without_the_solver(library, plain, earlier)
-        return [_unconfirmed(finding) for finding in findings] if solved else findings
+        return solved or self._without_the_solver(library, plain, earlier)
 
     def _without_the_solver(
         self, library: Library, plain: Sequence[Search], earlier: Sequence[Finding]
@@ -175,38 +166,17 @@ class Selector:
 
     def _in_windows(self, library: Library, plain: Search, earlier: Sequence[Finding]) -> Finding | None:
         """None where they do not apply."""
-        from symhydro.statistics.linearised import (
-            is_within_reach,  # Slow to import, and clean data never gets here.
-        )
-        from symhydro.statistics.windows import OVERRATED
+        # Slow to import, and clean data never gets here.
+        from symhydro.statistics.linearised import is_within_reach
+        from symhydro.statistics.windows import NEAR_NOISE, Windows
 
         observations, candidates = self.prepared.observations, self._with_parts(library, [plain])
         exprs = [*candidates.sides, *(term for _, term in candidates.terms)]
         if not observations or not all(is_within_reach(own, candidates.axis_count) for own in exprs):
             return None
-        finding = self._under(observations, library, plain, earlier)
-        if finding is None or finding.by_least_squares:
-            return finding
-        # If the equation explains some of what was taken for correlated noise, that may have been signal.
-        if any(channel.noise.white for own in observations for channel in own.channels) and (
-            finding.goodness.excess <= OVERRATED or self.prepared.is_coarse
-        ):
-            white = self._under([own.in_white_noise() for own in observations], library, plain, [finding])
-            finding = white if white and not white.by_least_squares and white.goodness.excess < 2 else finding
-        return finding
-
-    def _under(
-        self,
-        observations: Sequence["Observation"],
-        library: Library,
-        plain: Search,
-        earlier: Sequence[Finding],
-    ) -> Finding | None:
-        from symhydro.statistics.windows import NEAR_NOISE, Windows
-
         if self.clock.is_up():
             return None
-        unsure, candidates = self.prepared.may_be_ripples, self._with_parts(library, [plain])
+        unsure = self.prepared.may_be_ripples
         likelihood = Windows(
             candidates, observations, Work(self.options.effort, self.clock), confirmed=not unsure
         )
@@ -357,17 +327,3 @@ def _has_process_noise(likelihood: Likelihood) -> bool:
 def _suspects_process_noise(finding: Finding) -> bool:
     test = getattr(finding.likelihood, "suspects_process_noise", None)
     return bool(test and finding.estimate.parts and test(finding.estimate))
-
-
-def _follows(solved: Sequence[Finding], plain: Sequence[Search]) -> bool:
-    """Whether the solver does as well as windows do. It cannot where the modes do not hold the field."""
-    left = max((own.best.chi2 / own.likelihood.motion(own.best)) ** 0.5 for own in plain)
-    return solved[0].goodness.unexplained <= max(min(POOR_FIT, left), SMALL_SHARE) or left > POOR_FIT
-
-
-def _unconfirmed(finding: Finding) -> Finding:
-    """Windows over few snapshots test an equation far less sharply, so their verdict is no assurance."""
-    return finding.doubted(
-        f"no equation for {to_text(finding.frontier.lhs)} comes near the noise between snapshots. "
-        "The grammar may lack a term, or any errors that were given may be too small."
-    )

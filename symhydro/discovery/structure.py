@@ -20,7 +20,7 @@ _MOST_SIGNS = 6
 TESTED = ("conserved", "linear", "P", "T", "flip", "P*flip")
 
 
-def kept_by(terms: Sequence[sp.Expr], side: sp.Expr, imposed: Imposed) -> list[str]:
+def _kept_by(terms: Sequence[sp.Expr], side: sp.Expr, imposed: Imposed) -> list[str]:
     """Time reversal fixes the phases of a complex equation, and so is no test on its terms alone."""
     names = [name for name in TESTED if name != "T" or not imposed.complex_fields]
     return [name for name in names if terms and all(imposed.keeps(name, term, side) for term in terms)]
@@ -44,7 +44,10 @@ def with_kept_signs(fits: Sequence[Fit], imposed: Imposed) -> tuple[Imposed, dic
 
 def structure_of(fit: Fit, imposed: Imposed) -> dict[str, bool | int | str]:
     space, side = JetSpace(imposed.complex_fields), components(fit.lhs)[0]
-    kept, terms = kept_by(fit.terms, fit.lhs, imposed), [space.lower(components(own)[0]) for own in fit.terms]
+    kept, terms = (
+        _kept_by(fit.terms, fit.lhs, imposed),
+        [space.lower(components(own)[0]) for own in fit.terms],
+    )
     found: dict[str, bool | int | str] = {"order in time": time_order(side)}
     found |= {name: name in kept for name in TESTED}
     found |= {f"depends on {a}": any(term.has(space.lower(a)) for term in terms) for a in (x, t)}

@@ -113,11 +113,6 @@ class Goodness:
     forecast: float | None = None
     denoised: Sequence[Dataset] = field(default=(), repr=False)
 
-    @property
-    def excess(self) -> float:
-        """χ² for each degree of freedom."""
-        return (self.chi2 or 0) / max(self.dof or 0, 1)
-
 
 class Likelihood(ABC):
     """

@@ -42,7 +42,6 @@ class NoiseModel:
         gain, offset: The standard deviations of a snapshot's relative gain, and of its zero.
         count: The independent values behind the estimate of ``sigma``. Infinite if it was given.
         step: Between the levels that the values were rounded to, or 0.
-        white: The model that holds if what looked like correlated noise was a fast or fine signal.
     """
 
     sigma: float | np.ndarray
@@ -51,7 +50,6 @@ class NoiseModel:
     offset: float = 0.0
     count: float = np.inf
     step: float = 0.0
-    white: "NoiseModel | None" = None
 
     @property
     def level(self) -> float:
@@ -174,9 +172,8 @@ def estimate_noise(
         return NoiseModel(_rounding_errors(values, step), {}, gain, offset, step=step, count=fast.count)
     variances = variance * shape
     variances = np.maximum(variances, _QUIETEST * (offset**2 + gain**2 * np.mean(values**2)) / 10)
-    white = NoiseModel(np.sqrt(both.variance), count=both.count) if filters else None
     count = max(source.count for source in sources)
-    return NoiseModel(np.sqrt(variances), filters, gain, offset, count, step, white)
+    return NoiseModel(np.sqrt(variances), filters, gain, offset, count, step)
 
 
 def _exceeds(one: _Rough, other: _Rough, ratio: float) -> bool:

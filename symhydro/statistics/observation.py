@@ -55,10 +55,6 @@ class Observation:
     def noisy(self) -> bool:
         return any(channel.share > NEGLIGIBLE_NOISE for channel in self.channels)
 
-    def in_white_noise(self) -> "Observation":
-        """With white noise in place of any correlation that was only estimated."""
-        return Observation(self.data, [replace(c, noise=c.noise.white or c.noise) for c in self.channels])
-
     def described(self) -> dict[str, dict[str, Any]]:
         """The noise of each field, or of its real part."""
         return {c.field: c.noise.described(list(self.data.coords)) for c in self.channels if not c.imaginary}

@@ -41,7 +41,7 @@ _FEWEST_WAVES = 24
 # Below this χ² for each degree of freedom, an equation is near enough to the data to denoise it.
 NEAR_NOISE = 2.0
 # Below this one, it explains some of what was taken for noise.
-OVERRATED = 0.8
+_OVERRATED = 0.8
 # The noise model counts as this many rows when the residual corrects its scale.
 _PRIOR_ROWS = 10
 # A step that makes an equation this much vaguer is running away, and one that is this much vaguer than
@@ -268,7 +268,7 @@ class Windows(Likelihood):
         aliased = [
             axis
             for own in observations
-            if estimate.parts and self.scale(estimate) < OVERRATED
+            if estimate.parts and self.scale(estimate) < _OVERRATED
             if own.noisy and any(channel.noise.estimated for channel in own.channels)
             for axis, edge in zip(own.data.coords, own.edges, strict=True)
             if edge > _BARELY_RESOLVED

@@ -30,9 +30,6 @@ from symhydro.statistics.likelihood import EXACT_LAW
 from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE, TERM, misfit_deviance
 from symhydro.support.names import free_name
 
-# Of the effort, what a further form gets once a short equation explains most of the motion, or a search
-# has used up its own.
-_LATER_EFFORT = 0.25
 # A background takes up one snapshot's worth of the data, and any law fits the few that would be left.
 _FEWEST_OVER_A_BACKGROUND = 6
 
@@ -148,12 +145,7 @@ class Growth:
 
     def _answer(self, form: _Form) -> Answer | None:
         selector, library = self._selector, replace(self._library, background=form.background)
-        if self.best and all(
-            own.exhausted or (_is_short(own) and not own.doubts) for own in self.best.findings
-        ):
-            selector = selector.with_options(effort=_LATER_EFFORT * selector.options.effort)
         answer = widened_answer(form.proposals, self._screener, selector, library)
-        answer = replace(answer, selector=answer.selector.with_options(effort=self._selector.options.effort))
         for found in answer.findings if selector.prepared.has_few_snapshots else ():
             frontier = found.frontier
             self._steps.append(

@@ -27,7 +27,6 @@ from symhydro.discovery.growth.series import Proposal
 from symhydro.discovery.growth.shortlist import is_fixed, shortlist
 from symhydro.discovery.library import Library
 from symhydro.discovery.selector import Selector
-from symhydro.discovery.structure import kept_by
 from symhydro.grammar.moves import Move, conserving, shared
 from symhydro.numerics.least_squares import squared
 from symhydro.numerics.rough import RoughRows
@@ -240,8 +239,7 @@ class Screener:
         self.steps.append(f"{to_text(side)}, with {tried}: {_in_words(best)}, which leaves {left}.")
 
     def _proposed(self, proposal: Proposal, screening: Screening, length_of: LengthOf) -> Proposal:
-        """If a grammar that grew is all but exact, its symmetries rule terms out."""
-        side, imposed, base = proposal.side, self._library.imposed, proposal.candidates
+        side, base = proposal.side, proposal.candidates
         # Noisy windows over few snapshots measure no constant, and no series.
         rough = self._library.grew and screening.score.noisy and self._prepared.has_few_snapshots
         new = [
@@ -251,13 +249,6 @@ class Screener:
         ]
         if self._library.grew:
             base = [replace(own, length=length_of(own.term)) for own in base]
-            exact = not screening.score.noisy and screening.best.residual < SMALL_SHARE
-            if exact and not {own.term for own in new} <= {own.term for own in base}:
-                best = [
-                    self._namer.candidate(own, length_of) for own in screening.best.offers if is_fixed(own)
-                ]
-                kept = set(kept_by([own.term for own in best], side, imposed)) - {"T"}
-                base = [c for c in base if all(imposed.keeps(name, c.term, side) for name in kept)]
         if not (proposal := Proposal(side, base, screened=True).with_more(new)).candidates:
             raise InputError(f"no term for {to_text(side)} can be fitted to this data. Offer other terms.")
         return proposal

@@ -10,7 +10,6 @@ from symhydro.discovery.growth.screener import Screener
 from symhydro.discovery.growth.series import Proposal, answer_among
 from symhydro.discovery.library import Library
 from symhydro.discovery.selector import Answer, Selector
-from symhydro.statistics.misfit import SMALL_SHARE
 from symhydro.support.errors import InputError
 
 # A further term may show only beside another that was itself proposed. Few equations need three rounds.
@@ -51,17 +50,8 @@ def widened_answer(
             unfinished = before[0].exhausted
             if (wider == proposals and not unfinished) or selector.clock.is_up():
                 break
-            after = searched(selector, wider, before)
-            if not unfinished and any(map(_went_astray, after.findings, before)):
-                break
-            proposals, answer = wider, after
-            same = all(a.terms == b.terms for a, b in zip(before, after.findings, strict=True))
+            proposals, answer = wider, searched(selector, wider, before)
+            same = all(a.terms == b.terms for a, b in zip(before, answer.findings, strict=True))
             if same and not (unfinished and likelihood.has_misfit):
                 break
     return answer
-
-
-def _went_astray(wider: Finding, first: Finding) -> bool:
-    """With more terms to choose from, it fits worse."""
-    lost = wider.by_least_squares and not first.by_least_squares and not wider.fits
-    return lost or wider.frontier.unexplained > first.frontier.unexplained + SMALL_SHARE
