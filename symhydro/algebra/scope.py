@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from symhydro.algebra.exponentials import exponential
 from symhydro.algebra.fields import AXES, COORDINATES, Jet, derivative, jet_expression, q
 from symhydro.algebra.limits import MAX_DERIVATIVE_ORDER
 from symhydro.algebra.vectors import OPERATORS
@@ -17,6 +18,7 @@ FUNCTION_CLASSES = (
     *(sp.exp, sp.log, sp.Abs, sp.sign, sp.conjugate, sp.re, sp.im),
 )
 FUNCTIONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {cls.__name__: cls for cls in FUNCTION_CLASSES} | {
+    "exp": exponential,
     "sqrt": sp.sqrt,
     "abs": sp.Abs,
     "conj": sp.conjugate,

@@ -24,6 +24,11 @@ def test_a_spot_far_from_the_origin(source):
     assert sh.solve(found, data).error < 1e-3
 
 
+def test_an_edge_far_from_the_origin():
+    solved = sh.solve("u_t = 1/(1 + exp((x - 900)/0.8))", initial=0, x=X + 850, times=[0, 1], boundary="free")
+    assert solved["u"][-1] == pytest.approx(1 / (1 + np.exp((X - 50) / 0.8)), abs=1e-6)
+
+
 @pytest.mark.parametrize("source", ["exp(-25*(t-6)^2)", "exp(-((t-6)/0.2)^2)"])
 def test_a_late_pulse(source):
     solved = sh.solve(f"u_t = u_xx + {source}", initial=0, x=X, times=T, boundary="periodic")
