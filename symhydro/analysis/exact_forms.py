@@ -8,7 +8,6 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.equations import read_systems
-from symhydro.algebra.terms import coefficients
 from symhydro.analysis.on_data import columns_on
 from symhydro.discovery.discover import DataLike
 from symhydro.discovery.frontier import measured
@@ -17,7 +16,7 @@ from symhydro.statistics.misfit import SCHEME_FLOOR
 from symhydro.support.arguments import check_positive
 from symhydro.support.names import USUAL_FIELDS
 from symhydro.theory.recognition.constants import written_precision
-from symhydro.theory.recognition.proposals import Proposal, Proposals, gathered, parts_of, propose
+from symhydro.theory.recognition.proposals import Proposal, Proposals, gathered, numbers_of, parts_of, propose
 
 # A proposal is withheld if it multiplies the residual by more than this.
 _ALLOWED_GROWTH = 3.0
@@ -63,14 +62,14 @@ def recognise(
     proposals: list[Proposal] = []
     for given in equations:
         lhs, rhs = parts_of(given)
-        terms = coefficients(rhs)
+        terms = numbers_of(rhs)
         if data is None or lhs is None:
             offered = propose(lhs, terms, lambda _, value: precision or written_precision(value))
         else:
             offered = _checked(lhs, terms, precision, data, found)
         taken: set[sp.Expr] = set()
         for proposal in offered:
-            if taken.isdisjoint(own := coefficients(proposal.original)):
+            if taken.isdisjoint(own := numbers_of(proposal.original)):
                 proposals.append(proposal)
                 taken.update(own)
     return gathered(proposals, equations)
@@ -84,9 +83,7 @@ def _checked(
     found: object,
 ) -> Iterator[Proposal]:
     def misfit(columns: Mapping[sp.Expr, np.ndarray], fixed: sp.Expr, free: Sequence[sp.Expr]) -> float:
-        left = columns[lhs] - sum(
-            complex(value) * columns[term] for term, value in coefficients(fixed).items()
-        )
+        left = columns[lhs] - sum(complex(value) * columns[term] for term, value in numbers_of(fixed).items())
         return _unexplained(left, [columns[term] for term in free]) / float(np.linalg.norm(columns[lhs]))
 
     columns = columns_on(data, [*terms, lhs], found)
@@ -95,19 +92,22 @@ def _checked(
     judged = [f.chosen for f in getattr(found, "frontiers", ()) if f.chosen.chi2 is not None]
     errors = {size: error for fit in judged for size, error in measured(fit).errors.items()}
 
-    def precision_of(term: sp.Expr, value: float) -> float:
+    def precision_of(term: sp.Expr | None, value: float) -> float:
         """Its error under the likelihood, or else how far an error of the residual's size could move it."""
         if not precision and (error := errors.get(abs(value))):
             return _STANDARD_ERRORS * error / abs(value)
+        if term is None:
+            return precision or written_precision(value)
         alone = _unexplained(columns[term], [columns[other] for other in terms if other != term])
         return precision or residual * float(np.linalg.norm(columns[lhs])) / max(alone * abs(value), 1e-300)
 
     for proposal in propose(lhs, terms, precision_of):
-        new = [term for term in coefficients(proposal.exact) if term not in terms]
+        new = [term for term in numbers_of(proposal.exact) if term not in terms]
         extended = columns_on(data, [*terms, *new, lhs], found) if new else columns
-        after = misfit(
-            extended, proposal.exact, [t for t in terms if t not in coefficients(proposal.original)]
-        )
+        free = [term for term in terms if term not in numbers_of(proposal.original)]
+        # A coefficient that stays a decimal follows the number inside its term.
+        loose = [term for term in new if proposal.chance and numbers_of(proposal.exact)[term].has(sp.Float)]
+        after = misfit(extended, proposal.exact, [*free, *loose])
         if after <= _ALLOWED_GROWTH * residual:
             yield replace(proposal, residual=after)
 

@@ -335,7 +335,8 @@ def _read_band(dispersion: object) -> tuple[sp.Expr, dict[sp.Symbol, sp.Symbol]]
 def _tidy(factor: sp.Expr) -> sp.Expr:
     """Expand a series. Leave a closed form with nested roots as it is, and keep denominators whole."""
     sums = [power for power in factor.atoms(sp.Pow) if power.base.is_Add]
-    if any(not power.exp.is_Integer for power in sums):
+    # Over one denominator, fractions with decimals would lose their digits.
+    if any(not power.exp.is_Integer or (power.exp < 0 and factor.has(sp.Float)) for power in sums):
         return factor
     if any(power.exp.is_negative and power.has(a) for power in sums):
         by_velocity = sp.collect(sp.expand_mul(factor), fermi_sea.v, evaluate=False)

@@ -14,16 +14,16 @@ import sympy as sp
 
 DEFAULT_PRECISION = 1e-3
 COARSEST_PRECISION = 1e-2
-_COINCIDENCE = 0.033
+_COINCIDENCE = 0.032
 # The neighbourhood runs from half the value to twice it, and at least this many constants in it count.
 _NEIGHBOURHOOD = log(4)
 _FEWEST = 20
 
 # What each ingredient costs to describe, in rough bits. Taylor series make small primes common.
 _FACTOR_COSTS = {10: 2.0, 2: 1.0, 3: 1.6, 5: 2.8, 7: 4.0}
-_PI_COSTS = {0: 0.0, 1: 1.5, 2: 2.0, 3: 4.5, 4: 3.5, 5: 6.0, 6: 5.0, 8: 7.0, -1: 3.0, -2: 4.0}
-_ROOT_COSTS = {1: 0.0, 2: 4.0, 3: 4.5}
-_MAX_COST = 16.0
+_PI_COSTS = {0: 0.0, 1: 1.5, 2: 2.0, 3: 4.5, 4: 3.5, 5: 6.0, 6: 5.0, 8: 7.0, -1: 3.5, -2: 4.0}
+_ROOT_COSTS = {1: 0.0, 2: 3.3, 3: 3.9}
+_MAX_COST = 15.7
 _CLEAR_LEAD = 1.5
 
 

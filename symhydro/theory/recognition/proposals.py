@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -12,6 +13,9 @@ from symhydro.algebra.text import to_portable
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
 from symhydro.theory.recognition.constants import nearest_constant
 from symhydro.theory.recognition.resummation import resummations
+
+# The relative precision of a term's coefficient, or, with no term, of a number inside one.
+Precision = Callable[[sp.Expr | None, float], float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,8 +59,8 @@ class Proposals(Tabulated, Sequence[Proposal]):
         for given in self._equations:
             lhs, side = parts_of(given)
             mine = [proposal for proposal in self if proposal.lhs == lhs]
-            replaced = {term for proposal in mine for term in coefficients(proposal.original)}
-            kept = (value * term for term, value in coefficients(side).items() if term not in replaced)
+            replaced = {term for proposal in mine for term in numbers_of(proposal.original)}
+            kept = (value * term for term, value in numbers_of(side).items() if term not in replaced)
             side = sp.Add(*kept, *(proposal.exact for proposal in mine))
             results.append(equation(side, sp.S.Zero) if lhs is None else equation(lhs, side))
         return results
@@ -96,24 +100,73 @@ def parts_of(given: sp.Eq) -> tuple[sp.Expr | None, sp.Expr]:
     return (None, given.lhs) if given.rhs == 0 else (given.lhs, given.rhs)
 
 
+def numbers_of(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """Each term with its coefficient. Beside a decimal, a symbol belongs to the term, as in 0.5*tau*u_xx."""
+    numbers: dict[sp.Expr, sp.Expr] = {}
+    for term, value in coefficients(expr).items():
+        for part in sp.Add.make_args(value) if value.has(sp.Float) and value.free_symbols else [None]:
+            number, rest = (
+                (value, 1) if part is None else part.as_independent(*part.free_symbols, as_Add=False)
+            )
+            numbers[rest * term] = numbers.get(rest * term, 0) + number
+    return numbers
+
+
+class _Exact(NamedTuple):
+    expr: sp.Expr
+    deviations: tuple[float, ...] = ()
+    chances: tuple[float, ...] = ()
+
+
 def propose(
-    lhs: sp.Expr | None, terms: Mapping[sp.Expr, sp.Expr], precision_of: Callable[[sp.Expr, float], float]
+    lhs: sp.Expr | None, terms: Mapping[sp.Expr, sp.Expr], precision_of: Precision
 ) -> Iterator[Proposal]:
-    """Closed forms for series, then constants. The caller resolves those that overlap."""
+    """Closed forms for series, then constants, the boldest first. The caller resolves those that overlap."""
     for series in resummations(terms):
         original = sp.Add(*(terms[term] * term for term in series.terms))
         yield Proposal(lhs=lhs, original=original, exact=series.closed, deviation=series.deviation)
     for term, value in terms.items():
-        if not (value.is_number and value.has(sp.Float)):
-            continue
-        parts = {
-            unit: float(part) for unit, part in zip((1, sp.I), value.as_real_imag(), strict=True) if part
-        }
-        matches = {unit: nearest_constant(part, precision_of(term, part)) for unit, part in parts.items()}
-        if found := {unit: match for unit, match in matches.items() if match}:
-            exact = sum(unit * (found[unit].exact if unit in found else part) for unit, part in parts.items())
-            deviation = max((parts[unit] / float(match.exact) - 1 for unit, match in found.items()), key=abs)
-            chance = max(match.chance for match in found.values())
-            yield Proposal(
-                lhs=lhs, original=value * term, exact=exact * term, deviation=deviation, chance=chance
-            )
+        insides = [_exact_inside(term, precision_of), _Exact(term)]
+        numbers = [_exact_coefficient(term, value, precision_of), _Exact(value)]
+        for inside, number in dict.fromkeys(product(insides, numbers)):
+            if deviations := [*inside.deviations, *number.deviations]:
+                yield Proposal(
+                    lhs=lhs,
+                    original=value * term,
+                    exact=number.expr * inside.expr,
+                    deviation=max(deviations, key=abs),
+                    chance=max([*inside.chances, *number.chances], default=None),
+                )
+
+
+def _exact_coefficient(term: sp.Expr, value: sp.Expr, precision_of: Precision) -> _Exact:
+    if not (value.is_number and value.has(sp.Float)):
+        return _Exact(value)
+    parts = {unit: float(part) for unit, part in zip((1, sp.I), value.as_real_imag(), strict=True) if part}
+    found = {
+        u: match for u, part in parts.items() if (match := nearest_constant(part, precision_of(term, part)))
+    }
+    if not found:
+        return _Exact(value)
+    return _Exact(
+        sum(unit * (found[unit].exact if unit in found else part) for unit, part in parts.items()),
+        tuple(parts[unit] / float(match.exact) - 1 for unit, match in found.items()),
+        tuple(match.chance for match in found.values()),
+    )
+
+
+def _exact_inside(term: sp.Expr, precision_of: Precision) -> _Exact:
+    """With its series summed, and its decimals as constants. An exponent may only be a fraction."""
+    deviations, chances, exponents = [], [], {power.exp for power in term.atoms(sp.Pow)}
+    for inner in sp.ordered(term.atoms(sp.Add)):
+        for series in resummations(parts := coefficients(inner)):
+            rest = sp.Add(*(value * own for own, value in parts.items() if own not in series.terms))
+            return _Exact(term.xreplace({inner: series.closed + rest}), (series.deviation,))
+    constants = {}
+    for number in sorted(term.atoms(sp.Float)):
+        match = nearest_constant(float(number), precision_of(None, float(number)))
+        if match and (match.exact.is_Rational or number not in exponents):
+            constants[number] = match.exact
+            deviations.append(float(number / match.exact) - 1)
+            chances.append(match.chance)
+    return _Exact(term.xreplace(constants), tuple(deviations), tuple(chances))
