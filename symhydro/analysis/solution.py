@@ -26,7 +26,7 @@ from symhydro.solver.formulas import starting_values
 from symhydro.solver.outcome import SAMPLED_TIMES, Outcome
 from symhydro.solver.setting import Setting
 from symhydro.solver.stability import Law, ill_posedness
-from symhydro.solver.system import System, evolution_terms
+from symhydro.solver.system import System, evolution_terms, joins_sites
 from symhydro.support.arguments import check_real, check_share, check_whole
 from symhydro.support.errors import InputError, listing, warn
 from symhydro.support.language import either
@@ -136,7 +136,10 @@ def solve(
         dataset = on_grid(found, start, axes, times, known)
         check_ends(boundary, dataset)
     elif axes:
-        raise InputError(f"the data has its own grid. Leave out {listing(axes)}, or the data.")
+        raise InputError(
+            f"the second argument is data, which has its own grid. Leave out {listing(axes)}, or give a "
+            "formula as initial=."
+        )
     elif len(datasets := as_datasets(data)) > 1:
         raise InputError("solve follows one trajectory. Call it for each.")
     else:
@@ -161,7 +164,7 @@ def solve(
         warn(message)
     outputs = np.union1d(outputs, dataset.t[:1])
     law = [
-        (jet_expression(jet), {term: complex(value) for term, value in own.items()})
+        (jet_expression(jet), {term: complex(value) for term, value in own.items() if not joins_sites(term)})
         for jet, own in terms.items()
     ]
     first = {
@@ -207,7 +210,10 @@ def terms_on(
 
     The ``known`` parameters are put in.
     """
-    reading = read_systems(found)
+    reading, seen = read_systems(found), Scope((*data.fields, *data.inputs), len(data.shape) - 1)
+    if reading.scope.dimensions < seen.dimensions:  # Only the data tells what lap(u) and div(v) sum over.
+        parts = [part for name in reading.scope.fields for part in seen.vector_parts(name) or [name]]
+        reading = read_systems(found, fields=parts, beside=list(data.coords))
     names = [name for name in field_names(*reading.systems[0]) if name not in data.inputs]
     renamed = {names[0]: data.fields[0]} if len(names) == len(data.fields) == 1 else {}
     fields = tuple({renamed.get(name, name) for name in names} | {*data.fields, *data.inputs})

@@ -65,9 +65,9 @@ class DifferenceIntegrator:
             vectors, reached, failure = self._march(
                 lambda t, y: change(t, state_at(t, y)).view(float).ravel(), task
             )
-        states = [
-            state_at(t, y).reshape(rows, *self.shape) for t, y in zip(task.times, vectors, strict=False)
-        ]
+            states = [
+                state_at(t, y).reshape(rows, *self.shape) for t, y in zip(task.times, vectors, strict=False)
+            ]
         return Outcome(states, reached, failure)
 
     def _change(self, task: Task) -> Rate:

@@ -1,14 +1,16 @@
 """What holds for each field at each end of an axis, read from the user's words."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Number
 from typing import Any, TypeAlias
 
 import sympy as sp
 
 from symhydro.algebra.fields import Jet, as_jet, jet_expression
 from symhydro.algebra.jets import JetSpace
-from symhydro.algebra.scope import Scope
+from symhydro.algebra.scope import NUMBERS, Scope
 from symhydro.algebra.text import to_text
 from symhydro.solver.formulas import read_formula
 from symhydro.support.errors import InputError, listing, unknown
@@ -55,7 +57,7 @@ def read_end(given: Any, axis: int, scope: Scope) -> dict[str, End]:
         if word in ("auto", *KINDS):
             kinds.append(word)
             continue
-        if word.replace(" ", "_").isidentifier() and "-" not in part[:1] and not _is_known(part, scope):
+        if not _is_formula(part, scope):
             raise unknown("boundary", part, ["auto", *KINDS, 'a value, or an equation such as "u_x = 1"'])
         jet, value = _solved(_residual(part, scope), axis)
         if jet.orders[axis] in conditions[jet.field]:
@@ -66,15 +68,19 @@ def read_end(given: Any, axis: int, scope: Scope) -> dict[str, End]:
     return {name: End("free", own) if own else End([*kinds, "free"][0]) for name, own in conditions.items()}
 
 
-def _is_known(text: str, scope: Scope) -> bool:
-    """As t, pi and a - b are."""
-    names = (name.strip() for name in text.split("-"))
-    return all(scope.declared(name) is not None or name == "pi" for name in names if name)
+def _is_formula(part: object, scope: Scope) -> bool:
+    """Mere words are the name of a kind, unless they are known, as t and a - b are."""
+    if not isinstance(part, str):
+        return isinstance(part, Number | sp.Basic)
+    words = re.findall(r"\w+", part) if re.fullmatch(r"\s*[A-Za-z][A-Za-z_ -]*", part) else []
+    return all(scope.declared(word) is not None or word in NUMBERS for word in words)
 
 
 def _residual(part: Any, scope: Scope) -> sp.Expr:
     """An equation, or the value of the only field, as an expression that vanishes."""
-    sides = part.split("=") if isinstance(part, str) else part.args if isinstance(part, sp.Eq) else [part]
+    sides = (
+        re.split("==?", part) if isinstance(part, str) else part.args if isinstance(part, sp.Eq) else [part]
+    )
     if len(sides) == 2:
         return read_formula(sides[0], scope) - read_formula(sides[1], scope)
     if len(sides) > 2 or len(scope.fields) > 1:

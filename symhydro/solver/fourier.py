@@ -39,7 +39,8 @@ class FourierIntegrator:
 
     def _symbol(self, jet: Jet) -> np.ndarray:
         factors = (
-            fourier_multiplier(axis, order) for axis, order in zip(self.space, jet.orders[1:], strict=True)
+            fourier_multiplier(axis, order) * _phases(axis, float(offset))
+            for axis, order, offset in zip(self.space, jet.orders[1:], jet.offsets, strict=True)
         )
         return self._cut(np.prod(np.meshgrid(*factors, indexing="ij"), axis=0))
 
@@ -152,6 +153,10 @@ class FourierIntegrator:
                 modes = self.forward(values)
             states.append(values)
         return Outcome(states, float(task.times[-1]))
+
+
+def _phases(axis: Axis, offset: float) -> np.ndarray | int:
+    return np.exp(2j * np.pi * offset * np.fft.fftfreq(len(axis), axis.step)) if offset else 1
 
 
 def _factors(linear: np.ndarray, h: float) -> tuple[np.ndarray, ...]:

@@ -62,7 +62,13 @@ class Setting:
         dtype = complex if system.complex_fields else float
         self.initial = np.array([self._first(jet, initial) for jet in system.state], dtype=dtype)
         self._integrator: FourierIntegrator | DifferenceIntegrator
-        if all(axis.period is not None and axis.uniform for axis in self.space):
+        ring = all(axis.period is not None and axis.uniform for axis in self.space)
+        if system.shifted and (not ring or system.shifted & set(system.external)):
+            raise InputError(
+                "a term that joins different sites is solved only on an even ring, and with an equation for "
+                f"each of its fields. Use {option('boundary', 'periodic')}, or its theory.gradient_series."
+            )
+        if ring:
             self._integrator = FourierIntegrator(system, self.space)
         else:
             self._integrator = DifferenceIntegrator(system, self.space, ends, accuracy, odd)

@@ -120,12 +120,13 @@ class System:
                 key = term.leading, term.multiplier
                 sums[key] = sums.get(key, 0) + value * self._with_parameters(space.lower(operand))
         self.outputs = list(sums)
-        self.local = all(multiplier == 1 for _, multiplier in self.outputs)
         orders, axis_count = {jet.field: jet.orders[0] for jet in terms}, len(self.state[0].orders)
         self.rates = OnGrid(list(sums.values()), space, axis_count, orders)
         lowered = [self._with_parameters(space.lower(flux)) for flux in fluxes.values()]
         self.fluxes = OnGrid(lowered, space, axis_count, orders)
         jets = [jet for jet in (*self.rates.jets, *self.fluxes.jets) if jet not in fluxes]
+        self.shifted = {jet.field for jet in jets if jet.shift}
+        self.local = not self.shifted and all(multiplier == 1 for _, multiplier in self.outputs)
         self.external = sorted({jet.field for jet in jets} - set(orders))
         for jet in jets:
             if jet.orders[0] >= orders.get(jet.field, 1) and jet.field in orders:
@@ -167,12 +168,21 @@ class System:
         return sorted(set(range(len(self.state))) - set(map(self.last_place, self.leading)))
 
 
+def joins_sites(term: sp.Expr) -> bool:
+    """As u*u(x + 1) does. Its shifts are no multiplier on the whole, so each field is shifted on its own."""
+    try:
+        as_multipliers(term)
+    except InputError:
+        return True
+    return False
+
+
 def _term(leading: Jet, term: sp.Expr, free: Collection[str]) -> Term:
     if stray := [symbol for symbol in parameters(term) if symbol.name not in free]:
         raise InputError(
             f"the term {to_text(term)} has no value for {listing(stray)}. Substitute numbers first."
         )
-    term = as_multipliers(term)
+    term = term if joins_sites(term) else as_multipliers(term)
     multiplier, operand = split_multiplier(term) if term.has(q) else (sp.S.One, term)
     return Term(leading, multiplier, operand, as_jet(operand))
 

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from scipy.special import erf
 from typer.testing import CliRunner
@@ -91,6 +92,25 @@ def test_two_dimensions_with_a_mixed_derivative(along_y):
     ends = {"x": ("exp(-t)*sin(y)", "u_x = u"), "y": along_y}
     solved = sh.solve(law, initial="(1 + x^2)*sin(y)", x=ROD[::5], y=RING, times=T / 4, boundary=ends)
     assert missed(solved, lambda t, x, y: np.exp(-t) * (1 + x**2) * np.sin(y)) < 1e-3
+
+
+def test_vector_notation_takes_the_dimensions_of_the_grid():
+    options = {"x": RING, "y": RING[::2], "times": T, "boundary": "periodic"}
+    heat = sh.solve("u_t = lap(u)", initial="sin(x)*sin(y)", **options)
+    assert missed(heat, lambda t, x, y: np.exp(-2 * t) * np.sin(x) * np.sin(y)) < 1e-9
+    start = {"rho": "cos(3*x + 4*y)", "vx": 0, "vy": 0}
+    sound = sh.solve("rho_t = -div(v); v_t = -grad(rho)", initial=start, **options)
+    assert missed(sound, lambda t, x, y: np.cos(5 * t) * np.cos(3 * x + 4 * y), "rho") < 1e-5
+
+
+def test_a_lattice_whose_terms_join_sites():
+    start = 1 + np.random.default_rng(0).random(12)
+    exact = solve_ivp(lambda _, u: u * (np.roll(u, -1) - np.roll(u, 1)), (0, 1), start, rtol=1e-10, atol=0)
+    options = {"initial": start, "x": np.arange(12), "times": T}
+    solved = sh.solve("u_t = u*(u(x + 1) - u(x - 1))", boundary="periodic", **options)
+    assert solved["u"][-1] == pytest.approx(exact.y[:, -1], rel=1e-5)
+    with pytest.raises(sh.InputError, match="only on an even ring"):
+        sh.solve("u_t = u*u(x + 1)", boundary="no_flux", **options)
 
 
 def test_one_end_may_follow_the_data(sample):
