@@ -8,10 +8,12 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.equations import read_systems
+from symhydro.algebra.fields import parameters
 from symhydro.analysis.on_data import columns_on
-from symhydro.discovery.discover import DataLike
+from symhydro.discovery.discover import DataLike, as_datasets
 from symhydro.discovery.frontier import measured
 from symhydro.discovery.result import datasets_of
+from symhydro.discovery.vocabulary import vocabulary_of
 from symhydro.statistics.misfit import SCHEME_FLOOR
 from symhydro.support.arguments import check_positive
 from symhydro.support.names import USUAL_FIELDS
@@ -86,6 +88,11 @@ def _checked(
         left = columns[lhs] - sum(complex(value) * columns[term] for term, value in numbers_of(fixed).items())
         return _unexplained(left, [columns[term] for term in free]) / float(np.linalg.norm(columns[lhs]))
 
+    # A symbol that is no parameter of the runs is one more coefficient to fit.
+    known = vocabulary_of(as_datasets(data)).parameters
+    symbols = {own: sp.S.One for own in parameters(*terms) if own.name not in known}
+    unknown = {term.xreplace(symbols): sp.S.One for term in terms if term.has(*symbols)}
+    terms = {term: value for term, value in terms.items() if not term.has(*symbols)} | unknown
     columns = columns_on(data, [*terms, lhs], found)
     residual = max(misfit(columns, sp.S.Zero, list(terms)), SCHEME_FLOOR)
 
@@ -101,7 +108,7 @@ def _checked(
         alone = _unexplained(columns[term], [columns[other] for other in terms if other != term])
         return precision or residual * float(np.linalg.norm(columns[lhs])) / max(alone * abs(value), 1e-300)
 
-    for proposal in propose(lhs, terms, precision_of):
+    for proposal in propose(lhs, {t: c for t, c in terms.items() if t not in unknown}, precision_of):
         new = [term for term in numbers_of(proposal.exact) if term not in terms]
         extended = columns_on(data, [*terms, *new, lhs], found) if new else columns
         free = [term for term in terms if term not in numbers_of(proposal.original)]

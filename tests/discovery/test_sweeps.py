@@ -153,5 +153,6 @@ def test_a_parameter_to_an_unknown_power():
     assert inferred.comparison
     assert 0 < inferred.errors["b"] < 1e-4
     assert not sh.theory.infer(found, "u_t = -c*tau*u_x + D*tau^2*u_xx").comparison
+    assert sh.to_text(sh.recognise(found)[0].exact) == "-tau*u_x"
     with pytest.raises(sh.InputError, match="the same in all runs"):
         sh.discover(runs[0], ["tau^a*u_xx"])

@@ -46,6 +46,11 @@ def test_the_data_decides_on_an_exponent(sample, exponent, proposed):
     assert any(own.exact.has(sp.cbrt(sp.Symbol("t"))) for own in proposals) == proposed
 
 
+def test_a_free_coefficient_is_fitted_beside_a_proposal(burgers):
+    (proposal,) = sh.recognise("u_t = -1.0*u*u_x + nu*u_xx", data=burgers, precision=1e-3)
+    assert sh.to_text(proposal.exact) == "-u*u_x"
+
+
 def test_random_series_are_rarely_summed():
     rng, u = np.random.default_rng(0), sh.field("u")
     rows = rng.choice([-1, 1], (100, 3)) * 10 ** rng.uniform(-1, 1, (100, 3))

@@ -78,9 +78,7 @@ class Series:
         if (inner := self._descended(shape, plain, self._starts(shape))) is None:
             return None
         _, residual, slopes = self._linearised(shape, plain, inner)
-        if not np.isfinite(slopes).all() or np.linalg.matrix_rank(
-            _unit(plain.whitening @ slopes), 1e-9
-        ) < len(slopes.T):
+        if not _independent(plain.whitening @ slopes):
             return None
         scatter = min(self._scatters, key=lambda own: self._score(own, residual, slopes))
         if scatter is not plain and (inner := self._descended(shape, scatter, inner[None])) is None:
@@ -176,6 +174,10 @@ class Series:
         )
         slopes = (above - below) @ np.append(1, linear) / (2e-6 * inner[:, None])
         return np.append(linear, inner), residual, np.hstack([here[0, :, 1:], slopes.T])
+
+
+def _independent(columns: np.ndarray) -> bool:
+    return bool(np.isfinite(columns).all() and np.linalg.matrix_rank(_unit(columns), 1e-9) == len(columns.T))
 
 
 def _unit(columns: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from math import sqrt
 from typing import Any
 
 import sympy as sp
@@ -18,20 +19,19 @@ from symhydro.theory.comparison.series import polynomial_degree, taylor
 # A found number, and the law's expression for it.
 Condition = tuple[sp.Expr, sp.Expr]
 Run = Mapping[str, float]
-# Values for a symbol of an equation that does not tell its runs.
-_GENERIC = (1.0, 0.61, 1.37, 0.83, 1.79)
+# An equation that does not tell its runs is matched at so many unrelated values from 1 to 2.
+_GENERIC_RUNS = 5
 
 
 def runs_of(found: Any, names: Sequence[str]) -> list[Run]:
     """The values of these parameters in each run of a result: first the middle one, then the outermost."""
     records = found.to_dict().get("data", ()) if names and hasattr(found, "to_dict") else ()
     given = [own.get("parameters", {}) for own in records]
-    count = len(_GENERIC)
-    rows = sorted(
-        {tuple(own[name] for name in names) for own in given if set(names) <= own.keys()}
-    ) or sorted(
-        {tuple(_GENERIC[(row + i * (row + 1)) % count] for i in range(len(names))) for row in range(count)}
-    )
+    generic = [
+        [1 + (row * sqrt(i + 0.5)) % 1 for i in range(1, len(names) + 1)] for row in range(_GENERIC_RUNS)
+    ]
+    values = [[own[name] for name in names] for own in given if set(names) <= own.keys()] or generic
+    rows = sorted(set(map(tuple, values)))
     ordered = dict.fromkeys([rows[len(rows) // 2], rows[-1], rows[0], *rows])
     return [dict(zip(names, row, strict=True)) for row in ordered]
 
@@ -48,18 +48,18 @@ def in_run(sides: Aligned, run: Run) -> Aligned:
 
 
 def in_like_terms(sides: Aligned) -> Aligned:
-    """Where shifts and multipliers find no partner, both sides are their series in gradients.
+    """Where a law's shifts and multipliers find no partner, both sides are their series in gradients.
 
     A root such as sqrt(g² − q²) leaves |g| in those, and that symbol is then taken to be positive.
     """
     space, found, expected = sides.space, dict(sides.found), dict(sides.expected)
     for jet in (jet for jet in sides.found if jet in sides.expected):
-        ours, theirs = pair = [terms_of(own[jet], space) for own in (found, expected)]
-        local = [own for own in pair if not any(map(is_nonlocal, own))]
-        if len(local) == 2 or any(_alike(a, b) is not None for a in ours for b in theirs if is_nonlocal(b)):
+        ours, theirs = (terms_of(own[jet], space) for own in (found, expected))
+        distant = list(filter(is_nonlocal, theirs))
+        if not distant or any(_alike(a, b) is not None for a in ours for b in distant):
             continue
         enough = 2 * (len(parameters(space.lift(expected[jet]))) + 1)  # One order is left as a check.
-        order = max(map(gradient_order, local[0]), default=0) if local else enough
+        order = enough if any(map(is_nonlocal, ours)) else max(map(gradient_order, ours), default=0)
         if None not in (series := [in_gradients(own[jet], order, space) for own in (found, expected)]):
             found[jet], expected[jet] = series
     before, after = (sp.Tuple(*own.values()).atoms(sp.Abs) for own in (sides.expected, expected))
@@ -116,6 +116,7 @@ def _alike(ours: sp.Expr, theirs: sp.Expr) -> list[Condition] | None:
         sp.Mul(*(f for f in sp.Mul.make_args(own) if f.as_base_exp()[0] not in free))
         for own in (ours, theirs)
     )
+    # A base that holds a symbol itself, as in (u + b)^m, is found only by its place.
     for direct, numbers in ((exponents, inner_numbers(*rests)), ([], inner_numbers(ours, theirs))):
         if numbers is not None and not any(varies(number) for number, _ in direct):
             shifted = [(number + 1, law + 1) if number.is_zero else (number, law) for number, law in direct]

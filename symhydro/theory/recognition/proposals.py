@@ -101,12 +101,12 @@ def parts_of(given: sp.Eq) -> tuple[sp.Expr | None, sp.Expr]:
 
 
 def numbers_of(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    """Each term with its coefficient. Beside a decimal, a symbol belongs to the term, as in 0.5*tau*u_xx."""
+    """Each term with its number. A symbol belongs to the term, as in 0.5*tau*u_xx."""
     numbers: dict[sp.Expr, sp.Expr] = {}
     for term, value in coefficients(expr).items():
-        for part in sp.Add.make_args(value) if value.has(sp.Float) and value.free_symbols else [None]:
+        for part in sp.Add.make_args(value):
             number, rest = (
-                (value, 1) if part is None else part.as_independent(*part.free_symbols, as_Add=False)
+                part.as_independent(*value.free_symbols, as_Add=False) if part.free_symbols else (part, 1)
             )
             numbers[rest * term] = numbers.get(rest * term, 0) + number
     return numbers
