@@ -78,7 +78,7 @@ def _changes(generator: Generator, density: Operator) -> Vector:
     """By H and by each jump. A symmetric walk keeps a dipole on average, which constrains no motion."""
     changes = _coordinates(replace(generator, jumps=()).rate_of(density))
     for number, jump in enumerate(generator.jumps):
-        commutator = Generator(density, (), generator.dimensions).rate_of(jump.operator)
+        commutator = Generator([density], (), generator.dimensions).rate_of(jump.operator)
         changes |= {(number, *key): value for key, value in _coordinates(commutator).items()}
     return changes
 

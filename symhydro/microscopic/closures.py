@@ -206,7 +206,9 @@ def _mean_field(state: ProductState, order: int | None) -> _Closed:
 
 
 def mean_field_of(generator: Generator, spelling: Spelling) -> ProductState:
-    return ProductState(generator, spelling, coherent=not generator.is_classical or not generator.jumps)
+    return ProductState(
+        generator, spelling, coherent=not generator.is_classical or not generator.jumps, independent=True
+    )
 
 
 _CLOSURES: dict[str, Callable[[ProductState, int | None], _Closed]] = {
@@ -224,6 +226,7 @@ def _expanded(closed: _Closed, closure: str, exact: bool, order: int | None) -> 
         solved = {jet: summed_over_distances(rhs, order, space) for jet, rhs in solved.items()}
         steps.append("The sum over all distances is a Fourier multiplier.")
     if order is not None and closed.order is None:
+        steps += _on_varying_couplings(solved, space)
         # A power of |q| whose exponent has no value stays as it is.
         solved = {
             jet: sp.Add(*(_series(own, order, space) for own in sp.Add.make_args(rhs)))
@@ -234,6 +237,19 @@ def _expanded(closed: _Closed, closure: str, exact: bool, order: int | None) -> 
     sides = {jet: sp.Add(*map(with_moduli, sp.Add.make_args(rhs))) for jet, rhs in solved.items()}
     equations = [equation(jet_expression(jet), unprimed(space.lift(rhs))) for jet, rhs in sides.items()]
     return Derivation(equations=equations, closure=closure, exact=exact, order=order, steps=tuple(steps))
+
+
+def _on_varying_couplings(solved: Solved, space: JetSpace) -> list[str]:
+    """A series in gradients needs them to vary slowly."""
+    whole, axes = sp.Tuple(*solved.values()), [space.coordinate(own) for own in (1, 2)]
+    for wave in sorted(whole.atoms(sp.sin, sp.cos), key=str):
+        if any((slope := wave.args[0].diff(own)).is_number and abs(slope) > 1 for own in axes):
+            raise Undecidable(
+                f"{to_text(space.lift(wave))} changes from site to site, so the law has no series in "
+                "gradients.\n"
+                f"Leave out {option('order')}, or write a larger cell with a flavour for each of its sites."
+            )
+    return ["The couplings are taken to vary slowly."] * whole.has(*axes)
 
 
 def _series(product: sp.Expr, order: int, space: JetSpace) -> sp.Expr:

@@ -7,8 +7,12 @@ import sympy as sp
 from symhydro.algebra.simplification import factored
 from symhydro.algebra.solved_form import Undecidable
 from symhydro.microscopic.generator import DISTANCE, Generator, Jump
-from symhydro.microscopic.operators import Monomial, Operator, opposite, total
+from symhydro.microscopic.operators import Monomial, Operator, change_in, on_sites, opposite, total
 from symhydro.microscopic.product_states import OpenHierarchyError
+from symhydro.support.errors import warn
+
+# Beyond this share of the damping, the next order in a coupling is above 10%.
+_WEAK = 0.3
 
 
 def classical_limit(generator: Generator) -> Generator:
@@ -17,10 +21,8 @@ def classical_limit(generator: Generator) -> Generator:
     Δ is kept where it is a number, as in a potential. An interaction's is of a higher order in H.
     """
     dephasing = [own for own in generator.jumps if own.operator.is_diagonal]
-    decay = Generator(Operator(), dephasing, generator.dimensions)
-    energy = Generator(
-        generator.hamiltonian.part(lambda own: Operator.of(*own).is_diagonal), [], generator.dimensions
-    )
+    decay = Generator([], dephasing, generator.dimensions)
+    energy = Generator([generator.hamiltonian.part(lambda own: not change_in(own))], [], generator.dimensions)
     moves, jumps = (
         dict(_moves(generator.hamiltonian)),
         [own for own in generator.jumps if own not in dephasing],
@@ -34,12 +36,19 @@ def classical_limit(generator: Generator) -> Generator:
             "beside a sum over all distances, no other hopping and no potential is followed. "
             "Give the sum an end, as in sum(..., r, 1, 5)."
         )
+    fast = False
     for change, move in moves.items():
         if not (damping := _eigenvalue(decay, change)) or damping.has(sp.I):
             raise OpenHierarchyError(change)
         detuning = (_eigenvalue(energy, change) or 0) / sp.I
-        jumps.append(Jump(move, factored(-2 * damping / (damping**2 + detuning**2))))
-    return Generator(Operator(), jumps, generator.dimensions)
+        jumps.append(Jump(move, factored(-2 * damping / on_sites(damping**2 + detuning**2))))
+        couplings = (value for own, value in generator.hamiltonian if len(own) > 1 or change_in(own))
+        fast |= any((ratio := own / damping).is_number and abs(ratio) > _WEAK for own in couplings)
+    if fast:
+        warn(
+            "the dephasing is not far faster than H, as this closure assumes. Check the law by a simulation."
+        )
+    return Generator([], jumps, generator.dimensions)
 
 
 def _moves(hamiltonian: Operator) -> Iterator[tuple[Monomial, Operator]]:

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import sympy as sp
 
 from symhydro.algebra.fields import x, y
-from symhydro.microscopic.operators import Factor, Mode, Monomial, Operator, Site, total
+from symhydro.microscopic.operators import Factor, Mode, Operator, Site, total
 
 # In a sum over all distances r, one site that is far from all others stands for each of them.
 FAR, DISTANCE = 10_000, sp.Symbol("<r>")
@@ -26,15 +27,33 @@ class Jump(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Generator:
-    """The terms of one cell, which every site has. dO/dt = i[H, O] + Σ (L†OL − ½{L†L, O})."""
+    """The terms of one cell, which every site has. dO/dt = i[H, O] + Σ (L†OL − ½{L†L, O}).
 
-    hamiltonian: Operator
+    H is the sum of the ``terms``. Each is a product as written, which an open end keeps or drops whole.
+    """
+
+    terms: Sequence[Operator]
     jumps: Sequence[Jump]
     dimensions: int
 
     @property
     def origin(self) -> Site:
         return (0,) * self.dimensions
+
+    @cached_property
+    def hamiltonian(self) -> Operator:
+        return total(self.terms).part(bool)
+
+    @cached_property
+    def windows(self) -> list[Operator]:
+        """The terms that act on the same sites, together."""
+        supports = dict.fromkeys(frozenset(own.sites) for own in self.terms)
+        return list(
+            filter(
+                None,
+                (total(own for own in self.terms if own.sites == sites).part(bool) for sites in supports),
+            )
+        )
 
     @cached_property
     def _operators(self) -> list[Operator]:
@@ -61,8 +80,11 @@ class Generator:
 
     @property
     def is_classical(self) -> bool:
-        """Each jump takes a configuration to one other, and nothing else changes one."""
-        return self.hamiltonian.is_diagonal and all(len(own.operator.by_change()) == 1 for own in self.jumps)
+        """The chances of the configurations close: no two ways of one jump lead to the same one."""
+        ends = ([own * own.dagger() for own in jump.operator.by_change().values()] for jump in self.jumps)
+        return self.hamiltonian.is_diagonal and not any(
+            a * b for own in ends for a, b in combinations(own, 2)
+        )
 
     def rate_of(self, operator: Operator) -> Operator:
         return total(own for _, own in self.contributions(operator))
@@ -85,10 +107,7 @@ class Generator:
 
     @cached_property
     def _parts(self) -> list[tuple[Operator, Jump | None]]:
-        """iH by the sites that its terms act on, and then the jumps."""
-        supports = dict.fromkeys(map(_support, self.hamiltonian.terms))
-        terms = (self.hamiltonian.part(lambda own, sites=sites: _support(own) == sites) for sites in supports)  # type: ignore[misc]
-        return [*((own * sp.I, None) for own in terms), *((own.operator, own) for own in self.jumps)]
+        return [*((own * sp.I, None) for own in self.windows), *((own.operator, own) for own in self.jumps)]
 
     @cached_property
     def _placed(self) -> dict[tuple[int, Site], tuple[Operator, Operator]]:
@@ -97,7 +116,7 @@ class Generator:
     def with_coefficients(self, change: Callable[[sp.Expr], sp.Expr]) -> "Generator":
         jumps = (Jump(own.operator.with_coefficients(change), change(own.rate)) for own in self.jumps)
         return Generator(
-            self.hamiltonian.with_coefficients(change),
+            [own.with_coefficients(change) for own in self.terms],
             [own for own in jumps if own.operator],
             self.dimensions,
         )
@@ -106,18 +125,25 @@ class Generator:
         """With each sum over distances written out."""
         if not self.is_long_range:
             return self
-        far = Operator(term for term in self.hamiltonian if _reaches_far(Operator([term])))
         distances = range(1, reach + 1)
         jumps = [
             Jump(_at_distance(own.operator, r), own.rate.xreplace({DISTANCE: r}))
             for own in self.jumps
             for r in (distances if _reaches_far(own.operator) else [1])
         ]
-        return Generator(self.hamiltonian - far + total(_at_distance(far, r) for r in distances), jumps, 1)
+        terms = [
+            _at_distance(own, r) for own in self.terms for r in (distances if _reaches_far(own) else [1])
+        ]
+        return Generator(terms, jumps, 1)
+
+    def from_corners(self) -> "Generator":
+        """With each term and jump in the cell of its lowest offsets, so that it acts wherever it fits."""
+        jumps = [own.moved(_to_corner(own.operator)) for own in self.jumps]
+        return Generator([own.moved(_to_corner(own)) for own in self.terms], jumps, self.dimensions)
 
 
-def _support(monomial: Monomial) -> frozenset[Site]:
-    return frozenset(own.site for own in monomial)
+def _to_corner(operator: Operator) -> Site:
+    return tuple(-min(axis) for axis in zip(*operator.sites, strict=True))
 
 
 def _overlaps(sites: Iterable[Site], others: Iterable[Site]) -> list[Site]:

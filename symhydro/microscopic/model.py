@@ -48,9 +48,9 @@ class Model(Tabulated):
                 'give the Hamiltonian and each jump as text, such as "-J*(cdag(x)*c(x+1) + hc)".'
             )
         reader = Reader(texts, self.spin)
-        energy, *operators = map(reader.operator, texts)
+        terms, operators = reader.terms(self.hamiltonian), list(map(reader.operator, self.jumps))
         self._spelling, self._settings = Spelling(reader.stems), dict[str, Any]()
-        self._generator = Generator(energy.part(bool), [Jump(own) for own in operators], reader.dimensions)
+        self._generator = Generator(terms, [Jump(own) for own in operators], reader.dimensions)
         self._check()
 
     def _check(self) -> None:
@@ -76,6 +76,7 @@ class Model(Tabulated):
                 f"the Hamiltonian is not Hermitian: H - H† holds {to_text(self._written(excess))[:200]}.\n"
                 "Add its conjugate with + hc, or give a loss as a jump. Couplings count as real."
             )
+        _check_species(generator)
         if taken := {own.name for own in generator.symbols} & set(self._fields):
             raise InputError(
                 f"{listing(sorted(taken))} names a field of this model, and cannot be a coupling. Rename it."
@@ -205,6 +206,25 @@ class Model(Tabulated):
         rows: list[list[Cell]] = [[f"H at {sums}", self._written(self._generator.hamiltonian)]]
         rows += [["jump", self._written(own.operator)] for own in self._generator.jumps]
         return [Table(["", "lattice model"], rows[not self._generator.hamiltonian :])]
+
+
+def _check_species(generator: Generator) -> None:
+    """A slip in a name would make a further species, which takes no part."""
+    for kind in sorted({mode.kind for mode in generator.modes}):
+        flavours = sorted(mode.flavour for mode in generator.modes if mode.kind == kind)
+        if len(flavours) > 1 and not flavours[0]:
+            raise InputError(
+                f"some {kind} operators have a flavour ({listing(flavours[1:])}), and some have none. "
+                "Give each its own, and write a total as n_up(x) + n_dn(x)."
+            )
+    products = [{own.mode.kind for own in monomial} for monomial, _ in generator.hamiltonian]
+    products += [{mode.kind for mode in own.operator.modes} for own in generator.jumps]
+    if len(kinds := sorted(set().union(*products))) > 1 and max(map(len, products)) == 1:
+        raise InputError(
+            f"no term joins the {kinds[0]}s to the {kinds[1]}s, which are separate species. Write all in one "
+            "kind, "
+            "such as a fermion's spin as cdag_up(x)*c_dn(x)."
+        )
 
 
 def currents_of(generator: Generator, spelling: Spelling) -> dict[str, Operator]:

@@ -67,7 +67,7 @@ class Operator:
         sums: dict[Monomial, list[sp.Expr]] = {}
         for monomial, value in terms:
             sums.setdefault(monomial, []).append(value)
-        totals = ((monomial, _expanded(sp.Add(*values))) for monomial, values in sums.items())
+        totals = ((monomial, on_sites(sp.Add(*values))) for monomial, values in sums.items())
         self.terms: Mapping[Monomial, sp.Expr] = {monomial: own for monomial, own in totals if own != 0}
 
     @classmethod
@@ -194,11 +194,15 @@ def local_basis(mode: Mode, degree: int | None) -> list[tuple[int, int]]:
     return sorted((own for own in pairs if degree is None or sizes[own] <= degree), key=sizes.__getitem__)
 
 
-def _expanded(value: sp.Expr) -> sp.Expr:
+def on_sites(value: sp.Expr) -> sp.Expr:
+    """A coefficient in its canonical form. x is whole, so sin(πx) is 0."""
     if value.is_Atom or all(own.is_Atom for own in value.args):
         return value
     value = sp.expand(value, power_base=False, power_exp=False, log=False)
-    return sp.expand_mul(with_fewer_squares(value)) if value.has(sp.cos) else value
+    if not value.has(sp.cos, sp.sin):
+        return value
+    value, whole = with_fewer_squares(value), {own: sp.Dummy(integer=True) for own in (x, y)}
+    return sp.expand_mul(value.xreplace({own: 0 for own in value.atoms(sp.sin) if own.xreplace(whole) == 0}))
 
 
 @lru_cache(maxsize=65536)

@@ -25,11 +25,15 @@ class OpenHierarchyError(Undecidable):
 
 @dataclass(frozen=True, eq=False)
 class ProductState:
-    """In a ``coherent`` one, spins have a direction and bosons a phase. Else only levels are known."""
+    """In a ``coherent`` one, spins have a direction and bosons a phase. Else only levels are known.
+
+    If they are ``independent`` quanta, the levels have Poisson's or the binomial distribution.
+    """
 
     generator: Generator
     spelling: Spelling
     coherent: bool
+    independent: bool = False
 
     def _stems(self, mode: Mode) -> tuple[str, ...]:
         if self.coherent and mode.kind != "fermion":
@@ -81,19 +85,30 @@ class ProductState:
                     if factor.mode.spin
                     else _of_a_boson(factor, *values)
                 )
-            elif factor.step or factor.power > 1:
+            elif factor.step or (factor.power > 1 and not self.independent):
                 raise OpenHierarchyError(monomial)
             else:
                 stem = self.spelling.density(factor.mode)
-                yield values[0] / (1 + (stem == "Z")) - sp.Rational(factor.mode.spin or 0) * int(stem == "n")
+                level = values[0] / (1 + (stem == "Z")) - sp.Rational(factor.mode.spin or 0) * int(
+                    stem == "n"
+                )
+                yield _of_a_level(factor, level)
 
     def _value(self, name: str, site: Site) -> sp.Symbol:
         return self.space.symbol(Jet(name, (0,) * (len(site) + 1)).moved(list(map(sp.Integer, site))))
 
 
+def _of_a_level(factor: Factor, level: sp.Expr) -> sp.Expr:
+    """As in a coherent state, where the phase does not enter. A boson has Nʲ = Σ S(j, k) b†ᵏ bᵏ."""
+    if factor.power == 1:
+        return level
+    if factor.mode.spin:
+        return _of_a_spin(factor, [sp.S.Zero, sp.S.Zero, level], Spelling(()))
+    return sum(stirling(factor.power, k) * level**k for k in range(factor.power + 1))
+
+
 def _of_a_boson(factor: Factor, b: sp.Symbol) -> sp.Expr:
-    """Nʲ = Σ S(j, k) b†ᵏ bᵏ, with Stirling's numbers."""
-    counts = sum(stirling(factor.power, k) * (b * sp.conjugate(b)) ** k for k in range(factor.power + 1))
+    counts = _of_a_level(factor, b * sp.conjugate(b))
     return (sp.conjugate(b) if factor.step > 0 else b) ** abs(factor.step) * counts
 
 

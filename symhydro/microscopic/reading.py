@@ -22,6 +22,8 @@ from symhydro.support.names import GREEK, NAME
 
 # Functions of x with these names are couplings. Any other is taken for a slip in an operator's name.
 _COUPLINGS = ("V", "U", "J", "B", "W", "K", "h", "g")
+# The functions of a whole sum.
+_WHOLE = ("sum", "Sum", "plus_hc", "minus_hc")
 _RESERVED = {t: "time", z: "an axis", q: "the wavenumber"}
 # The longest step that is written out, the configurations on which a function of operators is evaluated, and
 # the products in one operator.
@@ -41,27 +43,44 @@ class Reader:
         self._calls: dict[sp.Symbol, tuple[str, tuple[sp.Expr, ...]]] = {}
         self._indices: set[sp.Symbol] = set()
 
-    def operator(self, text: str) -> Operator:
-        """A step that is a symbol, as r in c(x + r), becomes `FAR`, and the symbol `DISTANCE`."""
+    def terms(self, text: str) -> list[Operator]:
+        """Its products as written. A symbol as a step, as r in c(x + r), becomes `FAR` and `DISTANCE`."""
         scope = Scope(dimensions=2, free=True, unknown_functions=True, symbolic=True, handler=self._handler)
         plain = _RANGE.sub(r", \1, \2, \3", _with_conjugates(text.replace("h.c.", "hc")))
         self._indices = set()
         try:
-            expr = as_expression(plain, scope)
-            operator = self._evaluated(expr, {})
+            terms = self._terms(as_expression(plain, scope), {})
             if len(self._indices) > 1:
                 raise InputError(
                     f"its sites hold {listing(sorted(map(str, self._indices)))}. Sum over one distance."
                 )
-            operator = operator.with_coefficients(
-                lambda own: own.xreplace(dict.fromkeys(self._indices, DISTANCE))
-            )
-            self._check(operator)
+            distance = dict.fromkeys(self._indices, DISTANCE)
+            terms = [term.with_coefficients(lambda own: own.xreplace(distance)) for term in terms]
+            self._check(total(terms))
         except InputError as error:
-            raise InputError(
-                f"cannot read {text!r}: {str(error).split(': ', plain[:40] in str(error))[-1]}"
-            ) from None
-        return operator
+            reason = str(error).split("': ", str(error).startswith("cannot read"))[-1]
+            raise InputError(f"cannot read {text!r}: {reason}") from None
+        return terms
+
+    def operator(self, text: str) -> Operator:
+        return total(self.terms(text))
+
+    def _terms(self, expr: sp.Expr, bound: Mapping[sp.Symbol, sp.Expr]) -> list[Operator]:
+        if expr.is_Add:
+            return [term for own in expr.args for term in self._terms(own, bound)]
+        numbers, operators = expr.args_cnc()
+        if numbers and len(operators) == 1:
+            return [
+                self._evaluated(sp.Mul(*numbers), bound) * own for own in self._terms(operators[0], bound)
+            ]
+        name, (first, *limits) = self._calls.get(expr, ("", (expr,)))
+        if name.endswith("_hc"):
+            return [
+                own + own.dagger() * (1 if name == "plus_hc" else -1) for own in self._terms(first, bound)
+            ]
+        if name.lower() == "sum":
+            return [term for own in _bindings(limits) for term in self._terms(first, {**bound, **own})]
+        return [self._evaluated(expr, bound)]
 
     def _check(self, operator: Operator) -> None:
         for symbol in sorted(operator.symbols, key=str):
@@ -70,8 +89,13 @@ class Reader:
                 raise InputError(
                     f"{symbol} is {meaning}, and cannot be a coupling. Rename it, say to {symbol}0."
                 )
-            if symbol.name in STEMS and len(symbol.name) > 1:
+            if symbol.name in STEMS and symbol.name not in ("b", "c"):
                 raise InputError(f"{symbol} needs a site, as in {symbol}(x).")
+        for root in (own for _, value in operator for own in value.atoms(sp.Pow) if not own.exp.is_integer):
+            if root.base.as_coeff_Mul()[0].is_negative:
+                raise InputError(
+                    f"{root.base} stands under a root. A rate is positive, so leave out its sign."
+                )
         if self._indices and (
             self.dimensions > 1 or any(own.has(DISTANCE) and own.has(x) for _, own in operator)
         ):
@@ -80,7 +104,7 @@ class Reader:
             )
 
     def _handler(self, name: str) -> Callable[..., sp.Expr] | None:
-        if name.partition("_")[0] in STEMS or name in ("sum", "Sum", "plus_hc", "minus_hc"):
+        if name.partition("_")[0] in STEMS or name in _WHOLE:
             return partial(self._placeholder, name)
         if (
             name in FUNCTIONS
@@ -100,12 +124,13 @@ class Reader:
 
     def _evaluated(self, expr: sp.Expr, bound: Mapping[sp.Symbol, sp.Expr]) -> Operator:
         if not expr.free_symbols & self._calls.keys():
-            value = exact(expr.xreplace(bound))
+            value = exact(expr.xreplace(bound)).replace(_is_alternating, lambda own: sp.cos(sp.pi * own.exp))
             return Operator.number(
                 value.replace(lambda own: isinstance(own, sp.exp) and own.has(sp.I), _as_wave)
             )
         if expr in self._calls:
-            return self._called(*self._calls[expr], bound)
+            name, arguments = self._calls[expr]
+            return total(self._terms(expr, bound)) if name in _WHOLE else self._named(name, arguments, bound)
         parts = [self._evaluated(own, bound) for own in expr.args]
         if expr.is_Add:
             return total(parts)
@@ -113,30 +138,11 @@ class Reader:
             return reduce(_limited_product, parts if expr.is_Mul else parts[:1] * int(expr.exp))
         return _function_of(expr.func, parts)
 
-    def _called(
-        self, name: str, arguments: Sequence[sp.Expr], bound: Mapping[sp.Symbol, sp.Expr]
-    ) -> Operator:
-        if name.endswith("_hc"):
-            own = self._evaluated(arguments[0], bound)
-            return own + own.dagger() if name == "plus_hc" else own - own.dagger()
-        if name.lower() == "sum":
-            return self._summed(arguments[0], arguments[1:], bound)
+    def _named(self, name: str, arguments: Sequence[sp.Expr], bound: Mapping[sp.Symbol, sp.Expr]) -> Operator:
         stem, _, flavour = name.partition("_")
         if not flavour and len(arguments) > 1 and arguments[-1].is_Atom and not arguments[-1].has(x, y):
             flavour, arguments = str(arguments[-1]), arguments[:-1]
         return named(stem, self._mode(stem, flavour), self._site([own.xreplace(bound) for own in arguments]))
-
-    def _summed(
-        self, term: sp.Expr, limits: Sequence[sp.Expr], bound: Mapping[sp.Symbol, sp.Expr]
-    ) -> Operator:
-        if limits and limits[0].is_Symbol and list(map(str, limits[1:])) in ([], ["1", "oo"]):
-            return self._evaluated(term, bound)
-        if len(limits) != 3 or not all(own.is_Integer and abs(own) <= _MOST_SITES for own in limits[1:]):
-            raise InputError(
-                f"write sum(..., r, 1, 5) with ends up to {_MOST_SITES}, or sum(..., r) for all r ≥ 1."
-            )
-        index, first, last = limits
-        return total(self._evaluated(term, {**bound, index: sp.S(n)}) for n in range(first, last + 1))
 
     def _mode(self, stem: str, flavour: str) -> Mode:
         spins = self.stems & set(KINDS["spin"]) and not self.stems & {"c", "cdag"}
@@ -165,6 +171,17 @@ class Reader:
         return tuple(map(int, far))
 
 
+def _bindings(limits: Sequence[sp.Expr]) -> list[dict[sp.Symbol, sp.Expr]]:
+    """The values of a sum's index. One with no end stays a symbol."""
+    if limits and limits[0].is_Symbol and list(map(str, limits[1:])) in ([], ["1", "oo"]):
+        return [{}]
+    if len(limits) != 3 or not all(own.is_Integer and abs(own) <= _MOST_SITES for own in limits[1:]):
+        raise InputError(
+            f"write sum(..., r, 1, 5) with ends up to {_MOST_SITES}, or sum(..., r) for all r ≥ 1."
+        )
+    return [{limits[0]: sp.S(n)} for n in range(limits[1], limits[2] + 1)]
+
+
 def _with_conjugates(text: str) -> str:
     """A + B + hc becomes plus_hc(A + B). Its sum starts behind the bracket or the comma that is open."""
     while mark := re.search(r"([-+])\s*hc\b", text):
@@ -179,6 +196,10 @@ def _with_conjugates(text: str) -> str:
             "hc is the conjugate of what precedes it in a sum. Write it like (cdag(x)*c(x+1) + hc)."
         )
     return text
+
+
+def _is_alternating(node: sp.Basic) -> bool:
+    return bool(node.is_Pow and node.base == -1)
 
 
 def _as_wave(phase: sp.Expr) -> sp.Expr:
@@ -202,7 +223,7 @@ def _function_of(function: Callable[..., sp.Expr], arguments: Sequence[Operator]
     ):
         raise InputError(
             "a root, a quotient or a function of operators is understood only for n and Sz of a few sites. "
-            "Multiply the operators in from outside."
+            "For others, and for nb, write a polynomial."
         )
     counters, parts = [named(KINDS[mode.kind][2], mode, site) for site, mode in slots], []
     for chosen in product(*levels):

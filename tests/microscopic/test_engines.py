@@ -202,3 +202,33 @@ def test_a_faulty_file_is_named(tmp_path, text, cause):
     (path := tmp_path / "model.toml").write_text(text)
     with pytest.raises(sh.InputError, match=cause):
         sh.LatticeModel.load(path)
+
+
+@pytest.mark.parametrize(
+    ("hamiltonian", "engine"),
+    [
+        ("cdag(x)*c(x+1) + hc + 2*(n(x) - 1/2)*(n(x+1) - 1/2)", "exact"),
+        ("Sp(x)*Sm(x+1) + hc + 2*n(x)*n(x+1)", "tensor_network"),
+        ("cdag(x)*c(x+1) + hc + n(x) + n(x+1)", "one_body"),
+    ],
+)
+def test_open_ends_keep_a_mirror_symmetry(hamiltonian, engine):
+    data = sh.LatticeModel(hamiltonian).simulate(
+        4, TIMES, {"n": lambda x: 1 if 0 < x < 3 else 0}, periodic=False, engine=engine
+    )
+    assert np.allclose(data["n"], data["n"][:, ::-1], atol=1e-5)
+    assert np.ptp(data["n"][:, 0]) > 0.1
+
+
+def test_bosons_that_reach_their_cut_are_pointed_out():
+    model = sh.LatticeModel("2*(b(x) + bdag(x))")
+    with pytest.warns(sh.SymhydroWarning, match="Raise boson_levels"):
+        model.simulate(2, TIMES, {"nb": 0})
+    assert np.allclose(model.simulate(2, TIMES, {"nb": 0}, boson_levels=40)["nb"][:, 0], 4 * np.square(TIMES))
+
+
+def test_a_flip_with_a_rate_is_a_classical_jump():
+    model, start = sh.LatticeModel("0", "X(x)*sqrt(1 - Z(x)*(Z(x-1) + Z(x+1))/3)"), {"Z": [1, 1, -1, 1]}
+    data = model.simulate(4, TIMES, start, trajectories=10_000)
+    assert data.attrs["engine"] == "monte_carlo"
+    assert np.allclose(data["Z"], model.simulate(4, TIMES, start, engine="exact")["Z"], atol=0.04)

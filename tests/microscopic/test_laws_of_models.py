@@ -187,3 +187,33 @@ def test_a_model_prints_as_latex_and_its_answers_read_back():
 def test_a_refusal_names_its_cause(call, cause):
     with pytest.raises(sh.InputError, match=cause):
         call()
+
+
+def test_a_staggered_potential_slows_diffusion_and_a_staggered_hopping_has_no_series():
+    law = sh.LatticeModel(f"{HOPPING} + h*(-1)^x*n(x)", DEPHASING).derive(order=2)
+    assert same(law, "n_t = 2*J^2*g/(g^2 + 4*h^2)*n_xx")
+    with pytest.raises(sh.InputError, match="from site to site"):
+        sh.LatticeModel("(1 + (-1)^x)*(cdag(x)*c(x+1) + hc)", DEPHASING).derive(order=2)
+
+
+def test_the_mean_field_of_a_reaction_is_its_law_of_mass_action():
+    assert same(sh.LatticeModel("0", "sqrt(k)*b(x)^2").derive("mean_field"), "nb_t = -2*k*nb^2")
+
+
+def test_dephasing_that_is_not_strong_is_pointed_out():
+    with pytest.warns(sh.SymhydroWarning, match="not far faster"):
+        sh.LatticeModel("cdag(x)*c(x+1) + hc + 100*n(x)*n(x+1)", "n(x)").derive(order=2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("cdag_up(x)*c_up(x+1) + hc + x*n(x)",), "some have none"),
+        (("cdag_up(x)*c_dn(x+1) + hc + Sx(x)",), "separate species"),
+        (("Z(x)*Z(x+1) - h*X",), "needs a site"),
+        ((HOPPING, "sqrt(-g)*n(x)"), "leave out its sign"),
+    ],
+)
+def test_a_slip_makes_no_other_model(arguments, cause):
+    with pytest.raises(sh.InputError, match=cause):
+        sh.LatticeModel(*arguments)

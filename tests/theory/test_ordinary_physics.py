@@ -260,3 +260,13 @@ def test_answers_depend_on_no_cache_and_no_tracer():
         sys.settrace(before)
     assert cold == warm == traced
     assert kept is tracer
+
+
+def test_every_field_keeps_an_equation_in_more_dimensions():
+    light = T.eliminate("E_t = curl(B); B_t = -curl(E)", "B")
+    assert same(light, "E_tt = -curl(curl(E))")
+    assert len(light) == 3
+    assert same(
+        T.eliminate("p_t = -div(v); vx_t = -p_x; vy_t = -p_y", "p"),
+        "vx_tt = vx_xx + vy_xy; vy_tt = vx_xy + vy_yy",
+    )

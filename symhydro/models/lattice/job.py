@@ -37,8 +37,9 @@ class Job:
 
 @dataclass(frozen=True)
 class Readings:
-    """Each has the axes (time, cell)."""
+    """Each has the axes (time, cell). ``crowding`` is the greatest chance of a boson's highest level."""
 
     means: Mapping[str, np.ndarray]
     errors: Mapping[str, np.ndarray] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    crowding: float = 0.0

@@ -32,6 +32,12 @@ class Space:
             (self._product(*own) for own in pairs), sparse.csr_array((self.size, self.size), dtype=complex)
         )
 
+    def crowding(self, chances: np.ndarray) -> float:
+        """The greatest chance that some boson is on its highest level."""
+        chances = chances.reshape([len(self._lattice.levels(mode)) for _, mode in self._slots])
+        bosons = (axis for axis, (_, mode) in enumerate(self._slots) if not mode.levels)
+        return max((float(chances.take(-1, axis).sum()) for axis in bosons), default=0.0)
+
     def _product(self, placed: Placed, cell: int) -> Any:
         parts = [np.eye(len(self._lattice.levels(mode))) for _, mode in self._slots]
         for factor, site in zip(placed.monomial, placed.sites[:, cell], strict=True):
@@ -64,7 +70,7 @@ def simulated(job: Job) -> Readings:
         )
     cells = range(lattice.size)
     space = Space(lattice, generator.modes, cells)
-    drift = -1j * space.matrix(list(lattice.placed(generator.hamiltonian)), cells)
+    drift = -1j * space.matrix(list(lattice.placed(*generator.windows)), cells)
     parts = [
         (site, job.start.amplitudes(mode), job.start.populations(mode))
         for site in cells
@@ -78,17 +84,22 @@ def simulated(job: Job) -> Readings:
         states = _with_jumps(drift, space, job).states(reduce(np.kron, local) + 0j, job)
     placed = {name: list(lattice.placed(own)) for name, own in job.observables.items()}
     matrices = [[space.matrix(own, [cell]) for cell in cells] for own in placed.values()]
-    rows = [
-        [[np.vdot(state, m @ state) if pure else m.multiply(state.T).sum() for m in own] for own in matrices]
-        for state in states
-    ]
-    return Readings(dict(zip(placed, np.swapaxes(rows, 0, 1), strict=True)))
+    rows, crowding = [], 0.0
+    for state in states:
+        rows.append(
+            [
+                [np.vdot(state, m @ state) if pure else m.multiply(state.T).sum() for m in own]
+                for own in matrices
+            ]
+        )
+        crowding = max(crowding, space.crowding(np.abs(state) ** 2 if pure else state.diagonal().real))
+    return Readings(dict(zip(placed, np.swapaxes(rows, 0, 1), strict=True)), crowding=crowding)
 
 
 def _with_jumps(drift: Any, space: Space, job: Job) -> Lindblad:
     entrywise, others = 0.0, []
     for jump in job.generator.jumps:
-        placed = list(job.lattice.placed(jump.operator, whole=True))
+        placed = list(job.lattice.placed(jump.operator))
         for matrix in (space.matrix(placed, [cell]) for cell in range(job.lattice.size)):
             drift = drift - matrix.conj().T @ matrix / 2
             if jump.operator.is_diagonal:

@@ -12,7 +12,7 @@ from symhydro.microscopic.model import Model, currents_of, parts_of
 from symhydro.microscopic.operators import Operator
 from symhydro.microscopic.product_states import ProductState
 from symhydro.support.arguments import check_real, check_whole, is_real
-from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import option
 from symhydro.support.progress import Watch
 from symhydro.support.threads import single_threaded_blas
@@ -32,6 +32,8 @@ _ENGINES = {
     "mean_field": "mean_field",
 }
 _DEFAULTS = {"trajectories": 1000, "seed": 0, "bond_dimension": 64, "step": 0.1, "engine": "auto"}
+# From this chance of a boson's highest level on, the cut may show in a density.
+_CROWDED = 1e-3
 _MOST_SITES, _MOST_VALUES = 1_000_000, 200_000_000
 
 
@@ -131,6 +133,11 @@ class LatticeModel(Model):
                 job = _job(self, {"periodic": False} | settings, progress, watch)
                 _check_chain(job)
             readings = import_module(f"symhydro.models.lattice.{_ENGINES[name]}").simulated(job)
+        if readings.crowding > _CROWDED:
+            warn(
+                f"a site holds its most bosons, {job.lattice.boson_levels - 1}, with a chance of up to "
+                f"{readings.crowding:.1g}. Raise boson_levels."
+            )
         numbers = {str(key): float(own) for key, own in settings["values"].items() if is_real(own)}
         text = {"hamiltonian": self.hamiltonian, "jumps": list(self.jumps), "spin": float(self.spin)}
         return _dataset(job, readings, {"simulated": True, "engine": name, **text, "values": numbers})
@@ -145,8 +152,10 @@ def _job(model: Model, settings: Mapping[str, Any], progress: bool, watch: Watch
     from symhydro.models.lattice.starts import Start, as_function
 
     generator, spelling, _ = parts_of(model)
-    sites, times, periodic = settings["sites"], settings["times"], bool(settings.get("periodic", True))
+    sites, times, periodic = settings["sites"], settings["times"], settings.get("periodic", True)
     shape = tuple(sites) if isinstance(sites, Sequence) else (sites,) * generator.dimensions
+    if periodic not in (True, False):
+        raise InputError(f"periodic is {periodic!r}. Give true or false, with no quotes.")
     for count in shape:
         check_whole("sites", count, 2, _MOST_SITES)
     check_whole("trajectories", settings["trajectories"], 2)
@@ -162,6 +171,7 @@ def _job(model: Model, settings: Mapping[str, Any], progress: bool, watch: Watch
     generator = generator.with_coefficients(lambda own: own.xreplace(numbers))
     # On a ring, a pair of sites is joined once, the shorter way round.
     local, generator = not generator.is_long_range, generator.up_to((shape[0] - 1) // (1 + periodic))
+    generator = generator if periodic else generator.from_corners()
     if (reach := _reach(generator)) >= min(shape):
         raise InputError(
             f"the terms reach {reach} sites further, and the lattice has {min(shape)}. Give more sites."
@@ -216,8 +226,7 @@ def _values(
 
 
 def _reach(generator: Generator) -> int:
-    windows = [{own.site for own in monomial} for monomial, _ in generator.hamiltonian]
-    windows += [own.operator.sites for own in generator.jumps]
+    windows = [own.sites for own in (*generator.windows, *(jump.operator for jump in generator.jumps))]
     return max(max(axis) - min(axis) for own in windows for axis in zip(*own, strict=True))
 
 
@@ -245,7 +254,7 @@ def _engine(job: "Job", asked: str) -> str:
         return asked
     wanted = "; ".join(f"{name} needs {what}" for name, (_, what) in needs.items() if asked in ("auto", name))
     raise InputError(
-        f"{'no' if asked == 'auto' else 'not this'} engine can simulate this run: {wanted}.\n"
+        f"{'no engine can' if asked == 'auto' else 'that engine cannot'} simulate this run: {wanted}.\n"
         f"Take fewer sites, start from whole levels, or ask for {option('engine', 'mean_field')}."
     )
 

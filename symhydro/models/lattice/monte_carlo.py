@@ -8,7 +8,7 @@ import numpy as np
 from symhydro.microscopic.operators import Operator, change_in
 from symhydro.models.lattice.job import Job, Readings
 from symhydro.support.compiling import compiled
-from symhydro.support.errors import InputError, warn
+from symhydro.support.errors import InputError
 
 # The entries of all tables of rates, and the levels that one batch of trajectories holds.
 _MOST_RATES, _BATCH = 20_000_000, 2_000_000
@@ -47,7 +47,7 @@ def simulated(job: Job) -> Readings:
     )
     cumulated = [job.start.populations(mode).cumsum(axis=1)[:, :-1] for mode in modes]
     sums = np.zeros((2, len(job.observables), len(job.times), lattice.size))
-    batch, full = max(_BATCH // (len(job.times) * lattice.size * len(modes)), 1), False
+    batch, crowding = max(_BATCH // (len(job.times) * lattice.size * len(modes)), 1), 0.0
     for done in range(0, job.trajectories, batch):
         count = min(batch, job.trajectories - done)
         levels = np.hstack(
@@ -57,7 +57,10 @@ def simulated(job: Job) -> Readings:
         attempts = random.poisson(expected, (count, len(expected)))
         _evolve(levels, attempts, random, ends, slots, strides, steps, chances, snapshots)
         by_mode = dict(zip(modes, np.split(snapshots, len(modes), axis=2), strict=True))
-        full |= any(own.max() == lattice.boson_levels - 1 for mode, own in by_mode.items() if not mode.levels)
+        tops = (
+            (own == lattice.boson_levels - 1).mean(axis=0).max() for m, own in by_mode.items() if not m.levels
+        )
+        crowding += count / job.trajectories * max(tops, default=0)
         for number, operator in enumerate(job.observables.values()):
             values = sum(
                 weights.real
@@ -69,19 +72,23 @@ def simulated(job: Job) -> Readings:
             )
             sums[:, number] += np.sum(values, axis=0), np.sum(np.square(values), axis=0)
         job.watch.report("sampling trajectories", (done + count) / job.trajectories)
-    if full:
-        warn(f"a site reached the most bosons, {lattice.boson_levels - 1}. Raise boson_levels.")
     means, squares = sums / job.trajectories
     errors = np.sqrt(np.maximum(squares - means**2, 0) / (job.trajectories - 1))
     attributes = {"trajectories": job.trajectories, "seed": job.seed}
     means, errors = (dict(zip(job.observables, own, strict=True)) for own in (means, errors))
-    return Readings(means, errors, attributes)
+    return Readings(means, errors, attributes, crowding)
 
 
 def _tables(job: Job) -> tuple[np.ndarray, ...]:
     """By jump: (cell, place) of each slot, its stride and its step, and (cell, configuration) of the rate."""
     lattice, modes = job.lattice, job.generator.modes
-    jumps = [own.operator for own in job.generator.jumps if not own.operator.is_diagonal] or [Operator()]
+    ways = [
+        (way, own.operator)
+        for own in job.generator.jumps
+        for change, way in own.operator.by_change().items()
+        if change
+    ]
+    jumps = [way for way, _ in ways] or [Operator()]
     windows = [sorted({factor[:2] for monomial, _ in own for factor in monomial}) for own in jumps]
     counts = [[len(lattice.levels(mode)) for _, mode in own] for own in windows]
     cells = 1 if job.generator.is_uniform and lattice.periodic else lattice.size
@@ -102,10 +109,11 @@ def _tables(job: Job) -> tuple[np.ndarray, ...]:
                 change.get((site, mode), 0),
             )
         configurations = np.array(list(product(*map(range, counts[number])))).T
-        for monomial, values, _ in lattice.placed(jump, whole=True):
+        for monomial, values, _ in lattice.placed(jump):
             # Each column of a factor's matrix has one entry. The fermions' sign is the same in all terms.
             entries = (
                 lattice.matrix(own).sum(axis=0)[configurations[window.index(own[:2])]] for own in monomial
             )
             amplitudes[number, :, : prod(counts[number])] += np.outer(values[:cells], prod(entries))
-    return slots, strides, steps, np.abs(amplitudes) ** 2
+    fits = [lattice.fits(whole.sites)[:cells, None] for _, whole in ways] or [np.ones(1)]
+    return slots, strides, steps, np.abs(amplitudes) ** 2 * fits

@@ -37,17 +37,17 @@ def simulated(job: Job) -> Readings:
     count = lattice.size // width
     spaces = [Space(lattice, modes, range(bond * width, (bond + 2) * width)) for bond in range(count - 1)]
 
-    def by_bond(operator: Operator) -> Iterator[tuple[int, int, Any]]:
+    def by_bond(*operators: Operator) -> Iterator[tuple[int, int, Any]]:
         """Each product in each cell, on the two blocks from that of its first site on."""
-        for placed in lattice.placed(operator):
+        for placed in lattice.placed(*operators):
             for cell in np.flatnonzero(placed.values).tolist():
                 bond = min(_first_site(placed, cell) // width, count - 2)
                 yield bond, cell, spaces[bond].matrix([placed], [cell])
 
     energies = np.zeros((count - 1, states**2, states**2), complex)
-    for bond, _, matrix in by_bond(job.generator.hamiltonian):
+    for bond, _, matrix in by_bond(*job.generator.windows):
         energies[bond] += matrix.toarray()
-    observed = [list(by_bond(own)) for own in job.observables.values()]
+    observed, crowding = [list(by_bond(own)) for own in job.observables.values()], list[float]()
 
     def measure(state: Any) -> np.ndarray:
         pairs = (state.get_theta(bond, 2).transpose(["p0", "p1", "vL", "vR"]) for bond in range(count - 1))
@@ -58,6 +58,7 @@ def simulated(job: Job) -> Readings:
         for row, parts in zip(rows, observed, strict=True):
             for bond, cell, matrix in parts:
                 row[cell] += np.vdot(thetas[bond], matrix @ thetas[bond])
+        crowding.extend(spaces[0].crowding((np.abs(own) ** 2).sum(axis=1)) for own in thetas)
         return rows
 
     amplitudes: list[Any] = [job.start.amplitudes(mode) for mode in modes]
@@ -77,7 +78,11 @@ def simulated(job: Job) -> Readings:
         rows, attributes = run.evolve(
             tenpy.TEBDEngine, state, tenpy.NearestNeighborModel(chain, [None, *bonds]), measure
         )
-    return Readings(dict(zip(job.observables, rows.swapaxes(0, 1), strict=True)), attributes=attributes)
+    return Readings(
+        dict(zip(job.observables, rows.swapaxes(0, 1), strict=True)),
+        attributes=attributes,
+        crowding=max(crowding),
+    )
 
 
 def _first_site(placed: Placed, cell: int) -> int:

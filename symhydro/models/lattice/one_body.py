@@ -1,6 +1,6 @@
 """Quadratic fermions, by the matrix ρ_ij = ⟨c†_j c_i⟩. It closes under dephasing, gain and loss too."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ def simulated(job: Job) -> Readings:
             f"the one-body matrix has {size} orbitals, and the limit is {_MOST_ORBITALS}. Take fewer sites."
         )
     drift, entrywise, source = sparse.csr_array((size, size), dtype=complex), 0.0, 0.0
-    for values, rows, columns in _bilinears(generator.hamiltonian, job):
+    for values, rows, columns in _bilinears(generator.windows, job):
         drift -= 1j * sparse.csr_array((values, (rows, columns)), (size, size))
     for jump in generator.jumps:
         weights, step = _by_cell(jump.operator, job)
@@ -54,7 +54,7 @@ def simulated(job: Job) -> Readings:
         drift -= sparse.csr_array(pairs if step else np.diag(pairs.diagonal())) / 2
         entrywise, source = entrywise + (pairs.real if not step else 0), source + (pairs if step > 0 else 0)
     start = np.diag(np.concatenate([job.start.levels[mode] for mode in generator.modes])) + 0j
-    parts = {name: list(_bilinears(own, job)) for name, own in job.observables.items()}
+    parts = {name: list(_bilinears([own], job)) for name, own in job.observables.items()}
     means = [
         [sum(values * state[j, i] for values, i, j in own).real for own in parts.values()]
         for state in Lindblad(drift, entrywise, source=source).states(start, job)
@@ -69,9 +69,11 @@ def _orbitals(monomial: Monomial, sites: np.ndarray, job: Job) -> list[np.ndarra
     ]
 
 
-def _bilinears(operator: Operator, job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+def _bilinears(
+    operators: Sequence[Operator], job: Job
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each cell, v, i and j in v c†_i c_j."""
-    for monomial, values, sites in job.lattice.placed(operator.part(bool)):
+    for monomial, values, sites in job.lattice.placed(*operators):
         first, *others = _orbitals(monomial, sites, job)
         last = others[0] if others else first
         yield (-values, last, first) if monomial[0].step < 0 else (values, first, last)
@@ -83,7 +85,7 @@ def _by_cell(jump: Operator, job: Job) -> tuple[Any, int]:
         (job.lattice.size, job.lattice.size * len(job.generator.modes)),
         np.arange(job.lattice.size),
     )
-    placed = list(job.lattice.placed(jump.part(bool), whole=True))
+    placed = list(job.lattice.placed(jump.part(bool)))
     parts = (
         sparse.csr_array((values, (cells, _orbitals(own, sites, job)[0])), shape)
         for own, values, sites in placed

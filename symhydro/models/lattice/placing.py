@@ -51,28 +51,27 @@ class Lattice:
             inside &= ((places >= 0) & (places < np.array(self.shape)[:, None])).all(axis=0)
         return inside
 
-    def values(self, coefficient: sp.Expr) -> np.ndarray:
+    def _values(self, coefficient: sp.Expr, fits: np.ndarray) -> np.ndarray:
         if coefficient.is_number and not unknowns_in(coefficient):
-            return np.full(self.size, complex(coefficient))
+            return fits * complex(coefficient)
         function = sp.lambdify(
             (x, y)[: len(self.shape)], coefficient, [dict(self.functions), "scipy", "numpy"]
         )
         with np.errstate(all="ignore"):
-            values = function(*self.grid.astype(float)) + np.zeros(self.size, complex)
+            values = np.where(fits, function(*self.grid.astype(float)), 0j)
         if not np.isfinite(values).all():
             raise InputError(
                 f"the coupling {coefficient} is not finite on every site. They are counted from 0."
             )
         return values
 
-    def placed(self, operator: Operator, *, whole: bool = False) -> Iterator[Placed]:
-        """At an open end, each product that does not fit is left out, or else the ``whole`` operator."""
-        for monomial, value in operator:
-            offsets = [own.site for own in monomial]
-            sites = np.array(list(map(self.neighbours, offsets)), int).reshape(len(offsets), self.size)
-            yield Placed(
-                monomial, self.values(value) * self.fits(operator.sites if whole else offsets), sites
-            )
+    def placed(self, *operators: Operator) -> Iterator[Placed]:
+        """At an open end, each that does not fit is left out whole."""
+        for operator in operators:
+            fits = self.fits(operator.sites)
+            for monomial, value in operator:
+                sites = np.array([self.neighbours(own.site) for own in monomial], int)
+                yield Placed(monomial, self._values(value, fits), sites.reshape(len(monomial), self.size))
 
     def levels(self, mode: Mode) -> np.ndarray:
         return np.array(mode.levels or range(self.boson_levels), float)

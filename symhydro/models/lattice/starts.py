@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,11 +33,19 @@ def as_function(profile: object, name: str, shape: tuple[int, ...]) -> Callable[
             raise InputError(f"{name} may depend on {listing(axes)} alone. Give its other symbols values.")
         return sp.lambdify(axes, formula, ["scipy", "numpy"])
     if callable(profile):
-        return profile
+        return partial(_called, profile)
     if (values := numeric_array(profile, name)).shape not in (shape, ()):
         raise InputError(f"{name} has the shape {values.shape}. Give {shape}, a value for each site.")
     whole = np.broadcast_to(values, shape)
     return lambda *place: whole[tuple(np.asarray(own, int) % n for own, n in zip(place, shape, strict=True))]
+
+
+def _called(function: Callable[..., Any], *place: np.ndarray) -> Any:
+    """It may be written for one site at a time."""
+    try:
+        return function(*place)
+    except (TypeError, ValueError):
+        return np.array(np.frompyfunc(function, len(place), 1)(*place).tolist())
 
 
 class Start:

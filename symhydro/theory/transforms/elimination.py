@@ -9,12 +9,12 @@ from itertools import combinations
 
 import sympy as sp
 
-from symhydro.algebra.equations import read_systems
+from symhydro.algebra.equations import equation, read_systems
 from symhydro.algebra.fields import Jet, is_nonlocal
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.limits import MAX_PRODUCTS, product_count
 from symhydro.algebra.simplification import factored
-from symhydro.algebra.solved_form import Undecidable, known_jets
+from symhydro.algebra.solved_form import Undecidable, known_jets, solve_for_leading
 from symhydro.algebra.zero import vanishes
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.theory.transforms.substitution import in_solved_form
@@ -36,7 +36,8 @@ def eliminate(
         fields: The names in text that are fields. By default, those that are differentiated.
 
     Returns:
-        A list of equations, with one fewer for each field that is removed.
+        A list of equations, with one fewer for each field that is removed. Constraints on the start, such as
+        that on div E in Maxwell's equations, are left out.
 
     >>> import symhydro as sh
     >>> sh.to_text(sh.theory.eliminate("n_t = -j_x; tau*j_t = -j - D*n_x", "j")[0])
@@ -55,16 +56,28 @@ def eliminate(
             "Give the whole system, and name fewer fields than it has."
         )
     holding = [own for own in rests if _jets_of(gone, own, space)]
-    free, wanted = [own for own in rests if own not in holding], len(holding) - len(gone)
+    free, wanted = [own for own in rests if own not in holding], len(rests) - len(gone)
     nonlocal_ = any(is_nonlocal(space.lift(own)) for own in holding)
     found = _by_commuting(holding, gone, space) if nonlocal_ else _by_reduction(holding, gone, space)
-    free += [own for _, own in zip(range(wanted), found, strict=False)]
-    if len(free) < len(rests) - len(gone):
+    # In more dimensions, some consequences only constrain the start, as that on div E does.
+    while len(free) < wanted and (rest := next(found, None)) is not None:
+        free += [rest] * (_evolving([*free, rest], space) > _evolving(free, space))
+    if len(free) < wanted:
         raise Undecidable(
             f"{listing(gone)} could not be eliminated: no equation that is linear in it is left, or it acts "
             "through a non-local term that varies.\nLinearise the system first, or take its gradient_series."
         )
     return in_solved_form(free, space)
+
+
+def _evolving(rests: Sequence[sp.Expr], space: JetSpace) -> int:
+    """The number of fields for which they give a time derivative."""
+    timed = (own for own in rests if any(jet.orders[0] for jet in space.jets(own).values()))
+    try:
+        solved = solve_for_leading([equation(space.lift(own), sp.S.Zero) for own in timed], space)
+    except InputError:
+        return 0
+    return len({jet.field for jet in solved if not any(jet.orders[1:])})
 
 
 def _jets_of(names: Collection[str], expr: sp.Expr, space: JetSpace) -> dict[sp.Symbol, Jet]:
