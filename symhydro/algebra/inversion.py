@@ -10,7 +10,7 @@ from math import gcd, lcm
 
 import sympy as sp
 
-from symhydro.algebra.simplification import cancelled, factored, is_small
+from symhydro.algebra.simplification import cancelled, factored, is_small, simplified
 from symhydro.algebra.zero import vanishes
 
 Solution = dict[sp.Symbol, sp.Expr]
@@ -40,7 +40,12 @@ _LARGEST_RESULTANT = 36
 
 def factors_in(expr: sp.Expr, *unknowns: sp.Symbol) -> list[tuple[sp.Expr, int]]:
     """Those of its numerator that hold an unknown, with their multiplicities."""
-    pairs = (own.as_base_exp() for own in sp.Mul.make_args(factored(sp.numer(sp.together(expr)))))
+    top = sp.numer(sp.together(expr))
+    surds = {own for own in top.atoms(sp.Pow) if own.base.is_Rational and own.exp == sp.S.Half}
+    # An earlier root may have brought in a surd. Its field is quick to factor over only in few symbols.
+    extended = len(surds) == 1 and len(top.free_symbols) <= 2 and top.is_polynomial() and is_small(top)
+    factors = sp.factor(top, extension=surds) if extended and not top.has(sp.Float, sp.I) else factored(top)
+    pairs = (own.as_base_exp() for own in sp.Mul.make_args(factors))
     whole = ((base, int(n)) if n.is_Integer else (base**n, 1) for base, n in pairs)
     return [(base, n) for base, n in whole if base.has(*unknowns) and n > 0]
 
@@ -163,11 +168,19 @@ def _eliminated(
         for value in values:
             left = [cancelled(own.xreplace({unknown: value})) for own in others]
             for solution in _eliminated(left, rest, resultants):
-                if not (known := value.xreplace(solution)).has(sp.zoo, sp.nan):
+                if not (known := _tidied(value.xreplace(solution))).has(sp.zoo, sp.nan):
                     yield {unknown: known, **solution}
         return
     if resultants and (further := next(_resultants(conditions, unknowns), None)) is not None:
         yield from _eliminated([further, *conditions], unknowns, resultants - 1)
+
+
+def _tidied(value: sp.Expr) -> sp.Expr:
+    """Values that were put in may cancel under a root."""
+    value = simplified(value) if value.has(sp.Abs) else value
+    return value.replace(
+        lambda own: own.is_Pow and not own.exp.is_integer, lambda own: factored(own.base) ** own.exp
+    )
 
 
 def _resultants(conditions: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:

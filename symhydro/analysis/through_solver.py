@@ -70,6 +70,12 @@ def _searched(likelihood: Likelihood, limits: Limits) -> Search:
     search = Search(likelihood, Prior(likelihood.candidates, len(likelihood.candidates.parts)), limits)
     search.start([])
     search.run()
+    # About a field at rest, a term may promise little and yet fit. The frontier fits each size in any case.
+    for estimate, _ in (
+        list(search.frontier(0, in_full=True)) if search.fitted and not search.best.parts else ()
+    ):
+        search.fit(estimate)
+    search.run()
     return search
 
 

@@ -18,6 +18,7 @@ import sympy as sp
 from symhydro.algebra.error_bars import with_values
 from symhydro.algebra.fields import field_names
 from symhydro.algebra.length import on_a_misfit
+from symhydro.algebra.text import to_text
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
@@ -118,7 +119,12 @@ class Selector:
             if not (rejected or any(map(_suspects_process_noise, findings))):
                 return findings
             return self._through_the_solver(library, plain, findings, only_if_kicked=True) or findings
-        return solved or self._without_the_solver(library, plain, earlier)
+        if solved and (
+            library.background or (self.options.hasty and solved[0].exhausted) or _follows(solved, plain)
+        ):
+            return solved
+        findings = self._without_the_solver(library, plain, earlier)
+        return [_unconfirmed(finding) for finding in findings] if solved else findings
 
     def _without_the_solver(
         self, library: Library, plain: Sequence[Search], earlier: Sequence[Finding]
@@ -327,3 +333,17 @@ def _has_process_noise(likelihood: Likelihood) -> bool:
 def _suspects_process_noise(finding: Finding) -> bool:
     test = getattr(finding.likelihood, "suspects_process_noise", None)
     return bool(test and finding.estimate.parts and test(finding.estimate))
+
+
+def _follows(solved: Sequence[Finding], plain: Sequence[Search]) -> bool:
+    """Whether the solver does as well as windows do. It cannot where the modes do not hold the field."""
+    left = max((own.best.chi2 / own.likelihood.motion(own.best)) ** 0.5 for own in plain)
+    return solved[0].goodness.unexplained <= max(min(POOR_FIT, left), SMALL_SHARE) or left > POOR_FIT
+
+
+def _unconfirmed(finding: Finding) -> Finding:
+    """Windows over few snapshots test an equation far less sharply, so their verdict is no assurance."""
+    return finding.doubted(
+        f"no equation for {to_text(finding.frontier.lhs)} comes near the noise between snapshots. "
+        "The grammar may lack a term, or any errors that were given may be too small."
+    )

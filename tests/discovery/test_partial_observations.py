@@ -99,3 +99,10 @@ def test_the_speed_of_sound_does_not_hang_on_the_bulk(reference, bulk):
     data = sh.load(file, shots={"n": "density_ripples"}, grid={"t": "evol_time", "x": (0, 98.62)})
     fit = sh.discover(data.window(t=(0, None), x=bulk)).frontier.chosen
     assert fit.coefficients[sh.parse("n_xx")] ** 0.5 == pytest.approx(1800, abs=150)
+
+
+def test_a_term_that_promises_little_about_a_field_at_rest_is_still_chosen():
+    x, times = np.linspace(0, 1, 31), np.linspace(0, 0.3, 7)
+    u = sh.solve("u_t = 0.7*u_xx", initial="2 - x^2", x=x, times=times, boundary="no_flux")["u"]
+    fit = sh.fit_trajectories(sh.Dataset({"u": u}, t=times, x=x), ["u_xx", "u^2"], boundary="no_flux")
+    assert sh.compare(fit, "u_t = 0.7*u_xx", tolerance=1e-3).verdict in ("equal", "identical")

@@ -270,3 +270,9 @@ def test_every_field_keeps_an_equation_in_more_dimensions():
         T.eliminate("p_t = -div(v); vx_t = -p_x; vy_t = -p_y", "p"),
         "vx_tt = vx_xx + vy_xy; vy_tt = vx_xy + vy_yy",
     )
+
+
+def test_a_front_is_found_where_its_speed_is_a_root_of_a_cubic():
+    wave = T.travelling_wave(law := "u_t = u_xx + u*(1 - u)*(u - 1/4)")
+    assert "tanh(sqrt(2)*xi/4)/2 + 1/2" in texts(wave.profiles)
+    assert T.substitute(law, wave.solution) == 0
