@@ -116,16 +116,7 @@ def _primitive(product: sp.Expr, s: sp.Dummy, integrate: Integrator) -> sp.Expr 
         return None  # Other primitives may jump at a branch cut.
     if is_unknown(varying) and varying.args == (s,) and varying.name.endswith("'"):
         return constant * sp.Function(varying.name[:-1], real=True)(s)
-    if isinstance(varying, sp.sign) and varying.args[0].diff(s) in (1, -1):
-        return constant * sp.Abs(varying.args[0]) * varying.args[0].diff(s)
-    steps = [own for own in sp.Mul.make_args(varying) if isinstance(own, sp.sign)]
-    if len(steps) == 1 and (slope := steps[0].args[0].diff(s)).is_number:
-        # The primitive that vanishes at the step stays continuous.
-        smooth, place = _primitive(varying / steps[0], s, integrate), sp.expand(s - steps[0].args[0] / slope)
-        if smooth is not None and not (there := smooth.subs(s, place)).has(sp.zoo, sp.nan, sp.oo, -sp.oo):
-            return constant * steps[0] * (smooth - there)
-    known = {1 / s: sp.log(sp.Abs(s)), sp.Abs(s): s * sp.Abs(s) / 2}
-    result = known[varying] if varying in known else integrate(varying, s)
+    result = integrate(varying, s)
     return None if result is None else constant * result
 
 
@@ -135,7 +126,7 @@ def _integrate_somehow(integrand: sp.Expr, s: sp.Dummy) -> sp.Expr:
 
 def _integrate(integrand: sp.Expr, s: sp.Dummy) -> sp.Expr | None:
     """Where the answer can be compiled, and is defined wherever the integrand is."""
-    if integrand.has(sp.Abs, sp.sign) or (result := closed_primitive(integrand, s)) is None:
+    if (result := closed_primitive(integrand, s)) is None:
         return None
     plain = all(isinstance(own, FUNCTION_CLASSES) for own in result.atoms(sp.Function))
     return result if plain and not result.has(sp.I) else None

@@ -67,7 +67,7 @@ def _attempts(integrand: sp.Expr, s: sp.Symbol, depth: int) -> Iterator[sp.Expr 
     if integrand.is_rational_function(s):
         yield _rational(integrand, s)
     elif depth:
-        yield _of_a_kink(integrand, s)
+        yield _of_a_kink(integrand, s, depth)
         yield _of_a_quadratic(integrand, s)
         yield _of_waves(integrand, s, depth)
         yield from _by_substitution(integrand, s, depth)
@@ -92,17 +92,24 @@ def _elementary(integrand: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
     return None if known is None else known(base.args[0]) / slope
 
 
-def _of_a_kink(integrand: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
-    """Powers of z, |z| and sign z together are homogeneous in z."""
+def _of_a_kink(integrand: sp.Expr, s: sp.Symbol, depth: int) -> sp.Expr | None:
+    """Of z = as + b in |z| or sign z. The primitive that vanishes with z is continuous."""
     kinks = {own.args[0] for own in integrand.atoms(sp.Abs, sp.sign)}
     if len(kinks) != 1 or not s.is_real or (slope := (z := kinks.pop()).diff(s)).has(s):
         return None
+    if integrand == sp.sign(z):
+        return sp.Abs(z) / slope
     weights = {z: 1, sp.Abs(z): 1, sp.sign(z): 0}
     powers = [own.as_base_exp() for own in sp.Mul.make_args(integrand)]
-    if not all(base in weights and not n.has(s) for base, n in powers):
+    if all(base in weights and not n.has(s) for base, n in powers):
+        degree = sum(weights[base] * n for base, n in powers)
+        return None if degree == -1 else z * integrand / ((degree + 1) * slope)
+    if (smooth := integrand / sp.sign(z)).has(sp.Abs, sp.sign) or (
+        own := _primitive(smooth, s, depth)
+    ) is None:
         return None
-    degree = sum(weights[base] * n for base, n in powers)
-    return None if degree == -1 else z * integrand / ((degree + 1) * slope)
+    there = own.subs(s, sp.expand(s - z / slope))
+    return None if there.has(sp.zoo, sp.nan, sp.oo, -sp.oo) else sp.sign(z) * (own - there)
 
 
 def _of_a_quadratic(integrand: sp.Expr, s: sp.Symbol) -> sp.Expr | None:

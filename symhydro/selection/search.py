@@ -19,7 +19,7 @@ from symhydro.search import Subset
 from symhydro.selection.prior import Prior
 from symhydro.selection.proposals import Proposals
 from symhydro.selection.standings import LOOK_AHEAD, Limits, Parts, Standings, size_in
-from symhydro.selection.verdict import RIVAL_MARGIN
+from symhydro.selection.verdict import LONGER_MARGIN, RIVAL_MARGIN
 from symhydro.statistics.candidates import Hypothesis
 from symhydro.statistics.likelihood import Estimate, Likelihood
 from symhydro.statistics.misfit import MISFIT_FEATURES, POOR_FIT, SMALL_SHARE
@@ -37,7 +37,7 @@ _MOST_STEPS = 80
 _HASTY = 2
 # For each term, the waves in which twins are sought.
 _STRONGEST = 12
-# The further starts that are followed up for each leader that leaves a misfit.
+# The further starts and the rivals that are followed up for each leader that leaves a misfit.
 _RESTARTS = 3
 
 
@@ -128,6 +128,7 @@ class Search(Standings):
             (self._propose, closest),
             (self._propose, best),
             (self._scan, best),
+            *((self._propose, own) for own in self._contenders_of(best)),
             (self._verify, best),
             (self._examine, closest),
             (self._restart, best),
@@ -139,6 +140,19 @@ class Search(Standings):
                 step(about)
                 return True
         return False
+
+    def _contenders_of(self, best: Estimate) -> list[Estimate]:
+        """Those that may lead with other companions: a tuned constant, and where fits are free, any rival."""
+        candidates = self.likelihood.candidates
+        known = set(candidates.tunables_in(best.parts))
+        tuned = [own for own in self.fitted.values() if set(candidates.tunables_in(own.parts)) - known]
+        near = [own for own in tuned if self.lead(best, own) < 2 * _FORETOLD * self.prior.unit]
+        free = self.likelihood.one_metric and self.prior.lengths and self.likelihood.rest(best)
+        alike = [
+            own for own in self.leading if free and len(own.terms) == len(best.terms) and own not in tuned
+        ]
+        rivals = sorted((own for own in alike if self.lead(best, own) < LONGER_MARGIN), key=self.penalty)
+        return [*sorted(near, key=self.penalty)[:1], *rivals[:_RESTARTS]]
 
     # The steps
 

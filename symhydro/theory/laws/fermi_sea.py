@@ -11,6 +11,9 @@ import sympy as sp
 from sympy.polys.constructor import construct_domain
 from sympy.polys.rings import PolyElement, ring
 
+from symhydro.algebra.power_series import power_series
+from symhydro.algebra.simplification import simplified
+
 k = sp.Symbol("k", real=True)
 a = sp.Dummy("a", positive=True)
 v = sp.Dummy("v", real=True)
@@ -66,17 +69,10 @@ def closed(band: sp.Expr) -> Closure | None:
 def even_taylor_coefficients(band: sp.Expr, top: int) -> list[sp.Expr] | None:
     """Those of k², k⁴, ... up to k^top, or None if the band is not smooth at its bottom."""
     positive = sp.Dummy(positive=True)
-    derivative, found = band.subs(k, positive), []
-    for n in range(1, top + 1):
-        derivative = derivative.diff(positive)
-        value = derivative.subs(positive, 0)
-        if value.has(sp.nan, sp.zoo, sp.oo):
-            value = sp.limit(derivative, positive, 0)
-        if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or (n % 2 and sp.simplify(value) != 0):
-            return None
-        if n % 2 == 0:
-            found.append(sp.simplify(value / sp.factorial(n)))
-    return found
+    terms = power_series(band.subs(k, positive), positive, top)
+    if terms is None or any(n not in range(0, top + 1, 2) or own.has(positive) for n, own in terms.items()):
+        return None
+    return [simplified(terms.get(sp.S(n), sp.S.Zero)) for n in range(2, top + 1, 2)]
 
 
 def in_total_degree(taylor: list[sp.Expr], order: int) -> Closure:
@@ -125,7 +121,7 @@ def in_velocity(band: sp.Expr, order: int) -> Closure:
     def cut(expr: sp.Expr, degree: int) -> sp.Expr:
         return sp.Add(*(p for p in sp.Add.make_args(sp.expand(expr)) if p.as_coeff_exponent(v)[1] <= degree))
 
-    def power_series(coefficients: dict[int, sp.Expr], base: sp.Expr) -> sp.Expr:
+    def summed(coefficients: dict[int, sp.Expr], base: sp.Expr) -> sp.Expr:
         total, power = sp.S.Zero, sp.S.One
         for n in range(1, max(coefficients, default=0) + 1):
             power = cut(power * base, top)
@@ -136,12 +132,12 @@ def in_velocity(band: sp.Expr, order: int) -> Closure:
     centre = a * v / slopes[0]
     for _ in range(order // 2):
         centre = sp.expand(
-            (a * v - power_series({n: slopes[n - 1] for n in range(3, top + 1, 2)}, centre)) / slopes[0]
+            (a * v - summed({n: slopes[n - 1] for n in range(3, top + 1, 2)}, centre)) / slopes[0]
         )
     derivatives = {1: slopes[0] ** 2}
     for n in range(2, top + 1):
         derivatives[n] = by_a(derivatives[n - 1])
-    moving = power_series({n: derivatives[n] for n in range(2, top + 1, 2)}, centre)
+    moving = summed({n: derivatives[n] for n in range(2, top + 1, 2)}, centre)
     # v_x is of first order, so v^n v_x counts as n + 1.
     parts = cut(centre, order), slopes[0] ** 2 + by_a(cut(moving, order)), cut(moving, order).diff(v)
     values = {e: band.subs(k, a).diff(a, n) for n, e in enumerate(slopes, start=1)}
