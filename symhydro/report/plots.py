@@ -154,7 +154,7 @@ def summary(found: Discovery, data: Dataset, solution: Dataset | None = None) ->
     inches = TWO_COLUMNS if wide else ONE_COLUMN
     title = "\n".join(label(measured(own.chosen), inches - 0.3) for own in found.frontiers)
     if forecasts := [percent(own.forecast) for own in found.frontiers if own.forecast is not None]:
-        title += "\n" + worded(f"Its forecast misses {', '.join(forecasts)} of the change.")
+        title += "\n" + worded(f"Solved forward, it misses {', '.join(forecasts)} of the change.")
     height = max(heights[0], sum(heights[1:])) if wide else sum(heights)
     with drawing(height + _LINE * (1 + title.count("\n")), inches) as figure:
         figure.suptitle(title)
