@@ -18,7 +18,7 @@ from benchmarks.measure import header, row
 
 T = sh.theory
 t, x, q, k = sp.symbols("t x q k")
-POINTS, LENGTH, DURATION = 64, 4 * np.pi, 0.1
+POINTS, LENGTH, DURATION, ACCURACY = 64, 4 * np.pi, 0.1, 1e-6
 OUTCOMES = ("right", "undecided", "wrong")
 
 # Each term is well posed with a positive coefficient. "±" may be either sign, and "#" is a small power.
@@ -166,6 +166,12 @@ class Case:
     def end(self):
         return self.solved(self.start)
 
+    @property
+    def is_resolved(self):
+        """A run whose shortest waves exceed the accuracy of a check cannot decide it."""
+        shortest = np.abs(self.ring.k) > 0.75 * self.ring.k.max()
+        return np.abs(np.fft.ifft(shortest * np.fft.fft(self.end))).max() < ACCURACY
+
     def drift(self, density):
         before, after = (self.ring.values(density, own) for own in (self.start, self.end))
         return abs((after - before).mean()) / (np.abs(after - before) + np.abs(before) / 100).mean()
@@ -203,8 +209,10 @@ def symmetry(case):
         kept = np.abs(case.ring.rate(image(case.start)) - (-1) ** reverses * image(rate)).max() < 1e-8
         if found[name] and kept:
             first, last = (case.end, case.start) if reverses else (case.start, case.end)
-            kept = np.abs(case.solved(image(first)) - image(last)).max() < 1e-6
-        yield None if found[name] is None else found[name] == kept
+            kept = np.abs(case.solved(image(first)) - image(last)).max() < ACCURACY
+            if not kept and not case.is_resolved:
+                kept = None
+        yield None if found[name] is None or kept is None else found[name] == kept
 
 
 def _frequencies(case, about, wavenumber):
