@@ -1,6 +1,6 @@
 """The hypotheses that were fitted, ranked by the one score: the likelihood's odds, and the prior."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import compress
@@ -100,16 +100,25 @@ class Standings:
 
     def _ranked(self) -> tuple[Estimate, Estimate]:
         if self._leaders is None:
-            eligible = [own for own in self._contenders() if own.parts not in self._barred]
-            if self.likelihood.one_metric:
-                eligible = self._undominated(eligible)
-            eligible.sort(key=lambda own: (self.penalty(own), own.chi2))
-            best = closest = _champion(eligible, self.lead)
+            allowed = [own for own in self._contenders() if own.parts not in self._barred]
+            eligible = self._simplest_first(
+                self._undominated(allowed) if self.likelihood.one_metric else allowed
+            )
+            best = closest = self._without_idle_terms(_champion(eligible, self.lead), allowed)
             if self.likelihood.learns_noise and self.likelihood.rest(best) and not self._size:
                 near = [own for own in eligible if own.parts and self._is_within_reach(own, best)]
                 closest = _champion(near or [best], self._closeness)
             self._leaders = best, closest
         return self._leaders
+
+    def _simplest_first(self, estimates: Iterable[Estimate]) -> list[Estimate]:
+        return sorted(estimates, key=lambda own: (self.penalty(own), own.chi2))
+
+    def _without_idle_terms(self, leader: Estimate, others: Sequence[Estimate]) -> Estimate:
+        """Leads need not be transitive, but no equation wins that loses to a part of itself."""
+        parts = (own for own in others if own.terms and set(own.terms) < set(leader.terms))
+        better = self._simplest_first(own for own in parts if self.lead(own, leader) > 0)
+        return _champion(better, self.lead) if better else leader
 
     def _contenders(self) -> Sequence[Estimate]:
         sized = [own for own in self.fitted.values() if self._has_the_size(own)]
