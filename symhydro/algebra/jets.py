@@ -6,6 +6,7 @@ per node type.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import sympy as sp
 
@@ -30,8 +31,7 @@ class JetSpace:
         }
 
     def symbol(self, jet: Jet) -> sp.Symbol:
-        real = jet.field not in self.complex_fields
-        symbol = sp.Symbol(jet.name, real=True) if real else sp.Symbol(jet.name, complex=True)
+        symbol = _symbol(jet, jet.field not in self.complex_fields)
         self._jets[symbol] = jet
         return symbol
 
@@ -133,6 +133,8 @@ class JetSpace:
 
     def expand(self, expr: sp.Expr) -> sp.Expr:
         """A lowered expression as a sum of products, with |u|² written as u·conj(u)."""
+        if is_plain_polynomial(expr):
+            return expr
         expr = expr.replace(
             lambda node: node.is_Pow and isinstance(node.base, sp.Abs) and node.exp.is_even,
             lambda node: (node.base.args[0] * sp.conjugate(node.base.args[0])) ** (node.exp // 2),
@@ -160,6 +162,22 @@ class JetSpace:
 
     def normal_form(self, expr: sp.Expr) -> sp.Expr:
         return self.expand(self.lower(expr))
+
+
+@lru_cache(maxsize=8192)
+def _symbol(jet: Jet, real: bool) -> sp.Symbol:
+    return sp.Symbol(jet.name, real=True) if real else sp.Symbol(jet.name, complex=True)
+
+
+def is_plain_polynomial(expr: sp.Expr) -> bool:
+    """A sum of products of numbers, symbols and their conjugates. There is nothing in it to expand."""
+    for product in sp.Add.make_args(expr):
+        for factor in sp.Mul.make_args(product):
+            base = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
+            base = base.args[0] if isinstance(base, sp.conjugate) else base
+            if not base.is_Atom or base == WAVENUMBER:
+                return False
+    return True
 
 
 def with_moduli(product: sp.Expr) -> sp.Expr:

@@ -32,7 +32,7 @@ def _partial(product: sp.Expr, variable: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
         (base.args[0] if isinstance(base, sp.conjugate) else base) == symbol and n.is_Number
         for base, n in factors
     ):
-        return sp.Add(*(n * product / variable for base, n in factors if base == variable))
+        return sp.Add(*(sp.Mul(n, product, 1 / variable) for base, n in factors if base == variable))
     s = sp.Dummy(real=symbol.is_real)
     marked = product.xreplace({sp.conjugate(variable): sp.conjugate(variable), variable: s})
     return primed(marked.diff(s)).xreplace({s: variable})

@@ -61,8 +61,10 @@ class Approximate:
 
     def numeric(self, expr: sp.Expr) -> sp.Expr:
         """Put the decimals back, and drop what cancels."""
-        groups: dict[sp.Expr, list[sp.Expr]] = {}
-        for product in sp.Add.make_args(self.space.expand(expr)):
+        expr, groups = self.space.expand(expr), dict[sp.Expr, list[sp.Expr]]()
+        if not self._decimals:
+            return expr
+        for product in sp.Add.make_args(expr):
             number, rest = product.xreplace(self._decimals).as_coeff_Mul()
             groups.setdefault(rest, []).append(number)
         return sp.Add(*(self.total(numbers) * rest for rest, numbers in groups.items()))

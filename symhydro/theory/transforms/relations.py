@@ -1,11 +1,13 @@
 """Linear algebra on the values of the Euler operator."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import combinations_with_replacement, product
 
 import sympy as sp
 
 from symhydro.algebra.fields import Jet
+from symhydro.algebra.jets import is_plain_polynomial
 from symhydro.algebra.terms import varies
 from symhydro.algebra.variations import Vector, variations
 from symhydro.algebra.zero import is_zero
@@ -16,15 +18,16 @@ _MAX_CANDIDATES = 1500
 
 
 def variations_by_term(expr: sp.Expr, known: Approximate) -> Vector:
-    table = Vector()
+    table, is_varying = Vector(), cache(lambda factor: varies(known.space.lift(factor)))
     for key, exact in variations(expr, known.space).items():
         total = known.numeric(exact)
         # Products of powers are independent. Others, such as 1/(1 + u) and u/(1 + u)², may cancel unseen.
-        if not total.is_polynomial(*known.space.jets(total), *total.atoms(sp.conjugate)) and is_zero(total):
+        if not is_plain_polynomial(total) and is_zero(total):
             continue
         for part in sp.Add.make_args(total):
-            shape = sp.Mul(*(factor for factor in sp.Mul.make_args(part) if varies(known.space.lift(factor))))
-            table[*key, shape] = table.get((*key, shape), 0) + part / shape
+            shape, constant = sp.sift(sp.Mul.make_args(part), is_varying, binary=True)
+            place = *key, frozenset(shape)
+            table[place] = table.get(place, 0) + sp.Mul(*constant)
     return {key: value for key, value in table.items() if value != 0}
 
 
