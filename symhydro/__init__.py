@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from symhydro import models, plot, preprocess, search, theory
-    from symhydro.algebra.equations import parse
     from symhydro.algebra.fields import field
+    from symhydro.algebra.phase_space import parse
     from symhydro.algebra.text import to_text
     from symhydro.analysis.across_runs.result import Trends
     from symhydro.analysis.across_runs.trends import trends
@@ -94,7 +94,7 @@ __all__ = [
 
 # Names are imported on first use, so that `symhydro --help` loads no numerical library.
 _MODULES = {
-    "algebra.equations": ["parse"],
+    "algebra.phase_space": ["parse"],
     "algebra.fields": ["field"],
     "grammar.rules": ["Grammar"],
     "printing.latex": ["to_latex"],

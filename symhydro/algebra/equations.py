@@ -13,7 +13,6 @@ from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.parser import DERIVATIVE_OPERATOR, as_expression, plain_notation, split_list
 from symhydro.algebra.scope import FUNCTIONS, NUMBERS, Scope
 from symhydro.algebra.text import to_text
-from symhydro.algebra.unknowns import unprimed
 from symhydro.algebra.vectors import (
     OPERATORS,
     component_equations,
@@ -57,14 +56,15 @@ def read_systems(
     fields: Iterable[str] | None = None,
     beside: Sequence[object] = (),
     spare_axes: bool = False,
+    momenta: Sequence[str] = (),
 ) -> Reading:
     """Each system is an equation, a list of them, text with ``;`` between them, or a result.
 
     The formulas ``beside`` them share their parameters and their axes. With ``spare_axes``, y and z are
     parameters unless there are such axes.
     """
-    sources = [_sources(system) for system in systems]
-    scope = infer_scope([source for system in sources for source in system], fields)
+    sources = [sources_of(system) for system in systems]
+    scope = infer_scope([source for system in sources for source in system], fields, momenta)
     symbols = {s.name: s for own in beside if isinstance(own, sp.Expr) for s in own.free_symbols}
     named = {*symbols, *(name for own in beside if isinstance(own, str) for name in NAME.findall(own))}
     named |= {
@@ -125,31 +125,6 @@ def declared_fields(system: object) -> Mapping[str, Mapping[str, int | bool]]:
     return table if isinstance(table := getattr(system, "fields", None), Mapping) else {}
 
 
-def parse(text: str | sp.Basic, *, fields: Iterable[str] | None = None) -> sp.Expr | sp.Eq | list[sp.Eq]:
-    """Read text as SymPy.
-
-    Args:
-        text: In the notation of docs/grammars.md, such as ``"u_t = -u*u_x"``. SymPy is checked and returned.
-        fields: The names that are fields. Without it, a name is a field if it is differentiated
-            somewhere, and else a parameter.
-
-    Returns:
-        An expression, an equation, or a list of equations if ``;`` parts several.
-
-    >>> import symhydro as sh
-    >>> sh.parse("u_t = nu*u_xx")
-    Eq(Derivative(u(t, x), t), nu*Derivative(u(t, x), (x, 2)))
-    >>> sh.parse("a*u", fields=["u"])
-    a*u(t, x)
-    """
-    reading = read_systems(text, fields=fields)
-    equations = [equation(*map(unprimed, own.args)) for own in reading.systems[0]]
-    if len(equations) > 1:
-        return equations
-    alone = isinstance(text, sp.Expr) or (isinstance(text, str) and "=" not in text)
-    return equations[0].lhs if alone else equations[0]
-
-
 def read_constant(value: object) -> sp.Expr:
     """A number or an expression in parameters and coordinates. Decimals become exact fractions."""
     return exact(as_expression(value, Scope(free=True)))
@@ -169,7 +144,9 @@ def _fraction(value: float) -> sp.Rational:
     )
 
 
-def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) -> Scope:
+def infer_scope(
+    sources: Sequence[Source], fields: Iterable[str] | None = None, momenta: Sequence[str] = ()
+) -> Scope:
     """A name is a field if it is differentiated somewhere. Other unknown names are parameters."""
     expressions = [source for source in sources if not isinstance(source, str)]
     text = plain_notation(" ; ".join(source for source in sources if isinstance(source, str)))
@@ -186,6 +163,7 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
         declared |= {match[1] for match in subscripted}
         declared |= {name for name, place in sites if name in USUAL_FIELDS and set(place) & set("+-")}
         for inside in _differentiated(text):
+            inside -= {name for name in inside if name in momenta or _is_along(momenta, name)}
             stems = {match[1] if (match := SUBSCRIPTED.fullmatch(name)) else name for name in inside}
             declared |= stems & USUAL_FIELDS
             if not any(stem in declared or known.vector_parts(stem) for stem in stems):
@@ -196,7 +174,8 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
             ):
                 declared |= {name + axis for axis in AXES[1:]}
                 spatial |= call == "curl"
-    _check_no_other_axis(names, declared)
+        declared |= {name.rpartition("_")[0] for name in names if _is_along(momenta, name)}
+    _check_no_other_axis([name for name in names if not _is_along(momenta, name)], declared)
     letters = ["z"] * spatial + [match[2] for match in subscripted if match[1] in declared]
     letters += [axis for name, place in sites if name in declared for axis in place if axis in AXES]
     letters += [match[1] for name in names if (match := DERIVATIVE_OPERATOR.fullmatch(name))]
@@ -210,7 +189,7 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
     parameters = {
         name: symbol
         for name, symbol in symbols.items()
-        if name not in (*AXES, "q") and not Scope(tuple(declared), dimensions).declared(name)
+        if name not in (*AXES, "q", *momenta) and not Scope(tuple(declared), dimensions).declared(name)
     }
     return Scope(
         tuple(sorted(declared)),
@@ -220,7 +199,12 @@ def infer_scope(sources: Sequence[Source], fields: Iterable[str] | None = None) 
         unknown_functions=True,
         symbolic=True,
         three_components=crossed,
+        momenta=tuple(momenta),
     )
+
+
+def _is_along(momenta: Sequence[str], name: str) -> bool:
+    return "_" in name[1:] and bool(Scope(momenta=tuple(momenta)).along_momenta(name.rpartition("_")[2]))
 
 
 def _check_no_other_axis(names: Sequence[str], fields: Collection[str]) -> None:
@@ -230,7 +214,8 @@ def _check_no_other_axis(names: Sequence[str], fields: Collection[str]) -> None:
         if stem in fields and letter not in fields and (letter in ("k", *names) or len(letters) > 1):
             raise InputError(
                 f"{name} looks like a derivative along {letter}, but the axes are t, x, y and z.\n"
-                f"Write y for {letter}, or if it is a constant, call it {stem}{letters}."
+                f"Write y for {letter}, or if it is a constant, call it {stem}{letters}. "
+                "Of the theory, moments and chapman_enskog take a momentum."
             )
 
 
@@ -268,7 +253,7 @@ def _vectors_in(text: str) -> Iterator[str]:
             yield from _vectors_in(inside[:-1])
 
 
-def _sources(system: object) -> list[Source]:
+def sources_of(system: object) -> list[Source]:
     system = getattr(system, "explicit", system)
     if hasattr(system, "equations"):
         system = system.equations
@@ -279,7 +264,7 @@ def _sources(system: object) -> list[Source]:
     elif isinstance(system, sp.Eq | sp.Expr):
         found = [system]
     elif isinstance(system, list | tuple):
-        found = [source for part in system for source in _sources(part)]
+        found = [source for part in system for source in sources_of(part)]
     else:
         found = []
     if not found:

@@ -98,9 +98,10 @@ def as_jet(expr: sp.Basic) -> Jet | None:
     if is_field(expr):
         return Jet(expr.name, (0,) * len(expr.args), _shift_of(expr))
     if isinstance(expr, sp.Derivative) and is_field(expr.expr):
-        if any(derivative_orders(expr, len(AXES))[len(expr.expr.args) :]):  # As for S(x, y), along y.
+        orders = derivative_orders(expr, len(AXES))[: len(expr.expr.args)]
+        if sum(orders) != expr.derivative_count:  # As for S(x, y) along y, or along a momentum.
             return None
-        return Jet(expr.expr.name, derivative_orders(expr, len(expr.expr.args)), _shift_of(expr.expr))
+        return Jet(expr.expr.name, orders, _shift_of(expr.expr))
     return None
 
 

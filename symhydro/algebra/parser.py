@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symhydro.algebra import limits
-from symhydro.algebra.fields import COORDINATES, as_jet, derivative, field_names, is_field, jet_expression, q
+from symhydro.algebra.fields import COORDINATES, as_jet, field_names, is_field, jet_expression, q
 from symhydro.algebra.scope import FUNCTION_CLASSES, FUNCTIONS, Scope
 from symhydro.algebra.special import LARGEST_ARGUMENT, SPECIAL_FUNCTIONS
 from symhydro.algebra.terms import varies
@@ -97,8 +97,8 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
     if isinstance(expr, sp.Subs) and len(expr.point) == 1:  # SymPy's way to write u_x(x + 1).
         inner = expr.expr.xreplace({expr.variables[0]: _axis_of(expr.point[0], scope)})
         return _at_site(_adopt(inner, scope), expr.point, scope)
-    if isinstance(expr, sp.Integral) and scope.symbolic and [len(own) for own in expr.limits] == [1]:
-        return sp.Integral(_adopt(expr.function, scope), _adopt(expr.variables[0], scope))
+    if isinstance(expr, sp.Integral) and scope.symbolic and _is_supported(expr, scope):
+        return sp.Integral(_adopt(expr.function, scope), *(_adopt(own, scope) for own in expr.variables))
     if expr.is_Symbol:
         if (declared := scope.declared(expr.name)) is not None:
             return declared
@@ -108,9 +108,9 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
             raise scope.unknown_field(expr.name)
         return expr
     if isinstance(expr, sp.Derivative):
-        if not all(str(variable) in scope.axes for variable in expr.variables):
-            raise InputError(f"derivatives must be along the axes {listing(scope.axes)}")
-        return derivative(_adopt(expr.expr, scope), scope.orders("".join(map(str, expr.variables))))
+        if not set(along := list(map(str, expr.variables))) <= set(axes := [*scope.axes, *scope.momenta]):
+            raise InputError(f"derivatives must be along the axes {listing(axes)}")
+        return scope.differentiated(_adopt(expr.expr, scope), along)
     if expr.is_Atom:
         return limits.check_numbers(expr)
     if isinstance(expr, sp.Heaviside | sp.exp):
@@ -118,6 +118,12 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
     if not (isinstance(expr, (sp.Add, sp.Mul, sp.Pow, *FUNCTION_CLASSES)) or _is_coefficient(expr, scope)):
         raise InputError(f"{type(expr).__name__} is not supported. The functions are {listing(FUNCTIONS)}")
     return expr.func(*(_adopt(arg, scope) for arg in expr.args))
+
+
+def _is_supported(integral: sp.Integral, scope: Scope) -> bool:
+    """A primitive in one variable, or an integral over momenta. Neither has limits."""
+    over_momenta = {str(own) for own in integral.variables} <= set(scope.momenta)
+    return all(len(own) == 1 for own in integral.limits) and (over_momenta or len(integral.limits) == 1)
 
 
 def _axis_of(argument: sp.Expr, scope: Scope) -> sp.Symbol:
@@ -321,7 +327,7 @@ class _Parser:
             ):
                 raise InputError(f"{name} takes no arguments. Write it alone, or multiply: {name}*(...)")
             return _at_site(declared, arguments, scope)
-        if name == "Integral" and len(arguments) == 2 and (as_jet(arguments[1]) or arguments[1].is_Symbol):
+        if name == "Integral" and arguments[1:] and all(as_jet(v) or v.is_Symbol for v in arguments[1:]):
             return _adopt(sp.Integral(*arguments), scope)
         special = SPECIAL_FUNCTIONS.get(name)
         # gamma(t) is more likely an unknown rate than Euler's function.
@@ -343,17 +349,18 @@ class _Parser:
         if name == "variation":
             return self._variation()
         operator = DERIVATIVE_OPERATOR.fullmatch(name)
-        if not operator and (name not in FUNCTIONS or name in self.scope.fitted):
+        along = list(operator[1]) if operator else self.scope.along_momenta(name[1:]) * (name[0] == "D")
+        if not along and (name not in FUNCTIONS or name in self.scope.fitted):
             return self._other_call(name)
         argument = self._sum()
-        if not operator:
+        if not along:
             self._close_bracket()
             return limits.check_numbers(FUNCTIONS[name](argument))
         count = self._sum() if self._accept(",") else sp.S.One
         self._close_bracket()
         if not (count.is_Integer and 0 <= count <= limits.MAX_DERIVATIVE_ORDER):
             raise InputError(f"the order in {name}(..., n) must be from 0 to {limits.MAX_DERIVATIVE_ORDER}")
-        result = derivative(argument, self.scope.orders(operator[1] * int(count)))
+        result = self.scope.differentiated(argument, along * int(count))
         if isinstance(result, sp.Derivative) and result.derivative_count > limits.MAX_DERIVATIVE_ORDER:
             raise InputError(f"a derivative has an order above {limits.MAX_DERIVATIVE_ORDER}")
         return result

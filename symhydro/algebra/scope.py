@@ -1,6 +1,7 @@
 """What each name means in an expression."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -50,6 +51,8 @@ class Scope:
     three_components: bool = False
     # From a name that is called, to a function of its arguments that takes the place of ours, or None.
     handler: Callable[[str], Callable[..., sp.Expr] | None] | None = None
+    # They stand in derivatives and integrals. The fields get them as arguments later, in `phase_space`.
+    momenta: tuple[str, ...] = ()
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -71,6 +74,11 @@ class Scope:
             return self.constants[name]
         if name in self.axes:
             return COORDINATES[name]
+        if name in self.momenta:
+            return sp.Symbol(name)
+        stem, _, subscript = name.rpartition("_")
+        if stem in self.fields and (along := self.along_momenta(subscript)):
+            return self.differentiated(jet_expression(Jet(stem, self.orders(""))), along)
         if (match := SUBSCRIPTED.fullmatch(name)) and match[1] in self.fields:
             return jet_expression(Jet(match[1], self.orders(match[2])))
         stem, subscript = (match[1], match[2]) if match else (name, "")
@@ -78,6 +86,21 @@ class Scope:
             vector = sp.Function(stem)(*(jet_expression(Jet(part, self.orders(""))) for part in parts))
             return derivative(vector, self.orders(subscript))
         return None
+
+    def along_momenta(self, subscript: str) -> list[str]:
+        """The axes in a subscript such as xkk. Empty unless a momentum is among them."""
+        if not self.momenta:
+            return []
+        names = re.findall("|".join(sorted([*self.momenta, *AXES], key=len, reverse=True)), subscript)
+        return names if "".join(names) == subscript and set(names) & set(self.momenta) else []
+
+    def differentiated(self, expr: sp.Expr, along: Sequence[str]) -> sp.Expr:
+        """Unevaluated, along these axes and momenta."""
+        inner = derivative(expr, self.orders("".join(own for own in along if own not in self.momenta)))
+        counts = [(sp.Symbol(own), along.count(own)) for own in self.momenta if own in along]
+        if counts and len(along) > MAX_DERIVATIVE_ORDER:
+            raise InputError(f"a derivative has an order above {MAX_DERIVATIVE_ORDER}")
+        return sp.Derivative(inner, *counts) if counts else inner
 
     def vector_parts(self, name: str) -> list[str]:
         """vx and vy, or v_x and v_y, make the vector v."""

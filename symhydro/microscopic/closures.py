@@ -10,10 +10,9 @@ import sympy as sp
 from symhydro.algebra.equations import equation
 from symhydro.algebra.fields import jet_expression
 from symhydro.algebra.jets import JetSpace, with_moduli
-from symhydro.algebra.replacing import Replaceable
 from symhydro.algebra.shifts import in_gradients
 from symhydro.algebra.solved_form import Solved, Undecidable
-from symhydro.algebra.text import to_portable, to_text
+from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unprimed
 from symhydro.algebra.zero import vanishes
 from symhydro.microscopic.dephasing import classical_limit
@@ -23,17 +22,16 @@ from symhydro.microscopic.hierarchy import Hierarchy
 from symhydro.microscopic.operators import Factor, Monomial, Operator
 from symhydro.microscopic.product_states import OpenHierarchyError, ProductState
 from symhydro.microscopic.spelling import Spelling
-from symhydro.printing.formulas import Displayed, Style, system
-from symhydro.support.errors import InputError, listing, unknown
+from symhydro.support.errors import listing, unknown
 from symhydro.support.language import option
-from symhydro.support.versions import REPORT_FORMAT
+from symhydro.theory.derived_law import DerivedLaw
 
 # Where a law has no closed form, and no order was asked for.
 _USUAL_ORDER = 4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Derivation(Displayed, Replaceable):
+class Derivation(DerivedLaw):
     """The law of a lattice model. It works wherever an equation does. The lattice spacing is 1.
 
     Attributes:
@@ -44,32 +42,12 @@ class Derivation(Displayed, Replaceable):
         steps: How it was derived, and what it assumes.
     """
 
-    equations: list[sp.Eq]
     closure: str
     exact: bool
     order: int | None
-    steps: tuple[str, ...]
 
-    @property
-    def equation(self) -> sp.Eq:
-        """The law of a single field. A system raises `InputError`: use `equations`."""
-        if len(self.equations) > 1:
-            raise InputError("this law is a system. Use .equations.")
-        return self.equations[0]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Returns the equations as text, with the closure and the steps, as plain data."""
-        equations = [
-            {"lhs": to_portable(own.lhs), "rhs": to_portable(own.rhs, expand=False)} for own in self.equations
-        ]
-        facts = {"closure": self.closure, "exact": self.exact, "order": self.order, "steps": list(self.steps)}
-        return {"format": REPORT_FORMAT, "warnings": [], "equations": equations, **facts}
-
-    def __repr__(self) -> str:
-        return "\n".join(map(to_text, self.equations))
-
-    def _latex(self, style: Style) -> str:
-        return system(self.equations, style)
+    def _facts(self) -> dict[str, Any]:
+        return {"closure": self.closure, "exact": self.exact, "order": self.order}
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Any
 
 import sympy as sp
 
-from symhydro.algebra.equations import parse
 from symhydro.algebra.error_bars import as_number
+from symhydro.algebra.phase_space import parse
 from symhydro.algebra.text import Measured
 from symhydro.printing.characters import in_math, runs
 from symhydro.printing.formulas import (

@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
-from symhydro.algebra.equations import exact, parse
+from symhydro.algebra.equations import exact
 from symhydro.algebra.fields import field, field_names
+from symhydro.algebra.phase_space import parse
 from symhydro.algebra.text import to_text
 from symhydro.analysis.solution import solve
 from symhydro.data.dataset import Dataset, uncertainties_of

@@ -1,6 +1,8 @@
 """Laws computed from their premises, and tools to reason over any equation."""
 
 from symhydro.theory.comparison.inference import Inference, infer
+from symhydro.theory.kinetic.chapman_enskog import chapman_enskog
+from symhydro.theory.kinetic.hierarchy import MomentEquations, moments
 from symhydro.theory.laws.bethe import bethe_kappa, bethe_pressure, lieb_liniger_kappa, lieb_liniger_pressure
 from symhydro.theory.laws.fermi_gas import Hydrodynamics, hydrodynamics, luttinger_kappa
 from symhydro.theory.laws.magnons import long_range_dispersion, long_range_magnon, magnon
@@ -20,12 +22,14 @@ __all__ = [
     "Hydrodynamics",
     "Inference",
     "Linearisation",
+    "MomentEquations",
     "Similarity",
     "Symmetries",
     "TravellingWave",
     "bethe_kappa",
     "bethe_pressure",
     "change_variables",
+    "chapman_enskog",
     "conservation_form",
     "conserved_densities",
     "domain_wall",
@@ -42,6 +46,7 @@ __all__ = [
     "luttinger_kappa",
     "magnon",
     "modes",
+    "moments",
     "real_form",
     "similarity",
     "substitute",
