@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symhydro.algebra.fields import Jet
+from symhydro.algebra.fields import Jet, field_names, has_shifts, is_field, time_order
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import primed
@@ -18,11 +18,24 @@ class Undecidable(InputError):
     """The question is well put, but our tools cannot answer it."""
 
 
-def solve_for_leading(equations: Sequence[sp.Eq], space: JetSpace, given: Solved | None = None) -> Solved:
-    """Gaussian elimination, simplest equation first. ``given`` is substituted, and not returned."""
+def solve_for_leading(
+    equations: Sequence[sp.Eq],
+    space: JetSpace,
+    given: Solved | None = None,
+    *,
+    keep_constitutive: bool = False,
+) -> Solved:
+    """Gaussian elimination, simplest equation first. ``given`` is substituted, and not returned.
+
+    So are the constitutive laws among the equations, unless they are to be kept.
+    """
+    closes = keep_constitutive or not all(map(is_constitutive, equations))
+    laws = [own for own in equations if closes and is_constitutive(own)]
+    closures = _closures(laws, space)
+    equations = [own for own in equations if own not in laws]
     for equation in equations:
         _check_no_jump(equation, space)
-    pending = [(equation, space.normal_form(equation.lhs - equation.rhs)) for equation in equations]
+    pending = [(own, eliminate(space.normal_form(own.lhs - own.rhs), closures, space)) for own in equations]
     pending.sort(key=lambda pair: len(_timed(pair[1], space)))
     solved: Solved = {}
     for equation, expr in pending:
@@ -33,7 +46,26 @@ def solve_for_leading(equations: Sequence[sp.Eq], space: JetSpace, given: Solved
             expr = eliminate(expr, given, space)
         jet, rhs = _solve_one(equation, expr, space)
         solved = {other: eliminate(value, {jet: rhs}, space) for other, value in solved.items()} | {jet: rhs}
-    return dict(sorted(solved.items()))
+    return dict(sorted((solved | closures if keep_constitutive else solved).items()))
+
+
+def is_constitutive(given: sp.Eq) -> bool:
+    """Whether it gives a field by others at the same time, as j = -D*n_x does."""
+    others = field_names(given.rhs)
+    alone = is_field(given.lhs) and not has_shifts(given.lhs)
+    return alone and bool(others) and given.lhs.name not in others and not time_order(given.rhs)
+
+
+def _closures(laws: Sequence[sp.Eq], space: JetSpace) -> Solved:
+    closures = Solved()
+    for law in laws:
+        _check_no_jump(law, space)
+        (jet,), value = space.jets(space.lower(law.lhs)).values(), space.normal_form(law.rhs)
+        value = eliminate(value, closures, space)
+        if jet in closures or jet.field in field_names(space.lift(value)):
+            raise InputError(f"{jet.field} is given twice, or in terms of itself. Leave out one law.")
+        closures = {own: eliminate(rhs, {jet: value}, space) for own, rhs in closures.items()} | {jet: value}
+    return closures
 
 
 def known_jets(expr: sp.Basic, solved: Solved, space: JetSpace) -> dict[sp.Symbol, sp.Expr]:

@@ -32,7 +32,7 @@ def discover(
         ),
     ] = None,
     lhs: Annotated[
-        list[str] | None, typer.Option(metavar="EXPR", help="A left-hand side. Repeatable.")
+        list[str] | None, typer.Option(metavar="EXPR", help="A left-hand side, such as u_t or j. Repeatable.")
     ] = None,
     impose: options.Impose = None,
     model: Annotated[

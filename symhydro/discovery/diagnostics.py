@@ -6,13 +6,13 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import field_names, t, time_order
+from symhydro.algebra.fields import field_names, is_field, t, time_order
 from symhydro.algebra.identities import linearly_dependent
 from symhydro.algebra.length import PLAIN, description_length
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.data.dataset import Dataset, uncertainties_of
-from symhydro.data.survey import find_spike
+from symhydro.data.survey import Survey, find_spike
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.frontier import Fit, Frontier, measured
 from symhydro.discovery.prepared import FEWEST_POINTS
@@ -102,6 +102,14 @@ def _on_the_verdict(finding: Finding, answer: Answer) -> Iterator[str]:
         )
 
 
+def _left_of_the_variation(frontier: Frontier, surveys: Sequence[Survey]) -> float:
+    """A misfit is a share of the left side. That of a constitutive law may be mostly an offset."""
+    if not is_field(frontier.lhs):
+        return frontier.unexplained
+    extents = [survey[frontier.lhs.name] for survey in surveys]
+    return frontier.unexplained * min((2 * own.peak / own.spread for own in extents if own.spread), default=1)
+
+
 def _doubts(finding: Finding, answer: Answer) -> Iterator[str]:
     """Why an equation that fits may yet be wrong."""
     frontier, goodness, prepared = finding.frontier, finding.goodness, answer.selector.prepared
@@ -117,6 +125,11 @@ def _doubts(finding: Finding, answer: Answer) -> Iterator[str]:
         yield (
             f"solved forward, the equation for {side} misses {frontier.forecast:.0%} of the change. "
             f"Compare its solution with the data to see where: {either('sh.solve(found, data)', '--solve')}."
+        )
+    if frontier.unexplained <= SMALL_SHARE < (left := _left_of_the_variation(frontier, prepared.surveys)):
+        yield (
+            f"{side} varies little beside its mean, and the equation leaves about {percent(min(left, 1))} of "
+            f"that variation. Subtract a constant from {side}, and search again."
         )
     if goodness.aliased:
         yield (

@@ -76,8 +76,9 @@ def discover(
             for each left-hand side, as in ``{"rho_t": [...], "v_t": [...]}``. A term may hold an unknown
             function, as ``F(u)*u_x`` does. With none, a grammar grows from the data. ``"default"`` is the
             fixed one that it starts from.
-        lhs: Any expression with a time derivative, or a list of them. By default the grammar's
-            own, or else the time derivative of each field. A grammar that grows may take the second.
+        lhs: Any expression with a time derivative, or a list of them. A field alone, such as ``"j"``, asks
+            for its constitutive law. By default the grammar's own, or else the time derivative of each
+            field. A grammar that grows may take the second.
         impose: What is known of the law: ``"flip"``, ``"P"``, ``"T"``, ``"P*flip"``, ``"conserved"``,
             ``"linear"``, or a symmetry that the grammar names.
         model: A `LatticeModel` of the data. Its charges and symmetries shape the prior, and only the fields

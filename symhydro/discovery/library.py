@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import field_names, jet_expression, parameters, rename_fields
+from symhydro.algebra.fields import field_names, is_field, jet_expression, parameters, rename_fields
 from symhydro.algebra.identities import Constraints
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.length import ASYMMETRY
@@ -108,6 +108,8 @@ def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset], impo
             term
             for term in rules.terms(side)
             if all(_may_keep(imposed, name, term, side) for name in properties)
+            # Unless the user asks for it, a constitutive law does not hold its own field.
+            and not (rules.name == "default" and is_field(side) and side.name in field_names(term))
         ]
         if not terms:
             raise InputError(

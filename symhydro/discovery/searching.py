@@ -38,7 +38,9 @@ def searched(
         return with_given_functions(selector, library, steps), steps
 
     conserved = [
-        side for side in library.candidates if (jet := as_jet(side)) and prepared.conserves(jet.field)
+        side
+        for side in library.candidates
+        if (jet := as_jet(side)) and jet.orders[0] and prepared.conserves(jet.field)
     ]
     library = replace(library, grew=True, conserved=library.conserved.union(conserved))
     library = constrained(library, [survey.data for survey in prepared.surveys])

@@ -33,6 +33,8 @@ def verified(answer: Answer) -> tuple[Sequence[Finding], list[str]]:
     findings = answer.findings
     if not any(found.frontier.chosen.size for found in findings) or answer.selector.clock.interrupted:
         return findings, []
+    if not any(time_order(found.frontier.lhs) for found in findings):  # A constitutive law moves nothing.
+        return findings, []
     try:
         shares = _forecasts(answer)
     except _IllPosedError as error:

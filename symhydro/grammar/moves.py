@@ -78,6 +78,11 @@ class Alphabet:
         """Of derivatives in a term. Windows resolve no more."""
         return 6 if self.dimensions == 1 else 4
 
+    @property
+    def rates(self) -> int:
+        """Terms have fewer time derivatives than this. Those of a constitutive law have none."""
+        return max(time_order(self.side), 1)
+
     @cached_property
     def coordinates(self) -> list[sp.Symbol]:
         return list(COORDINATES.values())[: self.dimensions + 1]
@@ -91,7 +96,7 @@ class Alphabet:
     @cached_property
     def letters(self) -> list[tuple[int, sp.Expr]]:
         """The fields and their derivatives by rising order, with those in time that the side allows."""
-        ranges = [range(time_order(self.side)), *[range(self.top_order + 1)] * self.dimensions]
+        ranges = [range(self.rates), *[range(self.top_order + 1)] * self.dimensions]
         orders = sorted((own for own in product(*ranges) if sum(own) <= self.top_order), key=sum)
         jets = [(sum(own), name, jet_expression(Jet(name, own))) for own in orders for name in self.fields]
         return [
@@ -177,7 +182,7 @@ def simplified(term: sp.Expr, space: JetSpace) -> sp.Expr:
 
 def can_move(term: sp.Expr, alphabet: Alphabet) -> bool:
     """A factor in q would act on any further one. Only a linear term may be as high in time as the side."""
-    return not is_nonlocal(term) and time_order(term) < time_order(alphabet.side)
+    return not is_nonlocal(term) and time_order(term) < alphabet.rates
 
 
 def _rescaled(term: sp.Expr, alphabet: Alphabet) -> Iterator[Move]:

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from symhydro.algebra import limits
-from symhydro.algebra.fields import AXES, COORDINATES, field_names, q, time_order
+from symhydro.algebra.fields import AXES, COORDINATES, field_names, is_field, q, time_order
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.parity import Symmetry, move_origin, parity
 from symhydro.algebra.parser import as_expression
@@ -50,6 +50,7 @@ class Grammar(Tabulated):
     Args:
         fields: A list of names, or a mapping that gives each its signs ``P`` and ``T``, and ``complex``.
         lhs: One or more expressions with a time derivative. By default, that of each field.
+            A field alone asks for its constitutive law.
         powers: The set of powers of every field, or a mapping by field.
         derivatives: The set of orders of the space derivative that multiplies the powers, or a mapping
             by field. Order 0 is no derivative.
@@ -182,7 +183,7 @@ class Grammar(Tabulated):
                 # For a complex field, time reversal fixes a coefficient's phase; it forbids no term.
                 term, wrong = sp.I * term, set()
                 signs = self._parities(term)
-            trivial = time_order(term) > 0 and identity(term, space) == itself
+            trivial = (is_field(left) or time_order(term) > 0) and identity(term, space) == itself
             same_rank = len(components(term)) == len(components(left))
             candidates.append(Candidate(term, signs, same_rank and not wrong and not trivial))
         return candidates
@@ -204,10 +205,10 @@ class Grammar(Tabulated):
                 raise InputError(
                     f"the left-hand side {to_text(side)} has an unknown function. Move it to a term."
                 )
-            if not time_order(side):
+            if not (time_order(side) or is_field(side)):
                 raise InputError(
                     f"the left-hand side {to_text(side)} has no time derivative.\n"
-                    f"Write one such as {self._scope.fields[0]}_t."
+                    f"Write one such as {self._scope.fields[0]}_t, or for a constitutive law, a field alone."
                 )
         return sides or [self._scope.resolve(name).diff(COORDINATES["t"]) for name in self.fields]
 

@@ -101,7 +101,7 @@ class Grower:
                 return []
             self._offered.add(identity)
             # With the other sign, a term such as u_txx would make the equation singular at some wavenumber.
-            positive = time_order(term) >= time_order(side)
+            positive = time_order(term) >= time_order(side) > 0
             inner, move = constants.inside(term), constants.in_numbers(first[written])
             columns = (rows(term, [constants.values])[:, 0] for rows in self._rows)
             return [

@@ -29,8 +29,8 @@ def what_is_known(side: sp.Expr, answer: Answer) -> Iterator[str]:
     prepared, jet = answer.selector.prepared, as_jet(side)
     if not jet:
         return
-    yield f"The total of {jet.field} is conserved." * prepared.conserves(jet.field)
-    left = {} if prepared.has_few_snapshots else _misfits(jet.field, answer)
+    yield f"The total of {jet.field} is conserved." * (jet.orders[0] and prepared.conserves(jet.field))
+    left = {} if prepared.has_few_snapshots or not jet.orders[0] else _misfits(jet.field, answer)
     near = (
         own
         for own, share in left.items()

@@ -132,9 +132,10 @@ class Reach:
     def alphabet(self, side: sp.Expr) -> Alphabet:
         surveys, library = self._prepared.surveys, self.library
         dimensions = len(surveys[0].data.shape) - 1
+        fields = tuple(name for name in self._fields if field(name, dimensions=dimensions) != side)
         one_signed = [
             field(name, dimensions=dimensions)
-            for name in self._fields
+            for name in fields
             if name not in library.complex_fields
             and all(max(own[name].low[0], -own[name].high[0]) > own[name].peak / 100 for own in surveys)
         ]
@@ -143,7 +144,7 @@ class Reach:
         waves = self._is_a_ring or self._prepared.has_few_snapshots
         return Alphabet(
             side,
-            self._fields,
+            fields,
             library.complex_fields,
             dimensions,
             (*known, *map(sp.Symbol, library.grammar.parameters)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import get_args
 
 import sympy as sp
@@ -10,7 +11,7 @@ from symhydro.algebra.equations import equation, read_systems
 from symhydro.algebra.fields import Jet, field_names, jet_expression, parameters, rename_fields
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.shifts import series_in_gradients
-from symhydro.algebra.solved_form import Solved, known_jets, solve_for_leading
+from symhydro.algebra.solved_form import Solved, is_constitutive, known_jets, solve_for_leading
 from symhydro.algebra.terms import gradient_order, terms_of
 from symhydro.printing.tables import percent
 from symhydro.support.arguments import check_share
@@ -46,13 +47,16 @@ def align(
         theirs = [equation(*(rename_fields(side, {others[0]: names[0]}) for side in e.args)) for e in theirs]
     complex_fields = reading.complex_fields | set(names if set(others) & reading.complex_fields else ())
     space = JetSpace(complex_fields)
+    # Constitutive laws are compared too, if both sides state them. Otherwise they close their system.
+    stated = [{e.lhs for e in system if is_constitutive(e)} for system in (ours, theirs)]
+    solve = partial(solve_for_leading, space=space, keep_constitutive=stated[0] == stated[1])
     known = solve_for_leading(premises[0], space) if premises else {}
     # A single equation, such as that for Dt(rho*v), may lean on the rest of the other side's system.
-    solved = [solve_for_leading(system, space, known) for system in (ours, theirs)]
+    solved = [solve(system, given=known) for system in (ours, theirs)]
     for short, full in ((0, 1), (1, 0)):
         if len(solved[short]) < len(solved[full]):
             rest = {jet: rhs for jet, rhs in solved[full].items() if jet not in solved[short]}
-            solved[short] = solve_for_leading((ours, theirs)[short], space, known | rest)
+            solved[short] = solve((ours, theirs)[short], given=known | rest)
     return Aligned(solved[0], solved[1], space)
 
 
