@@ -63,6 +63,8 @@ def wall():
 def results(found, measured, wall, diffusing, fermions):
     theory = sh.theory
     runs = [diffusing(0.5 / g, parameters={"gamma": g}) for g in (1, 2, 4, 8, 16)]
+    chain = sh.LatticeModel("Sx(x)*Sx(x+1) + Sy(x)*Sy(x+1) + Delta*Sz(x)*Sz(x+1)")
+    dephased = sh.LatticeModel("-J*(cdag(x)*c(x+1) + hc)", jumps=["sqrt(g)*n(x)"])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sh.SymhydroWarning)
         gas = sh.discover(fermions, "euler_extended", size=6)
@@ -99,6 +101,11 @@ def results(found, measured, wall, diffusing, fermions):
             "densities": theory.conserved_densities("u_t = -6*u*u_x - u_xxx", 3),
             "similarity": theory.similarity("u_t = -sin(pi*u)*u_x + u_xx"),
             "wave": theory.travelling_wave("u_t = -6*u*u_x - u_xxx"),
+            "model": dephased,
+            "charge": chain.charges(3)[-1],
+            "model's symmetries": chain.symmetries,
+            "derivation": dephased.derive(order=6),
+            "hierarchy": theory.moments("f_t = -sin(k)*f_x + V'(x)*f_k", over={"k": ("-pi", "pi")}),
         }
 
 
