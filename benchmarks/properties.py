@@ -298,7 +298,7 @@ def outcomes(seed):
     return found
 
 
-def run(count=500, first=1000):
+def run(count=500, first=1500):
     tallies = defaultdict(Counter)
     for seed in range(first, first + count):
         found = outcomes(seed)
