@@ -48,9 +48,9 @@ def chapman_enskog(
         The equations, with their steps. Where the expansion does not apply, an `InputError` says why.
 
     >>> import symhydro as sh
-    >>> law = "f_t = -v*f_x + (exp(-v^2/2)/sqrt(2*pi)*Integral(f, v) - f)/tau"
-    >>> sh.to_text(sh.theory.chapman_enskog(law, over={"v": ("-oo", "oo")}, order=4).equation)
-    'n_t = tau*n_xx + tau^3*n_xxxx'
+    >>> law = "f_t = -v*f_x + g*Dv(v*f + T*f_v)"
+    >>> sh.to_text(sh.theory.chapman_enskog(law, over={"v": ("-oo", "oo")}).equation)
+    'n_t = T*n_xx/g'
     """
     check_whole("order", order, 1, HIGHEST_ORDER)
     hierarchy = Hierarchy(system, over, fields)
