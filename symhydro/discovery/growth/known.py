@@ -1,7 +1,6 @@
 """What can be said of a field that no short equation fits. Long ones tell, if they predict other times."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import sympy as sp
@@ -53,12 +52,10 @@ def _misfits(name: str, answer: Answer) -> dict[tuple[int, bool], float]:
     """By the order in time and whether the terms are linear. The simplest kind comes first."""
     reach, left = Reach(answer.selector.prepared, answer.library), dict[tuple[int, bool], float]()
     sample, rough = reach.sample, reach.sample.rough()
-    alphabet = reach.alphabet(
-        side := field(name, dimensions=len(answer.selector.prepared.surveys[0].data.shape) - 1)
-    )
+    side = field(name, dimensions=len(answer.selector.prepared.surveys[0].data.shape) - 1)
     folds = np.argsort(np.argsort(sample.times, kind="stable")) * _FOLDS // len(sample.times)
     for order in range(1, len(_ORDINALS) + 1):
-        own = replace(alphabet, side=side.diff(t, order))
+        own = reach.alphabet(side.diff(t, order))
         target = sample.rows(own.side, [{}])[:, 0]
         linear = np.column_stack(
             [sample.rows(term, [{}]) for term in (sp.S.One, *(jet for _, jet in own.letters))]
