@@ -5,7 +5,7 @@ the path and the coefficients together. It serves where snapshots are too far ap
 time, and where noise enters the equation.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -63,6 +63,22 @@ class Linear:
             paths.append(own.run.motion.path(steps, at_steps, change))
             states.append(at_snapshots)
         return paths, states
+
+
+# From rates (step, stage, channel, mode, column) to the filter's errors (row, column).
+Design = Callable[[np.ndarray], np.ndarray]
+
+
+def _answer_to_rates(variances: Variances, path: Path, at: Hypothesis) -> tuple[np.ndarray, Design]:
+    """And the residual. Only the maps of the steps outlive this, since a score test needs the room."""
+    run, coefficients = variances.run, dict(zip(at.parts, at.values, strict=True))
+    maps = run.motion.steps(path, coefficients, at.parameters, run.motion.unit_forcings).maps
+    own, forced = np.split(maps, [run.motion.size + 1], axis=-1)
+    chain = Chain(own, run.motion.durations, run.motion.starts, run.snapshots, run.beliefs)
+    filtered = variances.filtered(chain)
+    return filtered.residual, lambda rates: chain.design(
+        filtered, forced @ rates.reshape(len(rates), -1, rates.shape[-1])
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,30 +195,24 @@ class Predictions(Likelihood):
         return [Linearised(design, target, at) for design, at in zip(designs, settings, strict=True)]
 
     def tangent(self, about: Estimate, side: int) -> Tangent | None:
+        paths = self._start(about, about)[0]
         try:
-            runs = [
-                (Linear([own], [path], about, own.run.motion.unit_forcings), AlongPath(own.run.motion, path))
-                for own, path in zip(self.variances, self._start(about, about)[0], strict=True)
-            ]
+            residuals, designs = zip(
+                *(_answer_to_rates(*own, about) for own in zip(self.variances, paths, strict=True)),
+                strict=True,
+            )
         except np.linalg.LinAlgError:
             return None
-
-        def design(linear: Linear, rates: np.ndarray) -> np.ndarray:
-            (steps,), (chain,), (filtered,) = linear.steps, linear.chains, linear.filtered
-            forcings = steps.maps[..., chain.size + 1 :] @ rates.reshape(len(rates), -1, rates.shape[-1])
-            return chain.design(filtered, forcings)
+        alongs = [AlongPath(own.run.motion, path) for own, path in zip(self.variances, paths, strict=True)]
 
         def columns(term: sp.Expr, settings: Sequence[Mapping[str, float]], unit: complex) -> np.ndarray:
-            rates = ([along.rates([(side, term, unit)], own) for own in settings] for _, along in runs)
-            return np.vstack(
-                [design(run[0], np.stack(own, -1)) for run, own in zip(runs, rates, strict=True)]
-            )
+            rates = ([along.rates([(side, term, unit)], own) for own in settings] for along in alongs)
+            return np.vstack([design(np.stack(own, -1)) for design, own in zip(designs, rates, strict=True)])
 
-        def rough(linear: Linear, along: AlongPath) -> RoughRun:
-            return RoughRun(along.points, along.shape, lambda own: design(linear, along.in_modes(side, own)))
+        def rough(design: Design, along: AlongPath) -> RoughRun:
+            return RoughRun(along.points, along.shape, lambda own: design(along.in_modes(side, own)))
 
-        residual = np.concatenate([linear.residual for linear, _ in runs])
-        return Tangent(residual, columns, [rough(*run) for run in runs])
+        return Tangent(np.concatenate(residuals), columns, list(map(rough, designs, alongs)))
 
     def evidence(self, estimate: Estimate) -> float:
         """−2 log of the probability of all readings, with the penalties of the noise."""

@@ -17,9 +17,12 @@ import sympy as sp
 from symhydro.algebra.fields import Jet
 from symhydro.algebra.variation import Variation
 from symhydro.numerics.pointwise import Points
+from symhydro.numerics.qr import spans
 from symhydro.statistics.candidates import Candidates, Part
 from symhydro.statistics.snapshots.modes import Modes
 
+# The entries of the matrices that are solved at once: about a megabyte.
+_BATCH = 125_000
 _STAGES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 # From the values at the stages to the integrals of their polynomial up to each stage.
 _INTEGRAL = (
@@ -109,28 +112,36 @@ class Motion:
             return (about.rates(holders, values) - moved) / nudge
 
         steps, width = len(self.durations), len(self.channels)
-        right: np.ndarray = np.zeros((steps, 3, width, self.count, self.size + 1 + len(columns)))
-        right[..., self.size :] = np.stack([-about.rates(weighted, values), *map(forcing, columns)], axis=-1)
-        # Without a change in time, steps of one length share their matrix.
-        steady = all(block.ndim == 2 for block in blocks.values())
-        lengths = (self.durations / self.durations.max()).round(9) if steady else np.arange(steps)
-        _, distinct, shared = np.unique(lengths, return_index=True, return_inverse=True)
-        left: np.ndarray = np.zeros((len(distinct), 3, width, self.count, 3, width, self.count))
+        # It holds the right sides of the stages' equations, until they are solved in their place.
+        highest: np.ndarray = np.zeros((steps, 3, width, self.count, self.size + 1 + len(columns)))
+        for place, column in enumerate(columns, start=self.size + 1):
+            highest[..., place] = forcing(column)
+        highest[..., self.size] = -about.rates(weighted, values)
         for (output, index, level), block in blocks.items():
-            order = self.channels[index].order
-            integral = self._integrals[order - level][distinct]
-            left[:, :, output, :, :, index] += block[..., None, :] * integral[:, :, None, :, None]
-            right[:, :, output, :, self.size] += (block @ path[index][level][..., None])[..., 0]
-            for lower in range(level, order):
+            highest[:, :, output, :, self.size] += (block @ path[index][level][..., None])[..., 0]
+            for lower in range(level, self.channels[index].order):
                 weights = self._integrals[lower - level].sum(axis=2)[:, :, None, None]
-                right[:, :, output, :, self.place(index, lower)] -= weights * block
-        rows = 3 * width * self.count
-        left, right = left.reshape(-1, rows, rows), right.reshape(steps, rows, -1)
-        highest = np.linalg.inv(left)[shared] @ right if steady else np.linalg.solve(left, right)
-        highest = highest.reshape(steps, 3, width, self.count, -1)
+                highest[:, :, output, :, self.place(index, lower)] -= weights * block
+        self._solve(blocks, highest.reshape(steps, 3 * width * self.count, -1))
         state = np.broadcast_to(np.eye(self.size, highest.shape[-1]), (steps, self.size, highest.shape[-1]))
         ends = [own[:, 0] for levels in self._levels(state, highest, slice(2, 3)) for own in levels[:-1]]
         return Steps(highest, np.concatenate(ends, axis=1))
+
+    def _solve(self, blocks: Mapping[tuple[int, int, int], np.ndarray], right: np.ndarray) -> None:
+        """In place, some steps at a time. Without a change in time, steps of one length share a matrix."""
+        steady, (steps, rows, _) = all(block.ndim == 2 for block in blocks.values()), right.shape
+        for batch in spans(0, steps, steps if steady else max(_BATCH // rows**2, 1)):
+            lengths = (self.durations / self.durations.max()).round(9) if steady else np.arange(steps)
+            _, distinct, shared = np.unique(lengths[batch], return_index=True, return_inverse=True)
+            left = np.zeros((len(distinct), *[3, len(self.channels), self.count] * 2))
+            for (output, index, level), block in blocks.items():
+                integral = self._integrals[self.channels[index].order - level][batch][distinct]
+                own = block if block.ndim == 2 else block[batch]
+                left[:, :, output, :, :, index] += own[..., None, :] * integral[:, :, None, :, None]
+            left = left.reshape(-1, rows, rows)
+            right[batch] = (
+                np.linalg.inv(left)[shared] @ right[batch] if steady else np.linalg.solve(left, right[batch])
+            )
 
     @property
     def unit_forcings(self) -> list[Column]:
