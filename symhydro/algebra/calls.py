@@ -5,8 +5,7 @@ from typing import Literal, NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.vectors import is_operator
-from symhydro.support.names import AXES
+from symhydro.algebra.vectors import has_components, is_operator
 
 
 class Call(NamedTuple):
@@ -32,7 +31,7 @@ def as_call(node: sp.Basic) -> Call | None:
     if not isinstance(call, AppliedUndef) or is_operator(call) or not all(n.is_Integer for _, n in counts):
         return None
     variables = [variable for variable, count in counts for _ in range(count)]
-    if not point and _has_components(call):
+    if not point and has_components(call):
         return Call(call.name, tuple(variable.name for variable in variables), (), "vector")
     arguments = tuple(argument.xreplace(point) for argument in call.args)
     bare = [argument.as_coeff_Add()[1] for argument in call.args]
@@ -46,14 +45,6 @@ def as_call(node: sp.Basic) -> Call | None:
         return Call(call.name, along, arguments, "function")
     site = arguments[1:] if str(arguments[0]) == "t" else arguments
     return Call(call.name, along, () if all(own.is_Symbol for own in arguments) else site, "field")
-
-
-def _has_components(call: sp.Expr) -> bool:
-    """vx and vy, or v_x and v_y, make the vector v."""
-    names = [own.name if isinstance(own, AppliedUndef) else "" for own in call.args]
-    return len(names) > 1 and all(
-        name in (call.name + axis, f"{call.name}_{axis}") for name, axis in zip(names, AXES[1:], strict=False)
-    )
 
 
 def _are_coordinates(arguments: tuple[sp.Expr, ...]) -> bool:

@@ -7,9 +7,19 @@ from fractions import Fraction
 from typing import TypeAlias
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import field_names, q, space_dimensions, time_order
+from symhydro.algebra.fields import (
+    COORDINATES,
+    field_names,
+    is_field,
+    is_moment,
+    q,
+    space_dimensions,
+    time_order,
+)
 from symhydro.algebra.jets import WAVENUMBER, JetSpace
+from symhydro.algebra.momenta import SPACE_ALONE, PhaseSpace, phase_space_of, without_limits
 from symhydro.algebra.parser import DERIVATIVE_OPERATOR, as_expression, plain_notation, split_list
 from symhydro.algebra.scope import FUNCTIONS, NUMBERS, Scope
 from symhydro.algebra.text import to_text
@@ -21,7 +31,7 @@ from symhydro.algebra.vectors import (
     is_operator,
 )
 from symhydro.algebra.zero import is_zero
-from symhydro.support.errors import InputError
+from symhydro.support.errors import InputError, listing
 from symhydro.support.names import AXES, NAME, SUBSCRIPTED, USUAL_FIELDS
 
 Source: TypeAlias = str | sp.Basic
@@ -38,6 +48,7 @@ class Reading:
     systems: list[list[sp.Eq]]
     scope: Scope
     complex_fields: frozenset[str]
+    phase: PhaseSpace = SPACE_ALONE
 
     def scalar(self, source: object) -> sp.Expr:
         """A density or another formula that goes with the equations, in components."""
@@ -57,13 +68,20 @@ def read_systems(
     beside: Sequence[object] = (),
     spare_axes: bool = False,
     momenta: Sequence[str] = (),
+    unfold: bool = False,
 ) -> Reading:
     """Each system is an equation, a list of them, text with ``;`` between them, or a result.
 
     The formulas ``beside`` them share their parameters and their axes. With ``spare_axes``, y and z are
-    parameters unless there are such axes.
+    parameters unless there are such axes. To ``unfold`` is to take any momenta and whole integrals, and to
+    give them as the numerics does.
     """
     sources = [sources_of(system) for system in systems]
+    given = sp.Tuple(*(own for system in sources for own in system if not isinstance(own, str)))
+    phase = phase_space_of(given) if unfold else SPACE_ALONE
+    momenta = momenta or phase.momenta
+    unfold &= bool(momenta) or any(map(is_moment, given.atoms(sp.Integral)))
+    sources = [[_in_space(own, momenta, unfold) for own in system] for system in sources]
     scope = infer_scope([source for system in sources for source in system], fields, momenta)
     symbols = {s.name: s for own in beside if isinstance(own, sp.Expr) for s in own.free_symbols}
     named = {*symbols, *(name for own in beside if isinstance(own, str) for name in NAME.findall(own))}
@@ -72,7 +90,9 @@ def read_systems(
     }
     dimensions = max([scope.dimensions, *(AXES.index(name) for name in named & set(AXES))])
     constants = {name: own for name, own in symbols.items() if name not in (*AXES, "q", *scope.fields)}
-    constants |= {name: sp.Symbol(name, complex=True) for name in AXES[dimensions + 1 :] if spare_axes}
+    constants |= {
+        name: sp.Symbol(name, complex=True) for name in AXES[dimensions + 1 :] if spare_axes and not momenta
+    }
     scope = replace(scope, dimensions=dimensions, constants={**constants, **scope.constants})
     equations = [
         [e for source in system for e in component_equations(_equation(source, scope))] for system in sources
@@ -83,7 +103,48 @@ def read_systems(
             complex_fields.update(name for name, table in declared.items() if table["complex"])
         elif any(e.has(sp.conjugate, sp.re, sp.im) or (e.has(sp.I) and not keeps_real(e)) for e in read):
             complex_fields.update(_complex_among(read))
-    return Reading(equations, scope, frozenset(complex_fields))
+    if unfold:
+        phase = PhaseSpace(dimensions, tuple(momenta), phase.in_space)
+        equations = [
+            [equation(*map(phase.unfolded, own.args)) for own in _without_names(system)]
+            for system in equations
+        ]
+    return Reading(equations, scope, frozenset(complex_fields), phase)
+
+
+def _without_names(system: Sequence[sp.Eq]) -> list[sp.Eq]:
+    """An equation such as n = Integral(f, v) defines a name for the others."""
+    defined = {own.lhs: own.rhs for own in system if own.lhs.is_Symbol and own.rhs.has(sp.Integral)}
+    others = [own for own in system if own.lhs not in defined]
+    return [equation(*(resolved(side, defined) for side in own.args)) for own in others]
+
+
+def resolved(expr: sp.Expr, defined: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+    for _ in defined:
+        expr = expr.xreplace(defined)
+    if expr.has(*defined):
+        raise InputError(
+            f"the definitions of {listing(own.name for own in defined)} go in a circle. Mend one."
+        )
+    return expr
+
+
+def _in_space(given: Source, momenta: Sequence[str], whole: bool) -> Source:
+    """With fields that have no momenta among their arguments, as in text. So are ``whole`` integrals."""
+    if isinstance(given, str):
+        return given
+    if stray := [name for name in phase_space_of(given).momenta if name not in momenta]:
+        raise InputError(
+            f"the equation has the momentum {listing(stray)}, and this takes equations in space alone.\n"
+            "Derive those first, with theory.moments or theory.chapman_enskog."
+        )
+    if isinstance(given, sp.Eq):
+        return (
+            equation(*(_in_space(side, momenta, whole) for side in given.args)) if momenta or whole else given
+        )
+    given = without_limits(given, COORDINATES.values()) if whole else given
+    calls = filter(is_field, given.atoms(AppliedUndef) if momenta else ())
+    return given.xreplace({f: f.func(*(own for own in f.args if str(own) not in momenta)) for f in calls})
 
 
 def _complex_among(equations: Sequence[sp.Eq]) -> set[str]:

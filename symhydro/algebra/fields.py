@@ -19,6 +19,24 @@ t, x, y, z = COORDINATES.values()
 q = sp.Symbol("q")
 
 
+class Moment(str):
+    """The name of a field that is an ``integral`` over whole axes. To the algebra, it is like any other."""
+
+    integral: sp.Integral
+
+    def __new__(cls, integral: sp.Integral) -> "Moment":
+        name = super().__new__(cls, f"<{sp.sstr(integral, full_prec=True)}>")
+        name.integral = integral
+        return name
+
+    def __getnewargs__(self) -> tuple[sp.Integral]:
+        return (self.integral,)
+
+    @property
+    def axes(self) -> list[str]:
+        return [own.name for own in self.integral.variables]
+
+
 class Jet(NamedTuple):
     """A field, differentiated ``orders[i]`` times along axis i. Time is axis 0.
 
@@ -50,6 +68,11 @@ class Jet(NamedTuple):
         name = f"{self.field}_{self.subscript}" if any(self.orders) else self.field
         return f"{name}({', '.join(map(str, self.site))})" if self.shift else name
 
+    @property
+    def vanishes(self) -> bool:
+        """As the derivative of an integral does along its own axis."""
+        return isinstance(self.field, Moment) and not set(self.subscript).isdisjoint(self.field.axes)
+
     def shifted(self, axis: int, by: int = 1) -> "Jet":
         orders = list(self.orders)
         orders[axis] += by
@@ -58,6 +81,8 @@ class Jet(NamedTuple):
 
 @cache
 def jet_expression(jet: Jet) -> sp.Expr:
+    if isinstance(jet.field, Moment):
+        return sp.S.Zero if jet.vanishes else derivative(jet.field.integral, jet.orders)
     return derivative(sp.Function(jet.field)(*[t, *jet.site][: len(jet.orders)]), jet.orders)
 
 
@@ -90,7 +115,9 @@ def derivative_orders(node: sp.Derivative, axis_count: int) -> tuple[int, ...]:
 
 def is_field(node: sp.Basic) -> bool:
     """A function of time and space. A vector or an operator such as div is a function of fields."""
-    return isinstance(node, AppliedUndef) and len(node.args) > 1 and node.args[0].is_Symbol
+    if not (isinstance(node, AppliedUndef) and len(node.args) > 1 and node.args[0].is_Symbol):
+        return False
+    return node.args[1].is_Symbol or not node.args[1].has(AppliedUndef)
 
 
 def as_jet(expr: sp.Basic) -> Jet | None:
@@ -102,7 +129,28 @@ def as_jet(expr: sp.Basic) -> Jet | None:
         if sum(orders) != expr.derivative_count:  # As for S(x, y) along y, or along a momentum.
             return None
         return Jet(expr.expr.name, orders, _shift_of(expr.expr))
+    if is_moment(expr.expr if isinstance(expr, sp.Derivative) else expr):
+        return _moment_jet(expr)
     return None
+
+
+def moment(integrand: sp.Expr, axes: Sequence[sp.Symbol]) -> sp.Integral:
+    """Over the whole of these axes, whatever their ends are."""
+    return sp.Integral(integrand, *((axis, -sp.oo, sp.oo) for axis in axes))
+
+
+def is_moment(node: sp.Basic) -> bool:
+    return isinstance(node, sp.Integral) and all(
+        own[1:] == (-sp.oo, sp.oo) and own[0] in COORDINATES.values() for own in node.limits
+    )
+
+
+@lru_cache(maxsize=1024)
+def _moment_jet(expr: sp.Expr) -> Jet:
+    count = space_dimensions(expr) + 1
+    if isinstance(expr, sp.Derivative):
+        return Jet(Moment(expr.expr), derivative_orders(expr, count))
+    return Jet(Moment(expr), (0,) * count)
 
 
 def _shift_of(call: sp.Expr) -> tuple[sp.Rational, ...]:

@@ -5,13 +5,23 @@ Here coordinates, parameters and real fields are real symbols, and the total der
 per node type.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
 import sympy as sp
 
 from symhydro.algebra.exponentials import exponential
-from symhydro.algebra.fields import AXES, Jet, as_jet, derivative_orders, jet_expression, q
+from symhydro.algebra.fields import (
+    AXES,
+    Jet,
+    Moment,
+    as_jet,
+    derivative_orders,
+    field_names,
+    jet_expression,
+    q,
+)
+from symhydro.algebra.momenta import phase_space_of
 from symhydro.algebra.unknowns import prime, primed, unknowns_in
 from symhydro.algebra.vectors import is_unknown
 
@@ -31,7 +41,9 @@ class JetSpace:
         }
 
     def symbol(self, jet: Jet) -> sp.Symbol:
-        symbol = _symbol(jet, jet.field not in self.complex_fields)
+        if jet.vanishes:
+            return sp.S.Zero
+        symbol = _symbol(jet, not is_complex_field(jet.field, self.complex_fields))
         self._jets[symbol] = jet
         return symbol
 
@@ -59,7 +71,7 @@ class JetSpace:
                 real = _NO_COORDINATES[expr.name]
             self._originals.setdefault(real, expr)
             return real
-        if is_unknown(expr):  # It is real where its argument is.
+        if is_unknown(expr) and len(expr.args) == 1:  # It is real where its argument is.
             argument = self.lower(expr.args[0])
             plain = not argument.has(sp.I) and all(s.is_real is not None for s in argument.free_symbols)
             real = argument.is_extended_real or plain
@@ -127,7 +139,7 @@ class JetSpace:
             return sp.S.Zero
         if isinstance(expr, sp.arg):
             return sp.im(inner[0] / args[0])
-        if is_unknown(expr):
+        if is_unknown(expr) and len(args) == 1:
             return prime(expr) * inner[0]
         return sp.Add(*(expr.fdiff(place) * d for place, d in enumerate(inner, start=1) if d != 0))
 
@@ -164,6 +176,12 @@ class JetSpace:
         return self.expand(self.lower(expr))
 
 
+def is_complex_field(name: str, complex_fields: Collection[str]) -> bool:
+    if isinstance(name, Moment):
+        return name.integral.has(sp.I) or any(own in complex_fields for own in field_names(name.integral))
+    return name in complex_fields
+
+
 @lru_cache(maxsize=8192)
 def _symbol(jet: Jet, real: bool) -> sp.Symbol:
     return sp.Symbol(jet.name, real=True) if real else sp.Symbol(jet.name, complex=True)
@@ -193,8 +211,9 @@ def with_moduli(product: sp.Expr) -> sp.Expr:
 
 def expand_derivatives(expr: sp.Expr, complex_fields: Iterable[str] = ()) -> sp.Expr:
     """``expr`` as a sum of products, with derivatives of single fields only."""
-    space = JetSpace(complex_fields)
-    return space.lift(sp.Add(*map(with_moduli, sp.Add.make_args(space.normal_form(expr)))))
+    space, phase = JetSpace(complex_fields), phase_space_of(expr)
+    products = sp.Add.make_args(space.normal_form(phase.unfolded(expr) if phase.momenta else expr))
+    return phase.folded(space.lift(sp.Add(*map(with_moduli, products))))
 
 
 def with_conjugates(expr: sp.Expr, space: JetSpace) -> sp.Expr:

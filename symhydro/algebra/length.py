@@ -7,7 +7,7 @@ from math import log2
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import COORDINATES, as_jet, q, t, time_order
+from symhydro.algebra.fields import AXES, COORDINATES, Moment, as_jet, field, q, t, time_order
 from symhydro.algebra.terms import degree, gradient_order, varies
 from symhydro.algebra.vectors import is_unknown
 
@@ -66,6 +66,20 @@ def length_in_noise(term: sp.Expr) -> float:
     )
 
 
+def with_weights(length_of: LengthOf, weights: Collection[sp.Expr]) -> LengthOf:
+    """These simplest functions of the momenta break no symmetry, and count as any further factor does."""
+
+    def as_factors(expr: sp.Expr) -> sp.Expr:
+        if expr in weights:
+            return field("<weight>", dimensions=len(AXES) - 1)
+        if isinstance(expr, sp.Derivative) and not as_jet(expr):
+            return sp.Derivative(as_factors(expr.expr), *expr.variable_count)
+        is_product = expr.is_Mul or expr.is_Add or (expr.is_Pow and expr.exp.is_Integer)
+        return expr.func(*map(as_factors, expr.args)) if is_product else expr
+
+    return (lambda term: length_of(as_factors(term))) if weights else length_of
+
+
 def holds_coordinate(expr: sp.Expr, among: Collection[sp.Symbol]) -> bool:
     """Other than as a field's argument, or in a derivative."""
     parts = () if as_jet(expr) else [expr.expr] if isinstance(expr, sp.Derivative) else expr.args
@@ -91,8 +105,9 @@ def scaling_exponents(term: sp.Expr) -> set[sp.Expr]:
 
 
 def _rarity(expr: sp.Expr) -> float:
-    if as_jet(expr):
-        return 0.0
+    if jet := as_jet(expr):  # An integral counts as a further factor, and so does a weight in it.
+        inside = jet.field.integral.function if isinstance(jet.field, Moment) else None
+        return 0.0 if inside is None else _FACTOR * (1 + sp.count_ops(inside))
     if isinstance(expr, sp.Derivative):
         return _rarity(expr.expr)
     if expr in (*COORDINATES.values(), q):

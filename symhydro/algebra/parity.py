@@ -10,7 +10,7 @@ from math import prod
 
 import sympy as sp
 
-from symhydro.algebra.fields import AXES, as_jet, has_shifts, q
+from symhydro.algebra.fields import AXES, Moment, as_jet, has_shifts, q
 from symhydro.algebra.jets import JetSpace, expand_derivatives
 from symhydro.algebra.shifts import gathered
 
@@ -63,6 +63,8 @@ def _parity(expr: sp.Expr, symmetry: Symmetry) -> int:
         if any(offset and axis in symmetry.odd for axis, offset in zip(AXES[1:], jet.shift, strict=False)):
             return 0
         axes = prod(symmetry.sign(axis) ** order for axis, order in zip(AXES, jet.orders, strict=False))
+        if isinstance(jet.field, Moment):
+            return _parity(jet.field.integral.function, symmetry) * axes
         return symmetry.sign(jet.field) * axes
     if expr == q:
         return symmetry.sign("x") * symmetry.sign("t")

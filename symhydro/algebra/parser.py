@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symhydro.algebra import limits
-from symhydro.algebra.fields import COORDINATES, as_jet, field_names, is_field, jet_expression, q
+from symhydro.algebra.fields import COORDINATES, as_jet, field_names, has_shifts, is_field, jet_expression, q
 from symhydro.algebra.scope import FUNCTION_CLASSES, FUNCTIONS, Scope
 from symhydro.algebra.special import LARGEST_ARGUMENT, SPECIAL_FUNCTIONS
 from symhydro.algebra.terms import varies
@@ -43,16 +43,19 @@ _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
 
 def as_expression(source: object, scope: Scope) -> sp.Expr:
-    """Read text, a number or a SymPy expression in the given scope."""
+    """Read text, a number or a SymPy expression. Unless the scope is symbolic, momenta come out unfolded."""
     if isinstance(source, bool) or not isinstance(source, str | int | float | complex | sp.Expr):
         raise InputError(f"expected text or a SymPy expression, not {type(source).__name__} ({source!r}).")
+    phase = scope.phase_space
     try:
         if isinstance(source, sp.Expr):
-            expr = _adopt(primed(source), scope)
+            expr = _adopt(primed(source if scope.symbolic else phase.without_momenta(source)), scope)
         else:
             expr = _Parser(str(source), scope).expression()
         for part in components(expr):
             limits.check_expansion(part)
+        if not scope.symbolic:
+            expr = phase.unfolded(expr)
     except InputError as error:
         text = str(source)
         shown = text if len(text) <= 80 else text[:77] + "..."
@@ -85,7 +88,7 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
     if is_unknown(expr) and (
         scope.may_be_fitted(expr.name) or (scope.symbolic and expr.name not in scope.fields)
     ):
-        return sp.Function(expr.name)(_adopt(expr.args[0], scope))
+        return _unknown(expr.name, [_adopt(own, scope) for own in expr.args], scope)
     if is_unknown(expr) and (stem := stem_and_order(expr.name))[1] and stem[0] in scope.fields:
         return sp.Derivative(
             _adopt(sp.Function(stem[0])(*expr.args), scope), _axis_of(expr.args[0], scope), stem[1]
@@ -97,7 +100,8 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
     if isinstance(expr, sp.Subs) and len(expr.point) == 1:  # SymPy's way to write u_x(x + 1).
         inner = expr.expr.xreplace({expr.variables[0]: _axis_of(expr.point[0], scope)})
         return _at_site(_adopt(inner, scope), expr.point, scope)
-    if isinstance(expr, sp.Integral) and scope.symbolic and _is_supported(expr, scope):
+    if isinstance(expr, sp.Integral):
+        _check_integral(expr, scope)
         return sp.Integral(_adopt(expr.function, scope), *(_adopt(own, scope) for own in expr.variables))
     if expr.is_Symbol:
         if (declared := scope.declared(expr.name)) is not None:
@@ -120,10 +124,29 @@ def _adopt(expr: sp.Expr, scope: Scope) -> sp.Expr:
     return expr.func(*(_adopt(arg, scope) for arg in expr.args))
 
 
-def _is_supported(integral: sp.Integral, scope: Scope) -> bool:
-    """A primitive in one variable, or an integral over momenta. Neither has limits."""
-    over_momenta = {str(own) for own in integral.variables} <= set(scope.momenta)
-    return all(len(own) == 1 for own in integral.limits) and (over_momenta or len(integral.limits) == 1)
+def _unknown(name: str, arguments: Sequence[sp.Expr], scope: Scope) -> sp.Expr:
+    if len(arguments) > 1 and scope.symbolic:
+        raise InputError(f"the unknown function {name} takes one argument here. Give a formula, or a result")
+    if len(arguments) > 2 or (len(arguments) == 2 and (not field_names(*arguments) or "'" in name)):
+        raise InputError(f"the unknown function {name} takes one argument, or two of which one holds a field")
+    return sp.Function(name)(*arguments)
+
+
+def _check_integral(integral: sp.Integral, scope: Scope) -> None:
+    """In theory it is a primitive in one variable, or runs over momenta. On data it spans whole axes."""
+    names, limited = set(map(str, integral.variables)), any(len(own) > 1 for own in integral.limits)
+    if scope.symbolic:
+        if limited or (len(integral.limits) > 1 and not names <= set(scope.momenta)):
+            raise InputError("theory takes an Integral in one variable or over momenta, with no limits")
+    elif not names <= set(axes := [*scope.axes[1:], *scope.momenta]) or (
+        limited and any(own[1:] != (-sp.oo, sp.oo) for own in integral.limits)
+    ):
+        raise InputError(
+            f"an Integral runs over the whole of an axis ({listing(axes)}), and takes no limits. "
+            "For a part of it, put a Heaviside inside"
+        )
+    elif integral.has(q) or has_shifts(integral):
+        raise InputError("an Integral cannot hold q or a shift. Put them outside it")
 
 
 def _axis_of(argument: sp.Expr, scope: Scope) -> sp.Symbol:
@@ -163,7 +186,7 @@ def _is_coefficient(expr: sp.Expr, scope: Scope) -> bool:
     """Any function may stand in a coefficient, as zeta(3) does. In theory, special ones go anywhere."""
     if scope.symbolic and type(expr) in SPECIAL_FUNCTIONS.values():
         return True
-    reserved = Scope(scope.fields, scope.dimensions)
+    reserved = Scope(scope.fields, scope.dimensions, momenta=scope.momenta * (not scope.symbolic))
     varies = field_names(expr) or any(
         s.name == q.name or reserved.declared(s.name) for s in expr.free_symbols
     )
@@ -323,7 +346,8 @@ class _Parser:
         arguments = self._arguments()
         if declared is not None:
             if not as_jet(declared) or not all(
-                own.free_symbols & set(COORDINATES.values()) and not field_names(own) for own in arguments
+                {*map(str, own.free_symbols)} & {*AXES, *scope.momenta} and not field_names(own)
+                for own in arguments
             ):
                 raise InputError(f"{name} takes no arguments. Write it alone, or multiply: {name}*(...)")
             return _at_site(declared, arguments, scope)
@@ -337,9 +361,7 @@ class _Parser:
             ):
                 raise InputError(f"{name} has the wrong number of arguments, or one above {LARGEST_ARGUMENT}")
             return _adopt(limits.check_numbers(special(*arguments)), scope)
-        if len(arguments) != 1:
-            raise InputError(f"the unknown function {name} takes one argument")
-        return sp.Function(name)(*arguments)
+        return _unknown(name, arguments, scope)
 
     def _call(self, name: str) -> sp.Expr:
         if self.scope.handler and (function := self.scope.handler(name)):

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.equations import Source, equation, read_systems, sources_of
+from symhydro.algebra.equations import equation, read_systems, sources_of
 from symhydro.algebra.fields import field_names, is_field, time_order
-from symhydro.algebra.scope import FUNCTIONS, NUMBERS
+from symhydro.algebra.scope import FUNCTIONS
 from symhydro.algebra.unknowns import unprimed
 from symhydro.support.errors import InputError
-from symhydro.support.names import AXES, NAME
+from symhydro.support.names import check_momenta
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,7 @@ def read_kinetic(
         return Kinetic(read_systems(system, fields=fields).systems[0], (), ())
     sources, symbols = sources_of(system), tuple(map(sp.Symbol, names))
     stated = {call.name for own in sources if not isinstance(own, str) for call in _distributions(own, names)}
-    in_space = [own if isinstance(own, str) else _in_space(own, names) for own in sources]
-    equations = read_systems(in_space, fields=fields, momenta=names).systems[0]
+    equations = read_systems(sources, fields=fields, momenta=names).systems[0]
     if any(isinstance(own, str) for own in sources):
         stated |= _inferred(equations, symbols)
     lifted = {
@@ -80,13 +79,9 @@ def read_kinetic(
 
 def _checked_names(momenta: str | Iterable[object]) -> list[str]:
     names = list(map(str, [momenta] if isinstance(momenta, str | sp.Symbol) else momenta))
-    for name in names:
-        if not NAME.fullmatch(name) or "_" in name or set(name) <= set(AXES):
-            raise InputError(
-                f"{name!r} cannot name a momentum. Use letters other than t, x, y and z, as in k."
-            )
-        if name in (*FUNCTIONS, *NUMBERS, "q") or names.count(name) > 1:
-            raise InputError(f"the name {name} is taken. Give the momentum another, such as k, p or v.")
+    check_momenta(names)
+    for name in set(names) & set(FUNCTIONS):
+        raise InputError(f"the name {name} is taken. Give the momentum another, such as k, p or v.")
     return names
 
 
@@ -94,17 +89,11 @@ def _distributions(expr: sp.Basic, momenta: Sequence[str]) -> set[sp.Expr]:
     return {own for own in expr.atoms(AppliedUndef) if is_field(own) and set(map(str, own.args)) & {*momenta}}
 
 
-def _in_space(given: sp.Basic, momenta: Sequence[str]) -> Source:
-    if isinstance(given, sp.Eq):
-        return equation(*(_in_space(side, momenta) for side in given.args))
-    calls = _distributions(given, momenta)
-    return given.xreplace({f: f.func(*(own for own in f.args if str(own) not in momenta)) for f in calls})
-
-
 def _inferred(equations: Sequence[sp.Eq], momenta: Sequence[sp.Symbol]) -> set[str]:
     """In text, a field is a distribution if its rate varies with a momentum.
 
     One that has no equation is, if it is differentiated along a momentum or is alone under an integral.
+    In a term that shows nothing of the kind, as v*f_x, every field is.
     """
     whole, found = sp.Tuple(*equations), set[str]()
     for node in whole.atoms(sp.Derivative, sp.Integral):
@@ -117,7 +106,7 @@ def _inferred(equations: Sequence[sp.Eq], momenta: Sequence[sp.Symbol]) -> set[s
     ]
     for _ in rates:
         found.update(name for name, own in rates if own.has(*momenta) or found & set(field_names(own)))
-    return found
+    return found or set(field_names(whole) if not time_order(whole) else ())
 
 
 def _fields_outside(expr: sp.Expr) -> list[str]:

@@ -9,6 +9,7 @@ import sympy as sp
 
 from symhydro.algebra.fields import field_names
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.momenta import phase_space_of
 from symhydro.algebra.terms import coefficients
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.algebra.vectors import components
@@ -22,8 +23,9 @@ def products_of(term: sp.Expr) -> dict[sp.Expr, float | complex]:
     """Those of its expansion, each with its factor."""
     if len(parts := components(term)) > 1 or unknowns_in(term):
         return {}
-    space = JetSpace(field_names(term))
-    expansion = coefficients(space.lift(space.normal_form(parts[0])))
+    space, phase = JetSpace(field_names(term)), phase_space_of(term)
+    lowered = space.normal_form(phase.unfolded(parts[0]) if phase.momenta else parts[0])
+    expansion = coefficients(phase.folded(space.lift(lowered)))
     return {
         product: float(factor) if factor.is_real else complex(factor)
         for product, factor in expansion.items()

@@ -9,6 +9,7 @@ import sympy as sp
 from symhydro.algebra.exponentials import exponential
 from symhydro.algebra.fields import AXES, COORDINATES, Jet, derivative, jet_expression, q
 from symhydro.algebra.limits import MAX_DERIVATIVE_ORDER
+from symhydro.algebra.momenta import PhaseSpace
 from symhydro.algebra.vectors import OPERATORS
 from symhydro.support.errors import InputError, listing
 from symhydro.support.names import GREEK, SUBSCRIPTED
@@ -51,8 +52,12 @@ class Scope:
     three_components: bool = False
     # From a name that is called, to a function of its arguments that takes the place of ours, or None.
     handler: Callable[[str], Callable[..., sp.Expr] | None] | None = None
-    # They stand in derivatives and integrals. The fields get them as arguments later, in `phase_space`.
+    # They stand in derivatives and integrals. The fields get them as arguments once all has been read.
     momenta: tuple[str, ...] = ()
+
+    @property
+    def phase_space(self) -> PhaseSpace:
+        return PhaseSpace(self.dimensions, self.momenta)
 
     @property
     def axes(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
+from symhydro.algebra.fields import COORDINATES, Moment, as_jet, parameters, q
 from symhydro.algebra.jets import JetSpace, with_moduli
 from symhydro.algebra.jumps import spikes_in
 from symhydro.algebra.unknowns import unknowns_in
@@ -61,16 +61,15 @@ def _exact(product: sp.Expr) -> sp.Expr:
 
 
 def inner_parameters(term: sp.Expr) -> set[sp.Symbol]:
-    """The symbols that stand only in an exponent, or beside a variable in a function: they shape the term."""
-
-    def outer(expr: sp.Expr) -> set[sp.Symbol]:
-        if expr.is_Pow and varies(expr.base):
-            return outer(expr.base) if not expr.base.is_Add or expr.exp.is_positive else set()
-        if isinstance(expr, sp.Function) and varies(expr):
-            return set()
-        return {expr} if expr.is_Symbol else set().union(*map(outer, expr.args))
-
-    return set(parameters(term)) - outer(term)
+    """The symbols that stand in an exponent, or beside a variable in a function: they shape the term."""
+    if term.is_Pow and varies(term.base):
+        plain = not term.base.is_Add or term.exp.is_positive
+        return set(parameters(term.exp)) | (
+            inner_parameters(term.base) if plain else set(parameters(term.base))
+        )
+    if isinstance(term, sp.Function) and varies(term):
+        return set(parameters(term))
+    return set().union(*map(inner_parameters, term.args))
 
 
 def varies(expr: sp.Expr) -> bool:
@@ -97,8 +96,8 @@ def terms_of(rhs: sp.Expr, space: JetSpace) -> dict[sp.Expr, sp.Expr]:
 
 def degree(expr: sp.Expr) -> int:
     """The total degree in the fields. A function of a field counts like its argument."""
-    if as_jet(expr):
-        return 1
+    if jet := as_jet(expr):
+        return degree(jet.field.integral.function) if isinstance(jet.field, Moment) else 1
     if expr.is_Mul:
         return sum(map(degree, expr.args))
     if expr.is_Pow and expr.exp.is_Integer:

@@ -13,6 +13,7 @@ from sympy.printing.str import StrPrinter
 
 from symhydro.algebra.calls import Call, as_call
 from symhydro.algebra.jets import expand_derivatives
+from symhydro.algebra.momenta import without_limits
 from symhydro.algebra.terms import coefficients, factor_order, varies
 from symhydro.algebra.unknowns import primed
 
@@ -188,6 +189,9 @@ class TextPrinter(StrPrinter):
         if not node.derivative_count.is_Integer:
             return super()._print_Derivative(node)
         return f"D{''.join(map(self._print, node.variables))}({self._print(node.expr)})"
+
+    def _print_Integral(self, node: sp.Integral) -> str:
+        return super()._print_Integral(without_limits(node, node.variables))
 
     def _print_Float(self, number: sp.Float) -> str:
         return format_float(float(number), self.digits, self.errors.get(abs(float(number)), 0.0))

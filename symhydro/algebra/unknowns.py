@@ -1,4 +1,4 @@
-"""Unknown functions inside terms, such as F in F(u)*u_x. Each has one argument."""
+"""Unknown functions inside terms, such as F in F(u)*u_x. Theory takes those of one argument."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -10,6 +10,8 @@ from symhydro.algebra.vectors import is_unknown
 
 # The argument of a function on its own.
 ARGUMENT = sp.Symbol("s", real=True)
+# Of a function of two.
+ARGUMENTS = ARGUMENT, sp.Symbol("r", real=True)
 
 
 def unknowns_in(*exprs: sp.Basic) -> list[sp.Expr]:
@@ -18,8 +20,15 @@ def unknowns_in(*exprs: sp.Basic) -> list[sp.Expr]:
 
 @lru_cache(maxsize=4096)
 def with_function(term: sp.Expr, shape: sp.Expr) -> sp.Expr:
-    """The term with its unknown function replaced by an expression in `ARGUMENT`."""
-    return term.xreplace({call: shape.xreplace({ARGUMENT: call.args[0]}) for call in unknowns_in(term)})
+    """The term with its unknown function replaced by an expression in `ARGUMENTS`."""
+    shapes = {own: shape.xreplace(dict(zip(ARGUMENTS, own.args, strict=False))) for own in unknowns_in(term)}
+    return term.xreplace(shapes)
+
+
+def stand_in(term: sp.Expr, power: int) -> sp.Expr:
+    """With this power of each argument in the place of its unknown function."""
+    count = max((len(own.args) for own in unknowns_in(term)), default=1)
+    return with_function(term, sp.Mul(*ARGUMENTS[:count]) ** power)
 
 
 def stem_and_order(name: str) -> tuple[str, int]:

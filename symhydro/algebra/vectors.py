@@ -13,7 +13,7 @@ from itertools import zip_longest
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symhydro.algebra.fields import COORDINATES, is_field, space_dimensions
+from symhydro.algebra.fields import AXES, COORDINATES, is_field, space_dimensions
 from symhydro.support.errors import InputError
 
 # With their numbers of arguments. adv(v, f) is (v·∇)f.
@@ -30,12 +30,25 @@ def is_operator(node: sp.Basic) -> bool:
 
 
 def is_vector(node: sp.Basic) -> bool:
-    return isinstance(node, AppliedUndef) and len(node.args) > 1 and not (is_field(node) or is_operator(node))
+    several = isinstance(node, AppliedUndef) and len(node.args) > 1
+    return several and not (is_field(node) or is_operator(node) or is_unknown(node))
 
 
 def is_unknown(node: sp.Basic) -> bool:
-    """A function that is to be fitted, such as F(u)."""
-    return isinstance(node, AppliedUndef) and len(node.args) == 1 and node.name not in OPERATORS
+    """A function that is to be fitted, such as F(u) or P(n, e)."""
+    if not isinstance(node, AppliedUndef) or node.name in OPERATORS:
+        return False
+    if len(node.args) == 2:
+        return not (is_field(node) or node.name == "vector" or has_components(node))
+    return len(node.args) == 1
+
+
+def has_components(call: sp.Expr) -> bool:
+    """vx and vy, or v_x and v_y, make the vector v."""
+    names = [own.name if isinstance(own, AppliedUndef) else "" for own in call.args]
+    return len(names) > 1 and all(
+        name in (call.name + axis, f"{call.name}_{axis}") for name, axis in zip(names, AXES[1:], strict=False)
+    )
 
 
 def vector_of(parts: Sequence[sp.Expr]) -> sp.Expr:

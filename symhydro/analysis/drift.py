@@ -4,12 +4,13 @@ from collections import defaultdict
 from typing import TYPE_CHECKING
 
 import numpy as np
+import sympy as sp
 
 from symhydro.algebra.products import products_of
 from symhydro.algebra.text import to_text
 from symhydro.analysis.on_data import trajectories_of
 from symhydro.data.survey import Survey
-from symhydro.discovery.result import Discovery, basis_of
+from symhydro.discovery.result import Discovery, basis_of, unfolded_result
 from symhydro.grammar.rules import has_real_coefficients
 from symhydro.numerics.rows import prepare, reduce_rows
 from symhydro.numerics.scales import WeakPlan
@@ -41,16 +42,20 @@ def coefficients_in_time(
 
     check_whole("count", count)
     check_share("share", share, 0.2, one=True)
-    trajectories, found = trajectories_of(found, data), found.explicit
+    trajectories, found = trajectories_of(found, data), unfolded_result(found.explicit)
+
+    def written(term: sp.Expr) -> str:
+        return to_text(basis_of(found).phase.folded(term))
+
     first, last = min(t.data.t[0] for t in trajectories), max(t.data.t[-1] for t in trajectories)
     fits = [frontier.chosen for frontier in found.frontiers if frontier.chosen.size]
     columns = columns_of(term for fit in fits for term in [*fit.terms, fit.lhs])
     length, rows, products = share * (last - first), {}, defaultdict[str, dict[str, float | complex]](dict)
-    prefixes = {fit.lhs: f"{to_text(fit.lhs)}: " * (len(fits) > 1) for fit in fits}
+    prefixes = {fit.lhs: f"{written(fit.lhs)}: " * (len(fits) > 1) for fit in fits}
     for fit in fits:
         for term in fit.terms:
             for product, factor in products_of(term).items():
-                products[prefixes[fit.lhs] + to_text(product)][prefixes[fit.lhs] + to_text(term)] = factor
+                products[prefixes[fit.lhs] + written(product)][prefixes[fit.lhs] + written(term)] = factor
     for start in np.linspace(first, last - length, count) if fits else ():
         parts = []
         for trajectory in trajectories:
@@ -73,7 +78,7 @@ def coefficients_in_time(
                 reduction, columns, fit.lhs, fit.terms, real=has_real_coefficients(found.grammar), l2=0
             )
             values = regression.unbiased(range(fit.size), regression.least_squares(range(fit.size))[0])
-            names = (prefixes[fit.lhs] + to_text(term) for term in fit.terms)
+            names = (prefixes[fit.lhs] + written(term) for term in fit.terms)
             row |= dict(zip(names, values, strict=True))
         rows[start + length / 2] = row
     frame = TermFrame(TermFrame.from_dict(rows, orient="index").rename_axis("t"))

@@ -18,7 +18,8 @@ from symhydro.algebra.text import to_text
 from symhydro.analysis.on_data import trajectories_of
 from symhydro.discovery.finding import findings_of
 from symhydro.discovery.frontier import Fit, Frontier, measured, with_terms
-from symhydro.discovery.result import Discovery, basis_of
+from symhydro.discovery.requirements import check_factor, first_not_finite
+from symhydro.discovery.result import Discovery, basis_of, unfolded_result
 from symhydro.discovery.selector import GROWN_SIZE
 from symhydro.grammar.rules import has_real_coefficients
 from symhydro.numerics.blocks import Grouping
@@ -170,7 +171,7 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
     u_xx 0.10 ± 0.00 1.0
     """
     check_whole("samples", samples)
-    trajectories, given, found = trajectories_of(found, data), found, found.explicit
+    trajectories, given, found = trajectories_of(found, data), found, unfolded_result(found.explicit)
     # A series is fitted as it is written out, and shown under the name of its function.
     names = {
         series: term
@@ -179,7 +180,7 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
     }
 
     def named(term: sp.Expr) -> sp.Expr:
-        return names.get(term, term)
+        return names.get(term) or basis_of(found).phase.folded(term)
 
     terms, selected = [], {}
     others: list[Fit] = []
@@ -191,12 +192,12 @@ def evidence(found: Discovery, data: object = None, *, samples: int = 200, seed:
             terms += study.terms(max(samples, 2), selected[frontier.lhs])
             others += frontier.rivals if frontier.verdict else study.rivals()
     return Evidence(
-        terms=tuple(replace(row, term=named(row.term)) for row in terms),
+        terms=tuple(replace(row, lhs=named(row.lhs), term=named(row.term)) for row in terms),
         selected={
-            lhs: ByTerm({named(term): share for term, share in shares.items()}, largest)
+            named(lhs): ByTerm({named(term): share for term, share in shares.items()}, largest)
             for lhs, shares in selected.items()
         },
-        rivals=tuple(with_terms(fit, named) for fit in others),
+        rivals=tuple(replace(with_terms(fit, named), lhs=named(fit.lhs)) for fit in others),
     )
 
 
@@ -231,12 +232,18 @@ class _Study:
         untuned = set(found.grammar.tunable) - set(self.fit.parameters)
         usable = [term for term in tuned if not untuned & {s.name for s in term.free_symbols}]
         # The chosen terms come first.
-        self.candidates = list(dict.fromkeys([*self.fit.terms, *usable]))
-        self.columns = columns_of([*self.candidates, self.fit.lhs])
+        self._take(list(dict.fromkeys([*self.fit.terms, *usable])))
         self.chosen = list(range(self.fit.size))
-        self.blocks = self._reduced(trajectories, Grouping(_MOST_BLOCKS, _block_of))
         self.parts = [part for part in self.blocks.groups if part.row_count]
         self.whole = self._regression(replace(self.blocks, groups=[merged(self.parts)]))
+
+    def _take(self, candidates: list[sp.Expr]) -> None:
+        """One that was not chosen may be singular on this data, as a division by t is at its origin."""
+        self.candidates, self.columns = candidates, columns_of([*candidates, self.fit.lhs])
+        self.blocks = self._reduced(self.trajectories, Grouping(_MOST_BLOCKS, _block_of))
+        if (broken := first_not_finite(self.blocks.r, self.columns)) in candidates[self.fit.size :]:
+            self._take([own for own in candidates if own != broken])
+        check_factor(self.blocks.r, self.columns)
 
     def _searched(self, regression: Regression) -> Search:
         """As `discover` does by least squares."""

@@ -7,7 +7,7 @@ from numbers import Number
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.equations import read_systems
+from symhydro.algebra.equations import equation, read_systems
 from symhydro.algebra.fields import parameters
 from symhydro.analysis.on_data import columns_on
 from symhydro.discovery.discover import DataLike, as_datasets
@@ -55,8 +55,10 @@ def recognise(
         check_positive(precision=precision)
     if isinstance(found, Number):
         found = sp.Float(found) if isinstance(found, float) else sp.Number(0) + found
-    equations = read_systems(found, fields=fields).systems[0]
-    if bare := [s for e in equations for s in e.free_symbols if s.name in USUAL_FIELDS and fields is None]:
+    reading = read_systems(found, fields=fields, unfold=True)
+    equations = [equation(*map(reading.phase.folded, own.args)) for own in reading.systems[0]]
+    usual = USUAL_FIELDS if fields is None and not reading.phase.momenta else ()
+    if bare := [s for e in equations for s in e.free_symbols if s.name in usual]:
         known = read_systems(found).scope.fields
         equations = read_systems(found, fields=[*known, *(symbol.name for symbol in bare)]).systems[0]
     data = data if data is not None else datasets_of(found) or None
@@ -89,7 +91,8 @@ def _checked(
         return _unexplained(left, [columns[term] for term in free]) / float(np.linalg.norm(columns[lhs]))
 
     # A symbol that is no parameter of the runs is one more coefficient to fit.
-    known = vocabulary_of(as_datasets(data)).parameters
+    names = vocabulary_of(as_datasets(data, kinetic=True))
+    known = [*names.parameters, *names.phase.momenta]
     symbols = {own: sp.S.One for own in parameters(*terms) if own.name not in known}
     unknown = {term.xreplace(symbols): sp.S.One for term in terms if term.has(*symbols)}
     terms = {term: value for term, value in terms.items() if not term.has(*symbols)} | unknown

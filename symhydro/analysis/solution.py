@@ -1,7 +1,7 @@
 """`solve`: an equation integrated from a formula, or from data with its error against the rest."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy as sp
@@ -12,16 +12,29 @@ from symhydro.algebra.fields import Jet, field_names, jet_expression, rename_fie
 from symhydro.algebra.fields import parameters as parameters_in
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
-from symhydro.analysis.start import by_field, check_ends, on_grid
+from symhydro.analysis.start import by_field, by_own_axis, check_ends, on_grid
 from symhydro.data.companions import read_parameters
-from symhydro.data.dataset import Dataset, is_complex, with_parameters
+from symhydro.data.dataset import (
+    Dataset,
+    axes_of,
+    folded,
+    is_complex,
+    on_grids,
+    unfolded,
+    with_axes,
+    with_parameters,
+)
 from symhydro.data.grid import read_points
+from symhydro.data.momenta import Momenta, read_momenta
+from symhydro.data.survey import Survey
 from symhydro.discovery.discover import DataLike, as_datasets
+from symhydro.discovery.kinetic import check_phase_space, cut_off
 from symhydro.discovery.result import Discovery, basis_of, datasets_of
+from symhydro.discovery.vocabulary import phase_space_for
 from symhydro.numerics.schemes import MOST_ACCURATE
 from symhydro.printing.formulas import Style, Typeset
 from symhydro.printing.tables import Cell, Table, percent, tables_in_latex
-from symhydro.solver.ends import Boundary
+from symhydro.solver.ends import Boundary, by_axis
 from symhydro.solver.formulas import starting_values
 from symhydro.solver.outcome import SAMPLED_TIMES, Outcome
 from symhydro.solver.setting import Setting
@@ -30,6 +43,7 @@ from symhydro.solver.system import System, evolution_terms, joins_sites
 from symhydro.support.arguments import check_real, check_share, check_whole
 from symhydro.support.errors import InputError, listing, warn
 from symhydro.support.language import either
+from symhydro.support.names import AXES
 from symhydro.theory.transforms.invariance import odd_fields
 
 
@@ -82,6 +96,7 @@ def solve(
     x: ArrayLike | None = None,
     y: ArrayLike | None = None,
     z: ArrayLike | None = None,
+    momenta: Momenta | None = None,
     parameters: Mapping[str, float] | None = None,
     hold_out: float | None = None,
     tolerance: float = 1e-7,
@@ -103,6 +118,8 @@ def solve(
         initial: The start of each field, and of ``u_t`` beside ``u_tt``: a formula as text or SymPy, a
             function of the axes, a number or an array. A single field needs no name. It overrules the data.
         x, y, z: The rising points of the grid, if there is no data. A ring omits its repeated end point.
+        momenta: Those of a kinetic equation, as for `Dataset`, if there is no data. A ``boundary`` that
+            names no axis is meant for space. Unless a momentum is a ring, the distribution dies out there.
         parameters: Values for the symbols in the equation, the start and the ends.
         hold_out: The time after which data counts as held out. By default, where a result's own ends.
         tolerance: The relative error of a time step.
@@ -130,22 +147,37 @@ def solve(
     check_share("tolerance", tolerance, 1e-7)
     if hold_out is not None:
         check_real(hold_out=hold_out)
-    known, start = read_parameters(parameters), by_field(initial, found)
     axes = {name: own for name, own in {"x": x, "y": y, "z": z}.items() if own is not None}
+    known = read_parameters(parameters)
     if data is None:
-        dataset = on_grid(found, start, axes, times, known)
-        check_ends(boundary, dataset)
-    elif axes:
+        start = by_field(initial, found, list(read_momenta(momenta)))
+        given = on_grid(found, start, axes, momenta or {}, times, known)
+    elif axes or momenta:
         raise InputError(
-            f"the second argument is data, which has its own grid. Leave out {listing(axes)}, or give a "
-            "formula as initial=."
+            f"the second argument is data, which has its own grid. Leave out {listing(axes or ['momenta'])}, "
+            "or give a formula as initial=."
         )
-    elif len(datasets := as_datasets(data)) > 1:
+    elif len(datasets := as_datasets(data, kinetic=True)) > 1:
         raise InputError("solve follows one trajectory. Call it for each.")
     else:
-        dataset = with_parameters(datasets[0], known)
-    start = {n: starting_values(n, own, dataset.coords, dataset.parameters) for n, own in start.items()}
-    terms, complex_fields = terms_on(found, dataset, dataset.parameters)
+        given, start = (
+            with_parameters(datasets[0], known),
+            by_field(initial, found, list(datasets[0].momenta)),
+        )
+    check_phase_space([given])
+    boundary = by_own_axis(boundary, given, found)
+    if data is None:
+        check_ends(boundary, given)
+    start = {n: starting_values(n, own, given.coords, given.parameters) for n, own in start.items()}
+    terms, complex_fields = terms_on(found, given, given.parameters)
+    dataset, phase = unfolded(given), phase_space_for(given)
+    for jet, own in terms.items():
+        if jet.field in phase.in_space and any(map(phase.varies_with_momenta, own)):
+            raise InputError(
+                f"{jet.field} depends on no momentum, and its rate does. Integrate that over the momenta."
+            )
+    if phase.momenta:
+        boundary = dict(zip(AXES[1:], by_axis(boundary, list(given.coords)[1:]).values(), strict=False))
     values = [value for own in terms.values() for value in own.values()]
     if stray := parameters_in(*values):
         how = either(f'parameters={{"{stray[0]}": 1}}', f"--parameter {stray[0]}=1")
@@ -153,9 +185,9 @@ def solve(
     if any(np.iscomplexobj(value) for value in start.values()):
         complex_fields |= {jet.field for jet in terms}
     system = System({jet: list(own) for jet, own in terms.items()}, complex_fields)
-    setting = Setting(
-        system, dataset, boundary, start, accuracy, odd_fields(found, [*dataset.fields, *start])["P"]
-    )
+    with phase.wording():
+        odd = odd_fields(found, [*given.fields, *start])["P"]
+        setting = Setting(system, dataset, boundary, start, accuracy, odd)
     outputs = dataset.t if times is None else read_points("t", times)[0]
     if outputs[0] < dataset.t[0]:
         raise InputError(f"the times start at {outputs[0]:g}, before the first snapshot at {dataset.t[0]:g}.")
@@ -172,8 +204,8 @@ def solve(
         for jet, own in zip(system.state, setting.initial, strict=True)
         if not jet.orders[0]
     }
-    grids: dict[str, Any] = {**dataset.coords, "t": dataset.t[:1]}
-    about = Dataset(first, **grids) if start and not dataset.inputs else dataset
+    grids = {**dataset.coords, "t": dataset.t[:1]}
+    about = on_grids(axes_of(dataset), first, grids) if start and not dataset.inputs else dataset
     _check_well_posed(law, complex_fields, about, np.ptp(outputs), tolerance)
     coefficients = np.array(values, dtype=complex if complex_fields else float)
     longest = np.inf
@@ -188,7 +220,15 @@ def solve(
             f"the data ends at t = {dataset.t[-1]:g}, so what is taken from it stays as it was then: "
             f"{listing(frozen)}. Give it for later times, or choose another boundary."
         )
-    return as_solution(setting, outcome, outputs, _last_time_used(found) if hold_out is None else hold_out)
+    solution = as_solution(
+        setting, outcome, outputs, _last_time_used(found) if hold_out is None else hold_out
+    )
+    solution = cast(Solution, folded(solution, phase.in_space.intersection(solution.fields)))
+    integrates = sp.Tuple(*(term for own in terms.values() for term in own)).has(sp.Integral)
+    if phase.momenta and (integrates or "zero" in setting.boundaries.values()):
+        for note in cut_off([Survey(unfolded(solution))]):
+            warn(note)
+    return solution
 
 
 def _check_well_posed(
@@ -210,16 +250,23 @@ def terms_on(
 
     The ``known`` parameters are put in.
     """
-    reading, seen = read_systems(found), Scope((*data.fields, *data.inputs), len(data.shape) - 1)
+    phase = phase_space_for(data)
+    reading = read_systems(found, momenta=phase.momenta, unfold=True)
+    seen = Scope((*data.fields, *data.inputs), phase.dimensions)
+    if reading.phase.momenta != phase.momenta:
+        raise InputError(
+            f"the equation has the momentum {listing(reading.phase.momenta)}, and the data has none.\n"
+            f"Name it there, as with {either('momenta=', '--momentum')}."
+        )
     if reading.scope.dimensions < seen.dimensions:  # Only the data tells what lap(u) and div(v) sum over.
         parts = [part for name in reading.scope.fields for part in seen.vector_parts(name) or [name]]
-        reading = read_systems(found, fields=parts, beside=list(data.coords))
+        beside = AXES[: phase.dimensions + 1]
+        reading = read_systems(found, fields=parts, beside=beside, momenta=phase.momenta, unfold=True)
     names = [name for name in field_names(*reading.systems[0]) if name not in data.inputs]
     renamed = {names[0]: data.fields[0]} if len(names) == len(data.fields) == 1 else {}
     fields = tuple({renamed.get(name, name) for name in names} | {*data.fields, *data.inputs})
-    scope = Scope(
-        fields, len(data.shape) - 1, {name: sp.Float(value) for name, value in known.items()}, free=True
-    )
+    constants = {name: sp.Float(value) for name, value in known.items()}
+    scope = Scope(fields, phase.dimensions, constants, free=True, momenta=phase.momenta)
     equations = [
         equation(*(as_expression(rename_fields(side, renamed), scope) for side in given.args))
         for given in reading.systems[0]
@@ -245,21 +292,26 @@ def as_solution(setting: Setting, outcome: Outcome, times: np.ndarray, hold_out:
             fields[jet.field] = (
                 states[:, row] if jet.field in setting.system.complex_fields else states[:, row].real
             )
-        if not jet.orders[0] and jet.field in data.fields and shared[1:].any():
+        if not jet.orders[0] and jet.field in (*data.fields, *data.inputs) and shared[1:].any():
             observed = setting.observed(jet)[nearest]
             errors[jet.field] = _relative_error(fields[jet.field][shared], observed[shared])
             late_errors += [_relative_error(fields[jet.field][late], observed[late])] if late.any() else []
     attrs: dict[str, Any] = {
         "simulated": True,
-        "boundary": setting.boundaries,
+        "boundary": {axis.momentum or axis.name: setting.boundaries[axis.name] for axis in setting.space},
         "errors": errors,
         "held_out_error": max(late_errors, default=None),
         "reached": float(outcome.reached),
         "complete": not outcome.failure,
     }
-    grids: dict[str, Any] = {axis.name: axis.points for axis in setting.space}
-    periods = {axis.name: axis.period for axis in setting.space if axis.period is not None}
-    return Solution(fields, t=times, **grids, periodic=periods, attrs=attrs)
+    # A distribution that dies out at the ends of its momenta is solved as on a ring, and is none.
+    space = [
+        ours if ours.momentum and len(data.t) > 1 else own
+        for own, ours in zip(setting.space, axes_of(data)[1:], strict=True)
+    ]
+    grids: dict[str, Any] = {axis.name: axis.points for axis in space}
+    solution = Solution(fields, t=times, **grids, axes=["t", *grids], attrs=attrs)
+    return cast(Solution, with_axes(solution, [axes_of(solution)[0], *space]))
 
 
 def _relative_error(solution: np.ndarray, observed: np.ndarray) -> float:

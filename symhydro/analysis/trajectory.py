@@ -194,7 +194,7 @@ def fit_trajectories(
     has_i = any(expr.has(sp.I) for lhs, own in offered.items() for expr in (lhs, *own))
     complex_fields = frozenset(field_names(*offered)) if has_i or names.complex_fields else frozenset()
     ranges = parameter_ranges(
-        Library(grammar, offered, names.complex_fields, Imposed(grammar)), list(map(Survey, datasets))
+        Library(grammar, offered, names.complex_fields, Imposed(grammar), names), list(map(Survey, datasets))
     )
     equations = Candidates(
         list(offered),

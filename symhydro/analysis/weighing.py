@@ -5,8 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from symhydro.algebra.equations import read_constant, read_systems
+import sympy as sp
+
+from symhydro.algebra.equations import equation, read_constant, read_systems
 from symhydro.algebra.fields import parameters
+from symhydro.algebra.momenta import phase_space_of
 from symhydro.algebra.replacing import replaced
 from symhydro.algebra.text import to_text
 from symhydro.theory.comparison.comparing import compared
@@ -25,6 +28,7 @@ def compare(
     about: Mapping[str, object] | None = None,
     data: "DataLike | Sequence[DataLike] | None" = None,
     fields: Iterable[str] | None = None,
+    momenta: str | Iterable[str] = (),
 ) -> Comparison:
     """Compare two equations or systems term by term.
 
@@ -37,6 +41,7 @@ def compare(
             field that one side lacks is eliminated from the other.
         data: Adds each term's weight, which tells how much a missing term matters.
         fields: The names in text that are fields. By default, those that are differentiated.
+        momenta: The momenta of two kinetic equations in text. A result or SymPy tells its own.
 
     Returns:
         A `Comparison`, which is true when they agree.
@@ -49,17 +54,21 @@ def compare(
     (False, ['u*u_x'])
     """
     fields = fields if fields is None or isinstance(fields, str) else list(fields)
-    comparison = compared(found, expected, tolerance, given, about, fields)
-    options = {"tolerance": tolerance, "about": about, "data": data, "fields": fields}
+    momenta = [momenta] if isinstance(momenta, str) else list(momenta)
+    comparison = compared(found, expected, tolerance, given, about, fields, momenta)
+    options = {"tolerance": tolerance, "about": about, "data": data, "fields": fields, "momenta": momenta}
     again = partial(_with_values, [found, expected, *[given] * (given is not None)], options)
     return repeatable(comparison if data is None else _weighed(comparison, data, found), again)
 
 
 def _with_values(systems: Sequence[Any], options: dict[str, Any], pairs: list[Any]) -> Comparison:
     """A result keeps its error bars."""
+    reading = read_systems(*systems, fields=options["fields"], momenta=options["momenta"], unfold=True)
     found, expected, *given = (
-        own.subs(pairs) if hasattr(own, "frontiers") else [replaced(e, pairs) for e in read]
-        for own, read in zip(systems, read_systems(*systems, fields=options["fields"]).systems, strict=True)
+        own.subs(pairs)
+        if hasattr(own, "frontiers")
+        else [replaced(equation(*map(reading.phase.folded, e.args)), pairs) for e in read]
+        for own, read in zip(systems, reading.systems, strict=True)
     )
     if about := options["about"]:
         options = options | {
@@ -74,7 +83,10 @@ def _weighed(comparison: Comparison, data: "DataLike | Sequence[DataLike]", foun
     from symhydro.analysis.on_data import columns_on
 
     values = {row: row.expected if row.expected != 0 else row.found for row in comparison.terms}
-    numeric = {row: value for row, value in values.items() if not parameters(value, row.term)}
+    momenta = set(
+        map(sp.Symbol, phase_space_of(*(own for row in values for own in (row.lhs, row.term))).momenta)
+    )
+    numeric = {row: value for row, value in values.items() if set(parameters(value, row.term)) <= momenta}
     if not numeric:
         return comparison
     columns = columns_on(data, [expr for row in numeric for expr in (row.term, row.lhs)], found)

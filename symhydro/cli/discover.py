@@ -126,8 +126,6 @@ def discover(
         from symhydro.theory.laws.by_name import infer_law
 
         laws = {text: options.read_equations(text) for text in (compare, infer) if text is not None}
-        for law in laws.values():
-            read_systems(law)  # A slip in a law should show before the search, not after.
     failures: list[sh.InputError] = []
 
     def attempt(step: Callable[[], Extra]) -> Extra | None:
@@ -140,6 +138,8 @@ def discover(
 
     with console.collected_warnings() as notes:
         data = reading.load(files)
+        for law in laws.values():  # A slip in a law should show before the search, not after.
+            read_systems(law, momenta=list(data[0].momenta), unfold=True)
         rules, further = _grammar(data, grammar, terms, lhs, impose, constant, tune)
         found = sh.discover(
             data,

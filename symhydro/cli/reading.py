@@ -30,6 +30,12 @@ class Reading:
         Items,
         _repeatable("--grid", "x=FIRST:LAST", "An even grid, or x=NAME for an array, a column or a file."),
     ] = None
+    momentum: Annotated[
+        Items,
+        _repeatable(
+            "--momentum", "k[=NAME[,WEIGHTS]]", "An axis that is a momentum. Add :periodic for a ring."
+        ),
+    ] = None
     periodic: Annotated[bool, typer.Option("--periodic", help="Space is a ring.")] = False
     stagger: Annotated[
         Items, _repeatable("--stagger", "FIELD[=0.5]", "A field that lives on bonds, at x + 1/2.")
@@ -64,9 +70,17 @@ class Reading:
         names = [item.rpartition("=")[2].strip() for item in items]
         return [*files, *(folder / n for n in names for folder in {Path(), *(own.parent for own in files)})]
 
+    def momenta(self) -> tuple[dict[str, list[str]], list[str]]:
+        """The stored names of each, and those that are periodic."""
+        items = [item.removesuffix(":periodic") for item in self.momentum or ()]
+        named = pairs("--momentum", "k or k=NAME", items, lambda text: text.split(","), bare=str)
+        return named, [
+            name for name, own in zip(named, self.momentum or (), strict=False) if own not in items
+        ]
+
     def load(self, files: Sequence[Path], *, to_the_end: bool = False) -> list["sh.Dataset"]:
         from symhydro.algebra.parser import split_list
-        from symhydro.data.dataset import with_parameters
+        from symhydro.data.dataset import with_parameters, with_rings
         from symhydro.io.loading import by_run
 
         options: dict[str, Any] = {
@@ -79,9 +93,11 @@ class Reading:
         }
         plain = ("axes", "periodic", "runs", "interpolate", "sheet", "encoding", "decimal")
         options |= {name: getattr(self, name) for name in plain}
+        options["momenta"], rings = self.momenta()
         parameters = pairs("--parameter", "U=0.1,0.5 or U=NAME", self.parameter, _numbers_or_name, bare=str)
         options["parameters"] = {name: own for name, own in parameters.items() if isinstance(own, str)}
         runs = [data for file in files for data in sh.load_runs(file, **options)]
+        runs = [with_rings(data, rings) for data in runs]
         # A list of values runs through all the files.
         values = by_run(
             {name: own for name, own in parameters.items() if not isinstance(own, str)}, len(runs)

@@ -58,7 +58,7 @@ def simulate(
     for key, text in options.pairs("--set", "sites=400", settings, str).items():
         if key not in settable:
             raise unknown("argument", key, settable, name)
-        arguments[key] = _potential(text) if key == "potential" else _value(text)
+        arguments[key] = {"potential": _potential, "start": _distribution}.get(key, _value)(text)
     if missing := [
         key for key in settable if parameters[key].default is inspect.Parameter.empty and key not in arguments
     ]:
@@ -120,3 +120,13 @@ def _potential(text: str) -> Callable[..., Any]:
         return function(*[*place, 0][:2])
 
     return potential
+
+
+def _distribution(text: str) -> Callable[..., Any]:
+    from symhydro.algebra.fields import x, y
+    from symhydro.solver.formulas import as_function, read_formula, scope_of
+
+    formula = read_formula(text, scope_of((), 2, {}, ["v"]))
+    if not formula.free_symbols <= {x, y}:
+        raise InputError(f"the start {text!r} may depend on x and v alone.")
+    return as_function([x, y], formula)

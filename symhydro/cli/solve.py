@@ -58,7 +58,7 @@ def solve(
             data, *others = reading.load([file])
             if others:
                 warn(f"only the first of {len(others) + 1} runs was solved. Choose another with --field.")
-            walls = _walls(boundary, ends, list(data.coords)[1:])
+            walls = _walls(boundary, ends, [axis for axis in data.coords if axis not in ("t", *data.momenta)])
             solution = sh.solve(law, data, boundary=walls, initial=start, hold_out=hold_out)
         else:
             data, solution = None, _from_formula(law, start, reading, boundary, ends, hold_out)
@@ -100,13 +100,19 @@ def _from_formula(
             raise ValueError(text)
         return number(first), number(last), int(points)
 
-    if reading != Reading(grid=reading.grid, periodic=reading.periodic, parameter=reading.parameter):
-        raise InputError("without a file, the only options for data are --grid, --periodic and --parameter.")
+    if reading != Reading(
+        grid=reading.grid, momentum=reading.momentum, periodic=reading.periodic, parameter=reading.parameter
+    ):
+        raise InputError(
+            "without a file, the only options for data are --grid, --momentum, --periodic and --parameter."
+        )
+    momenta, rings = reading.momenta()
     spans = options.pairs("--grid", "x=FIRST:LAST:POINTS", reading.grid, span)
-    for name in spans.keys() - set(AXES):
-        raise unknown("axis", name, AXES, "--grid")
+    for name in spans.keys() - {*AXES, *momenta}:
+        raise unknown("axis", name, [*AXES, *momenta], "--grid")
     boundary = "periodic" if reading.periodic and boundary == "auto" else boundary
-    walls = _walls(boundary, ends, [name for name in spans if name != "t"])
+    walls = _walls(boundary, ends, [name for name in spans if name not in ("t", *momenta)])
+    walls |= dict.fromkeys(rings, "periodic")
     # On a ring the last point is the first again.
     grids: dict[str, Any] = {
         name: np.linspace(*own, endpoint=walls.get(name) not in ("periodic", ["periodic"] * 2))
@@ -114,6 +120,7 @@ def _from_formula(
     }
     values = options.pairs("--parameter", "D=0.1", reading.parameter, number)
     times = grids.pop("t", None)
+    grids["momenta"] = {name: grids.pop(name) for name in momenta if name in grids}
     return sh.solve(
         law, boundary=walls, initial=start, times=times, parameters=values, hold_out=hold_out, **grids
     )

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.data.layout import names_its_axes, spread
+from symhydro.data.layout import named_axes, names_its_axes, spread
 from symhydro.data.uncertainty import Uncertainty
 from symhydro.data.values import held, in_memory, is_lazy
 from symhydro.support.arguments import check_real
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.language import either
-from symhydro.support.names import AXES, check_field_names, check_name
+from symhydro.support.names import check_field_names, check_name
 
 
-def read_errors(errors: Any, lengths: Mapping[str, Mapping[str, int]]) -> dict[str, Uncertainty]:
+def read_errors(
+    errors: Any, lengths: Mapping[str, Mapping[str, int]], axes: Sequence[str]
+) -> dict[str, Uncertainty]:
     """``lengths`` has each field's axes, in the order that it came in."""
     if errors is not None and not isinstance(errors, Mapping):
         if np.ndim(errors) and len(lengths) > 1:
@@ -26,28 +28,30 @@ def read_errors(errors: Any, lengths: Mapping[str, Mapping[str, int]]) -> dict[s
         if name not in lengths:
             raise unknown("field", name, lengths, either("errors", "--error"))
         if not isinstance(given, Uncertainty):
-            sigma = spread(f"the error of {name!r}", given, lengths[name])
+            sigma = spread(f"the error of {name!r}", given, lengths[name], axes)
             sigma = abs(sigma) if sigma.dtype.kind == "c" else sigma
             if not is_lazy(sigma) and ((sigma < 0).any() or np.isinf(sigma).any() or np.isnan(sigma).all()):
                 raise InputError(
                     f"the error of {name!r} is negative, infinite or NaN throughout.\n"
                     "Give standard errors, and mark a point that has no value as NaN in the field."
                 )
-            given = Uncertainty(tuple(lengths[name][axis] for axis in AXES[: sigma.ndim]), held(sigma))
+            given = Uncertainty(tuple(lengths[name][axis] for axis in axes[: sigma.ndim]), held(sigma))
         found[name] = given
     return found
 
 
-def read_inputs(inputs: Any, points: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+def read_inputs(inputs: Any, points: Mapping[str, np.ndarray], axes: Sequence[str]) -> dict[str, np.ndarray]:
     """``points`` is as it was given: the axes in the fields' order, and each grid unsorted."""
     found = {}
     for name, given in _by_name(inputs, "inputs", '{"f": f_of_t}').items():
         what = f"the input {name!r}"
         if names_its_axes(given) and callable(given[1]):
-            values = _evaluated(what, given[1], points, [a for a in given[0] if a not in ", "])
+            values = _evaluated(what, given[1], points, named_axes(given[0], points))
         else:
             values = _evaluated(what, given, points) if callable(given) else given
-        found[name] = in_memory(spread(what, values, {axis: len(grid) for axis, grid in points.items()}))
+        found[name] = in_memory(
+            spread(what, values, {axis: len(grid) for axis, grid in points.items()}, axes)
+        )
         if not np.isfinite(found[name]).all():
             raise InputError(f"{what} holds NaN or infinity. A known input needs a value at every point.")
     return found
@@ -94,7 +98,9 @@ def read_parameters(parameters: Any) -> dict[str, float]:
     return found
 
 
-def check_names(fields: Collection[str], inputs: Collection[str], parameters: Collection[str]) -> None:
+def check_names(
+    fields: Collection[str], inputs: Collection[str], parameters: Collection[str], momenta: Collection[str]
+) -> None:
     """All of them may stand in one term."""
     for kind, names in (("known input", inputs), ("parameter", parameters)):
         for name in names:
@@ -104,6 +110,8 @@ def check_names(fields: Collection[str], inputs: Collection[str], parameters: Co
         raise InputError(
             f"{twice[0]!r} names more than one of a field, an input and a parameter. Rename one."
         )
+    for name in set(momenta) & set(everything):
+        raise InputError(f"{name!r} is a momentum, and cannot name a field, an input or a parameter too.")
     check_field_names(everything)
 
 

@@ -4,7 +4,7 @@ import copy
 import html
 import os
 import reprlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import MappingProxyType
@@ -25,6 +25,7 @@ from symhydro.data.grid import (
     read_points,
 )
 from symhydro.data.layout import arranged, in_order_of, labelled_axes, read_axes
+from symhydro.data.momenta import Momenta, axis_names, read_momenta
 from symhydro.data.rounding import unrounded
 from symhydro.data.shots import Predicate, averaged, post_selected, read_shots
 from symhydro.data.uncertainty import Uncertainty
@@ -60,13 +61,38 @@ class Origin:
     start_chosen: bool = False
 
 
+def _read_field(
+    name: str,
+    values: Any,
+    lengths: Mapping[str, int],
+    stated: tuple[str, ...] | None,
+    names: Sequence[str],
+    momenta: Sequence[str],
+) -> tuple[Any, tuple[str, ...]]:
+    """With its axes in our order, and the order that it came in."""
+    array = (
+        values.array
+        if isinstance(values, Settled)
+        else without_round_off(numeric_array(values, f"the field {name!r}"))
+    )
+    if momenta and array.ndim == len(names) - len(momenta):
+        lengths = {axis: length for axis, length in lengths.items() if axis not in momenta}
+        stated = stated and tuple(axis for axis in stated if axis not in momenta)
+    labels = labelled_axes(values, momenta)
+    if labels and (sorted(labels) != sorted(names[: max(len(labels), len(lengths))]) or 1 in array.shape):
+        labels = None  # They are not this dataset's axes, or one may be idle. The lengths decide.
+    return arranged(name, array, lengths, stated or labels, names)
+
+
 class Dataset:
     """One trajectory: real or complex fields on a grid that may be non-uniform.
 
     Args:
         fields: Arrays by name, with axes (t, x[, y, z]). Another order is recognised by the lengths.
         t, x, y, z: The grids. Without ``x``, space is counted in sites.
-        periodic: True for every space axis, or the names of the periodic ones, or a mapping from
+        momenta: The last axes of a distribution, by name: ``{"k": points}``, or ``{"v": (nodes, weights)}``
+            of a quadrature. Fields of time and space alone may stand beside it.
+        periodic: True for every space axis, or the names of the periodic axes, or a mapping from
             name to period (a non-uniform ring needs it). The grid omits the repeated end point.
         staggered: The fields that live on bonds: ``["v"]`` puts ``v[:, i]`` at site i + ½ in x.
             A mapping gives other offsets in sites: ``{"v": -0.5}`` or ``{"v": {"y": 0.5}}``.
@@ -97,6 +123,7 @@ class Dataset:
         x: ArrayLike | None = None,
         y: ArrayLike | None = None,
         z: ArrayLike | None = None,
+        momenta: Momenta | None = None,
         periodic: Periodic = False,
         staggered: Staggered = (),
         axes: str | Sequence[str] | None = None,
@@ -108,8 +135,10 @@ class Dataset:
         if not isinstance(fields, Mapping):
             raise InputError('give the fields by name, as in Dataset({"u": u}, t=t, x=x).')
         check_field_names(list(fields), "Give it another name.")
-        given = zip(AXES, (t, x, y, z), strict=True)
-        grids = {axis: read_points(axis, values) for axis, values in given if values is not None}
+        space, nodes = {"x": x, "y": y, "z": z}, read_momenta(momenta)
+        names = axis_names(space, nodes, fields)
+        given = {"t": t, **space, **{name: points for name, (points, _) in nodes.items()}}
+        grids = {axis: read_points(axis, given[axis]) for axis in names if given[axis] is not None}
         lengths = {axis: len(points) for axis, (points, _) in grids.items()}
 
         unsorted = {axis: p if order is None else p[np.argsort(order)] for axis, (p, order) in grids.items()}
@@ -121,30 +150,19 @@ class Dataset:
 
         fields, errors, inputs = map(aligned, (fields, errors, inputs))
         self._arrays: dict[str, Any] = {}  # In memory, mapped from a file, or chunked.
-        stored_lengths = {}
+        stored_lengths, stated = {}, None if axes is None else read_axes(axes, names)
         for name, values in fields.items():
-            array = (
-                values.array
-                if isinstance(values, Settled)
-                else without_round_off(numeric_array(values, f"the field {name!r}"))
-            )
-            labels = labelled_axes(values)
-            if labels and (
-                sorted(labels) != sorted(AXES[: max(len(labels), len(lengths))]) or 1 in array.shape
-            ):
-                labels = None  # They are not this dataset's axes, or one may be idle. The lengths decide.
-            stated = labels if axes is None else read_axes(axes)
-            self._arrays[name], order = arranged(name, array, lengths, stated)
-            lengths = dict(zip(AXES, self._arrays[name].shape, strict=False))
+            self._arrays[name], order = _read_field(name, values, lengths, stated, names, list(nodes))
+            lengths |= zip(names, self._arrays[name].shape, strict=False)
             stored_lengths[name] = {axis: lengths[axis] for axis in order}
+        widest = max(stored_lengths, key=lambda name: len(stored_lengths[name]))
+        lengths = {axis: lengths[axis] for axis in names if axis in lengths}
         grids = {axis: grids.get(axis, (np.arange(float(n)), None)) for axis, n in lengths.items()}
         unsorted = {axis: unsorted.get(axis, p) for axis, (p, _) in grids.items()}
-        self._uncertainties = companions.read_errors(errors, stored_lengths)
-        self._inputs = companions.read_inputs(
-            inputs, {a: unsorted[a] for a in stored_lengths[self.fields[0]]}
-        )
+        self._uncertainties = companions.read_errors(errors, stored_lengths, names)
+        self._inputs = companions.read_inputs(inputs, {a: unsorted[a] for a in stored_lengths[widest]}, names)
         self._parameters = companions.read_parameters(parameters)
-        companions.check_names(self._arrays, self._inputs, self._parameters)
+        companions.check_names(self._arrays, self._inputs, self._parameters, nodes)
 
         for index, (_, permutation) in enumerate(grids.values()):
             if permutation is not None:  # As a slice, a reversal copies nothing.
@@ -152,11 +170,17 @@ class Dataset:
                     index, slice(None, None, -1) if (np.diff(permutation) == -1).all() else permutation
                 )
         self._arrays = {name: held(array) for name, array in self._arrays.items()}
-        first = self._arrays[self.fields[0]]
+        first = self._arrays[widest]
         points = {axis: unrounded(p, first, index) for index, (axis, (p, _)) in enumerate(grids.items())}
-        periods = read_periods(periodic, points)
-        self._axes = tuple(Axis(axis, in_memory(points[axis]), periods.get(axis)) for axis in points)
-        self._staggered = read_offsets(staggered, self.fields, list(points)[1:])
+        periods, weights = read_periods(periodic, points, nodes), dict[str, np.ndarray]()
+        for axis, (_, own) in nodes.items():
+            if own is not None:
+                weights[axis] = own if (permutation := grids[axis][1]) is None else own[permutation]
+        self._axes = tuple(
+            Axis(axis, in_memory(own), periods.get(axis), axis * (axis in nodes), weights.get(axis))
+            for axis, own in points.items()
+        )
+        self._staggered = read_offsets(staggered, self.fields, [a for a in points if a not in ("t", *nodes)])
         self.attrs: dict[str, Any] = dict(attrs or {})
         self._origin = Origin()
 
@@ -225,6 +249,11 @@ class Dataset:
         return self._axes[1].points
 
     @property
+    def momenta(self) -> dict[str, np.ndarray]:
+        """The points of each momentum. They are the last of `coords`."""
+        return {axis.name: axis.points for axis in self._axes if axis.momentum}
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The number of points on each axis, time first."""
         return tuple(map(len, self._axes))
@@ -242,7 +271,10 @@ class Dataset:
     @property
     def errors(self) -> dict[str, np.ndarray]:
         """For each field that has them, the standard errors, as a read-only array of its shape."""
-        return {n: np.broadcast_to(in_memory(u.errors), self.shape) for n, u in self._uncertainties.items()}
+        return {
+            name: np.broadcast_to(in_memory(own.errors), self.shape[: len(own.shape)])
+            for name, own in self._uncertainties.items()
+        }
 
     @property
     def shots(self) -> dict[str, list[np.ndarray]]:
@@ -265,7 +297,7 @@ class Dataset:
         return {name: in_python(reason) for name, reason in self._origin.unused.items()}
 
     def __getitem__(self, name: str) -> np.ndarray:
-        """The field as a read-only array with axes (t, x[, y, z])."""
+        """The field as a read-only array with axes (t, x[, y, z]), and then any momenta."""
         if name not in self._arrays:
             raise unknown("field", name, self.fields)
         return in_memory(self._arrays[name]) if is_lazy(self._arrays[name]) else self._arrays[name]
@@ -295,16 +327,18 @@ class Dataset:
         x: Interval | None = None,
         y: Interval | None = None,
         z: Interval | None = None,
+        **momenta: Interval | None,
     ) -> "Dataset":
         """A part of the data.
 
         Args:
-            t, x, y, z: The range (low, high) to keep, ends included. None leaves an end free.
+            t, x, y, z, momenta: The range (low, high) to keep, ends included. None leaves an end free.
 
         Returns:
             A dataset with the same part of the errors, shots and inputs. A ring that is cut is open.
         """
-        limits = {axis: pair for axis, pair in zip(AXES, (t, x, y, z), strict=True) if pair is not None}
+        given = {"t": t, "x": x, "y": y, "z": z, **momenta}
+        limits = {axis: pair for axis, pair in given.items() if pair is not None}
         for name in limits.keys() - set(self.coords):
             raise unknown("axis", name, self.coords)
         part, grids = copy.copy(self), {}
@@ -378,10 +412,11 @@ class Dataset:
 
     def _record(self) -> dataset_file.Record:
         facts = {key: getattr(self, key) for key in ("periodic", "staggered", "attrs", "parameters")}
-        return dataset_file.record_of(self.coords, self._arrays, self._uncertainties, self._inputs, **facts)
+        return dataset_file.record_of(self._axes, self._arrays, self._uncertainties, self._inputs, **facts)
 
     def _traits(self, name: str) -> list[str]:
         traits = ["complex"] * is_complex(self, name) + ["staggered"] * (name in self._staggered)
+        traits += [f"without {listing(self.momenta)}"] * (name in of_lower_rank(self))
         if counts := shot_counts(self, name):
             return [*traits, f"{min(counts)} to " * (min(counts) < max(counts)) + f"{max(counts)} shots"]
         return traits + ["with errors"] * (name in self._uncertainties)
@@ -400,8 +435,11 @@ class Dataset:
         return f"<Dataset {fields} on {'; '.join(parts)}>"
 
     def _repr_html_(self) -> str:
-        size = " × ".join(map(str, self.shape))
-        rows = [(n, ", ".join(["real"] * (not is_complex(self, n)) + [*self._traits(n), size])) for n in self]
+        sizes = {name: " × ".join(map(str, array.shape)) for name, array in self._arrays.items()}
+        rows = [
+            (name, ", ".join(["real"] * (not is_complex(self, name)) + [*self._traits(name), size]))
+            for name, size in sizes.items()
+        ]
         rows += [(axis.name, str(axis).partition(" = ")[2]) for axis in self._axes]
         rows += self._companions().items()
         rows += [(str(key), reprlib.repr(value)) for key, value in self.attrs.items()]
@@ -420,12 +458,83 @@ def derived(data: Dataset, fields: Mapping[str, Any], **changes: Any) -> Dataset
     kept = {key: getattr(data, key) for key in ("periodic", "attrs", "parameters")}
     kept["staggered"] = {name: own for name, own in data.staggered.items() if name in fields}
     kept |= {"inputs": data._inputs, "errors": {n: u for n, u in data._uncertainties.items() if n in fields}}
-    return read_from(Dataset(fields, **{**kept, **data.coords, **changes}), data._origin)
+    grids = {axis: changes.pop(axis, points) for axis, points in data.coords.items()}
+    return read_from(on_grids(data._axes, fields, grids, **kept | changes), data._origin)
+
+
+def on_grids(
+    like: Sequence[Axis], fields: Mapping[str, Any], grids: Mapping[str, Any], **options: Any
+) -> Dataset:
+    """The axes keep their roles, and those that keep their points their weights. A momentum that no field
+    depends on is dropped.
+    """
+    rank = max(len(np.shape(getattr(own, "array", own))) for own in fields.values())
+    if rank < len(like) and like[-1].momentum:
+        periods, inputs = options.get("periodic", {}), options.get("inputs", {})
+        options["periodic"] = {a.name: periods[a.name] for a in like[:rank] if a.name in periods}
+        options["inputs"] = {
+            n: own.reshape(own.shape[:rank]) for n, own in inputs.items() if max(own.shape[rank:]) == 1
+        }
+        like = like[:rank]
+    momenta = {
+        a.name: (a.points, a.weights)
+        if a.weights is not None and np.array_equal(a.points, grids[a.name])
+        else grids[a.name]
+        for a in like
+        if a.momentum
+    }
+    data = Dataset(
+        fields, **{a.name: grids[a.name] for a in like if not a.momentum}, momenta=momenta, **options
+    )
+    return with_axes(data, [replace(a, momentum=b.momentum) for a, b in zip(data._axes, like, strict=True)])
+
+
+def with_axes(data: Dataset, axes: Sequence[Axis]) -> Dataset:
+    """The same points, under other names or in other roles."""
+    twin = copy.copy(data)
+    twin._axes = tuple(axes)
+    return twin
+
+
+def unfolded(data: Dataset) -> Dataset:
+    """As the numerics takes it: each momentum goes by the name of its place, such as y. A field of lower
+    rank is held as an input is, since its noise is the same at all momenta.
+    """
+    if not data.momenta:
+        return data
+    twin = with_axes(data, [replace(axis, name=name) for name, axis in zip(AXES, data._axes, strict=False)])
+    lower = {n: data[n].reshape(*data[n].shape, *[1] * len(data.momenta)) for n in of_lower_rank(data)}
+    twin._arrays = {name: own for name, own in data._arrays.items() if name not in lower}
+    twin._uncertainties = {name: own for name, own in data._uncertainties.items() if name not in lower}
+    twin._inputs = data._inputs | lower
+    return twin
+
+
+def folded(data: Dataset, lower: Collection[str]) -> Dataset:
+    """The inverse of `unfolded`. Those of its fields and inputs that are named are fields of lower rank."""
+    if not data.momenta:
+        return data
+    twin = with_axes(data, [replace(axis, name=axis.momentum or axis.name) for axis in data._axes])
+    middle = (..., *(length // 2 for length in data.shape[-len(data.momenta) :]))
+    twin._arrays = data._arrays | {name: in_memory(stored(data, name)[middle]) for name in sorted(lower)}
+    twin._inputs = {name: own for name, own in data._inputs.items() if name not in lower}
+    return twin
+
+
+def of_lower_rank(data: Dataset) -> list[str]:
+    """The fields of time and space alone, beside a distribution."""
+    return [name for name, own in data._arrays.items() if data.momenta and own.ndim < len(data.shape)]
 
 
 def with_parameters(data: Dataset, parameters: Mapping[str, float]) -> Dataset:
     fields = {name: Settled(array) for name, array in data._arrays.items()}
     return derived(data, fields, parameters={**data.parameters, **parameters}) if parameters else data
+
+
+def with_rings(data: Dataset, names: Sequence[str]) -> Dataset:
+    """With these axes periodic too."""
+    periods = read_periods(names, data.coords) | data.periodic
+    return with_axes(data, [replace(axis, period=periods.get(axis.name)) for axis in data._axes])
 
 
 def holding(data: Dataset, arrays: Mapping[str, Any]) -> Dataset:

@@ -5,13 +5,14 @@ Every array runs along named dimensions, so that an xarray object stays sound wh
 
 import json
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symhydro.data.grid import Axis
 from symhydro.data.layout import SHOT
 from symhydro.data.shots import without_padding
 from symhydro.data.uncertainty import Uncertainty
@@ -49,14 +50,15 @@ class Record:
 
 
 def record_of(
-    coords: Mapping[str, np.ndarray],
+    grids: Sequence[Axis],
     fields: Mapping[str, Any],
     uncertainties: Mapping[str, Uncertainty],
     inputs: Mapping[str, np.ndarray],
     **facts: Any,
 ) -> Record:
+    coords = {axis.name: axis.points for axis in grids}
     axes = tuple(coords)
-    arrays = {name: (axes, array) for name, array in fields.items()}
+    arrays = {name: (axes[: array.ndim], array) for name, array in fields.items()}
     arrays |= {name: _varying(axes, array) for name, array in inputs.items()}
 
     def add(name: str, labelled: Labelled) -> str:
@@ -65,13 +67,19 @@ def record_of(
         arrays[name] = labelled
         return name
 
-    errors = {name: _parts_of(name, uncertainty, axes, add) for name, uncertainty in uncertainties.items()}
+    errors = {name: _parts_of(name, own, axes[: len(own.shape)], add) for name, own in uncertainties.items()}
+    momenta = {
+        axis.name: None if axis.weights is None else add(f"{axis.name}_weights", ((axis.name,), axis.weights))
+        for axis in grids
+        if axis.momentum
+    }
     header = {
         "format": DATASET_FORMAT,
         **facts,
         "fields": list(fields),
         "errors": errors,
         "inputs": list(inputs),
+        "momenta": momenta,
     }
     header["lengths"] = {axis: len(points) for axis, points in coords.items()}
     # A period holds only in the units that the grid had.
@@ -127,7 +135,7 @@ def restored(
         return array[tuple(slice(None) if dimension in own else None for dimension in dimensions)]
 
     for axis, name in parts.get("maps", {}).items():
-        index = AXES.index(axis)
+        index = AXES.index(axis) if axis in AXES else list(sizes).index(axis)
         (inner,) = set(arrays[name][0]) - {source[index]}
         maps[index] = np.asarray(ordered(name, [source[index], inner]))
         source[index], shape[index] = inner, maps[index].shape[1]

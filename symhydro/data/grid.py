@@ -1,6 +1,6 @@
 """The points of the axes, their periods, and where on them a field lives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,20 +17,30 @@ Interval = tuple[float | None, float | None]
 Periodic = bool | Sequence[str] | Mapping[str, float]
 Staggered = Sequence[str] | Mapping[str, float | Mapping[str, float]]
 
+_GREGORY = (3 / 8, 7 / 6, 23 / 24)
+# The points by which a ring is continued, so that a spline does not feel its ends.
+_SLOPE_REACH = 16
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Rising points. ``period`` is None at open ends."""
+    """Rising points. ``period`` is None at open ends.
+
+    A ``momentum`` has the user's name for it there, and perhaps the ``weights`` of a quadrature.
+    """
 
     name: str
     points: np.ndarray
     period: float | None = None
+    momentum: str = ""
+    weights: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __str__(self) -> str:
         traits = ", periodic" * (self.period is not None) + ", non-uniform" * (not self.uniform)
+        traits += ", a momentum" * bool(self.momentum) + " with weights" * (self.weights is not None)
         return f"{self.name} = {self.points[0]:g} to {self.points[-1]:g} ({len(self)} points{traits})"
 
     @property
@@ -45,6 +55,29 @@ class Axis:
             return False
         even = np.linspace(self.points[0], self.points[-1], len(self))
         return bool(np.abs(self.points - even).max() <= 1e-7 * self.step)
+
+    @cached_property
+    def quadrature(self) -> np.ndarray:
+        """The weight of each point in an integral over the whole axis.
+
+        That is a plain sum over the index i, times dx/di. It converges faster than any power on a ring, and
+        where the integrand decays. Space ends at its last points, with Gregory's corrections.
+        """
+        if self.weights is not None:
+            return self.weights
+        count, reach = len(self), _SLOPE_REACH * (self.period is not None)
+        slopes = np.full(count, self.step)
+        if not self.uniform:
+            from scipy.interpolate import make_interp_spline
+
+            index = np.arange(-reach, count + reach)
+            slopes = make_interp_spline(index, self.at(index), k=min(5, count - 1))(np.arange(count), 1)
+            if not (slopes > 0).all():  # The points follow no smooth map.
+                slopes = np.gradient(self.at(np.arange(-1, count + 1)))[1:-1]
+        if self.period is None and not self.momentum:
+            ends = np.array(_GREGORY if count >= 2 * len(_GREGORY) else [1 / 2])
+            slopes *= np.concatenate([ends, np.ones(count - 2 * len(ends)), ends[::-1]])
+        return slopes
 
     def at(self, indices: ArrayLike) -> np.ndarray:
         """Positions at any indices: between the points too, and beyond the ends."""
@@ -88,10 +121,14 @@ def read_points(name: str, values: ArrayLike) -> tuple[np.ndarray, np.ndarray | 
     return points, order
 
 
-def read_periods(periodic: Periodic, points: Mapping[str, np.ndarray]) -> dict[str, float]:
+def read_periods(
+    periodic: Periodic, points: Mapping[str, np.ndarray], momenta: Collection[str] = ()
+) -> dict[str, float]:
+    """True stands for the axes of space. A momentum must be named."""
     space = list(points)[1:]
     if isinstance(periodic, bool | np.bool_):
-        periodic = space if periodic else []
+        periodic = [name for name in space if periodic and name not in momenta]
+    periodic = [periodic] if isinstance(periodic, str) and periodic in space else periodic
     if not np.iterable(periodic) or (
         isinstance(periodic, Mapping) and any(map(_is_no_number, periodic.values()))
     ):

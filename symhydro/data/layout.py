@@ -1,6 +1,6 @@
 """Which axis of a given array is which coordinate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import permutations
 from typing import Any
 
@@ -13,30 +13,36 @@ from symhydro.support.names import AXES
 SHOT = "shot"
 
 
-def read_axes(axes: str | Sequence[str]) -> tuple[str, ...]:
-    """Raw shots have one more axis, "shot"."""
+def named_axes(text: str, names: Collection[str]) -> tuple[str, ...]:
+    """Commas or spaces may part them. A word that is no name is a run of single letters."""
+    return tuple(
+        own for word in text.replace(",", " ").split() for own in ([word] if word in names else word)
+    )
+
+
+def read_axes(axes: str | Sequence[str], names: Sequence[str] = AXES) -> tuple[str, ...]:
+    """``names`` are those of all axes, in our order. Raw shots have one more axis, "shot"."""
     if isinstance(axes, str):
-        words = axes.replace(SHOT + "s", SHOT).replace(",", " ").split()
-        names = tuple(name for word in words for name in ([word] if word == SHOT else word))
+        given = named_axes(axes.replace(SHOT + "s", SHOT), (*names, SHOT))
     else:
-        names = tuple(map(str, axes)) if np.iterable(axes) else ()
-    plain = [name for name in names if name != SHOT]
-    if len(plain) < 2 or sorted(plain) != sorted(AXES[: len(plain)]) or len(names) > len(plain) + 1:
+        given = tuple(map(str, axes)) if np.iterable(axes) else ()
+    plain = [name for name in given if name != SHOT]
+    if len(plain) < 2 or sorted(plain) != sorted(names[: len(plain)]) or len(given) > len(plain) + 1:
         raise InputError(f"axes {axes!r} must name t and each space axis once, in stored order, as in x,t.")
-    return names
+    return given
 
 
-def labelled_axes(values: Any) -> tuple[str, ...] | None:
+def labelled_axes(values: Any, known: Collection[str] = ()) -> tuple[str, ...] | None:
     """The order of an xarray array's axes, if its dimensions are all named after them."""
     if not type(values).__module__.startswith("xarray."):
         return None
     names = tuple("t" if dim == "time" else dim for dim in values.dims)
-    return names if names and set(names) <= set(AXES) else None
+    return names if names and set(names) <= {*AXES, *known} else None
 
 
 def in_order_of(values: Any, grids: Mapping[str, np.ndarray]) -> Any:
     """An xarray array whose coordinates are these points in another order is put in theirs."""
-    for axis, dim in zip(labelled_axes(values) or (), getattr(values, "dims", ()), strict=False):
+    for axis, dim in zip(labelled_axes(values, grids) or (), getattr(values, "dims", ()), strict=False):
         own = values[dim].to_numpy() if dim in values.coords and axis in grids else None
         if own is not None and own.dtype.kind in "iuf" and own.shape == grids[axis].shape:
             order = np.argsort(own)[np.argsort(np.argsort(grids[axis]))]
@@ -45,9 +51,11 @@ def in_order_of(values: Any, grids: Mapping[str, np.ndarray]) -> Any:
     return values
 
 
-def fitting_orders(shape: tuple[int, ...], lengths: Mapping[str, int]) -> list[tuple[str, ...]]:
+def fitting_orders(
+    shape: tuple[int, ...], lengths: Mapping[str, int], names: Sequence[str] = AXES
+) -> list[tuple[str, ...]]:
     """The orders of axes that agree with the grids whose lengths are known, most usual first."""
-    axes = AXES[: len(shape)]
+    axes = names[: len(shape)]
     if len(axes) < len(shape) or not set(lengths) <= set(axes):
         return []
     return [
@@ -67,7 +75,11 @@ def mismatch(
 
 
 def arranged(
-    name: str, array: np.ndarray, lengths: Mapping[str, int], order: tuple[str, ...] | None
+    name: str,
+    array: np.ndarray,
+    lengths: Mapping[str, int],
+    order: tuple[str, ...] | None,
+    names: Sequence[str],
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """A field with axes (t, x[, y, z]), and the order that it came in."""
     # An axis of length one that no grid or name accounts for, as in PySINDy's (x, t, 1), is no axis.
@@ -84,14 +96,14 @@ def arranged(
             f"the field {name!r} has shape {array.shape}{lack}. It needs a time axis and 1 to 3 space axes."
             + known * (array.ndim == 1)
         )
-    fitting = fitting_orders(array.shape, lengths)
+    fitting = fitting_orders(array.shape, lengths, names)
     if not fitting or (order is not None and order not in fitting):
         raise InputError(
             f"{mismatch(name, array.shape, lengths, order)}.\n"
             "Each axis of a field must be as long as its grid."
         )
     order = order or fitting[0]
-    return array.transpose([order.index(axis) for axis in AXES[: array.ndim]]), order
+    return array.transpose([order.index(axis) for axis in names[: array.ndim]]), order
 
 
 def placements(
@@ -111,17 +123,17 @@ def names_its_axes(values: Any) -> bool:
     return isinstance(values, tuple) and len(values) == 2 and isinstance(values[0], str)
 
 
-def spread(what: str, values: Any, lengths: Mapping[str, int]) -> np.ndarray:
+def spread(what: str, values: Any, lengths: Mapping[str, int], names: Sequence[str] = AXES) -> np.ndarray:
     """With axes (t, x[, y, z]), and length 1 along those that the values do not depend on.
 
     ``lengths`` is in the order that the fields came in. A pair such as ("t", values) names its own axes.
     """
-    if (labels := labelled_axes(values)) and set(labels) <= set(lengths):
-        values = "".join(labels), values
+    if (labels := labelled_axes(values, lengths)) and set(labels) <= set(lengths):
+        values = ",".join(labels), values
     named = names_its_axes(values)
     array = numeric_array(values[1] if named else values, what)
     if named:
-        orders = [tuple(values[0].replace(",", "").replace(" ", ""))]
+        orders = [named_axes(values[0], lengths)]
         if tuple(map(lengths.get, orders[0])) != array.shape or len(set(orders[0])) < array.ndim:
             orders = []
     elif array.ndim == len(lengths) and all(
@@ -140,6 +152,6 @@ def spread(what: str, values: Any, lengths: Mapping[str, int]) -> np.ndarray:
     if len(orders) > 1:
         choices = " or ".join(f'("{",".join(order)}", values)' for order in orders)
         raise InputError(f"{what} has shape {array.shape}, which fits several axes. Give it as {choices}.")
-    axes = AXES[: len(lengths)]
+    axes = names[: len(lengths)]
     array = array.transpose([orders[0].index(axis) for axis in axes if axis in orders[0]])
     return array[tuple(slice(None) if axis in orders[0] else None for axis in axes)]

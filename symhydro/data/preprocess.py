@@ -152,7 +152,7 @@ def interpolate(data: Dataset, **grids: Any) -> Dataset:
         step = partial(_resampled, axis, points, 3)
         inputs = {n: (",".join(input_axes(data, n)), values) for n, values in data.inputs.items()}
         for known, (along, values) in inputs.items():
-            if name in along:
+            if name in input_axes(data, known):
                 inputs[known] = along, _along(step, values, input_axes(data, known).index(name))
         covers = span - np.ptp(points) <= 2 * np.diff(points).max(initial=0)
         periodic = {own: period for own, period in data.periodic.items() if own != name or covers}
@@ -290,7 +290,7 @@ def _linear(
 ) -> Dataset:
     """Fields and errors after a step along one axis."""
     fields, errors = {name: data[name] for name in data}, dict(uncertainties_of(data))
-    for name in only or data.fields:
+    for name in (own for own in only or data.fields if index < fields[own].ndim):
         fields[name] = _along(step, _whole(data, name), index)
         if name in errors:
             errors[name] = errors[name].mapped(index, step)

@@ -16,6 +16,8 @@ from symhydro.data.slabs import reduce_slabs
 _SAMPLE_POINTS = 40_000
 _MOST_SPIKE_POINTS = 4_000_000
 _RUN = 7  # Snapshots in a row, and points in a difference of sixth order.
+# The square of an estimate of the noise is allowed this factor.
+_NOISE_MARGIN = 1.5
 # The median of |x| for a unit normal, real and complex.
 _MEDIAN_MODULUS = {False: 0.67449, True: 0.83255}
 # The least and greatest value at each place, and the counts of NaN and of infinity.
@@ -98,6 +100,17 @@ class Survey:
             axis = axes_of(self.data)[index]
             self._seams[name, index] = axis.uniform and len(axis) >= 16 and self._smooth_seam(name, index)
         return self._seams[name, index]
+
+    def tails(self, index: int) -> np.ndarray:
+        """At each end of an axis, the fields' size beyond their noise, as a share of its largest."""
+        data, shares = self.data, []
+        steps = np.unique(np.linspace(0, len(data.t) - 1, _RUN).astype(int)).tolist()
+        for name in data.fields:
+            values = np.concatenate([read(data, name, slice(step, step + 1)) for step in steps])
+            lines = np.nan_to_num(np.abs(np.moveaxis(values, index, 0)).reshape(data.shape[index], -1))
+            squares = np.maximum((lines**2).mean(axis=1) - _NOISE_MARGIN * noise_level(data, name) ** 2, 0)
+            shares.append(np.sqrt(squares[[0, -1]] / (squares.max() or 1)))
+        return np.max(shares, axis=0)
 
     def _smooth_seam(self, name: str, index: int) -> bool:
         steps = np.unique(np.linspace(0, self.data.shape[0] - 1, 12).astype(int))

@@ -79,6 +79,8 @@ class Uncertainty:
 
     def taken(self, axis: int, index: slice | np.ndarray) -> "Uncertainty":
         """Some of the field's points along an axis."""
+        if axis >= len(self.shape):
+            return self
         if axis in self.maps:
             return replace(self, maps={**self.maps, axis: self.maps[axis][index]})
         kept = np.arange(self.shape[axis])[index]

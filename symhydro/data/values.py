@@ -82,5 +82,5 @@ def held(array: Any) -> Any:
 
 
 def taken(array: Any, axis: int, index: slice | np.ndarray) -> Any:
-    """Along one axis. An array of length 1 there stands for all points, and stays as it is."""
-    return array if array.shape[axis] == 1 else array[(slice(None),) * axis + (index,)]
+    """Along one axis. An array of length 1 there stands for all points, as one without it does."""
+    return array if array.shape[axis : axis + 1] in ((), (1,)) else array[(slice(None),) * axis + (index,)]

@@ -8,7 +8,7 @@ from sympy.core.function import AppliedUndef
 
 from symhydro.algebra.fields import field_names, is_field, t, time_order
 from symhydro.algebra.identities import linearly_dependent
-from symhydro.algebra.length import PLAIN, description_length
+from symhydro.algebra.length import PLAIN, LengthOf, description_length
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.data.dataset import Dataset, uncertainties_of
@@ -153,7 +153,7 @@ def _doubts(finding: Finding, answer: Answer) -> Iterator[str]:
             f"Raise {option('max_terms')} to see if it is complete."
         )
     elif automatic and answer.library.grew and not finding.by_least_squares:
-        yield from patchwork(chosen, solved=solved)
+        yield from patchwork(chosen, solved=solved, length_of=answer.library.names.length_of)
         if solved and not answer.library.background and (series := unknowns_in(*chosen.terms)):
             yield (
                 f"{listing(map(to_text, series))} has no closed form, and its many numbers can follow "
@@ -184,9 +184,9 @@ def _limits_of_least_squares(
         )
 
 
-def patchwork(fit: Fit, *, solved: bool) -> Iterator[str]:
+def patchwork(fit: Fit, *, solved: bool, length_of: LengthOf = description_length) -> Iterator[str]:
     """In noise, a few rare terms can follow any function. So can many plain ones, between few snapshots."""
-    rare = [term for term in fit.terms if description_length(term) > PLAIN]
+    rare = [term for term in fit.terms if length_of(term) > PLAIN]
     if fit.size >= SHORT + (not rare[1:]) and (solved or rare):
         yield (
             f"the {fit.size} terms for {to_text(fit.lhs)} may stand in for fewer that were not tried. Check "

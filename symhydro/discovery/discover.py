@@ -12,20 +12,20 @@ import numpy as np
 
 from symhydro.algebra.fields import field_names, parameters
 from symhydro.algebra.text import to_text
-from symhydro.data.dataset import Dataset, origin_of
+from symhydro.data.dataset import Dataset, axes_of, origin_of, unfolded
 from symhydro.data.survey import Survey
 from symhydro.discovery import requirements
 from symhydro.discovery.bounds import BoundsLike, read_bounds
 from symhydro.discovery.diagnostics import diagnosed
 from symhydro.discovery.hydrodynamic import in_the_hydrodynamic_limit
+from symhydro.discovery.kinetic import check_phase_space, cut_off, needs_its_tails, ranges_of, with_places
 from symhydro.discovery.lattice import lattice_remarks, remarks_on_ends
 from symhydro.discovery.library import GrammarLike, LeftSides, Library, bind
 from symhydro.discovery.prepared import prepared_data
-from symhydro.discovery.result import Basis, Discovery, result_on
+from symhydro.discovery.result import Basis, Discovery, folded_result, result_on, with_axis_names
 from symhydro.discovery.searching import searched
 from symhydro.discovery.selector import Answer, Options, Selector
 from symhydro.discovery.verification import verified
-from symhydro.discovery.vocabulary import vocabulary_of
 from symhydro.io.loading import load
 from symhydro.numerics.schemes import Scheme, weak_form_of
 from symhydro.search.selection import algorithm_name
@@ -127,7 +127,10 @@ def discover(
             f"effort is {effort!r}. Give a positive number: 1 is the usual work, and 2 twice that."
         )
     check_whole("seed", seed, 0 if algorithm == "cross_entropy" else -sys.maxsize)
-    datasets = [own if t_min is None else own.window(t=(t_min, None)) for own in as_datasets(data)]
+    datasets = [
+        own if t_min is None else own.window(t=(t_min, None))
+        for own in as_datasets(data, kinetic=model is None)
+    ]
     if model is None:
         expectation, library = None, bind(grammar, lhs, datasets, impose)
     else:
@@ -136,16 +139,20 @@ def discover(
         expectation = Expectation(model, datasets)
         datasets = expectation.datasets() if grammar is None and lhs is None else datasets
         library = expectation.shaping(bind(grammar, lhs, datasets, impose), offers_terms=grammar is None)
-    limits = read_bounds(bounds, replace(vocabulary_of(datasets).scope, free=True), library.complex_fields)
+    limits = read_bounds(bounds, replace(library.names.scope, free=True), library.complex_fields)
     options = Options(size, penalty, l2, max_terms, limits, effort, SubsetSearch(algorithm, progress, seed))
     # The other options belong to least squares, and so ask for it and for a fixed grammar.
     plain = penalty is None and not l2 and algorithm == "exact"
     likely, grows = plain and method == "likelihood", plain and grammar is None and bool(weak_form_of(scheme))
 
+    phase = library.names.phase
+    scheme = with_places(scheme, phase)
+    any_order = lhs is None and not phase.momenta  # A kinetic equation is of the first order.
     # With one thread in BLAS, sums are taken in one order on any machine.
-    with single_threaded_blas(), np.errstate(all="ignore"), Watch(None, progress):
+    with single_threaded_blas(), np.errstate(all="ignore"), Watch(None, progress), phase.wording():
         # Look at the data: its faults, its scales and its noise.
-        surveys = [Survey(dataset) for dataset in datasets]
+        surveys = [Survey(unfolded(dataset)) for dataset in datasets]
+        check_phase_space(datasets)
         notes = requirements.check_data(surveys, library.plain_columns, library.complex_fields)
         library = _without_static_sides(library, surveys, notes)
         # A grammar may grow any term but a mere parameter, which is a slip such as uxx.
@@ -159,12 +166,12 @@ def discover(
 
         # Propose terms, and rank the equations that they make by one score.
         selector = Selector(prepared, options, Clock(time_limit))
-        answer, steps = searched(selector, library, grows=grows, any_order=lhs is None)
+        answer, steps = searched(selector, library, grows=grows, any_order=any_order)
         if answer.library.grew:
             answer, further, limits_of_the_law = in_the_hydrodynamic_limit(
                 answer,
                 library,
-                any_order=lhs is None,
+                any_order=any_order,
                 from_the_start=any(origin_of(own).start_chosen for own in datasets),
             )
             steps, notes = steps + further, notes + limits_of_the_law
@@ -172,7 +179,10 @@ def discover(
         # Solve the best one forward, and say how far to believe it.
         findings, remarks = verified(answer)
         findings, warnings = zip(*(diagnosed(finding, answer) for finding in findings), strict=True)
-    notes += chain(answer.selector.prepared.notes, *warnings)
+    notes += chain(
+        answer.selector.prepared.notes, *warnings, cut_off(surveys) if needs_its_tails(findings) else ()
+    )
+    notes = list(map(phase.worded, notes))
     onset = min(float(own.t[0]) for own in datasets) if answer.onset is None else answer.onset
     found = _result(replace(answer, findings=findings, onset=onset), notes, remarks, steps)
     if expectation:
@@ -218,21 +228,26 @@ def _result(answer: Answer, notes: Sequence[str], remarks: list[str], steps: Seq
     for fit in (found.frontier.chosen for found in answer.findings):
         remarks += lattice_remarks(fit, datasets)
         remarks += () if settings["ends"] else remarks_on_ends(fit, prepared.surveys)
-    fields, axes = field_names(*library.columns), tuple(datasets[0].coords)
-    inputs = frozenset(fields) & frozenset(datasets[0].inputs)
-    return result_on(
-        Basis(tuple(fields), library.complex_fields, axes, inputs, tuple(prepared.trajectories)),
+    fields, phase = field_names(*library.columns), library.names.phase
+    axes = tuple(axis.momentum or axis.name for axis in axes_of(datasets[0]))
+    inputs, runs = frozenset(fields) & frozenset(library.names.inputs), tuple(prepared.trajectories)
+    found = result_on(
+        Basis(
+            tuple(fields), library.complex_fields, axes, inputs, runs, (), phase, ranges_of(prepared.surveys)
+        ),
         frontiers=tuple(found.frontier for found in answer.findings),
         warnings=tuple(dict.fromkeys(map(in_python, notes))),
-        remarks=tuple(remarks),
+        remarks=tuple(map(phase.worded, remarks)),
         functions=answer.functions,
-        steps=tuple(steps),
-        settings=settings,
+        steps=tuple(map(phase.worded, steps)),
+        settings=with_axis_names(settings, dict(zip(datasets[0].coords, axes, strict=True))),
         grammar=library.grammar,
     )
+    return folded_result(found)
 
 
-def as_datasets(data: DataLike | Sequence[DataLike]) -> list[Dataset]:
+def as_datasets(data: DataLike | Sequence[DataLike], *, kinetic: bool = False) -> list[Dataset]:
+    """They may have momenta only for a ``kinetic`` job."""
     items = list(data) if isinstance(data, list | tuple) else [data]
     if not items or any(
         isinstance(item, np.ndarray | Mapping) and not hasattr(item, "dims") for item in items
@@ -242,9 +257,14 @@ def as_datasets(data: DataLike | Sequence[DataLike]) -> list[Dataset]:
             'Wrap arrays like this: Dataset({"u": u}, t=t, x=x).'
         )
     datasets = [item if isinstance(item, Dataset) else load(item) for item in items]
-    if len({len(dataset.shape) for dataset in datasets}) > 1:
+    if len({tuple(dataset.coords) for dataset in datasets}) > 1:
         axes = "; ".join(listing(dataset.coords) for dataset in datasets)
         raise InputError(f"the trajectories have different axes: {axes}. Fit them separately.")
+    if (momenta := datasets[0].momenta) and not kinetic:
+        raise InputError(
+            f"the data has the momentum {listing(momenta)}, and this takes fields of time and space alone.\n"
+            "Give it moments of the distribution, such as its density."
+        )
     return datasets
 
 
@@ -273,7 +293,7 @@ def _without_static_sides(library: Library, surveys: Sequence[Survey], notes: li
     moving = {}
     for side, terms in library.candidates.items():
         names = field_names(side)
-        if all(name in surveys[0].data.inputs for name in names):
+        if all(name in library.names.inputs for name in names):
             notes.append(f"{listing(names)} is a known input, so {to_text(side)} has no equation.")
         elif not all(requirements.is_static(surveys, name) for name in names):
             moving[side] = terms

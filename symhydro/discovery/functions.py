@@ -1,6 +1,6 @@
 """An unknown function, as it was fitted."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +9,11 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from symhydro.algebra.equations import equation
-from symhydro.algebra.parser import as_expression
+from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.replacing import replaced
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.text import to_text
-from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
+from symhydro.algebra.unknowns import ARGUMENT, ARGUMENTS, unknowns_in, with_function
 from symhydro.printing.formulas import Style, Typeset, system
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class FittedFunction(Typeset):
     argument: sp.Expr
     shape: sp.Expr
     closed: bool
-    limits: tuple[float, float]
+    limits: tuple[Any, Any]
     band: tuple[float, ...]
 
     @property
@@ -110,22 +110,90 @@ class FittedFunction(Typeset):
         return f"{call} has no short closed form. It is known from {low:.4g} to {high:.4g}."
 
 
+class FittedSurface(FittedFunction):
+    """A function of two arguments, such as P(n, e). Call it with both.
+
+    Its ``argument`` and its ``limits`` are pairs, its ``shape`` is in the symbols s and r, and its ``band``
+    runs over a square grid, row by row. The data may fill only a strip of the limits: see its `error`.
+    """
+
+    @property
+    def expression(self) -> sp.Expr:
+        """The function of its arguments, as SymPy."""
+        return self.shape.xreplace(dict(zip(ARGUMENTS, self.argument, strict=True)))
+
+    @property
+    def _call(self) -> sp.Expr:
+        return sp.Function(self.name)(*self.argument)
+
+    def __call__(self, first: ArrayLike, second: ArrayLike) -> np.ndarray:  # type: ignore[override]
+        return values_of(self.shape, np.asarray(first, float), np.asarray(second, float))
+
+    def error(self, first: ArrayLike, second: ArrayLike) -> np.ndarray:  # type: ignore[override]
+        """Look up the standard error.
+
+        Args:
+            first, second: The values of the arguments.
+
+        Returns:
+            The error at each pair, and NaN beyond the limits.
+        """
+        from scipy.interpolate import RegularGridInterpolator
+
+        grid = band_points(self.limits)
+        # It grows by decades away from the data.
+        logarithms = np.log(np.maximum(np.reshape(self.band, grid[0].shape), 1e-300))
+        between = RegularGridInterpolator((grid[0][:, 0], grid[1][0]), logarithms, bounds_error=False)
+        return np.exp(between((first, second)))
+
+    def plot(self) -> "Figure":
+        """Returns a Matplotlib map of the function, where two standard errors are under a tenth of it."""
+        from symhydro.printing.figures import drawing, label
+
+        grid = band_points(self.limits)
+        values, errors = self(*grid).real, np.reshape(self.band, grid[0].shape)
+        known = errors <= max(np.median(np.abs(values)) / 20, errors.min())
+        with drawing(2.6) as figure:
+            axes = figure.subplots()
+            figure.colorbar(axes.pcolormesh(*grid, np.where(known, values, np.nan)), label=label(self._call))
+            axes.set(xlabel=label(self.argument[0]), ylabel=label(self.argument[1]))
+        return figure
+
+    def __repr__(self) -> str:
+        if self.closed:
+            return f"{to_text(self._call)} = {to_text(self.expression)}"
+        spans = (
+            f"{to_text(a)} from {b:.4g} to {c:.4g}"
+            for a, (b, c) in zip(self.argument, self.limits, strict=True)
+        )
+        return f"{to_text(self._call)} has no short closed form. Its data has {', and '.join(spans)}."
+
+
+def band_points(limits: tuple[Any, Any]) -> Sequence[np.ndarray]:
+    """The values of each argument at which a band is stored."""
+    if not np.ndim(limits[0]):
+        return [np.linspace(*limits, BAND_POINTS)]
+    return np.meshgrid(*(np.linspace(low, high, BAND_POINTS // 2 + 1) for low, high in limits), indexing="ij")
+
+
 def written_out(term: sp.Expr, functions: Mapping[str, FittedFunction]) -> sp.Expr:
     calls = unknowns_in(term)
     return with_function(term, functions[calls[0].name].shape) if calls else term
 
 
-def values_of(shape: sp.Expr, points: np.ndarray) -> np.ndarray:
+def values_of(shape: sp.Expr, *points: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        return sp.lambdify([ARGUMENT], shape, "numpy", dummify=True)(points) + 0 * points
+        return sp.lambdify(ARGUMENTS[: len(points)], shape, "numpy", dummify=True)(*points) + 0 * sum(points)
 
 
 def function_from(name: str, stored: Mapping[str, Any], scope: Scope) -> FittedFunction:
-    low, high = map(float, stored["limits"])
-    return FittedFunction(
+    low, high = (tuple(map(float, own)) if np.ndim(own) else float(own) for own in stored["limits"])
+    is_surface, text = isinstance(low, tuple), stored["argument"]
+    arguments = [as_expression(own, scope) for own in (split_list(text[1:-1]) if is_surface else [text])]
+    return (FittedSurface if is_surface else FittedFunction)(
         name=name,
-        argument=as_expression(stored["argument"], scope),
-        shape=as_expression(stored["shape"], Scope(constants={ARGUMENT.name: ARGUMENT})),
+        argument=sp.Tuple(*arguments) if is_surface else arguments[0],
+        shape=as_expression(stored["shape"], Scope(constants={own.name: own for own in ARGUMENTS})),
         closed=bool(stored["closed"]),
         limits=(low, high),
         band=tuple(map(float, stored["band"])),

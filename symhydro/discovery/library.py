@@ -18,13 +18,22 @@ from symhydro.algebra.parser import as_expression, split_list
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import inner_parameters, varies
 from symhydro.algebra.text import to_text
-from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
+from symhydro.algebra.unknowns import stand_in, unknowns_in
 from symhydro.data.dataset import Dataset
 from symhydro.discovery.vocabulary import Vocabulary, vocabulary_of
 from symhydro.grammar.default import default_table, known_terms
 from symhydro.grammar.files import builtin_names
 from symhydro.grammar.imposed import Imposed, sorted_out
-from symhydro.grammar.rules import CENTER, Grammar, Term, field_properties, has_real_coefficients
+from symhydro.grammar.kinetic import forces, usual_terms
+from symhydro.grammar.rules import (
+    CENTER,
+    Grammar,
+    Term,
+    field_properties,
+    has_real_coefficients,
+    sides_of,
+    terms_for,
+)
 from symhydro.statistics.regression import columns_of
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.language import either
@@ -51,6 +60,7 @@ class Library:
     candidates: Mapping[sp.Expr, list[sp.Expr]]
     complex_fields: frozenset[str]
     imposed: Imposed
+    names: Vocabulary
     lengths: Mapping[sp.Expr, float] = field(default_factory=dict)
     estimated: frozenset[str] = frozenset()
     grew: bool = False
@@ -79,7 +89,7 @@ class Library:
     @property
     def plain_columns(self) -> list[sp.Expr]:
         """With a square in the place of each unknown function."""
-        return [with_function(column, ARGUMENT**2) for column in self.columns]
+        return [stand_in(column, 2) for column in self.columns]
 
     @property
     def real_coefficients(self) -> bool:
@@ -103,10 +113,10 @@ def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset], impo
 
     candidates, back = {}, {new: old for old, new in renamed.items()}
     imposed = Imposed(rules, properties, names.complex_fields, back)
-    for side in rules.left_sides(lhs):
+    for side in sides_of(rules, lhs):
         terms = [
             term
-            for term in rules.terms(side)
+            for term in terms_for(rules, side)
             if all(_may_keep(imposed, name, term, side) for name in properties)
             # Unless the user asks for it, a constitutive law does not hold its own field.
             and not (rules.name == "default" and is_field(side) and side.name in field_names(term))
@@ -117,7 +127,7 @@ def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset], impo
                 f"Add terms, or impose fewer symmetries than {listing([*rules.impose, *properties])}."
             )
         candidates[rename_fields(side, renamed)] = [rename_fields(term, renamed) for term in terms]
-    return Library(rules, candidates, names.complex_fields, imposed)
+    return Library(rules, candidates, names.complex_fields, imposed, names)
 
 
 def _imposing(rules: Grammar, symmetries: Sequence[str]) -> Grammar:
@@ -129,7 +139,7 @@ def _imposing(rules: Grammar, symmetries: Sequence[str]) -> Grammar:
 
 
 def _may_keep(imposed: Imposed, name: str, term: sp.Expr, side: sp.Expr) -> bool:
-    shaped = [with_function(term, ARGUMENT**n) for n in (2, 3)] if unknowns_in(term) else [term]
+    shaped = [stand_in(term, n) for n in (2, 3)] if unknowns_in(term) else [term]
     return any(imposed.keeps(name, own, side) for own in shaped)
 
 
@@ -159,10 +169,11 @@ def _by_side(
             if name in ("P", "T") and all(name in own.grammar.impose for own in parts)
         ],
         dimensions=names.dimensions,
+        momenta=names.phase.momenta,
         **_known_in([*terms, *candidates], names, tunable),  # type: ignore[arg-type]
     )
     return Library(
-        rules, candidates, names.complex_fields, replace(parts[0].imposed, grammar=rules, renamed={})
+        rules, candidates, names.complex_fields, replace(parts[0].imposed, grammar=rules, renamed={}), names
     )
 
 
@@ -181,7 +192,9 @@ def amended(
             )
         changes[key] = {**own, **changes.get(key, {})}
     rules, terms = _knowing(rules, terms, names), [rename_fields(term, back) for term in terms]
-    return rules.replace(extra=[*rules.extra, *terms], dimensions=names.dimensions, **changes)
+    return rules.replace(
+        extra=[*rules.extra, *terms], dimensions=names.dimensions, momenta=names.phase.momenta, **changes
+    )
 
 
 def _scope_for(rules: Grammar, names: Vocabulary) -> Scope:
@@ -230,8 +243,12 @@ def _resolve(grammar: GrammarLike, lhs: LeftSides, names: Vocabulary) -> Grammar
         extra = [jet_expression(jet.shifted(0, -1)) for jet in jets if jet.orders[0] == 2]
         # A parameter that all runs share is one more constant factor.
         differing = [name for name, differs in names.parameters.items() if differs]
-        extra += known_terms(names.fields, names.inputs, differing, names.dimensions)
+        axes = names.dimensions + len(names.phase.momenta)
+        extra += known_terms(names.fields, names.inputs, differing, axes)
         known = (tuple(names.inputs), tuple(differing))
+        if names.phase.momenta:
+            terms = usual_terms(names.phase, names.fields, names.weights, names.moments)
+            return _kinetic(names, [*terms, *forces(names.phase, names.fields, names.inputs), *extra], *known)
         return _default(names.fields, names.complex_fields, names.dimensions, tuple(extra), *known)
     if isinstance(grammar, str | os.PathLike):
         if isinstance(grammar, str) and len(split_list(grammar)) > 1 and not grammar.endswith(".toml"):
@@ -249,7 +266,22 @@ def _resolve(grammar: GrammarLike, lhs: LeftSides, names: Vocabulary) -> Grammar
     fields = [name for name in names.fields if name in used] or names.fields
     properties = {name: {"complex": name in names.complex_fields} for name in fields}
     keys: dict[str, Any] = {"tunable": tunable, "dimensions": names.dimensions, **_known_in(terms, names)}
-    return Grammar(name="terms", fields=properties, extra=terms, **keys)
+    return Grammar(name="terms", fields=properties, extra=terms, momenta=names.phase.momenta, **keys)
+
+
+def _kinetic(
+    names: Vocabulary, terms: list[sp.Expr], inputs: Sequence[str], differing: Sequence[str]
+) -> Grammar:
+    return Grammar(
+        name="default",
+        description="Terms in the data's own distributions, their moments and its other fields.",
+        fields={name: {"complex": name in names.complex_fields} for name in names.fields},
+        extra=terms,
+        inputs=inputs,
+        parameters=differing,
+        dimensions=names.dimensions,
+        momenta=names.phase.momenta,
+    )
 
 
 @cache
@@ -340,10 +372,15 @@ def _fitted(rules: Grammar, names: Vocabulary, renamed: Mapping[str, str], data:
     changes: dict[str, object] = {}
     if rules.dimensions != names.dimensions:
         changes["dimensions"] = names.dimensions
+    if tuple(rules.momenta) != names.phase.momenta:
+        changes["momenta"] = names.phase.momenta
     properties = field_properties(rules)
     actual = {name: renamed.get(name, name) in names.complex_fields for name in rules.fields}
-    if any(bool(properties[name].get("complex")) != actual[name] for name in actual):
-        changes["fields"] = {name: {**properties[name], "complex": actual[name]} for name in actual}
+    lower = {name: {"distribution": False} for name in actual if name in names.phase.in_space}
+    if lower or any(bool(properties[name].get("complex")) != actual[name] for name in actual):
+        changes["fields"] = {
+            name: {**properties[name], "complex": actual[name], **lower.get(name, {})} for name in actual
+        }
     if centres := [name for name, value in rules.constants.items() if value == CENTER]:
         middle = {f"{axis}0": float(points[len(points) // 2]) for axis, points in data.coords.items()}
         if stray := [name for name in centres if name not in middle]:

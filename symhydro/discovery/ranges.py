@@ -8,13 +8,15 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.error_bars import with_values
-from symhydro.algebra.fields import COORDINATES, as_jet, parameters, q
+from symhydro.algebra.fields import COORDINATES, Jet, Moment, as_jet, parameters, q
 from symhydro.algebra.terms import varies
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery.library import Library
 from symhydro.discovery.requirements import check_domains
+from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.spectral_lines import strongest_line
 from symhydro.statistics.candidates import Range
 from symhydro.support.errors import InputError
@@ -82,6 +84,12 @@ def _line_for(symbol: sp.Symbol, term: sp.Expr, survey: Survey) -> float | None:
     return None
 
 
+def _peak(jet: Jet, data: Dataset) -> float:
+    values, steps = Differentiator(data, FiniteDifference(), [jet]), {0, len(data.t) // 2, len(data.t) - 1}
+    cuts = ([slice(step, step + 1), *map(slice, data.shape[1:])] for step in steps)
+    return max(float(np.nanmax(np.abs(values.jet(jet, own)))) for own in cuts)
+
+
 def _usual_range(symbol: sp.Symbol, term: sp.Expr, surveys: Sequence[Survey]) -> Range:
     """An exponent runs over the powers met in physics. A scale makes its argument run from 0.1 to 20."""
     for power in term.atoms(sp.Pow):
@@ -94,6 +102,7 @@ def _usual_range(symbol: sp.Symbol, term: sp.Expr, surveys: Sequence[Survey]) ->
     jets = {node: jet for node in sp.preorder_traversal(term) if (jet := as_jet(node))}
     seen = {*survey.data.fields, *survey.data.inputs}
     sizes |= {node: survey[jet.field].peak for node, jet in jets.items() if jet.field in seen}
+    sizes |= {node: _peak(jet, survey.data) for node, jet in jets.items() if isinstance(jet.field, Moment)}
     for scaled in term.atoms(sp.Mul):
         for exponent in (1, -1):
             rest = (scaled / symbol**exponent).xreplace({key: sp.Float(size) for key, size in sizes.items()})

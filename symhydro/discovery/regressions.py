@@ -64,7 +64,10 @@ def regressions_of(
         if not np.isfinite(reduction.r).all():
             return None
         terms = [*(term for _, term in candidates.terms), *nudged(candidates).values()]
-        real = library.real_coefficients
+        real, phase = library.real_coefficients, library.names.phase
+        if phase.momenta and not phase.varies_with_momenta(candidates.sides[0]):
+            repeats = prepared.trajectories[0].rows_along_momenta
+            reduction = replace(reduction, independent_rows=reduction.independent_rows / repeats)
         return Regression.of(reduction, columns, candidates.sides[0], terms, real=real, l2=l2)
 
     first = reduced(())

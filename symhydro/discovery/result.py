@@ -3,19 +3,22 @@
 import dataclasses
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from math import isfinite
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import sympy as sp
 
-from symhydro.algebra.fields import COORDINATES, field, field_names
+from symhydro.algebra.fields import AXES, field, field_names
+from symhydro.algebra.momenta import SPACE_ALONE, PhaseSpace
 from symhydro.algebra.replacing import pairs_in
 from symhydro.algebra.text import to_portable, to_text
 from symhydro.algebra.vectors import components
-from symhydro.data.dataset import Dataset
+from symhydro.data.dataset import Dataset, folded
 from symhydro.data.fingerprint import fingerprint
 from symhydro.discovery.frontier import (
     Fit,
@@ -24,6 +27,7 @@ from symhydro.discovery.frontier import (
     frontier_with_terms,
     frontiers_replaced,
     measured,
+    rewritten,
     with_terms,
 )
 from symhydro.discovery.functions import FittedFunction, written_out
@@ -49,10 +53,19 @@ class Basis:
     inputs: frozenset[str]
     trajectories: tuple[Trajectory, ...] = ()
     records: Sequence[Mapping[str, Any]] = ()
+    phase: PhaseSpace = SPACE_ALONE
+    ranges: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
 
     def described(self) -> list[Mapping[str, Any]]:
         runs = [fingerprint(own.data, self.fields) | _notes(own.data) for own in self.trajectories]
-        return [*(runs or self.records)]
+        return [*(with_axis_names(runs, dict(zip(AXES, self.axes, strict=False))) or self.records)]
+
+
+def with_axis_names(plain: Any, names: Mapping[str, str]) -> Any:
+    """Plain data, with new names for the axes among its keys."""
+    if isinstance(plain, Mapping):
+        return {names.get(key, key): with_axis_names(own, names) for key, own in plain.items()}
+    return [with_axis_names(own, names) for own in plain] if isinstance(plain, list) else plain
 
 
 def _notes(data: Dataset) -> dict[str, Any]:
@@ -103,27 +116,40 @@ class Discovery(Displayed):
         return self.settings.get("onset")
 
     @property
+    def momenta(self) -> dict[str, tuple[float, float]]:
+        """The range of each momentum. It is infinite where the distributions have died out."""
+        return dict(self._basis.ranges)
+
+    @property
     def structure(self) -> dict[str, dict[str, bool | int | str]]:
         """By left-hand side, what its equation keeps: conservation and its current, linearity, symmetries."""
-        fits, basis = [own.chosen for own in self.explicit.frontiers if own.chosen.size], self._basis
+        fits, basis = (
+            [own.chosen for own in unfolded_result(self.explicit).frontiers if own.chosen.size],
+            self._basis,
+        )
         fields = {name: traits for name, traits in self.fields.items() if not traits.get("input")}
         grammar = Grammar(
             fields=fields,
             extra=["1"],
             inputs=sorted(basis.inputs),
             parameters=self.grammar.parameters,
-            dimensions=len(basis.axes) - 1,
+            dimensions=len(basis.axes) - 1 - len(basis.ranges),
+            momenta=basis.phase.momenta,
         )
         imposed, odd = with_kept_signs(fits, Imposed(grammar, (), basis.complex_fields))
-        return {to_text(fit.lhs): structure_of(fit, imposed) | odd for fit in fits}
+        return {basis.phase.worded(to_text(fit.lhs)): structure_of(fit, imposed) | odd for fit in fits}
 
     @property
     def fields(self) -> dict[str, dict[str, int | bool]]:
-        """For each field: whether it is ``complex`` or a known ``input``, and its signs ``P`` and ``T``."""
+        """For each field: whether it is ``complex`` or a known ``input``, and its signs ``P`` and ``T``.
+
+        Beside momenta, it tells whether it is a ``distribution``.
+        """
         declared = field_properties(self.grammar)
         return {
             name: {"complex": name in self._basis.complex_fields}
             | ({"input": True} if name in self._basis.inputs else {})
+            | ({"distribution": name not in self._basis.phase.in_space} if self.momenta else {})
             | {key: int(sign) for key, sign in declared.get(name, {}).items() if key in ("P", "T")}
             for name in self._basis.fields
         }
@@ -172,9 +198,11 @@ class Discovery(Displayed):
     @property
     def symbols(self) -> SimpleNamespace:
         """The fields and coordinates, to go on in plain SymPy: ``found.symbols.u``, ``.x``, ``.t``."""
-        fields = {name: field(name, dimensions=len(self._basis.axes) - 1) for name in self._basis.fields}
-        fields |= {name: sp.Symbol(name) for name in self.grammar.parameters}
-        return SimpleNamespace(**fields, **{axis: COORDINATES[axis] for axis in self._basis.axes})
+        basis = self._basis
+        fields = {
+            name: basis.phase.folded(field(name, dimensions=len(basis.axes) - 1)) for name in basis.fields
+        }
+        return SimpleNamespace(**fields, **{n: sp.Symbol(n) for n in (*self.grammar.parameters, *basis.axes)})
 
     def subs(self, *args: object) -> "Discovery":
         """Put in values for symbols, such as the parameters of the runs.
@@ -235,6 +263,7 @@ class Discovery(Displayed):
             ],
             "fields": self.fields,
             "axes": list(self._basis.axes),
+            **({"momenta": _finite(self.momenta)} if self.momenta else {}),
             "settings": dict(self.settings),
             "grammar": self.grammar.to_dict(),
             "data": self._basis.described(),
@@ -292,6 +321,42 @@ def result_on(basis: Basis, **findings: Any) -> Discovery:
     return Discovery(**findings, _basis=basis)
 
 
+def _finite(ranges: Mapping[str, tuple[float, float]]) -> dict[str, list[float | None]]:
+    return {name: [end if isfinite(end) else None for end in own] for name, own in ranges.items()}
+
+
+def folded_result(found: Discovery) -> Discovery:
+    """With the momenta as the user writes them."""
+    return _with_expressions(found, found._basis.phase.folded)
+
+
+def unfolded_result(found: Discovery) -> Discovery:
+    return _with_expressions(found, found._basis.phase.unfolded)
+
+
+def _with_expressions(found: Discovery, new: Callable[[sp.Expr], sp.Expr]) -> Discovery:
+    def changed(frontier: Frontier) -> Frontier:
+        lhs, terms = new(frontier.lhs), map(new, frontier.candidates)
+        return replace(
+            rewritten(frontier, lambda fit: replace(with_terms(fit, new), lhs=lhs), terms), lhs=lhs
+        )
+
+    if not found.momenta:
+        return found
+    new, grammar = cache(new), found.grammar
+    keys = {
+        key: [own if isinstance(own, str) else new(own) for own in terms]
+        for key in ("lhs", "extra", "exclude")
+        if isinstance(terms := getattr(grammar, key), list | tuple)
+    }
+    return replace(
+        found,
+        frontiers=tuple(map(changed, found.frontiers)),
+        functions={name: replace(own, argument=new(own.argument)) for name, own in found.functions.items()},
+        grammar=grammar.replace(**keys),
+    )
+
+
 def described(found: Discovery, style: Style) -> str:
     return methods(found.to_dict(), [measured(own.chosen) for own in found.frontiers], style)
 
@@ -302,7 +367,10 @@ def basis_of(found: Discovery) -> Basis:
 
 def datasets_of(found: object) -> tuple[Dataset, ...]:
     """The data that a result holds. An equation holds none."""
-    return tuple(own.data for own in found._basis.trajectories) if isinstance(found, Discovery) else ()
+    if not isinstance(found, Discovery):
+        return ()
+    lower = found._basis.phase.in_space.intersection(found.grammar.fields)
+    return tuple(folded(own.data, lower) for own in found._basis.trajectories)
 
 
 def without_data(found: Discovery) -> Discovery:

@@ -3,21 +3,23 @@
 import json
 import os
 from collections.abc import Mapping
+from math import inf
 from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
+from symhydro.algebra.momenta import PhaseSpace
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.discovery.frontier import Fit, Frontier
 from symhydro.discovery.functions import function_from
-from symhydro.discovery.result import Basis, Discovery, result_on
+from symhydro.discovery.result import Basis, Discovery, folded_result, result_on
 from symhydro.grammar.rules import grammar_from
 from symhydro.support.encoding import decode_text
 from symhydro.support.errors import InputError, within
 from symhydro.support.language import either
-from symhydro.support.names import AXES, check_field_names
+from symhydro.support.names import AXES, check_field_names, check_momenta
 from symhydro.support.versions import RESULT_FORMAT, check_format
 
 
@@ -54,21 +56,30 @@ def _discovery(content: Mapping[str, Any]) -> Discovery:
         grammar_from(content["grammar"]),
     )
     check_field_names(fields)
-    if axes != AXES[: max(len(axes), 2)] or not content["equations"]:
+    ranges = {
+        str(name): (-inf if low is None else float(low), inf if high is None else float(high))
+        for name, (low, high) in content.get("momenta", {}).items()
+    }
+    dimensions = len(axes) - 1 - len(ranges)
+    check_momenta(list(ranges), axes)
+    if axes != (*AXES[: max(dimensions, 1) + 1], *ranges) or not content["equations"]:
         raise ValueError("it has no axes or no equations")
     scope = Scope(
         tuple(fields),
-        len(axes) - 1,
+        dimensions,
         {name: sp.Symbol(name) for name in [*grammar.tunable, *grammar.parameters]},
         free="substituted" in content["settings"],
         unknown_functions=True,
-        three_components=len(axes) == 2,
+        three_components=dimensions == 1,
+        momenta=tuple(ranges),
         fitted=tuple(content.get("functions", ())),
     )
     complex_fields = frozenset(name for name in fields if content["fields"][name]["complex"])
     inputs = frozenset(name for name in fields if content["fields"][name].get("input"))
-    return result_on(
-        Basis(tuple(fields), complex_fields, axes, inputs, records=tuple(map(dict, content["data"]))),
+    lower = frozenset(name for name in fields if not content["fields"][name].get("distribution", True))
+    records, phase = tuple(map(dict, content["data"])), PhaseSpace(dimensions, tuple(ranges), lower)
+    found = result_on(
+        Basis(tuple(fields), complex_fields, axes, inputs, (), records, phase, ranges),
         frontiers=tuple(
             _frontier(entry, scope) for entry in {e["target"]: e for e in content["equations"]}.values()
         ),
@@ -81,6 +92,7 @@ def _discovery(content: Mapping[str, Any]) -> Discovery:
         settings=dict(content["settings"]),
         grammar=grammar,
     )
+    return folded_result(found)
 
 
 def _frontier(entry: Mapping[str, Any], scope: Scope) -> Frontier:

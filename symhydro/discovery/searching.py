@@ -6,7 +6,6 @@ from dataclasses import replace
 import sympy as sp
 
 from symhydro.algebra.fields import as_jet, field_names
-from symhydro.algebra.length import description_length
 from symhydro.algebra.parity import Symmetry, parity
 from symhydro.algebra.terms import degree, gradient_order
 from symhydro.algebra.text import to_text
@@ -44,7 +43,7 @@ def searched(
     ]
     library = replace(library, grew=True, conserved=library.conserved.union(conserved))
     library = constrained(library, [survey.data for survey in prepared.surveys])
-    usual = replace(library, lengths={term: description_length(term) for term in library.columns})
+    usual = replace(library, lengths={term: library.names.length_of(term) for term in library.columns})
     clean = not prepared.is_noisy and not any(uncertainties_of(survey.data) for survey in prepared.surveys)
     # In noise, least squares only guides the growth, and a glance will do.
     guide = selector.with_options(effort=0.0) if prepared.is_noisy else selector
@@ -75,8 +74,9 @@ def searched(
 
 def _origin(term: sp.Expr, side: sp.Expr, answer: Answer) -> str:
     odd, marks = odd_fields(answer.library.grammar, field_names(term)), {1: "even", -1: "odd", None: "mixed"}
+    momenta = [own.name for own in answer.library.names.phase.places]
     signs = (
-        marks[parity(term, Symmetry(frozenset([axis, *odd[name]])), answer.library.complex_fields)]
+        marks[parity(term, Symmetry(frozenset([axis, *momenta, *odd[name]])), answer.library.complex_fields)]
         + f" under {name}"
         for name, axis in (("P", "x"), ("T", "t"))
     )

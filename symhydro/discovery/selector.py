@@ -180,7 +180,7 @@ class Selector:
         exprs = [*candidates.sides, *(term for _, term in candidates.terms)]
         if not observations or not all(is_within_reach(own, candidates.axis_count) for own in exprs):
             return None
-        if self.clock.is_up():
+        if self.clock.is_up() or set(field_names(*candidates.sides)) <= library.names.phase.in_space:
             return None
         unsure = self.prepared.may_be_ripples
         likelihood = Windows(
@@ -233,6 +233,9 @@ class Selector:
         prepared, candidates = self.prepared, self._with_parts(library, plain)
         # The components of a vector share their coefficients, which the solver cannot do.
         if any(len(components(side)) > 1 for side in candidates.sides) or self.clock.is_up():
+            return None
+        # The filter's modes resolve too little of a phase space, and hold no integral.
+        if library.names.phase.momenta or sp.Tuple(*library.columns).has(sp.Integral):
             return None
         if not candidates.solvable or candidates.others - set(prepared.surveys[0].data.inputs):
             return None

@@ -52,14 +52,15 @@ def structure_of(fit: Fit, imposed: Imposed) -> dict[str, bool | int | str]:
     found |= {name: name in kept for name in TESTED}
     found |= {f"depends on {a}": any(term.has(space.lower(a)) for term in terms) for a in (x, t)}
     rhs = sp.Add(*(value * term for value, term in zip(fit.coefficients.values(), terms, strict=True)))
+    on_a_line = imposed.grammar.dimensions == 1 and not imposed.grammar.momenta
     if imposed.complex_fields:
         phased = [sp.I * term if abs(c.imag) > abs(c.real) else term for term, c in fit.coefficients.items()]
         plain = all(not (c.real and c.imag) for c in fit.coefficients.values())
         found["T"] = plain and all(imposed.keeps("T", term, fit.lhs) for term in phased)
         found["U(1)"] = _keeps_phase(rhs, space)
-    elif imposed.grammar.dimensions == 1 and (jet := as_jet(side)):
+    elif on_a_line and (jet := as_jet(side)):
         found["Galilean"] = _is_galilean(rhs, jet, space)
-    if found["conserved"] and imposed.grammar.dimensions == 1:
+    if found["conserved"] and on_a_line:
         current, rest = extract_flux(space.expand(-rhs), 1, space)
         if rest == 0 and len(sp.Add.make_args(current)) <= 2 * fit.size:
             found["current"] = to_text(space.lift(current))

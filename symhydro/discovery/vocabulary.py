@@ -3,10 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import sympy as sp
 
+from symhydro.algebra.fields import Jet, as_jet
+from symhydro.algebra.length import LengthOf, description_length, length_in_noise, with_weights
+from symhydro.algebra.momenta import PhaseSpace
 from symhydro.algebra.scope import Scope
-from symhydro.data.dataset import Dataset, input_axes, is_complex
+from symhydro.data.dataset import Dataset, input_axes, is_complex, of_lower_rank, unfolded
+from symhydro.grammar.kinetic import moments_of, weights_of
+from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.least_squares import squared
+from symhydro.numerics.schemes import FiniteDifference
+from symhydro.statistics.misfit import NEARLY_EXACT
 from symhydro.support.errors import InputError, listing
 from symhydro.support.language import either
 
@@ -18,6 +27,8 @@ class Vocabulary:
         inputs: The axes that each known input depends on.
         parameters: Whether each differs between the trajectories.
         lacking: For each name that only some trajectories have, the number of one that does not.
+        dimensions: Of space.
+        weights, moments: The simplest functions of the momenta, and the integrals that no field stands for.
     """
 
     fields: tuple[str, ...]
@@ -26,6 +37,17 @@ class Vocabulary:
     complex_fields: frozenset[str]
     dimensions: int
     lacking: Mapping[str, int]
+    phase: PhaseSpace
+    weights: tuple[sp.Expr, ...]
+    moments: tuple[sp.Expr, ...]
+
+    @property
+    def length_of(self) -> LengthOf:
+        return with_weights(description_length, self.weights)
+
+    @property
+    def length_in_noise(self) -> LengthOf:
+        return with_weights(length_in_noise, self.weights)
 
     @property
     def scope(self) -> Scope:
@@ -35,6 +57,7 @@ class Vocabulary:
             self.dimensions,
             {n: sp.Symbol(n) for n in self.parameters},
             three_components=self.dimensions == 1,
+            momenta=self.phase.momenta,
         )
 
 
@@ -46,7 +69,7 @@ def vocabulary_of(datasets: Sequence[Dataset]) -> Vocabulary:
         renaming = either('.select(NEW="OLD")', "--field NEW=OLD")
         raise InputError(f"the trajectories share no field: {contents}.\nRename them with {renaming}.")
     inputs = {
-        name: "".join(sorted({axis for data in datasets for axis in input_axes(data, name)}))
+        name: "".join(sorted({axis for data in datasets for axis in input_axes(unfolded(data), name)}))
         for name in datasets[0].inputs
         if all(name in data.inputs for data in datasets)
     }
@@ -55,11 +78,36 @@ def vocabulary_of(datasets: Sequence[Dataset]) -> Vocabulary:
         for name, value in datasets[0].parameters.items()
         if all(name in data.parameters for data in datasets)
     }
+    phase = phase_space_for(first := datasets[0])
+    weights = weights_of(phase, first.periodic)
+    distributions = (name for name in fields if phase.momenta and name not in phase.in_space)
+    moments = moments_of(phase, distributions, weights)
     return Vocabulary(
         fields,
         inputs,
         parameters,
         frozenset(name for name in (*fields, *inputs) if any(is_complex(data, name) for data in datasets)),
-        len(datasets[0].shape) - 1,
+        phase.dimensions,
         {name: number for number, names in enumerate(own, start=1) for name in set().union(*own) - names},
+        phase,
+        weights,
+        tuple(own for own in moments if not _is_a_field(own, first)),
     )
+
+
+def phase_space_for(data: Dataset) -> PhaseSpace:
+    lower = [name for name in data.inputs if set(input_axes(data, name)).isdisjoint(data.momenta)]
+    in_space = frozenset([*of_lower_rank(data), *lower] if data.momenta else ())
+    return PhaseSpace(len(data.shape) - 1 - len(data.momenta), tuple(data.momenta), in_space)
+
+
+def _is_a_field(moment: sp.Expr, data: Dataset) -> bool:
+    """Whether one of lower rank is that integral, up to a factor. The search could not tell them apart."""
+    cuts = [slice(len(data.t) // 2, len(data.t) // 2 + 1), *map(slice, data.shape[1:])]
+    for name in of_lower_rank(data):
+        jets = [as_jet(moment), Jet(name, (0,) * len(data.shape))]
+        values = Differentiator(unfolded(data), FiniteDifference(), list(filter(None, jets)))
+        ours, theirs = (np.nan_to_num(values.jet(own, cuts)).ravel() for own in filter(None, jets))
+        if abs(np.vdot(ours, theirs)) ** 2 > (1 - NEARLY_EXACT**2) * squared(ours) * squared(theirs):
+            return True
+    return False

@@ -90,6 +90,8 @@ def forms(kind: str, low: float, high: float, middle: sp.Expr) -> Iterator[Form]
         yield Form((s**a,), line(0.05, 7.8) if kind == "field" else line(0.02, 3), "exponent")
         saturations = [own / (1 + a * s) for own in (sp.S.One, s) if wide]
         yield from _with_slopes(saturations, decades(0.5 / reach, 100 / reach), kind)
+        if kind == "field":  # A pole beyond the data, as of an excluded volume.
+            yield Form((1 / (1 - a * s),), line(0.05 / reach, 0.9 / reach))
     if low > 0:
         yield Form((s**a,), line(-3, -0.05), "exponent")
         yield from _fixed(1 / s, 1 / s**2)
@@ -106,6 +108,8 @@ def forms(kind: str, low: float, high: float, middle: sp.Expr) -> Iterator[Form]
         grid = np.column_stack([widths.ravel(), places.ravel()])
         shapes = sp.exp(-(((s - b) / a) ** 2)), sp.tanh((s - b) / a), 1 / sp.cosh((s - b) / a) ** 2
         yield from (Form((shape,), grid) for shape in shapes)
+        if low < 0 < high:  # The origin is a centre of symmetry, as rest is for a momentum.
+            yield Form((sp.exp(-a * s**2),), decades(2 / reach**2, 150 / reach**2))
         yield Form(((s - a) ** 2,), line(low, high), "place")
         yield from _fixed(s - middle, (s - middle) ** 2, (s - middle) ** 4)
 
@@ -119,8 +123,11 @@ def longest_wave(period: float | None) -> sp.Expr | None:
     return wave if int(sp.fraction(wave)[1]) <= 10_000 else None
 
 
-def exact_near(form: Form, value: float, period: float | None) -> list[sp.Expr]:
-    """The simple numbers nearest to an inner constant. A fractional exponent is measured, never guessed."""
+def exact_near(form: Form, value: float, period: float | None, *, ring: bool = False) -> list[sp.Expr]:
+    """The simple numbers nearest to an inner constant. A fractional exponent is measured, never guessed.
+
+    ``period`` is that of a ring on which the argument could lie. If it is known to, a wave must close.
+    """
     if form.kind != "scale" or form.grid.shape[1] != 1:
         return []
     numbers = [sp.Rational(round(2 * value), 2), sp.Integer(round(value))] * (abs(value) < _LARGEST_SIMPLE)
@@ -133,5 +140,5 @@ def exact_near(form: Form, value: float, period: float | None) -> list[sp.Expr]:
             if abs(value) < _LARGEST_SIMPLE
         ]
         if wave := longest_wave(period):
-            numbers.append(round(value / float(wave)) * wave)
+            numbers = [*numbers * (not ring), round(value / float(wave)) * wave]
     return [own for own in dict.fromkeys(numbers) if own and abs(float(own) / value - 1) < 0.12]

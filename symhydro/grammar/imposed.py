@@ -40,7 +40,8 @@ class Imposed:
     def keeps(self, name: str, term: sp.Expr, side: sp.Expr) -> bool:
         """Whether an equation with this term can have the property."""
         if name == "conserved":
-            return is_divergence(components(term)[0], self.complex_fields, self.grammar.dimensions + 1)
+            axis_count = 1 + self.grammar.dimensions + len(self.grammar.momenta)
+            return is_divergence(components(term)[0], self.complex_fields, axis_count)
         if name == "linear":
             return is_linear(components(term)[0], frozenset(self.grammar.inputs))
         return (sign := self._sign(name, term)) is not None and sign == self._sign(name, side)
@@ -93,4 +94,6 @@ def is_linear(term: sp.Expr, inputs: frozenset[str]) -> bool:
     space = JetSpace(field_names(term))
     expr = space.normal_form(term).replace(sp.conjugate, lambda inner: inner)
     jets = [symbol for symbol, jet in space.jets(expr).items() if jet.field not in inputs]
+    if not all(is_linear(own.function, inputs) for own in term.atoms(sp.Integral)):
+        return False
     return not jets or bool(expr.is_polynomial(*jets) and sp.Poly(expr, *jets).total_degree() <= 1)

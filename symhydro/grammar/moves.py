@@ -12,6 +12,7 @@ from symhydro.algebra.fields import (
     AXES,
     COORDINATES,
     Jet,
+    Moment,
     as_jet,
     derivative,
     derivative_orders,
@@ -26,6 +27,7 @@ from symhydro.algebra.fields import (
     time_order,
 )
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.momenta import SPACE_ALONE, PhaseSpace
 from symhydro.algebra.terms import canonical, degree, gradient_order
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in
@@ -63,6 +65,8 @@ class Alphabet:
         known: Inputs and parameters, which may multiply a term.
         divisors: The fields and coordinates that stay clear of zero.
         multipliers: Whether a Fourier multiplier can act.
+        phase: Which axes are momenta. ``dimensions`` counts those too, and moments are among the ``fields``.
+        weights: The simplest functions of the momenta.
     """
 
     side: sp.Expr
@@ -72,6 +76,8 @@ class Alphabet:
     known: tuple[sp.Expr, ...] = ()
     divisors: tuple[sp.Expr, ...] = ()
     multipliers: bool = False
+    phase: PhaseSpace = SPACE_ALONE
+    weights: tuple[sp.Expr, ...] = ()
 
     @property
     def top_order(self) -> int:
@@ -98,17 +104,25 @@ class Alphabet:
         """The fields and their derivatives by rising order, with those in time that the side allows."""
         ranges = [range(self.rates), *[range(self.top_order + 1)] * self.dimensions]
         orders = sorted((own for own in product(*ranges) if sum(own) <= self.top_order), key=sum)
-        jets = [(sum(own), name, jet_expression(Jet(name, own))) for own in orders for name in self.fields]
+        jets = [
+            (sum(own), name, jet_expression(Jet(name, own)))
+            for own in orders
+            for name in self.fields
+            if not (self.is_in_space(name) and any(own[self.phase.dimensions + 1 :]))
+        ]
         return [
             (order, own)
             for order, name, jet in jets
             for own in [jet, *[sp.conjugate(jet)] * (name in self.complex_fields)]
         ]
 
+    def is_in_space(self, name: str) -> bool:
+        return isinstance(name, Moment) or name in self.phase.in_space
+
     @cached_property
     def factors(self) -> list[sp.Expr]:
         slopes = (letter for order, letter in self.letters if order < 2)
-        return list(dict.fromkeys([*self.arguments, *slopes, *self.known]))
+        return list(dict.fromkeys([*self.arguments, *self.weights, *slopes, *self.known]))
 
 
 @lru_cache(maxsize=64)
@@ -279,7 +293,7 @@ def _first(term: sp.Expr) -> sp.Expr:
 
 def _orbits(term: sp.Expr, alphabet: Alphabet, names: Sequence[str]) -> Iterator[Move]:
     """Under exchanges of the axes, and under an exchange or a quarter turn of two of these fields."""
-    if term.is_Add:
+    if term.is_Add or alphabet.phase.momenta:
         return
     if (whole := isotropic(term, alphabet)) != term:
         yield Move(whole, "{}, along each axis", (term,))
@@ -294,8 +308,9 @@ def _orbits(term: sp.Expr, alphabet: Alphabet, names: Sequence[str]) -> Iterator
 
 def isotropic(term: sp.Expr, alphabet: Alphabet) -> sp.Expr:
     """The sum of its images under all exchanges of the space axes."""
-    orders = permutations(range(1, alphabet.dimensions + 1))
-    return sp.Add(*{_with_axes(term, (0, *own)) for own in orders}) if alphabet.dimensions > 1 else term
+    if alphabet.dimensions == 1 or alphabet.phase.momenta:
+        return term
+    return sp.Add(*{_with_axes(term, (0, *own)) for own in permutations(range(1, alphabet.dimensions + 1))})
 
 
 def _with_axes(expr: sp.Expr, axes: Sequence[int]) -> sp.Expr:

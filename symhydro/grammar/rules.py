@@ -14,17 +14,18 @@ import sympy as sp
 from symhydro.algebra import limits
 from symhydro.algebra.fields import AXES, COORDINATES, field_names, is_field, q, time_order
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.momenta import PhaseSpace
 from symhydro.algebra.parity import Symmetry, move_origin, parity
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import distinct, identity
 from symhydro.algebra.text import to_text
-from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
+from symhydro.algebra.unknowns import stand_in, unknowns_in
 from symhydro.algebra.vectors import components
 from symhydro.grammar.files import read_grammar_file
 from symhydro.grammar.products import Products
 from symhydro.grammar.ranges import Values, per_field, plain, read_values
-from symhydro.grammar.schema import check_grammar, check_unknowns
+from symhydro.grammar.schema import check_grammar, check_integrals, check_unknowns
 from symhydro.printing.tables import Table, Tabulated
 from symhydro.support.errors import InputError, listing, unknown, within
 
@@ -49,6 +50,7 @@ class Grammar(Tabulated):
 
     Args:
         fields: A list of names, or a mapping that gives each its signs ``P`` and ``T``, and ``complex``.
+            Beside momenta, a field of space alone has ``distribution = false``.
         lhs: One or more expressions with a time derivative. By default, that of each field.
             A field alone asks for its constitutive law.
         powers: The set of powers of every field, or a mapping by field.
@@ -66,6 +68,7 @@ class Grammar(Tabulated):
         symmetries: Changes of sign besides P and T, such as ``{"flip": {"u": -1}}``.
         impose: The symmetries under which a term must match the left side.
         dimensions: The number of space dimensions, for listing terms. The data overrides it.
+        momenta: The names of the momentum axes. The data overrides them too.
         name, description: Labels for the reader.
 
     >>> import symhydro as sh
@@ -93,13 +96,14 @@ class Grammar(Tabulated):
     symmetries: Mapping[str, Mapping[str, int]] = dataclasses.field(default_factory=dict)
     impose: Sequence[str] = ()
     dimensions: int = 1
+    momenta: Sequence[str] = ()
     name: str = "custom"
     description: str = ""
 
     def __post_init__(self) -> None:
         check_grammar(vars(self))
         # Expand now, so that a mistake shows where it was made.
-        _ = self._terms, self.left_sides()
+        _ = self._terms, sides_of(self)
 
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> "Grammar":
@@ -131,7 +135,11 @@ class Grammar(Tabulated):
     def to_dict(self) -> dict[str, Any]:
         """Returns the keys as plain data, from which ``Grammar(**keys)`` makes the same grammar."""
         keys = {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
-        return {key: value for key, value in keys.items() if value or key not in ("inputs", "parameters")}
+        return {
+            key: value
+            for key, value in keys.items()
+            if value or key not in ("inputs", "parameters", "momenta")
+        }
 
     def terms(self, lhs: Term | None = None) -> list[sp.Expr]:
         """List the terms that may enter an equation.
@@ -153,10 +161,8 @@ class Grammar(Tabulated):
         Returns:
             One entry for each ``term``, with its ``parities`` and whether it is ``selected``.
         """
-        left = self.left_sides(lhs)[0]
-        if left not in self._listed:
-            self._listed[left] = self._candidates(left)
-        return list(self._listed[left])
+        folded = phase_space_in(self).folded
+        return [dataclasses.replace(own, term=folded(own.term)) for own in candidates_of(self, lhs)]
 
     @cached_property
     def _listed(self) -> dict[sp.Expr, list[Candidate]]:
@@ -170,21 +176,23 @@ class Grammar(Tabulated):
                     f"{to_text(left)} has no definite parity under {name}, so {name} cannot be imposed.\n"
                     f"Take {name} out of the grammar's impose list, or change the left-hand side."
                 )
-        space = JetSpace(self._complex_fields)
+        space, phase = JetSpace(self._complex_fields), phase_space_in(self)
         itself = identity(left, space)
         candidates = []
         for term in self._terms:
             signs = self._parities(term)
             wrong = {name for name, sign in wanted.items() if signs[name] != sign}
             if unknowns_in(term):  # Its function is kept even or odd when it is fitted.
-                shaped = [self._parities(with_function(term, ARGUMENT**n)) for n in (2, 3)]
+                shaped = [self._parities(stand_in(term, n)) for n in (2, 3)]
                 wrong = {name for name in wrong if all(own[name] != wanted[name] for own in shaped)}
             if wrong and wrong == self._conjugating and all(signs[name] for name in wrong):
                 # For a complex field, time reversal fixes a coefficient's phase; it forbids no term.
                 term, wrong = sp.I * term, set()
                 signs = self._parities(term)
             trivial = (is_field(left) or time_order(term) > 0) and identity(term, space) == itself
-            same_rank = len(components(term)) == len(components(left))
+            same_rank = len(components(term)) == len(components(left)) and (
+                phase.varies_with_momenta(left) or not phase.varies_with_momenta(term)
+            )
             candidates.append(Candidate(term, signs, same_rank and not wrong and not trivial))
         return candidates
 
@@ -197,20 +205,7 @@ class Grammar(Tabulated):
         Returns:
             ``lhs`` if given, else the grammar's own, else the time derivative of each field.
         """
-        given = self.lhs if lhs is None else lhs
-        sources = given if isinstance(given, list | tuple) else [given]
-        sides = [as_expression(source, self._scope) for source in sources]
-        for side in sides:
-            if unknowns_in(side):
-                raise InputError(
-                    f"the left-hand side {to_text(side)} has an unknown function. Move it to a term."
-                )
-            if not (time_order(side) or is_field(side)):
-                raise InputError(
-                    f"the left-hand side {to_text(side)} has no time derivative.\n"
-                    f"Write one such as {self._scope.fields[0]}_t, or for a constitutive law, a field alone."
-                )
-        return sides or [self._scope.resolve(name).diff(COORDINATES["t"]) for name in self.fields]
+        return list(map(phase_space_in(self).folded, sides_of(self, lhs)))
 
     def parities(self, term: Term) -> dict[str, int | None]:
         """Find the signs of an expression under P, T and the declared symmetries.
@@ -233,7 +228,7 @@ class Grammar(Tabulated):
             [c.term, *(marks[sign] for sign in c.parities.values()), "yes" if c.selected else "no"]
             for c in sorted(candidates, key=lambda candidate: not candidate.selected)
         ]
-        signs = ", ".join(f"{name} = {marks[sign]}" for name, sign in self._parities(left).items())
+        signs = ", ".join(f"{name} = {marks[sign]}" for name, sign in self.parities(left).items())
         title = (
             f"{self.name}: {sum(c.selected for c in candidates)} of {len(candidates)} terms selected for "
             f"{to_text(left)}, which has {signs}. Imposed: {listing(self.impose)}."
@@ -242,7 +237,7 @@ class Grammar(Tabulated):
 
     def _parities(self, term: sp.Expr) -> dict[str, int | None]:
         if unknowns_in(term):
-            even, odd = (self._parities(with_function(term, ARGUMENT**n)) for n in (2, 3))
+            even, odd = (self._parities(stand_in(term, n)) for n in (2, 3))
             return {name: sign if sign == odd[name] else None for name, sign in even.items()}
         term = components(term)[0]  # A vector is judged by its first component.
         # A constant named x0 is the position of the mirror.
@@ -261,6 +256,11 @@ class Grammar(Tabulated):
         reversed_axes = {"P": space, "T": AXES[:1]} | {
             f"P{axis}": (axis,) for axis in space if len(space) > 1
         }
+        # Each mirror flips its own momentum, and time reversal all of them.
+        places = [own.name for own in phase_space_in(self).places]
+        for name, axes in reversed_axes.items():
+            paired = len(places) == len(space) and name not in ("P", "T")
+            reversed_axes[name] = (*axes, *([places[space.index(axes[0])]] if paired else places))
         # A vector's component changes sign with its own axis.
         along = {
             name: name[-1]
@@ -275,8 +275,9 @@ class Grammar(Tabulated):
             }
             for symmetry, axes in reversed_axes.items()
         }
+        place = dict(zip(self.momenta, places, strict=True))
         return {
-            name: Symmetry(frozenset(key for key, sign in table.items() if sign == -1))
+            name: Symmetry(frozenset(place.get(key, key) for key, sign in table.items() if sign == -1))
             for name, table in {**signs, **self.symmetries}.items()
         }
 
@@ -298,6 +299,7 @@ class Grammar(Tabulated):
             constants,
             unknown_functions=True,
             three_components=self.dimensions == 1,
+            momenta=tuple(self.momenta),
         )
 
     @cached_property
@@ -331,13 +333,14 @@ class Grammar(Tabulated):
             raise InputError(
                 "the grammar has no terms. Give powers and derivatives, families or extra terms."
             )
+        check_integrals(terms, self.parameters)
         check_unknowns(terms)
         return terms
 
     def _with_operand(self, term: sp.Expr) -> sp.Expr:
         """A Fourier multiplier that stands alone acts on the only field."""
         alone = term.has(q) and not field_names(term) and len(self.fields) == 1
-        return term * self._scope.resolve(self._scope.fields[0]) if alone else term
+        return term * as_expression(self._scope.fields[0], self._scope) if alone else term
 
     def _products(self) -> Products | None:
         if self.powers is None and self.derivatives is None:
@@ -353,7 +356,8 @@ class Grammar(Tabulated):
         if any(not n.is_Integer or int(n) not in allowed for values in orders.values() for n in values):
             raise InputError(f"derivatives must be whole numbers from 0 to {allowed[-1]}.")
         whole = {name: [int(order) for order in values] for name, values in orders.items()}
-        return Products(powers, whole, self.derivative_factors, self.max_degree, self.dimensions)
+        axes = self.dimensions + len(self.momenta)
+        return Products(powers, whole, self.derivative_factors, self.max_degree, axes)
 
     def _members(self, template: Term, ranges: Mapping[str, list[sp.Expr]]) -> Iterator[sp.Expr]:
         for values in itertools.product(*ranges.values()):
@@ -379,3 +383,38 @@ def field_properties(grammar: Grammar) -> Mapping[str, Mapping[str, int | bool]]
 def has_real_coefficients(grammar: Grammar) -> bool:
     """A symmetry that conjugates complex fields has put the phases into the terms."""
     return bool(grammar._conjugating)
+
+
+def phase_space_in(grammar: Grammar) -> PhaseSpace:
+    lower = [name for name, own in field_properties(grammar).items() if not own.get("distribution", True)]
+    return PhaseSpace(grammar.dimensions, tuple(grammar.momenta), frozenset(lower))
+
+
+# The numerics takes terms with their momenta unfolded.
+
+
+def sides_of(grammar: Grammar, lhs: Term | Sequence[Term] | None = None) -> list[sp.Expr]:
+    given = grammar.lhs if lhs is None else lhs
+    sources = given if isinstance(given, list | tuple) else [given]
+    sides = [as_expression(source, grammar._scope) for source in sources]
+    for side in sides:
+        if unknowns_in(side):
+            raise InputError(
+                f"the left-hand side {to_text(side)} has an unknown function. Move it to a term."
+            )
+        if not (time_order(side) or is_field(side)):
+            raise InputError(
+                f"the left-hand side {to_text(side)} has no time derivative.\n"
+                f"Write one such as {grammar._scope.fields[0]}_t, or for a constitutive law, a field alone."
+            )
+    return sides or [as_expression(name, grammar._scope).diff(COORDINATES["t"]) for name in grammar.fields]
+
+
+def candidates_of(grammar: Grammar, lhs: Term | None) -> list[Candidate]:
+    if (left := sides_of(grammar, lhs)[0]) not in grammar._listed:
+        grammar._listed[left] = grammar._candidates(left)
+    return grammar._listed[left]
+
+
+def terms_for(grammar: Grammar, side: sp.Expr) -> list[sp.Expr]:
+    return [own.term for own in candidates_of(grammar, side) if own.selected]

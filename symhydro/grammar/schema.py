@@ -1,11 +1,11 @@
 """The shape that each key of a grammar must have."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 
-from symhydro.algebra.fields import AXES, parameters, q
+from symhydro.algebra.fields import AXES, parameters, q, time_order
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.terms import varies
 from symhydro.algebra.text import to_text
@@ -13,9 +13,10 @@ from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
 from symhydro.algebra.vectors import components
 from symhydro.support.arguments import check_whole, is_real
 from symhydro.support.errors import InputError, listing, unknown
-from symhydro.support.names import check_field_names, check_name
+from symhydro.support.names import check_field_names, check_momenta, check_name
 
 _BUILT_IN = ("P", "T", "Px", "Py", "Pz")
+_TRAITS = ("complex", "distribution")
 _LIST = (list, tuple)
 _SHAPES: dict[str, tuple[Any, str]] = {
     "fields": ((*_LIST, Mapping), '["u"], or a table such as { v = { P = -1, T = -1 } }'),
@@ -27,6 +28,7 @@ _SHAPES: dict[str, tuple[Any, str]] = {
     "tunable": (Mapping, "{ gamma = [0, 1] }"),
     "inputs": (_LIST, '["f", "V"]'),
     "parameters": (_LIST, '["U"]'),
+    "momenta": (_LIST, '["k"]'),
     "symmetries": (Mapping, "{ flip = { u = -1 } }"),
     "impose": (_LIST, '["P", "T"]'),
     "name": (str, '"my grammar"'),
@@ -35,11 +37,21 @@ _SHAPES: dict[str, tuple[Any, str]] = {
 _WHOLE_NUMBERS = {"derivative_factors": (1, 8), "max_degree": (0, 64), "dimensions": (1, len(AXES) - 1)}
 
 
+def check_integrals(terms: Sequence[sp.Expr], known: Collection[str]) -> None:
+    """An integral is worked out once, as a field of the data."""
+    for integral in sp.Tuple(*terms).atoms(sp.Integral):
+        if unknowns_in(integral) or time_order(integral) or {*map(str, parameters(integral))} - set(known):
+            raise InputError(
+                "an Integral cannot hold an unknown function, a constant to tune or a time derivative.\n"
+                "Put that outside it, or offer one integral for each weight."
+            )
+
+
 def check_unknowns(terms: Sequence[sp.Expr]) -> None:
     """Each unknown function stands in one term, which is linear in it."""
     seen: set[str] = set()
     for term, calls in ((term, calls) for term in terms if (calls := unknowns_in(term))):
-        name, argument, space = calls[0].name, calls[0].args[0], JetSpace()
+        name, arguments, space = calls[0].name, calls[0].args, JetSpace()
         doubled, single = (
             space.normal_form(with_function(components(term)[0], n * sp.exp(ARGUMENT))) for n in (2, 1)
         )
@@ -48,11 +60,8 @@ def check_unknowns(terms: Sequence[sp.Expr]) -> None:
                 f"the term {to_text(term)} cannot be fitted. Give each unknown function one term that is "
                 "linear in it, as in F(u)*u_x or Dx(D(u)*u_x)."
             )
-        if (
-            not varies(argument)
-            or (argument.has(q) and argument not in (q, sp.Abs(q)))
-            or parameters(argument)
-        ):
+        waves = any(own.has(q) for own in arguments) and arguments not in ((q,), (sp.Abs(q),))
+        if waves or not all(map(varies, arguments)) or parameters(*arguments):
             raise InputError(
                 f"{to_text(calls[0])} needs an argument in the fields, a coordinate, or q alone."
             )
@@ -67,6 +76,10 @@ def check_grammar(keys: Mapping[str, Any]) -> None:
         if (key, keys[key]) != ("max_degree", None):
             check_whole(key, keys[key], low, high)
 
+    axes = [*AXES[: keys["dimensions"] + 1], *keys["momenta"]]
+    if len(axes) > len(AXES):
+        raise InputError(f"the axes would be {listing(axes)}, and the limit is three beside time.")
+    check_momenta(keys["momenta"], axes)
     fields = list(keys["fields"])
     check_field_names(fields)
     if isinstance(keys["fields"], Mapping):
@@ -88,7 +101,7 @@ def check_grammar(keys: Mapping[str, Any]) -> None:
         for name in family:
             _check_unclaimed(name, "family index", fields)
     for name, table in keys["symmetries"].items():
-        _check_symmetry(name, table, [*fields, *AXES[: keys["dimensions"] + 1]])
+        _check_symmetry(name, table, [*fields, *axes])
     known = [*_BUILT_IN[: 2 + keys["dimensions"] * (keys["dimensions"] > 1)], *keys["symmetries"]]
     for name in keys["impose"]:
         if name not in known:
@@ -102,12 +115,12 @@ def _check_properties(name: str, table: object) -> None:
             "In a TOML file, keys of the grammar itself go above the first [table]."
         )
     for key, value in table.items():
-        if key not in (*_BUILT_IN, "complex"):
-            raise unknown("key", key, [*_BUILT_IN, "complex"], f"the field {name}")
-        if key != "complex":
+        if key not in (*_BUILT_IN, *_TRAITS):
+            raise unknown("key", key, [*_BUILT_IN, *_TRAITS], f"the field {name}")
+        if key not in _TRAITS:
             _check_sign(value, f"{key} of the field {name}")
         elif not isinstance(value, bool):
-            raise InputError(f"complex must be true or false for the field {name}, not {value!r}.")
+            raise InputError(f"{key} must be true or false for the field {name}, not {value!r}.")
 
 
 def _check_symmetry(name: str, table: object, names: list[str]) -> None:

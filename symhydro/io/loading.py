@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from symhydro.data.dataset import Dataset
 from symhydro.data.grid import Periodic, Staggered
-from symhydro.data.layout import read_axes
-from symhydro.io.assembly import assemble, differing_numbers
+from symhydro.data.layout import named_axes, read_axes
+from symhydro.io.assembly import differing_numbers
 from symhydro.io.contents import Variable
+from symhydro.io.momenta import assemble_with_momenta, in_last_places
 from symhydro.io.request import Request
 from symhydro.io.sources import read_lone_variable, read_source
 from symhydro.support.arguments import is_real
@@ -56,6 +57,7 @@ def load_runs(
     fields: Names = None,
     axes: str | Sequence[str] | None = None,
     grid: Mapping[str, GridSpec] | None = None,
+    momenta: Names = None,
     periodic: Periodic = False,
     staggered: Staggered = (),
     errors: Mapping[str, Any] | None = None,
@@ -77,6 +79,8 @@ def load_runs(
         axes: The stored order, such as ``"x,t"`` or ``"t,shot,x"``, where neither labels nor lengths tell it.
         grid: Grids to supply or replace. Each is a tuple (first, last) for even spacing, an array
             of points, or the name of an array, a column or a file.
+        momenta: The arrays, columns or dimensions that are momenta, or a mapping from new name to stored
+            name. A pair names the nodes and the weights of a quadrature: ``{"v": ["nodes", "weights"]}``.
         periodic, staggered: As for `Dataset`.
         errors: By field, its standard error: a number, or the name of an array, a column or a file.
             A name such as ``u_err``, ``u_sem`` or ``sigma_u`` is found without it.
@@ -93,11 +97,14 @@ def load_runs(
         One dataset for each trajectory.
     """
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    _check(grid, errors, decimal)
+    nodes = _lists(momenta)
+    _check(grid, errors, decimal, nodes)
     grids = _with_files(grid, path)
     common = Request(
         grid={axis: own.values if isinstance(own, Variable) else own for axis, own in grids.items()},
-        axes=None if axes is None else read_axes(axes),
+        momenta={name: stored[0] for name, stored in nodes.items()},
+        weights={name: stored[1] for name, stored in nodes.items() if stored[1:]},
+        axes=None if axes is None else _read_order(axes, list(nodes)),
         errors=_with_files(errors, path),
         shots={new: tuple(stored) for new, stored in _lists(shots).items()},
         inputs=_with_files(_by_name(inputs), path),
@@ -112,11 +119,13 @@ def load_runs(
     try:
         # The reader is told of every trajectory's fields.
         every = {f"{n} {new}": old for n, own in enumerate(requests) for new, old in own.fields.items()}
-        found = read_source(source, replace(common, fields=every))
+        found = read_source(source, in_last_places(replace(common, fields=every)))
         own = {} if requests[0].selected else differing_numbers(found)
         jobs = [(contents, request) for contents in found for request in requests]
         results = [
-            assemble(contents, replace(request, parameters=own | given), periodic, staggered, path)
+            assemble_with_momenta(
+                contents, replace(request, parameters=own | given), periodic, staggered, path
+            )
             for (contents, request), given in zip(jobs, by_run(common.parameters, len(jobs)), strict=True)
         ]
     except InputError as error:
@@ -141,7 +150,15 @@ def by_run(parameters: Mapping[str, Any], count: int) -> list[dict[str, Any]]:
     return [{name: values[run % len(values)] for name, values in lists.items()} for run in range(count)]
 
 
-def _check(grid: Any, errors: Any, decimal: str | None) -> None:
+def _read_order(axes: str | Sequence[str], momenta: Sequence[str]) -> tuple[str, ...]:
+    named = named_axes(axes, momenta) if isinstance(axes, str) else axes
+    space = [axis for axis in AXES if not momenta or axis in named]
+    return read_axes(axes, [*space, *momenta])
+
+
+def _check(grid: Any, errors: Any, decimal: str | None, momenta: Mapping[str, Sequence[str]]) -> None:
+    if len(momenta) > 2 or any(len(stored) not in (1, 2) for stored in momenta.values()):
+        raise InputError("give at most two momenta, each with the name of its points and perhaps of weights.")
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, [".", ","])
     for keyword, table in (("grid", grid), ("errors", errors)):
@@ -151,8 +168,8 @@ def _check(grid: Any, errors: Any, decimal: str | None) -> None:
     for axis, spec in (grid or {}).items():
         if is_real(spec):
             raise InputError(f"the grid {axis} is one number. For an even grid, give {span_option(axis)}.")
-        if axis not in AXES:
-            raise unknown("axis", axis, AXES, "grid")
+        if axis not in (*AXES, *momenta):
+            raise unknown("axis", axis, [*AXES, *momenta], "grid")
         if isinstance(spec, tuple) and not all(map(is_real, spec)):
             raise InputError(f"the grid {axis} is {spec!r}. Give its first and last point as numbers.")
 

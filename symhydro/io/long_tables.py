@@ -74,9 +74,10 @@ def gridded(columns: Columns, grids: Mapping[str, str], request: Request) -> Con
         lesser = set(filter(is_error_label, lesser))
     for label, array in arrays.items():
         values, kept = array, list(range(array.ndim))
-        if label in lesser:
-            values = np.fmax.reduce(array, tuple(set(kept) - set(varying[label])))
-            kept = varying[label]
+        in_space = kept[: array.ndim - len(request.momenta)]
+        if label in lesser or set(varying[label]) <= set(in_space) < set(kept):
+            kept = varying[label] if label in lesser else in_space
+            values = np.fmax.reduce(array, tuple(set(range(array.ndim)) - set(kept)))
         contents.add(Variable((label,), np.asarray(values), tuple(dims[index] for index in kept)))
     return contents
 

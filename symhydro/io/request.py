@@ -13,11 +13,14 @@ class Request:
 
     Attributes:
         grid: By axis: a name, a pair (first, last), or the points.
+        momenta, weights: By momentum, the name of its points, and that of their weights.
         shots: By field, the array of its shots, or several arrays of one shot each.
     """
 
     fields: Mapping[str, str] = field(default_factory=dict)
     grid: Mapping[str, Any] = field(default_factory=dict)
+    momenta: Mapping[str, str] = field(default_factory=dict)
+    weights: Mapping[str, str] = field(default_factory=dict)
     axes: tuple[str, ...] | None = None
     errors: Mapping[str, Any] = field(default_factory=dict)
     shots: Mapping[str, tuple[str, ...]] = field(default_factory=dict)

@@ -2,13 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
-from symhydro.algebra.fields import Jet
-from symhydro.data.dataset import Dataset, axes_of, read
+from symhydro.algebra.fields import Jet, Moment, field_names
+from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.variation import on_arrays
+from symhydro.data.dataset import Dataset, axes_of, is_complex, read
 from symhydro.data.grid import Axis
 from symhydro.numerics.banded import Banded
+from symhydro.numerics.integrals import integrated
 from symhydro.numerics.schemes import PointScheme, SavitzkyGolay, Spectral
 from symhydro.numerics.stencils import difference_width, local_polynomial
 from symhydro.support.errors import InputError
@@ -88,14 +93,34 @@ class Differentiator:
         if isinstance(in_time, Banded):
             stencil = in_time[cuts[0]]
             first = stencil.starts[0]
-            values = read(self.data, jet.field, slice(first, stencil.starts[-1] + stencil.width))
+            values = self._read(jet.field, slice(first, stencil.starts[-1] + stencil.width))
             values = Banded(stencil.starts - first, stencil.weights).apply(values, 0)
         else:
-            values = read(self.data, jet.field, cuts[0])
+            values = self._read(jet.field, cuts[0])
         for index, operator in enumerate(in_space, start=1):
-            if operator is not None:
+            if operator is not None and (values.shape[index] > 1 or self.data.shape[index] == 1):
                 values = operator.apply(values, index)
+            elif jet.orders[index]:
+                values = np.zeros_like(values)
+        if values.shape[1:] != self.data.shape[1:]:
+            values = np.broadcast_to(values, (len(values), *self.data.shape[1:]))
         return values[(slice(None), *cuts[1:])]
+
+    def _read(self, name: str, snapshots: slice) -> np.ndarray:
+        """A field of lower rank, such as an integral, has a length of 1 along the axes that it lacks."""
+        if not isinstance(name, Moment):
+            return read(self.data, name, snapshots)
+        jets, symbols, integrand = _integrand(
+            name, frozenset(n for n in field_names(name.integral) if is_complex(self.data, n))
+        )
+        inner, cuts = (
+            Differentiator(self.data, self._scheme, jets),
+            [snapshots, *map(slice, self.data.shape[1:])],
+        )
+        known = {axis.name: partial(self.coordinate, index, cuts) for index, axis in enumerate(self.axes)}
+        arguments = [known[own]() if own in known else self.data.parameters[own] for own in symbols]
+        (values,) = integrand(*(inner.jet(jet, cuts) for jet in jets), *arguments)
+        return integrated(values, name, self.axes[1:])
 
     def noise_covariance(self, one: Jet, other: Jet) -> float:
         """Of two jets of a field with unit white noise, in the middle of the grid."""
@@ -135,6 +160,15 @@ class Differentiator:
             return _Fourier(fourier_multiplier(axis, order, offset))
         width = difference_width(axis, order, scheme.accuracy, offset)
         return local_polynomial(axis, order, width, width - 1, offset=offset)
+
+
+@lru_cache(maxsize=256)
+def _integrand(moment: Moment, complex_fields: frozenset[str]) -> tuple[list[Jet], list[str], Any]:
+    """Its jets, its other symbols, and a function of those."""
+    space = JetSpace(complex_fields)
+    jets = space.jets(integrand := space.lower(moment.integral.function))
+    symbols = sorted(integrand.free_symbols - set(jets), key=str)
+    return list(jets.values()), [own.name for own in symbols], on_arrays([*jets, *symbols], [integrand])
 
 
 def fourier_multiplier(axis: Axis, order: int, offset: float = 0.0) -> np.ndarray:

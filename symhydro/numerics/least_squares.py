@@ -2,6 +2,9 @@
 
 import numpy as np
 
+# Of the strongest combination's square: round-off, and what would shrink the others that matter.
+_LEAST_RIDGE, _MOST_RIDGE = 1e-20, 1e-6
+
 
 def covariance_of(design: np.ndarray) -> np.ndarray:
     """Of the coefficients of these columns, in noise of unit variance."""
@@ -25,3 +28,20 @@ def real_rows(array: np.ndarray) -> np.ndarray:
 
 def squared(vector: np.ndarray) -> float:
     return float(np.vdot(vector, vector).real)
+
+
+def tamest(design: np.ndarray, target: np.ndarray, independent: float) -> np.ndarray:
+    """With a ridge: beforehand, each coefficient is about as large as the strongest combination's.
+
+    What is left counts as so many ``independent`` values. Nearly dependent columns would else grow without
+    bound wherever the rows do not look, to trim it.
+    """
+    left, values, right = np.linalg.svd(design, full_matrices=False)
+    shares = left.conj().T @ target
+    beyond, ridge = squared(target - left @ shares), _LEAST_RIDGE * values[0] ** 2
+    for _ in range(3):  # The ridge and what it leaves follow from each other.
+        rest = beyond + squared(shares * ridge / np.maximum(values**2 + ridge, 1e-300))
+        ridge = (
+            max(min(rest / independent / (squared(shares) or 1), _MOST_RIDGE), _LEAST_RIDGE) * values[0] ** 2
+        )
+    return right.conj().T @ (shares * values / np.maximum(values**2 + ridge, 1e-300))

@@ -16,7 +16,7 @@ from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.shifts import as_multipliers, at_zero
 from symhydro.algebra.text import to_text
 from symhydro.algebra.variation import Variation, variation
-from symhydro.data.dataset import Dataset, axes_of, read
+from symhydro.data.dataset import Dataset, axes_of, on_grids, read
 from symhydro.data.grid import Axis
 from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
@@ -201,7 +201,7 @@ def localised(
         fields[f"{stem}{number}"] = result if as_it_is else result.real
         names[product] = field(f"{stem}{number}", dimensions=len(space))
     staggered = {name: offsets for name, offsets in data.staggered.items() if name in fields}
-    extended = Dataset(fields, **data.coords, periodic=data.periodic, staggered=staggered)  # type: ignore[arg-type]
+    extended = on_grids(axes_of(data), fields, data.coords, periodic=data.periodic, staggered=staggered)
     local = [
         sp.Add(*(names.get(product, product) for product in sp.Add.make_args(column))) for column in columns
     ]

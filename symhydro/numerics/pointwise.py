@@ -16,6 +16,7 @@ from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.variation import on_arrays
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.integrals import compact
 from symhydro.numerics.multipliers import multiplied, split_multiplier
 from symhydro.numerics.schemes import PointScheme
 
@@ -80,6 +81,20 @@ class Points:
             self._factors[term] = values
         return values
 
+    def thinned(self, strides: Sequence[int]) -> "Points":
+        """At every so many points along each axis."""
+        if max(strides) == 1:
+            return self
+
+        def some(values: Any) -> Any:
+            cuts = tuple(slice(None, None, stride) for stride in strides)
+            return np.ascontiguousarray(values[cuts]) if np.ndim(values) else values
+
+        symbols = {name: some(values) for name, values in self._symbols.items()}
+        return Points(
+            lambda jet: some(self._jet.__wrapped__(jet)), symbols, self.complex_fields, len(strides)
+        )
+
     def _integrals(
         self, term: sp.Expr, parameters: Mapping[str, float], *, by_parts: bool
     ) -> Iterator[tuple[Orders, Any]]:
@@ -104,7 +119,7 @@ class Pointwise(Points):
         whole = [slice(0, length) for length in data.shape]
         grids = np.meshgrid(*data.coords.values(), indexing="ij", sparse=True)
         super().__init__(
-            lambda jet: Differentiator(data, scheme, [jet], smoothing).jet(jet, whole),
+            lambda jet: compact(Differentiator(data, scheme, [jet], smoothing).jet(jet, whole)),
             {**data.parameters, **dict(zip(data.coords, grids, strict=True))},
             complex_fields,
             len(data.shape),

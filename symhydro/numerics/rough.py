@@ -10,12 +10,15 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.unknowns import stem_and_order, unknowns_in
-from symhydro.numerics.pointwise import Points, carried_out
+from symhydro.data.dataset import axes_of
+from symhydro.numerics.pointwise import Points, Pointwise, carried_out
 from symhydro.numerics.qr import spans
 from symhydro.numerics.series import Series
 
 # The values that are averaged at once. More would not stay in the cache of a core.
 _BATCH = 100_000
+# On more points than this, rough rows take longer than the algebra of their terms.
+_FEW_POINTS = 40_000
 
 
 class RoughRun(NamedTuple):
@@ -24,6 +27,27 @@ class RoughRun(NamedTuple):
     points: Points
     shape: tuple[int, ...]
     rows: Callable[[np.ndarray], np.ndarray]
+
+
+def on_fewer_points(
+    points: Pointwise, widest: Sequence[int], rows: Callable[[np.ndarray, tuple[int, ...]], np.ndarray]
+) -> RoughRun:
+    """Of large data, every so many along each axis, up to the ``widest`` strides. ``rows`` is told those."""
+    axes, strides = axes_of(points.data), [1] * len(widest)
+    while prod(map(len, axes)) > _FEW_POINTS * prod(strides):
+        wider = {
+            index: next(
+                (n for n in range(strides[index] + 1, most + 1) if not (axis.period and len(axis) % n)), 0
+            )
+            for index, (axis, most) in enumerate(zip(axes, widest, strict=True))
+            if axis.uniform
+        }
+        if not any(wider.values()):
+            break
+        index = min((own for own in wider if wider[own]), key=wider.__getitem__)
+        strides[index] = wider[index]
+    shape = tuple(-(-len(axis) // stride) for axis, stride in zip(axes, strides, strict=True))
+    return RoughRun(points.thinned(strides), shape, lambda values: rows(values, tuple(strides)))
 
 
 class RoughRows:

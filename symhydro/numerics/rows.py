@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial, reduce
+from math import prod
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import field_names
-from symhydro.data.dataset import Dataset, is_chunked
+from symhydro.data.dataset import Dataset, axes_of, is_chunked
 from symhydro.data.survey import Survey
 from symhydro.numerics import gaps
 from symhydro.numerics.blocks import Grouping, RowSource, fold_blocks, merge_jobs
@@ -40,6 +41,13 @@ class Trajectory:
     @property
     def data(self) -> Dataset:
         return self.survey.data
+
+    @property
+    def rows_along_momenta(self) -> float:
+        """About how many would be independent. An equation in space alone is the same in all of them."""
+        halves = self.method.half_widths if isinstance(self.method, WeakPlan) else {}
+        momenta = (axis for axis in axes_of(self.data) if axis.momentum)
+        return prod(len(axis) / max(halves.get(axis.name, 0) // 2, 1) for axis in momenta)
 
     def describe(self) -> dict[str, Any]:
         if not isinstance(self.method, WeakPlan):

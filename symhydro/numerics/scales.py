@@ -7,6 +7,7 @@ from math import comb
 import numpy as np
 
 from symhydro.data.dataset import Dataset, axes_of, sampled
+from symhydro.data.grid import Axis
 from symhydro.data.survey import Survey, noise_level
 from symhydro.numerics.schemes import WeakForm
 from symhydro.numerics.windows import PLAIN_SUM_FROM
@@ -40,6 +41,8 @@ class WeakPlan:
         noise: The standard deviation of each field's noise, if it matters.
         flipped_axis: Where alternating signs isolate the noise: the first even axis with wide windows.
         smoothing: The half-widths of the filter for the derivatives that stay on the data.
+        closed: The momenta at whose ends the distributions have died out. Windows wrap around those, and
+            so weigh the ends as they do the rest.
     """
 
     half_widths: Mapping[str, int]
@@ -47,6 +50,11 @@ class WeakPlan:
     noise: Mapping[str, float] = field(default_factory=dict)
     smoothing: Mapping[str, int] = field(default_factory=dict)
     flipped_axis: int | None = None
+    closed: tuple[str, ...] = ()
+
+    def windowed(self, data: Dataset) -> list[Axis]:
+        """Its axes, as the windows take them."""
+        return [replace(a, period=len(a) * a.step) if a.name in self.closed else a for a in axes_of(data)]
 
     @property
     def noisy(self) -> bool:
@@ -91,14 +99,19 @@ def plan_windows(survey: Survey, fields: Sequence[str], scheme: WeakForm) -> Wea
             1, min(max(round(wanted), LEAST_HALF_WIDTH), int(_WIDEST_SHARE * len(axis)))
         )
         smoothing[axis.name] = min(int(_FILTER_IN_NOISE / edge), widths[axis.name] // 2)
+    closed = tuple(
+        axis.name
+        for index, axis in enumerate(axes_of(data))
+        if axis.momentum and axis.uniform and not axis.period and survey.tails(index).max() < NEGLIGIBLE_NOISE
+    )
     if not noise:
-        return WeakPlan(widths, scheme.accuracy)
+        return WeakPlan(widths, scheme.accuracy, closed=closed)
     wide = (i for i, axis in enumerate(axes_of(data)) if axis.uniform and widths[axis.name] >= PLAIN_SUM_FROM)
     # Alternating signs cancel only a signal that the grid resolves.
     resolved = (
         i for i in wide if not i or all(_rough_level(samples[n][i]) < _ROUGHER * noise[n] for n in noise)
     )
-    return WeakPlan(widths, scheme.accuracy, noise, smoothing, next(resolved, None))
+    return WeakPlan(widths, scheme.accuracy, noise, smoothing, next(resolved, None), closed)
 
 
 def _rough_level(lines: np.ndarray) -> float:

@@ -156,8 +156,6 @@ def weak_form_of(scheme: str | Scheme) -> WeakForm | None:
 
 def _half_widths(half_width: int | Mapping[str, int]) -> Mapping[str, int]:
     table = half_width if isinstance(half_width, Mapping) else dict.fromkeys(AXES, half_width)
-    for axis, value in table.items():
-        if axis not in AXES:
-            raise unknown("axis", axis, AXES, "half_width")
+    for value in table.values():
         check_whole("half_width", value, 1, 10**9)
     return table

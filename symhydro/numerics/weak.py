@@ -19,7 +19,7 @@ import sympy as sp
 from symhydro.algebra.by_parts import Orders, divergence_form
 from symhydro.algebra.debiasing import covariance_name, debiased
 from symhydro.algebra.jets import JetSpace
-from symhydro.data.dataset import Dataset, axes_of
+from symhydro.data.dataset import Dataset
 from symhydro.numerics.banded import Banded
 from symhydro.numerics.blocks import Block, missing_points
 from symhydro.numerics.derivatives import Differentiator
@@ -89,7 +89,7 @@ class WeakRows:
         parameters: Mapping[str, float],
         gappy: bool,
     ) -> None:
-        axes = axes_of(data)
+        axes = plan.windowed(data)
         integrands = _integrands(tuple(columns), complex_fields, len(axes), plan.noisy)
         self._kernel, self._groups = kernel, groups = integrands.kernel, integrands.groups
         self._values = Differentiator(

@@ -10,6 +10,7 @@ from symhydro.data.dataset import (
     axes_of,
     input_axes,
     is_complex,
+    of_lower_rank,
     origin_of,
     shot_counts,
     uncertainties_of,
@@ -26,7 +27,10 @@ class Inspection(Tabulated):
     """``worded`` puts the advice into the caller's language."""
 
     def __init__(self, data: Dataset, worded: Callable[[str], str] = in_python) -> None:
-        self.data, self._survey, self._worded = data, Survey(data), worded
+        self.data, self._worded = data, worded
+        lower = data.select(*names) if (names := of_lower_rank(data)) else data
+        whole, beside = Survey(data), Survey(lower)
+        self._surveys = {name: beside if name in names else whole for name in data}
 
     def to_dict(self) -> dict[str, Any]:
         data, axes = self.data, {}
@@ -40,7 +44,11 @@ class Inspection(Tabulated):
                 "uniform": axis.uniform,
                 "gaps": int((steps > 1.5 * np.median(steps)).sum()) if steps.size else 0,
                 "periodic": axis.period is not None,
-                "looks_periodic": index > 0 and all(self._survey.ends_meet(name, index) for name in data),
+                "looks_periodic": index > 0
+                and all(
+                    own.ends_meet(n, index) for n, own in self._surveys.items() if index < len(own.data.shape)
+                ),
+                **({"momentum": True} if axis.momentum else {}),
             }
         inputs = {
             name: {"axes": input_axes(data, name), "min": float(own.real.min()), "max": float(own.real.max())}
@@ -56,7 +64,8 @@ class Inspection(Tabulated):
         }
 
     def _field(self, name: str) -> dict[str, Any]:
-        data, extent, counts = self.data, self._survey[name], shot_counts(self.data, name)
+        survey = self._surveys[name]
+        data, extent, counts = survey.data, survey[name], shot_counts(self.data, name)
         low, high = (
             float(bound[0]) if np.isfinite(bound[0]) else None for bound in (extent.low, extent.high)
         )
@@ -66,7 +75,7 @@ class Inspection(Tabulated):
             "max": high,
             "missing": extent.missing,
             "noise": noise_level(data, name),
-            "noise_model": noise_found(self._survey, name),
+            "noise_model": noise_found(survey, name),
             "staggered": name in data.staggered,
             "errors": self._errors(name),
             "shots": {"min": min(counts), "max": max(counts)} if counts else None,
@@ -85,7 +94,10 @@ class Inspection(Tabulated):
         facts = self.to_dict()
         title = "Simulated data. " * bool(self.data.attrs.get("simulated"))
         title += f"{' × '.join(map(str, facts['shape']))} points."
-        axes = [[name, *_axis_cells(name, axis)] for name, axis in facts["axes"].items()]
+        axes = [
+            [name + " (momentum)" * ("momentum" in axis), *_axis_cells(name, axis)]
+            for name, axis in facts["axes"].items()
+        ]
         fields = {name: _field_cells(field) for name, field in facts["fields"].items()}
         shown = [key for key in next(iter(fields.values())) if any(own[key] for own in fields.values())]
         known: list[list[Cell]] = [

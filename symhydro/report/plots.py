@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
@@ -72,7 +73,8 @@ def profiles(
     Data with errors is drawn as points with their bars, or as a band if there are many.
 
     Args:
-        data: The fields to draw. Further space axes are cut through their middle.
+        data: The fields to draw. Further space axes are cut through their middle, and a distribution is
+            integrated over its momenta.
         solution: From `solve`, on the same grid.
         count: The number of snapshots, spread from the first to the last that both have.
         law: An equation or a result, which is solved from the first snapshot. Or a formula in t and x, or a
@@ -182,10 +184,10 @@ def curves(lines: Mapping[str, tuple[Any, Any]], xlabel: str, ylabel: str, **set
 
 def _draw_maps(canvas: Canvas, data: Dataset, solution: Dataset | None) -> list[Axes]:
     names, data, units = _names(data, solution), aligned(data), units_in(data.attrs)
-    grid = canvas.subplots(len(names), 3 if solution else 1, squeeze=False, sharex=True, sharey=True)
+    grid = canvas.subplots(len(names), 3 if solution else 1, squeeze=False, sharex=True, sharey="row")
     ours, theirs = shared_times(data, solution)
-    upright = "y" if len(data.shape) > 2 else "t"
     for name, panels in zip(names, grid, strict=True):
+        upright = list(data.coords)[2] if data[name].ndim > 2 else "t"
         observed, quantity = data[name].real[ours], with_unit(field_label(data, name), name, units)
         low, high = np.nanmin(observed), np.nanmax(observed)
         signed = low < -0.2 * high and high > -0.2 * low
@@ -198,11 +200,13 @@ def _draw_maps(canvas: Canvas, data: Dataset, solution: Dataset | None) -> list[
             images |= {"solution": (solved, style), "difference": (solved - observed, _centred(largest))}
         meshes = []
         for axes, (title, (values, colours)) in zip(panels, images.items(), strict=True):
-            shown = (data.t[ours], values) if upright == "t" else (data.coords["y"], middle(values[-1], 2).T)
+            shown = (
+                (data.t[ours], values) if upright == "t" else (data.coords[upright], middle(values[-1], 2).T)
+            )
             meshes.append(axes.pcolormesh(data.x, *shown, rasterized=True, **colours))
             axes.set(title=title, xlabel=with_unit("$x$", "x", units))
             axes.tick_params(labelbottom=True)
-        panels[0].set_ylabel(with_unit(f"${upright}$", upright, units))
+        panels[0].set_ylabel(with_unit(label(sp.Symbol(upright)), upright, units))
         quantity += f" at $t$ = {data.t[ours][-1]:.4g}" * (upright != "t")
         if solution:
             canvas.colorbar(meshes[0], ax=panels[:2], label=quantity, location="bottom", pad=0.02, aspect=32)
@@ -252,7 +256,7 @@ def _names(data: Dataset, solution: Dataset | None) -> Sequence[str]:
     if not isinstance(solution, Dataset | None):
         raise InputError("the solution must come from solve. For a law, call plot.profiles(data, law=...).")
     names = [name for name in data if solution is None or name in solution.fields]
-    if not names or (solution is not None and solution.shape[1:] != data.shape[1:]):
+    if not names or (solution is not None and solution[names[0]].shape[1:] != data[names[0]].shape[1:]):
         raise InputError("the data and the solution share no field on one grid.")
     return names
 

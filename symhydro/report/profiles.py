@@ -17,7 +17,7 @@ from symhydro.algebra.fields import field, field_names
 from symhydro.algebra.phase_space import parse
 from symhydro.algebra.text import to_text
 from symhydro.analysis.solution import solve
-from symhydro.data.dataset import Dataset, uncertainties_of
+from symhydro.data.dataset import Dataset, axes_of, of_lower_rank, on_grids, uncertainties_of
 from symhydro.data.preprocess import on_sites
 from symhydro.data.survey import Survey
 from symhydro.printing.figures import label, literal, unit_of, with_unit
@@ -48,6 +48,11 @@ class Scaling:
 
     def labels(self, data: Dataset, name: str) -> dict[str, str]:
         units, upright = units_in(data.attrs), field_label(data, name)
+        if data.momenta and name not in of_lower_rank(data):
+            upright, units = (
+                label(sp.Integral(field(name), *map(sp.Symbol, data.momenta))),
+                units | {name: ""},
+            )
         if self.z is None:
             return {"xlabel": with_unit("$x$", "x", units), "ylabel": with_unit(upright, name, units)}
         shift = f"{-self.centre:+.4g}" * bool(self.centre) + f"{-self.drift:+.4g}t" * bool(self.drift)
@@ -90,7 +95,7 @@ def values_of_law(law: Any, data: Dataset, scaling: Scaling) -> Dataset:
         if (closed := getattr(law, "solution", law.profile)) is None:
             raise InputError("this profile has no closed form. Give the equation itself as the law.")
         law = closed
-    law = parse(law) if isinstance(law, str) else law
+    law = parse(law, momenta=list(data.momenta)) if isinstance(law, str) else law
     if not isinstance(law, Mapping | sp.Expr | Real):
         return solve(law, data)
     if not isinstance(law, Mapping) and len(data.fields) > 1:
@@ -100,8 +105,7 @@ def values_of_law(law: Any, data: Dataset, scaling: Scaling) -> Dataset:
     for name in formulas.keys() - set(data.fields):
         raise unknown("field", name, data.fields, "the data")
     values = {name: _evaluated(own, data, name, scaling) for name, own in formulas.items()}
-    grids: dict[str, Any] = dict(data.coords)
-    return Dataset(values, **grids, axes=list(grids))
+    return on_grids(axes_of(data), values, data.coords, axes=list(data.coords))
 
 
 def _evaluated(given: Any, data: Dataset, name: str, scaling: Scaling) -> np.ndarray:
@@ -143,9 +147,9 @@ def draw_profiles(
         time = data.t[index]
         colour = f"C{number}" if len(picks) <= 10 else to_hex(colormaps["viridis"](number / len(picks)))
         x, title = scaling.place(data.x, time), f"$t$ = {time:.4g} {unit}".rstrip()
-        values, errors = (
-            scaling.height(middle(own[index].real, 1), time)
-            for own in (data[name], np.broadcast_to(given, data.shape))
+        values = scaling.height(_along_x(data[name][index].real, data), time)
+        errors = scaling.height(
+            np.sqrt(_along_x(np.broadcast_to(given, data[name].shape)[index] ** 2, data, 2)), time
         )
         if errors.any() and len(values) <= _MOST_BARS:
             handles.append(
@@ -160,7 +164,7 @@ def draw_profiles(
                 axes.fill_between(x, values - errors, values + errors, color=colour, alpha=0.2, lw=0)
         for _, other, style in curves:
             for row in np.flatnonzero(_same_time(time, other.t, data))[:1]:
-                line = scaling.height(middle(other[name][row].real, 1), time)
+                line = scaling.height(_along_x(other[name][row].real, data), time)
                 axes.plot(scaling.place(other.x, time), line, **dict[str, Any](color=colour) | style)
     if scaling.z:
         axes.set_xlim(x[0], x[-1])
@@ -176,6 +180,13 @@ def draw_profiles(
         borderaxespad=0.2,
         ncols=1 + len(handles) // 11,
     )
+
+
+def _along_x(snapshot: np.ndarray, data: Dataset, power: int = 1) -> np.ndarray:
+    """Summed over any momenta, with this power of their weights."""
+    for axis in reversed(axes_of(data)[1 : snapshot.ndim + 1]):
+        snapshot = snapshot @ axis.quadrature**power if axis.momentum else snapshot
+    return middle(snapshot, 1)
 
 
 def _picks(data: Dataset, indices: np.ndarray, count: int, scaling: Scaling) -> Sequence[int]:

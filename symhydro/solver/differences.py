@@ -99,7 +99,8 @@ class DifferenceIntegrator:
         def change(time: float, state: np.ndarray) -> np.ndarray:
             inputs = self.jets(time, state)
             if system.spikes:
-                pairs = zip(system.spikes, self._outer, fluxes(time, self._inner(time, state)), strict=True)
+                values = system.integrated(fluxes(time, self._inner(time, state)), self.space, self._beyond)
+                pairs = zip(system.spikes, self._outer, values, strict=True)
                 inputs += [(jet, matrix @ flux) for jet, matrix, flux in pairs]
             result = np.zeros_like(state)
             for row, operator, values in zip(rows, operators, evaluate(time, inputs), strict=True):

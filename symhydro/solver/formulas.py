@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, parameters, q
+from symhydro.algebra.momenta import PhaseSpace
 from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.text import to_text
@@ -15,8 +16,12 @@ from symhydro.support.errors import InputError, listing
 from symhydro.support.language import naming
 
 
-def scope_of(fields: Sequence[str], dimensions: int, known: Mapping[str, float]) -> Scope:
+def scope_of(
+    fields: Sequence[str], dimensions: int, known: Mapping[str, float], momenta: Sequence[str] = ()
+) -> Scope:
+    """The last of the ``dimensions`` go by the names of the ``momenta``."""
     constants = {name: sp.Float(value) for name, value in known.items()}
+    constants |= zip(momenta, PhaseSpace(dimensions - len(momenta), tuple(momenta)).places, strict=True)
     return Scope(tuple(fields), dimensions, constants, free=True, symbolic=True)
 
 
@@ -40,17 +45,19 @@ def starting_values(
     """On the grid, at the first time, from a formula, a function of the axes, a number or an array."""
     grids = {**grids, "t": grids["t"][:1]}
     shape = tuple(map(len, grids.values()))[1:]
+    momenta = [axis for axis in grids if axis not in COORDINATES]
     if isinstance(given, str | sp.Basic):
-        formula = read_formula(given, scope_of((), len(shape), known))
-        function = as_function([COORDINATES[axis] for axis in grids], formula)
+        formula = read_formula(given, scope_of((), len(shape), known, momenta))
+        function = as_function(list(COORDINATES.values())[: len(grids)], formula)
         with np.errstate(all="ignore"):
             values = function(*np.meshgrid(*grids.values(), indexing="ij")) + np.zeros((1, *shape))
     elif callable(given):
-        values = read_inputs({name: given}, grids)[name] + np.zeros((1, *shape))
+        values = read_inputs({name: given}, grids, list(grids))[name] + np.zeros((1, *shape))
     else:
         values = np.asarray(numeric_array(given, f"the initial {name}"))[None]
-        if values.shape[1:] not in ((), shape):
+        if values.shape[1:] not in ((), shape, shape[: len(shape) - len(momenta)]):
             raise InputError(f"the initial {name} has shape {values.shape[1:]}, and the grid {shape}.")
+        values = values.reshape(*values.shape, *[1] * (len(grids) - values.ndim))
     first = np.broadcast_to(values[0], shape)
     for place in np.argwhere(~np.isfinite(first))[:1]:
         where = listing(f"{a} = {grids[a][i]:g}" for a, i in zip(list(grids)[1:], place, strict=True))

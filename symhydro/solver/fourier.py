@@ -89,7 +89,8 @@ class FourierIntegrator:
         def rate(time: float, modes: np.ndarray) -> np.ndarray:
             inputs = list(jets(modes))
             if system.spikes:
-                inputs += spikes(self.forward(fluxes(time, inner(modes)).reshape(-1, *self.shape)))
+                values = system.integrated(fluxes(time, inner(modes)), self.space)
+                inputs += spikes(self.forward(values.reshape(-1, *self.shape)))
             out = evaluate(time, inputs)
             result = np.zeros_like(modes)
             for row, weight, spectrum in zip(

@@ -1,6 +1,7 @@
 """A system set on a dataset: its grid, its boundaries, its first snapshot, and its given fields."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -54,7 +55,7 @@ class Setting:
         # Whether a formula in t drives it.
         self.timed = system.rates.timed or system.fluxes.timed or any(own.has(t) for own in conditions)
         self.space = [
-            _closed(axis) if self.boundaries[axis.name] == "periodic" else Axis(axis.name, axis.points)
+            _closed(axis) if self.boundaries[axis.name] == "periodic" else replace(axis, period=None)
             for axis in axes_of(data)[1:]
         ]
         if min(map(len, self.space)) < 3:
@@ -62,7 +63,13 @@ class Setting:
         dtype = complex if system.complex_fields else float
         self.initial = np.array([self._first(jet, initial) for jet in system.state], dtype=dtype)
         self._integrator: FourierIntegrator | DifferenceIntegrator
-        ring = all(axis.period is not None and axis.uniform for axis in self.space)
+        # Along a momentum that no derivative takes, the ends and the spacing do not matter.
+        jets = [*system.rates.jets, *system.fluxes.jets, *(term.jet for term in system.terms if term.jet)]
+        ring = all(
+            (axis.period is not None and axis.uniform)
+            or (axis.momentum and not any(j.orders[i] for j in jets))
+            for i, axis in enumerate(self.space, start=1)
+        )
         if system.shifted and (not ring or system.shifted & set(system.external)):
             raise InputError(
                 "a term that joins different sites is solved only on an even ring, and with an equation for "
@@ -108,7 +115,10 @@ class Setting:
     def _ends(self, given: Sequence[object], index: int) -> dict[str, Pair]:
         system, axis = self.system, list(self.data.coords)[index]
         scope = scope_of(
-            [jet.field for jet in system.leading], len(self.data.shape) - 1, self.data.parameters
+            [jet.field for jet in system.leading],
+            len(self.data.shape) - 1,
+            self.data.parameters,
+            [own.momentum for own in axes_of(self.data) if own.momentum],
         )
         sides = [read_end(own, index, scope) for own in given]
         whole = all(end.kind == "auto" for side in sides for end in side.values())
@@ -135,7 +145,7 @@ class Setting:
     def _kind(self, name: str, index: int, whole: bool) -> str:
         """``auto`` is decided by the data. It may be a ring only if it stands for the ``whole`` axis."""
         fields = {jet.field for jet in self.system.state}
-        seen = fields <= set(self.data.fields) and len(self.data.t) > 1
+        seen = fields <= {*self.data.fields, *self.data.inputs} and len(self.data.t) > 1
         if name == "data" and not seen:
             raise InputError(
                 "boundaries from the data need every field at several times. Choose fixed or no_flux."
@@ -150,6 +160,8 @@ class Setting:
         ring = axes_of(self.data)[index].period is not None
         if whole and (ring or (seen and all(self._survey.ends_meet(f, index) for f in fields))):
             return "periodic"
+        if axes_of(self.data)[index].momentum and not seen:  # A distribution dies out at its ends.
+            return "zero"
         if not self.system.local:
             return "zero" if self.system.complex_fields else "no_flux"
         return "data" if seen else "fixed"
@@ -158,7 +170,7 @@ class Setting:
         shape = self.data.shape[1:]
         if jet.name in initial:
             values = starting_values(jet.name, initial[jet.name], self.data.coords, self.data.parameters)
-        elif jet.field in self.data.fields and len(self.data.t) > jet.orders[0]:
+        elif jet.field in (*self.data.fields, *self.data.inputs) and len(self.data.t) > jet.orders[0]:
             values = Differentiator(self._mended, FiniteDifference(), [jet]).jet(
                 jet, [slice(start, start + 1), *map(slice, shape)]
             )[0]
@@ -196,4 +208,4 @@ class Setting:
 
 
 def _closed(axis: Axis) -> Axis:
-    return Axis(axis.name, axis.points, axis.period or float(np.ptp(axis.points)) + axis.step)
+    return replace(axis, period=axis.period or float(np.ptp(axis.points)) + axis.step)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from symhydro.algebra.fields import Jet, field_names
+from symhydro.algebra.fields import Jet, field_names, jet_expression
 from symhydro.data.dataset import Dataset, axes_of
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.multipliers import multiplier_at, pieces_of
@@ -149,7 +149,9 @@ class _Places:
         data = self._data
         if jet not in self._jets:
             self._jets[jet] = np.zeros(self.count)
-            if jet.field in (*data.fields, *data.inputs) and all(map(int.__lt__, jet.orders, data.shape)):
+            if {*field_names(jet_expression(jet))} <= {*data.fields, *data.inputs} and all(
+                map(int.__lt__, jet.orders, data.shape)
+            ):
                 values = Differentiator(data, FiniteDifference(accuracy=2), [jet]).jet(jet, self._cuts)
                 self._jets[jet] = values.ravel()[self._chosen]
         return self._jets[jet]

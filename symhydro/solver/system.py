@@ -10,6 +10,7 @@ import sympy as sp
 from symhydro.algebra.by_parts import divergence_form
 from symhydro.algebra.fields import (
     Jet,
+    Moment,
     as_jet,
     field,
     field_names,
@@ -25,6 +26,8 @@ from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.solved_form import solve_for_leading
 from symhydro.algebra.terms import terms_of
 from symhydro.algebra.text import to_text
+from symhydro.data.grid import Axis
+from symhydro.numerics.integrals import integrated
 from symhydro.numerics.kernels import check_functions
 from symhydro.numerics.multipliers import keeps_real, split_multiplier
 from symhydro.support.errors import InputError, listing
@@ -64,7 +67,8 @@ class OnGrid:
         self.own = [jet for jet in self.jets if jet.field in evolving]
         self._function = _lambdified((*jets, *coordinates, *symbols), tuple(expressions))
         self.timed = any(own.has(coordinates[0]) for own in expressions)
-        self._count, self._complex_fields = len(expressions), space.complex_fields
+        self._count = len(expressions)
+        self._complex_fields = {jet.field for symbol, jet in jets.items() if not symbol.is_real}
         self.is_complex = bool(space.complex_fields) or any(own.has(sp.I) for own in expressions)
 
     def evaluator(
@@ -96,7 +100,8 @@ class System:
     ``terms``. The parameters in ``free`` get their values with each run.
 
     The product rule fails on a flux that jumps. Each such is an output of ``fluxes``, which the grid
-    differentiates as it would a field: that gives the ``spikes``, which are inputs of ``rates``.
+    differentiates as it would a field: that gives the ``spikes``, which are inputs of ``rates``. An
+    integral is one of them too. Its integrand is the flux, and the grid integrates it first.
     """
 
     def __init__(
@@ -109,8 +114,9 @@ class System:
         self.state = [jet.shifted(0, n - jet.orders[0]) for jet in terms for n in range(jet.orders[0])]
         self.terms = [_term(jet, term, free) for jet, own in terms.items() for term in own]
         fluxes, operands = _fluxes_apart([term.operand for term in self.terms], complex_fields)
-        self.spikes = list(fluxes)
         space = JetSpace([*complex_fields, *(jet.field for jet in fluxes if complex_fields)])
+        fluxes |= _integrands(operands, fluxes.values(), space)
+        self.spikes = list(fluxes)
         self._inner: dict[str, float] = {}
         sums: dict[tuple[Jet, sp.Expr], sp.Expr] = {(jet, sp.S.One): sp.S.Zero for jet in terms}
         for index, (term, operand) in enumerate(zip(self.terms, operands, strict=True)):
@@ -153,6 +159,19 @@ class System:
         terms = (term for term in self.terms if term.leading.field == name or not own_equation)
         jets = space.jets(*(space.lower(term.operand) for term in terms)).values()
         return max((jet.orders[axis] for jet in jets if jet.field == name), default=0)
+
+    def integrated(self, fluxes: np.ndarray, space: Sequence[Axis], beyond: Sequence[int] = ()) -> np.ndarray:
+        """The outputs of ``fluxes``, with each integrand replaced by its integral, in place.
+
+        Their grid may reach so many points ``beyond`` each end.
+        """
+        beyond = beyond or [0] * len(space)
+        grid = fluxes.reshape(len(fluxes), *(len(a) + 2 * n for a, n in zip(space, beyond, strict=True)))
+        for jet, values in zip(self.spikes, grid, strict=True):
+            if isinstance(name := jet.field, Moment):
+                ends = (n * (axis.name in name.axes) for axis, n in zip(space, beyond, strict=True))
+                values[:] = integrated(values[tuple(slice(n, -n or None) for n in ends)], name, space)
+        return fluxes
 
     def place(self, jet: Jet) -> int:
         """The row of the state that a jet is a space derivative of."""
@@ -216,6 +235,19 @@ def _fluxes_apart(
         }
         fluxes, sums[node] = fluxes | own, sp.Add(*map(jet_expression, own))
     return fluxes, [operand.xreplace(sums) for operand in operands]
+
+
+def _integrands(
+    operands: Sequence[sp.Expr], fluxes: Iterable[sp.Expr], space: JetSpace
+) -> dict[Jet, sp.Expr]:
+    jets = space.jets(*(space.lower(own) for own in operands if own.has(sp.Integral))).values()
+    found = {jet: jet.field.integral.function for jet in jets if isinstance(jet.field, Moment)}
+    if any(own.has(sp.Integral) for own in (*fluxes, *found.values())):
+        raise InputError(
+            "an Integral stands inside another, or in a flux that jumps, and cannot be solved there.\n"
+            "Take it outside, or smooth the jump."
+        )
+    return found
 
 
 def _whole_multipliers(terms: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:

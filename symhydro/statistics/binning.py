@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.data.dataset import Dataset, axes_of, input_axes, read, uncertainties_of
+from symhydro.data.dataset import Dataset, axes_of, input_axes, on_grids, read, uncertainties_of
 from symhydro.data.slabs import reduce_slabs
 from symhydro.data.survey import Survey
 from symhydro.numerics.scales import noise_edges
@@ -63,9 +63,10 @@ def binned(data: Dataset, names: Sequence[str], sizes: Sequence[int], *, sharpen
         for n, own in data.staggered.items()
         if n in fields
     }
-    return Dataset(
+    return on_grids(
+        axes_of(data),
         fields,
-        **grids,
+        grids,
         periodic=data.periodic,
         staggered=staggered,
         errors=errors,

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from symhydro.algebra.fields import Jet
-from symhydro.data.dataset import Dataset
+from symhydro.data.dataset import Dataset, read
 from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.multipliers import open_axes
@@ -42,7 +42,7 @@ def missed_change(
     walled = not system.local and open_axes(Survey(denoised), list(rows))
     setting = Setting(system, denoised, "no_flux" if walled else "auto", {}, 4, odd)
     first = min(_LEAD_IN, len(observed.t) // 4) * (len(system.state) > len(rows))
-    horizon = _horizon([denoised[name][first:] for name in rows])
+    horizon = _horizon([read(denoised, name, slice(first, None)) for name in rows])
     evaluations = int(np.clip(_MOST_POINTS / prod(observed.shape[1:]), 100, _MOST_EVALUATIONS))
     squares = {name: np.zeros(2) for name in rows}
     for start in sorted({first, min(max(len(observed.t) // 2, first), len(observed.t) - 1 - horizon)}):

@@ -20,13 +20,14 @@ from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.variation import Variation, variation
 from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset, axes_of, holding
+from symhydro.data.grid import Axis
 from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
 from symhydro.numerics.least_squares import squared
 from symhydro.numerics.multipliers import multiplied, open_axes, split_multiplier
 from symhydro.numerics.pointwise import Pointwise
 from symhydro.numerics.schemes import FiniteDifference, Spectral
-from symhydro.numerics.stencils import along
+from symhydro.numerics.stencils import along, local_polynomial
 from symhydro.statistics.bases import averaged_derivatives, smoothed, stencil_width
 from symhydro.statistics.covariance import Factor, Operators, Overlaps, Response
 from symhydro.statistics.observation import Observation
@@ -81,7 +82,7 @@ class LinearisedRun:
         dense = any(multiplier != 1 for multiplier in self._multipliers)
         self._plain, self.operations = self._operators(tops, dense=dense)
         self._mirrored, self._orders = open_axes(Survey(data), data.fields) if dense else (), tops[-1] + 1
-        self._offset = cache(self._offset_of)
+        self._offset, self._mean = cache(self._offset_of), cache(self._mean_of)
         self._filtered = [
             [
                 [m @ c.noise.filter_matrix(i, axes[i]) for m in own] if i in c.noise.filters else own
@@ -161,12 +162,25 @@ class LinearisedRun:
         mirrored = open_axes(Survey(self.observation.data), about.fields)
         return Pointwise(about, self._complex_fields, mirrored, self._scheme)
 
-    def means(self, values: np.ndarray) -> np.ndarray:
-        """From (column, point...) to (row, column), for an equation with one component."""
+    @property
+    def widest_strides(self) -> list[int]:
+        """At which the signal still has three points for each wave."""
+        return [int(2 * pi / 3 / edge) for edge in self.observation.edges]
+
+    def means(self, values: np.ndarray, strides: Sequence[int]) -> np.ndarray:
+        """From (column, point...) at these strides to (row, column), for an equation with one component."""
         parts = [values.real, values.imag][: self._parts]
-        for axis, operators in enumerate(self._plain, start=1):
-            parts = [along(operators[0], np.ascontiguousarray(own), axis) for own in parts]
+        for index, stride in enumerate(strides):
+            parts = [along(self._mean(index, stride), np.ascontiguousarray(own), index + 1) for own in parts]
         return np.stack(parts, axis=2).reshape(len(values), -1).T
+
+    def _mean_of(self, index: int, stride: int) -> np.ndarray:
+        axis, matrix = self._axes[index], self._plain[index][0]
+        if stride == 1:
+            return matrix
+        some = Axis(axis.name, axis.points[::stride], axis.period)
+        between = local_polynomial(some, 0, 6, 5, at=np.arange(len(axis)) / stride)
+        return matrix @ between.apply(np.eye(len(some)), 0)
 
     def linearise(self, noises: Sequence[Any]) -> None:
         about = self.denoised(noises)

@@ -17,7 +17,7 @@ import scipy
 import sympy as sp
 
 from symhydro.numerics.least_squares import solved, squared
-from symhydro.numerics.rough import RoughRun
+from symhydro.numerics.rough import on_fewer_points
 from symhydro.statistics.candidates import Candidates, Hypothesis, Part
 from symhydro.statistics.likelihood import Estimate, Goodness, Likelihood, Linearised, Tangent
 from symhydro.statistics.linearised import Column, LinearisedRun, RunEquation
@@ -138,20 +138,18 @@ class Windows(Likelihood):
             run.points([near * noise for noise in own.noises()])
             for run, own in zip(self.runs, about.state, strict=True)
         ]
+        means = [partial(_whitened_means, run, own) for run, own in zip(self.runs, about.state, strict=True)]
         runs = [
-            RoughRun(points, points.data.shape, partial(_whitened_means, run, own))
-            for run, own, points in zip(self.runs, about.state, fields, strict=True)
+            on_fewer_points(points, run.widest_strides, own)
+            for run, own, points in zip(self.runs, means, fields, strict=True)
         ]
 
         def columns(term: sp.Expr, settings: Sequence[Mapping[str, float]], unit: complex) -> np.ndarray:
-            blocks = (
-                run.rows(
-                    unit
-                    * np.array([np.broadcast_to(points.values(term, own), run.shape) for own in settings])
-                )
-                for run, points in zip(runs, fields, strict=True)
-            )
-            return np.vstack(list(blocks))
+            blocks = []
+            for own, points in zip(means, fields, strict=True):
+                values = [np.broadcast_to(points.values(term, at), points.data.shape) for at in settings]
+                blocks.append(own(unit * np.array(values), (1,) * len(points.data.shape)))
+            return np.vstack(blocks)
 
         return Tangent(about.residual, columns, runs)
 
@@ -301,8 +299,10 @@ class Windows(Likelihood):
         return bool(((counts * (ratios - 1 - np.log(ratios)) > chance_gain(2)) & (ratios > 1.5)).any())
 
 
-def _whitened_means(run: LinearisedRun, equation: RunEquation, values: np.ndarray) -> np.ndarray:
-    return equation.factor.whitened(run.means(values))
+def _whitened_means(
+    run: LinearisedRun, equation: RunEquation, values: np.ndarray, strides: Sequence[int]
+) -> np.ndarray:
+    return equation.factor.whitened(run.means(values, strides))
 
 
 def _allowed(run: LinearisedRun) -> float:

@@ -64,3 +64,16 @@ def check_field_names(names: Sequence[str], remedy: str = "Rename it.") -> None:
             raise InputError(f"the field {name!r} is given twice.")
         if (match := SUBSCRIPTED.fullmatch(name)) and match[1] in names:
             raise InputError(f"the field {name!r} reads as a derivative of the field {match[1]!r}.\n{remedy}")
+
+
+def check_momenta(names: Sequence[str], axes: Sequence[str] = ()) -> None:
+    """Their letters stand in subscripts. One may go by the name of its own place among all ``axes``."""
+    for name in names:
+        if name in axes and name == AXES[axes.index(name)] and axes.count(name) == 1:
+            continue
+        if not (isinstance(name, str) and NAME.fullmatch(name)) or "_" in name or set(name) <= set(AXES):
+            raise InputError(
+                f"{name!r} cannot name a momentum. Use letters other than t, x, y and z, as in k."
+            )
+        if name in ("q", "i", "I", "pi", "π") or names.count(name) > 1:
+            raise InputError(f"the name {name} is taken. Give the momentum another, such as k, p or v.")

@@ -2,7 +2,7 @@
 
 from symhydro.support.errors import InputError
 
-DATASET_FORMAT = 2
+DATASET_FORMAT = 3
 RESULT_FORMAT = 1
 CHECKPOINT_FORMAT = 2
 MODEL_FORMAT = 1

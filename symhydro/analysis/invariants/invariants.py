@@ -11,7 +11,7 @@ from symhydro.analysis.invariants.densities import conserved_in
 from symhydro.analysis.invariants.result import Invariants
 from symhydro.analysis.invariants.symmetries import symmetries_of
 from symhydro.discovery.constraints import constraints_of
-from symhydro.discovery.discover import DataLike, discover
+from symhydro.discovery.discover import DataLike, as_datasets, discover
 from symhydro.discovery.growth.sample import Sample
 from symhydro.discovery.result import Discovery, basis_of
 from symhydro.grammar.moves import Alphabet
@@ -40,6 +40,10 @@ def invariants(data: DataLike | Sequence[DataLike] | Discovery, *, progress: boo
     >>> sh.invariants(sh.Dataset({"u": u}, t=t.ravel(), x=x, periodic=True)).conserved
     [u(t, x)]
     """
+    if not isinstance(data, Discovery):
+        data = as_datasets(data)
+    elif data.momenta:
+        raise InputError("invariants takes fields of space alone. For a kinetic law, use theory.moments.")
     with warnings.catch_warnings(action="ignore", category=SymhydroWarning):
         found = data if isinstance(data, Discovery) else discover(data, progress=progress)
     if not (basis := basis_of(found)).trajectories:

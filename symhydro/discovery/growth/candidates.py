@@ -7,12 +7,12 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.error_bars import as_number, larger_part, with_values
-from symhydro.algebra.fields import q, t
+from symhydro.algebra.fields import COORDINATES, q, t
 from symhydro.algebra.jets import JetSpace
 from symhydro.algebra.length import LengthOf
-from symhydro.algebra.unknowns import with_function
+from symhydro.algebra.unknowns import ARGUMENT, with_function
 from symhydro.discovery.frontier import Fit
-from symhydro.discovery.functions import BAND_POINTS, FittedFunction, values_of
+from symhydro.discovery.functions import FittedFunction, FittedSurface, band_points, values_of
 from symhydro.discovery.growth.families import Family, Offer
 from symhydro.grammar.forms import INNER
 from symhydro.grammar.moves import Move, simplified
@@ -69,6 +69,9 @@ class Namer:
         written, shape = offer.symbolic.xreplace(symbols), offer.shape.xreplace(symbols)
         if not family:
             return Candidate(written, length_of(written), ranges=ranges, move=offer.move)
+        if family.move and family.kind == "q" and shape.is_polynomial(ARGUMENT):
+            local = _with_laplacians(with_function(family.term, sp.S.One), sp.degree(shape, ARGUMENT) // 2)
+            return Candidate(local := simplified(local, self._space), length_of(local), move=offer.move)
         term = simplified(written, self._space)
         ours, theirs = (self._space.normal_form(own).as_ordered_terms()[0] for own in (term, written))
         shape = shape * ours / theirs if ours != theirs else shape
@@ -79,6 +82,14 @@ class Namer:
             self._symbols[key] = sp.Symbol(free_name(stem, self._taken))
             self._taken.add(self._symbols[key].name)
         return self._symbols[key]
+
+
+def _with_laplacians(term: sp.Expr, count: int) -> sp.Expr:
+    """An even power of q is local, and is written so."""
+    axes = sorted(term.free_symbols & set(COORDINATES.values()) - {t}, key=str)
+    for _ in range(count):
+        term = sp.Add(*(term.diff(axis, 2) for axis in axes))
+    return term
 
 
 def wave_candidates(own: Candidate) -> list[Candidate]:
@@ -99,8 +110,9 @@ def chosen_among(fit: Fit, candidates: Iterable[Candidate]) -> list[Candidate]:
 
 def function_in(fit: Fit, candidates: Sequence[Candidate], family: Family) -> FittedFunction:
     """The sum of the fit's terms that belong to this family, with the band that its errors give."""
-    limits = family.series.low, family.series.high
-    points, slopes, total = np.linspace(*limits, BAND_POINTS), [], sp.S.Zero
+    series, (argument, *second) = family.series, family.call.args
+    limits = series.limits if second else (series.low, series.high)
+    points, slopes, total = [own.ravel() for own in band_points(limits)], [], sp.S.Zero
     members = {
         with_values(own.term, fit.parameters): own
         for own in candidates
@@ -112,20 +124,22 @@ def function_in(fit: Fit, candidates: Sequence[Candidate], family: Family) -> Fi
         slopes.append(
             fit.errors.get(term, 0)
             * larger_part(value)
-            * values_of(with_values(shape, fit.parameters), points)
+            * values_of(with_values(shape, fit.parameters), *points)
         )
     shape = with_values(total, fit.parameters)
     for name, value in fit.parameters.items():
         nudge = _NUDGE * (abs(value) or 1)
         moved = with_values(total, {**fit.parameters, name: value + nudge})
         slopes.append(
-            fit.parameter_errors.get(name, 0) * (values_of(moved, points) - values_of(shape, points)) / nudge
+            fit.parameter_errors.get(name, 0)
+            * (values_of(moved, *points) - values_of(shape, *points))
+            / nudge
         )
     matrix, correlations = np.nan_to_num(slopes, posinf=0, neginf=0), fit.correlations or np.eye(len(slopes))
     band = np.sqrt(np.abs(np.einsum("ip,ij,jp->p", matrix.conj(), np.array(correlations), matrix)))
-    return FittedFunction(
+    return (FittedSurface if second else FittedFunction)(
         name=family.call.name,
-        argument=family.call.args[0],
+        argument=sp.Tuple(argument, *second) if second else argument,
         shape=shape,
         closed=not any(own.waves for term, own in members.items() if term in fit.coefficients),
         limits=limits,

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from symhydro.algebra.length import ASYMMETRY, LengthOf, description_length
+from symhydro.algebra.length import ASYMMETRY, LengthOf
 from symhydro.algebra.sign_changes import SignChanges
 from symhydro.discovery.growth.screening import Draft, Screening
 
@@ -25,13 +25,13 @@ def leading_in(screening: Screening) -> Draft | None:
     return following if replaced and _FINER * following.residual < smallest.residual else smallest
 
 
-def lengths_beside(leading: Draft, screening: Screening, side: sp.Expr) -> LengthOf:
+def lengths_beside(leading: Draft, screening: Screening, side: sp.Expr, usual: LengthOf) -> LengthOf:
     """The screening is measured anew by them."""
     changes = SignChanges(side, [own.term for own in leading.offers])
     rivals = {own.offers[-1].term for own in screening.near(leading)}
 
     def length_of(term: sp.Expr) -> float:
-        return description_length(term) + _BROKEN * (term not in rivals and changes.broken_by(term))
+        return usual(term) + _BROKEN * (term not in rivals and changes.broken_by(term))
 
     screening.measure_anew(length_of)
     # One that could replace a leading term is a correction too, if it stands beside them all.

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations, product
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,10 @@ import sympy as sp
 
 from symhydro.algebra.fields import COORDINATES, q
 from symhydro.algebra.length import LengthOf, description_length, length_of_series, scaling_exponents
-from symhydro.algebra.unknowns import ARGUMENT, unknowns_in, with_function
+from symhydro.algebra.unknowns import ARGUMENTS, unknowns_in, with_function
 from symhydro.grammar.forms import INNER, Form, exact_near, forms, powers
 from symhydro.grammar.moves import Move
+from symhydro.numerics.least_squares import tamest
 from symhydro.numerics.series import Series
 
 # A form that the series misses by more than this share is too sharp to be judged here, unless it is a step.
@@ -78,22 +80,25 @@ class Offer:
     @cached_property
     def is_form(self) -> bool:
         """Neither a series nor a whole power."""
-        return not self.waves and not self.shape.is_polynomial(ARGUMENT)
+        return not self.waves and not self.shape.is_polynomial(*ARGUMENTS)
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
     """``middle`` is a round value near the middle of the range, and ``period`` the length of a ring on which
-    the argument could live. ``inner`` has the constants that the term holds beside its function.
+    the argument could live. ``inner`` has the constants that the term holds beside its function. Its
+    ``series`` is a `Series`, or a `Surface` for a `SurfaceFamily`. The rows tell at most ``resolved`` values
+    of the function apart.
     """
 
     term: sp.Expr
-    series: Series
+    series: Any
     rows: Rows
     middle: sp.Expr
     period: float | None
     length_of: LengthOf
     inner: Inner
+    resolved: float = inf
     move: Move | None = None
     roughly: Callable[[Series], np.ndarray] | None = None
 
@@ -118,6 +123,11 @@ class Family:
     def longest_waves(self) -> np.ndarray:
         """The part of the block that cannot take the place of every other term."""
         return self.block[:, np.argsort(self.series.waves[:, 0], kind="stable")[:TRIAL_WAVES]]
+
+    @property
+    def sizes(self) -> Sequence[int]:
+        """The numbers of waves that its series may have."""
+        return _FREE_SIZES
 
     @cached_property
     def call(self) -> sp.Expr:
@@ -196,9 +206,9 @@ class Family:
 
     def _series(self, block: np.ndarray, rest: np.ndarray, score: Score) -> Iterator[Offer]:
         fits = {
-            n: np.linalg.lstsq(block[:, :n], rest, rcond=1e-10)[0]
-            for n in _FREE_SIZES
-            if n <= min(block.shape)
+            n: tamest(block[:, :n], rest, len(self.block) if score.noisy else 1)
+            for n in self.sizes
+            if n <= min(block.shape) and n < self.resolved
         }
         costs = {
             n: score.price * WAVE_GAIN * n + score.deviance(float(np.linalg.norm(rest - block[:, :n] @ own)))
@@ -271,12 +281,50 @@ class Family:
             s: (v, v - span, v + span) for s, v, span in zip(INNER, values.tolist(), spans, strict=False)
         }
         choices: list[tuple[dict[sp.Symbol, sp.Expr], np.ndarray]] = [({}, values)]
-        for number in exact_near(form, float(values[0]), self.period) if len(values) else ():
+        near = (
+            exact_near(form, float(values[0]), self.period, ring=self.series.periodic) if len(values) else ()
+        )
+        for number in near:
             choices.append(({INNER[0]: number}, np.array([float(number)])))
         for exact, own in choices:
             for shape, weights in zip(form.shapes, self._weights(form, own[None])[0].T, strict=True):
                 if weights.any():
                     yield self._offer(shape.xreplace(exact), weights, {} if exact else inner, form.shapes)
+
+
+class SurfaceFamily(Family):
+    """Of a function of two arguments. Its only closed forms are products of their powers."""
+
+    @cached_property
+    def block(self) -> np.ndarray:
+        phase, (a, b), (s, r) = sp.Symbol("<c>", real=True), INNER, ARGUMENTS
+        settings = [
+            dict(zip((a.name, b.name, phase.name), own, strict=True)) for own in self.series.waves[1:]
+        ]
+        wave = with_function(self.term, sp.cos(a * s + b * r + phase))
+        return np.hstack([self.rows(with_function(self.term, sp.S.One), [{}]), self.rows(wave, settings)])
+
+    @property
+    def longest_waves(self) -> np.ndarray:
+        return self.block[:, :TRIAL_WAVES]
+
+    @property
+    def sizes(self) -> Sequence[int]:
+        return self.series.sizes
+
+    def offers(self, others: np.ndarray, target: np.ndarray, score: Score) -> list[Offer]:
+        count, (s, r) = others.shape[1], ARGUMENTS
+        beyond = np.linalg.qr(np.column_stack([others, self.block, target]))[1][count:, count:]
+        powers = [s**i * r**j for i, j in product(range(3), repeat=2) if i + j < 3]
+        columns = {own: self.rows(with_function(self.term, own), [{}])[:, 0] for own in powers}
+        return [
+            *(
+                Offer(own, self.length(shape), None, self, shape)
+                for shape, own in columns.items()
+                if own.any()
+            ),
+            *self._series(beyond[:, :-1], beyond[:, -1], score),
+        ]
 
 
 def _residuals(candidates: np.ndarray, target: np.ndarray, subsets: Sequence[np.ndarray]) -> np.ndarray:

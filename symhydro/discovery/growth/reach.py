@@ -8,7 +8,7 @@ import sympy as sp
 from symhydro.algebra.fields import as_jet, field, field_names, jet_expression, parameters, q, t, x, y, z
 from symhydro.algebra.identities import fingerprint
 from symhydro.algebra.jets import JetSpace
-from symhydro.algebra.length import LengthOf, description_length, holds_coordinate
+from symhydro.algebra.length import LengthOf, holds_coordinate
 from symhydro.algebra.terms import gradient_order, identity
 from symhydro.algebra.unknowns import unknowns_in, with_function
 from symhydro.data.dataset import axes_of, is_chunked
@@ -21,6 +21,7 @@ from symhydro.discovery.growth.series import Proposal
 from symhydro.discovery.library import Library
 from symhydro.discovery.prepared import Prepared
 from symhydro.grammar.moves import Alphabet, simplified
+from symhydro.grammar.rules import terms_for
 from symhydro.numerics.gaps import without_gaps
 from symhydro.support.names import free_name
 
@@ -45,14 +46,14 @@ class Reach:
         library, jet = self.library, as_jet(side)
         if jet and side not in library.candidates:
             rate = jet_expression(jet.shifted(0, -1))
-            terms = self._admitted([*library.grammar.replace(impose=()).terms(rate), rate], side)
+            terms = self._admitted([*terms_for(library.grammar.replace(impose=()), rate), rate], side)
             terms = distinct_under(library.constraints, terms, side)
         else:
             terms = [term for term in library.candidates[side] if not unknowns_in(term)]
         if jet and jet.orders == (2, 0) and library.grew and self._prepared.has_few_snapshots:
             terms += self._admitted([jet_expression(jet.shifted(0, -1)).diff(x, 2)], side)
         return Proposal(
-            side, [Candidate(own, description_length(own) if library.grew else 1.0) for own in terms]
+            side, [Candidate(own, library.names.length_of(own) if library.grew else 1.0) for own in terms]
         )
 
     def _admitted(self, terms: Iterable[sp.Expr], side: sp.Expr) -> list[sp.Expr]:
@@ -60,8 +61,11 @@ class Reach:
 
     def admitted_as(self, term: sp.Expr, side: sp.Expr) -> sp.Expr | None:
         """In its canonical form. None if it is ruled out."""
-        term = _forms(term, self.library.complex_fields)[0]
-        return self.library.imposed.admitted(term, side) if self.may_take(term) else None
+        term = _forms(self.library.names.phase.tidied(term), self.library.complex_fields)[0]
+        varies = self.library.names.phase.varies_with_momenta
+        if term == 0 or varies(term) > varies(side) or not self.may_take(term):
+            return None
+        return self.library.imposed.admitted(term, side)
 
     def identity(self, term: sp.Expr) -> Hashable:
         if constraints := self.library.constraints:
@@ -98,6 +102,9 @@ class Reach:
     def family(
         self, term: sp.Expr, side: sp.Expr, length_of: LengthOf, rows: Rows, inner: Inner
     ) -> Family | None:
+        varies = self.library.names.phase.varies_with_momenta
+        if varies(term) > varies(side):
+            return None
         return self.sample.family(term, side, self.library.imposed, length_of, rows, inner)
 
     @cached_property
@@ -132,7 +139,10 @@ class Reach:
     def alphabet(self, side: sp.Expr) -> Alphabet:
         surveys, library = self._prepared.surveys, self.library
         dimensions = len(surveys[0].data.shape) - 1
-        fields = tuple(name for name in self._fields if field(name, dimensions=dimensions) != side)
+        names = library.names
+        lower = [name for name in names.fields if name in names.phase.in_space]
+        varying = self._fields if names.phase.varies_with_momenta(side) or not names.phase.momenta else ()
+        fields = tuple(name for name in (*varying, *lower) if field(name, dimensions=dimensions) != side)
         one_signed = [
             field(name, dimensions=dimensions)
             for name in fields
@@ -144,12 +154,14 @@ class Reach:
         waves = self._is_a_ring or self._prepared.has_few_snapshots
         return Alphabet(
             side,
-            fields,
+            (*fields, *(jet.field for moment in names.moments if (jet := as_jet(moment)))),
             library.complex_fields,
             dimensions,
             (*known, *map(sp.Symbol, library.grammar.parameters)),
             (*one_signed, *self._positive_coordinates),
-            waves and all(_allows_multipliers(own, self._fields) for own in surveys),
+            waves and not names.phase.momenta and all(_allows_multipliers(s, self._fields) for s in surveys),
+            names.phase,
+            names.weights,
         )
 
 

@@ -16,18 +16,19 @@ from symhydro.data.dataset import axes_of, holding
 from symhydro.data.grid import Axis
 from symhydro.data.survey import Survey
 from symhydro.discovery.coarse import coarsened
-from symhydro.discovery.growth.families import Family, Inner, Rows
+from symhydro.discovery.growth.families import Family, Inner, Rows, SurfaceFamily
 from symhydro.grammar.forms import longest_wave
 from symhydro.grammar.imposed import Imposed
 from symhydro.numerics.multipliers import multiplier_values, open_axes, rings, waves_of
 from symhydro.numerics.pointwise import Pointwise
 from symhydro.numerics.probe import Probe
-from symhydro.numerics.rough import RoughRows, RoughRun
+from symhydro.numerics.rough import RoughRows, on_fewer_points
 from symhydro.numerics.rows import Trajectory
 from symhydro.numerics.scales import noise_edges
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.series import Series
 from symhydro.numerics.spectral_lines import strongest_line
+from symhydro.numerics.surface import Surface
 from symhydro.statistics.bases import smoothed
 from symhydro.support.errors import InputError
 
@@ -74,7 +75,9 @@ class Sample:
         return list(map(_smooth, self._probes))
 
     def rough(self) -> RoughRows:
-        return RoughRows([RoughRun(_smooth(own), own.data.shape, own.means) for own in self._probes])
+        return RoughRows(
+            [on_fewer_points(_smooth(own), own.widest_strides, own.means) for own in self._probes]
+        )
 
     @cached_property
     def _lines(self) -> tuple[list[sp.Expr], Inner]:
@@ -110,7 +113,10 @@ class Sample:
         self, term: sp.Expr, side: sp.Expr, imposed: Imposed, length_of: LengthOf, rows: Rows, inner: Inner
     ) -> Family | None:
         """None if what is imposed rules out every function, or if the argument never changes."""
-        argument = unknowns_in(term)[0].args[0]
+        argument, *second = unknowns_in(term)[0].args
+        if second:
+            surface = Surface.over(np.array([self._values(own) for own in (argument, *second)]))
+            return SurfaceFamily(term, surface, rows, sp.S.Zero, None, length_of, inner) if surface else None
         series, axis = self.series(argument), self._axes.get(argument)
         middle = sp.Rational(f"{axis.points[len(axis) // 2]:.6f}") if axis else sp.S.Zero
         origin = imposed.grammar.constants.get(f"{argument}0", 0) if axis else 0
@@ -124,18 +130,24 @@ class Sample:
             series = Series(
                 float(origin) - reach, float(origin) + reach, False, 1 if even else -1, series.count
             )
-        return Family(term, series, rows, middle, _period(axis) if axis else None, length_of, inner)
+        resolved = sum(own.window_count(axis.name) for own in self._probes) if axis else np.inf
+        return Family(term, series, rows, middle, _period(axis) if axis else None, length_of, inner, resolved)
 
     def _range(self, argument: sp.Expr) -> tuple[float, float]:
         if argument.has(q):
             return 0.0, max(map(_shortest_wave, self._probes))
-        values = np.concatenate([probe.values(argument).ravel() for probe in self._probes])
+        return float((values := self._values(argument)).min()), float(values.max())
+
+    def _values(self, argument: sp.Expr) -> np.ndarray:
+        values = np.concatenate(
+            [np.broadcast_to(p.values(argument), p.data.shape).ravel() for p in self._probes]
+        )
         if np.abs(values.imag).max() > 1e-9 * np.abs(values).max():
             raise InputError(
                 f"an unknown function needs a real argument, and {to_text(argument)} is complex.\n"
                 "Take its modulus, as in F(|u|^2)*u."
             )
-        return float(values.real.min()), float(values.real.max())
+        return values.real
 
 
 def _period(axis: Axis) -> float | None:
@@ -181,6 +193,7 @@ def _probes(
         )
     probe = partial(
         Probe,
+        axes=plan.windowed(data),
         half_widths=widths,
         smoothing=smoothing,
         complex_fields=complex_fields,

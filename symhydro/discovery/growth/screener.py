@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.fields import field_names, is_nonlocal, parameters, time_order
-from symhydro.algebra.length import LengthOf, description_length, length_in_noise
+from symhydro.algebra.length import LengthOf
 from symhydro.algebra.text import to_text
 from symhydro.algebra.unknowns import unknowns_in
 from symhydro.discovery.finding import Finding
@@ -62,7 +62,7 @@ class Screener:
     def __init__(self, selector: Selector, library: Library, steps: list[str]) -> None:
         self._selector, self._prepared, self._library = selector, selector.prepared, library
         self.reach, self.steps = Reach(selector.prepared, library), steps
-        self._namer = Namer(self.reach.names, library.complex_fields)
+        self._names, self._namer = library.names, Namer(self.reach.names, library.complex_fields)
 
     def on_the_sample(self, side: sp.Expr) -> Proposal:
         *_, screened = self.in_stages(side)
@@ -81,14 +81,14 @@ class Screener:
             side, target, Score(price, lambda own: misfit_deviance(own) / TERM, noisy)
         )
         screening.add(_offers((own for own in usual.candidates if not self.reach.tunables_in(own)), rows, {}))
-        length_of: LengthOf = description_length
+        length_of = self._names.length_of
 
         def screened() -> Screened:
             best = screening.best
             values = dict(zip((own.written for own in best.offers), screening.values_of(best), strict=True))
             floor = np.linalg.norm(sample.noise_in(side, values)) / np.linalg.norm(target) if noisy else 0.0
             return Screened(
-                lambda: self._proposed(usual, screening, length_in_noise if noisy else length_of),
+                lambda: self._proposed(usual, screening, self._names.length_in_noise if noisy else length_of),
                 max(best.residual**2 - FLOOR_MARGIN * floor**2, 0) ** 0.5,
                 screening.cost_at(CLEAN_PRICE, screening.best_at(CLEAN_PRICE)),
                 [time_order(term) > 0 for term in values if field_names(term)],
@@ -104,7 +104,7 @@ class Screener:
         self._tell(side, f"{grower.tried} made by moves", screening.best)
         yield (plain := screened())
         if not (noisy or self._library.complex_fields) and (leading := leading_in(screening)):
-            length_of, terms = lengths_beside(leading, screening, side), _in_words(leading)
+            length_of, terms = lengths_beside(leading, screening, side, length_of), _in_words(leading)
             self.steps.append(
                 f"{to_text(side)}: a term that breaks a symmetry of {terms} now counts as longer."
             )
@@ -122,16 +122,16 @@ class Screener:
                 screened = self.on_the_sample(proposal.side)
                 proposal = replace(proposal, screened=True).with_more(screened.candidates)
             poor = finding.frontier.unexplained > SMALL_SHARE
-            return proposal.with_more(self._candidates(others * poor, proposal.side, description_length))
+            return proposal.with_more(self._candidates(others * poor, proposal.side, self._names.length_of))
         offered = [
-            self._namer.candidate(own, length_in_noise)
+            self._namer.candidate(own, self._names.length_in_noise)
             for own in self._score_test(proposal, finding, tangent, others)
         ]
         if self._library.grew and finding.frontier.unexplained > SMALL_SHARE:
             # About a misfit, a term is foretold too roughly to tell it from the divergence that holds it.
             terms = [own.term for own in offered if not (own.family or parameters(own.term))]
             moves = (move for term in terms for move in conserving(term, self.reach.alphabet(proposal.side)))
-            offered += self._candidates(moves, proposal.side, length_in_noise)
+            offered += self._candidates(moves, proposal.side, self._names.length_in_noise)
         wider = proposal.with_more(offered)
         if not (new := [to_text(own.key) for own in wider.candidates if own not in proposal.candidates]):
             return proposal
@@ -188,9 +188,9 @@ class Screener:
             divisors = tuple(own for own in alphabet.divisors if own not in self.reach.origins)
             alphabet = replace(alphabet, divisors=divisors, multipliers=alphabet.multipliers and not local)
             grower = Grower(screening, self.reach, alphabet, rows, RoughRows(runs, phases))
-            grower.grow(length_in_noise, partial(self._go_on, side), functions=True, more=others)
+            grower.grow(self._names.length_in_noise, partial(self._go_on, side), functions=True, more=others)
         else:
-            self._add_given_functions(screening, side, rows, length_in_noise, local=local)
+            self._add_given_functions(screening, side, rows, self._names.length_in_noise, local=local)
         # Where nothing fits, any term trims the misfit. One that matters removes most of it.
         left = max(
             squared(residual) - likelihood.rest(estimate) / 2 * (finding.frontier.verdict == "none"), 0

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from symhydro.algebra.fields import field_names
-from symhydro.algebra.length import LengthOf
+from symhydro.algebra.length import LengthOf, length_of_series
 from symhydro.discovery.growth.families import WAVE_GAIN, Family, Offer, Score
 from symhydro.numerics.least_squares import solved
 from symhydro.selection.moves import Neighbourhood, SubsetSearch
@@ -232,10 +232,17 @@ class Screening:
             ):
                 self.drafts.append(self._draft(offers, near.chi2(columns) ** 0.5))
 
+    def _companions(self, near: Neighbourhood) -> tuple[int, ...]:
+        return min([(), *self._subsets(near, self.most_companions)], key=near.cost)
+
     def _shape(self, family: Family) -> None:
         pool = [own for own in dict.fromkeys([*self.plain, *self.in_hand]) if own.family is not family]
-        near = self._neighbourhood(pool, family.longest_waves)
-        columns = min([(), *self._subsets(near, self.most_companions)], key=near.cost)
+        columns = self._companions(self._neighbourhood(pool, family.longest_waves))
+        if self.best.residual > POOR_FIT and not self.score.noisy:
+            # The short waves of a rough function may hide its companions. They must pay for those waves.
+            near = self._neighbourhood(pool, family.block)
+            bar = near.cost(columns) - self.score.price * length_of_series(family.block.shape[1])
+            columns = whole if near.cost(whole := self._companions(near)) < bar else columns
         others = np.column_stack([self.target, *(pool[column].column for column in columns)])[:, 1:]
         # Each wave of a series gains on noise, however many there are.
         self._shaped[family] = [
@@ -243,6 +250,14 @@ class Screening:
             for own in family.offers(others, self.target, self.score)
             if self._admits(own)
         ]
+        # A form may pay only beside these companions, and be lost among the offers of all functions.
+        forms = [own for own in self._shaped[family] if own.is_form]
+        for offer in forms if columns else ():
+            offers = (*(pool[column] for column in columns), offer)
+            if len(short_forms(offers)) == len(offers) and not any(own.waves for own in offers):
+                self.drafts.append(
+                    self._draft(offers, self._neighbourhood(offers).chi2(range(len(offers))) ** 0.5)
+                )
 
 
 def short_forms(offers: Iterable[Offer]) -> list[Offer]:

@@ -46,7 +46,7 @@ def read_npz(path: Path) -> Contents:
     for name, array in arrays.items():
         # Format 1 has no "dimensions". Its arrays are grids and fields.
         labels = contents.header.get("dimensions", {}).get(
-            name, [name] if name in AXES else AXES[: array.ndim]
+            name, [name] if name in (*AXES, *contents.header.get("momenta", ())) else AXES[: array.ndim]
         )
         contents.add(Variable((name,), array, tuple(map(Dimension, labels))))
     return link_scales(contents)

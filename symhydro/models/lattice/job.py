@@ -29,6 +29,8 @@ class Job:
     step: float
     progress: bool
     watch: Watch
+    # The points in k of the Wigner function, if that is wanted.
+    momenta: int = 0
 
     @property
     def lattice(self) -> Lattice:
@@ -43,3 +45,5 @@ class Readings:
     errors: Mapping[str, np.ndarray] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
     crowding: float = 0.0
+    # Each has the axes (time, cell, momentum).
+    distributions: Mapping[str, np.ndarray] = field(default_factory=dict)

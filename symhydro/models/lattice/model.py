@@ -32,7 +32,8 @@ _ENGINES = {
     "mean_field": "mean_field",
 }
 _DEFAULTS = {"trajectories": 1000, "seed": 0, "bond_dimension": 64, "step": 0.1, "engine": "auto"}
-# From this chance of a boson's highest level on, the cut may show in a density.
+_OPTIONS = ("sites", "times", "start", "periodic", "boson_levels", "momenta")
+# From this chance of a boson's highest level on, or this share of the last waves in k, a cut may show.
 _CROWDED = 1e-3
 _MOST_SITES, _MOST_VALUES = 1_000_000, 200_000_000
 
@@ -69,6 +70,7 @@ class LatticeModel(Model):
         boson_levels: int | None = None,
         bond_dimension: int | None = None,
         step: float | None = None,
+        momenta: int | None = None,
         progress: bool = True,
     ) -> "Dataset":
         """Evolve a product state from t = 0. What is not given is taken from the model's file, if it has one.
@@ -87,6 +89,8 @@ class LatticeModel(Model):
             trajectories, seed: For Monte Carlo. By default 1000, and 0.
             boson_levels: The levels of a boson's site. By default, five deviations above the start.
             bond_dimension, step: For a tensor network. By default 64, and 0.1.
+            momenta: For quadratic fermions on a chain, a number of points in k. The result is then the
+                Wigner function ``f``, whose mean over k is the density.
             progress: Show a bar on standard error if the run lasts.
 
         Returns:
@@ -103,21 +107,8 @@ class LatticeModel(Model):
             key: own for key, own in locals().items() if own is not None and key not in ("self", "progress")
         }
         stored = parts_of(self)[2]
-        for key in stored.keys() - {
-            *_DEFAULTS,
-            "sites",
-            "times",
-            "start",
-            "values",
-            "periodic",
-            "boson_levels",
-        }:
-            raise unknown(
-                "key",
-                key,
-                [*_DEFAULTS, "sites", "times", "start", "periodic", "boson_levels"],
-                "[simulation]",
-            )
+        for key in stored.keys() - {*_DEFAULTS, *_OPTIONS, "values"}:
+            raise unknown("key", key, [*_DEFAULTS, *_OPTIONS], "[simulation]")
         if not isinstance(values or {}, Mapping):
             raise InputError('give the values by name, as in {"J": 1}.')
         settings = {**_DEFAULTS, **stored, **given, "values": {**stored.get("values", {}), **(values or {})}}
@@ -129,6 +120,8 @@ class LatticeModel(Model):
         with single_threaded_blas(), Watch(None, progress) as watch:
             job = _job(self, settings, progress, watch)
             name = _engine(job, settings["engine"])
+            if job.momenta and (name != "one_body" or job.generator.dimensions > 1):
+                raise InputError("a Wigner function needs quadratic fermions on a chain. Leave out momenta.")
             if name == "tensor_network":
                 job = _job(self, {"periodic": False} | settings, progress, watch)
                 _check_chain(job)
@@ -140,7 +133,9 @@ class LatticeModel(Model):
             )
         numbers = {str(key): float(own) for key, own in settings["values"].items() if is_real(own)}
         text = {"hamiltonian": self.hamiltonian, "jumps": list(self.jumps), "spin": float(self.spin)}
-        return _dataset(job, readings, {"simulated": True, "engine": name, **text, "values": numbers})
+        return (_wigner_function if job.momenta else _dataset)(
+            job, readings, {"simulated": True, "engine": name, **text, "values": numbers}
+        )
 
 
 def _job(model: Model, settings: Mapping[str, Any], progress: bool, watch: Watch) -> "Job":
@@ -161,8 +156,14 @@ def _job(model: Model, settings: Mapping[str, Any], progress: bool, watch: Watch
     check_whole("trajectories", settings["trajectories"], 2)
     check_whole("seed", settings["seed"], 0)
     check_whole("boson_levels", settings.get("boson_levels", 2), 2, 10_000)
+    check_whole("momenta", settings.get("momenta", 8), 8, 4096)
+    momenta = settings.get("momenta", 0)
     times = read_times(_grid(times) if isinstance(times, Mapping) else times)
-    if len(shape) != generator.dimensions or times[0] < 0 or np.prod(shape) * len(times) > _MOST_VALUES:
+    if (
+        len(shape) != generator.dimensions
+        or times[0] < 0
+        or np.prod(shape) * len(times) * (momenta or 1) > _MOST_VALUES
+    ):
         raise InputError(
             f"give {generator.dimensions} number(s) of sites, times from 0 on, and at most "
             f"{_MOST_VALUES:.0e} values in all."
@@ -189,7 +190,7 @@ def _job(model: Model, settings: Mapping[str, Any], progress: bool, watch: Watch
     } | observables
     observables |= currents_of(generator, spelling) if local else {}
     options = (settings[key] for key in ("trajectories", "seed", "bond_dimension", "step"))
-    return Job(generator, spelling, start, times, observables, *options, progress, watch)  # type: ignore[call-arg]
+    return Job(generator, spelling, start, times, observables, *options, progress, watch, momenta)  # type: ignore[call-arg]
 
 
 def _grid(table: Mapping[str, Any]) -> Any:
@@ -265,6 +266,28 @@ def _check_chain(job: "Job") -> None:
             "a tensor network needs open ends. Leave periodic out, or take a ring that is small enough to "
             "be exact."
         )
+
+
+def _wigner_function(job: "Job", readings: "Readings", attributes: Mapping[str, Any]) -> "Dataset":
+    import numpy as np
+
+    from symhydro.data.dataset import Dataset
+    from symhydro.models.lattice.wigner import farthest, momenta_of
+
+    if (share := max(map(farthest, readings.distributions.values()))) > _CROWDED:
+        warn(
+            f"{job.momenta} momenta do not resolve the Wigner function: its shortest waves in k reach "
+            f"{share:.1g} of it. Give more momenta, a smoother start, or earlier times."
+        )
+    return Dataset(
+        readings.distributions,
+        t=job.times,
+        x=np.arange(float(job.lattice.size)),
+        momenta={"k": momenta_of(job.momenta)},
+        axes="t,x,k",
+        periodic=["x", "k"] if job.lattice.periodic else ["k"],
+        attrs=attributes,
+    )
 
 
 def _dataset(job: "Job", readings: "Readings", attributes: Mapping[str, Any]) -> "Dataset":

@@ -8,8 +8,10 @@ from scipy import sparse
 
 from symhydro.microscopic.generator import Generator
 from symhydro.microscopic.operators import Monomial, Operator, conjugated, degree_of
+from symhydro.microscopic.spelling import name_of
 from symhydro.models.lattice.job import Job, Readings
 from symhydro.models.lattice.master_equation import Lindblad
+from symhydro.models.lattice.wigner import wigner
 from symhydro.support.errors import InputError
 
 # A few matrices of this side take about 2 GB.
@@ -55,11 +57,18 @@ def simulated(job: Job) -> Readings:
         entrywise, source = entrywise + (pairs.real if not step else 0), source + (pairs if step > 0 else 0)
     start = np.diag(np.concatenate([job.start.levels[mode] for mode in generator.modes])) + 0j
     parts = {name: list(_bilinears([own], job)) for name, own in job.observables.items()}
-    means = [
-        [sum(values * state[j, i] for values, i, j in own).real for own in parts.values()]
-        for state in Lindblad(drift, entrywise, source=source).states(start, job)
-    ]
-    return Readings(dict(zip(parts, np.swapaxes(means, 0, 1), strict=True)))
+    means, distributions = [], {name_of("f", mode): list[np.ndarray]() for mode in generator.modes}
+    for state in Lindblad(drift, entrywise, source=source).states(start, job):
+        means.append([sum(values * state[j, i] for values, i, j in own).real for own in parts.values()])
+        for first, own in zip(
+            range(0, size * bool(job.momenta), cells), distributions.values(), strict=False
+        ):
+            block = state[first : first + cells, first : first + cells]
+            own.append(wigner(block, job.momenta, job.lattice.periodic))
+    return Readings(
+        dict(zip(parts, np.swapaxes(means, 0, 1), strict=True)),
+        distributions={name: np.array(own) for name, own in distributions.items() if own},
+    )
 
 
 def _orbitals(monomial: Monomial, sites: np.ndarray, job: Job) -> list[np.ndarray]:

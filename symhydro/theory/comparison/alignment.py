@@ -10,6 +10,7 @@ import sympy as sp
 from symhydro.algebra.equations import equation, read_systems
 from symhydro.algebra.fields import Jet, field_names, jet_expression, parameters, rename_fields
 from symhydro.algebra.jets import JetSpace
+from symhydro.algebra.momenta import SPACE_ALONE, PhaseSpace
 from symhydro.algebra.shifts import series_in_gradients
 from symhydro.algebra.solved_form import Solved, is_constitutive, known_jets, solve_for_leading
 from symhydro.algebra.terms import gradient_order, terms_of
@@ -29,6 +30,7 @@ class Aligned:
     found: Solved
     expected: Solved
     space: JetSpace
+    phase: PhaseSpace = SPACE_ALONE
 
 
 def align(
@@ -38,9 +40,10 @@ def align(
     fields: Iterable[str] | None = None,
     *,
     spare_axes: bool = False,
+    momenta: Sequence[str] = (),
 ) -> Aligned:
     systems = [found, expected, *([] if given is None else [given])]
-    reading = read_systems(*systems, fields=fields, spare_axes=spare_axes)
+    reading = read_systems(*systems, fields=fields, spare_axes=spare_axes, momenta=momenta, unfold=True)
     ours, theirs, *premises = reading.systems
     # A law for one field holds whatever the data calls that field.
     if len(names := field_names(*ours)) == len(others := field_names(*theirs)) == 1:
@@ -57,7 +60,7 @@ def align(
         if len(solved[short]) < len(solved[full]):
             rest = {jet: rhs for jet, rhs in solved[full].items() if jet not in solved[short]}
             solved[short] = solve((ours, theirs)[short], given=known | rest)
-    return Aligned(solved[0], solved[1], space)
+    return Aligned(solved[0], solved[1], space, reading.phase)
 
 
 def _made_explicit(sides: Aligned) -> Aligned | None:
@@ -109,6 +112,12 @@ def compare_aligned(sides: Aligned, tolerance: float, moved: Sequence[Aligned] =
     return Comparison(
         verdict=worst.verdict, summary=summary, terms=tuple(rows), tolerance=tolerance, order=worst.order
     )
+
+
+def folded(comparison: Comparison, phase: PhaseSpace) -> Comparison:
+    """With the momenta as the user writes them."""
+    rows = (replace(own, lhs=phase.folded(own.lhs), term=phase.folded(own.term)) for own in comparison.terms)
+    return replace(comparison, terms=tuple(rows), summary=phase.worded(comparison.summary))
 
 
 def _as_series(sides: Aligned, tolerance: float, moved: Sequence[Aligned]) -> Comparison | None:

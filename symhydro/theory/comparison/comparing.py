@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from symhydro.algebra.error_bars import moved_systems
-from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
+from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned, folded
 from symhydro.theory.comparison.term_table import Comparison
 from symhydro.theory.comparison.waves import linear_sides
 
@@ -19,15 +19,16 @@ def compared(
     given: object = None,
     about: Mapping[str, object] | None = None,
     fields: Iterable[str] | None = None,
+    momenta: Sequence[str] = (),
 ) -> Comparison:
     pairs = [[own, expected] for own in [found, *moved_systems(found)]]
     if about is not None:
         pairs = [list(linear_sides(one, other, about, fields)) for one, other in pairs]
-    sides, *moved = (align(one, other, given, fields) for one, other in pairs)
+    sides, *moved = (align(one, other, given, fields, momenta=momenta) for one, other in pairs)
     comparison = compare_aligned(sides, tolerance, moved)
     if not comparison and getattr(found, "settings", {}).get("method") == "likelihood":
         comparison = _within_errors(comparison, sides, moved)
-    return comparison
+    return folded(comparison, sides.phase)
 
 
 def _within_errors(comparison: Comparison, sides: Aligned, moved: Sequence[Aligned]) -> Comparison:

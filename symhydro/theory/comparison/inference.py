@@ -11,12 +11,13 @@ import sympy as sp
 
 from symhydro.algebra.equations import equation
 from symhydro.algebra.error_bars import moved_systems
-from symhydro.algebra.fields import jet_expression, parameters
+from symhydro.algebra.fields import Jet, jet_expression, parameters
+from symhydro.algebra.momenta import PhaseSpace
 from symhydro.algebra.text import Measured
 from symhydro.algebra.unknowns import ARGUMENT, with_functions
 from symhydro.printing.tables import Cell, Table, Tabulated, tables_of
 from symhydro.support.errors import InputError, listing
-from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned
+from symhydro.theory.comparison.alignment import Aligned, align, compare_aligned, folded
 from symhydro.theory.comparison.conditions import Run, conditions_of, in_like_terms, in_run, runs_of
 from symhydro.theory.comparison.functions import functions_of
 from symhydro.theory.comparison.term_table import Comparison, Verdict
@@ -103,8 +104,8 @@ def infer(
     if not unknowns and not functions:
         raise InputError("the law has no free symbol in an equation that both share. Use compare instead.")
     if not unknowns:
-        equations = [equation(jet_expression(jet), space.lift(rhs)) for jet, rhs in sides.expected.items()]
-        comparison = _checked(sides, runs, tolerance, [])
+        equations = _written({jet: space.lift(rhs) for jet, rhs in sides.expected.items()}, sides.phase)
+        comparison = folded(_checked(sides, runs, tolerance, []), sides.phase)
         return Inference(
             equations=equations, comparison=comparison, errors={}, functions=functions, _values={}
         )
@@ -143,12 +144,16 @@ def infer(
     }
     lowered = Aligned(sides.found, {jet: space.normal_form(rhs) for jet, rhs in fitted.items()}, space)
     return Inference(
-        equations=[equation(jet_expression(jet), rhs) for jet, rhs in fitted.items()],
-        comparison=_checked(lowered, runs, tolerance, moved),
+        equations=_written(fitted, sides.phase),
+        comparison=folded(_checked(lowered, runs, tolerance, moved), sides.phase),
         errors=_errors(misfit, named, point, used, changes),
         functions=functions,
         _values=named(point),
     )
+
+
+def _written(rates: Mapping[Jet, sp.Expr], phase: PhaseSpace) -> list[sp.Eq]:
+    return [equation(phase.folded(jet_expression(jet)), phase.folded(rhs)) for jet, rhs in rates.items()]
 
 
 def _aligned(found: object, law: object) -> tuple[Aligned, dict[str, sp.Lambda]]:

@@ -14,6 +14,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symhydro.algebra.equations import exact
+from symhydro.algebra.error_bars import moved_systems
 from symhydro.algebra.fields import Jet, is_nonlocal
 from symhydro.algebra.simplification import cancelled, is_small
 from symhydro.algebra.solved_form import Undecidable
@@ -27,6 +28,8 @@ from symhydro.theory.kinetic.separation import separated
 
 # The values of the symbols at which the collisions are tried, and the share of a rate that is round-off.
 _SAMPLES, _ROUNDING = 4, 1e-9
+# A fitted rate is told from 0 by so many standard errors, and by this share of the largest coefficient.
+_STANDARD_ERRORS, _QUADRATURE = 3, 1e-5
 # A correction with more is too long to read, and the next would take minutes.
 _MOST_TERMS = 400
 Solution = dict[sp.Symbol, sp.Expr]
@@ -58,23 +61,36 @@ def chapman_enskog(
     if any(is_nonlocal(space.lift(own)) for own in hierarchy.rates.values()):
         raise Undecidable("a shift or a factor in q has no order in gradients. Write it as derivatives.")
     expansion = _Expansion(collisions := Collisions(hierarchy))
+    decay = 0 if _is_by_chance(collisions.decay, system, hierarchy) else collisions.decay
     rates = {
-        name: sp.Add(
-            collisions.decay * space.field(name), *(expansion.rate(name, n + 1) for n in range(order))
-        )
+        name: sp.Add(decay * space.field(name), *(expansion.rate(name, n + 1) for n in range(order)))
         for name in collisions.conserved
     }
     others = [sp.Add(*(expansion.term(own, n) for n in range(order))) for own in hierarchy.others]
-    return hierarchy.result(rates, others, collisions.definitions, _steps(hierarchy, collisions, expansion))
+    return hierarchy.result(
+        rates, others, collisions.definitions, _steps(hierarchy, collisions, expansion, decay)
+    )
 
 
-def _steps(hierarchy: Hierarchy, collisions: Collisions, expansion: "_Expansion") -> list[str]:
+def _is_by_chance(decay: sp.Expr, system: object, hierarchy: Hierarchy) -> bool:
+    """Whether a result's density changes by no more than its errors allow, or than its quadrature's do."""
+    if not (decay.is_number and decay != 0 and hasattr(system, "frontiers")):
+        return False
+    over = {own.momentum: own[1:] for own in hierarchy.space.ranges}
+    changes = [complex(Collisions(Hierarchy(own, over, None)).decay - decay) for own in moved_systems(system)]
+    numbers = (own.as_coeff_Mul()[0] for rate in hierarchy.rates.values() for own in sp.Add.make_args(rate))
+    least = _QUADRATURE * float(max(map(abs, numbers)))
+    return bool(abs(complex(decay)) < _STANDARD_ERRORS * np.linalg.norm(changes) + least)
+
+
+def _steps(
+    hierarchy: Hierarchy, collisions: Collisions, expansion: "_Expansion", decay: sp.Expr
+) -> list[str]:
     space, steps = hierarchy.space, []
     if collisions.decay != 0:
         rate = to_text(hierarchy.written(collisions.decay))
-        steps.append(
-            f"The density changes at the rate {rate}. That is taken out exactly, and put back at the end."
-        )
+        fate = "put back at the end" if decay != 0 else "left out, since it is within the errors of the fit"
+        steps.append(f"The density changes at the rate {rate}. That is taken out exactly, and {fate}.")
     steps.append(f"The collisions conserve {listing(collisions.conserved)}. Gradients and forces are small.")
     currents = space.moments_in(*(own for parts in collisions.slow_rates.values() for own in parts.values()))
     for order in sorted({order for _, order in expansion.values}):

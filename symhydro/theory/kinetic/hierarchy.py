@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from symhydro.algebra.equations import equation, exact, read_constant, sources_of
+from symhydro.algebra.equations import equation, exact, read_constant, resolved, sources_of
 from symhydro.algebra.fields import field_names, is_field, space_dimensions
 from symhydro.algebra.phase_space import read_kinetic
 from symhydro.algebra.simplification import factored
@@ -56,7 +56,8 @@ def moments(
     Args:
         system: Text, a ``sympy.Eq`` or a list of them. An equation such as ``n = Integral(f, v)`` defines
             a name.
-        over: The range of each momentum, as in ``{"k": ("-pi", "pi")}``. SymPy integrals with limits tell it.
+        over: The range of each momentum, as in ``{"k": ("-pi", "pi")}``. A result knows it, and SymPy
+            integrals with limits tell it.
         order: The hierarchy starts with the density. Each order adds the moments that the last one needs.
         fields: The names in text that are fields. By default, those that are differentiated.
 
@@ -94,7 +95,7 @@ class Hierarchy:
 
     def __init__(self, system: object, over: Over | None, fields: Iterable[str] | None) -> None:
         sources = sources_of(system)
-        ranges = _ranges(sources, over)
+        ranges = _ranges(sources, getattr(system, "momenta", None) if over is None else over)
         sources = [own if isinstance(own, str) else _without_limits(own) for own in sources]
         kinetic = read_kinetic(sources, [own.momentum for own in ranges], fields)
         whole = sp.Tuple(*kinetic.equations)
@@ -114,7 +115,7 @@ class Hierarchy:
         for name, value in defined.items():
             self._offer_name(name.name, value)
         rests = [
-            space.lower(_resolved(exact(own.lhs - own.rhs), defined))
+            space.lower(resolved(exact(own.lhs - own.rhs), defined))
             for own in kinetic.equations
             if not _is_definition(own)
         ]
@@ -211,16 +212,6 @@ def _in_decimals(coefficient: sp.Expr) -> sp.Expr:
 
 def _is_definition(given: sp.Eq) -> bool:
     return (given.lhs.is_Symbol or is_field(given.lhs)) and given.lhs.name not in field_names(given.rhs)
-
-
-def _resolved(expr: sp.Expr, defined: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
-    for _ in defined:
-        expr = expr.xreplace(defined)
-    if expr.has(*defined):
-        raise InputError(
-            f"the definitions of {listing(own.name for own in defined)} go in a circle. Mend one."
-        )
-    return expr
 
 
 def _without_limits(given: sp.Basic) -> sp.Basic:
