@@ -6,6 +6,7 @@ import warnings
 from benchmarks import (
     discovery,
     drawn,
+    kinetic,
     lattice,
     limits,
     noise,
@@ -36,6 +37,7 @@ BENCHMARKS = {
         symbolic,
         properties,
         lattice,
+        kinetic,
         record,
     )
 }

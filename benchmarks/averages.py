@@ -36,10 +36,14 @@ def profile(random, low, high):
 
 
 @numba.njit(cache=True)
-def _exchanged(states, sweeps, snapshots, rightward, crowding, seed):
-    """Hard-core hops. A particle beside the bond speeds one up by ``crowding``."""
+def exchanged(states, sweeps, snapshots, rightward, crowding, seed):
+    """Hard-core hops. A particle beside the bond speeds one up by ``crowding``.
+
+    Returns the mean density of each snapshot, and the mean net number of hops over each bond before it.
+    """
     np.random.seed(seed)
     size, means = states.shape[1], np.zeros((snapshots, states.shape[1]))
+    hops = np.zeros_like(means)
     for n in states:
         means[0] += n
         for snapshot in range(1, snapshots):
@@ -49,15 +53,16 @@ def _exchanged(states, sweeps, snapshots, rightward, crowding, seed):
                 if n[left] != n[right]:
                     speed = (1 + crowding * (n[left - 1] + n[(right + 1) % size])) / (1 + 2 * crowding)
                     if np.random.random() < speed * (rightward if n[left] else 1 - rightward):
+                        hops[snapshot, left] += n[left] - n[right]
                         n[left], n[right] = n[right], n[left]
             means[snapshot] += n
-    return means / len(states)
+    return means / len(states), hops / len(states)
 
 
 def hard_core(sweeps, snapshots, rightward=0.5, crowding=0.0, camera=0.0):
     def simulate(random):
         states = (random.random((2500, len(SITES))) < profile(random, 0.08, 0.92)).astype(np.int8)
-        n = _exchanged(states, sweeps, snapshots, rightward, crowding, random.integers(2**31))
+        n, _ = exchanged(states, sweeps, snapshots, rightward, crowding, random.integers(2**31))
         return n + camera * random.normal(size=n.shape), sweeps * np.arange(snapshots), SITES
 
     return simulate

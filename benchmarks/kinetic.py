@@ -2,11 +2,16 @@
 
 import time
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import solve_ivp
 
 import symhydro as sh
+from benchmarks import averages, peer
+from benchmarks.measure import header, peak_megabytes, row, seconds
+from benchmarks.noise import with_noise
 
 SNAPSHOTS = 60
 # The trap g·(x − 64)^4 and the hopping of the chain.
@@ -71,7 +76,77 @@ def tried(name, noise, seed):
     data, started = noisy(run(seed), noise, seed), time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
         found = sh.discover(data, progress=False, time_limit=None)
-        seconds, share = time.perf_counter() - started, missed(found, run(seed + 100))
+        spent, share = time.perf_counter() - started, missed(found, run(seed + 100))
     values = {sh.to_text(term): value for term, value in found.frontier.chosen.coefficients.items()}
     error = max((abs(values.get(term, 0) / value - 1) for term, value in law.items()), default=0.0)
-    return Outcome(error < (0.05 if noise else 0.01) and share < 0.02, error, share, seconds, found)
+    return Outcome(error < (0.05 if noise else 0.01) and share < 0.02, error, share, spent, found)
+
+
+def van_der_waals(n, e):
+    """The pressure of a monatomic gas, from its density and its internal energy per volume."""
+    return 2 / 3 * (e + 0.5 * n**2) / (1 - 0.3 * n) - 0.5 * n**2
+
+
+def euler_run(seed):
+    """Of n, v and e, with the pressure p beside them."""
+    random, t, x = np.random.default_rng(seed), np.linspace(0, 0.6, SNAPSHOTS), np.arange(128) * np.pi / 64
+
+    def slope(u):
+        return np.fft.irfft(1j * np.arange(65) * np.fft.rfft(u))
+
+    def rate(_, state):
+        n, v, e = state.reshape(3, -1)
+        p = van_der_waals(n, e)
+        return np.ravel([-slope(n * v), -v * slope(v) - slope(p) / n, -slope(e * v) - p * slope(v)])
+
+    waves = np.sin(x + random.uniform(0, 7, (3, 1))) + 0.3 * np.sin(2 * x + random.uniform(0, 7, (3, 1)))
+    start = [[1], [0], [2]] + [[0.2], [0.15], [0.5]] * waves
+    run = solve_ivp(rate, t[[0, -1]], start.ravel(), "DOP853", t, rtol=1e-10, atol=1e-12)
+    n, v, e = run.y.T.reshape(len(t), 3, -1).swapaxes(0, 1)
+    return sh.Dataset({"n": n, "v": v, "e": e, "p": van_der_waals(n, e)}, t=t, x=x, periodic=True)
+
+
+def pressure(noise, seed):
+    """P(n, e) from three runs: its largest relative error on them, and what it misses of a fourth."""
+    runs = [euler_run([seed, number]) for number in range(4)]
+    found = sh.discover([noisy(own, noise, seed) for own in runs[:3]], ["P(n, e)"], lhs="p", progress=False)
+    error = max(np.abs(found.functions["P"](own["n"], own["e"]) / own["p"] - 1).max() for own in runs[:3])
+    euler = ["n_t = -Dx(n*v)", "v_t = -v*v_x - p_x/n", "e_t = -Dx(e*v) - p*v_x"]
+    solved, new = sh.solve([*euler, found], runs[3]), runs[3]
+    shares = (np.linalg.norm(solved[u] - new[u]) / np.linalg.norm(new[u] - new[u][0]) for u in "nve")
+    return found, error, max(shares)
+
+
+def exclusion_with_its_current(seed):
+    """Means over 4000 runs, with the hops over each bond counted. The law is j = 0.1·n(1 − n) − n_x/2."""
+    random = np.random.default_rng(seed)
+    states = (random.random((4000, 96)) < averages.profile(random, 0.08, 0.92)).astype(np.int8)
+    n, hops = averages.exchanged(states, 1, 121, 0.55, 0.0, random.integers(2**31))
+    # A snapshot's current is counted for one unit of time before it, and one after it.
+    fields = {"n": n[1::2], "j": (hops[1::2] + hops[2::2]) / 2}
+    return sh.Dataset(fields, t=np.arange(1.0, 121, 2), x=averages.SITES, periodic=True, staggered=["j"])
+
+
+def run(seeds=range(5)):
+    fit = seconds(partial(peer.fit, with_noise(peer.classical("burgers")[0], 0.1, 0), True, 1000), repeats=2)
+    tried("relaxation", 0.02, 0)
+    header("no grammar", "noise", "right", "warned", "worst coefficient", "new start", f"fits of {fit:.2f} s")
+    for name, noise in ((name, noise) for name in CASES for noise in (0, 0.02)):
+        right, errors, shares, spent, results = zip(*(tried(name, noise, own) for own in seeds), strict=True)
+        counts = (f"{sum(own)} of {len(own)}" for own in (right, [bool(own.warnings) for own in results]))
+        worst = f"{max(errors):.2%}" * bool(CASES[name][1])
+        row(name, f"{noise:.0%}", *counts, worst, f"{max(shares):.2%}", f"{np.median(spent) / fit:.1f}")
+    print()
+    header("no grammar", "noise", "MB", "time at ten times the points")
+    for name, noise in ((name, noise) for name in ("relaxation", "hard rods") for noise in (0, 0.02)):
+        sizes = (CASES[name][0](0), CASES[name][0](0, 512, 150))
+        small, large = (partial(sh.discover, noisy(own, noise), time_limit=None) for own in sizes)
+        growth = seconds(large, repeats=1) / seconds(small, repeats=1)
+        row(name, f"{noise:.0%}", f"{peak_megabytes(small):.0f}", f"{growth:.1f}×")
+    print()
+    header("constitutive law", "found")
+    for noise in (0, 0.02):
+        error, share = np.max([pressure(noise, own)[1:] for own in seeds], axis=0)
+        row(f"van der Waals, noise {noise:.0%}", f"P within {error:.3%}; a new run within {share:.3%}")
+    for seed in seeds:
+        row("biased exclusion", sh.discover(exclusion_with_its_current(seed), lhs="j", time_limit=None))

@@ -56,10 +56,18 @@ def _primitive(integrand: sp.Expr, s: sp.Symbol, depth: int) -> sp.Expr | None:
         return constant * sp.Add(*parts)
     if integrand == 0 or varying == 1:
         return constant * s
-    if not is_small(varying):
+    if not is_small(varying) or _is_exponential_integral(varying, s):
         return None
     found = next((own for own in _attempts(varying, s, depth) if own is not None), None)
     return None if found is None else constant * found
+
+
+def _is_exponential_integral(integrand: sp.Expr, s: sp.Symbol) -> bool:
+    """cos(as + b)/sⁿ and its kin lead to Si, Ci or Ei, which no rule finds, after a long search."""
+    wave, power = sp.fraction(integrand, exact=True)
+    base, exponent = power.as_base_exp()
+    is_wave = isinstance(wave, sp.sin | sp.cos | sp.exp) and not wave.args[0].diff(s).has(s)
+    return bool(is_wave and base == s and exponent.is_Integer)
 
 
 def _attempts(integrand: sp.Expr, s: sp.Symbol, depth: int) -> Iterator[sp.Expr | None]:

@@ -16,7 +16,7 @@ import numpy as np
 import sympy as sp
 
 from symhydro.algebra.error_bars import with_values
-from symhydro.algebra.fields import field_names
+from symhydro.algebra.fields import field_names, is_field
 from symhydro.algebra.length import on_a_misfit
 from symhydro.algebra.text import to_text
 from symhydro.algebra.vectors import components
@@ -181,6 +181,9 @@ class Selector:
         if not observations or not all(is_within_reach(own, candidates.axis_count) for own in exprs):
             return None
         if self.clock.is_up() or set(field_names(*candidates.sides)) <= library.names.phase.in_space:
+            return None
+        # A current answers the fluctuations of its density, which are then no errors of measurement.
+        if is_field(candidates.sides[0]) and self.prepared.noise_is_conserved:
             return None
         unsure = self.prepared.may_be_ripples
         likelihood = Windows(

@@ -57,7 +57,8 @@ def assemble(
     staggered = _with_shifted(staggered, shifted, axes[1:], roles.notes)
     # An xarray object may have been cut since it left us. A part of a ring is no ring.
     rings = [a for a in header.get("periodic", ()) if frame.lengths.get(a) == header["lengths"][a]]
-    periods = {axis: _saved_period(header, axis, points) for axis in rings if axis not in request.grid}
+    saved = (a for a in rings if request.named_grids.get(a) in request.momenta or a not in request.grid)
+    periods = {axis: _saved_period(header, axis, points) for axis in saved}
     units = {axis: grid.unit for axis, grid in frame.grids.items() if grid.unit and not request.is_span(axis)}
     grids: dict[str, Any] = points
     data = Dataset(

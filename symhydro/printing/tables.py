@@ -127,7 +127,7 @@ def percent(share: float, *, signed: bool = False) -> str:
     if abs(share) < 1e-12:
         return "0%"
     digits = f"{100 * share:{'+' * signed}.{2 if abs(share) < 0.1 else 3}g}"
-    return f"{digits}%"
+    return f"{float(digits):{'+' * signed}.0f}%" if "e+" in digits else f"{digits}%"
 
 
 def _text(cell: Cell) -> str:

@@ -45,6 +45,7 @@ class Inspection(Tabulated):
                 "gaps": int((steps > 1.5 * np.median(steps)).sum()) if steps.size else 0,
                 "periodic": axis.period is not None,
                 "looks_periodic": index > 0
+                and not axis.momentum
                 and all(
                     own.ends_meet(n, index) for n, own in self._surveys.items() if index < len(own.data.shape)
                 ),

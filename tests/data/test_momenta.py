@@ -136,3 +136,12 @@ def test_weights_follow_their_nodes(tmp_path):
     data = sh.load(tmp_path / "a.npz", momenta={"v": ["v", "w"]}, axes="t,x,v")
     assert_same(data, sh.Dataset({"f": F[..., ::-1]}, t=T, x=X, momenta={"v": (K[::-1], weights[::-1])}))
     np.testing.assert_equal(axes_of(data)[2].quadrature, weights)
+
+
+@pytest.mark.parametrize("ending", [".npz", ".nc"])
+def test_a_ring_of_momenta_beside_a_ring_of_sites_is_saved(tmp_path, ending):
+    t, x, k = np.arange(3.0), np.arange(5.0), np.arange(8) * np.pi / 4
+    f = np.random.default_rng(0).random((3, 5, 8))
+    data = sh.Dataset({"f": f}, t=t, x=x, momenta={"k": k}, periodic={"x": 5.5, "k": 2 * np.pi})
+    data.save(tmp_path / f"run{ending}")
+    assert sh.load(tmp_path / f"run{ending}").periodic == pytest.approx(data.periodic)

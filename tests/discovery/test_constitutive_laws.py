@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 
 import symhydro as sh
+from benchmarks import kinetic
 
 X, TIMES = np.arange(128) * np.pi / 64, np.linspace(0, 2, 60)
 CLOSED = "n_t = -Dx(0.8*n*(1 - n)) + 0.1*n_xx"
@@ -80,3 +81,27 @@ def test_the_theory_takes_a_constitutive_law():
 def test_a_closure_that_cannot_be_solved_is_refused(gas, law, reason):
     with pytest.raises(sh.InputError, match=reason):
         sh.solve(sh.parse(law, fields=["n", "j"]), measured(0, **gas))
+
+
+def test_a_pressure_is_found_as_a_function_of_two_fields(tmp_path):
+    found, error, missed = kinetic.pressure(0, 0)
+    assert error < 1e-3 and missed < 1e-3
+    found.save(tmp_path / "pressure.json")
+    pressure = sh.load_result(tmp_path / "pressure.json").functions["P"]
+    assert pressure(1.1, 2.2) == pytest.approx(kinetic.van_der_waals(1.1, 2.2), rel=1e-4)
+    assert pressure.error(1.1, 2.2) < 1e-3 and np.isnan(pressure.error(3, 2.2))
+    assert pressure.plot().axes[0].get_xlabel() == "$n$"
+
+
+@pytest.mark.slow
+def test_a_pressure_that_was_not_measured_is_found_up_to_a_constant():
+    runs = [kinetic.euler_run(seed).select("n", "v", "e") for seed in range(3)]
+    found = sh.discover(runs, ["v*v_x", "Dx(P(n, e))/n"], lhs="v_t")
+    n, e = runs[0]["n"], runs[0]["e"]
+    assert np.ptp(found.functions["P"](n, e) + kinetic.van_der_waals(n, e)) < 1e-3
+
+
+@pytest.mark.slow
+def test_the_current_of_the_biased_exclusion_process():
+    found = sh.discover(kinetic.exclusion_with_its_current(0), lhs="j", time_limit=None)
+    assert sh.compare(found, "j = 0.1*n*(1 - n) - 0.5*n_x", tolerance=0.05).verdict == "equal"

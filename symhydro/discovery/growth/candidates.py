@@ -95,10 +95,11 @@ def _with_laplacians(term: sp.Expr, count: int) -> sp.Expr:
 def wave_candidates(own: Candidate) -> list[Candidate]:
     """A series, with a coefficient for each of its waves."""
     assert own.family
-    shapes = own.family.series.shapes(own.waves)
+    terms = {shape: with_function(own.family.term, shape) for shape in own.family.series.shapes(own.waves)}
     return [
-        Candidate(with_function(own.family.term, shape), 1.0, own.family, shape, own.waves)
-        for shape in shapes
+        Candidate(term, 1.0, own.family, shape, own.waves)
+        for shape, term in terms.items()
+        if shape != 1 or term.doit() != 0  # Under a derivative, the constant is unknown.
     ]
 
 
