@@ -203,3 +203,10 @@ def test_each_law_is_found_with_no_grammar(name, noise):
     outcome = kinetic.tried(name, noise, 0)
     assert outcome.right, outcome
     assert outcome.missed < 0.02
+
+
+def test_the_moments_of_a_fitted_law_have_numbers_of_order_one():
+    n, j = "Integral(f, v)", "Integral(v*f, v)"
+    law = f"f_t = -Dx(v*f/(1 - 0.3012*{n})) + 0.2991*Dx(f*{j}/(1 - 0.30003*{n}))"
+    (density,) = sh.theory.moments(law, over={"v": ("-oo", "oo")}, order=0).equations
+    assert max(map(abs, density.atoms(sp.Float))) < 2

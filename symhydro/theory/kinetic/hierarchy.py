@@ -207,16 +207,16 @@ def _in_decimals(coefficient: sp.Expr) -> sp.Expr:
         sp.Add, sp.Pow
     ):
         return coefficient.evalf() if coefficient.is_irrational else coefficient
-    return sp.nfloat(sp.Mul(*map(_of_order_one, sp.Mul.make_args(coefficient))))
+    return sp.nfloat(sp.Mul(*(own for each in sp.Mul.make_args(coefficient) for own in _of_order_one(each))))
 
 
-def _of_order_one(factor: sp.Expr) -> sp.Expr:
+def _of_order_one(factor: sp.Expr) -> list[sp.Expr]:
     """Factoring clears the denominators of decimals, and so leaves vast whole numbers in each sum."""
     base, exponent = factor.as_base_exp()
     if not (base.is_Add and exponent.is_Integer and base.free_symbols):
-        return factor
+        return [factor]
     scale = max(abs(own.as_coeff_Mul()[0]) for own in base.args)
-    return scale**exponent * (base / scale) ** exponent
+    return [scale**exponent, (base / scale) ** exponent]
 
 
 def _is_definition(given: sp.Eq) -> bool:
