@@ -55,6 +55,8 @@ def _debiased_product(product: sp.Expr, space: JetSpace) -> sp.Expr:
     correction = sp.S.Zero
     for order in range(1, orders + 1):
         term = -sum(weight * term.diff(a).diff(b) for a, b, weight in pairs) / sp.S(order)
+        if orders > _ENTIRE_ORDERS:  # Nested sums would grow by a factor with each order.
+            term = sp.expand_mul(term)
         correction += term
     correction = correction.xreplace({bar: sp.conjugate(symbol) for symbol, bar in bars.items()})
     return product + correction

@@ -224,12 +224,12 @@ class TextPrinter(StrPrinter):
 class _PortablePrinter(TextPrinter):
     factors_out_i = False
 
-    def _name(self, name: str) -> str:
+    def _name(self, name: str, kind: str = "Symbol") -> str:
         taken = name in sp.__all__ or hasattr(builtins, name) or keyword.iskeyword(name)
-        return f"Symbol({name!r})" if taken or not name.isidentifier() else name
+        return f"{kind}({name!r})" if taken or not name.isidentifier() else name
 
     def _call(self, call: Call) -> str:
         """A field or a derivative is one symbol, also at another site."""
         if call.kind == "function" and not call.along:
-            return f"{call.name}({self.stringify(call.arguments, ', ')})"
+            return f"{self._name(call.name, 'Function')}({self.stringify(call.arguments, ', ')})"
         return self._name(TextPrinter(None)._call(call))

@@ -54,6 +54,15 @@ class _Printer(NumPyPrinter):
             return f"({'*'.join([self._print(expr.base)] * int(expr.exp))})"
         return super()._print_Pow(expr, rational)
 
+    def _print_sign(self, expr: sp.sign) -> str:
+        """Before version 2, NumPy's sign of a complex number is that of its real part."""
+        (z,) = expr.args
+        return (
+            super()._print_sign(expr)
+            if z.is_real
+            else f"({self._print(z / (sp.Abs(z, evaluate=False) + 1e-300))})"
+        )
+
 
 def on_arrays(arguments: Sequence[sp.Symbol], outputs: Sequence[sp.Expr]) -> Callable[..., list[Any]]:
     printer = _Printer({"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True})

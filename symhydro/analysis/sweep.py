@@ -1,9 +1,11 @@
 """The same discovery on many files or windows."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from symhydro.data.dataset import Dataset, is_chunked
@@ -11,6 +13,7 @@ from symhydro.data.slabs import current_client
 from symhydro.discovery.discover import DataLike, discover
 from symhydro.discovery.library import GrammarLike
 from symhydro.discovery.result import Discovery, without_data
+from symhydro.io.formats.zarr_stores import is_store
 from symhydro.support.errors import held_back
 
 
@@ -42,8 +45,21 @@ def sweep(items: Iterable[DataLike], grammar: GrammarLike = None, **options: Any
         for i, item in enumerate(work)
         if client and not (isinstance(item, Dataset) and is_chunked(item))
     }
-    futures = {index: client.submit(one, item, pure=False) for index, item in remote.items()}
+    futures = {index: client.submit(_on_a_worker, one, item, pure=False) for index, item in remote.items()}
     return [futures[index].result() if index in futures else one(item) for index, item in enumerate(work)]
+
+
+def _on_a_worker(job: Callable[[DataLike], Discovery], item: DataLike) -> Discovery:
+    """A store has tasks of its own, and would wait for them forever in the place that they need."""
+    from distributed import worker_client
+
+    parts = item if isinstance(item, list | tuple) else [item]
+    stored = any(isinstance(own, str | os.PathLike) and is_store(Path(own)) for own in parts)
+    chunked = stored or any(
+        getattr(own, "chunks", None) or (isinstance(own, Dataset) and is_chunked(own)) for own in parts
+    )
+    with worker_client() if chunked else nullcontext():
+        return job(item)
 
 
 def _discover_alone(item: DataLike, grammar: GrammarLike, options: dict[str, Any]) -> Discovery:

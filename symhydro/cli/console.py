@@ -3,7 +3,6 @@
 import codecs
 import functools
 import io
-import json
 import sys
 import unicodedata
 import warnings
@@ -13,6 +12,7 @@ from typing import Annotated, Any, ParamSpec
 
 import typer
 
+from symhydro.support.arguments import as_json
 from symhydro.support.errors import InputError, SymhydroWarning
 from symhydro.support.language import in_shell
 from symhydro.support.names import greek_name
@@ -60,7 +60,7 @@ def tell(label: str, message: object) -> None:
 
 
 def print_json(content: Any) -> None:
-    typer.echo(json.dumps(content, indent=2, allow_nan=False))
+    typer.echo(as_json(content))
 
 
 @contextmanager

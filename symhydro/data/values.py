@@ -66,7 +66,7 @@ def without_round_off(array: Any) -> Any:
 def _block_bounds(block: np.ndarray) -> np.ndarray:
     """Of the real and the imaginary part: minus the least, and the greatest."""
     parts = block.real, block.imag
-    bounds = [b for part in parts for b in (-np.fmin.reduce(part, None), np.fmax.reduce(part, None))]
+    bounds = [np.fmax.reduce(own, None, initial=-np.inf) for part in parts for own in (-part, part)]
     return np.array(bounds, float, ndmin=block.ndim)
 
 

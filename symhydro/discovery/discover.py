@@ -35,7 +35,7 @@ from symhydro.support.errors import InputError, listing, unknown, warn
 from symhydro.support.language import in_python
 from symhydro.support.progress import Watch
 from symhydro.support.threads import single_threaded_blas
-from symhydro.support.work import Clock
+from symhydro.support.work import Clock, preparing_within
 
 if TYPE_CHECKING:
     from symhydro.microscopic.model import Model
@@ -166,7 +166,8 @@ def discover(
 
         # Propose terms, and rank the equations that they make by one score.
         selector = Selector(prepared, options, Clock(time_limit))
-        answer, steps = searched(selector, library, grows=grows, any_order=any_order)
+        with preparing_within(time_limit):
+            answer, steps = searched(selector, library, grows=grows, any_order=any_order)
         if answer.library.grew:
             answer, further, limits_of_the_law = in_the_hydrodynamic_limit(
                 answer,

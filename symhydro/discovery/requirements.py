@@ -50,7 +50,8 @@ def check_data(
 
 def _is_constant(extents: Sequence[Extent]) -> bool:
     """A field that is constant in each run still tells the runs apart."""
-    spread = max(np.abs(a.high - b.low).max() for a in extents for b in extents if len(a.low) == len(b.low))
+    kinds = ([own for own in extents if len(own.low) == parts] for parts in {len(e.low) for e in extents})
+    spread = max(np.ptp([[e.low, e.high] for e in own], axis=(0, 1)).max() for own in kinds)
     return bool(spread <= _NEGLIGIBLE * max(extent.peak for extent in extents))
 
 

@@ -1,7 +1,6 @@
 """What `discover` returns."""
 
 import dataclasses
-import json
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -37,6 +36,7 @@ from symhydro.grammar.rules import Grammar, field_properties
 from symhydro.numerics.rows import Trajectory
 from symhydro.printing.formulas import Displayed, Style, system
 from symhydro.printing.methods import methods
+from symhydro.support.arguments import as_json
 from symhydro.support.atomic import check_target, write_text
 from symhydro.support.errors import InputError, listing
 from symhydro.support.names import units_in
@@ -271,7 +271,7 @@ class Discovery(Displayed):
 
     def to_json(self) -> str:
         """Returns the content of `to_dict` as JSON text."""
-        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+        return as_json(self.to_dict())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON that `load_result` reads back.

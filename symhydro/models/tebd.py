@@ -25,6 +25,8 @@ _LARGE_TRUNCATION = 0.05
 _MOST_SWEEPS = 40
 # A state whose energy or weight is off by ε has densities that are off by about √ε.
 _LARGE_DRIFT, _LARGE_DISCARD = 1e-6, 1e-4
+# In radians. Beyond it, the higher orders of a Trotter step are no smaller than the first.
+_LARGE_PHASE = 1.0
 
 
 @SharedSetting
@@ -101,13 +103,25 @@ class Run:
             )
             warn(message, 3)
 
+    def _check_step(self, model: Any) -> None:
+        """TeNPy's own guard knows no units. What counts is the phase that a bond gains in a step."""
+        bonds = (own.combine_legs([["p0", "p1"], ["p0*", "p1*"]]) for own in model.H_bond if own is not None)
+        fastest = max((np.ptp(np.linalg.eigvalsh(own.to_ndarray())) for own in bonds), default=0.0)
+        step = min(self.step, np.diff(self.times, prepend=0).max())
+        if step * fastest > _LARGE_PHASE:
+            longest = _LARGE_PHASE / fastest
+            warn(
+                f"a Trotter step of {step:g} is too long for these couplings. Keep it below {longest:.2g}.", 4
+            )
+
     def evolve(
         self, engine_class: type, state: Any, model: Any, measure: Callable[[Any], np.ndarray], **options: Any
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """The measurements at each time, and the attributes of the result."""
         rows, discarded = self._restore(state) if self.resumes else ([], 0.0)
         settings = {"order": self.order, "trunc_params": self.truncation}
-        settings |= {"max_trunc_err": 1.0, "max_delta_t": 10.0}
+        settings |= {"max_trunc_err": 1.0, "max_delta_t": np.inf}
+        self._check_step(model)
         settings["max_N_sites_per_ring"] = state.L  # Paired sites look to TeNPy like one wide ring.
         engine, saved = engine_class(state, model, settings | options), time.monotonic()
         engine.options.touch(*engine.options)  # A finished run reads none of them, which is no slip.

@@ -25,13 +25,17 @@ def cache_folder() -> Path:
 
 @lru_cache(maxsize=256)
 def load_kernel(source: str, signature: Any) -> Callable[..., None]:
-    """Compile the function ``kernel`` of ``source``, which holds no text of the user's."""
+    """Compile the function ``kernel`` of ``source``, which holds no text of the user's. With no signature,
+    it stays Python.
+    """
     options = sorted(OPTIONS["fastmath"]), OPTIONS["error_model"]
     name = "symhydro_kernel_" + hashlib.sha256(f"{source}{signature}{options}".encode()).hexdigest()[:32]
     path = cache_folder() / f"{name}.py"
     # The source in memory is what runs. The file only anchors numba's cache.
     module = sys.modules[name] = types.ModuleType(name)
     exec(compile(source, path, "exec"), vars(module))  # noqa: S102
+    if signature is None:
+        return vars(sys.modules.pop(name))["kernel"]
     with suppress(OSError):
         _store(path, source)
     kernel = compiled(module.kernel)

@@ -2,7 +2,6 @@
 
 import ctypes
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
@@ -10,7 +9,7 @@ import numpy as np
 from numba.extending import get_cython_function_address
 
 from symhydro.support.compiling import thread_count
-from symhydro.support.threads import single_threaded_blas
+from symhydro.support.threads import Pool, single_threaded_blas
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -59,9 +58,9 @@ def merged(factors: Iterable[Factor]) -> Factor:
 def in_parallel(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
     """The jobs' results in their order, so that sums repeat exactly. BLAS keeps to one thread each."""
     with single_threaded_blas():
-        pool = ThreadPoolExecutor(thread_count())
+        pool = Pool(thread_count())
         try:
-            yield from pool.map(work, jobs)
+            yield from pool.map(single_threaded_blas()(work), jobs)
         finally:
             pool.shutdown(cancel_futures=True)
 

@@ -28,6 +28,7 @@ from symhydro.numerics.qr import spans
 from symhydro.numerics.scales import WeakPlan
 from symhydro.numerics.schemes import FiniteDifference
 from symhydro.numerics.windows import Windows
+from symhydro.support.work import prepared_in_time
 
 # Fixed, so that sums are rounded alike with any number of threads. Large data makes more jobs.
 _FEWEST_JOBS = 4
@@ -49,7 +50,7 @@ def _integrands(
 ) -> _Integrands:
     space = JetSpace(complex_fields)
     pieces: dict[Orders, dict[int, sp.Expr]] = {}
-    for index, column in enumerate(columns):
+    for index, column in enumerate(prepared_in_time(columns)):
         for orders, integrand in divergence_form(column, space, axis_count).items():
             pieces.setdefault(orders, {})[index] = debiased(integrand, space) if noisy else integrand
     kernel = Kernel([f for group in pieces.values() for f in group.values()], space)

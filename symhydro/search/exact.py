@@ -3,7 +3,7 @@
 No thread sees another's record, so neither the answer nor the count of operations depends on their number.
 """
 
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 from math import comb, inf
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from symhydro.search.records import Records
 from symhydro.search.triangle import order_weakest_first
 from symhydro.support.compiling import thread_count
 from symhydro.support.progress import Watch
+from symhydro.support.threads import Pool
 
 # How soon Ctrl-C and the progress bar are attended to. No answer depends on it.
 _POLL_SECONDS = 0.05
@@ -108,7 +109,7 @@ class _Root:
                     return
                 branches[child] = self._below(child, size, record, most)
 
-        with ThreadPoolExecutor(thread_count()) as pool:
+        with Pool(thread_count()) as pool:
             futures = [pool.submit(work) for _ in range(thread_count())]
             try:
                 while not self._watch.expired and wait(futures, _POLL_SECONDS).not_done:

@@ -26,6 +26,7 @@ from symhydro.algebra.shifts import as_multipliers
 from symhydro.algebra.solved_form import solve_for_leading
 from symhydro.algebra.terms import terms_of
 from symhydro.algebra.text import to_text
+from symhydro.algebra.variation import on_arrays
 from symhydro.data.grid import Axis
 from symhydro.numerics.integrals import integrated
 from symhydro.numerics.kernels import check_functions
@@ -211,7 +212,7 @@ def _lambdified(
     arguments: tuple[sp.Symbol, ...], outputs: tuple[sp.Expr, ...]
 ) -> Callable[..., list[np.ndarray]]:
     """On a grid, NumPy is as fast as a kernel, and needs no compiling."""
-    return sp.lambdify(arguments, list(outputs), "numpy", dummify=True, docstring_limit=0)
+    return on_arrays(arguments, outputs)
 
 
 def _fluxes_apart(

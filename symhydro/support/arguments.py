@@ -1,5 +1,6 @@
 """Checks of the numbers that callers give. NumPy's scalars count as Python's, and True is no number."""
 
+import json
 from collections.abc import Mapping
 from math import inf, isfinite
 from numbers import Integral, Real
@@ -45,6 +46,11 @@ def check_share(name: str, value: Any, example: float, *, zero: bool = False, on
     """Between 0 and 1. The flags allow the ends."""
     if not (is_real(value) and (0 < value < 1 or (zero and value == 0) or (one and value == 1))):
         raise InputError(f"the {name} is {value!r}. Give a share from 0 to 1, such as {example:g}.")
+
+
+def as_json(content: Any) -> str:
+    """JSON has no infinity and no NaN, so they are null."""
+    return json.dumps(json.loads(json.dumps(content), parse_constant=lambda _: None), indent=2)
 
 
 def native(value: Any) -> Any:

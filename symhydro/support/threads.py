@@ -2,10 +2,22 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from typing import Any
+
+
+class Pool(ThreadPoolExecutor):
+    """Once the main thread has ended, Python's pools take no work. The caller then does it."""
+
+    def submit(self, job: Callable[..., Any], /, *arguments: Any) -> Future[Any]:  # type: ignore[override]
+        try:
+            return super().submit(job, *arguments)
+        except RuntimeError:
+            done = Future[Any]()
+            done.set_result(job(*arguments))
+            return done
 
 
 class SharedSetting:
@@ -22,7 +34,7 @@ class SharedSetting:
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if not self._users:
-                keeper, change = self._undo.enter_context(ThreadPoolExecutor(1)), ExitStack()
+                keeper, change = self._undo.enter_context(Pool(1)), ExitStack()
                 self._undo.callback(keeper.submit, change.close)
                 keeper.submit(lambda: change.enter_context(self._change())).result()
             self._users += 1
@@ -43,4 +55,15 @@ def _pools() -> Any:
     return ThreadpoolController()
 
 
-single_threaded_blas = SharedSetting(lambda: _pools().limit(limits=1, user_api="blas"))
+def _one_thread() -> AbstractContextManager[Any]:
+    return _pools().limit(limits=1, user_api="blas")
+
+
+_for_the_process = SharedSetting(_one_thread)
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Some builds keep one limit for the process. MKL and those on OpenMP keep one for each thread."""
+    with _for_the_process(), _one_thread():
+        yield

@@ -1,10 +1,17 @@
 """What bounds a long job: counted work, the same on any machine, and a clock that only interrupts."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from copy import copy
 from math import inf
+from typing import TypeVar
+
+from symhydro.support.errors import InputError
+from symhydro.support.language import option
+
+Term = TypeVar("Term")
 
 # The operations of one search at effort 1: about twenty seconds of a core.
 _OPERATIONS = 2e11
@@ -14,6 +21,32 @@ _FEWEST_STEPS = 200
 _OVERHEAD = 4e7
 # Left for the step under way and the answer's errors: so many seconds, and at most this share of the limit.
 _RESERVE, _RESERVED_SHARE = 1.0, 0.25
+
+
+# Preparing terms may always take so many seconds, however short the limit.
+_LEAST_PREPARATION = 10.0
+_preparation: ContextVar[float] = ContextVar("preparation", default=inf)
+
+
+@contextmanager
+def preparing_within(limit: float | None) -> Iterator[None]:
+    token = _preparation.set(inf if limit is None else max(limit, _LEAST_PREPARATION))
+    try:
+        yield
+    finally:
+        _preparation.reset(token)
+
+
+def prepared_in_time(terms: Sequence[Term]) -> Iterator[Term]:
+    """No equation can be given before all are prepared, so here the limit is a refusal."""
+    end = time.thread_time() + _preparation.get()
+    for done, term in enumerate(terms):
+        if time.thread_time() > end:
+            raise InputError(
+                f"in {_preparation.get():g} s, only {done} of {len(terms)} terms were integrated by parts.\n"
+                f"Lower the highest powers and derivatives, or raise {option('time_limit')}."
+            )
+        yield term
 
 
 class Clock:

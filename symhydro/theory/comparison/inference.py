@@ -266,9 +266,7 @@ def _root(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol], used: lis
             gtol=1e-14,
             max_nfev=50,
         )
-        allowed = all(
-            value > 0 or not symbol.is_positive for symbol, value in zip(unknowns, fit.x, strict=True)
-        )
+        allowed = all(map(_has_its_sign, unknowns, fit.x))
         if allowed and np.abs(misfit(fit.x)[used, 0]).max() < 1e-3:
             ranked.append(
                 (round(float(np.linalg.norm(misfit(fit.x))), 6), int((fit.x < 0).sum()), list(fit.x))
@@ -276,6 +274,10 @@ def _root(misfit: Callable[[Any], Any], unknowns: Sequence[sp.Symbol], used: lis
         if len(ranked) >= _ENOUGH_ROOTS and min(ranked)[0] < _ROUGH_MATCH:
             break
     return min(ranked)[2] if ranked else None
+
+
+def _has_its_sign(symbol: sp.Symbol, value: float) -> bool:
+    return not ((symbol.is_nonpositive and value > 0) or (symbol.is_nonnegative and value < 0))
 
 
 def _boldness(start: Sequence[float]) -> int:
