@@ -6,6 +6,7 @@ import warnings
 from benchmarks import (
     discovery,
     drawn,
+    files,
     kinetic,
     lattice,
     limits,
@@ -28,6 +29,7 @@ BENCHMARKS = {
         search,
         discovery,
         scaling,
+        files,
         noise,
         limits,
         truth,

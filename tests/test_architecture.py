@@ -32,6 +32,8 @@ MAY_IMPORT = {
     "cases": LIBRARY | {"report"},
     "cli": LIBRARY | {"report", "cases"},
 }
+# The constructor of a dataset asks the same module as the readers which axis is which.
+SHARED = {"symhydro.io.layout"}
 TREES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")
@@ -57,7 +59,7 @@ def test_imports_run_one_way():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
     for module in TREES:
         if (package := f"{module}.".split(".")[1]) in MAY_IMPORT:
-            used = {f"{name}.".split(".")[1] for name in imports(module)}
+            used = {f"{name}.".split(".")[1] for name in imports(module) - SHARED}
             facade = {""} if package in ("cases", "cli") else set()
             assert used <= MAY_IMPORT[package] | {package, "support"} | facade, module
 

@@ -54,6 +54,9 @@ class Reading:
     interpolate: Annotated[
         bool, typer.Option("--interpolate", help="Put snapshots whose positions differ on one grid.")
     ] = False
+    reverse_bits: Annotated[
+        bool, typer.Option("--reverse-bits", help="A bitstring ends with the first site, as in Qiskit.")
+    ] = False
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None
     encoding: Annotated[str | None, typer.Option(help="The code page of a text file.")] = None
     decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark of a text file.")] = (
@@ -91,7 +94,7 @@ class Reading:
             "shots": pairs("--shots", "n=NAME", self.shots, split_list, bare=str),
             "inputs": pairs("--input", "V=NAME", self.input, str, bare=str),
         }
-        plain = ("axes", "periodic", "runs", "interpolate", "sheet", "encoding", "decimal")
+        plain = ("axes", "periodic", "runs", "interpolate", "reverse_bits", "sheet", "encoding", "decimal")
         options |= {name: getattr(self, name) for name in plain}
         options["momenta"], rings = self.momenta()
         parameters = pairs("--parameter", "U=0.1,0.5 or U=NAME", self.parameter, _numbers_or_name, bare=str)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.data.layout import named_axes, names_its_axes, spread
 from symhydro.data.uncertainty import Uncertainty
 from symhydro.data.values import held, in_memory, is_lazy
+from symhydro.io.layout import named_axes, names_its_axes, spread
 from symhydro.support.arguments import check_real
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.language import either

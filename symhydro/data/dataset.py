@@ -24,10 +24,9 @@ from symhydro.data.grid import (
     read_periods,
     read_points,
 )
-from symhydro.data.layout import arranged, in_order_of, labelled_axes, read_axes
 from symhydro.data.momenta import Momenta, axis_names, read_momenta
 from symhydro.data.rounding import unrounded
-from symhydro.data.shots import Predicate, averaged, post_selected, read_shots
+from symhydro.data.shots import Predicate, averaged, post_selected, read_shots, with_sites_reversed
 from symhydro.data.uncertainty import Uncertainty
 from symhydro.data.values import (
     Settled,
@@ -37,8 +36,8 @@ from symhydro.data.values import (
     is_lazy,
     numeric_array,
     taken,
-    without_round_off,
 )
+from symhydro.io.layout import in_order_of, read_axes, read_field
 from symhydro.support.arguments import check_whole
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.language import in_python
@@ -53,35 +52,14 @@ if TYPE_CHECKING:
 class Origin:
     """The file that data came from, and why each of its other arrays or columns was not used.
 
-    ``start_chosen`` tells whether the user has set its first time.
+    ``start_chosen`` tells whether the user has set its first time. ``guesses`` say what was taken for
+    granted, where neither the user nor the file said it.
     """
 
     path: Path | None = None
     unused: Mapping[str, str] = field(default_factory=dict)
     start_chosen: bool = False
-
-
-def _read_field(
-    name: str,
-    values: Any,
-    lengths: Mapping[str, int],
-    stated: tuple[str, ...] | None,
-    names: Sequence[str],
-    momenta: Sequence[str],
-) -> tuple[Any, tuple[str, ...]]:
-    """With its axes in our order, and the order that it came in."""
-    array = (
-        values.array
-        if isinstance(values, Settled)
-        else without_round_off(numeric_array(values, f"the field {name!r}"))
-    )
-    if momenta and array.ndim == len(names) - len(momenta):
-        lengths = {axis: length for axis, length in lengths.items() if axis not in momenta}
-        stated = stated and tuple(axis for axis in stated if axis not in momenta)
-    labels = labelled_axes(values, momenta)
-    if labels and (sorted(labels) != sorted(names[: max(len(labels), len(lengths))]) or 1 in array.shape):
-        labels = None  # They are not this dataset's axes, or one may be idle. The lengths decide.
-    return arranged(name, array, lengths, stated or labels, names)
+    guesses: tuple[str, ...] = ()
 
 
 class Dataset:
@@ -151,8 +129,10 @@ class Dataset:
         fields, errors, inputs = map(aligned, (fields, errors, inputs))
         self._arrays: dict[str, Any] = {}  # In memory, mapped from a file, or chunked.
         stored_lengths, stated = {}, None if axes is None else read_axes(axes, names)
+        guesses: list[str] = []
         for name, values in fields.items():
-            self._arrays[name], order = _read_field(name, values, lengths, stated, names, list(nodes))
+            self._arrays[name], order, guess = read_field(name, values, lengths, stated, names, list(nodes))
+            guesses += filter(None, [guess])
             lengths |= zip(names, self._arrays[name].shape, strict=False)
             stored_lengths[name] = {axis: lengths[axis] for axis in order}
         widest = max(stored_lengths, key=lambda name: len(stored_lengths[name]))
@@ -182,7 +162,7 @@ class Dataset:
         )
         self._staggered = read_offsets(staggered, self.fields, [a for a in points if a not in ("t", *nodes)])
         self.attrs: dict[str, Any] = dict(attrs or {})
-        self._origin = Origin()
+        self._origin = Origin(guesses=tuple(guesses))
 
     @classmethod
     def from_shots(
@@ -194,6 +174,7 @@ class Dataset:
         y: ArrayLike | None = None,
         z: ArrayLike | None = None,
         post_select: Predicate | None = None,
+        reverse_bits: bool = False,
         **options: Any,
     ) -> "Dataset":
         """The mean of raw shots, with its errors and the covariance between its sites.
@@ -201,8 +182,10 @@ class Dataset:
         Args:
             shots: By field, a list with an entry for each time: an array (shot, x[, y, z]), or counts such
                 as ``{"0110": 12}``, whose first character is the first site. The number of shots may differ.
+                On a plane, the last axis runs fastest through a bitstring.
             t, x, y, z: The grids. Without ``x``, space is counted in sites.
             post_select: Takes one shot of each field, and tells whether to keep it.
+            reverse_bits: The last character of a bitstring is the first site, as in Qiskit.
             options: ``periodic``, ``staggered``, ``inputs``, ``parameters`` and ``attrs``, as for `Dataset`.
 
         Returns:
@@ -222,6 +205,8 @@ class Dataset:
         times = np.ravel(numeric_array(t, "the grid t"))
         sites = tuple(np.size(grid) for grid in (x, y, z) if grid is not None)
         arrays = {name: read_shots(name, given, len(times), sites) for name, given in shots.items()}
+        if reverse_bits:
+            arrays = {name: with_sites_reversed(own) for name, own in arrays.items()}
         if post_select is not None:
             arrays = post_selected(arrays, post_select, times)
         means = {name: averaged(own) for name, own in arrays.items()}

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symhydro.data.grid import Axis
-from symhydro.data.layout import SHOT
 from symhydro.data.shots import without_padding
 from symhydro.data.uncertainty import Uncertainty
 from symhydro.data.values import held
+from symhydro.io.layout import SHOT
 from symhydro.support.arguments import native
 from symhydro.support.atomic import check_target, replacing
 from symhydro.support.errors import InputError

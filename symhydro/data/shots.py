@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,10 @@ def without_padding(shots: np.ndarray) -> np.ndarray:
     return shots[~np.isnan(shots).all(axis=tuple(range(1, shots.ndim)))]
 
 
+def with_sites_reversed(shots: Shots) -> list[np.ndarray]:
+    return [np.flip(own, tuple(range(1, own.ndim))) for own in shots]
+
+
 def read_shots(name: str, given: Any, times: int, sites: tuple[int, ...]) -> Shots:
     """Shots that come last, as (x, shot), are recognised by the lengths."""
     if isinstance(given, Mapping | str) or not hasattr(given, "__len__"):
@@ -32,6 +37,8 @@ def read_shots(name: str, given: Any, times: int, sites: tuple[int, ...]) -> Sho
             f"{name!r} has shots for {len(given)} times, but t has {times} points. Give one entry for each."
         )
     arrays = [snapshot_shots(f"entry {i} of the shots of {name!r}", entry) for i, entry in enumerate(given)]
+    if len(sites) > 1 and all(own.shape[1:] == (prod(sites),) for own in arrays if own.size):
+        arrays = [own.reshape(-1, *sites) for own in arrays]
     filled = [array for array in arrays if array.size]
     if not filled:
         raise InputError(f"{name!r} has no shots at any time.")

@@ -62,7 +62,10 @@ class Uncertainty:
         """Between the points of one snapshot, in the order of the flattened grid."""
         weights = self.maps[0][snapshot] ** 2 if 0 in self.maps else np.arange(self.shape[0]) == snapshot
         sizes = [len(self.maps.get(axis, range(n))) for axis, n in enumerate(self.shape)][1:]
-        check_fits("the covariance", (prod(sizes), max(prod(sizes), prod(self.shape[1:]))))
+        shape = prod(sizes), max(prod(sizes), prod(self.shape[1:]))
+        check_fits(
+            "the covariance", shape, remedy="Take a window of the sites first, with .window(x=(A, B))."
+        )
         sources, variance = np.flatnonzero(weights).tolist(), np.zeros(self.shape[1:])
         for source in sources:
             variance += weights[source] * np.asarray(taken(self.sigma, 0, slice(source, source + 1)))[0] ** 2

@@ -10,12 +10,13 @@ import numpy as np
 from symhydro.data.dataset import Dataset, Origin, read_from
 from symhydro.data.dataset_file import array_names, restored
 from symhydro.data.grid import Periodic, Staggered, read_offsets
-from symhydro.data.layout import SHOT
-from symhydro.data.shots import averaged, without_padding
+from symhydro.data.shots import averaged, with_sites_reversed, without_padding
 from symhydro.data.uncertainty import Uncertainty
 from symhydro.io.contents import Contents, Dimension, Variable
 from symhydro.io.frame import Frame
 from symhydro.io.labels import axis_rank, is_error_label, matching, numbers_runs, plain_name
+from symhydro.io.layout import SHOT
+from symhydro.io.long_tables import rows_by_code
 from symhydro.io.request import Request
 from symhydro.io.roles import Roles
 from symhydro.support.errors import InputError, listing, unknown
@@ -40,11 +41,16 @@ def assemble(
     for name, own in roles.frames.items():
         if roles.has_shots(name):
             points["t"], shots = _shots_by_time(own)
+            shots = with_sites_reversed(shots) if request.reverse_bits else shots
             fields[name], errors[name] = averaged(shots)
         else:
             fields[name] = own.arranged()
             if name not in errors and (saved := _saved_errors(own, contents, roles.notes)) is not None:
                 errors[name] = saved
+    if request.reverse_bits and not any(map(roles.has_shots, roles.frames)):
+        raise InputError(
+            f"only shots have an order of bits. Name them with {naming('shots', 'shots', {'n': 'NAME'})}."
+        )
     if not request.shots and len(points["t"]) > 2 * len(np.unique(points["t"])):
         raise InputError(
             "it has repeated coordinates: each time stands in several rows.\n"
@@ -53,33 +59,50 @@ def assemble(
 
     stored = {name: own.variable.label for name, own in roles.frames.items()}
     saved_offsets = header.get("staggered", {})
-    offsets = shifted | {new: saved_offsets[old] for new, old in stored.items() if old in saved_offsets}
-    staggered = _with_shifted(staggered, shifted, axes[1:], roles.notes)
+    offsets = {new: saved_offsets[old] for new, old in stored.items() if old in saved_offsets}
+    offsets = shifted | offsets | _given_offsets(staggered, shifted, axes[1:], roles.notes)
     # An xarray object may have been cut since it left us. A part of a ring is no ring.
     rings = [a for a in header.get("periodic", ()) if frame.lengths.get(a) == header["lengths"][a]]
     saved = (a for a in rings if request.named_grids.get(a) in request.momenta or a not in request.grid)
     periods = {axis: _saved_period(header, axis, points) for axis in saved}
     units = {axis: grid.unit for axis, grid in frame.grids.items() if grid.unit and not request.is_span(axis)}
-    grids: dict[str, Any] = points
+    units |= {name: own.variable.unit for name, own in roles.frames.items() if own.variable.unit}
+    grids: dict[str, Any] = dict(points)
+    times = np.ravel(points["t"])
+    if ends_twice := len(times) > 3 and times[-1] == times[-2] and bool((np.diff(times[:-1].real) > 0).all()):
+        # As when a program writes its final state once more. That snapshot is cut off below.
+        grids["t"] = np.append(times[:-1], 2 * times[-2] - times[-3])
+        roles.notes.append("its last time stands twice. The second snapshot was left out.")
     data = Dataset(
         fields,
         **grids,
         axes=axes,
         periodic=periods if periods and periodic in (False, True) else periodic or rings,
-        staggered=staggered or offsets,
+        staggered=offsets,
         errors=errors,
         inputs=roles.inputs,
         parameters=roles.parameters,
         attrs=roles.attrs | ({"units": units} if units else {}) | header.get("attrs", {}),
     )
-    notes = [*contents.notes, *roles.notes, *_left_out(roles)]
-    notes += [
+    told = [*contents.notes, *roles.notes]
+    told += [
         f"there is no grid {axis}, so {axis} counts sites: 0, 1, 2, ... "
         f"For other units, give {span_option(axis)}."
         for axis in axes
         if axis not in points
     ]
-    return read_from(data, Origin(path, roles.unused)), notes
+    guesses = [] if header else [*_guessed_layout(frame, request, contents), *roles.guesses]
+    data = data.window(t=(None, data.t[-2])) if ends_twice else data
+    return read_from(data, Origin(path, roles.unused, guesses=(*guesses, *told))), [*told, *_left_out(roles)]
+
+
+def _guessed_layout(frame: Frame, request: Request, contents: Contents) -> Iterator[str]:
+    for axis, grid in frame.grids.items():
+        if axis not in request.grid and grid.label != axis:
+            source = f"in its {grid.label[1:-1]}" if grid.label.startswith("<") else repr(grid.path)
+            yield f"the grid {axis} is {'that of its header' if grid.label == f'<{axis}>' else source}"
+    if not (request.axes or contents.tabular or all(dim.label and not dim.custom for dim in frame.dims)):
+        yield f"{frame.variable.path!r} has the axes {', '.join(frame.axes)}, in that order"
 
 
 def _sites_and_offsets(frames: Mapping[str, Frame], staggered: Staggered) -> tuple[Frame, dict[str, Any]]:
@@ -103,13 +126,11 @@ def _names_in(staggered: Staggered) -> list[str]:
     return list(staggered) if np.iterable(staggered) and not isinstance(staggered, str) else [str(staggered)]
 
 
-def _with_shifted(
+def _given_offsets(
     staggered: Staggered, shifted: Mapping[str, dict[str, float]], space: Sequence[str], notes: list[str]
-) -> Staggered:
-    """The caller's offsets come first. A field that the caller does not name has that of its own grid."""
-    if not shifted:
-        return staggered
-    given = read_offsets(staggered, _names_in(staggered), list(space))
+) -> dict[str, dict[str, float]]:
+    """They come first. A field that the caller does not name keeps its saved offset, or that of its grid."""
+    given = read_offsets(staggered or (), _names_in(staggered), list(space))
     for name, own in shifted.items():
         if name not in given:
             notes.append(
@@ -117,7 +138,7 @@ def _with_shifted(
             )
         elif given[name] != own:
             notes.append(f"the grid of {name} has the offset {own}, and it was given {given[name]}.")
-    return {**shifted, **given}
+    return given
 
 
 def _saved_period(header: Mapping[str, Any], axis: str, points: Mapping[str, np.ndarray]) -> float:
@@ -132,14 +153,14 @@ def _shots_by_time(frame: Frame) -> tuple[np.ndarray, list[np.ndarray]]:
     values = values if SHOT in frame.axes else values[:, None]
     if np.isinf(values).any():
         raise InputError(f"{frame.variable.path!r} holds infinity. Mark bad values as NaN.")
-    distinct = times[np.sort(np.unique(times, return_index=True)[1])]
-    shots = [without_padding(values[times == time].reshape(-1, *values.shape[2:]) + 0) for time in distinct]
+    groups = sorted(rows_by_code(np.unique(times, return_inverse=True)[1]), key=lambda rows: rows[0])
+    shots = [without_padding(values[rows].reshape(-1, *values.shape[2:]) + 0) for rows in groups]
     if max(map(len, shots)) < 2:
         raise InputError(
             f"{frame.variable.path!r} has no more than one shot at each time, which gives no errors.\n"
             f"Read it as a field, with {fields_option({'n': frame.variable.path})}."
         )
-    return distinct, shots
+    return times[[rows[0] for rows in groups]], shots
 
 
 def _saved_errors(frame: Frame, contents: Contents, notes: list[str]) -> Any:

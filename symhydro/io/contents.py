@@ -40,6 +40,8 @@ class Variable:
         axis: The coordinate that the source declares it to be.
         note: What the user must be told if it is used.
         epoch: For dates, the second from which its values count. It lines up the files of a series.
+        quantity, ancillary: Its standard name, and the arrays that describe it, by the conventions of CF.
+        aside: Why it is used only if it is asked for.
     """
 
     place: tuple[str, ...]
@@ -49,6 +51,9 @@ class Variable:
     unit: str = ""
     note: str = ""
     epoch: float | None = None
+    quantity: str = ""
+    ancillary: tuple[str, ...] = ()
+    aside: str = ""
 
     @property
     def label(self) -> str:

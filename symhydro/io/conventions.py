@@ -9,6 +9,7 @@ import numpy as np
 from symhydro.data.dataset_file import PARTS
 from symhydro.data.values import is_dask
 from symhydro.io.contents import Contents, Dimension, Variable, plain_attributes
+from symhydro.support.arguments import is_real
 from symhydro.support.names import AXES
 
 # What NetCDF puts where nothing was written. It masks no bytes.
@@ -43,6 +44,7 @@ _SHORT_UNITS = {
     "hr": "hour",
     "d": "day",
 }
+_ABOUT_OTHERS = ("status_flag", "quality_flag", "number_of_observations", "detection_minimum")
 _FRACTIONS = ("milliseconds", "microseconds", "nanoseconds")
 _SECOND = np.timedelta64(1, "s")
 _UNNAMED = re.compile(r"(phony_)?dim_\d+")
@@ -62,6 +64,14 @@ def described(
     variable = Variable(place, values, dims if any(labels) else (), unit=str(plain.get("units", "")))
     if values.dtype.kind in "iuf":
         variable.values = _unpacked(values, attributes, default_fill)
+    variable.quantity = " ".join(str(plain.get("standard_name", "")).split())
+    variable.ancillary = tuple(str(plain.get("ancillary_variables", "")).split())
+    if variable.quantity.endswith(_ABOUT_OTHERS) or "flag_meanings" in plain:
+        variable.aside = "it describes the quality of another array"
+    elif variable.quantity.endswith(" standard_error") and is_real(
+        multiple := plain.get("standard_error_multiplier")
+    ):
+        variable.values = variable.values / multiple
     if PARTS in labels:
         parts = np.moveaxis(variable.values, labels.index(PARTS), 0)
         variable.values = parts[0] + 1j * np.where(np.isnan(parts[0]), 0, parts[1])

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from symhydro.data.layout import SHOT
 from symhydro.io.contents import Contents, Dimension, Variable
 from symhydro.io.frame import Frame
 from symhydro.io.grid_arrays import is_grid
 from symhydro.io.guessing import Misfit, frame_of
 from symhydro.io.labels import axis_rank, error_partner, field_names, is_mask, is_stray_error, plain_name
+from symhydro.io.layout import SHOT
 from symhydro.io.request import Request
 from symhydro.io.series import as_shots
 from symhydro.support.errors import InputError, listing
@@ -102,7 +102,7 @@ def fitting_fields(contents: Contents, request: Request, taken: Collection[Varia
 
 
 def _offered(contents: Contents, taken: Collection[Variable]) -> list[Variable]:
-    arrays = [v for v in contents if v.is_numeric and v not in taken]
+    arrays = [v for v in contents if v.is_numeric and v not in taken and not v.aside]
     if contents.header:
         order = {name: place for place, name in enumerate(contents.header.get("fields", ()))}
         return sorted((v for v in arrays if len(v.dims) > 1), key=lambda v: order.get(v.label, len(order)))
@@ -117,8 +117,13 @@ def _offered(contents: Contents, taken: Collection[Variable]) -> list[Variable]:
 
 
 def measured_by(variable: Variable, fields: Collection[Variable]) -> Variable | None:
-    """The field whose error it is, by its name. One in its own group comes first."""
+    """The field whose error it is, as the file says, or by its name. One in its own group comes first."""
     others = [v for v in fields if v is not variable]
+    if variable.quantity.endswith(" standard_error"):
+        stated = [v for v in others if variable.label in v.ancillary]
+        stated += [v for v in others if variable.quantity == f"{v.quantity} standard_error"]
+        if stated:
+            return stated[0]
     by_label = {v.label: v for v in [v for v in others if v.place[:-1] == variable.place[:-1]] or others}
     return None if (label := error_partner(variable.label, by_label)) is None else by_label[label]
 
@@ -134,7 +139,7 @@ def what_else(variable: Variable) -> str:
 
 def _nothing_fits(contents: Contents, refusals: Mapping[Variable, InputError]) -> InputError:
     unread = contents.why_unread()
-    for series in (v for v in contents if isinstance(v.values, list)):
+    for series in (v for v in contents if isinstance(v.values, list) and not v.aside):
         return InputError(f"no array is a field. As for {series.path!r}, {what_else(series)}.{unread}")
     if refusals:
         return InputError(refusals[max(refusals, key=lambda v: v.values.size)].wording + unread)

@@ -13,10 +13,18 @@ from symhydro.io.grid_arrays import is_grid
 from symhydro.io.labels import axis_rank, find_axes, is_doubtful, matching
 from symhydro.io.long_tables import gridded
 from symhydro.io.request import Request
-from symhydro.io.sheet import Sheet
-from symhydro.io.tables import coordinate_columns, is_words, labelled_columns, numbers
+from symhydro.io.sheet import Sheet, is_even
+from symhydro.io.tables import (
+    as_arrays,
+    coordinate_columns,
+    errors_in_cells,
+    is_words,
+    labelled_columns,
+    numbers,
+    take_units,
+)
 from symhydro.support.errors import InputError, listing, within
-from symhydro.support.language import span_option
+from symhydro.support.language import grid_option, span_option
 from symhydro.support.memory import check_fits
 
 Reader = Callable[[Path], Sheet | Contents]
@@ -42,6 +50,7 @@ _ENDINGS = (
     ".hdf5",
     ".nc",
     ".xlsx",
+    ".parquet",
     "",
 )
 
@@ -252,6 +261,7 @@ def _time_in(text: str, trust_capital: bool) -> tuple[float | None, str]:
 def _from_table(sheet: Sheet, request: Request, time: float | None) -> tuple[float | None, Contents]:
     time, contents = _from_columns(sheet, request, time)
     contents.notes += sheet.notes
+    take_units(contents, sheet)
     contents.unread |= dict.fromkeys(_remarks(sheet, request), "it holds text")
     return time, contents
 
@@ -270,11 +280,18 @@ def _from_columns(sheet: Sheet, request: Request, time: float | None) -> tuple[f
     grids = coordinate_columns(labelled_columns(sheet), request)
     if sheet.labels is None and not grids:
         matrix = np.squeeze(np.column_stack(list(columns.values())))
-        if matrix.ndim == 1 or matrix.shape[1] > 4 or len(set(np.sign(np.diff(matrix[:, 0].real)))) > 1:
-            return time, Contents([Variable((BARE_NAME,), matrix)])
+        rises = matrix.ndim > 1 and len(set(np.sign(np.diff(matrix[:, 0].real)))) <= 1
+        if not rises or (matrix.shape[1] > 4 and (not is_even(matrix[:, 0]) or is_even(matrix[:, 1]))):
+            note = f"each file was taken as an image. If its first column is x, give {grid_option(x='col1')}."
+            arrays = as_arrays(sheet, [labelled_columns(sheet)[label] for label in columns], BARE_NAME)
+            return time, Contents(
+                [replace(own, values=own.values.squeeze()) for own in arrays], notes=[note] * rises
+            )
         grids = {"x": "col1"}
         if len(columns) == 2:
             columns[BARE_NAME] = columns.pop("col2")
+    places = labelled_columns(sheet)
+    columns |= errors_in_cells(sheet, {label: places.get(label, 1) for label in columns})
     if "t" in grids and len(np.unique(columns[grids["t"]])) > 1:
         if is_doubtful(grids["t"]) and "t" not in request.named_grids:
             del grids["t"]  # A T that changes along the snapshot is a temperature.

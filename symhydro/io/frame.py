@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symhydro.data.layout import SHOT, placements
 from symhydro.io.contents import Dimension, Variable
 from symhydro.io.grid_arrays import points_of, same_points
 from symhydro.io.labels import axis_rank
+from symhydro.io.layout import SHOT, placements
 from symhydro.support.names import AXES
 
 

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from symhydro.data.layout import SHOT, fitting_orders, mismatch
 from symhydro.io.contents import Contents, Dimension, Variable
 from symhydro.io.frame import Frame, without_idle_axes
 from symhydro.io.grid_arrays import grid_rank, mesh_axis, points_of
 from symhydro.io.labels import axis_rank, counts_shots, is_doubtful, matching
+from symhydro.io.layout import SHOT, fitting_orders, flat_axis, mismatch, unflattened
 from symhydro.io.request import Request
+from symhydro.io.series import grid_lengths
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.language import INTERPOLATE, either, grid_option, option, span_option
 from symhydro.support.names import AXES
@@ -28,6 +29,7 @@ class Misfit(InputError):
 
 def frame_of(variable: Variable, contents: Contents, request: Request, *, shots: bool = False) -> Frame:
     values, dims = without_idle_axes(variable, keep_labelled=bool(contents.header))
+    values, dims = _as_a_plane(variable, values, dims, contents, request)
     if any(dim.custom for dim in dims):
         with suppress(Misfit):
             if not request.axes:
@@ -35,6 +37,20 @@ def frame_of(variable: Variable, contents: Contents, request: Request, *, shots:
         # The rows of one image may be the times, whatever spacing in y it states.
         dims = tuple(_without_custom(dim, len(dims) == 2) for dim in dims)
     return _with_shots(variable, values, dims, contents, request, shots)
+
+
+def _as_a_plane(
+    variable: Variable, values: Any, dims: tuple[Dimension, ...], contents: Contents, request: Request
+) -> tuple[Any, tuple[Dimension, ...]]:
+    """Sites of a plane in one flat axis are unfolded, where the caller has said that there is a y."""
+    if "y" not in (*request.grid, *(request.axes or ())) or (contents.tabular and not request.shots):
+        return values, dims
+    lengths = {axis: n for axis, n in grid_lengths(contents, request).items() if axis != "t"}
+    if (place := flat_axis(values.shape, lengths)) is None or len(dims) > 2 + bool(request.shots):
+        return values, dims
+    order = [axis for axis in request.axes or () if axis in lengths]
+    values = unflattened(variable.path, values, place, lengths, order)
+    return values, (*dims[:place], *map(Dimension, order), *dims[place + 1 :])
 
 
 def _without_custom(dim: Dimension, flat: bool) -> Dimension:

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from symhydro.io.units import SHARE_WORD
 from symhydro.support.errors import unknown
 from symhydro.support.names import AXES, USUAL_FIELDS, greek_name
 
@@ -109,7 +110,7 @@ def is_mean(label: str) -> bool:
 
 def error_partner(label: str, fields: Collection[str]) -> str | None:
     """The field whose error this label names, as u_err, u_sem and sigma_u do for u, or for u_mean."""
-    name = plain_name(label)
+    name = SHARE_WORD.sub("", plain_name(label)).strip("_")
     stems = [found[1] for form in _ERROR_FORMS if (found := form.fullmatch(name))]
     if bracketed := _ERROR_OF.fullmatch(label):  # In err(u), the brackets hold no unit.
         stems.append(plain_name(bracketed[1]))

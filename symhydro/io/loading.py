@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from symhydro.data.dataset import Dataset
 from symhydro.data.grid import Periodic, Staggered
-from symhydro.data.layout import named_axes, read_axes
 from symhydro.io.assembly import differing_numbers
 from symhydro.io.contents import Variable
+from symhydro.io.layout import named_axes, read_axes
 from symhydro.io.momenta import assemble_with_momenta, in_last_places
 from symhydro.io.request import Request
 from symhydro.io.sources import read_lone_variable, read_source
@@ -66,6 +66,7 @@ def load_runs(
     parameters: Sequence[str] | Mapping[str, Any] | None = None,
     runs: str | None = None,
     interpolate: bool = False,
+    reverse_bits: bool = False,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -90,6 +91,7 @@ def load_runs(
         parameters: Numbers for terms: their stored names, their values, or a list with one for each run.
         runs: The column or dimension that tells trajectories apart.
         interpolate: Put snapshots whose positions differ on one grid.
+        reverse_bits: The last character of a bitstring is the first site, as in Qiskit.
         sheet: The sheet of a workbook.
         encoding, decimal: For text: its code page, and ``"."`` or ``","``, where these are in doubt.
 
@@ -111,6 +113,7 @@ def load_runs(
         parameters=_by_name(parameters),
         runs=runs,
         interpolate=interpolate,
+        reverse_bits=reverse_bits,
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,

@@ -5,7 +5,6 @@ from math import prod
 
 import numpy as np
 
-from symhydro.data.layout import SHOT
 from symhydro.data.shots import from_counts
 from symhydro.io.contents import Contents, Dimension, Variable
 from symhydro.io.labels import (
@@ -17,6 +16,7 @@ from symhydro.io.labels import (
     numbers_rows,
     numbers_runs,
 )
+from symhydro.io.layout import SHOT
 from symhydro.io.regridding import regridded
 from symhydro.io.request import Request
 from symhydro.support.errors import InputError, listing
@@ -45,6 +45,10 @@ def gridded(columns: Columns, grids: Mapping[str, str], request: Request) -> Con
             raise _scattered(len(flat), contents)
     shape = tuple(scale.values.size for scale in contents)
     used, repeated = [scale.label for scale in contents], np.bincount(flat).max() > 1
+    if repeated and not shots and "t" in grids and _ends_twice(flat, shape):
+        first = np.sort(np.unique(flat, return_index=True)[1])
+        columns, flat = {label: own[first] for label, own in columns.items()}, flat[first]
+        contents.notes.append("its last time stands twice. The second snapshot was left out.")
     chosen = [matching(name, columns) for name in request.fields.values()]
     named = [matching(name, columns) for name in request.named]
     counter = next((label for label in columns if counts_shots(label) and label not in shots), None)
@@ -82,6 +86,12 @@ def gridded(columns: Columns, grids: Mapping[str, str], request: Request) -> Con
     return contents
 
 
+def _ends_twice(flat: np.ndarray, shape: tuple[int, ...]) -> bool:
+    """As when a program writes its final state once more."""
+    counts = np.bincount(flat, minlength=prod(shape)).reshape(shape[0], -1)
+    return len(counts) > 2 and counts[:-1].max() == 1 and counts[-1].min() == counts[-1].max() == 2
+
+
 def _marks_points(label: str, column: np.ndarray) -> bool:
     """A table has no types, so a mask is told by its name and its values."""
     return is_mask(label, np.dtype(bool)) and bool(np.isin(column, (0, 1)).all())
@@ -96,9 +106,7 @@ def counted(columns: Columns, time: str, label: str, request: Request) -> Conten
     named = [matching(name, columns) for name in request.named]
     counts = _column_of_counts({name: own for name, own in by_time.items() if name not in named})
     weights = columns[counts] if counts else np.ones(len(codes))
-    shots = [
-        from_counts(repr(label), columns[label][codes == i], weights[codes == i]) for i in range(len(times))
-    ]
+    shots = [from_counts(repr(label), columns[label][own], weights[own]) for own in rows_by_code(codes)]
     rows = Variable((time,), np.repeat(times, list(map(len, shots))), axis="t")
     if len({own.shape[1] for own in shots}) > 1:
         raise InputError(f"the bitstrings in {label!r} differ in length. Keep their leading zeros.")
@@ -120,6 +128,11 @@ def counted(columns: Columns, time: str, label: str, request: Request) -> Conten
             'a whole number and call the column "count".'
         )
     return contents
+
+
+def rows_by_code(codes: np.ndarray) -> list[np.ndarray]:
+    """For each of 0, 1, 2, ..., the rows that have it."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
 def _column_of_counts(by_time: Mapping[str, np.ndarray | None]) -> str | None:

@@ -30,6 +30,8 @@ MISSING = frozenset(
         "#value!",
         "#num!",
         "#ref!",
+        "indeterminate",
+        "missing[]",
     }
 )
 _REAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
@@ -40,6 +42,14 @@ _PAIR = re.compile(rf"\(\s*({_SIGNED})\s*,\s*({_SIGNED})\s*\)")
 _SPACED_SUM = re.compile(rf"(?<=[0-9.]) ([-+]) (?={_SIGNED}(?:im|\*?[ijI])\b)")
 # Fortran writes 1.0D-3, and drops the letter before a three-digit exponent. Mathematica writes *^.
 _EXPONENT = re.compile(r"(?<=[0-9.])(?:d|\*\^|[×x*]10\^)(?=[-+]?[0-9])|(?<=\.[0-9]{4})(?=[-+][0-9]{3}$)")
+_PLUS_MINUS = re.compile(r"(?<=[0-9.,]) *(?:±|\+/-|\\pm|\\\[PlusMinus\]|(?<= )\+-(?= )) *(?=[0-9.,])")
+# 1.2±0.1, with an exponent for both as in (1.2±0.1)e-3; 1.2(1); and Mathematica's own.
+_WITH_ERROR = re.compile(r"\(?([^()±]+)±([^()±%]+)(?:\s*(%)|\)(.*))?")
+_WITH_DIGITS = re.compile(r"([-+−]?[0-9]*[.,]?([0-9]*))\(([0-9]*[.,]?[0-9]+)\)(.*)")
+_AROUND = re.compile(r"around\[([^,]+),([^,]+)\]")
+_FRACTION = re.compile(r"([-+]?[0-9]{1,30})/([1-9][0-9]{0,29})")
+# Mathematica's mark of precision.
+_PRECISION = re.compile(r"(?<=[0-9.])``?[0-9.]*")
 _SPACES = str.maketrans(
     {"−": "-", "–": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "'": None, "’": None}
 )
@@ -48,16 +58,45 @@ _GROUPED = {
 }
 
 
-def joined_complex(line: str) -> str:
-    """(1,2) and 1 + 2i as one cell each, so that the line can be split at commas or spaces."""
+def joined_cells(line: str) -> str:
+    """(1,2), 1 + 2i and 1 ± 0.1 as one cell each, so that the line can be split at commas or spaces."""
+    line = _PLUS_MINUS.sub("±", line)
     if "(" in line:
         line = _PAIR.sub(lambda pair: f"{pair[1]}{'' if pair[2][0] in '+-' else '+'}{pair[2]}j", line)
     return _SPACED_SUM.sub(r"\1", line) if " + " in line or " - " in line else line
 
 
 def read_number(cell: str, decimal: str = ".") -> float | complex | None:
-    """NaN for a missing value, and None for what is no number."""
-    text = cell.strip().lower()
+    """NaN for a missing value, and None for what is no number. Of one with an error, the value."""
+    if (number := _plain_number(cell, decimal)) is None and (pair := with_error(cell, decimal)):
+        return pair[0]
+    return number
+
+
+def with_error(cell: str, decimal: str = ".") -> tuple[float, float] | None:
+    """The value and the error of a cell such as 1.2 ± 0.1 or 1.2(1)."""
+    text, scale = _PLUS_MINUS.sub("±", cell.strip()).lower(), 1.0
+    if found := _WITH_DIGITS.fullmatch(text):
+        value, decimals, error, exponent = found.groups()
+        # Digits alone are the last ones of the value.
+        scale = 10.0 ** -(len(decimals) * error.isdecimal())
+    elif found := _WITH_ERROR.fullmatch(text):
+        value, error, exponent = found[1], found[2], found[4]
+        scale = abs(_plain_number(value, decimal) or 0) / 100 if found[3] else 1.0
+    elif found := _AROUND.fullmatch(text):
+        value, error, exponent = found[1], found[2], ""
+    else:
+        return None
+    power = (exponent or "").replace(" ", "")
+    parts = [_plain_number(own, decimal) for own in (value, error, "1" + power)]
+    if not (value.strip() and power[:1] in "ed×x*" and all(isinstance(own, float) for own in parts)):
+        return None
+    number, bar, factor = map(float, np.real(np.array(parts)))
+    return number * factor, scale * bar * factor
+
+
+def _plain_number(cell: str, decimal: str) -> float | complex | None:
+    text = _PRECISION.sub("", cell.strip().lower())
     if text in MISSING:
         return float("nan")
     text = text.translate(_SPACES)
@@ -71,6 +110,8 @@ def read_number(cell: str, decimal: str = ".") -> float | complex | None:
     text = _EXPONENT.sub("e", text)
     if _NUMBER.fullmatch(text):
         return float(text)
+    if fraction := _FRACTION.fullmatch(text):
+        return int(fraction[1]) / int(fraction[2])
     text = re.sub(r"\*?(im|i|j)$", "j", text.removeprefix("(").removesuffix(")")).replace("+-", "-")
     return complex(text) if _COMPLEX.fullmatch(text) else None
 
@@ -90,6 +131,14 @@ def read_cells(cells: Sequence[str], decimal: str) -> np.ndarray:
     known = {cell: value(cell) for cell in set(cells)}
     words = any(isinstance(own, str) for own in known.values())
     return np.array([known[cell] for cell in cells], dtype=object if words else None)
+
+
+def read_errors(cells: Sequence[str], decimal: str) -> np.ndarray | None:
+    """NaN for a cell that states none. None if no cell does."""
+    if not re.search(r"[(\[±]|\+/?-|\\pm", "".join(cells)):
+        return None
+    known = {cell: pair[1] for cell in set(cells) if (pair := with_error(cell, decimal))}
+    return np.array([known.get(cell, np.nan) for cell in cells]) if known else None
 
 
 def is_number(cell: str) -> bool:

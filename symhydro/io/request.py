@@ -28,6 +28,7 @@ class Request:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     runs: str | None = None
     interpolate: bool = False
+    reverse_bits: bool = False
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None

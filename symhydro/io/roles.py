@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from symhydro.data.dataset_file import array_names
-from symhydro.data.layout import placements
 from symhydro.io.contents import Contents, Variable, plain_attributes
 from symhydro.io.field_choice import fitting_fields, measured_by, named_fields, what_else
 from symhydro.io.frame import Frame, Placement, companion_axes
@@ -21,7 +20,9 @@ from symhydro.io.labels import (
     is_stray_error,
     plain_name,
 )
+from symhydro.io.layout import placements, spread
 from symhydro.io.request import Request
+from symhydro.io.units import ratio, share_of
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.language import either, naming
 from symhydro.support.names import AXES, SUBSCRIPTED
@@ -41,6 +42,7 @@ class Roles:
         self._contents, self._request, header = contents, request, contents.header
         self.errors: dict[str, Any] = {}
         self.inputs: dict[str, Any] = {}
+        self.guesses: list[str] = []
         self.parameters: dict[str, Any] = dict(header.get("parameters", {}))
         self.attrs, self.unused = dict(contents.attrs), contents.unread | contents.idle
         self.worth_a_warning = [] if request.selected else list(contents.unread)
@@ -113,6 +115,11 @@ class Roles:
             if self.has_shots(name := names[given]):
                 raise InputError(f"{name!r} has shots, which give its errors. Leave one of the two out.")
             self.errors[name] = self._placed(source, self.frames[name])
+            if isinstance(source, str):
+                variable = self._contents.find(source, "array")
+                if (own := _in_its_unit(variable, self.errors[name], self.frames[name])) is None:
+                    raise InputError(f"{variable.path!r} {_other_unit(variable, self.frames[name])}.")
+                self.errors[name] = own
 
     def _find_errors(self) -> None:
         names = {frame.variable: name for name, frame in self.frames.items()}
@@ -134,8 +141,11 @@ class Roles:
                 self._leave(variable, f"{like} holds infinity, or no value at all")
             elif len(ways) != 1:
                 self._leave(variable, f"{like} does not lie along its axes")
+            elif (own := _in_its_unit(variable, ways[0], self.frames[name])) is None:
+                self._leave(variable, f"{like} {_other_unit(variable, self.frames[name])}")
             else:
-                self.errors[name] = ways[0]
+                self.errors[name] = own
+                self.guesses.append(f"{variable.path!r} is the standard error of {name}")
                 self._taken.add(variable)
                 self.notes += is_spread(variable.label) * [
                     f"{variable.path!r} was taken as the standard error of {name}. If it is the scatter of "
@@ -190,7 +200,9 @@ class Roles:
         """An array that depends on time alone, or on space alone, is a known input."""
         name = self._free_name(plain_name(stored) or "f")
         labels = [frame.variable.label for frame in self.frames.values()]
-        if variable.is_numeric and not self._request.selected and is_stray_error(variable.label, labels):
+        if variable.aside:
+            self._leave(variable, variable.aside, warn=False)
+        elif variable.is_numeric and not self._request.selected and is_stray_error(variable.label, labels):
             advice = f"If it is the standard error, give {self._as_error(variable)}"
             self._leave(variable, f"it is named like an error, but not like that of one field. {advice}")
         elif not isinstance(variable.values, list) and variable.values.size == 1:
@@ -231,6 +243,9 @@ class Roles:
             self._leave(variable, f"{doubt}. If it is a known input, give {_as_input(name, variable, ways)}")
         else:
             self.inputs[name] = ways[0]
+            self.guesses.append(
+                f"{variable.path!r} is a known input, as it runs along {listing(ways[0].axes)} alone"
+            )
 
     def _free_name(self, name: str) -> str:
         """One that means nothing else in a term. Beside u, u_t is a derivative."""
@@ -260,6 +275,18 @@ class Roles:
         self._taken.add(variable)
         self.unused[variable.path] = reason
         self.worth_a_warning += [variable.path] * warn
+
+
+def _in_its_unit(error: Variable, way: Placement, frame: Frame) -> Placement | None:
+    if (share := share_of(error.label, error.unit, frame.variable.unit)) is None:
+        factor = ratio(error.unit, frame.variable.unit) if error.unit and frame.variable.unit else 1.0
+        return None if factor is None else way if factor == 1 else way._replace(values=factor * way.values)
+    lengths = {axis: frame.lengths[axis] for axis in AXES if axis in frame.lengths}
+    return Placement("".join(lengths), share * spread(error.path, way, lengths) * np.abs(frame.arranged()))
+
+
+def _other_unit(error: Variable, frame: Frame) -> str:
+    return f"is in {error.unit}, and the field in {frame.variable.unit}. Give both in one unit"
 
 
 def _attributes_of(contents: Contents) -> dict[str, Any]:

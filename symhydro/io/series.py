@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from symhydro.data.layout import SHOT
 from symhydro.data.shots import holds_bitstrings, snapshot_shots
 from symhydro.io.contents import Contents, Dimension, Variable
 from symhydro.io.labels import axis_rank, find_axes
+from symhydro.io.layout import SHOT
 from symhydro.io.request import Request
 from symhydro.support.errors import InputError, listing
 from symhydro.support.memory import check_fits

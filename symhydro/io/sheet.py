@@ -7,13 +7,13 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import accumulate, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from symhydro.io.labels import axis_rank, find_axes, matching
-from symhydro.io.numbers import MISSING, decimal_mark, is_number, read_cells, read_number
+from symhydro.io.numbers import MISSING, decimal_mark, is_number, read_cells, read_errors, read_number
 from symhydro.io.request import Request
 from symhydro.support.errors import InputError
 
@@ -48,7 +48,8 @@ class Sheet:
     """A column is numbers, or holds text too, and ``flaws[index]`` then says where.
 
     ``labels`` is None if the block has none. ``preamble`` is the text above it. ``unread`` gives the reason
-    for each part of the source that is not in it, and ``idle`` for those that are plainly no data.
+    for each part of the source that is not in it, and ``idle`` for those that are plainly no data. By index,
+    ``errors`` are those that stand in a column's cells, and ``units`` those of a row below the labels.
     """
 
     labels: list[str] | None
@@ -58,6 +59,8 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     unread: dict[str, str] = field(default_factory=dict)
     idle: dict[str, str] = field(default_factory=dict)
+    errors: dict[int, np.ndarray] = field(default_factory=dict)
+    units: dict[int, str] = field(default_factory=dict)
 
 
 def rows_of(batches: Iterable[Batch]) -> Iterator[Row]:
@@ -65,13 +68,37 @@ def rows_of(batches: Iterable[Batch]) -> Iterator[Row]:
 
 
 def parse_table(
-    batches: Callable[[], Iterable[Batch]], request: Request, delimiter: str | None = None
+    batches: Callable[[], Iterable[Batch]],
+    request: Request,
+    delimiter: str | None = None,
+    bulk: Callable[[int, int], list[np.ndarray] | None] | None = None,
 ) -> Sheet:
-    """``batches`` starts from the top each time that it is called."""
+    """``batches`` starts from the top each time that it is called. ``bulk`` may read so many columns at once,
+    from a line on.
+    """
     head = list(islice(rows_of(batches()), _MARGIN_ROWS))
-    start, labels = _split_head(head)
+    start, labels = _under_stacked_labels(head) or _split_head(head)
     if start == len(head):
         raise InputError("it holds no rows of numbers below its labels.")
+    plain = bulk and labels and request.decimal != "," and not request.shots
+    if bulk and plain and (columns := bulk(head[start].line, len(head[start].cells))):
+        sheet = Sheet(labels, columns)
+    else:
+        sheet = _row_by_row(batches, head, start, labels, request, delimiter)
+    sheet.preamble = "\n".join(" ".join(row.cells) for row in head[:start])
+    if start > 1 and head[start - 2].cells is labels and not any(map(is_number, head[start - 1].cells)):
+        sheet.units = dict(enumerate(cell.strip().strip("()[]") for cell in head[start - 1].cells))
+    return sheet
+
+
+def _row_by_row(
+    batches: Callable[[], Iterable[Batch]],
+    head: Sequence[Row],
+    start: int,
+    labels: list[str] | None,
+    request: Request,
+    delimiter: str | None,
+) -> Sheet:
     decimal = request.decimal or decimal_mark(_cells_near_marks(batches()), delimiter)
     body = _Body(
         [row for row in head[start:] if not row.comment and _filled_width(row)], labels, decimal, request
@@ -87,7 +114,6 @@ def parse_table(
         end -= 1
     body.take(Batch(pending.lines[:end], pending.rows[:end]))
     sheet = body.sheet()
-    sheet.preamble = "\n".join(" ".join(row.cells) for row in head[:start])
     if labels is None:  # Its rows have no coordinates, so one that is lost moves all others.
         above = [row.line for row in head[:start] if _filled_width(row) and body.is_whole(row)]
         for line in [*above, *(own for own in body.empty_lines if own < body.last_line)][:1]:
@@ -130,6 +156,8 @@ class _Body:
         self._parts: list[list[np.ndarray]] = [[] for _ in range(self._width)]
         self._filled, self._flaws, self.last_line = 0, dict[int, str](), 0
         self._short: dict[int, int] = {}
+        # By column and first row.
+        self._errors: dict[int, dict[int, np.ndarray]] = {}
         self.empty_lines: list[int] = []
 
     def is_whole(self, row: Row) -> bool:
@@ -186,6 +214,8 @@ class _Body:
             if index in self._strings:
                 parts.append(np.array([cell.strip() for cell in own], dtype=object))
             else:
+                if (errors := read_errors(own, self._marks[index])) is not None:
+                    self._errors.setdefault(index, {})[sum(map(len, parts))] = errors
                 parts.append(read_cells(own, self._marks[index]))
             if parts[-1].dtype == object and index not in self._flaws:
                 i = next(i for i, value in enumerate(parts[-1]) if isinstance(value, str))
@@ -209,7 +239,12 @@ class _Body:
                 raise self._uneven(line, count)
         # Separators at the end of each line make no column, unless it has a label.
         width = max(self._filled, min(_filled_width(Row(0, self._labels or [])), self._width))
-        return Sheet(self._labels, [np.concatenate(parts) for parts in self._parts[:width]], self._flaws)
+        sheet = Sheet(self._labels, [np.concatenate(parts) for parts in self._parts[:width]], self._flaws)
+        for index, parts in self._errors.items():
+            sheet.errors[index] = np.full(len(sheet.columns[index]), np.nan)
+            for first, errors in parts.items():
+                sheet.errors[index][first : first + len(errors)] = errors
+        return sheet
 
     def _uneven(self, line: int, count: int) -> InputError:
         cause = (
@@ -235,6 +270,36 @@ def is_data(row: Row) -> bool:
     return not row.comment and numbers > 0 and (2 * numbers > len(filled) or numbers >= 3)
 
 
+def _under_stacked_labels(rows: Sequence[Row]) -> tuple[int, list[str]] | None:
+    """As pandas writes columns with several levels: a row for each level, and then the names of the index."""
+    for place, row in enumerate(rows[2:5], start=2):
+        count, levels = _filled_width(row), [own.cells for own in rows[:place]]
+        if not 0 < count < len(row.cells) - 1 or any(map(is_number, row.cells)) or row.comment:
+            continue
+        aligned = all(len(own) == len(row.cells) and own[count].strip() for own in levels)
+        if aligned and find_axes(row.cells) and len(set(levels[0][count:]) - {""}) < len(row.cells) - count:
+            # In a workbook, the cells of one label are merged.
+            filled = [list(accumulate(own[count:], _unless_empty)) for own in levels]
+            names = ["".join(own[:count]) for own in levels]
+            return place + 1, [
+                *row.cells[:count],
+                *(stacked_label(names, own) for own in zip(*filled, strict=True)),
+            ]
+    return None
+
+
+def _unless_empty(last: str, cell: str) -> str:
+    return cell or last
+
+
+def stacked_label(names: Sequence[str], levels: Sequence[str]) -> str:
+    """A level that has a name and numbers is a coordinate. The others make up the column's name."""
+    settings = {name: own for name, own in zip(names, levels, strict=True) if name and is_number(own)}
+    words = "_".join(own for name, own in zip(names, levels, strict=True) if own and name not in settings)
+    where = ", ".join(f"{name}={own.replace(',', '.')}" for name, own in settings.items())
+    return f"{words or 'u'} @ {where}" if where else words
+
+
 def _split_head(rows: Sequence[Row]) -> tuple[int, list[str] | None]:
     """Where the numbers start, and their labels."""
     data = [index for index, row in enumerate(rows) if is_data(row)]
@@ -256,7 +321,7 @@ def _split_head(rows: Sequence[Row]) -> tuple[int, list[str] | None]:
     cells = first.cells[: _filled_width(first)]
     has_corner = is_number(following[0][0]) and not is_number(cells[0])
     corner = cells[0].strip().lower()
-    if corner and corner in MISSING and not _is_monotonic(cells[1:]):  # Only the first value is missing.
+    if corner and corner in MISSING and not _is_like_a_grid(cells[1:]):  # Only the first is missing.
         return start, None
     if has_corner and _are_coordinates(cells[1:], corner not in MISSING):
         return start + 1, first.cells
@@ -269,16 +334,21 @@ def _split_head(rows: Sequence[Row]) -> tuple[int, list[str] | None]:
 
 def _are_coordinates(cells: Sequence[str], surely: bool) -> bool:
     """Unless a corner says that they ``surely`` are, a row with an empty cell must also rise or fall."""
-    filled = [cell for cell in cells if cell.strip()]
+    filled = [cell for cell in cells if cell.strip().lower() not in (MISSING if surely else [""])]
     if not all(map(is_number, filled)):
         return False
-    return surely or len(filled) == len(cells) or (len(filled) > 3 and _is_monotonic(filled))
+    return surely or len(filled) == len(cells) or (len(filled) > 3 and _is_like_a_grid(filled))
 
 
-def _is_monotonic(cells: Sequence[str]) -> bool:
-    filled = (cell for cell in cells if cell.strip())
-    steps = np.diff([np.real(read_number(cell) or read_number(cell, ",") or 0) for cell in filled])
-    return bool((steps > 0).all() or (steps < 0).all())
+def _is_like_a_grid(cells: Sequence[str]) -> bool:
+    """They rise, or fall, or are evenly spaced in some order."""
+    values = [np.real(read_number(cell) or read_number(cell, ",") or 0) for cell in cells if cell.strip()]
+    return bool((np.diff(values) > 0).all() or (np.diff(values) < 0).all() or is_even(np.sort(values)))
+
+
+def is_even(values: np.ndarray) -> bool:
+    steps = np.diff(values)
+    return len(values) > 3 and steps[0] != 0 and np.allclose(steps, steps[0], rtol=0.02, atol=0)
 
 
 def _is_partly_empty(row: Row, width: int) -> bool:
@@ -296,6 +366,7 @@ def _labels_above(rows: Sequence[Row], width: int) -> list[str] | None:
     fitting = []
     for index, row in enumerate(rows):
         named = len({rank[0] for cell in row.cells[:200] if (rank := axis_rank(cell))})
+        named += "@ t=" in row.cells[-1]
         filled = _filled_width(row)
         if row.comment:
             fits = named and filled in (width, width - 1)

@@ -14,14 +14,17 @@ from symhydro.io.assembly import split_into_runs
 from symhydro.io.contents import BARE_NAME, Contents, Variable
 from symhydro.io.folders import lone_variable, read_folder
 from symhydro.io.formats import (
+    arrow,
     excel,
     hdf5,
     images,
     json_files,
+    mathematica,
     matlab,
     netcdf3,
     numpy_files,
     objects,
+    octave,
     text,
     zarr_stores,
 )
@@ -47,7 +50,6 @@ _PACKED = {
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "the old .xls format is not read. Save it as .xlsx or as CSV.",
     b"\x0e\x03\x13\x01": "HDF4 is not read. Convert it to HDF5.",
-    b"PAR1": "Parquet is not read. Open it with pandas, and load that table or save it as CSV.",
     b"SIMPLE  =": "FITS is not read. Save its arrays as .npz or as TIFF.",
     **{start: f"it is compressed with {name}. Unpack it first." for start, name in _PACKED.items()},
 }
@@ -137,11 +139,17 @@ def _read_file(path: Path, request: Request) -> Read:
         return matlab.read_mat(path)
     if images.is_image(start):
         return images.read_image(path, start)
+    if start.startswith(b"PAR1"):
+        return arrow.read_parquet(path)
+    if start.startswith((b"# Created by Octave", b"# name: ")) and (workspace := octave.read_workspace(path)):
+        return workspace
     for signature, refusal in _FOREIGN.items():
         if start.startswith(signature):
             raise InputError(refusal)
     if start.startswith((b"\x80", b"(dp", b"}q")) or path.suffix.lower() in _BINARY_ENDINGS:
         return numpy_files.read_pickle(path)
+    if mathematica.is_list(start):
+        return mathematica.read_list(path, request)
     return json_files.read_json(path) if json_files.is_json(path, start) else text.read_text(path, request)
 
 

@@ -1,17 +1,20 @@
 """What a sheet of numbers is: a long table, or a matrix with or without its coordinates."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import prod
 
 import numpy as np
 
 from symhydro.io.contents import BARE_NAME, Contents, Dimension, Variable
 from symhydro.io.labels import axis_rank, find_axes, is_remark, match, matching, plain_name
-from symhydro.io.long_tables import counted, gridded
+from symhydro.io.long_tables import counted, gridded, rows_by_code
 from symhydro.io.numbers import MISSING, is_number, read_number
 from symhydro.io.request import Request
-from symhydro.io.sheet import Sheet
+from symhydro.io.sheet import Sheet, is_even
+from symhydro.io.units import unit_in
+from symhydro.io.wide_tables import melted
 from symhydro.support.errors import InputError, listing
 from symhydro.support.language import grid_option, naming, option
 
@@ -20,6 +23,7 @@ _LABELLED_NUMBER = re.compile(r"\s*(\D*?)\s*[=_(\[ ]?\s*([-+]?\.?[0-9][0-9.,]*(?
 
 def interpret(sheet: Sheet, request: Request, name: str = BARE_NAME) -> list[Contents]:
     """One trajectory, or one for each value in the column of runs. A matrix is called ``name``."""
+    sheet = melted(sheet)
     columns = labelled_columns(sheet)
     grids = coordinate_columns(columns, request)
     if sheet.labels is None and not grids and request.axes and _repeats_like_a_grid(sheet, len(request.axes)):
@@ -38,7 +42,19 @@ def interpret(sheet: Sheet, request: Request, name: str = BARE_NAME) -> list[Con
         contents.notes += sheet.notes
         contents.unread |= sheet.unread
         contents.idle |= sheet.idle
+        take_units(contents, sheet)
     return found
+
+
+def take_units(contents: Contents, sheet: Sheet) -> None:
+    units = {label: unit_in(label) or sheet.units.get(i, "") for label, i in labelled_columns(sheet).items()}
+    for variable in contents:
+        variable.unit = variable.unit or units.get(variable.label, "")
+
+
+def errors_in_cells(sheet: Sheet, columns: Mapping[str, int]) -> dict[str, np.ndarray]:
+    """As columns of their own."""
+    return {f"{plain_name(label)}_err": sheet.errors[i] for label, i in columns.items() if i in sheet.errors}
 
 
 def _along_x(sheet: Sheet, columns: Mapping[str, int], grids: dict[str, str]) -> dict[str, str]:
@@ -73,6 +89,7 @@ def as_table(contents: Contents, request: Request) -> Sheet | None:
     sheet = Sheet(
         list(columns), [np.resize(v.values, length) for v in columns.values()], unread=dict(contents.unread)
     )
+    sheet.units = {index: own.unit for index, own in enumerate(columns.values())}
     sheet.unread |= {name: f"it is not as long as {time!r}" for name in lists if name not in columns}
     texts = [name for v, name in contents.names().items() if name not in lists]
     sheet.idle = contents.idle | dict.fromkeys(texts, "it is a text")
@@ -110,7 +127,12 @@ def numbers(sheet: Sheet, index: int) -> np.ndarray:
 
 def _has_no_label(sheet: Sheet, index: int) -> bool:
     labels = sheet.labels or ()
-    return 0 < index < len(labels) and len(labels) >= len(sheet.columns) and not labels[index].strip()
+    return 0 < index < len(labels) and len(labels) >= len(sheet.columns) and _is_blank(labels[index], labels)
+
+
+def _is_blank(label: str, among: Sequence[str]) -> bool:
+    """Among numbers, NaN is no label either."""
+    return not label.strip() or (label.strip().lower() in MISSING and any(map(is_number, among[:4])))
 
 
 def _repeats_like_a_grid(sheet: Sheet, count: int) -> bool:
@@ -141,13 +163,15 @@ def _long(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], request:
             unread[label] = "the column has no label"
         # A column that is mostly words is a remark. One with a few is a field with a slip.
         elif label not in named and index in sheet.flaws and (request.selected or is_words(sheet, index)):
-            (idle if is_remark(label) else unread)[label or "the first column"] = "it holds text"
+            example = next(cell for cell in sheet.columns[index] if isinstance(cell, str))
+            reason = "it holds text" + f", such as {example[:40]!r}" * any(map(str.isdigit, example))
+            (idle if is_remark(label) else unread)[label or "the first column"] = reason
         else:
             values[label] = numbers(sheet, index)
-    parts = [values]
+    parts = [values := errors_in_cells(sheet, columns) | values]
     if runs is not None:
-        codes, names = pd.factorize(sheet.columns[columns[runs]], use_na_sentinel=False)
-        parts = [{label: own[codes == code] for label, own in values.items()} for code in range(len(names))]
+        codes, _ = pd.factorize(sheet.columns[columns[runs]], use_na_sentinel=False)
+        parts = [{label: own[rows] for label, own in values.items()} for rows in rows_by_code(codes)]
     if strings:
         found = [counted(own, grids["t"], strings, request) for own in parts]
     else:
@@ -170,13 +194,20 @@ def _matrix(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], name: 
                 "it looks like a long table, and its columns have no labels.\n"
                 f"Name its first columns with {option('axes', 't,x')} or {option('axes', 'x,t')}."
             )
-        return _bare(np.column_stack([numbers(sheet, index) for index in columns.values()]), name)
+        return _bare(sheet, name)
     contents = Contents()
     # The coordinates of the rows are the first column, unless another is named.
     corner = next((grids[axis] for axis in "tx" if axis in grids), next(iter(columns)))
     labels = [label for label in columns if label != corner]
     unlabelled = [label for label in labels if _has_no_label(sheet, columns[label])]
     written = [label for label in labels if label not in unlabelled]
+    if _are_outcomes(written) and "t" in grids:
+        counts = np.nan_to_num(np.column_stack([numbers(sheet, columns[label]) for label in written]))
+        time = Dimension("t", contents.add(Variable((corner,), numbers(sheet, columns[corner]), axis="t")))
+        contents.add(
+            Variable(("counts",), [dict(zip(written, own, strict=True)) for own in counts.tolist()], (time,))
+        )
+        return contents
     across, stem = _numbers_in(written) if sheet.labels else (None, "")
     words = [rank[0] for word in re.split(r"[\\/|]", corner) if (rank := axis_rank(word))]
     rows = next((axis for axis, label in grids.items() if label == corner), words[0] if words else None)
@@ -217,10 +248,26 @@ def _matrix(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], name: 
     )
     along = None if across is None else contents.add(Variable(("<columns>",), across))
     dims = Dimension(rows, down), Dimension({"t": "x", "x": "t"}.get(rows, ""), along)
-    contents.add(
-        Variable((name,), np.column_stack([numbers(sheet, columns[label]) for label in labels]), dims)
-    )
+    contents.variables += as_arrays(sheet, [columns[label] for label in labels], name, dims)
     return contents
+
+
+def as_arrays(
+    sheet: Sheet, places: Sequence[int], name: str, dims: tuple[Dimension, ...] = ()
+) -> list[Variable]:
+    """These columns as one matrix, and any errors in their cells as another."""
+    arrays = {name: [numbers(sheet, index) for index in places]}
+    if set(places) & set(sheet.errors):
+        arrays[f"{name}_err"] = [
+            sheet.errors.get(index, np.full(len(arrays[name][0]), np.nan)) for index in places
+        ]
+    return [Variable((label,), np.column_stack(own), dims) for label, own in arrays.items()]
+
+
+def _are_outcomes(labels: Sequence[str]) -> bool:
+    """Bitstrings, as in a table of counts. 10 and 11 alone are positions."""
+    alike = len(set(map(len, labels))) == 1 and all(re.fullmatch("[01]{2,}", own) for own in labels)
+    return alike and sorted(map(int, labels)) != [first := min(map(int, labels)), first + 1]
 
 
 def _neither(sheet: Sheet, columns: Mapping[str, int], grids: Mapping[str, str]) -> InputError:
@@ -263,15 +310,10 @@ def _numbers_in(labels: list[str]) -> tuple[np.ndarray | None, str]:
     return (None if None in values else np.array(values)), ""
 
 
-def _bare(matrix: np.ndarray, name: str) -> Contents:
-    def even(values: np.ndarray) -> bool:
-        return (
-            len(values) > 3
-            and values[1] != values[0]
-            and np.allclose(np.diff(values), values[1] - values[0], rtol=0.02, atol=0)
-        )
-
-    if even(matrix[1:, 0]) and even(matrix[0, 1:]):
+def _bare(sheet: Sheet, name: str) -> Contents:
+    arrays = as_arrays(sheet, range(len(sheet.columns)), name)
+    matrix = arrays[0].values
+    if is_even(matrix[1:, 0]) and is_even(np.sort(matrix[0, 1:])):
         raise InputError(
             "its first row and column are evenly spaced, like coordinates, but the corner between them is a "
             "number.\nEmpty that cell, or write t\\x or x\\t in it."
@@ -279,12 +321,12 @@ def _bare(matrix: np.ndarray, name: str) -> Contents:
     notes = [
         f"its {place} column is evenly spaced. If it holds the times, give {grid_option(t=label)}."
         for place, index, label in (("first", 0, "col1"), ("last", -1, f"col{matrix.shape[1]}"))
-        if even(matrix[:, index])
+        if is_even(matrix[:, index])
     ]
-    if len(matrix) > 1 and even(matrix[0]) and not even(matrix[1]):
+    if len(matrix) > 1 and is_even(np.sort(matrix[0])) and not is_even(np.sort(matrix[1])):
         if matrix[0, 0] in (0, 1) and (np.diff(matrix[0]) == 1).all():
-            matrix = matrix[1:]
+            arrays = [replace(own, values=own.values[1:]) for own in arrays]
             notes.append("its first row counts the columns, as pandas writes it, and was left out.")
         else:
             notes.append("its first row is evenly spaced. If it holds coordinates, start that line with #.")
-    return Contents([Variable((name,), matrix)], notes=notes)
+    return Contents(arrays, notes=notes)

@@ -61,6 +61,7 @@ class Inspection(Tabulated):
             "fields": {name: self._field(name) for name in data},
             "inputs": inputs,
             "parameters": data.parameters,
+            "guessed": [self._worded(own).rstrip(".") for own in origin_of(data).guesses],
             "unused": {name: self._worded(reason) for name, reason in origin_of(data).unused.items()},
         }
 
@@ -110,6 +111,7 @@ class Inspection(Tabulated):
             Table(["axis", "points", "range", "step", "gaps", "periodic"], axes, title),
             Table(["field", *shown], [[name, *(own[key] for key in shown)] for name, own in fields.items()]),
             Table(["known", "kind", "values"], known),
+            Table(["guessed"], [[own] for own in facts["guessed"]]),
             Table(["not used", "because"], [list(entry) for entry in facts["unused"].items()]),
         ]
         return [table for table in tables if table.rows]

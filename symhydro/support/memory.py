@@ -8,6 +8,7 @@ import psutil
 
 from symhydro.support.errors import InputError
 
+_READ_IN_SLABS = "Save a part of it, or use a .npy file or Zarr, which are read in slabs."
 _OWN_GROUPS, _GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # By the controller's name, in versions 2 and 1: the limit, the use, and the part of it that is only cache.
 _GROUP_FILES = {
@@ -45,12 +46,11 @@ def _text(path: Path) -> str:
         return ""
 
 
-def check_fits(name: str, shape: tuple[int, ...], item_size: int = 8) -> None:
+def check_fits(name: str, shape: tuple[int, ...], item_size: int = 8, remedy: str = _READ_IN_SLABS) -> None:
     """Call before allocating what a file declares. Loading may need a second copy."""
     needed = prod(map(int, shape)) * max(item_size, 8)
     if needed > 2**24 and 2 * needed > (available := memory_at_hand()):
         raise InputError(
             f"{name!r} is declared with shape {tuple(shape)}, which is {needed / 1e9:,.1f} GB, and "
-            f"{available / 1e9:.1f} GB of memory is at hand.\nSave a part of it, or use a .npy file or Zarr, "
-            "which are read in slabs."
+            f"{available / 1e9:.1f} GB of memory is at hand.\n{remedy}"
         )

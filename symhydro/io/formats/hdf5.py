@@ -1,6 +1,6 @@
 """HDF5, and NetCDF-4, which is HDF5 with a dimension scale on every axis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -124,7 +124,7 @@ def read_hdf5(path: Path) -> Contents:
 
         def leaf(node: Any, values: np.ndarray) -> Any:
             if values.dtype.names or values.dtype == object:
-                return values
+                return values if values.ndim else _julia_range(values)
             if _NO_COORDINATES in str(node.attrs.get("NAME", "")):
                 return {}
             labels = [_label(node, dim, netcdf) for dim in node.dims]
@@ -152,6 +152,8 @@ def read_hdf5(path: Path) -> Contents:
         of_groups: dict[str, Any] = {}
         walker = Walker(leaf, branch)
         contents = contents_of(_with_links_apart(walker.read(file), nodes, set()))
+        if netcdf:
+            _fill_unlimited(nodes)
         for variable, node in nodes.items():
             if variable.dims:
                 stored = [dim for dim in node.dims if _label(node, dim, netcdf) != PARTS]
@@ -161,6 +163,63 @@ def read_hdf5(path: Path) -> Contents:
                 )
         contents.attrs = plain_attributes(_attributes(file).items()) | of_groups
     contents.take_header()
+    return _without_tenpys_state(contents)
+
+
+def _julia_range(struct: np.ndarray) -> Any:
+    """JLD2 stores a range as the fields of its type. Any other struct passes."""
+    own = {
+        key: sum(struct[key].item()) if struct[key].dtype.names == ("hi", "lo") else struct[key].item()
+        for key in struct.dtype.names or ()
+    }
+    if own.keys() == {"ref", "step", "len", "offset"}:
+        first, step, count = own["ref"] + (1 - own["offset"]) * own["step"], own["step"], own["len"]
+    elif own.keys() == {"start", "stop", "len", "lendiv"}:
+        first, step, count = own["start"], (own["stop"] - own["start"]) / own["lendiv"], own["len"]
+    elif own.keys() in ({"start", "stop"}, {"start", "step", "stop"}) and set(map(type, own.values())) == {
+        int
+    }:
+        first, step = own["start"], own.get("step", 1)
+        count = (own["stop"] - first) // step + 1
+    else:
+        return struct
+    check_fits("a range", (count,))
+    return first + step * np.arange(count)
+
+
+def _fill_unlimited(nodes: Mapping[Variable, Any]) -> None:
+    """In NetCDF-4, a variable may end before its unlimited dimension does. The rest is missing."""
+    unlimited = [
+        (variable, index, node.dims[index][0].name if len(node.dims[index]) else node.name)
+        for variable, node in nodes.items()
+        for index, most in enumerate(node.maxshape[: variable.values.ndim])
+        if most is None and variable.is_numeric
+    ]
+    lengths: dict[str, int] = {}
+    for variable, index, name in unlimited:
+        lengths[name] = max(lengths.get(name, 0), variable.values.shape[index])
+    for variable, index, name in unlimited:
+        shape = list(variable.values.shape)
+        if lack := lengths[name] - shape[index]:
+            shape[index] = lack
+            check_fits(variable.path, tuple(shape))
+            variable.values = np.concatenate([variable.values, np.full(shape, np.nan)], index)
+
+
+def _without_tenpys_state(contents: Contents) -> Contents:
+    """Its result holds the state, and a log of the run, beside the expectation values such as <Sz>."""
+    if not {"simulation_parameters", "measurements"} <= {variable.place[0] for variable in contents}:
+        return contents
+    contents.variables = [
+        own for own in contents if own.place[0] not in ("psi", "resume_data", "sweep_stats")
+    ]
+    contents.unread = {path: why for path, why in contents.unread.items() if path.startswith("measurements/")}
+    measured = any(own.label.startswith("<") and own.is_numeric and own.extent > 1 for own in contents)
+    for own in contents:
+        if own.place == ("measurements", "evolved_time"):
+            own.axis = "t"
+        elif own.place[0] != "measurements" or (measured and not own.label.startswith("<")):
+            own.aside = "it is part of TeNPy's record of the run"
     return contents
 
 

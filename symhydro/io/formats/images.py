@@ -1,32 +1,34 @@
 """TIFF stacks and single images. Columns run along x, and rows along y, from the top."""
 
+import re
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
 from symhydro.io.contents import BARE_NAME, Contents, Dimension, Variable
+from symhydro.io.formats.calibration import Calibration, calibration_of
 from symhydro.support.errors import InputError
 from symhydro.support.memory import check_fits
 
 IMAGE_ENDINGS = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".pgm")
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_JPEG = b"\xff\xd8\xff"
+_JPEG, _PNG, _PGM = b"\xff\xd8\xff", b"\x89PNG", (b"P5\n", b"P5 ", b"P5\r")
 _COLOURS = ("red", "green", "blue")
-
-# By axis, the spacing and its unit.
-Steps = dict[str, tuple[float, str]]
+_ORIENTATION_TAG = 274
+# By its value, the axes that run backwards. From 5 on, the stored rows are columns.
+_REVERSED = {2: "X", 3: "XY", 4: "Y", 6: "X", 7: "XY", 8: "Y"}
 
 
 def is_image(start: bytes) -> bool:
     bitmap = start.startswith(b"BM") and start[6:10] == bytes(4)
-    return bitmap or start.startswith((*_TIFF, _JPEG, b"\x89PNG", b"P5\n", b"P5 "))
+    return bitmap or start.startswith((*_TIFF, _JPEG, _PNG, *_PGM))
 
 
 def read_image(path: Path, start: bytes) -> Contents:
-    pixels, letters, steps = _read_tiff(path) if start.startswith(_TIFF) else (*_read_frames(path), {})
-    contents = Contents()
+    read = _read_tiff if start.startswith(_TIFF) else _read_pgm if start.startswith(_PGM) else _read_frames
+    pixels, letters, calibration = read(path)
+    contents = Contents(notes=calibration.notes)
     if start.startswith(_JPEG):
         contents.notes.append(
             "JPEG is lossy, and its noise comes in blocks. Use the raw images if you have them."
@@ -37,14 +39,12 @@ def read_image(path: Path, start: bytes) -> Contents:
     channels = [index for index, letter in enumerate(letters) if letter in "CS"]
     if len(channels) > 1 or set(letters) - set("TZYXCS"):
         raise InputError(f"its stack has the axes {letters}. Save one with time, space and at most channels.")
+
     dims = []
     for letter, length in zip(letters, pixels.shape, strict=True):
         if (axis := letter.lower()) in "tzyx":
-            step, unit = steps.get(axis, (0, ""))
-            scale = (
-                contents.add(Variable((f"<{axis}>",), step * np.arange(length), unit=unit)) if step else None
-            )
-            dims.append(Dimension(axis, scale, custom=True))
+            scale = calibration.grid(axis, length)
+            dims.append(Dimension(axis, scale and contents.add(scale), custom=True))
     layers = {BARE_NAME: pixels}
     if channels:
         stack, colours = np.moveaxis(pixels, channels[0], 0), letters[channels[0]] == "S"
@@ -56,62 +56,68 @@ def read_image(path: Path, start: bytes) -> Contents:
             layers = dict(zip(_COLOURS, stack, strict=False))
         if colours and len(stack) in (2, 4) and not stack[-1].all():  # What is transparent was not measured.
             layers = {name: np.where(stack[-1] > 0, layer, np.nan) for name, layer in layers.items()}
-    contents.variables += [Variable((name,), layer, tuple(dims)) for name, layer in layers.items()]
+    for name, layer in layers.items():
+        contents.add(Variable((name,), calibration.values(layer), tuple(dims), unit=calibration.value_unit))
     return contents
 
 
-def _read_frames(path: Path) -> tuple[np.ndarray, str]:
+def _upright(pixels: np.ndarray, letters: str, orientation: int) -> np.ndarray:
+    if orientation > 4:
+        pixels = pixels.swapaxes(letters.index("Y"), letters.index("X"))
+    return np.flip(pixels, tuple(map(letters.index, _REVERSED.get(orientation, ""))))
+
+
+def _read_pgm(path: Path) -> tuple[np.ndarray, str, Calibration]:
+    """Pillow would stretch the counts of a 12-bit camera to 16 bits."""
+    content = path.read_bytes()
+    if not (head := re.match(rb"P5" + rb"(?:\s|#[^\r\n]*[\r\n])+([0-9]+)" * 3 + rb"\s", content)):
+        raise ValueError("no width, height and largest value")
+    width, height, largest = map(int, head.groups())
+    counts = np.frombuffer(content, ">u2" if largest > 255 else "u1", width * height, head.end())
+    return counts.reshape(height, width), "YX", Calibration()
+
+
+def _read_frames(path: Path) -> tuple[np.ndarray, str, Calibration]:
     from PIL import Image, ImageSequence
 
     with Image.open(path) as image:
         check_fits(path.name, (getattr(image, "n_frames", 1), *image.size))
+        orientation = image.getexif().get(_ORIENTATION_TAG, 1)
         frames = [
             np.array(f.convert("RGBA") if f.mode in ("P", "CMYK") else f)
             for f in ImageSequence.Iterator(image)
         ]
-    letters = "YXS"[: frames[0].ndim]
-    return (frames[0], letters) if len(frames) == 1 else (np.stack(frames), "T" + letters)
+        if image.format == "PNG" and frames[0].ndim == 3 and (content := path.read_bytes())[24] == 16:
+            import imagecodecs  # Of 16-bit colour, Pillow keeps the high byte.
+
+            frames = (
+                list(imagecodecs.apng_decode(content)) if frames[1:] else [imagecodecs.png_decode(content)]
+            )
+    letters = "T" * (len(frames) > 1) + "YXS"[: frames[0].ndim]
+    pixels = np.stack(frames) if frames[1:] else frames[0]
+    return _upright(pixels, letters, orientation), letters, Calibration()
 
 
-def _read_tiff(path: Path) -> tuple[np.ndarray, str, Steps]:
+def _read_tiff(path: Path) -> tuple[np.ndarray, str, Calibration]:
     import tifffile
 
     # Without `_multifile`, the description of one file could make it open others.
     with tifffile.TiffFile(path, **{"_multifile": False}) as file:
-        series, steps = file.series, _steps(file)
+        series, calibration = file.series, calibration_of(file)
         if len({own.shape for own in series}) > 1:
             raise InputError("its images differ in size. Save each series as a stack of its own.")
         check_fits(path.name, (len(series), *series[0].shape))
-        try:
-            pixels = [own.asarray() for own in series]
-        except (ValueError, ImportError) as error:
-            if "imagecodecs" not in str(error):
-                raise
-            # Pillow has the codecs that tifffile leaves to a further package.
-            return *_read_frames(path), steps
-    letters = series[0].axes
-    return (pixels[0], letters, steps) if len(series) == 1 else (np.stack(pixels), "I" + letters, steps)
+        stacks = [_as_acquired(own, calibration.notes) for own in series]
+        orientation = int(file.pages[0].tags.valueof(_ORIENTATION_TAG, 1))
+    letters = "I" * (len(series) > 1) + series[0].axes
+    pixels = np.stack(stacks) if stacks[1:] else stacks[0]
+    return _upright(pixels, letters, orientation), letters, calibration.turned(orientation > 4)
 
 
-def _steps(file: Any) -> Steps:
-    """As ImageJ or OME state them. A plain TIFF's resolution is that of a printer."""
-    steps: Steps = {}
-    if file.is_ome and "<!ENTITY" not in file.ome_metadata:
-        pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
-        keys = {"t": "TimeIncrement", **{axis: f"PhysicalSize{axis.upper()}" for axis in "xyz"}}
-        for axis, key in keys.items():
-            if pixels is not None and key in pixels.attrib:
-                steps[axis] = (
-                    float(pixels.attrib[key]),
-                    pixels.get(f"{key}Unit", "s" if axis == "t" else "µm"),
-                )
-    elif facts := file.imagej_metadata:
-        unit = str(facts.get("unit", ""))
-        steps = {
-            "t": (facts.get("finterval", 0), facts.get("tunit", "s")),
-            "z": (facts.get("spacing", 0), unit),
-        }
-        for axis in "xy" if unit not in ("", "pixel") else ():
-            if (tag := file.pages[0].tags.get(f"{axis.upper()}Resolution")) and tag.value[0]:
-                steps[axis] = tag.value[1] / tag.value[0], unit
-    return steps
+def _as_acquired(series: Any, notes: list[str]) -> np.ndarray:
+    """OME declares every plane that was planned, and tifffile fills the absent ones with zeros."""
+    pixels = series.asarray()
+    if series.kind != "ome" or not any(absent := [page is None for page in series]):
+        return pixels
+    notes.append(f"{sum(absent)} of its {len(absent)} planes were never acquired, and are missing values.")
+    return np.where(np.c_[absent], np.nan, pixels.reshape(len(absent), -1)).reshape(pixels.shape)

@@ -1,6 +1,7 @@
 """JSON: nested lists and objects, lines of records, and the layouts that pandas and xarray write."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -88,9 +89,24 @@ def _from_pandas(content: dict[str, Any]) -> Any:
         return content
     if any(isinstance(cell, list | dict) for own in inner for cell in own.values()):
         return content
+    if _is_matrix(content):
+        rows = [[own[key] for own in inner] for key in inner[0]]
+        index, columns = (list(map(float, own)) for own in (inner[0], content))
+        return _from_split({"columns": columns, "index": index, "data": rows})
     if all(map(str.isdecimal, inner[0])) and not any(key[:1].isdecimal() for key in content):
         return {name: list(own.values()) for name, own in content.items()}
     return inner if all(map(str.isdecimal, content)) and "t" in find_axes(inner[0]) else content
+
+
+def _is_matrix(content: dict[str, dict[str, Any]]) -> bool:
+    """Numbers under two numbers. Whole numbers under strings of digits of one length are counts."""
+    inner = next(iter(content.values()))
+    if not all(re.fullmatch(r"-?[0-9.]*[0-9](e[-+]?[0-9]+)?", key) for key in (*content, *inner)):
+        return False
+    outcomes = len(set(map(len, inner))) == 1 and all(map(str.isdecimal, inner))
+    return not (
+        outcomes and all(float(own or 0) % 1 == 0 for row in content.values() for own in row.values())
+    )
 
 
 def _is_split(content: dict[str, Any]) -> bool:

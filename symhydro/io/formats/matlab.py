@@ -1,8 +1,8 @@
 """MATLAB's files. Cells and arrays of structs are counted down their columns, as MATLAB counts them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -15,13 +15,28 @@ _OBJECT = Unread("it is a MATLAB object, such as a table. Save it as a struct of
 
 
 def read_mat(path: Path) -> Contents:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
     with path.open("rb") as stream:
-        for name, shape, _ in whosmat(stream):
+        for name, shape in _declared(stream):
             check_fits(name, shape)
         stream.seek(0)
         return contents_of(_plain(loadmat(stream, squeeze_me=True, struct_as_record=False)))
+
+
+def _declared(stream: IO[bytes]) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """The shapes. SciPy's whosmat fails at a string, a date or a table, which declare none."""
+    from scipy.io.matlab._mio import mat_reader_factory
+
+    reader = mat_reader_factory(stream)[0]
+    stream.seek(0)
+    reader.initialize_read()
+    getattr(reader, "read_file_header", bool)()  # Version 4 has none.
+    while not reader.end_of_stream():
+        header, following = reader.read_var_header()
+        if header.dims is not None:
+            yield header.name.decode("latin1"), tuple(header.dims)
+        stream.seek(following)
 
 
 def _plain(item: Any) -> Any:

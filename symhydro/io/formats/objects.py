@@ -7,7 +7,8 @@ import numpy as np
 from symhydro.io.contents import BARE_NAME, Contents, plain_attributes
 from symhydro.io.conventions import described, link_scales
 from symhydro.io.labels import find_axes
-from symhydro.io.sheet import Sheet
+from symhydro.io.numbers import read_cells, read_errors
+from symhydro.io.sheet import Sheet, stacked_label
 
 
 def from_xarray(source: Any) -> Contents:
@@ -53,11 +54,15 @@ def from_pandas(source: Any) -> Sheet:
         columns = [frame.index, *(frame[label] for label in frame)]
     else:
         frame = frame.reset_index() if any(name for name in frame.index.names if name not in frame) else frame
-        labels = [str(label) for label in frame]
+        names = [str(own or "") for own in frame.columns.names]
+        labels = [stacked_label(names, list(map(str, own))) if names[1:] else str(own) for own in frame]
         columns = [frame.iloc[:, index] for index in range(frame.shape[1])]
     sheet = Sheet(labels, [])
     for index, (label, column) in enumerate(zip(labels, columns, strict=True)):
         variable = described((label,), _values_of(column), [], {})
+        cells = list(map(str, variable.values)) if variable.values.dtype == object else []
+        if (errors := read_errors(cells, ".")) is not None:
+            sheet.errors[index], variable.values = errors, read_cells(cells, ".")
         if not variable.is_numeric:
             sheet.flaws[index] = f"the column {label!r} holds {column.dtype} values, not numbers"
         sheet.columns.append(variable.values)

@@ -3,9 +3,11 @@
 import csv
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-from symhydro.io.numbers import is_number, joined_complex
+from symhydro.io.formats.arrow import plain_columns
+from symhydro.io.numbers import is_number, joined_cells
 from symhydro.io.request import Request
 from symhydro.io.sheet import CELL_END, COMMENT, Batch, Sheet, parse_table
 from symhydro.support.encoding import detect_encoding
@@ -20,7 +22,11 @@ _DELIMITERS = ("\t", ";", ",", "|", None)
 _COMMENT = re.compile(r"\s*\"?(#+(?!N/A|[A-Z/0]+!)|%+|//|!)")
 _TRAILING_COMMENT = re.compile(r"\s+#(?!N/A|[A-Z/0]+!).*")
 # Without any of these, a line is cut at each delimiter and nothing more.
-_SPECIAL = (*'#%!"([\ufeff\x1a', "//", " + ", " - ")
+_SPECIAL = (*'#%!"([\ufeff\x1a', "//", " + ", " - ", "±", "+/-", " +- ", "\\pm", "@")
+# COMSOL's labels, such as u (K) @ t=0.2, D=1.
+_AT_A_TIME = r"\S+(?: \(\S*\))? @ \S+=[^\s,]+(?:, \S+=[^\s,]+)*"
+# Below this size, importing Arrow takes longer than it saves.
+_BULK_FROM_BYTES = 1 << 21
 
 
 def read_text(path: Path, request: Request) -> Sheet:
@@ -33,10 +39,13 @@ def read_text(path: Path, request: Request) -> Sheet:
         raise InputError("the file is empty. Save it again.")
     if re.search("[\0-\x08]", head[0] + head[-1]):
         raise InputError(
-            "it is no text, and no NumPy, MATLAB, HDF5, NetCDF, Excel or image file. Save it as one of these."
+            "it is no text, and no NumPy, MATLAB, HDF5, NetCDF, Parquet, Excel or image file. Save it as one."
         )
     delimiter = _delimiter(head)
-    sheet = parse_table(lambda: _batches(path, encoding, delimiter), request, delimiter)
+    bulk = None
+    if path.stat().st_size > _BULK_FROM_BYTES and "0\n".encode(encoding).endswith(b"0\n"):
+        bulk = partial(plain_columns, path, delimiter=delimiter or " ")
+    sheet = parse_table(lambda: _batches(path, encoding, delimiter), request, delimiter, bulk)
     if guessed and not "".join(sheet.labels or ()).isascii():
         sheet.notes.append(
             in_both(f"its labels were read as {encoding}. If they look wrong, give {option('encoding')}.")
@@ -69,20 +78,26 @@ def _row(line: str, delimiter: str | None) -> str:
         line = line[comment.end() :]
     elif "#" in line:
         line = _TRAILING_COMMENT.sub("", line)
-    return COMMENT * bool(comment) + CELL_END.join(_split(joined_complex(line), delimiter))
+    return COMMENT * bool(comment) + CELL_END.join(_split(joined_cells(line), delimiter))
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
-        if not re.search(r"[\"(\[]", line):
+        if not re.search(r"[\"(\[@]", line):
             return line.split()
         # A unit in brackets belongs to the label before it.
         return [
             cell.strip('"')
-            for cell in re.findall(r'"[^"]*"|\S+(?:\s+(?:\([^-+.\d()][^()]*\)|\[[^\[\]]*\]))?', line)
+            for cell in re.findall(
+                _AT_A_TIME + r'|"[^"]*"|\S+(?:\s+(?:\([^-+.\d()][^()]*\)|\[[^\[\]]*\]))?', line
+            )
         ]
     if '"' not in line:
-        return line.split(delimiter)
+        return (
+            re.split(r",(?! \S+=[^@,]*(?:,|$))", line)
+            if "@" in line and delimiter == ","
+            else line.split(delimiter)
+        )
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:

@@ -1,13 +1,15 @@
-"""Which axis of a given array is which coordinate."""
+"""Which axis of an array is which coordinate, by its lengths. `Dataset` and `load` both ask here."""
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import permutations
+from math import prod
 from typing import Any
 
 import numpy as np
 
-from symhydro.data.values import numeric_array
-from symhydro.support.errors import InputError, listing
+from symhydro.data.values import Settled, numeric_array, without_round_off
+from symhydro.support.errors import InputError, listing, warn
+from symhydro.support.language import option
 from symhydro.support.names import AXES
 
 SHOT = "shot"
@@ -74,7 +76,58 @@ def mismatch(
     )
 
 
-def arranged(
+def flat_axis(shape: tuple[int, ...], space: Mapping[str, int]) -> int | None:
+    """The last one that is as long as the plane has sites."""
+    whole = prod(space.values()) if len(space) > 1 and min(space.values()) > 1 else 0
+    return max((index for index, length in enumerate(shape) if length == whole), default=None)
+
+
+def unflattened(name: str, array: Any, place: int, space: Mapping[str, int], order: Sequence[str]) -> Any:
+    """The last axis of the ``order`` runs fastest."""
+    if sorted(order) != sorted(space):
+        first, last = (option("axes", ",".join(["t", *own])) for own in (sorted(space), sorted(space)[::-1]))
+        raise InputError(
+            f"{name!r} has its {array.shape[place]} sites in one axis, in an order that nothing tells.\n"
+            f"Give {first} if {max(space)} runs fastest, or {last} if x does."
+        )
+    return array.reshape(*array.shape[:place], *(space[axis] for axis in order), *array.shape[place + 1 :])
+
+
+def read_field(
+    name: str,
+    values: Any,
+    lengths: Mapping[str, int],
+    stated: tuple[str, ...] | None,
+    names: Sequence[str],
+    momenta: Sequence[str],
+) -> tuple[Any, tuple[str, ...], str]:
+    """With its axes in our order; the order that it came in; and what was guessed, if anything."""
+    settled = isinstance(values, Settled)
+    array = values.array if settled else without_round_off(numeric_array(values, f"the field {name!r}"))
+    space = {axis: length for axis, length in lengths.items() if axis != "t"}
+    if momenta and array.ndim == len(names) - len(momenta):
+        lengths = {axis: length for axis, length in lengths.items() if axis not in momenta}
+        stated = stated and tuple(axis for axis in stated if axis not in momenta)
+    elif not momenta and array.ndim == 2 and (place := flat_axis(array.shape, space)) is not None:
+        array = unflattened(name, array, place, space, [axis for axis in stated or () if axis != "t"])
+    labels = labelled_axes(values, momenta)
+    if labels and (sorted(labels) != sorted(names[: max(len(labels), len(lengths))]) or 1 in array.shape):
+        labels = None  # They are not this dataset's axes, or one may be idle. The lengths decide.
+    array, order = _arranged(name, array, lengths, stated or labels, names)
+    square = len(array) in array.shape[1:] and len(array) > 1
+    if stated or labels or settled or not (square or order != tuple(names[: len(order)])):
+        return array, order, ""
+    # A list is as often one of sites as one of snapshots.
+    if square and isinstance(values, list | tuple) and isinstance(values[0], np.ndarray) and array.ndim == 2:
+        warn(
+            f"{name!r} has as many times as sites, and each entry of its list was taken as a snapshot. Give "
+            'axes="t,x" if so, or axes="x,t" if each is a site, as in the expect of QuTiP.',
+            4,
+        )
+    return array, order, f"{name!r} has the axes {', '.join(order)}, in that order"
+
+
+def _arranged(
     name: str,
     array: np.ndarray,
     lengths: Mapping[str, int],

@@ -1,0 +1,65 @@
+"""Mathematica's lists, as Put and Export write them. They are cut into cells, and never evaluated."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symhydro.io.contents import Contents
+from symhydro.io.nests import contents_of
+from symhydro.io.numbers import read_cells
+from symhydro.io.request import Request
+from symhydro.io.sheet import CELL_END, Batch, Sheet, parse_table
+from symhydro.support.encoding import decode_text
+from symhydro.support.errors import InputError
+from symhydro.support.memory import check_fits
+
+_START = re.compile(r'\s*(?:\(\*|"?\{\s*(?:[-{0-9.]|Indeterminate|"[^"]*"\s*[,}]))')
+_TOKEN = re.compile(r'[{}]|"[^"{}]*"|(?:[^{},"\[\s]|[ \t]|\[[^\]]*\])+')
+_MAX_DEPTH = 5
+
+
+def is_list(start: bytes) -> bool:
+    return bool(_START.match(decode_text(start)))
+
+
+def read_list(path: Path, request: Request) -> Sheet | Contents:
+    check_fits(path.name, (path.stat().st_size,))
+    text = re.sub(r'(?s)\(\*.*?\*\)|\\\r?\n\s*|"(?=\{)|(?<=\})"', "", decode_text(path.read_bytes()))
+    try:
+        cells = np.squeeze(np.array(_nested(" ".join(text.split())), str))
+    except ValueError:
+        raise InputError("its lists differ in length. Export one rectangular table.") from None
+    # Table[{t, x, u}, {t, ...}, {x, ...}] holds a row for each point.
+    if (
+        cells.ndim > 2
+        and cells.shape[-1] >= cells.ndim
+        and (cells[0, ..., :2] == cells[0].flat[0]).all(0).any()
+    ):
+        cells = cells.reshape(-1, cells.shape[-1])
+    if cells.ndim == 2:
+        rows = [CELL_END.join(row) for row in cells.tolist()]
+        return parse_table(lambda: [Batch(range(1, len(rows) + 1), rows)], request)
+    if (values := read_cells(cells.ravel().tolist(), ".")).dtype == object:
+        word = next(own for own in values if isinstance(own, str))
+        raise InputError(
+            f"it holds {word[:40]!r}, which is no number. Apply N to the list, and export it again."
+        )
+    return contents_of(values.reshape(cells.shape))
+
+
+def _nested(text: str) -> list[Any]:
+    open_lists: list[list[Any]] = [[]]
+    for token in filter(None, map(str.strip, _TOKEN.findall(text))):
+        if token == "{":
+            open_lists.append([])
+        elif token == "}" and len(open_lists) > 1:
+            open_lists[-2].append(open_lists.pop())
+        else:
+            open_lists[-1].append(token.strip('"'))
+        if len(open_lists) > _MAX_DEPTH + 1:
+            raise InputError("its lists are nested too deeply. Export one rectangular table.")
+    if len(open_lists) > 1:
+        raise EOFError("a brace is not closed")
+    return open_lists[0]
