@@ -25,6 +25,8 @@ from symhydro.support.memory import check_fits
 from symhydro.support.names import AXES
 
 _LEAST_FILL = 0.2
+# From here on it pays to look for the loops that wrote a table.
+_MANY_ROWS = 10_000
 Columns = Mapping[str, np.ndarray]
 
 
@@ -40,11 +42,13 @@ def gridded(columns: Columns, grids: Mapping[str, str], request: Request) -> Con
         if axis == "x" and dims and "y" not in grids and _moves(flat, codes, request):
             return _from_moving(columns, grids, flat, dims[0], request)
         dims.append(Dimension(axis, contents.add(Variable((grids[axis],), points, axis=axis))))
-        flat = flat * len(points) + codes
+        flat *= len(points)
+        flat += codes
         if prod(scale.values.size for scale in contents) * _LEAST_FILL > len(flat):
             raise _scattered(len(flat), contents)
     shape = tuple(scale.values.size for scale in contents)
-    used, repeated = [scale.label for scale in contents], np.bincount(flat).max() > 1
+    rising = bool((flat[1:] > flat[:-1]).all())
+    used, repeated = [scale.label for scale in contents], not rising and np.bincount(flat).max() > 1
     if repeated and not shots and "t" in grids and _ends_twice(flat, shape):
         first = np.sort(np.unique(flat, return_index=True)[1])
         columns, flat = {label: own[first] for label, own in columns.items()}, flat[first]
@@ -147,6 +151,9 @@ def _levels(column: np.ndarray, label: str) -> tuple[np.ndarray, np.ndarray]:
     """The distinct values, rising, and each row's place among them. 0.3 and 0.1 + 0.2 are one value."""
     import pandas as pd
 
+    if len(column) > _MANY_ROWS and (pattern := _pattern_of(column)):
+        points, codes = _levels(column.reshape(pattern)[0, :, 0], label)
+        return points, np.broadcast_to(codes[:, None].astype(np.int32), pattern).ravel()
     if (broken := np.flatnonzero(~np.isfinite(column) | (column.imag != 0))).size:
         raise InputError(
             f"the coordinate {label!r} is missing or not real in row {broken[0] + 1} of the data. Fill it in."
@@ -154,6 +161,16 @@ def _levels(column: np.ndarray, label: str) -> tuple[np.ndarray, np.ndarray]:
     codes, levels = pd.factorize(column.real, sort=True)
     distinct = np.append(True, np.diff(levels) > 1e-13 * np.abs(levels).max())
     return levels[distinct], (np.cumsum(distinct) - 1)[codes]
+
+
+def _pattern_of(column: np.ndarray) -> tuple[int, int, int] | None:
+    """(rounds, values, repeats), if nested loops wrote it and each value stands in several rows."""
+    repeats = int(np.argmax(column != column[0])) or len(column)
+    count = int(np.argmax(np.append(column[repeats::repeats] == column[0], True))) + 1
+    if len(column) % (count * repeats) or count == len(column):
+        return None
+    cube = column.reshape(-1, count, repeats)
+    return cube.shape if (cube == cube[:1, :, :1]).all() else None
 
 
 def _moves(snapshot: np.ndarray, site: np.ndarray, request: Request) -> bool:
@@ -197,6 +214,8 @@ def _from_moving(
 def _spread(label: str, column: np.ndarray, flat: np.ndarray, shape: tuple[int, ...]) -> np.ndarray | None:
     """None if rows at one point disagree."""
     check_fits(label, shape)
+    if len(flat) == prod(shape) and (flat[1:] > flat[:-1]).all():
+        return column.astype(np.result_type(column, float), copy=False).reshape(shape)
     array, known = np.full(prod(shape), np.nan, np.result_type(column, float)), ~np.isnan(column)
     places, values = (flat, column) if known.all() else (flat[known], column[known])
     array[places] = values
@@ -232,7 +251,9 @@ def _axes_that_matter(array: np.ndarray) -> list[int]:
         return bool((np.fmax.reduce(part, axis=axis) > np.fmin.reduce(part, axis=axis)).any())
 
     parts = (array.real, array.imag) if np.iscomplexobj(array) else (array,)
-    return [axis for axis in range(array.ndim) if any(varies(part, axis) for part in parts)]
+    corner = (slice(8),) * array.ndim  # It settles the usual case at once.
+    tried = [*(part[corner] for part in parts), *parts]
+    return [axis for axis in range(array.ndim) if any(varies(part, axis) for part in tried)]
 
 
 def _scattered(rows: int, contents: Contents) -> InputError:

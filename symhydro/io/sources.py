@@ -14,7 +14,6 @@ from symhydro.io.assembly import split_into_runs
 from symhydro.io.contents import BARE_NAME, Contents, Variable
 from symhydro.io.folders import lone_variable, read_folder
 from symhydro.io.formats import (
-    arrow,
     excel,
     hdf5,
     images,
@@ -25,6 +24,7 @@ from symhydro.io.formats import (
     numpy_files,
     objects,
     octave,
+    parquet,
     text,
     zarr_stores,
 )
@@ -140,7 +140,7 @@ def _read_file(path: Path, request: Request) -> Read:
     if images.is_image(start):
         return images.read_image(path, start)
     if start.startswith(b"PAR1"):
-        return arrow.read_parquet(path)
+        return parquet.read_parquet(path)
     if start.startswith((b"# Created by Octave", b"# name: ")) and (workspace := octave.read_workspace(path)):
         return workspace
     for signature, refusal in _FOREIGN.items():

@@ -214,3 +214,11 @@ def test_a_large_table_is_read_to_the_last_digit(tmp_path, tail):
     frame = pd.DataFrame({"t": t.ravel() / 7, "x": x.ravel(), "u": values.ravel()})
     (tmp_path / "a.csv").write_text("A title\n\n" + frame.to_csv(index=False) + tail)
     assert np.array_equal(sh.load(tmp_path / "a.csv")["u"], values, equal_nan=True)
+
+
+def test_a_large_table_with_a_short_row_is_refused(tmp_path):
+    rows = [f"{t},{x},{0.123456789012 * t * x!r}" for t in range(400) for x in range(300)]
+    rows[5000] = rows[5000].rpartition(",")[0]
+    (tmp_path / "a.csv").write_text("t,x,u\n" + "\n".join(rows))
+    with pytest.raises(sh.InputError, match="line 5002 has 2 cells"):
+        sh.load(tmp_path / "a.csv")

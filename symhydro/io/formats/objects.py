@@ -79,5 +79,5 @@ def _values_of(column: Any) -> np.ndarray:
         column = column.dt.tz_convert(None)
     if column.dtype.kind in "biuf" and column.hasnans:
         return column.to_numpy(float, na_value=np.nan)
-    values = column.to_numpy()
+    values = column.to_numpy(copy=True)
     return np.where(column.isna(), np.nan, values) if values.dtype == object else values

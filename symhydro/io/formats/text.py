@@ -4,9 +4,12 @@ import csv
 import re
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
-from symhydro.io.formats.arrow import plain_columns
+import numpy as np
+
 from symhydro.io.numbers import is_number, joined_cells
 from symhydro.io.request import Request
 from symhydro.io.sheet import CELL_END, COMMENT, Batch, Sheet, parse_table
@@ -16,6 +19,7 @@ from symhydro.support.language import in_both, option
 from symhydro.support.memory import check_fits
 
 _HEAD_CHARACTERS = 1 << 20
+_SAMPLED_LINES = 2000
 _BATCH_CHARACTERS = 1 << 18
 _DELIMITERS = ("\t", ";", ",", "|", None)
 # A spreadsheet's errors, such as #DIV/0!, start no comment.
@@ -25,7 +29,7 @@ _TRAILING_COMMENT = re.compile(r"\s+#(?!N/A|[A-Z/0]+!).*")
 _SPECIAL = (*'#%!"([\ufeff\x1a', "//", " + ", " - ", "±", "+/-", " +- ", "\\pm", "@")
 # COMSOL's labels, such as u (K) @ t=0.2, D=1.
 _AT_A_TIME = r"\S+(?: \(\S*\))? @ \S+=[^\s,]+(?:, \S+=[^\s,]+)*"
-# Below this size, importing Arrow takes longer than it saves.
+# Below this size, the parser of pandas saves nothing.
 _BULK_FROM_BYTES = 1 << 21
 
 
@@ -34,7 +38,8 @@ def read_text(path: Path, request: Request) -> Sheet:
     with path.open("rb") as stream:
         encoding, guessed = detect_encoding(stream.read(_HEAD_CHARACTERS), request.encoding)
     with path.open(encoding=encoding, errors="replace") as stream:
-        head = [line for line in map(_bare, stream.readlines(_HEAD_CHARACTERS)) if line.strip()]
+        lines = stream.readlines(_HEAD_CHARACTERS)
+    head = [line for line in map(_bare, lines[:: len(lines) // _SAMPLED_LINES + 1]) if line.strip()]
     if not head:
         raise InputError("the file is empty. Save it again.")
     if re.search("[\0-\x08]", head[0] + head[-1]):
@@ -42,15 +47,42 @@ def read_text(path: Path, request: Request) -> Sheet:
             "it is no text, and no NumPy, MATLAB, HDF5, NetCDF, Parquet, Excel or image file. Save it as one."
         )
     delimiter = _delimiter(head)
-    bulk = None
-    if path.stat().st_size > _BULK_FROM_BYTES and "0\n".encode(encoding).endswith(b"0\n"):
-        bulk = partial(plain_columns, path, delimiter=delimiter or " ")
+    is_large = path.stat().st_size > _BULK_FROM_BYTES and "0\n".encode(encoding).endswith(b"0\n")
+    bulk = partial(_plain_columns, path, delimiter) if is_large else None
     sheet = parse_table(lambda: _batches(path, encoding, delimiter), request, delimiter, bulk)
     if guessed and not "".join(sheet.labels or ()).isascii():
         sheet.notes.append(
             in_both(f"its labels were read as {encoding}. If they look wrong, give {option('encoding')}.")
         )
     return sheet
+
+
+def _plain_columns(path: Path, delimiter: str | None, first_line: int, width: int) -> list[np.ndarray] | None:
+    """None unless all from that line on is rows of so many plain numbers."""
+    import pandas as pd
+
+    options: dict[str, Any] = {"sep": delimiter or r"\s+", "header": None, "skiprows": first_line - 1}
+    options |= {"dtype": float, "keep_default_na": False, "na_values": ["", "nan", "NaN"]}
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+        options["float_precision"] = "round_trip"
+    with path.open("rb") as stream:
+        head = b"".join(islice(stream, first_line - 1))
+    try:
+        columns = [own.to_numpy() for _, own in pd.read_csv(path, compression=None, **options).items()]
+    except ValueError:
+        return None
+    # pandas fills up a short row in silence, and counts lines otherwise within quotes.
+    if (
+        len(columns) != width
+        or np.isnan(columns[0]).any()
+        or any(own.count(b'"') % 2 for own in head.split(b"\n"))
+    ):
+        return None
+    if (gaps := np.isnan(columns[-1])).any():
+        mark = (delimiter or "\0").encode()
+        if gaps.all() or path.read_bytes().count(mark, len(head)) != len(gaps) * (width - 1):
+            return None
+    return columns
 
 
 def _batches(path: Path, encoding: str, delimiter: str | None) -> Iterator[Batch]:
