@@ -53,6 +53,12 @@ _PRECISION = re.compile(r"(?<=[0-9.])``?[0-9.]*")
 _SPACES = str.maketrans(
     {"−": "-", "–": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "'": None, "’": None}
 )
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN = _SPACES | _FULL_WIDTH
+# Negative numbers as accountants write them: (1.5), and 1.5-.
+IN_BRACKETS = re.compile(r"(?<![^\s\x01])\(([0-9][0-9.,]*)\)(?![^\s\x01])")
+_TRAILING_MINUS = re.compile(r"^([0-9.,]*[0-9])-$")
+_QUANTITY = re.compile(r"(.*[0-9.]) ?([^\W\d_][^\s]{0,11}|%|°\w?)")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:{re.escape(mark)}[0-9]{{3}})+(?![0-9])") for mark in ",. "
 }
@@ -99,7 +105,8 @@ def _plain_number(cell: str, decimal: str) -> float | complex | None:
     text = _PRECISION.sub("", cell.strip().lower())
     if text in MISSING:
         return float("nan")
-    text = text.translate(_SPACES)
+    text = text.translate(_PLAIN)
+    text = _TRAILING_MINUS.sub(r"-\1", IN_BRACKETS.sub(r"-\1", text))
     for mark in ("." if decimal == "," else ",", " "):
         if grouped := _GROUPED[mark].match(text):
             text = grouped[0].replace(mark, "") + text[grouped.end() :]
@@ -139,6 +146,12 @@ def read_errors(cells: Sequence[str], decimal: str) -> np.ndarray | None:
         return None
     known = {cell: pair[1] for cell in set(cells) if (pair := with_error(cell, decimal))}
     return np.array([known.get(cell, np.nan) for cell in cells]) if known else None
+
+
+def quantity_in(cell: str, decimal: str = ".") -> tuple[float | complex, str] | None:
+    """The number and the unit of a cell such as 1.5 ms."""
+    found = _QUANTITY.fullmatch(cell.strip())
+    return None if not found or (number := read_number(found[1], decimal)) is None else (number, found[2])
 
 
 def is_number(cell: str) -> bool:

@@ -13,8 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from symhydro.io.labels import axis_rank, find_axes, matching
-from symhydro.io.numbers import MISSING, decimal_mark, is_number, read_cells, read_errors, read_number
+from symhydro.io.numbers import (
+    IN_BRACKETS,
+    MISSING,
+    decimal_mark,
+    is_number,
+    quantity_in,
+    read_cells,
+    read_errors,
+    read_number,
+)
 from symhydro.io.request import Request
+from symhydro.io.units import ratio
 from symhydro.support.errors import InputError
 
 # A row is one string, which is far quicker than a list of cells. These part its cells, and mark a comment.
@@ -87,7 +97,9 @@ def parse_table(
         sheet = _row_by_row(batches, head, start, labels, request, delimiter)
     sheet.preamble = "\n".join(" ".join(row.cells) for row in head[:start])
     if start > 1 and head[start - 2].cells is labels and not any(map(is_number, head[start - 1].cells)):
-        sheet.units = dict(enumerate(cell.strip().strip("()[]") for cell in head[start - 1].cells))
+        sheet.units = (
+            dict(enumerate(cell.strip().strip("()[]") for cell in head[start - 1].cells)) | sheet.units
+        )
     return sheet
 
 
@@ -156,6 +168,7 @@ class _Body:
         self._parts: list[list[np.ndarray]] = [[] for _ in range(self._width)]
         self._filled, self._flaws, self.last_line = 0, dict[int, str](), 0
         self._short: dict[int, int] = {}
+        self._has_brackets = False
         # By column and first row.
         self._errors: dict[int, dict[int, np.ndarray]] = {}
         self.empty_lines: list[int] = []
@@ -206,7 +219,8 @@ class _Body:
                 raise self._uneven(row.line, len(row.cells))
             self._short.setdefault(len(row.cells), row.line)
             rows[i] = CELL_END.join((row.cells + [""] * self._width)[: self._width])
-        cells = CELL_END.join(rows).split(CELL_END)
+        cells = (text := CELL_END.join(rows)).split(CELL_END)
+        self._has_brackets |= "(" in text and bool(IN_BRACKETS.search(text))
         for index, parts in enumerate(self._parts):
             own = cells[index :: self._width]
             if index >= self._filled and any(map(str.strip, own)):
@@ -240,6 +254,13 @@ class _Body:
         # Separators at the end of each line make no column, unless it has a label.
         width = max(self._filled, min(_filled_width(Row(0, self._labels or [])), self._width))
         sheet = Sheet(self._labels, [np.concatenate(parts) for parts in self._parts[:width]], self._flaws)
+        for index in list(sheet.flaws):
+            if index not in self._strings and (
+                found := _in_one_unit(sheet.columns[index], self._marks[index])
+            ):
+                sheet.columns[index], sheet.units[index] = found
+                del sheet.flaws[index]
+        sheet.notes += ["numbers in brackets were taken as negative."] * self._has_brackets
         for index, parts in self._errors.items():
             sheet.errors[index] = np.full(len(sheet.columns[index]), np.nan)
             for first, errors in parts.items():
@@ -255,6 +276,19 @@ class _Body:
         return InputError(
             f"line {line} has {count} cells, and line {self._first.line} has {self._width}. {cause}"
         )
+
+
+def _in_one_unit(column: np.ndarray, decimal: str) -> tuple[np.ndarray, str] | None:
+    """A column whose cells all have a unit, in that of the first."""
+    known: dict[str, float | complex] = {}
+    unit = ""
+    for cell in dict.fromkeys(own for own in column if own == own):
+        if not (isinstance(cell, str) and (found := quantity_in(cell, decimal))):
+            return None
+        if (factor := ratio(found[1], unit := unit or found[1])) is None:
+            return None
+        known[cell] = found[0] * factor
+    return np.array([known.get(cell, np.nan) for cell in column]), unit
 
 
 def _keeps_points(cells: Sequence[str]) -> bool:

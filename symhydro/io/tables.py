@@ -47,7 +47,7 @@ def interpret(sheet: Sheet, request: Request, name: str = BARE_NAME) -> list[Con
 
 
 def take_units(contents: Contents, sheet: Sheet) -> None:
-    units = {label: unit_in(label) or sheet.units.get(i, "") for label, i in labelled_columns(sheet).items()}
+    units = {label: sheet.units.get(i) or unit_in(label) for label, i in labelled_columns(sheet).items()}
     for variable in contents:
         variable.unit = variable.unit or units.get(variable.label, "")
 

@@ -50,7 +50,7 @@ def test_a_cell_with_its_error(cell, value, error):
     assert with_error(cell) == pytest.approx((value, error))
 
 
-@pytest.mark.parametrize("cell", ["(1)", "1(2)3", "u(1)", "1 ± x", "1/2/2024", "1/0"])
+@pytest.mark.parametrize("cell", ["1(2)3", "u(1)", "1 ± x", "1/2/2024", "1/0"])
 def test_what_only_looks_like_a_number(cell):
     assert read_number(cell) is None
 
@@ -222,3 +222,17 @@ def test_a_large_table_with_a_short_row_is_refused(tmp_path):
     (tmp_path / "a.csv").write_text("t,x,u\n" + "\n".join(rows))
     with pytest.raises(sh.InputError, match="line 5002 has 2 cells"):
         sh.load(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("separator", [",", "\t"])
+def test_units_in_the_cells(load, separator):
+    times = [f"{1000 * t:g} ms" if t < 1 else f"{t:g} s" for t in LONG.t]
+    data = load(LONG.assign(t=times).to_csv(index=False, sep=separator))
+    assert data.t == pytest.approx(1000 * T) and data.attrs["units"] == {"t": "ms"}
+
+
+def test_negative_numbers_as_accountants_write_them(load):
+    assert load(matrix("{}-".format))["u"] == pytest.approx(-U)
+    with pytest.warns(sh.SymhydroWarning, match="in brackets"):
+        assert load(matrix("({})".format))["u"] == pytest.approx(-U)
+    assert read_number("－１．５") == -1.5

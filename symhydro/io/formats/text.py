@@ -136,6 +136,14 @@ def _split(line: str, delimiter: str | None) -> list[str]:
         return line.split(delimiter)
 
 
+def _holds_one_number(cell: str) -> bool:
+    """Perhaps beside a unit, or a word."""
+    words = cell.split()
+    return is_number(cell) or (
+        len(words) == 2 and sum(map(is_number, words)) == 1 and any(map(str.isalpha, words))
+    )
+
+
 def _delimiter(lines: list[str]) -> str | None:
     """The one that leaves the largest share of the text in numbers, in more than one column."""
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
@@ -146,7 +154,8 @@ def _delimiter(lines: list[str]) -> str | None:
         rows = [_row(line, delimiter).split(CELL_END)[:50] for line in sample]
         clean = [cells for cells in rows if len(cells) > 1]
         return sum(
-            sum(map(is_number, cells)) / (sum(map(bool, map(str.strip, cells))) or 1) for cells in clean
+            sum(map(_holds_one_number, cells)) / (sum(map(bool, map(str.strip, cells))) or 1)
+            for cells in clean
         )
 
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
