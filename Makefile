@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo install test test-slow test-oldest lint bench clean
+.PHONY: demo install test test-slow test-oldest lint docs bench clean
 
 demo: install
 	$(BIN)/symhydro demo
@@ -25,6 +25,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks

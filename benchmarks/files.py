@@ -1,4 +1,4 @@
-"""Reading a large table beside pandas, and the cost of many runs."""
+"""Reading a large table beside pandas, the cost of many runs, and how often data is read."""
 
 from functools import partial
 from pathlib import Path
@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 import symhydro as sh
-from benchmarks.measure import header, row, seconds
+from benchmarks import peer
+from benchmarks.measure import Unavailable, header, row, seconds
 
 
 def long_table(snapshots, sites, runs=1):
@@ -19,6 +20,29 @@ def long_table(snapshots, sites, runs=1):
     u += 0.01 * np.random.default_rng(0).normal(size=u.shape)
     table = pd.DataFrame({"run": run.ravel(), "t": t.ravel(), "x": angle.ravel(), "u": u.ravel()})
     return table if runs > 1 else table.drop(columns="run")
+
+
+class Counted:
+    """An array that counts the values that are read from it."""
+
+    def __init__(self, values):
+        self.values, self.shape, self.dtype, self.ndim, self.count = values, values.shape, values.dtype, 2, 0
+
+    def __getitem__(self, part):
+        self.count += self.values[part].size
+        return self.values[part]
+
+
+def passes(noise, grammar):
+    try:
+        import dask.array
+    except ImportError:
+        raise Unavailable("Dask is not installed") from None
+    data = peer.travelling_waves(2000)
+    counted = Counted(data["u"] + noise * np.random.default_rng(0).normal(size=data.shape))
+    chunked = dask.array.from_array(counted, (100, -1), name=False)
+    sh.discover(sh.Dataset({"u": chunked}, t=data.t, x=data.x, periodic=True), grammar, progress=False)
+    return counted.count / counted.values.size
 
 
 def run():
@@ -47,3 +71,7 @@ def run():
         header("job", "100 runs", "1000 runs", "ratio")
         for name, few, many in zip(("load_runs", "discover"), *spent, strict=True):
             row(name, f"{few:.2f} s", f"{many:.2f} s", f"{many / few:.1f}")
+    print()
+    header("noise", "passes over the data, with three terms", "with no grammar")
+    for noise in (0, 0.05):
+        row(noise, *(f"{passes(noise, own):.0f}" for own in (["u*u_x", "u_xx", "u"], None)))

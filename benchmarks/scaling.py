@@ -2,9 +2,7 @@
 
 import subprocess
 import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -56,16 +54,6 @@ def _discover_afresh(data, scheme):
     sh.discover(data.select("u"), peer.GRAMMAR, scheme=scheme)
 
 
-def _tables(folder):
-    times = []
-    for snapshots in (10_000, 1000):
-        path = folder / f"{snapshots}.csv"
-        frame = peer.travelling_waves(snapshots).to_frame()
-        frame.to_csv(path, index=False, float_format="%.9g")
-        times.append(seconds(partial(sh.load, path), 1))
-    _line("loading a table of 10⁷ rows; beside 10⁶", *times)
-
-
 def _processes():
     peer.pysindy()
     file = reference("classical/burgers.mat")
@@ -78,6 +66,4 @@ def run():
     header("measure", "this", "beside", "ratio")
     _beside_lstsq()
     _ten_times_the_points()
-    with tempfile.TemporaryDirectory() as folder:
-        _tables(Path(folder))
     _processes()

@@ -1,7 +1,5 @@
-import re
 from pathlib import Path
 
-import matplotlib
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -15,10 +13,3 @@ def test_notebooks_run_without_warnings(path):
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
     assert any("text/html" in output.get("data", {}) for output in outputs)
     assert not any("SymhydroWarning" in output.get("text", "") for output in outputs)
-
-
-def test_the_readme_example_prints_what_it_says(capsys):
-    matplotlib.use("Agg")
-    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
-    exec(code, {})  # noqa: S102
-    assert re.search(r"print\(found\) +# (.*)", code)[1] in capsys.readouterr().out

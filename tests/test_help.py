@@ -14,7 +14,7 @@ import pytest
 import symhydro as sh
 
 PACKAGE = Path(sh.__file__).parent
-API_PAGE = Path(__file__).parent.parent / "docs" / "api.md"
+REFERENCE = Path(__file__).parent.parent / "docs" / "reference"
 MAIN = [
     "Dataset",
     "Grammar",
@@ -147,6 +147,7 @@ def test_package_is_marked_as_typed():
     assert (PACKAGE / "py.typed").is_file()
 
 
-def test_api_page_names_every_public_name():
-    named = set(re.findall(r"`([\w.]+)`", API_PAGE.read_text(encoding="utf-8")))
-    assert not set(PUBLIC) - named
+def test_the_reference_covers_every_public_module():
+    pages = "".join(page.read_text(encoding="utf-8") for page in REFERENCE.iterdir())
+    modules = {f"symhydro.{name}".rpartition(".")[0] for name in PUBLIC}
+    assert modules <= set(re.findall(r"automodule:: (\S+)", pages))

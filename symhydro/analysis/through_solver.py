@@ -70,10 +70,8 @@ def _searched(likelihood: Likelihood, limits: Limits) -> Search:
     search = Search(likelihood, Prior(likelihood.candidates, len(likelihood.candidates.parts)), limits)
     search.start([])
     search.run()
-    # About a field at rest, a term may promise little and yet fit. The frontier fits each size in any case.
-    for estimate, _ in (
-        list(search.frontier(0, in_full=True)) if search.fitted and not search.best.parts else ()
-    ):
+    # About a poor fit, a term may promise little and yet pay. The frontier fits each size in any case.
+    for estimate, _ in list(search.frontier(0, in_full=True)) if search.fitted else ():
         search.fit(estimate)
     search.run()
     return search

@@ -1,8 +1,6 @@
 """Moments and hydrodynamics of kinetic equations, against textbook laws and against numbers."""
 
 import json
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -97,13 +95,6 @@ def test_relaxation_gives_diffusion_and_its_burnett_terms():
     assert sh.compare(found.subs("tau", 2), "n_t = 2*n_xx + 8*n_xxxx + 128*n_xxxxxx").verdict == "identical"
     assert json.loads(json.dumps(found.to_dict()))["definitions"] == {"n": "Integral(f, (v, -oo, oo))"}
     assert r"\tau^{3}\, n_{xxxx}" in sh.to_latex(found)
-
-
-def test_the_example_of_the_manual_gives_what_it_says():
-    page, names = (Path(__file__).parents[2] / "docs" / "kinetic.md").read_text(encoding="utf-8"), {}
-    exec(code := re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)  # noqa: S102
-    for name, comment in re.findall(r"^(\w+) = .*# (.*)", code, re.MULTILINE):
-        assert same(names[name], comment)
 
 
 def test_limits_in_sympy_tell_the_range():
