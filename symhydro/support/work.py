@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from copy import copy
 from math import inf
+from time import thread_time
 from typing import TypeVar
 
 from symhydro.support.errors import InputError
@@ -39,9 +40,9 @@ def preparing_within(limit: float | None) -> Iterator[None]:
 
 def prepared_in_time(terms: Sequence[Term]) -> Iterator[Term]:
     """No equation can be given before all are prepared, so here the limit is a refusal."""
-    end = time.thread_time() + _preparation.get()
+    end = thread_time() + _preparation.get()
     for done, term in enumerate(terms):
-        if time.thread_time() > end:
+        if thread_time() > end:
             raise InputError(
                 f"in {_preparation.get():g} s, only {done} of {len(terms)} terms were integrated by parts.\n"
                 f"Lower the highest powers and derivatives, or raise {option('time_limit')}."
