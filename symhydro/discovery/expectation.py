@@ -14,15 +14,13 @@ from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
 from symhydro.discovery.library import Library
 from symhydro.discovery.result import Discovery
-from symhydro.microscopic.closures import Derivation
+from symhydro.microscopic.closures import USUAL_ORDER, Derivation
 from symhydro.microscopic.model import Model, conserved_fields, parts_of
 from symhydro.support.errors import InputError, listing
 from symhydro.theory.comparison.comparing import compared
 from symhydro.theory.comparison.inference import infer
 from symhydro.theory.transforms.substitution import gradient_series
 
-# The law's terms up to so many derivatives are offered to the search.
-_ORDER = 4
 # Of a coefficient, as for `compare`.
 _TOLERANCE = 0.05
 
@@ -88,7 +86,7 @@ class Expectation:
             return library
         space, candidates = JetSpace(library.complex_fields), dict(library.candidates)
         with suppress(InputError):
-            for law in () if isinstance(self._law, str) else gradient_series(self._law, _ORDER):
+            for law in () if isinstance(self._law, str) else gradient_series(self._law, USUAL_ORDER):
                 terms = [own for own in terms_of(space.lower(law.rhs), space) if not parameters(own)]
                 if law.lhs in candidates:
                     admitted = filter(None, (library.imposed.admitted(own, law.lhs) for own in terms))

@@ -12,6 +12,7 @@ from symhydro.io.labels import axis_rank, find_axes, is_remark, match, matching,
 from symhydro.io.long_tables import counted, gridded, rows_by_code
 from symhydro.io.numbers import MISSING, is_number, read_number
 from symhydro.io.request import Request
+from symhydro.io.series import as_shots
 from symhydro.io.sheet import Sheet, is_even
 from symhydro.io.units import unit_in
 from symhydro.io.wide_tables import melted
@@ -202,12 +203,7 @@ def _matrix(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], name: 
     unlabelled = [label for label in labels if _has_no_label(sheet, columns[label])]
     written = [label for label in labels if label not in unlabelled]
     if _are_outcomes(written) and "t" in grids:
-        counts = np.nan_to_num(np.column_stack([numbers(sheet, columns[label]) for label in written]))
-        time = Dimension("t", contents.add(Variable((corner,), numbers(sheet, columns[corner]), axis="t")))
-        contents.add(
-            Variable(("counts",), [dict(zip(written, own, strict=True)) for own in counts.tolist()], (time,))
-        )
-        return contents
+        return _counts(sheet, columns, corner, written, name)
     across, stem = _numbers_in(written) if sheet.labels else (None, "")
     words = [rank[0] for word in re.split(r"[\\/|]", corner) if (rank := axis_rank(word))]
     rows = next((axis for axis, label in grids.items() if label == corner), words[0] if words else None)
@@ -262,6 +258,16 @@ def as_arrays(
             sheet.errors.get(index, np.full(len(arrays[name][0]), np.nan)) for index in places
         ]
     return [Variable((label,), np.column_stack(own), dims) for label, own in arrays.items()]
+
+
+def _counts(sheet: Sheet, columns: Mapping[str, int], time: str, outcomes: list[str], name: str) -> Contents:
+    """A column for each bitstring."""
+    rows = np.nan_to_num(np.column_stack([numbers(sheet, columns[label]) for label in outcomes])).tolist()
+    times = Variable((time,), numbers(sheet, columns[time]), axis="t")
+    counts = Variable(
+        (name,), [dict(zip(outcomes, own, strict=True)) for own in rows], (Dimension("t", times),)
+    )
+    return Contents([times, as_shots(counts)], notes=["its columns were taken as the counts of bitstrings."])
 
 
 def _are_outcomes(labels: Sequence[str]) -> bool:

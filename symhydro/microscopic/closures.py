@@ -27,7 +27,7 @@ from symhydro.support.language import option
 from symhydro.theory.derived_law import DerivedLaw
 
 # Where a law has no closed form, and no order was asked for.
-_USUAL_ORDER = 4
+USUAL_ORDER = 4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -114,7 +114,7 @@ def _exact(state: ProductState, order: int | None) -> _Closed:
             return _Closed(own, own.equations(), [*_motion(own), "The right sides hold only the fields."])
     if not state.generator.is_uniform or state.generator.is_long_range:
         raise OpenHierarchyError(state.correlators()[0])
-    hierarchy = Hierarchy(state, (order or _USUAL_ORDER) - 1)
+    hierarchy = Hierarchy(state, (order or USUAL_ORDER) - 1)
     steps = [
         *_motion(state),
         f"The hierarchy is linear in {listing(_text(own, state.spelling) for own in hierarchy.fast[:3])}, "
@@ -130,7 +130,7 @@ def _exact(state: ProductState, order: int | None) -> _Closed:
         return _Closed(
             state, solved, [*steps, "They form a uniform chain, whose resolvent gives the rate of each wave."]
         )
-    order = _USUAL_ORDER if order is None else order
+    order = USUAL_ORDER if order is None else order
     return _Closed(state, hierarchy.in_gradients(order), steps, order)
 
 
@@ -200,7 +200,7 @@ _CLOSURES: dict[str, Callable[[ProductState, int | None], _Closed]] = {
 def _expanded(closed: _Closed, closure: str, exact: bool, order: int | None) -> Derivation:
     space, solved, steps = closed.state.space, closed.solved, list(closed.steps)
     if closed.state.generator.is_long_range:
-        order = _USUAL_ORDER if order is None else order
+        order = USUAL_ORDER if order is None else order
         solved = {jet: summed_over_distances(rhs, order, space) for jet, rhs in solved.items()}
         steps.append("The sum over all distances is a Fourier multiplier.")
     if order is not None and closed.order is None:

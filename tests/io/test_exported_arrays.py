@@ -27,7 +27,8 @@ def test_a_workspace_with_a_string_object(tmp_path):
     names = b"".join(element(1, own) for own in (b"label", b"MCOS", b"string"))
     savemat(file := tmp_path / "a.mat", {"t": T, "x": X, "u": U})
     file.write_bytes(file.read_bytes() + element(14, flags(17) + names + element(14, handle)))
-    assert (sh.load(file, fields=["u"])["u"] == U).all()
+    data = sh.load(file, fields=["u"])
+    assert (data["u"] == U).all() and "MATLAB object" in data.unused["label"]
 
 
 def test_the_text_format_of_octave(tmp_path):

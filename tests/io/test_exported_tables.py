@@ -162,11 +162,10 @@ def test_the_lists_of_mathematica(load):
 def test_counts_under_their_bitstrings(load):
     counts = [{"0001": 90, "0010": 10}, {"0001": 50, "0010": 30, "0100": 20}]
     text = pd.DataFrame(counts, index=pd.Index([0, 1], name="t")).to_csv()
-    with pytest.raises(sh.InputError, match='"n": "counts"'):
-        load(text)
-    with pytest.warns(sh.SymhydroWarning, match="counts sites"):
-        data, turned = (load(text, shots={"n": "counts"}, reverse_bits=own) for own in (False, True))
-    assert data["n"][0] == pytest.approx([0, 0, 0.1, 0.9]) and (turned["n"] == data["n"][:, ::-1]).all()
+    with pytest.warns(sh.SymhydroWarning, match="counts sites|counts of bitstrings"):
+        data, turned = (load(text, reverse_bits=own) for own in (False, True))
+    assert data["u"][0] == pytest.approx([0, 0, 0.1, 0.9]) and (turned["u"] == data["u"][:, ::-1]).all()
+    assert len(data.shots["u"][1]) == 100
 
 
 @pytest.mark.parametrize("corner", ["t", "", "nan"])

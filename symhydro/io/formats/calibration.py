@@ -11,6 +11,7 @@ import numpy as np
 
 from symhydro.io.contents import Variable
 from symhydro.io.units import ratio
+from symhydro.support.memory import check_fits
 
 # ImageJ numbers its curves. The first are polynomials, of the degrees 1 to 4.
 _POLYNOMIALS, _NO_CURVE = range(4), 20
@@ -53,8 +54,10 @@ class Calibration:
 
 def calibration_of(file: Any) -> Calibration:
     if file.is_ome and "<!ENTITY" not in file.ome_metadata:
-        pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
-        return Calibration() if pixels is None else _of_ome(pixels)
+        images = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")
+        for own in images:  # tifffile makes a list of all the planes that are declared.
+            check_fits("its stack", tuple(int(own.get(f"Size{axis}", 1)) for axis in "TCZYX"))
+        return _of_ome(images[0]) if images else Calibration()
     return _of_imagej(facts, file.pages[0].tags) if (facts := file.imagej_metadata) else Calibration()
 
 
@@ -73,9 +76,9 @@ def _of_ome(pixels: ElementTree.Element) -> Calibration:
     times = np.array([np.mean(taken[index]) for index in sorted(taken)])
     # Some programs write 0 for every plane.
     is_clock = len(times) > 1 and (np.diff(times) > 0).all()
-    if is_clock and 0 < (planned := int(pixels.get("SizeT", 0)) - len(times)) < len(taken) * 10**4:
-        later = np.median(np.diff(times)) * np.arange(1, planned + 1)  # These were never acquired.
-        times = np.append(times, times[-1] + later) if max(taken) < len(times) else times
+    if is_clock and max(taken) < len(times):  # The last planes may never have been acquired.
+        later = np.arange(1, int(pixels.get("SizeT", 0)) - len(times) + 1)
+        times = np.append(times, times[-1] + np.median(np.diff(times)) * later)
     return Calibration(spacings, Variable(("<t>",), times, unit=unit) if is_clock else None)
 
 

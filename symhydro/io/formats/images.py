@@ -1,6 +1,9 @@
 """TIFF stacks and single images. Columns run along x, and rows along y, from the top."""
 
+import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -102,8 +105,8 @@ def _read_tiff(path: Path) -> tuple[np.ndarray, str, Calibration]:
     import tifffile
 
     # Without `_multifile`, the description of one file could make it open others.
-    with tifffile.TiffFile(path, **{"_multifile": False}) as file:
-        series, calibration = file.series, calibration_of(file)
+    with _without_its_word_on_zeros(), tifffile.TiffFile(path, **{"_multifile": False}) as file:
+        calibration, series = calibration_of(file), file.series
         if len({own.shape for own in series}) > 1:
             raise InputError("its images differ in size. Save each series as a stack of its own.")
         check_fits(path.name, (len(series), *series[0].shape))
@@ -112,6 +115,17 @@ def _read_tiff(path: Path) -> tuple[np.ndarray, str, Calibration]:
     letters = "I" * (len(series) > 1) + series[0].axes
     pixels = np.stack(stacks) if stacks[1:] else stacks[0]
     return _upright(pixels, letters, orientation), letters, calibration.turned(orientation > 4)
+
+
+@contextmanager
+def _without_its_word_on_zeros() -> Iterator[None]:
+    """tifffile logs that absent planes are zeros, which they do not stay."""
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(kept := lambda record: "data are zeroed" not in record.getMessage())
+    try:
+        yield
+    finally:
+        logger.removeFilter(kept)
 
 
 def _as_acquired(series: Any, notes: list[str]) -> np.ndarray:

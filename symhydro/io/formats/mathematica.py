@@ -27,10 +27,9 @@ def is_list(start: bytes) -> bool:
 def read_list(path: Path, request: Request) -> Sheet | Contents:
     check_fits(path.name, (path.stat().st_size,))
     text = re.sub(r'(?s)\(\*.*?\*\)|\\\r?\n\s*|"(?=\{)|(?<=\})"', "", decode_text(path.read_bytes()))
-    try:
-        cells = np.squeeze(np.array(_nested(" ".join(text.split())), str))
-    except ValueError:
-        raise InputError("its lists differ in length. Export one rectangular table.") from None
+    cells = np.squeeze(np.array(_nested(" ".join(text.split())), object))
+    if not all(isinstance(own, str) for own in cells.flat):
+        raise InputError("its lists differ in length. Export one rectangular table.")
     # Table[{t, x, u}, {t, ...}, {x, ...}] holds a row for each point.
     if (
         cells.ndim > 2

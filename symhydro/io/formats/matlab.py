@@ -47,7 +47,8 @@ def _plain(item: Any) -> Any:
         return _OBJECT
     if isinstance(item, Mapping | mat_struct):
         members = item if isinstance(item, Mapping) else vars(item)
-        return {key: _plain(value) for key, value in members.items() if not key.startswith("_")}
+        named = {_name_of(key, value): value for key, value in members.items() if not key.startswith("_")}
+        return {key: _plain(value) for key, value in named.items()}
     if issparse(item):
         return _dense(item)
     if isinstance(item, np.ndarray) and item.dtype == object:
@@ -55,6 +56,12 @@ def _plain(item: Any) -> Any:
             return np.array(item.tolist())  # As num2cell makes it.
         return [_plain(cell) for cell in item.ravel(order="F")]
     return item
+
+
+def _name_of(key: str, item: Any) -> str:
+    """SciPy files an object under "None", and keeps its name inside it."""
+    own = np.ravel(item)[0][0] if key == "None" and np.asarray(item).dtype.names else key
+    return own.decode("latin1") if isinstance(own, bytes) else key
 
 
 def _dense(sparse: Any) -> np.ndarray:

@@ -38,7 +38,7 @@ def read_text(path: Path, request: Request) -> Sheet:
     with path.open("rb") as stream:
         encoding, guessed = detect_encoding(stream.read(_HEAD_CHARACTERS), request.encoding)
     with path.open(encoding=encoding, errors="replace") as stream:
-        lines = stream.readlines(_HEAD_CHARACTERS)
+        lines = stream.readlines(_HEAD_CHARACTERS) + list(islice(stream, 3))  # A header may be as long.
     head = [line for line in map(_bare, lines[:: len(lines) // _SAMPLED_LINES + 1]) if line.strip()]
     if not head:
         raise InputError("the file is empty. Save it again.")
