@@ -1,6 +1,5 @@
 """Kinetic equations with no grammar: what is found, how it predicts a new start, and what that costs."""
 
-import time
 import warnings
 from functools import partial
 from typing import NamedTuple
@@ -52,7 +51,7 @@ class Outcome(NamedTuple):
     right: bool
     error: float
     missed: float
-    seconds: float
+    data: sh.Dataset
     found: sh.Discovery
 
 
@@ -73,13 +72,13 @@ def missed(found, run):
 
 def tried(name, noise, seed):
     run, law = CASES[name]
-    data, started = noisy(run(seed), noise, seed), time.perf_counter()
+    data = noisy(run(seed), noise, seed)
     with warnings.catch_warnings(action="ignore"):
         found = sh.discover(data, progress=False, time_limit=None)
-        spent, share = time.perf_counter() - started, missed(found, run(seed + 100))
+        share = missed(found, run(seed + 100))
     values = {sh.to_text(term): value for term, value in found.frontier.chosen.coefficients.items()}
     error = max((abs(values.get(term, 0) / value - 1) for term, value in law.items()), default=0.0)
-    return Outcome(error < (0.05 if noise else 0.01) and share < 0.02, error, share, spent, found)
+    return Outcome(error < (0.05 if noise else 0.01) and share < 0.02, error, share, data, found)
 
 
 def van_der_waals(n, e):
@@ -129,10 +128,10 @@ def exclusion_with_its_current(seed):
 
 def run(seeds=range(5)):
     fit = seconds(partial(peer.fit, with_noise(peer.classical("burgers")[0], 0.1, 0), True, 1000), repeats=2)
-    tried("relaxation", 0.02, 0)
     header("no grammar", "noise", "right", "warned", "worst coefficient", "new start", f"fits of {fit:.2f} s")
     for name, noise in ((name, noise) for name in CASES for noise in (0, 0.02)):
-        right, errors, shares, spent, results = zip(*(tried(name, noise, own) for own in seeds), strict=True)
+        right, errors, shares, runs, results = zip(*(tried(name, noise, own) for own in seeds), strict=True)
+        spent = [seconds(partial(sh.discover, own, time_limit=None), repeats=1) for own in runs[:3]]
         counts = (f"{sum(own)} of {len(own)}" for own in (right, [bool(own.warnings) for own in results]))
         worst = f"{max(errors):.2%}" * bool(CASES[name][1])
         row(name, f"{noise:.0%}", *counts, worst, f"{max(shares):.2%}", f"{np.median(spent) / fit:.1f}")

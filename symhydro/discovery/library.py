@@ -123,7 +123,8 @@ def bind(grammar: GrammarLike, lhs: LeftSides, datasets: Sequence[Dataset], impo
         ]
         if not terms:
             raise InputError(
-                f"no term of the grammar has the parity and the rank of {to_text(side)}.\n"
+                f"no {'usual term' if grammar is None else 'term of the grammar'} has the parity and the "
+                f"rank of {to_text(side)}.\n"
                 f"Add terms, or impose fewer symmetries than {listing([*rules.impose, *properties])}."
             )
         candidates[rename_fields(side, renamed)] = [rename_fields(term, renamed) for term in terms]

@@ -53,7 +53,10 @@ class Imposed:
         own = rename_fields(term, self.renamed)
         if name == "flip" and name not in self.grammar.symmetries:
             return parity(components(own)[0], Symmetry(frozenset(self.grammar.fields)), self.complex_fields)
-        return self.grammar.parities(own)[name]
+        # A constant that the growth tunes is no name of the grammar. Any generic number has its parity.
+        tuned = sorted((each for each in own.free_symbols if each.name.startswith("<")), key=str)
+        values = {symbol: sp.Float(0.7391 + n) for n, symbol in enumerate(tuned)}
+        return self.grammar.parities(own.xreplace(values))[name]
 
 
 def sorted_out(impose: object, grammar: Grammar) -> tuple[list[str], list[str]]:

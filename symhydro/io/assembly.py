@@ -19,6 +19,7 @@ from symhydro.io.layout import SHOT
 from symhydro.io.long_tables import rows_by_code
 from symhydro.io.request import Request
 from symhydro.io.roles import Roles
+from symhydro.io.units import ratio
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.language import either, fields_option, naming, span_option
 from symhydro.support.names import AXES, check_field_names
@@ -66,6 +67,9 @@ def assemble(
     saved = (a for a in rings if request.named_grids.get(a) in request.momenta or a not in request.grid)
     periods = {axis: _saved_period(header, axis, points) for axis in saved}
     units = {axis: grid.unit for axis, grid in frame.grids.items() if grid.unit and not request.is_span(axis)}
+    if any(ratio(units[axis], units.get("x", "")) not in (None, 1) for axis in units.keys() & {"y", "z"}):
+        mixed = listing(f"{axis} in {units[axis]}" for axis in axes[1:] if axis in units)
+        roles.notes.append(f"it has {mixed}, and they were kept so. An isotropic law needs one unit.")
     units |= {name: own.variable.unit for name, own in roles.frames.items() if own.variable.unit}
     grids: dict[str, Any] = dict(points)
     times = np.ravel(points["t"])

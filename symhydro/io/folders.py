@@ -179,6 +179,10 @@ def _stacked(snapshots: Sequence[tuple[Path, Contents]], time: Dimension, reques
     moving = False
     for (path, _), own in zip(snapshots, by_place, strict=True):
         same = own.keys() == by_place[0].keys()
+        if same and (changed := [v for v in first if v.unit != own[v.place].unit]):
+            raise InputError(
+                f"{path.name} and {first_path.name} give {changed[0].label} in different units. Use one."
+            )
         alike = same and all(np.shape(v.values) == np.shape(own[v.place].values) for v in fixed)
         if not (alike and all(np.allclose(v.values, own[v.place].values, 1e-9, 0) for v in grids)):
             if not (same and flat and grids):

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from symhydro.io.units import SHARE_WORD
+from symhydro.io.units import SHARE_WORD, UNIT_ENDING
 from symhydro.support.errors import unknown
 from symhydro.support.names import AXES, USUAL_FIELDS, greek_name
 
@@ -112,6 +112,9 @@ def error_partner(label: str, fields: Collection[str]) -> str | None:
     """The field whose error this label names, as u_err, u_sem and sigma_u do for u, or for u_mean."""
     name = SHARE_WORD.sub("", plain_name(label)).strip("_")
     stems = [found[1] for form in _ERROR_FORMS if (found := form.fullmatch(name))]
+    if not stems and UNIT_ENDING.search(name):  # As u_err_mV beside u_V.
+        bare = {UNIT_ENDING.sub("", plain_name(field)): field for field in fields}
+        return bare.get(error_partner(UNIT_ENDING.sub("", name), bare) or "")
     if bracketed := _ERROR_OF.fullmatch(label):  # In err(u), the brackets hold no unit.
         stems.append(plain_name(bracketed[1]))
     for key in (str, str.lower, lambda text: _MEAN.sub("", text.lower())):

@@ -45,7 +45,7 @@ _EXPONENT = re.compile(r"(?<=[0-9.])(?:d|\*\^|[×x*]10\^)(?=[-+]?[0-9])|(?<=\.[0
 _PLUS_MINUS = re.compile(r"(?<=[0-9.,]) *(?:±|\+/-|\\pm|\\\[PlusMinus\]|(?<= )\+-(?= )) *(?=[0-9.,])")
 # 1.2±0.1, with an exponent for both as in (1.2±0.1)e-3; 1.2(1); and Mathematica's own.
 _WITH_ERROR = re.compile(r"\(?([^()±]+)±([^()±%]+)(?:\s*(%)|\)(.*))?")
-_WITH_DIGITS = re.compile(r"([-+−]?[0-9]*[.,]?([0-9]*))\(([0-9]*[.,]?[0-9]+)\)(.*)")
+_WITH_DIGITS = re.compile(r"([-+−]?[0-9]*[.,]?([0-9]*)) ?\(([0-9]*[.,]?[0-9]+)\)(.*)")
 _AROUND = re.compile(r"around\[([^,]+),([^,]+)\]")
 _FRACTION = re.compile(r"([-+]?[0-9]{1,30})/([1-9][0-9]{0,29})")
 # Mathematica's mark of precision.
@@ -54,6 +54,7 @@ _SPACES = str.maketrans(
     {"−": "-", "–": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "'": None, "’": None}
 )
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_RAISED = dict(zip(map(ord, "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"), "0123456789-+", strict=True))
 _PLAIN = _SPACES | _FULL_WIDTH
 # Negative numbers as accountants write them: (1.5), and 1.5-.
 IN_BRACKETS = re.compile(r"(?<![^\s\x01])\(([0-9][0-9.,]*)\)(?![^\s\x01])")
@@ -67,6 +68,7 @@ _GROUPED = {
 def joined_cells(line: str) -> str:
     """(1,2), 1 + 2i and 1 ± 0.1 as one cell each, so that the line can be split at commas or spaces."""
     line = _PLUS_MINUS.sub("±", line)
+    line = re.sub(r"(?<=[.,][0-9])([0-9]*) (?=\([0-9]+\))", r"\1", line) if " (" in line else line
     if "(" in line:
         line = _PAIR.sub(lambda pair: f"{pair[1]}{'' if pair[2][0] in '+-' else '+'}{pair[2]}j", line)
     return _SPACED_SUM.sub(r"\1", line) if " + " in line or " - " in line else line
@@ -106,6 +108,8 @@ def _plain_number(cell: str, decimal: str) -> float | complex | None:
     if text in MISSING:
         return float("nan")
     text = text.translate(_PLAIN)
+    if not text.isascii():
+        text = re.sub("(?<=10)[⁰¹²³⁴-⁹⁻⁺]+$", lambda power: "^" + power[0].translate(_RAISED), text)
     text = _TRAILING_MINUS.sub(r"-\1", IN_BRACKETS.sub(r"-\1", text))
     for mark in ("." if decimal == "," else ",", " "):
         if grouped := _GROUPED[mark].match(text):

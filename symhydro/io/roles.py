@@ -22,7 +22,7 @@ from symhydro.io.labels import (
 )
 from symhydro.io.layout import placements, spread
 from symhydro.io.request import Request
-from symhydro.io.units import ratio, share_of
+from symhydro.io.units import error_scale
 from symhydro.support.errors import InputError, listing, unknown
 from symhydro.support.language import either, naming
 from symhydro.support.names import AXES, SUBSCRIPTED
@@ -118,8 +118,9 @@ class Roles:
             if isinstance(source, str):
                 variable = self._contents.find(source, "array")
                 if (own := _in_its_unit(variable, self.errors[name], self.frames[name])) is None:
-                    raise InputError(f"{variable.path!r} {_other_unit(variable, self.frames[name])}.")
-                self.errors[name] = own
+                    doubt = _other_unit(variable, self.frames[name])
+                    self.notes.append(f"{variable.path!r} was taken as it stands, but {doubt}.")
+                self.errors[name] = own or self.errors[name]
 
     def _find_errors(self) -> None:
         names = {frame.variable: name for name, frame in self.frames.items()}
@@ -278,15 +279,18 @@ class Roles:
 
 
 def _in_its_unit(error: Variable, way: Placement, frame: Frame) -> Placement | None:
-    if (share := share_of(error.label, error.unit, frame.variable.unit)) is None:
-        factor = ratio(error.unit, frame.variable.unit) if error.unit and frame.variable.unit else 1.0
-        return None if factor is None else way if factor == 1 else way._replace(values=factor * way.values)
+    if not (scale := error_scale(error.label, error.unit, frame.variable.label, frame.variable.unit)):
+        return None
+    factor, relative = scale
+    if not relative:
+        return way if factor == 1 else way._replace(values=factor * way.values)
     lengths = {axis: frame.lengths[axis] for axis in AXES if axis in frame.lengths}
-    return Placement("".join(lengths), share * spread(error.path, way, lengths) * np.abs(frame.arranged()))
+    return Placement("".join(lengths), factor * spread(error.path, way, lengths) * np.abs(frame.arranged()))
 
 
 def _other_unit(error: Variable, frame: Frame) -> str:
-    return f"is in {error.unit}, and the field in {frame.variable.unit}. Give both in one unit"
+    theirs = f", and the field in {frame.variable.unit}" * bool(frame.variable.unit)
+    return f"is in {error.unit or 'another unit'}{theirs}. Give one standard error, in the field's unit"
 
 
 def _attributes_of(contents: Contents) -> dict[str, Any]:

@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import accumulate, islice
-from typing import NamedTuple
+from itertools import accumulate, islice, takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from symhydro.io.numbers import (
     read_number,
 )
 from symhydro.io.request import Request
-from symhydro.io.units import ratio
+from symhydro.io.units import in_the_first_unit
 from symhydro.support.errors import InputError
 
 # A row is one string, which is far quicker than a list of cells. These part its cells, and mark a comment.
@@ -33,6 +33,7 @@ CELL_END, COMMENT = "\x01", "\x02"
 _MARGIN_ROWS = 400
 _BLANK = f" \t\r\u00a0{CELL_END}"
 _BLANK_ROW = re.compile(f"\n[{_BLANK}]*\n")
+_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
 
 class Batch(NamedTuple):
@@ -168,7 +169,7 @@ class _Body:
         self._parts: list[list[np.ndarray]] = [[] for _ in range(self._width)]
         self._filled, self._flaws, self.last_line = 0, dict[int, str](), 0
         self._short: dict[int, int] = {}
-        self._has_brackets = False
+        self._has_brackets, self._time = False, request.named_grids.get("t")
         # By column and first row.
         self._errors: dict[int, dict[int, np.ndarray]] = {}
         self.empty_lines: list[int] = []
@@ -254,10 +255,10 @@ class _Body:
         # Separators at the end of each line make no column, unless it has a label.
         width = max(self._filled, min(_filled_width(Row(0, self._labels or [])), self._width))
         sheet = Sheet(self._labels, [np.concatenate(parts) for parts in self._parts[:width]], self._flaws)
-        for index in list(sheet.flaws):
-            if index not in self._strings and (
-                found := _in_one_unit(sheet.columns[index], self._marks[index])
-            ):
+        for index in set(sheet.flaws) - self._strings:
+            dates = _from_dates(sheet.columns[index]) if self._is_time(index) else None
+            sheet.notes += ["its dates were taken as seconds since the first."] * bool(dates)
+            if found := dates or _in_one_unit(sheet.columns[index], self._marks[index]):
                 sheet.columns[index], sheet.units[index] = found
                 del sheet.flaws[index]
         sheet.notes += ["numbers in brackets were taken as negative."] * self._has_brackets
@@ -266,6 +267,13 @@ class _Body:
             for first, errors in parts.items():
                 sheet.errors[index][first : first + len(errors)] = errors
         return sheet
+
+    def _is_time(self, index: int) -> bool:
+        label = "".join((self._labels or [])[index : index + 1])
+        return (
+            bool(label)
+            and matching(self._time or find_axes(self._labels or ()).get("t", ""), [label]) is not None
+        )
 
     def _uneven(self, line: int, count: int) -> InputError:
         cause = (
@@ -280,15 +288,24 @@ class _Body:
 
 def _in_one_unit(column: np.ndarray, decimal: str) -> tuple[np.ndarray, str] | None:
     """A column whose cells all have a unit, in that of the first."""
-    known: dict[str, float | complex] = {}
-    unit = ""
-    for cell in dict.fromkeys(own for own in column if own == own):
-        if not (isinstance(cell, str) and (found := quantity_in(cell, decimal))):
-            return None
-        if (factor := ratio(found[1], unit := unit or found[1])) is None:
-            return None
-        known[cell] = found[0] * factor
-    return np.array([known.get(cell, np.nan) for cell in column]), unit
+    cells = list(dict.fromkeys(own for own in column if own == own))
+    quantities: list[Any] = list(
+        takewhile(bool, (isinstance(own, str) and quantity_in(own, decimal) for own in cells))
+    )
+    if len(quantities) < len(cells) or not (numbers := in_the_first_unit(quantities)):
+        return None
+    known = dict(zip(cells, numbers, strict=True))
+    return np.array([known.get(cell, np.nan) for cell in column]), quantities[0][1]
+
+
+def _from_dates(column: np.ndarray) -> tuple[np.ndarray, str] | None:
+    """Only those of ISO 8601 are unambiguous."""
+    import pandas as pd
+
+    if not all(isinstance(own, str) and _ISO_DATE.match(own) for own in set(column)):
+        return None
+    dates = pd.to_datetime(pd.Series(column), format="ISO8601", utc=True, errors="coerce")
+    return None if dates.hasnans else ((dates - dates.min()).dt.total_seconds().to_numpy(), "s")
 
 
 def _keeps_points(cells: Sequence[str]) -> bool:
@@ -357,6 +374,8 @@ def _split_head(rows: Sequence[Row]) -> tuple[int, list[str] | None]:
     corner = cells[0].strip().lower()
     if corner and corner in MISSING and not _is_like_a_grid(cells[1:]):  # Only the first is missing.
         return start, None
+    if has_corner and axis_rank(re.split(r"[\\/|]", cells[0])[0]):
+        return start + 1, first.cells
     if has_corner and _are_coordinates(cells[1:], corner not in MISSING):
         return start + 1, first.cells
     if axis_rank(re.split(r"[\\/|]", cells[-1])[0]) and _are_coordinates(cells[:-1], True):

@@ -34,6 +34,7 @@ from symhydro.io.request import Request
 from symhydro.io.series import unfolded
 from symhydro.io.sheet import Sheet
 from symhydro.io.tables import as_table, interpret, is_matrix_with_coordinates
+from symhydro.io.units import unit_in
 from symhydro.support.errors import InputError, listing, within
 from symhydro.support.language import option
 
@@ -88,6 +89,8 @@ def _read(source: Any, request: Request) -> Read:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a path, or a pandas or xarray object, not {type(source).__name__}.")
     path = Path(source)
+    if path.is_dir() and next(path.glob("*=*/*.parquet"), None):
+        return _guarded(parquet.read_partitions, path)
     if path.is_dir() and not zarr_stores.is_store(path):
         return read_folder(path, request, partial(_read_one, request=request))
     return _guarded(zarr_stores.read_zarr if path.is_dir() else partial(_read_file, request=request), path)
@@ -161,6 +164,8 @@ def _from_sheets(sheets: dict[str, Sheet], request: Request) -> list[Contents]:
     for title, sheet in sheets.items():
         try:
             tables[title] = interpret(sheet, request, plain_name(title))
+            for variable in (own for own in tables[title][0] if own.label == plain_name(title)):
+                variable.unit = variable.unit or unit_in(title)
         except InputError as error:
             refusals[title] = error
     if not tables:

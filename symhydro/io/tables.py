@@ -14,8 +14,8 @@ from symhydro.io.numbers import MISSING, is_number, read_number
 from symhydro.io.request import Request
 from symhydro.io.series import as_shots
 from symhydro.io.sheet import Sheet, is_even
-from symhydro.io.units import unit_in
-from symhydro.io.wide_tables import melted
+from symhydro.io.units import in_the_first_unit, unit_in
+from symhydro.io.wide_tables import as_long_table
 from symhydro.support.errors import InputError, listing
 from symhydro.support.language import grid_option, naming, option
 
@@ -24,7 +24,7 @@ _LABELLED_NUMBER = re.compile(r"\s*(\D*?)\s*[=_(\[ ]?\s*([-+]?\.?[0-9][0-9.,]*(?
 
 def interpret(sheet: Sheet, request: Request, name: str = BARE_NAME) -> list[Contents]:
     """One trajectory, or one for each value in the column of runs. A matrix is called ``name``."""
-    sheet = melted(sheet)
+    sheet = as_long_table(sheet)
     columns = labelled_columns(sheet)
     grids = coordinate_columns(columns, request)
     if sheet.labels is None and not grids and request.axes and _repeats_like_a_grid(sheet, len(request.axes)):
@@ -303,6 +303,10 @@ def _numbers_in(labels: list[str]) -> tuple[np.ndarray | None, str]:
     """The numbers of labels such as 0.5, x=0.5 or u_3, and the word that they share."""
     parts = [_LABELLED_NUMBER.fullmatch(label.replace("−", "-")) for label in labels]
     found = [part for part in parts if part]
+    if len(found) == len(parts) and len({part[1] for part in found}) == 1 < len({part[3] for part in found}):
+        quantities = [(read_number(part[2]) or 0, part[3].strip()) for part in found]
+        if all(unit for _, unit in quantities) and (converted := in_the_first_unit(quantities)):
+            return np.array(converted), found[0][1]
     if len(found) == len(parts) and len({(part[1], part[3]) for part in found}) == 1:
         for mark in ".,":
             if None not in (values := [read_number(part[2], mark) for part in found]):

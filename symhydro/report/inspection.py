@@ -18,7 +18,9 @@ from symhydro.data.dataset import (
 from symhydro.data.survey import Survey, noise_level
 from symhydro.printing.tables import Cell, Table, Tabulated, percent
 from symhydro.report.noise import noise_found, noise_traits
+from symhydro.support.errors import listing
 from symhydro.support.language import in_python
+from symhydro.support.names import units_in
 
 _MOST_ERRORS = 1_000_000
 
@@ -61,6 +63,7 @@ class Inspection(Tabulated):
             "fields": {name: self._field(name) for name in data},
             "inputs": inputs,
             "parameters": data.parameters,
+            "units": units_in(data.attrs),
             "guessed": [self._worded(own).rstrip(".") for own in origin_of(data).guesses],
             "unused": {name: self._worded(reason) for name, reason in origin_of(data).unused.items()},
         }
@@ -96,6 +99,9 @@ class Inspection(Tabulated):
         facts = self.to_dict()
         title = "Simulated data. " * bool(self.data.attrs.get("simulated"))
         title += f"{' × '.join(map(str, facts['shape']))} points."
+        title += f" Units: {listing(f'{n} in {own}' for n, own in facts['units'].items())}." * bool(
+            facts["units"]
+        )
         axes = [
             [name + " (momentum)" * ("momentum" in axis), *_axis_cells(name, axis)]
             for name, axis in facts["axes"].items()

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 
 import symhydro as sh
 from symhydro.algebra.products import products_of
+from symhydro.grammar.imposed import Imposed
 
 X, T = np.arange(96) * np.pi / 48, np.linspace(0, 2, 61)
 K = np.fft.fftfreq(96, 1 / 96)
@@ -316,3 +317,11 @@ def test_no_term_stands_in_for_the_corrections_to_euler(sites, particles, depth,
     assert {"rho*rho_x", "v*v_x", "rho^3*rho_x"} <= terms
     # Its sound also dephases, by -(t/6) cos²k_F v_xxxx.
     assert terms <= {"rho*rho_x", "v*v_x", "rho^3*rho_x", "rho*v^2*rho_x", "rho^2*v*v_x", "t*v_xxxx"}
+
+
+@pytest.mark.parametrize("symmetry", ["P", "P*flip"])
+def test_an_imposed_symmetry_judges_terms_with_tuned_constants(symmetry):
+    u, x, width = sh.field("u"), sp.Symbol("x"), sp.Symbol("<1.84>")
+    imposed = Imposed(sh.Grammar(fields=["u"]))
+    assert imposed.keeps(symmetry, sp.exp(-((x / width) ** 2)) * u, u.diff("t"))
+    assert not imposed.keeps(symmetry, sp.exp(-(((x - 1) / width) ** 2)) * u, u.diff("t"))

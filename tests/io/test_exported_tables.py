@@ -1,6 +1,9 @@
 """Tables as pandas, Excel, COMSOL and Mathematica export them, with errors and units."""
 
+from datetime import time
+
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -39,6 +42,8 @@ def matrix(cell=str, corner="t", order=range(6), separator=","):
         ("(1.2+/-0.1)e-03", 1.2e-3, 1e-4),
         ("1.2e3 \\pm 5", 1200, 5),
         ("200 ± 5%", 200, 10),
+        ("(2.9±0.5)×10⁻⁷", 2.9e-7, 5e-8),
+        ("2.909 (49)", 2.909, 0.049),
         ("1.234(12)", 1.234, 0.012),
         ("12.3(1.5)", 12.3, 1.5),
         ("120(5)", 120, 5),
@@ -76,6 +81,11 @@ def test_errors_in_the_cells(load, form, separator):
         ("u (V)", "u_err (mV)", 0.005),
         ("u [cm^2/s]", "u_err [mm^2/s]", 0.05),
         ("u (mK)", "err(u)", 5),
+        ("u/V", "u_err/mV", 0.005),
+        ("u, V", "u_err, mV", 0.005),
+        ("u (1/um)", "u_err (1/mm)", 0.005),
+        ("u", "u_err (rel. %)", 0.05 * U),
+        ("u (V)", "u_err (1σ)", 5),
     ],
 )
 def test_an_error_comes_in_the_unit_of_its_field(load, field, error, right):
@@ -87,8 +97,14 @@ def test_an_error_in_a_foreign_unit_is_not_used(load):
     text = LONG.assign(e=1).to_csv(index=False, header=["t", "x", "u (V)", "u_err (K)"])
     with pytest.warns(sh.SymhydroWarning, match="is in K, and the field in V"):
         assert not load(text).errors
-    with pytest.raises(sh.InputError, match="one unit"):
-        load(text, errors={"u": "u_err"})
+    with pytest.warns(sh.SymhydroWarning, match="taken as it stands"):
+        assert load(text, errors={"u": "u_err"}).errors["u"][0, 0] == 1
+
+
+@pytest.mark.parametrize("unit", ["2σ", "95% CI", "x1e-3", "10^-3"])
+def test_a_multiple_of_the_error_is_not_used(load, unit):
+    with pytest.warns(sh.SymhydroWarning, match="one standard error"):
+        assert not load(LONG.assign(**{f"u_err ({unit})": 1}).to_csv(index=False)).errors
 
 
 @pytest.mark.parametrize("head", ["t (ms),x [um],u in V,u_err (mV)", "t,x,u,u_err\nms,um,V,mV"])
@@ -129,7 +145,7 @@ def test_dates_in_a_workbook(tmp_path):
 
 
 @pytest.mark.parametrize("separator", [",", "      "])
-@pytest.mark.parametrize("setting", ["", ", D=0.1"])
+@pytest.mark.parametrize("setting", ["", ", D=0.1", "; D=0.1"])
 def test_an_export_of_comsol(load, separator, setting):
     labels = [f"{name} @ t={t:g}{setting}" for t in T for name in ("u (K)", "c (mol/(m^2*s))")]
     rows = [[x, *np.column_stack([u, -u]).ravel()] for x, u in zip(X, U.T, strict=True)]
@@ -235,3 +251,78 @@ def test_negative_numbers_as_accountants_write_them(load):
     with pytest.warns(sh.SymhydroWarning, match="in brackets"):
         assert load(matrix("({})".format))["u"] == pytest.approx(-U)
     assert read_number("－１．５") == -1.5
+
+
+def test_units_at_the_end_of_names(load):
+    data = load(LONG.assign(e=5).to_csv(index=False, header=["t", "x", "u_V", "u_err_mV"]))
+    assert data.fields == ("u_V",) and data.errors["u_V"][0, 0] == pytest.approx(0.005)
+
+
+def workbook(path, frame, column, number_format):
+    frame.to_excel(path / "a.xlsx", index=False)
+    book = openpyxl.load_workbook(path / "a.xlsx")
+    for cell, value in zip(book.active[column][1:], frame.iloc[:, ord(column) - ord("A")], strict=True):
+        cell.value, cell.number_format = value, number_format
+    book.save(path / "a.xlsx")
+    return sh.load(path / "a.xlsx")
+
+
+@pytest.mark.parametrize("label", ["u_err", "u_err (%)"])
+def test_an_error_that_a_workbook_shows_in_percent(tmp_path, label):
+    assert workbook(tmp_path, LONG.assign(**{label: 0.02}), "D", "0.0%").errors["u"] == pytest.approx(
+        0.02 * U
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*clock times")
+@pytest.mark.parametrize("written", [lambda hours: time(int(hours) % 24), lambda hours: hours / 24])
+def test_times_past_midnight(tmp_path, written):
+    frame = LONG.assign(t=(22 + 2 * LONG.t).map(written)).rename(columns={"t": "t (h)"})
+    data = workbook(tmp_path, frame, "A", "h:mm")
+    assert data.t == pytest.approx(3600 * (22 + 2 * T)) and data.attrs["units"] == {"t": "s"}
+
+
+def test_dates_in_text(load):
+    text = LONG.assign(t=pd.Timestamp("2024-01-01") + pd.to_timedelta(LONG.t, "s")).to_csv(index=False)
+    with pytest.warns(sh.SymhydroWarning, match="seconds since the first"):
+        assert is_the_sample(load(text))
+
+
+@pytest.mark.parametrize("axis", ["t", "x", "y"])
+@pytest.mark.parametrize("ending", ["csv", "parquet"])
+def test_a_plane_with_one_axis_in_the_labels(tmp_path, axis, ending):
+    plane = pd.concat([LONG.assign(y=y, u=LONG.u * y) for y in (-1.0, 0.5, 2.0)]).set_index(["t", "x", "y"])
+    getattr(plane.u.unstack(axis), f"to_{ending}")(tmp_path / f"a.{ending}")
+    assert sh.load(tmp_path / f"a.{ending}")["u"] == pytest.approx(U[..., None] * [-1, 0.5, 2])
+
+
+def test_parquet_in_partitions(tmp_path):
+    LONG.to_parquet(tmp_path / "run", partition_cols=["t"])
+    assert is_the_sample(sh.load(tmp_path / "run"))
+
+
+def test_rows_that_name_their_field(load):
+    data = load(LONG.assign(v=-LONG.u).melt(["t", "x"]).to_csv(index=False))
+    assert is_the_sample(data) and (data["v"] == -data["u"]).all()
+
+
+@pytest.mark.parametrize("label", ["abs(u)^2 (1) @ t={}", "d(u,x) @ t={}", "t={}"])
+def test_times_in_the_labels_come_in_one_unit(load, label):
+    labels = [label.format(own) for own in ("0 ms", "500 ms", "1 s", "1.5 s", "2 s")]
+    rows = [["x", *labels], *np.column_stack([X, U.T])]
+    data = load("\n".join(",".join(map(str, row)) for row in rows))
+    assert data.fields in (("abs_u_2",), ("d_u_x",), ("u",)) and data.t == pytest.approx(1000 * T)
+
+
+def test_the_files_of_a_series_share_their_units(tmp_path):
+    for t, unit in enumerate(["V", "V", "mV"]):
+        (tmp_path / f"t={t}.csv").write_text(f"x,u\nmm,{unit}\n0,1\n1,2\n2,4\n")
+    with pytest.raises(sh.InputError, match="u in different units"):
+        sh.load(tmp_path)
+
+
+@pytest.mark.parametrize("form", ["t = {}\n \nx = {}\n \nu = {}\n", '<|"t" -> {}, "x" -> {}, "u" -> {}|>'])
+def test_named_lists_of_mathematica(load, form):
+    lists = (str(own.tolist()).replace("[", "{").replace("]", "}") for own in (T, X, U))
+    data = load(form.format(*lists).replace(str(U[1, 1]), "0.5 - 2*I"), "a.m")
+    assert data["u"][1, 1] == 0.5 - 2j and (data["u"][2] == U[2]).all()

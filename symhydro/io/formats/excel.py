@@ -14,11 +14,14 @@ from symhydro.io.labels import match
 from symhydro.io.numbers import decimal_mark, joined_cells
 from symhydro.io.request import Request
 from symhydro.io.sheet import CELL_END, COMMENT, Batch, Sheet, is_data, parse_table, rows_of
+from symhydro.io.units import FRACTION
 from symhydro.support.errors import InputError
 from symhydro.support.memory import check_fits
 
 # By the number of the row.
 Cells = dict[int, list[Any]]
+# A time past 24 hours comes as one of the first days of the calendar.
+_DAY_ZERO, _NO_DATE, _DAY = datetime(1899, 12, 31), datetime(1900, 2, 28), 86400
 
 
 def read_workbook(path: Path, request: Request) -> dict[str, Sheet]:
@@ -33,11 +36,10 @@ def read_workbook(path: Path, request: Request) -> dict[str, Sheet]:
         names = [page.title for page in book.worksheets]
         for name in [match(request.sheet, names, "sheet")] if request.sheet else names:
             book[name].reset_dimensions()  # The declared extent may be wrong, or vast.
-            rows = enumerate(book[name].iter_rows(values_only=True), start=1)
-            stored = {n: list(row) for n, row in rows if any(cell is not None for cell in row)}
+            stored, units = _cells_of(book[name])
             _fill_merged(stored, path, book[name])
-            notes = _read_clocks(stored)
-            if stored and (sheet := _sheet(stored, request)) is not None:
+            notes = _read_clocks(stored, units)
+            if stored and (sheet := _sheet(stored, units, request)) is not None:
                 sheets[name] = replace(sheet, notes=sheet.notes + notes)
             elif stored:
                 wordy.append(name)
@@ -48,6 +50,17 @@ def read_workbook(path: Path, request: Request) -> dict[str, Sheet]:
     for sheet in sheets.values():
         sheet.idle |= dict.fromkeys(wordy, "this sheet holds no rows of numbers")
     return sheets
+
+
+def _cells_of(page: Any) -> tuple[Cells, dict[int, str]]:
+    """And the unit that the format of a column's cells implies."""
+    stored, units = {}, dict[int, str]()
+    for line, row in enumerate(page.iter_rows(), start=1):
+        if any(cell.value is not None for cell in row):
+            stored[line] = [cell.value for cell in row]
+            numbers = ((index, cell) for index, cell in enumerate(row) if isinstance(cell.value, int | float))
+            units |= {index: FRACTION * cell.number_format.endswith("%") for index, cell in numbers}
+    return stored, {index: unit for index, unit in units.items() if unit}
 
 
 def _fill_merged(stored: Cells, path: Path, page: Any) -> None:
@@ -64,7 +77,7 @@ def _fill_merged(stored: Cells, path: Path, page: Any) -> None:
                     stored[line][left - 1] = stored[top][left - 1]
 
 
-def _read_clocks(stored: Cells) -> list[str]:
+def _read_clocks(stored: Cells, units: dict[int, str]) -> list[str]:
     """Dates and durations become seconds, where they fill a column or a row. A lone date is a title."""
     clocks = {
         (line, index): cell
@@ -78,17 +91,29 @@ def _read_clocks(stored: Cells) -> list[str]:
         for (line, index), cell in clocks.items()
         if in_row[line] > 2 or (in_column[index] > 2 and sum(own is not None for own in stored[line]) > 2)
     }
-    first = min((own for own in clocks.values() if isinstance(own, datetime)), default=None)
-    for (line, index), cell in clocks.items():
-        if isinstance(cell, time):
-            cell = datetime.combine(datetime.min, cell) - datetime.min
-        stored[line][index] = (
-            cell if isinstance(cell, timedelta) else cell - (first or cell)
-        ).total_seconds()
+    first = min(
+        (own for own in clocks.values() if isinstance(own, datetime) and own > _NO_DATE), default=None
+    )
+    seconds = {place: _seconds_of(cell, first) for place, cell in clocks.items()}
+    start = next(iter(seconds.values()), 0.0)
+    of_day = all(isinstance(own, time) for own in clocks.values())
+    # Times of day that are far below the first one come after midnight.
+    wraps = of_day and start - max((own for own in seconds.values() if own < start), default=start) > _DAY / 2
+    for (line, index), own in seconds.items():
+        stored[line][index] = own + _DAY * (wraps and own < start)
+        units |= {index: "s"} if in_column[index] > 2 else {}
     return [f"its clock times were taken as seconds{' since the first' * bool(first)}."] * bool(clocks)
 
 
-def _sheet(stored: Cells, request: Request) -> Sheet | None:
+def _seconds_of(cell: datetime | time | timedelta, first: datetime | None) -> float:
+    if isinstance(cell, time):
+        cell = datetime.combine(_DAY_ZERO, cell)
+    if isinstance(cell, datetime):
+        cell = cell - (first if first and cell > _NO_DATE else _DAY_ZERO)
+    return cell.total_seconds()
+
+
+def _sheet(stored: Cells, units: dict[int, str], request: Request) -> Sheet | None:
     typed = (cell for row in stored.values() for cell in row if isinstance(cell, str))
     decimal = request.decimal or decimal_mark(typed, None)
     margin = min(next(i for i, cell in enumerate(row) if cell is not None) for row in stored.values())
@@ -103,7 +128,8 @@ def _sheet(stored: Cells, request: Request) -> Sheet | None:
     batches = [Batch(list(stored), rows)]
     if not any(map(is_data, islice(rows_of(batches), 400))):
         return None
-    return parse_table(lambda: batches, replace(request, decimal=decimal))
+    sheet = parse_table(lambda: batches, replace(request, decimal=decimal))
+    return replace(sheet, units=sheet.units | {index - margin: unit for index, unit in units.items()})
 
 
 def _text(cell: object, decimal: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from symhydro.io.contents import BARE_NAME, Contents, plain_attributes
 from symhydro.io.conventions import described, link_scales
 from symhydro.io.labels import find_axes
-from symhydro.io.numbers import read_cells, read_errors
+from symhydro.io.numbers import is_number, read_cells, read_errors
 from symhydro.io.sheet import Sheet, stacked_label
 
 
@@ -53,6 +53,8 @@ def from_pandas(source: Any) -> Sheet:
         labels = [corner, *map(repr, map(float, frame.columns))]
         columns = [frame.index, *(frame[label] for label in frame)]
     else:
+        if (axis := frame.columns.name) and frame.index.nlevels > 1 and all(is_number(str(n)) for n in frame):
+            frame = frame.rename(columns=lambda point: stacked_label([str(axis)], [str(point)]))
         frame = frame.reset_index() if any(name for name in frame.index.names if name not in frame) else frame
         names = [str(own or "") for own in frame.columns.names]
         labels = [stacked_label(names, list(map(str, own))) if names[1:] else str(own) for own in frame]
@@ -63,6 +65,8 @@ def from_pandas(source: Any) -> Sheet:
         cells = list(map(str, variable.values)) if variable.values.dtype == object else []
         if (errors := read_errors(cells, ".")) is not None:
             sheet.errors[index], variable.values = errors, read_cells(cells, ".")
+        elif cells and not all(map(str.isdecimal, cells)):  # Digits alone may be bits.
+            variable.values = own if (own := read_cells(cells, ".")).dtype != object else variable.values
         if not variable.is_numeric:
             sheet.flaws[index] = f"the column {label!r} holds {column.dtype} values, not numbers"
         sheet.columns.append(variable.values)

@@ -28,7 +28,8 @@ _TRAILING_COMMENT = re.compile(r"\s+#(?!N/A|[A-Z/0]+!).*")
 # Without any of these, a line is cut at each delimiter and nothing more.
 _SPECIAL = (*'#%!"([\ufeff\x1a', "//", " + ", " - ", "±", "+/-", " +- ", "\\pm", "@")
 # COMSOL's labels, such as u (K) @ t=0.2, D=1.
-_AT_A_TIME = r"\S+(?: \(\S*\))? @ \S+=[^\s,]+(?:, \S+=[^\s,]+)*"
+_SETTING = r"\w+=[^\s,;]+(?: [^\W\d]{1,3}(?=[,;]|\s\s|$))?"
+_AT_A_TIME = rf"\S+(?: \(\S*\))? @ {_SETTING}(?:[,;] {_SETTING})*"
 # Below this size, the parser of pandas saves nothing.
 _BULK_FROM_BYTES = 1 << 21
 
@@ -126,7 +127,7 @@ def _split(line: str, delimiter: str | None) -> list[str]:
         ]
     if '"' not in line:
         return (
-            re.split(r",(?! \S+=[^@,]*(?:,|$))", line)
+            re.split(r",(?! \S+=[^@,]*(?:,|$)|[^(@]*\))", line)
             if "@" in line and delimiter == ","
             else line.split(delimiter)
         )
