@@ -5,7 +5,7 @@ A change δ of a field changes the rows by Σ_β (A_t ⊗ A_x)_β (g_β δ). Two
 overlap are paired. Rows are ordered by time first, so C is banded.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache, reduce
 from itertools import combinations_with_replacement, product
 from math import prod
@@ -79,14 +79,31 @@ class Overlaps:
             sparse.csr_array(matrices[one])[rows].multiply(sparse.csr_array(matrices[other])[columns]).tocsr()
         )
 
-    def _summed(self, source: int, one: Orders, other: Orders, weights: Any) -> np.ndarray:
-        """Along the space axes. Constant weights give one row, which stands for every snapshot."""
-        if not np.ndim(weights):
-            sums = [self._products(source, a, one[a], other[a]).sum(axis=1) for a in range(1, len(one))]
-            return weights * reduce(np.multiply.outer, sums)[None]
-        for axis in range(1, len(one)):
-            weights = _applied(self._products(source, axis, one[axis], other[axis]), weights, axis)
-        return weights
+    def _summed(self, source: int, response: Response) -> dict[tuple[int, int], np.ndarray]:
+        """By pair of outputs, axis by axis. Parts add up as soon as they agree on the axes that are left,
+        so the axis on which they differ most goes first.
+        """
+        rank, parts = len(self.shape), dict[Any, np.ndarray]()
+        pairs = list(combinations_with_replacement(response.items(), 2))
+        variety = [len({key[1][axis] for key in response}) for axis in range(rank)]
+        axes = sorted(range(rank), key=lambda axis: (-variety[axis], axis == 0))
+        weighted: Iterable[tuple[Any, Any]] = (
+            (
+                (a[0], b[0], *((a[1][n], b[1][n]) for n in axes)),
+                g * h * np.full((1,) * rank, 1 / (1 + (a == b))),
+            )
+            for (a, g), (b, h) in pairs
+        )
+        for axis in axes:
+            parts = {}
+            for (one, other, orders, *rest), weights in weighted:
+                key, part = (
+                    (one, other, *rest),
+                    _applied(self._products(source, axis, *orders), weights, axis),
+                )
+                parts[key] = parts[key] + part if key in parts else part
+            weighted = parts.items()
+        return parts
 
     def factor(self, responses: Sequence[tuple[int, Response]], snapshots: Sequence[np.ndarray]) -> Factor:
         """Each response is to white noise of unit variance, through the operators of that number.
@@ -96,20 +113,8 @@ class Overlaps:
         """
         halves = np.zeros((self.outputs, self.outputs, *(len(rows) for rows, _ in self._pairs)))
         for source, response in responses:
-            in_space: dict[tuple[int, ...], np.ndarray] = {}
-            for (a, g), (b, h) in combinations_with_replacement(response.items(), 2):
-                key, part = (
-                    (a[0], b[0], a[1][0], b[1][0]),
-                    self._summed(source, a[1], b[1], g * h / (1 + (a == b))),
-                )
-                in_space[key] = in_space[key] + part if key in in_space else part
-            for (one, other, *orders), part in in_space.items():
-                matrix = self._products(source, 0, *orders)
-                halves[one, other] += (
-                    _applied(matrix, part, 0)
-                    if len(part) > 1
-                    else np.multiply.outer(matrix.sum(axis=1), part[0])
-                )
+            for outputs, part in self._summed(source, response).items():
+                halves[outputs] += part
         band = np.zeros(self._width * self.size)
         for (one, other), (kept, places) in self._places.items():
             total = halves[one, other] + halves[other, one][np.ix_(*self._mirrors)]
@@ -127,5 +132,8 @@ class Overlaps:
 
 
 def _applied(matrix: Any, array: np.ndarray, axis: int) -> np.ndarray:
+    """A length of 1 stands for weights that are constant along the axis."""
     lines = np.moveaxis(array, axis, 0)
+    if len(lines) == 1:
+        return np.moveaxis(np.multiply.outer(matrix.sum(axis=1), lines[0]), 0, axis)
     return np.moveaxis((matrix @ lines.reshape(len(lines), -1)).reshape(-1, *lines.shape[1:]), 0, axis)

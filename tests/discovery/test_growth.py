@@ -322,6 +322,6 @@ def test_no_term_stands_in_for_the_corrections_to_euler(sites, particles, depth,
 @pytest.mark.parametrize("symmetry", ["P", "P*flip"])
 def test_an_imposed_symmetry_judges_terms_with_tuned_constants(symmetry):
     u, x, width = sh.field("u"), sp.Symbol("x"), sp.Symbol("<1.84>")
-    imposed = Imposed(sh.Grammar(fields=["u"]))
+    imposed = Imposed(sh.Grammar(fields=["u"], extra=["u"]))
     assert imposed.keeps(symmetry, sp.exp(-((x / width) ** 2)) * u, u.diff("t"))
     assert not imposed.keeps(symmetry, sp.exp(-(((x - 1) / width) ** 2)) * u, u.diff("t"))
