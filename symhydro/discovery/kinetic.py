@@ -18,7 +18,7 @@ from symhydro.support.names import AXES
 
 # A sum over fewer points is no integral, and a window in them no derivative.
 FEWEST_MOMENTA = 8
-# In one snapshot. The search keeps the derivatives of some thirty snapshots, which then take about 4 GB.
+# In one snapshot, which is never split. A window spans tens of them, for each derivative and product.
 MOST_POINTS = 2**19
 
 

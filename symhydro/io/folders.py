@@ -10,10 +10,11 @@ import numpy as np
 from symhydro.io.contents import BARE_NAME, Contents, Dimension, Variable
 from symhydro.io.formats.images import IMAGE_ENDINGS
 from symhydro.io.grid_arrays import is_grid
+from symhydro.io.headings import is_even
 from symhydro.io.labels import axis_rank, find_axes, is_doubtful, matching
 from symhydro.io.long_tables import gridded
 from symhydro.io.request import Request
-from symhydro.io.sheet import Sheet, is_even
+from symhydro.io.sheet import Sheet
 from symhydro.io.tables import (
     as_arrays,
     coordinate_columns,

@@ -7,12 +7,13 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import accumulate, islice, takewhile
+from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from symhydro.io.labels import axis_rank, find_axes, matching
+from symhydro.io.headings import CELL_END, COMMENT, Row, filled_width, heading_of, is_data, is_partly_empty
+from symhydro.io.labels import find_axes, matching
 from symhydro.io.numbers import (
     IN_BRACKETS,
     MISSING,
@@ -27,8 +28,6 @@ from symhydro.io.request import Request
 from symhydro.io.units import in_the_first_unit
 from symhydro.support.errors import InputError
 
-# A row is one string, which is far quicker than a list of cells. These part its cells, and mark a comment.
-CELL_END, COMMENT = "\x01", "\x02"
 # The labels are looked for among this many first rows, and a footer among as many last ones.
 _MARGIN_ROWS = 400
 _BLANK = f" \t\r\u00a0{CELL_END}"
@@ -39,19 +38,6 @@ _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 class Batch(NamedTuple):
     lines: Sequence[int]
     rows: list[str]
-
-
-@dataclass(frozen=True)
-class Row:
-    """A comment may hold the labels, as NumPy writes them, and never data."""
-
-    line: int
-    cells: list[str]
-    comment: bool = False
-
-    @classmethod
-    def of(cls, line: int, text: str) -> "Row":
-        return cls(line, text.removeprefix(COMMENT).split(CELL_END), text.startswith(COMMENT))
 
 
 @dataclass
@@ -88,10 +74,10 @@ def parse_table(
     from a line on.
     """
     head = list(islice(rows_of(batches()), _MARGIN_ROWS))
-    start, labels = _under_stacked_labels(head) or _split_head(head)
+    start, labels = heading_of(head)
     if start == len(head):
         raise InputError("it holds no rows of numbers below its labels.")
-    plain = bulk and labels and request.decimal != "," and not request.shots
+    plain = (labels or not start) and request.decimal != "," and not request.shots
     if bulk and plain and (columns := bulk(head[start].line, len(head[start].cells))):
         sheet = Sheet(labels, columns)
     else:
@@ -114,7 +100,7 @@ def _row_by_row(
 ) -> Sheet:
     decimal = request.decimal or decimal_mark(_cells_near_marks(batches()), delimiter)
     body = _Body(
-        [row for row in head[start:] if not row.comment and _filled_width(row)], labels, decimal, request
+        [row for row in head[start:] if not row.comment and filled_width(row)], labels, decimal, request
     )
     pending = Batch([], [])
     for batch in batches():
@@ -128,7 +114,7 @@ def _row_by_row(
     body.take(Batch(pending.lines[:end], pending.rows[:end]))
     sheet = body.sheet()
     if labels is None:  # Its rows have no coordinates, so one that is lost moves all others.
-        above = [row.line for row in head[:start] if _filled_width(row) and body.is_whole(row)]
+        above = [row.line for row in head[:start] if filled_width(row) and body.is_whole(row)]
         for line in [*above, *(own for own in body.empty_lines if own < body.last_line)][:1]:
             sheet.notes.append(
                 f"line {line} has few values or none, and was left out. If it is data, write nan in its gaps."
@@ -175,7 +161,7 @@ class _Body:
         self.empty_lines: list[int] = []
 
     def is_whole(self, row: Row) -> bool:
-        return self._width > 1 and _is_partly_empty(row, self._width)
+        return self._width > 1 and is_partly_empty(row, self._width)
 
     def data_in(self, batch: Batch) -> Batch:
         top, repeated, text = self._first.line, self._label_row, "\n".join(["", *batch.rows, ""])
@@ -216,7 +202,7 @@ class _Body:
             return
         for i in [i for i, row in enumerate(rows) if row.count(CELL_END) != ends]:
             row = Row.of(lines[i], rows[i])
-            if _filled_width(row) > self._width:
+            if filled_width(row) > self._width:
                 raise self._uneven(row.line, len(row.cells))
             self._short.setdefault(len(row.cells), row.line)
             rows[i] = CELL_END.join((row.cells + [""] * self._width)[: self._width])
@@ -253,7 +239,7 @@ class _Body:
             if count < self._filled:
                 raise self._uneven(line, count)
         # Separators at the end of each line make no column, unless it has a label.
-        width = max(self._filled, min(_filled_width(Row(0, self._labels or [])), self._width))
+        width = max(self._filled, min(filled_width(Row(0, self._labels or [])), self._width))
         sheet = Sheet(self._labels, [np.concatenate(parts) for parts in self._parts[:width]], self._flaws)
         for index in set(sheet.flaws) - self._strings:
             dates = _from_dates(sheet.columns[index]) if self._is_time(index) else None
@@ -312,121 +298,3 @@ def _keeps_points(cells: Sequence[str]) -> bool:
     return not any("," in cell for cell in cells) and any(
         read_number(cell, ",") is None and "." in cell for cell in cells
     )
-
-
-def is_data(row: Row) -> bool:
-    """Mostly numbers. A title such as "Run, 3" is not."""
-    filled = [cell for cell in row.cells[:40] if cell.strip().lower() not in MISSING]
-    numbers = sum(map(is_number, filled))
-    return not row.comment and numbers > 0 and (2 * numbers > len(filled) or numbers >= 3)
-
-
-def _under_stacked_labels(rows: Sequence[Row]) -> tuple[int, list[str]] | None:
-    """As pandas writes columns with several levels: a row for each level, and then the names of the index."""
-    for place, row in enumerate(rows[2:5], start=2):
-        count, levels = _filled_width(row), [own.cells for own in rows[:place]]
-        if not 0 < count < len(row.cells) - 1 or any(map(is_number, row.cells)) or row.comment:
-            continue
-        aligned = all(len(own) == len(row.cells) and own[count].strip() for own in levels)
-        if aligned and find_axes(row.cells) and len(set(levels[0][count:]) - {""}) < len(row.cells) - count:
-            # In a workbook, the cells of one label are merged.
-            filled = [list(accumulate(own[count:], _unless_empty)) for own in levels]
-            names = ["".join(own[:count]) for own in levels]
-            return place + 1, [
-                *row.cells[:count],
-                *(stacked_label(names, own) for own in zip(*filled, strict=True)),
-            ]
-    return None
-
-
-def _unless_empty(last: str, cell: str) -> str:
-    return cell or last
-
-
-def stacked_label(names: Sequence[str], levels: Sequence[str]) -> str:
-    """A level that has a name and numbers is a coordinate. The others make up the column's name."""
-    settings = {name: own for name, own in zip(names, levels, strict=True) if name and is_number(own)}
-    words = "_".join(own for name, own in zip(names, levels, strict=True) if own and name not in settings)
-    where = ", ".join(f"{name}={own.replace(',', '.')}" for name, own in settings.items())
-    return f"{words or 'u'} @ {where}" if where else words
-
-
-def _split_head(rows: Sequence[Row]) -> tuple[int, list[str] | None]:
-    """Where the numbers start, and their labels."""
-    data = [index for index, row in enumerate(rows) if is_data(row)]
-    if not data:
-        raise InputError("it holds no rows of numbers. Check that it is a table of data.")
-    widths = [_filled_width(rows[index]) for index in data]
-    width = int(np.median(widths))
-    start = next(
-        index for index, own in zip(data, widths, strict=True) if 2 * own > width or own >= width - 1
-    )
-    first, labels = rows[start], _labels_above(rows[:start], width)
-    # Below the labels, a row that is mostly empty is data too.
-    while labels and start - 1 in data and _is_partly_empty(rows[start - 1], len(first.cells)):
-        start -= 1
-    following = [rows[index].cells for index in data if index > start][:3]
-    if labels or len(first.cells) < 3 or not following:
-        return start, labels
-    # A matrix has its coordinates in the first row, beside a corner that is text, empty or left out.
-    cells = first.cells[: _filled_width(first)]
-    has_corner = is_number(following[0][0]) and not is_number(cells[0])
-    corner = cells[0].strip().lower()
-    if corner and corner in MISSING and not _is_like_a_grid(cells[1:]):  # Only the first is missing.
-        return start, None
-    if has_corner and axis_rank(re.split(r"[\\/|]", cells[0])[0]):
-        return start + 1, first.cells
-    if has_corner and _are_coordinates(cells[1:], corner not in MISSING):
-        return start + 1, first.cells
-    if axis_rank(re.split(r"[\\/|]", cells[-1])[0]) and _are_coordinates(cells[:-1], True):
-        return start + 1, first.cells
-    if set(map(len, following)) == {len(first.cells) + 1} and _are_coordinates(cells[1:], False):
-        return start + 1, ["", *first.cells]
-    return start, None
-
-
-def _are_coordinates(cells: Sequence[str], surely: bool) -> bool:
-    """Unless a corner says that they ``surely`` are, a row with an empty cell must also rise or fall."""
-    filled = [cell for cell in cells if cell.strip().lower() not in (MISSING if surely else [""])]
-    if not all(map(is_number, filled)):
-        return False
-    return surely or len(filled) == len(cells) or (len(filled) > 3 and _is_like_a_grid(filled))
-
-
-def _is_like_a_grid(cells: Sequence[str]) -> bool:
-    """They rise, or fall, or are evenly spaced in some order."""
-    values = [np.real(read_number(cell) or read_number(cell, ",") or 0) for cell in cells if cell.strip()]
-    return bool((np.diff(values) > 0).all() or (np.diff(values) < 0).all() or is_even(np.sort(values)))
-
-
-def is_even(values: np.ndarray) -> bool:
-    steps = np.diff(values)
-    return len(values) > 3 and steps[0] != 0 and np.allclose(steps, steps[0], rtol=0.02, atol=0)
-
-
-def _is_partly_empty(row: Row, width: int) -> bool:
-    """It has the cells of a row of data, and no words."""
-    plain = all(is_number(cell) or cell.strip().lower() in MISSING for cell in row.cells)
-    return plain and len(row.cells) == width and not row.comment
-
-
-def _filled_width(row: Row) -> int:
-    return max((index for index, cell in enumerate(row.cells, start=1) if cell.strip()), default=0)
-
-
-def _labels_above(rows: Sequence[Row], width: int) -> list[str] | None:
-    """Of the rows wide enough, the one that names most coordinates: a row of units names none."""
-    fitting = []
-    for index, row in enumerate(rows):
-        named = len({rank[0] for cell in row.cells[:200] if (rank := axis_rank(cell))})
-        named += "@ t=" in row.cells[-1]
-        filled = _filled_width(row)
-        if row.comment:
-            fits = named and filled in (width, width - 1)
-        else:
-            fits = filled >= (max(width - 1, 1) if named else max(width, 1))
-        if fits:
-            fitting.append((named, not row.comment, index))
-    if not fitting:
-        return None
-    return rows[max(fitting)[2]].cells

@@ -8,13 +8,14 @@ from math import prod
 import numpy as np
 
 from symhydro.io.contents import BARE_NAME, Contents, Dimension, Variable
+from symhydro.io.headings import is_even
 from symhydro.io.labels import axis_rank, find_axes, is_remark, match, matching, plain_name
 from symhydro.io.long_tables import counted, gridded, rows_by_code
 from symhydro.io.numbers import MISSING, is_number, read_number
 from symhydro.io.request import Request
 from symhydro.io.series import as_shots
-from symhydro.io.sheet import Sheet, is_even
-from symhydro.io.units import in_the_first_unit, unit_in
+from symhydro.io.sheet import Sheet
+from symhydro.io.units import in_the_first_unit, ratio, unit_in
 from symhydro.io.wide_tables import as_long_table
 from symhydro.support.errors import InputError, listing
 from symhydro.support.language import grid_option, naming, option
@@ -251,13 +252,18 @@ def _matrix(sheet: Sheet, columns: dict[str, int], grids: dict[str, str], name: 
 def as_arrays(
     sheet: Sheet, places: Sequence[int], name: str, dims: tuple[Dimension, ...] = ()
 ) -> list[Variable]:
-    """These columns as one matrix, and any errors in their cells as another."""
+    """These columns as one matrix, in the unit of the first, and any errors in their cells as another."""
+    unit = sheet.units.get(places[0], "")
+    factors = [ratio(sheet.units.get(index, ""), unit) or 1 for index in places] if unit else None
     arrays = {name: [numbers(sheet, index) for index in places]}
     if set(places) & set(sheet.errors):
-        arrays[f"{name}_err"] = [
-            sheet.errors.get(index, np.full(len(arrays[name][0]), np.nan)) for index in places
-        ]
-    return [Variable((label,), np.column_stack(own), dims) for label, own in arrays.items()]
+        unknown = np.full(len(arrays[name][0]), np.nan)
+        arrays[f"{name}_err"] = [sheet.errors.get(index, unknown) for index in places]
+    matrices = {label: np.column_stack(own) for label, own in arrays.items()}
+    return [
+        Variable((label,), own * factors if factors else own, dims, unit=unit)
+        for label, own in matrices.items()
+    ]
 
 
 def _counts(sheet: Sheet, columns: Mapping[str, int], time: str, outcomes: list[str], name: str) -> Contents:

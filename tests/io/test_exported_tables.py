@@ -326,3 +326,9 @@ def test_named_lists_of_mathematica(load, form):
     lists = (str(own.tolist()).replace("[", "{").replace("]", "}") for own in (T, X, U))
     data = load(form.format(*lists).replace(str(U[1, 1]), "0.5 - 2*I"), "a.m")
     assert data["u"][1, 1] == 0.5 - 2j and (data["u"][2] == U[2]).all()
+
+
+def test_the_columns_of_a_matrix_come_in_one_unit(load):
+    head, rows = matrix().split("\n", 1)
+    data = load("\n".join([head.replace(",", ",x="), "s,V,V,V,V,V,mV", rows]))
+    assert data["u"] == pytest.approx(U * [1, 1, 1, 1, 1, 1e-3]) and data.attrs["units"]["u"] == "V"

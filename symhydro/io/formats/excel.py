@@ -10,10 +10,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from symhydro.io.headings import CELL_END, COMMENT, is_data
 from symhydro.io.labels import match
 from symhydro.io.numbers import decimal_mark, joined_cells
 from symhydro.io.request import Request
-from symhydro.io.sheet import CELL_END, COMMENT, Batch, Sheet, is_data, parse_table, rows_of
+from symhydro.io.sheet import Batch, Sheet, parse_table, rows_of
 from symhydro.io.units import FRACTION
 from symhydro.support.errors import InputError
 from symhydro.support.memory import check_fits

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from symhydro.io.contents import Contents
+from symhydro.io.headings import CELL_END
 from symhydro.io.nests import contents_of
 from symhydro.io.numbers import joined_cells, read_cells
 from symhydro.io.request import Request
-from symhydro.io.sheet import CELL_END, Batch, Sheet, parse_table
+from symhydro.io.sheet import Batch, Sheet, parse_table
 from symhydro.support.encoding import decode_text
 from symhydro.support.errors import InputError
 from symhydro.support.memory import check_fits

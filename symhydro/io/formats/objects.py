@@ -6,9 +6,10 @@ import numpy as np
 
 from symhydro.io.contents import BARE_NAME, Contents, plain_attributes
 from symhydro.io.conventions import described, link_scales
+from symhydro.io.headings import stacked_label
 from symhydro.io.labels import find_axes
 from symhydro.io.numbers import is_number, read_cells, read_errors
-from symhydro.io.sheet import Sheet, stacked_label
+from symhydro.io.sheet import Sheet
 
 
 def from_xarray(source: Any) -> Contents:

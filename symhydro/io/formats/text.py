@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from symhydro.io.headings import CELL_END, COMMENT
 from symhydro.io.numbers import is_number, joined_cells
 from symhydro.io.request import Request
-from symhydro.io.sheet import CELL_END, COMMENT, Batch, Sheet, parse_table
+from symhydro.io.sheet import Batch, Sheet, parse_table
 from symhydro.support.encoding import detect_encoding
 from symhydro.support.errors import InputError
 from symhydro.support.language import in_both, option
