@@ -147,8 +147,9 @@ class Windows(Likelihood):
         def columns(term: sp.Expr, settings: Sequence[Mapping[str, float]], unit: complex) -> np.ndarray:
             blocks = []
             for own, points in zip(means, fields, strict=True):
-                values = [np.broadcast_to(points.values(term, at), points.data.shape) for at in settings]
-                blocks.append(own(unit * np.array(values), (1,) * len(points.data.shape)))
+                shape = points.data.shape
+                values = (unit * np.broadcast_to(points.values(term, at), shape)[None] for at in settings)
+                blocks.append(np.hstack([own(each, (1,) * len(shape)) for each in values]))
             return np.vstack(blocks)
 
         return Tangent(about.residual, columns, runs)
