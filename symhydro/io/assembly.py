@@ -16,7 +16,7 @@ from symhydro.io.contents import Contents, Dimension, Variable
 from symhydro.io.frame import Frame
 from symhydro.io.labels import axis_rank, is_error_label, matching, numbers_runs, plain_name
 from symhydro.io.layout import SHOT
-from symhydro.io.long_tables import rows_by_code
+from symhydro.io.long_tables import LAST_TIME_TWICE, rows_by_code
 from symhydro.io.request import Request
 from symhydro.io.roles import Roles
 from symhydro.io.units import ratio
@@ -76,7 +76,7 @@ def assemble(
     if ends_twice := len(times) > 3 and times[-1] == times[-2] and bool((np.diff(times[:-1].real) > 0).all()):
         # As when a program writes its final state once more. That snapshot is cut off below.
         grids["t"] = np.append(times[:-1], 2 * times[-2] - times[-3])
-        roles.notes.append("its last time stands twice. The second snapshot was left out.")
+        roles.notes.append(LAST_TIME_TWICE)
     data = Dataset(
         fields,
         **grids,

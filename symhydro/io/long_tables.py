@@ -24,6 +24,7 @@ from symhydro.support.language import INTERPOLATE, grid_option, naming, option
 from symhydro.support.memory import check_fits
 from symhydro.support.names import AXES
 
+LAST_TIME_TWICE = "its last time stands twice. The second snapshot was left out."
 _LEAST_FILL = 0.2
 # From here on it pays to look for the loops that wrote a table.
 _MANY_ROWS = 10_000
@@ -52,7 +53,7 @@ def gridded(columns: Columns, grids: Mapping[str, str], request: Request) -> Con
     if repeated and not shots and "t" in grids and _ends_twice(flat, shape):
         first = np.sort(np.unique(flat, return_index=True)[1])
         columns, flat = {label: own[first] for label, own in columns.items()}, flat[first]
-        contents.notes.append("its last time stands twice. The second snapshot was left out.")
+        contents.notes.append(LAST_TIME_TWICE)
     chosen = [matching(name, columns) for name in request.fields.values()]
     named = [matching(name, columns) for name in request.named]
     counter = next((label for label in columns if counts_shots(label) and label not in shots), None)
@@ -196,8 +197,8 @@ def _set_aside(label: str, column: np.ndarray, contents: Contents) -> bool:
 def _from_moving(
     columns: Columns, grids: Mapping[str, str], snapshot: np.ndarray, time: Dimension, request: Request
 ) -> Contents:
-    order, edges = np.argsort(snapshot, kind="stable"), np.cumsum(np.bincount(snapshot))[:-1]
-    rows = {label: np.split(column[order], edges) for label, column in columns.items() if label != grids["t"]}
+    groups = rows_by_code(snapshot)
+    rows = {label: [own[each] for each in groups] for label, own in columns.items() if label != grids["t"]}
     contents = Contents([time.scale] if time.scale else [], tabular=True)
     for label, own in list(rows.items()):
         if _set_aside(label, columns[label], contents):
