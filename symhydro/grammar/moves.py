@@ -233,8 +233,8 @@ def _gathered(term: sp.Expr, alphabet: Alphabet) -> Iterator[Move]:
     for letter, jet in _jets_in(term):
         rest, order = term / letter, max(jet.orders[1:])
         plain = rest.has(field(jet.field, dimensions=alphabet.dimensions)) and not gradient_order(rest)
-        if plain and sum(jet.orders) == order > 1 and not alphabet.complex_fields:
-            # δ/δu of g·u_x² is −2g·u_xx − g′u_x².
+        if plain and sum(jet.orders) == order > 1 and not (alphabet.complex_fields or rest.has(sp.sign)):
+            # δ/δu of g·u_x² is −2g·u_xx − g′u_x². A step has no g′.
             axis, space = jet.orders.index(order), JetSpace()
             density = rest * jet_expression(jet.shifted(axis, 1 - order)) ** 2
             force = space.lift(space.expand(-variations(space.lower(density), space)[jet.field, 0, 0] / 2))

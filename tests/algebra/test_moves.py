@@ -2,6 +2,7 @@
 
 from itertools import combinations_with_replacement
 
+import numpy as np
 import pytest
 import sympy as sp
 
@@ -13,7 +14,9 @@ from symhydro.algebra.parser import as_expression
 from symhydro.algebra.scope import Scope
 from symhydro.algebra.terms import identity
 from symhydro.algebra.unknowns import ARGUMENT, with_function
+from symhydro.grammar.forms import INNER, forms
 from symhydro.grammar.moves import Alphabet, functions_from, moves_from, products, shared
+from symhydro.numerics.pointwise import Points
 
 
 def alphabet_of(fields, dimensions=1, order=1, complex_fields=()):
@@ -102,3 +105,14 @@ def test_a_constraint_and_its_derivatives_tie_terms():
     assert (
         fingerprint(tied[0], unit) == fingerprint(tied[1], unit) != fingerprint(read("a_x^2", alphabet), unit)
     )
+
+
+@pytest.mark.parametrize("cofactor", ["1", "u_x", "u_xx", "u_xxx"])
+def test_every_move_from_a_closed_form_has_values(cofactor):
+    alphabet, u = alphabet_of("u"), sh.field("u")
+    points = Points(lambda jet: np.array([0.6, 1.7]), {"t": 1.0, "x": 2.0}, frozenset(), 2)
+    shapes = {shape for form in forms("field", 0.5, 2, sp.S.One) for shape in form.shapes}
+    terms = [own.subs({ARGUMENT: u, INNER[0]: 0.3}) * read(cofactor, alphabet) for own in shapes]
+    moves = [move for term in terms for move in moves_from(term, alphabet)]
+    assert any(move.term.has(sp.sign) for move in moves)
+    assert all(np.isfinite(points.local(move.term, {})).all() for move in moves)
