@@ -67,3 +67,10 @@ def test_the_judge_accepts_the_law_and_little_else():
     assert drawn.is_right(law, [true | {"rhs": f"{true['rhs']} + u_xx + q**2*u"}])
     for change in ({"rhs": f"1.11*({true['rhs']})"}, {"rhs": "0"}, {"size": 5}, {"lhs": "u_tt"}):
         assert not drawn.is_right(law, [true | change])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1216, 1223, 1261])
+def test_a_long_equation_that_leaves_only_noise_does_not_end_the_search(seed):
+    """Terms in x and t follow any run of a second order, and loud terms raise their own noise floor."""
+    assert drawn.judged(seed, 0.05)[0]

@@ -14,6 +14,7 @@ from symhydro.algebra.fields import as_jet, field_names, t, time_order, x
 from symhydro.algebra.terms import gradient_order
 from symhydro.algebra.text import to_text
 from symhydro.data.dataset import Dataset
+from symhydro.discovery.diagnostics import patchwork
 from symhydro.discovery.finding import Finding
 from symhydro.discovery.growth.background import with_source
 from symhydro.discovery.growth.corrections import LEADING
@@ -166,7 +167,9 @@ def _ranked(orders: Sequence[Screened]) -> list[int]:
 
 
 def _is_short(finding: Finding) -> bool:
-    return finding.frontier.verdict != "none" and finding.frontier.chosen.size <= SHORT
+    """Terms that would be reported as a patchwork may well stand in for a law of another form."""
+    fit = finding.frontier.chosen
+    return finding.frontier.verdict != "none" and fit.size <= SHORT and not any(patchwork(fit, solved=False))
 
 
 def _is_settled(finding: Finding) -> bool:

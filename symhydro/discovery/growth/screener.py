@@ -31,7 +31,7 @@ from symhydro.grammar.moves import Move, conserving, shared
 from symhydro.numerics.least_squares import squared
 from symhydro.numerics.rough import RoughRows
 from symhydro.printing.tables import percent
-from symhydro.selection.verdict import LONGER_MARGIN
+from symhydro.selection.verdict import LONGER_MARGIN, SHORT
 from symhydro.statistics.likelihood import Tangent
 from symhydro.statistics.misfit import FLOOR_MARGIN, MISFIT_FEATURES, SMALL_SHARE, TERM, misfit_deviance
 from symhydro.support.errors import InputError, listing
@@ -108,7 +108,9 @@ class Screener:
             self.steps.append(
                 f"{to_text(side)}: a term that breaks a symmetry of {terms} now counts as longer."
             )
-        widely = plain.misfit > SMALL_SHARE and not coarse
+        # Each false term brings noise of its own, so a long equation may hide a misfit in its floor.
+        unsure = noisy and len(screening.best.offers) > SHORT
+        widely = (plain.misfit > SMALL_SHARE or unsure) and not coarse
         grower.grow(length_of, go_on, functions=True, widely=widely)
         self._tell(side, f"{grower.tried}, some with a function", screening.best)
         yield screened()
