@@ -76,17 +76,15 @@ class RoughRows:
         if argument != self._argument:
             self._argument, self._waves = argument, cache(_waves_on)
         waves_on = self._waves if count < len(series.waves) else _waves_on
+
+        def values(run: RoughRun, factors: Mapping[int, Any], batch: slice) -> np.ndarray:
+            waves = partial(waves_on, run.points, argument, series, batch.start, batch.stop, len(run.shape))
+            return reduce(add, (waves(order) * factor for order, factor in factors.items()))
+
         for run in self._runs:
-            parts = [
-                (
-                    waves_on(run.points, argument, series, count, order, len(run.shape)),
-                    run.points.local(own, parameters),
-                )
-                for order, own in _by_derivative(term, run.points.complex_fields)
-            ]
-            batches = (
-                reduce(add, (waves[own] * factor for waves, factor in parts)) for own in _batches(run, count)
-            )
+            parts = _by_derivative(term, run.points.complex_fields)
+            factors = {order: run.points.local(own, parameters) for order, own in parts}
+            batches = map(partial(values, run, factors), _batches(run, count))
             blocks.append(self._rows(run, batches).swapaxes(1, 2).reshape(-1, count * len(self._units)))
         return np.vstack(blocks)
 
@@ -101,9 +99,11 @@ def _batches(run: RoughRun, count: int) -> list[slice]:
     return spans(0, count, max(_BATCH // prod(run.shape), 1))
 
 
-def _waves_on(points: Points, argument: sp.Expr, series: Series, count: int, order: int, axes: int) -> Any:
+def _waves_on(
+    points: Points, argument: sp.Expr, series: Series, first: int, stop: int, axes: int, order: int
+) -> Any:
     values = np.array(np.real(points.local(argument, {})), ndmin=axes)
-    return series.at(values, count, order)
+    return series.at(values, slice(first, stop), order)
 
 
 @lru_cache(maxsize=4096)

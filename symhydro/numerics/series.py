@@ -51,9 +51,9 @@ class Series:
         frequencies = (places + 1) // 2 * 2 * np.pi / (2 * (high - low))
         return np.column_stack([frequencies, -frequencies * (low + high) / 2 - places % 2 * np.pi / 2])
 
-    def at(self, points: np.ndarray, count: int | None = None, order: int = 0) -> np.ndarray:
-        """(wave, point...) of the first waves, or of their derivatives in g."""
-        frequencies, phases = self.waves[:count].T.reshape(2, -1, *[1] * points.ndim)
+    def at(self, points: np.ndarray, which: slice = slice(None), order: int = 0) -> np.ndarray:
+        """(wave, point...) of these waves, or of their derivatives in g."""
+        frequencies, phases = self.waves[which].T.reshape(2, -1, *[1] * points.ndim)
         angles = frequencies * self._inner(points)
         angles += phases + order * np.pi / 2
         np.cos(angles, out=angles)

@@ -33,9 +33,7 @@ class Proposals:
         about: Estimate,
         problem: Linearised,
         group: Collection[int],
-        known: dict[object, list[Subset]],
     ) -> None:
-        """``known`` keeps the exact searches, since the problem of least squares is always the same."""
         self._likelihood, self._prior, self._search, self.about = likelihood, prior, search, about
         self._parameters, parts = problem.parameters, likelihood.candidates.parts
         self._kept = [part for part in about.parts if part.term not in group]
@@ -58,7 +56,7 @@ class Proposals:
             prior.by_part[[parts.index(part) for part in self._among]],
             lambda chi2: likelihood.deviance(np.maximum(chi2 + self._offset, 0), about),
         )
-        self._known, self._key = known, (problem, *self._kept, min(group, default=0))
+        self._known, self._key = problem.searches, (*self._kept, min(group, default=0))
 
     def guess(self, columns: Iterable[int], *, tuning: bool = True) -> Estimate:
         candidates, parts = (

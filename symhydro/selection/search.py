@@ -51,7 +51,6 @@ class Search(Standings):
         super()._forget()
         self._tries, self._about = Counter[Parts](), cache(self._proposals_about)
         self._done: set[tuple[Callable[[Estimate], None], Estimate]] = set()
-        self._subsets: dict[object, list[Subset]] = {}
 
     def fit(self, start: Hypothesis, near: Estimate | None = None, worth: float = inf) -> None:
         if not self.work.is_over():
@@ -74,7 +73,7 @@ class Search(Standings):
         for problem in self.likelihood.starts if () in self.fitted else ():
             for group in self.limits.groups:
                 proposals = Proposals(
-                    self.likelihood, self.prior, self.limits.subsets, self.fitted[()], problem, group, {}
+                    self.likelihood, self.prior, self.limits.subsets, self.fitted[()], problem, group
                 )
                 subsets = proposals.subsets(self.limits.most, 0.01)
                 enough = 2**0.5 * min((own.residual for own in subsets), default=0)
@@ -201,7 +200,7 @@ class Search(Standings):
 
     def _proposals(self, about: Estimate, settings: Sequence[Mapping[str, float]]) -> list[Proposals]:
         return [
-            Proposals(self.likelihood, self.prior, self.limits.subsets, about, problem, group, self._subsets)
+            Proposals(self.likelihood, self.prior, self.limits.subsets, about, problem, group)
             for problem in self.likelihood.linearised(about, settings)
             for group in self.limits.groups
         ]
@@ -284,9 +283,7 @@ class Search(Standings):
         for problem, group in product(self.likelihood.starts if best.parts else (), self.limits.groups):
             rows = np.argsort(-np.abs(problem.target), kind="stable")[: _STRONGEST * len(best.parts)]
             strongest = replace(problem, design=problem.design[rows], target=problem.target[rows])
-            proposals = Proposals(
-                self.likelihood, self.prior, self.limits.subsets, best, strongest, group, {}
-            )
+            proposals = Proposals(self.likelihood, self.prior, self.limits.subsets, best, strongest, group)
             same = proposals.unchanged()
             for guess in proposals.neighbours():
                 exchanged = set(guess.terms) ^ set(best.terms)

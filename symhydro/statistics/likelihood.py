@@ -16,6 +16,7 @@ import sympy as sp
 from symhydro.data.dataset import Dataset
 from symhydro.numerics.least_squares import covariance_of, real_rows, solved, squared
 from symhydro.numerics.rough import RoughRun
+from symhydro.search import Subset
 from symhydro.statistics.candidates import Candidates, Hypothesis
 from symhydro.statistics.misfit import MISFIT_FEATURES, misfit_deviance
 from symhydro.support.work import Work
@@ -76,11 +77,15 @@ class Estimate(Hypothesis):
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """‖target − design·values‖² is χ² near some estimate. The design has a column for every part."""
+    """‖target − design·values‖² is χ² near some estimate. The design has a column for every part.
+
+    It keeps its exact ``searches``, since the problem of least squares is the same about every estimate.
+    """
 
     design: np.ndarray
     target: np.ndarray
     parameters: Mapping[str, float]
+    searches: dict[object, list[Subset]] = field(default_factory=dict, init=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -278,8 +278,8 @@ class LinearisedRun:
                 for key, slope in response.items():
                     variances[index, key] = variances.get((index, key), 0) + slope**2
         white = [
-            (self._sources[i], {key: np.sqrt(own) * self._channels[i].sigma})
-            for (i, key), own in variances.items()
+            (self._sources[i], {key: np.sqrt(variances.pop((i, key))) * self._channels[i].sigma})
+            for i, key in list(variances)
         ]
         side = self._responses(dict(list(sizes.items())[-1:]))
         return self._overlaps.factor(

@@ -19,7 +19,7 @@ from symhydro.discovery.growth.screening import Screening
 from symhydro.grammar.moves import UNKNOWN, Alphabet, Move, functions_from, products, with_its_argument
 from symhydro.numerics.rough import RoughRows
 from symhydro.numerics.series import Series
-from symhydro.selection.score_test import orthonormal, separable
+from symhydro.selection.score_test import separable
 from symhydro.statistics.misfit import SMALL_SHARE
 
 # At effort 1, the products that may each take a function. Beyond them, time goes and little is found.
@@ -100,13 +100,10 @@ class FunctionMoves:
         return replace(self.reach.sample.series(argument), root=False)
 
     def _taken(self, moves: Sequence[Move], length_of: LengthOf, stones: int) -> list[Family]:
-        allowed, bases = (
-            by_term(move for move in moves if self.reach.may_take(move.term)),
-            self.newcomers.bases,
-        )
-        fresh = (own for own in allowed.values() if own.term not in bases)
+        allowed = by_term(move for move in moves if self.reach.may_take(move.term))
+        fresh = (own for own in allowed.values() if own.term not in self.newcomers.bases)
         for move in sorted(fresh, key=lambda own: str(unknowns_in(own.term)[0])):
-            bases[move.term] = orthonormal(self._waves(move, length_of)[None])[0]
+            self.newcomers.note([move.term], self._waves(move, length_of)[None])
 
         def length(term: sp.Expr) -> float:
             form = _FORM[self.screening.score.noisy] + len(self.constants.inside(term))

@@ -13,7 +13,6 @@ from symhydro.discovery.growth.reach import Reach
 from symhydro.discovery.growth.screening import Screening
 from symhydro.grammar.moves import Alphabet, Move, can_move, moves_from, products
 from symhydro.numerics.rough import RoughRows
-from symhydro.selection.score_test import orthonormal
 
 # At effort 1, the products that growth starts from: for three fields, all with up to three factors.
 _PRODUCTS = 400
@@ -83,14 +82,9 @@ class Grower:
         ]
 
     def _add_terms(self, moves: Sequence[Move], length_of: LengthOf) -> None:
-        first, bases, constants, side = (
-            by_term(moves),
-            self._newcomers.bases,
-            self._constants,
-            self._alphabet.side,
-        )
-        if fresh := [term for term in first if term not in bases]:
-            bases |= zip(fresh, orthonormal(self._rough.of(fresh, constants.values)), strict=True)
+        first, constants, side = by_term(moves), self._constants, self._alphabet.side
+        if fresh := [term for term in first if term not in self._newcomers.bases]:
+            self._newcomers.note(fresh, self._rough.of(fresh, constants.values))
 
         def length(term: sp.Expr) -> float:
             return length_of(term) + len(constants.inside(term))

@@ -84,34 +84,38 @@ class Growth:
 
     def _orders(self, side: sp.Expr, plain: Finding) -> Iterator[Proposal]:
         """The likelier order in time comes first."""
-        screener, noisy = self._screener, self._prepared.is_noisy
-        any_order = (
-            self._any_order and as_jet(side) and len(self._prepared.surveys[0].data.t) >= FEWEST_SNAPSHOTS
-        )
+        screener, snapshots = self._screener, len(self._prepared.surveys[0].data.t)
+        any_order = bool(self._any_order and as_jet(side)) and snapshots >= FEWEST_SNAPSHOTS
         if self._leaves_only_noise(plain):
             yield screener.reach.usual(side)
         else:
-            stages = [screener.in_stages(side)]
-            screened = [next(stages[0])]
-            if any_order and screened[0].misfit >= (LEADING if noisy else SMALL_SHARE):
-                stages.append(screener.in_stages(side.diff(t)))
-                screened.append(next(stages[1]))
-            # Functions are sought for the leader, and unless that then settles the order, for the other.
-            for number in _ranked(screened):
-                screened[number] = leader = next(stages[number])
-                # A law of the first order implies one of the second, with time derivatives or through the
-                # other equations.
-                implied = any(leader.timed) or len(self._library.candidates) > 1
-                open_to_doubt = number and (implied or screened[0].misfit < POOR_FIT)
-                fits = leader.misfit < SMALL_SHARE and not open_to_doubt
-                if fits or (not number and leader.misfit < min(POOR_FIT / 2, screened[-1].misfit)):
-                    break
-            for number in _ranked(screened):
-                yield next(stages[number], screened[number]).proposal()
-            if len(stages) > 1:
-                return
-        if any_order and noisy:
+            pending = self._screened_orders(side, any_order=any_order)
+            any_order &= len(pending) == 1
+            while pending:  # A screening holds much memory, so it goes as soon as it has proposed.
+                yield next(*pending.pop(0)).proposal()
+        if any_order and self._prepared.is_noisy:
             yield screener.on_the_sample(side.diff(t))
+
+    def _screened_orders(
+        self, side: sp.Expr, *, any_order: bool
+    ) -> list[tuple[Iterator[Screened], Screened]]:
+        """For each order that is worth it, the stages that are left of its screening, and the last one."""
+        stages = [self._screener.in_stages(side)]
+        screened = [next(stages[0])]
+        if any_order and screened[0].misfit >= (LEADING if self._prepared.is_noisy else SMALL_SHARE):
+            stages.append(self._screener.in_stages(side.diff(t)))
+            screened.append(next(stages[1]))
+        # Functions are sought for the leader, and unless that then settles the order, for the other.
+        for number in _ranked(screened):
+            screened[number] = leader = next(stages[number])
+            # A law of the first order implies one of the second, with time derivatives or through the
+            # other equations.
+            implied = any(leader.timed) or len(self._library.candidates) > 1
+            open_to_doubt = number and (implied or screened[0].misfit < POOR_FIT)
+            fits = leader.misfit < SMALL_SHARE and not open_to_doubt
+            if fits or (not number and leader.misfit < min(POOR_FIT / 2, screened[-1].misfit)):
+                break
+        return [(stages[number], screened[number]) for number in _ranked(screened)]
 
     def _leaves_only_noise(self, plain: Finding) -> bool:
         """The sample can then show no more. Noise in a current passes there for a misfit."""

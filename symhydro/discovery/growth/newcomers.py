@@ -12,7 +12,7 @@ from symhydro.algebra.length import LengthOf
 from symhydro.discovery.growth.families import Inner, Offer
 from symhydro.discovery.growth.screening import NEAR, STEPPING_STONE, Screening
 from symhydro.grammar.moves import Move
-from symhydro.selection.score_test import foretold
+from symhydro.selection.score_test import foretold, orthonormal
 
 # The shortest terms that stand beside those in hand: as many as two fields have in a plane.
 _COMPANIONS = 13
@@ -51,6 +51,13 @@ class Newcomers:
 
     def __init__(self, screening: Screening) -> None:
         self._screening, self.bases = screening, dict[sp.Expr, np.ndarray]()
+
+    def note(self, terms: Sequence[sp.Expr], blocks: np.ndarray) -> None:
+        """``blocks`` has the axes (term, row, column). Noise is far above the error of single precision."""
+        bases = orthonormal(blocks)
+        if self._screening.score.noisy:
+            bases = bases.astype(np.complex64 if np.iscomplexobj(bases) else np.float32)
+        self.bases |= zip(terms, bases, strict=True)
 
     @property
     def companions(self) -> tuple[np.ndarray, np.ndarray]:

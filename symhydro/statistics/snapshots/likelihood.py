@@ -141,19 +141,17 @@ class Predictions(Likelihood):
     def evaluated(self, at: Hypothesis, near: Estimate | None) -> Estimate | None:
         try:
             paths, foretold = self._start(at, near)
-            for _ in range(2 + (foretold == np.inf)):
-                linear = self.linear(paths, at)
-                chi2, (paths, states) = (
-                    squared(linear.residual),
-                    linear.smoothed(np.zeros(linear.design.shape[1])),
-                )
-                if not at.parts or abs(chi2 - foretold) < max(
-                    _SETTLED, _SETTLED_SHARE * (chi2 - self.allowed)
-                ):
-                    break
-                foretold = chi2
+            return self._on_its_path(at, paths, foretold, 1 + (foretold == np.inf))
         except np.linalg.LinAlgError:
             return None
+
+    def _on_its_path(self, at: Hypothesis, paths: Sequence[Path], foretold: float, retries: int) -> Estimate:
+        linear = self.linear(paths, at)
+        chi2, (paths, states) = squared(linear.residual), linear.smoothed(np.zeros(linear.design.shape[1]))
+        settled = abs(chi2 - foretold) < max(_SETTLED, _SETTLED_SHARE * (chi2 - self.allowed))
+        if at.parts and retries and not settled:
+            del linear  # It makes room for the next.
+            return self._on_its_path(at, paths, chi2, retries - 1)
         state = State(self.runs, paths, states, sum(own.volume for own in linear.filtered), linear)
         return Estimate(at.parts, at.values, at.parameters, linear.residual, linear.design, state)
 

@@ -6,7 +6,7 @@ derivatives at the stages, so a mixed derivative or a product on the left side n
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from itertools import pairwise
 from math import prod
 from typing import Any
@@ -33,6 +33,8 @@ _INTEGRAL = (
 Path = list[np.ndarray]
 # The coefficient of a part at some values of the parameters; a tunable parameter by name; or a forcing.
 Column = tuple[Part, Mapping[str, float]] | str | np.ndarray
+# By output, channel and order in time: a matrix of modes, for each step and stage if it changes.
+_Blocks = dict[tuple[int, int, int], np.ndarray]
 # A field that has no equation, at some times and on the nodes.
 Given = Callable[[Jet, np.ndarray, Sequence[np.ndarray]], np.ndarray]
 
@@ -98,7 +100,6 @@ class Motion:
         about, candidates = AlongPath(self, path), self.candidates.terms
         weighted = [(index, side, 1.0 + 0j) for index, side in enumerate(self.candidates.sides)]
         weighted += [(*candidates[p.term], -p.unit * value) for p, value in coefficients.items() if value]
-        blocks = about.slopes(weighted, values)
 
         def forcing(column: Column) -> np.ndarray:
             if isinstance(column, np.ndarray):
@@ -117,31 +118,30 @@ class Motion:
         for place, column in enumerate(columns, start=self.size + 1):
             highest[..., place] = forcing(column)
         highest[..., self.size] = -about.rates(weighted, values)
-        for (output, index, level), block in blocks.items():
-            highest[:, :, output, :, self.size] += (block @ path[index][level][..., None])[..., 0]
-            for lower in range(level, self.channels[index].order):
-                weights = self._integrals[lower - level].sum(axis=2)[:, :, None, None]
-                highest[:, :, output, :, self.place(index, lower)] -= weights * block
-        self._solve(blocks, highest.reshape(steps, 3 * width * self.count, -1))
-        state = np.broadcast_to(np.eye(self.size, highest.shape[-1]), (steps, self.size, highest.shape[-1]))
-        ends = [own[:, 0] for levels in self._levels(state, highest, slice(2, 3)) for own in levels[:-1]]
-        return Steps(highest, np.concatenate(ends, axis=1))
-
-    def _solve(self, blocks: Mapping[tuple[int, int, int], np.ndarray], right: np.ndarray) -> None:
-        """In place, some steps at a time. Without a change in time, steps of one length share a matrix."""
-        steady, (steps, rows, _) = all(block.ndim == 2 for block in blocks.values()), right.shape
-        for batch in spans(0, steps, steps if steady else max(_BATCH // rows**2, 1)):
-            lengths = (self.durations / self.durations.max()).round(9) if steady else np.arange(steps)
-            _, distinct, shared = np.unique(lengths[batch], return_index=True, return_inverse=True)
-            left = np.zeros((len(distinct), *[3, len(self.channels), self.count] * 2))
+        maps, size = np.empty((steps, self.size, highest.shape[-1])), 3 * width * self.count
+        for batch, blocks in about.slopes(weighted, values, max(_BATCH // size**2, 1)):
+            right = highest[batch]
             for (output, index, level), block in blocks.items():
-                integral = self._integrals[self.channels[index].order - level][batch][distinct]
-                own = block if block.ndim == 2 else block[batch]
-                left[:, :, output, :, :, index] += own[..., None, :] * integral[:, :, None, :, None]
-            left = left.reshape(-1, rows, rows)
-            right[batch] = (
-                np.linalg.inv(left)[shared] @ right[batch] if steady else np.linalg.solve(left, right[batch])
-            )
+                right[:, :, output, :, self.size] += (block @ path[index][level][batch, ..., None])[..., 0]
+                for lower in range(level, self.channels[index].order):
+                    weights = self._integrals[lower - level][batch].sum(axis=2)[:, :, None, None]
+                    right[:, :, output, :, self.place(index, lower)] -= weights * block
+            self._solve(batch, blocks, right.reshape(len(right), size, -1))
+            levels = self._levels(np.eye(*maps.shape[1:])[None], right, slice(2, 3), batch)
+            maps[batch] = np.concatenate([own[:, 0] for each in levels for own in each[:-1]], axis=1)
+        return Steps(highest, maps)
+
+    def _solve(self, batch: slice, blocks: _Blocks, right: np.ndarray) -> None:
+        """In place. Without a change in time, steps of one length share a matrix."""
+        steady, (steps, rows, _) = all(block.ndim == 2 for block in blocks.values()), right.shape
+        lengths = (self.durations[batch] / self.durations.max()).round(9) if steady else np.arange(steps)
+        _, distinct, shared = np.unique(lengths, return_index=True, return_inverse=True)
+        left = np.zeros((len(distinct), *[3, len(self.channels), self.count] * 2))
+        for (output, index, level), block in blocks.items():
+            integral = self._integrals[self.channels[index].order - level][batch][distinct]
+            left[:, :, output, :, :, index] += block[..., None, :] * integral[:, :, None, :, None]
+        left = left.reshape(-1, rows, rows)
+        right[:] = np.linalg.inv(left)[shared] @ right if steady else np.linalg.solve(left, right)
 
     @property
     def unit_forcings(self) -> list[Column]:
@@ -160,21 +160,26 @@ class Motion:
 
         That is ∫ Φ(s) S Φ(s)ᵀ ds by Radau's quadrature, with the linearised motion frozen over the step.
         """
-        state = np.broadcast_to(np.eye(self.size), densities.shape[-3:])
-        levels = self._levels(state, steps.highest[..., : self.size], slice(3))
-        maps = np.concatenate([level for channel in levels for level in channel[:-1]], axis=2)
-        spreads = maps @ densities[..., None, :, :] @ maps.swapaxes(-1, -2)
-        return self.durations[:, None, None] * np.tensordot(spreads, _INTEGRAL[-1], (-3, 0))
+        total = np.zeros_like(densities)
+        for stage, weight in enumerate(_INTEGRAL[-1]):
+            levels = self._levels(
+                np.eye(self.size)[None], steps.highest[..., : self.size], slice(stage, stage + 1)
+            )
+            maps = np.concatenate([level[:, 0] for channel in levels for level in channel[:-1]], axis=1)
+            total += weight * maps @ densities @ maps.swapaxes(1, 2)
+        return self.durations[:, None, None] * total
 
-    def _levels(self, state: np.ndarray, highest: np.ndarray, stages: slice) -> Iterator[list[np.ndarray]]:
+    def _levels(
+        self, state: np.ndarray, highest: np.ndarray, stages: slice, steps: slice = slice(None)
+    ) -> Iterator[list[np.ndarray]]:
         """For each channel, each derivative at these stages. The arrays have one more axis, at their end."""
         for index, channel in enumerate(self.channels):
             levels = []
             for level in range(channel.order + 1):
-                integral = self._integrals[channel.order - level][:, stages]
+                integral = self._integrals[channel.order - level][steps, stages]
                 own = np.einsum("nsr,nrij->nsij", integral, highest[:, :, index])
                 for lower in range(level, channel.order):
-                    weights = self._integrals[lower - level][:, stages].sum(axis=2)[:, :, None, None]
+                    weights = self._integrals[lower - level][steps, stages].sum(axis=2)[:, :, None, None]
                     own += weights * state[:, None, self.place(index, lower)]
                 levels.append(own)
             yield levels
@@ -219,14 +224,17 @@ class AlongPath:
     def __init__(self, motion: Motion, path: Path) -> None:
         self._motion, self._path, self._channels = motion, path, motion.channels
         self._places = {(c.field, c.imaginary): index for index, c in enumerate(self._channels)}
-        self._jet_values = cache(self._on_nodes)
+        self._known: dict[tuple[Jet, bool], np.ndarray] = {}
 
-    def _on_nodes(self, jet: Jet, imaginary: bool) -> Any:
+    def _jet_values(self, jet: Jet, imaginary: bool) -> Any:
         if (index := self._places.get((jet.field, imaginary))) is None:
             return 0.0
-        return self._path[index][jet.orders[0]] @ self._channels[index].modes.on_nodes(jet.orders[1:]).T
+        if (jet, imaginary) not in self._known:
+            on_nodes = self._channels[index].modes.on_nodes(jet.orders[1:])
+            self._known[jet, imaginary] = self._path[index][jet.orders[0]] @ on_nodes.T
+        return self._known[jet, imaginary]
 
-    @cached_property
+    @property
     def points(self) -> Points:
         candidates = self._motion.candidates
 
@@ -279,8 +287,10 @@ class AlongPath:
             total[:, :, output] += ((results[0] * np.ones(projection.shape[1])) @ projection.T).real
         return total
 
-    def slopes(self, terms: _Weighted, values: Mapping[str, float]) -> dict[tuple[int, int, int], np.ndarray]:
-        """By output, channel and order in time: a matrix of modes, for each step and stage if it changes."""
+    def slopes(
+        self, terms: _Weighted, values: Mapping[str, float], most: int
+    ) -> Iterator[tuple[slice, _Blocks]]:
+        """For so many steps at a time, or for all if they are alike."""
         on_nodes: dict[tuple[int, int, int, sp.Expr], dict[tuple[int, ...], Any]] = {}
         for output, multiplier, own, results in self._evaluated(terms, values):
             for (_, jet, imaginary), slope in zip(own.slopes, results[1:], strict=True):
@@ -289,12 +299,16 @@ class AlongPath:
                     sums[jet.orders[1:]] = sums.get(jet.orders[1:], 0) + (
                         slope.real if multiplier == 1 else slope
                     )
-        blocks: dict[tuple[int, int, int], np.ndarray] = {}
-        for (output, index, level, multiplier), sums in on_nodes.items():
-            modes = self._channels[index].modes
-            inner = sum(
-                np.asarray(slope)[..., None] * modes.on_nodes(orders) for orders, slope in sums.items()
-            )
-            block = (self._channels[output].modes.projection_with(multiplier, values) @ inner).real
-            blocks[output, index, level] = blocks.get((output, index, level), 0) + block
-        return blocks
+        steps = len(self._motion.durations)
+        steady = all(np.ndim(slope) < 2 for sums in on_nodes.values() for slope in sums.values())
+        projections = {key: self._channels[key[0]].modes.projection_with(key[3], values) for key in on_nodes}
+        for batch in spans(0, steps, steps if steady else most):
+            blocks: _Blocks = {}
+            for key, sums in on_nodes.items():
+                inner = sum(
+                    np.asarray(slope[batch] if np.ndim(slope) > 1 else slope)[..., None]
+                    * self._channels[key[1]].modes.on_nodes(orders)
+                    for orders, slope in sums.items()
+                )
+                blocks[key[:3]] = blocks.get(key[:3], 0) + (projections[key] @ inner).real
+            yield batch, blocks

@@ -116,6 +116,8 @@ class Run:
     @cached_property
     def snapshots(self) -> list[Reduced]:
         """Of the whole state."""
+        if len(self._levels) == 1 and not self.candidates.background:
+            return self._seen[0].reduced
         joined, identity = [], np.eye(self.motion.size)
         if self.candidates.background:  # It is read together with the first channel.
             identity = np.hstack([identity, identity[:, self.motion.place(0)]])

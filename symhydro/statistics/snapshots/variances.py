@@ -69,7 +69,8 @@ class Variances:
         return any(component.kind in kinds for component in self.sizes)
 
     def without(self, *kinds: Kind) -> "Variances":
-        return replace(self, sizes={key: size for key, size in self.sizes.items() if key.kind not in kinds})
+        sizes = {key: size for key, size in self.sizes.items() if key.kind not in kinds}
+        return Variances(self.run, sizes, {key: own for key, own in self.process.items() if key in sizes})
 
     @property
     def measurement(self) -> float:
@@ -164,13 +165,10 @@ def process_shapes(run: Run, chain: Chain, steps: Steps, path: Path) -> dict[Com
         weights = (weights + _QUIETEST) / (1 + _QUIETEST)
         slopes = [modes.on_nodes(tuple(own)) for own in np.eye(len(origin), dtype=int).tolist()]
         for kind, waves in zip(PROCESS, ([modes.on_nodes(origin)], slopes), strict=True):
-            densities = np.zeros((*weights.shape[:2], motion.size, motion.size))
-            for own in waves:
-                densities[..., place, place] += (
-                    (own.T * weights[..., None, :]) @ own / len(own) / modes.volume
-                )
-            for shape, spread in enumerate(motion.spread(steps, densities)):
-                shapes[Component(kind, index, shape)] = chain.accumulated(spread)
+            for shape, weight in enumerate(weights[:, :, None] / modes.volume):
+                densities = np.zeros((len(weight), motion.size, motion.size))
+                densities[:, place, place] = sum((own.T * weight) @ own / len(own) for own in waves)
+                shapes[Component(kind, index, shape)] = chain.accumulated(motion.spread(steps, densities))
     return shapes
 
 
