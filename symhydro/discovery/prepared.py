@@ -105,7 +105,11 @@ class Prepared:
         levels = [seen.described().get(name, {}).get("level", 0.0) for seen in self.observations]
         for survey, level in zip(self.surveys, levels or [0.0] * len(self.surveys), strict=True):
             steps = np.unique(np.linspace(0, len(survey.data.t) - 1, _FEW_SNAPSHOTS).astype(int)).tolist()
-            values = np.array([read(survey.data, name, slice(i, i + 1)).ravel() for i in steps])
+            lines = [read(survey.data, name, slice(i, i + 1)).ravel() for i in steps]
+            # A gap or an outlier must not hide what the other readings show.
+            values = np.array(
+                [filled(own, np.isnan(own)) for own in lines if not np.isnan(own).all()] or lines
+            )
             yield values, level / values.shape[1] ** 0.5
 
 

@@ -12,6 +12,8 @@ import symhydro as sh
 from benchmarks.averages import MODELS
 from symhydro.algebra.text import format_float
 from symhydro.data.survey import Survey
+from symhydro.discovery.library import bind
+from symhydro.discovery.prepared import prepared_data
 from symhydro.report.noise import noise_found, noise_in_words
 
 pytestmark = pytest.mark.filterwarnings("ignore::symhydro.SymhydroWarning")
@@ -242,3 +244,15 @@ def test_the_driven_chain_diffuses(reference):
     )
     assert not any(found.structure["e_t"][f"depends on {axis}"] for axis in "xt")
     assert sh.transport(data).diffusivity["D"].between(3, 9).all()
+
+
+def test_gaps_do_not_hide_what_is_conserved():
+    def prepared(u, t):
+        data = ring(np.where(np.random.default_rng(0).random(u.shape) < 0.003, np.nan, u + 2), t)
+        return prepared_data([Survey(data)], bind(None, None, [data]), "auto", likely=True)
+
+    t = np.linspace(0, 6, 50)
+    assert prepared(*kicked(0, 0.004)).noise_is_conserved
+    assert not prepared(*kicked(0.01, 0)).noise_is_conserved
+    assert prepared(noisy(evolved(t, -0.1 * K**2), 0.005), t).conserves("u")
+    assert not prepared(noisy(evolved(t, -0.1 * K**2 - 0.1, START + 1), 0.005), t).conserves("u")
