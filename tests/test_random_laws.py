@@ -74,3 +74,9 @@ def test_the_judge_accepts_the_law_and_little_else():
 def test_a_long_equation_that_leaves_only_noise_does_not_end_the_search(seed):
     """Terms in x and t follow any run of a second order, and loud terms raise their own noise floor."""
     assert drawn.judged(seed, 0.05)[0]
+
+
+def test_a_function_that_was_not_reached_does_not_pass_in_silence():
+    """The law holds u²cos(u)."""
+    right, found = drawn.judged(1219, 0)
+    assert right or "expansion of a function" in found.warnings[0]
