@@ -19,7 +19,6 @@ from symhydro.algebra.error_bars import with_values
 from symhydro.algebra.fields import field_names, is_field
 from symhydro.algebra.length import on_a_misfit
 from symhydro.algebra.text import to_text
-from symhydro.algebra.vectors import components
 from symhydro.data.dataset import Dataset
 from symhydro.data.survey import Survey
 from symhydro.discovery.bounds import Bounds, within
@@ -231,16 +230,10 @@ class Selector:
         only_if_kicked: bool = False,
     ) -> list[Finding] | None:
         """All sides together. None if they cannot be solved."""
-        from symhydro.statistics.snapshots.refinement import Snapshots, in_blocks, snapshots_of
+        from symhydro.statistics.snapshots.refinement import Snapshots, can_predict, in_blocks, snapshots_of
 
         prepared, candidates = self.prepared, self._with_parts(library, plain)
-        # The components of a vector share their coefficients, which the solver cannot do.
-        if any(len(components(side)) > 1 for side in candidates.sides) or self.clock.is_up():
-            return None
-        # The filter's modes resolve too little of a phase space, and hold no integral.
-        if library.names.phase.momenta or sp.Tuple(*library.columns).has(sp.Integral):
-            return None
-        if not candidates.solvable or candidates.others - set(prepared.surveys[0].data.inputs):
+        if not can_predict(candidates, prepared.surveys[0].data) or self.clock.is_up():
             return None
         if earlier and isinstance(before := earlier[0].likelihood, Snapshots):
             likelihood: Snapshots | None = before.for_other(candidates, before.work.rest())

@@ -11,7 +11,8 @@ import sympy as sp
 
 from symhydro.algebra.fields import is_nonlocal, time_order
 from symhydro.algebra.terms import gradient_order
-from symhydro.data.dataset import axes_of, is_chunked
+from symhydro.algebra.vectors import components
+from symhydro.data.dataset import Dataset, axes_of, is_chunked
 from symhydro.data.survey import Survey
 from symhydro.numerics.least_squares import squared
 from symhydro.statistics.binning import binned
@@ -179,6 +180,20 @@ class Snapshots(Predictions):
     def other_ends(self) -> Iterator[tuple[int, Sequence[Ends]]]:
         for index, (run, choices) in enumerate(zip(self.runs, self._ends, strict=True)):
             yield from ((index, ends) for ends in choices if ends != run.ends)
+
+
+def can_predict(candidates: Candidates, data: Dataset) -> bool:
+    """Whether the equations move every field that they hold, and the modes can solve them.
+
+    The components of a vector would share their coefficients. And the modes resolve too little of a phase
+    space, and hold no integral.
+    """
+    sides, terms = candidates.sides, (term for _, term in candidates.terms)
+    if any(len(components(side)) > 1 for side in sides) or sp.Tuple(*sides, *terms).has(sp.Integral):
+        return False
+    if any(axis.momentum for axis in axes_of(data)):
+        return False
+    return candidates.solvable and candidates.others <= set(data.inputs)
 
 
 def snapshots_of(
