@@ -70,17 +70,14 @@ def _searched(likelihood: Likelihood, limits: Limits) -> Search:
     search = Search(likelihood, Prior(likelihood.candidates, len(likelihood.candidates.parts)), limits)
     search.start([])
     search.run()
-    # About a poor fit, a term may promise little and yet pay. The frontier fits each size in any case.
-    for estimate, _ in list(search.frontier(0, in_full=True)) if search.fitted else ():
-        search.fit(estimate)
-    search.run()
+    search.fit_each_size()
     return search
 
 
 def _followed(search: Search, solve: Callable[[Estimate], list[Solution]], method: str) -> Followed:
-    frontiers = tuple(finding.frontier for finding in findings_of(search, in_full=True))
-    by_size = {len(estimate.terms): estimate for estimate, _ in search.frontier(0, in_full=True)}
-    by_size = {size: estimate for size, estimate in by_size.items() if size or estimate is search.best}
+    frontiers = tuple(finding.frontier for finding in findings_of(search))
+    closest_last = sorted((own for own in search.leading if own.parts), key=lambda own: -own.chi2)
+    by_size = dict(sorted({len(own.terms): own for own in [*closest_last, search.best]}.items()))
     equations = {
         size: [fit.compact for fit in fits_of(search, estimate)] for size, estimate in by_size.items()
     }

@@ -71,10 +71,10 @@ class Finding:
         return replace(self, frontier=frontier, doubts=(*self.doubts, *doubts))
 
 
-def findings_of(search: Search, plain: Search | None = None, *, in_full: bool = False) -> list[Finding]:
+def findings_of(search: Search, plain: Search | None = None) -> list[Finding]:
     """``plain`` is the search by least squares of the same side, whose rows give residuals and weights."""
     likelihood, groups = search.likelihood, search.limits.groups
-    tables = [list(search.frontier(index, in_full=in_full)) for index in range(len(groups))]
+    tables = [list(search.frontier(index)) for index in range(len(groups))]
     best, rivals, findings = search.best, search.rivals(), []
     goodness = likelihood.goodness(best)
     unexplained = goodness.unexplained
@@ -85,18 +85,10 @@ def findings_of(search: Search, plain: Search | None = None, *, in_full: bool = 
         unexplained = min(unexplained, POOR_FIT) if least < POOR_FIT**2 else unexplained
     for side, group in enumerate(likelihood.candidates.groups):
         report = _Report(search, goodness, side, plain)
-        fits: dict[int, Fit] = {}
-        for estimate, subset in tables[min(side, len(tables) - 1)]:
-            fit = report.fit(estimate, subset)
-            fits[fit.size] = fit if fit.size not in fits or estimate is best else fits[fit.size]
-        chosen = fits[len(group.intersection(best.terms))] = next(
-            (
-                report.fit(best, subset)
-                for estimate, subset in tables[min(side, len(tables) - 1)]
-                if estimate is best
-            ),
-            None,
-        ) or report.fit(best, None)
+        table = tables[min(side, len(tables) - 1)]
+        fits = {fit.size: fit for fit in (report.fit(*own) for own in table[::-1] if own[0] is not best)}
+        chosen = report.fit(best, next((subset for estimate, subset in table if estimate is best), None))
+        fits[chosen.size] = chosen
         others = tuple(
             report.fit(other, None) for other in rivals if group & (set(other.terms) ^ set(best.terms))
         )

@@ -367,10 +367,23 @@ class Search(Standings):
             others += [self.fitted[own.parts] for own in self._twins(best) if own.parts in self.fitted]
         return sorted(dict.fromkeys(others), key=lambda own: self.lead(best, own))
 
-    def frontier(self, index: int, *, in_full: bool = False) -> Iterator[tuple[Estimate, Subset | None]]:
+    def fit_each_size(self) -> None:
+        """About a poor fit, a term may promise little and yet pay."""
+        leaders = set[Parts]()
+        while self.fitted and (best := self.best).parts not in leaders:
+            leaders.add(best.parts)
+            for proposals in self._about(best):
+                guesses = (
+                    proposals.guess(own.columns, tuning=False) for own in self._frontier_subsets(proposals)
+                )
+                for guess in filter(self._is_worth_a_fit, guesses):
+                    self.fit(guess, best)
+            self.run()
+
+    def frontier(self, index: int) -> Iterator[tuple[Estimate, Subset | None]]:
         """For a group: the best, and the closest equation of each other size, with the exact search's own.
 
-        One that is larger than the best needs no fit, unless the frontier is wanted ``in_full``.
+        One that is larger than the best needs no fit.
         """
         best, group = self.best, self.limits.groups[index]
         subsets, known = dict[int, Subset](), []
@@ -378,14 +391,8 @@ class Search(Standings):
             for subset in self._frontier_subsets(proposals):
                 guess = proposals.guess(subset.columns, tuning=False)
                 subsets.setdefault(size := size_in(guess, group), subset)
-                if (
-                    (in_full or size < size_in(best, group))
-                    and self._is_worth_a_fit(guess)
-                    and not self.work.is_over()
-                ):
-                    known.append(
-                        self.likelihood.fitted(guess, best, inf if in_full else self._hopeless(best)) or guess
-                    )
+                if size < size_in(best, group) and self._is_worth_a_fit(guess) and not self.work.is_over():
+                    known.append(self.likelihood.fitted(guess, best, self._hopeless(best)) or guess)
                 elif guess.parts not in self.fitted or (self.likelihood.one_metric and guess.parameters):
                     known.append(guess)
         others = {part for part in best.parts if part.term not in group}
