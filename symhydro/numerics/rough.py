@@ -16,7 +16,7 @@ from symhydro.numerics.qr import spans
 from symhydro.numerics.series import Series
 
 # The values that are averaged at once. More would not stay in the cache of a core.
-_BATCH = 100_000
+_BATCH = 50_000
 # On more points than this, rough rows take longer than the algebra of their terms.
 _FEW_POINTS = 40_000
 

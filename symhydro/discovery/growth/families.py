@@ -6,7 +6,7 @@ the data: its column is a sum of the block's.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations, product
 from math import inf
 from typing import Any, NamedTuple
@@ -146,34 +146,21 @@ class Family:
             else "field"
         )
 
-    @cached_property
+    @property
     def _forms(self) -> list[tuple[Form, np.ndarray]]:
-        """Each with its weights on the grid: (value, wave, shape)."""
-        own = forms(self.kind, self.series.low, self.series.high, self.middle)
         # With its argument beside it, a power is one that the function alone has too.
         beside = self.move and self.term.has(self.call * self.call.args[0])
-        return [(f, self._weights(f, f.grid)) for f in own if not (beside and f.kind == "exponent")]
+        weighted = _weighted_forms(self.series, self.kind, self.middle)
+        return [(form, own) for form, own in weighted if not (beside and form.kind == "exponent")]
 
     @cached_property
     def _powers(self) -> list[tuple[Form, np.ndarray]]:
-        weighted = ((form, self._weights(form, form.grid)[0]) for form in powers(self.kind))
+        weighted = ((form, _weights(self.series, form, form.grid)[0]) for form in powers(self.kind))
         return [
             (form, own)
             for form, own in weighted
             if np.linalg.norm(self.block @ own) > 1e-9 * np.linalg.norm(self.block) * np.linalg.norm(own)
         ]
-
-    def _weights(self, form: Form, grid: np.ndarray) -> np.ndarray:
-        samples, values = self.series.samples[:, None], np.pad(grid, ((0, 0), (0, 2 - grid.shape[1])))
-        result = []
-        for shape in form.evaluate(samples, *values.T):
-            own = np.nan_to_num(np.broadcast_to(shape, (len(samples), len(grid))), posinf=0, neginf=0)
-            weights, missed = self.series.weights(own)
-            # A constant that leaves the form flat makes it no function at all.
-            if grid.shape[1]:
-                weights *= np.ptp(own, axis=0) > _TOO_SHARP * np.abs(own).max(axis=0)
-            result.append(np.where((missed < _TOO_SHARP) | form.shapes[0].has(sp.sign), weights, 0).T)
-        return np.stack(result, axis=-1)
 
     def length(self, shape: sp.Expr) -> float:
         inner, term = shape.free_symbols & set(INNER), with_function(self.term, shape)
@@ -259,7 +246,7 @@ class Family:
                 )
                 grid = np.clip(grid, form.grid.min(axis=0), form.grid.max(axis=0))
                 among = subsets if zoom < 3 else [subsets[beside]]
-                residuals = _residuals(block @ self._weights(form, grid), rest, among)
+                residuals = _residuals(block @ _weights(self.series, form, grid), rest, among)
                 own, place = divmod(int(residuals.argmin()), residuals.shape[1])
                 values, beside, steps = (
                     grid[place],
@@ -287,7 +274,7 @@ class Family:
         for number in near:
             choices.append(({INNER[0]: number}, np.array([float(number)])))
         for exact, own in choices:
-            for shape, weights in zip(form.shapes, self._weights(form, own[None])[0].T, strict=True):
+            for shape, weights in zip(form.shapes, _weights(self.series, form, own[None])[0].T, strict=True):
                 if weights.any():
                     yield self._offer(shape.xreplace(exact), weights, {} if exact else inner, form.shapes)
 
@@ -325,6 +312,26 @@ class SurfaceFamily(Family):
             ),
             *self._series(beyond[:, :-1], beyond[:, -1], score),
         ]
+
+
+def _weights(series: Series, form: Form, grid: np.ndarray) -> np.ndarray:
+    """(value on the grid, wave, shape)"""
+    samples, values = series.samples[:, None], np.pad(grid, ((0, 0), (0, 2 - grid.shape[1])))
+    result = []
+    for shape in form.evaluate(samples, *values.T):
+        own = np.nan_to_num(np.broadcast_to(shape, (len(samples), len(grid))), posinf=0, neginf=0)
+        weights, missed = series.weights(own)
+        # A constant that leaves the form flat makes it no function at all.
+        if grid.shape[1]:
+            weights *= np.ptp(own, axis=0) > _TOO_SHARP * np.abs(own).max(axis=0)
+        result.append(np.where((missed < _TOO_SHARP) | form.shapes[0].has(sp.sign), weights, 0).T)
+    return np.stack(result, axis=-1)
+
+
+@lru_cache(maxsize=8)
+def _weighted_forms(series: Series, kind: str, middle: sp.Expr) -> list[tuple[Form, np.ndarray]]:
+    """All functions of one argument share them."""
+    return [(own, _weights(series, own, own.grid)) for own in forms(kind, series.low, series.high, middle)]
 
 
 def _residuals(candidates: np.ndarray, target: np.ndarray, subsets: Sequence[np.ndarray]) -> np.ndarray:

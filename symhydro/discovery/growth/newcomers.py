@@ -53,11 +53,8 @@ class Newcomers:
         self._screening, self.bases = screening, dict[sp.Expr, np.ndarray]()
 
     def note(self, terms: Sequence[sp.Expr], blocks: np.ndarray) -> None:
-        """``blocks`` has the axes (term, row, column). Noise is far above the error of single precision."""
-        bases = orthonormal(blocks)
-        if self._screening.score.noisy:
-            bases = bases.astype(np.complex64 if np.iscomplexobj(bases) else np.float32)
-        self.bases |= zip(terms, bases, strict=True)
+        """``blocks`` has the axes (term, row, column)."""
+        self.bases |= zip(terms, orthonormal(blocks), strict=True)
 
     @property
     def companions(self) -> tuple[np.ndarray, np.ndarray]:
