@@ -153,7 +153,11 @@ def _arranged(
     if not fitting or (order is not None and order not in fitting):
         raise InputError(
             f"{mismatch(name, array.shape, lengths, order)}.\n"
-            "Each axis of a field must be as long as its grid."
+            + (
+                "Give raw shots to Dataset.from_shots."
+                if SHOT in (order or ())
+                else "Each axis of a field must be as long as its grid."
+            )
         )
     order = order or fitting[0]
     return array.transpose([order.index(axis) for axis in names[: array.ndim]]), order
