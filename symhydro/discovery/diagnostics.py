@@ -62,6 +62,8 @@ def _on_the_search(finding: Finding, answer: Answer) -> Iterator[str]:
     side, chosen, ranges = to_text(frontier.lhs), frontier.chosen, finding.likelihood.candidates.ranges
     unproven = [fit.size for fit in frontier if not fit.optimal]
     sizes = f" Sizes without proof: {listing(unproven)}." * bool(unproven and not ranges)
+    # Process noise is learnt from the equation, so it shows nothing that the equation comes down to it.
+    is_whole = frontier.verdict == "consistent" and not finding.likelihood.has_process_noise
     if clock.interrupted:
         yield f"the search for {side} was interrupted.{sizes}"
     elif clock.missed:
@@ -69,7 +71,7 @@ def _on_the_search(finding: Finding, answer: Answer) -> Iterator[str]:
             f"the search for {side} ran out of time.{sizes} "
             f"Raise {option('time_limit')}, or lower {option('max_terms')}."
         )
-    elif finding.exhausted and (frontier.verdict != "consistent" or answer.selector.options.effort < 1):
+    elif finding.exhausted and (not is_whole or answer.selector.options.effort < 1):
         yield f"the search for {side} used up its effort. Raise {option('effort')} to search further."
     for term, value in finding.held.items():
         yield f"the fit for {side} passes the bound of {to_text(term)}, which is held at {value:g}."

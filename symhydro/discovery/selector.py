@@ -10,6 +10,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from math import inf
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -108,22 +109,27 @@ class Selector:
             findings = list(map(self._finished, plain))
             if all(map(self._is_clean, findings, plain)) and not library.background:
                 return findings
-        if prepared.has_few_snapshots or any(_has_process_noise(found.likelihood) for found in earlier):
+        if prepared.has_few_snapshots or any(found.likelihood.has_process_noise for found in earlier):
             solved = self._through_the_solver(library, plain, earlier)
         elif prepared.noise_is_conserved:
             solved = self._through_the_solver(library, plain, earlier, only_if_kicked=True)
         else:
             findings = self._without_the_solver(library, plain, earlier)
             rejected = prepared.is_noisy and any(own.above_noise for own in findings)
-            if not (rejected or any(map(_suspects_process_noise, findings))):
+            kicked = (
+                own.estimate.parts and own.likelihood.suspects_process_noise(own.estimate) for own in findings
+            )
+            if not (rejected or any(kicked)):
                 return findings
             return self._through_the_solver(library, plain, findings, only_if_kicked=True) or findings
-        if solved and (
-            library.background or (self.options.hasty and solved[0].exhausted) or _follows(solved, plain)
-        ):
+        if solved and (library.background or self._is_unfinished(solved[0]) or _follows(solved, plain)):
             return solved
         findings = self._without_the_solver(library, plain, earlier)
         return [_unconfirmed(finding) for finding in findings] if solved else findings
+
+    def _is_unfinished(self, finding: Finding) -> bool:
+        """A hasty search gave up, and has the work left to go on."""
+        return self.options.hasty and finding.exhausted and not finding.likelihood.work.rest().is_over()
 
     def _without_the_solver(
         self, library: Library, plain: Sequence[Search], earlier: Sequence[Finding]
@@ -252,10 +258,10 @@ class Selector:
             search.start(seeds_from(candidates, earlier, plain), whole=self.options.whole)
             if only_if_kicked and search.has_an_answer:
                 search.learn_the_noise()
-            if only_if_kicked and not _has_process_noise(search.likelihood):
+            if only_if_kicked and not search.likelihood.has_process_noise:
                 return None
             search.run(whole=self.options.whole)
-            if search.has_an_answer and (_has_process_noise(search.likelihood) or not only_if_kicked):
+            if search.has_an_answer and (search.likelihood.has_process_noise or not only_if_kicked):
                 return findings_of(search)
         return None
 
@@ -325,19 +331,10 @@ class Answer:
     onset: float | None = None
 
 
-def _has_process_noise(likelihood: Likelihood) -> bool:
-    return any(own.has("source", "current") for own in getattr(likelihood, "variances", ()))
-
-
-def _suspects_process_noise(finding: Finding) -> bool:
-    test = getattr(finding.likelihood, "suspects_process_noise", None)
-    return bool(test and finding.estimate.parts and test(finding.estimate))
-
-
 def _follows(solved: Sequence[Finding], plain: Sequence[Search]) -> bool:
     """Whether the solver does as well as windows do. It cannot where the modes do not hold the field."""
-    left = max((own.best.chi2 / own.likelihood.motion(own.best)) ** 0.5 for own in plain)
-    return solved[0].goodness.unexplained <= max(min(POOR_FIT, left), SMALL_SHARE) or left > POOR_FIT
+    left = fmean(own.best.chi2 / own.likelihood.motion(own.best) for own in plain) ** 0.5
+    return solved[0].goodness.unexplained <= max(left, SMALL_SHARE)
 
 
 def _unconfirmed(finding: Finding) -> Finding:

@@ -143,7 +143,10 @@ class Standings:
 
     def _is_within_reach(self, hypothesis: Hypothesis, best: Estimate) -> bool:
         """Until the likelihood is first refined, it says too little for the best to be any guide."""
-        return not self._landmarks or len(hypothesis.terms) <= len(best.terms) + LOOK_AHEAD
+        return (
+            not self._landmarks
+            or len(hypothesis.terms) <= len(best.terms) + LOOK_AHEAD * self.likelihood.misfits
+        )
 
     def _closeness(self, one: Estimate, other: Estimate) -> float:
         return self.likelihood.gain(one, other) - self.penalty(one) + self.penalty(other)

@@ -127,11 +127,13 @@ class Likelihood(ABC):
         one_metric: Whether the χ² of all estimates are measured alike, so that the lower is the closer.
         learns_noise: Whether `refined` can shrink the noise once a closer equation is known.
         has_misfit: Whether χ² allows for a misfit already, so that no equation can pass for exact.
+        has_process_noise: Whether noise enters the equation. It then takes up a misfit that has no memory.
+        misfits: The observed equations that it judges together. Each has a misfit of its own.
     """
 
     allowed: float
     noisy: bool
-    one_metric, learns_noise, has_misfit = True, False, False
+    one_metric, learns_noise, has_misfit, has_process_noise, misfits = True, False, False, False, 1
 
     def __init__(self, candidates: Candidates, work: Work) -> None:
         self.candidates, self.work = candidates, work
@@ -169,6 +171,10 @@ class Likelihood(ABC):
         """Those whose χ² means what it says."""
         return estimates
 
+    def suspects_process_noise(self, estimate: Estimate) -> bool:
+        """Whether what it leaves looks like noise in the equation, for which this likelihood has no room."""
+        return False
+
     def scale(self, estimate: Estimate) -> float:
         """The variance of the noise over that of its model, if this equation is true."""
         return 1.0
@@ -186,8 +192,8 @@ class Likelihood(ABC):
         scale, motion = self.scale(about), self.motion(about) + MISFIT_FEATURES
         rest = np.maximum(chi2 - self.allowed, 0)
         least, share = (np.sqrt((size + MISFIT_FEATURES) / motion) for size in (0, rest))
-        misfit = (
-            EXACT_LAW * (self.noisy and not self.has_misfit) + misfit_deviance(share) - misfit_deviance(least)
+        misfit = EXACT_LAW * (self.noisy and not self.has_misfit) + self.misfits * (
+            misfit_deviance(share) - misfit_deviance(least)
         )
         return np.minimum(chi2, self.allowed) / scale + np.minimum(rest / scale, misfit)
 

@@ -128,6 +128,8 @@ class Growth:
         screener, prepared, sides = self._screener, self._prepared, list(self._library.candidates)
         if len(sides) > 1 or not (jet := as_jet(sides[0])):
             yield _Form([screener.on_the_sample(side) for side in sides])
+            if self._any_order and all(map(as_jet, sides)) and not self._has_settled:
+                yield _Form([screener.on_the_sample(side.diff(t)) for side in sides])
             return
         data = prepared.surveys[0].data
         waves = prepared.turns_fast and _oscillates(data)

@@ -102,6 +102,8 @@ class Predictions(Likelihood):
         super().__init__(self.runs[0].candidates, work)
         self.noisy = any(readings.rough > readings.least for run in self.runs for readings in run.readings)
         self.has_misfit, self.noise_alone = any(own.has("misfit") for own in variances), 0.0
+        self.has_process_noise = any(own.has(*PROCESS) for own in variances)
+        self.misfits = len({own.field for own in self.runs[0].readings})
         self._rows = sum(len(snapshot.values) for run in self.runs for snapshot in run.snapshots)
 
     @property
@@ -157,7 +159,7 @@ class Predictions(Likelihood):
 
     def admissible(self, estimates: Sequence[Estimate]) -> Sequence[Estimate]:
         """Under process noise the highest time derivative is itself noise, and can explain nothing."""
-        if not any(own.has(*PROCESS) for own in self.variances):
+        if not self.has_process_noise:
             return estimates
         sides, terms = self.candidates.sides, self.candidates.terms
         mixed = {i for i, (side, term) in enumerate(terms) if time_order(term) >= time_order(sides[side])}

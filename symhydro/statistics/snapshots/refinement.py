@@ -42,8 +42,8 @@ _FEWEST_SITES, _MOST_SITES = 12, 5000
 _BLOCKS = 120
 # More snapshots are thinned. Under process noise, a closer spacing tells little more.
 _MOST_SNAPSHOTS = 100
-# Only its lack of memory tells process noise from a misfit, and fewer intervals cannot show that.
-_FEWEST_KICKS = 8
+# Only its lack of memory tells noise from a misfit, and fewer intervals cannot show that.
+_FEWEST_INTERVALS = 8
 # The variances and the coefficients take so many turns, and so does the resolution.
 _MOST_TURNS = 3
 # A change counts if it moves the cost by this much, or a coefficient by this share of its error.
@@ -102,16 +102,18 @@ class Snapshots(Predictions):
             for improve in (_at_its_speed, *ends, _with_other_noise, _resolved):
                 best = best if self.work.is_over() else improve(*best)
             best[0].examined = set(self.candidates.terms_of(leader))
+        elif best[0].has_misfit and best[0].persistence < 0 and self._shows_memory and best[1] is not leader:
+            # What the next snapshot takes back is noise in the readings. Terms must not be fitted to it.
+            best = _with_other_noise(*best)
         return None if best[1] is leader else best
 
     @property
-    def _may_be_kicked(self) -> bool:
-        enough = sum(len(run.times) - 1 for run in self.runs) >= _FEWEST_KICKS
-        return self.noisy and enough and not self.candidates.background
+    def _shows_memory(self) -> bool:
+        return sum(len(run.times) - 1 for run in self.runs) >= _FEWEST_INTERVALS
 
     def _settled(self, estimate: Estimate, to_beat: float = np.inf) -> Refined | None:
         """The variances and the coefficients, in turn. None if the cost stays far above ``to_beat``."""
-        settled, kicks = None, self._may_be_kicked
+        settled, kicks = None, self.noisy and self._shows_memory and not self.candidates.background
         for _ in range(_MOST_TURNS):
             if self.work.is_over():
                 break

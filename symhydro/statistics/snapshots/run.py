@@ -129,6 +129,12 @@ class Run:
             joined.append(Reduced(np.vstack(matrices), np.concatenate([own.values for own in parts]), *sums))
         return joined
 
+    @property
+    def row_counts(self) -> list[list[int]]:
+        """For each of the `snapshots`, those of each channel."""
+        by_channel = (own.reduced for own in self._seen.values())
+        return [[len(own.values) for own in parts] for parts in zip(*by_channel, strict=True)]
+
     @cached_property
     def _levels(self) -> list[tuple[Channel, int, "Seen | None", float]]:
         """Each block of the state, with the factor that takes a variance of the field to one of the block."""

@@ -118,9 +118,12 @@ class Variances:
                 seen = np.vdot(pulls, dense @ pulls[..., None])
                 shares[component] = factor * np.array([seen, np.vdot(spreads, dense)])
         whole = np.array([squared(filtered.residual - filtered.design @ change), len(filtered.residual)])
-        errors = [update.errors @ np.append(1, change) for update in filtered.updates[1:]]
-        overlap = sum(a @ b for a, b in pairwise(errors) if len(a) == len(b))
-        persistence = float(overlap / max(sum(map(squared, errors)), 1e-300))
+        # A misfit in one field of several would be lost among the errors of them all.
+        errors = [
+            np.split(update.errors @ np.append(1, change), np.cumsum(counts)[:-1])
+            for update, counts in zip(filtered.updates, self.run.row_counts, strict=True)
+        ]
+        persistence = max(map(_persistence, zip(*errors[1:], strict=True)), default=0.0)
         return Shares(shares | {MEASUREMENT: whole - sum(shares.values())}, persistence)
 
     def strengths(self, channel: int) -> dict[str, float]:
@@ -133,7 +136,8 @@ class Variances:
 class Shares:
     """For each component, the χ² that it takes up and the χ² that it should.
 
-    ``persistence`` is the correlation between the errors of one prediction and the next.
+    ``persistence`` is the correlation between the errors of one prediction and the next, in the channel
+    where that is largest.
     """
 
     parts: Mapping[Component, np.ndarray]
@@ -150,6 +154,11 @@ class Fitted:
     variances: Sequence[Variances]
     shares: Sequence[Shares]
     cost: float
+
+
+def _persistence(errors: Sequence[np.ndarray]) -> float:
+    overlap = sum(a @ b for a, b in pairwise(errors) if len(a) == len(b))
+    return float(overlap / max(sum(map(squared, errors)), 1e-300))
 
 
 def process_shapes(run: Run, chain: Chain, steps: Steps, path: Path) -> dict[Component, np.ndarray]:
