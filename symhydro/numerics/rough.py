@@ -15,8 +15,9 @@ from symhydro.numerics.pointwise import Points, Pointwise, carried_out
 from symhydro.numerics.qr import spans
 from symhydro.numerics.series import Series
 
-# The values that are averaged at once. More would not stay in the cache of a core.
-_BATCH = 50_000
+# The values that are averaged at once. More would not stay in the cache of a core, and with fewer columns
+# the time goes into calls.
+_BATCH, _FEWEST_COLUMNS = 50_000, 4
 # On more points than this, rough rows take longer than the algebra of their terms.
 _FEW_POINTS = 40_000
 
@@ -96,7 +97,7 @@ class RoughRows:
 
 
 def _batches(run: RoughRun, count: int) -> list[slice]:
-    return spans(0, count, max(_BATCH // prod(run.shape), 1))
+    return spans(0, count, max(_BATCH // prod(run.shape), _FEWEST_COLUMNS))
 
 
 def _waves_on(

@@ -23,6 +23,8 @@ Operators = Sequence[Sequence[np.ndarray]]
 Response = Mapping[tuple[int, Orders], Any]
 # All pairs of derivatives up to the sixth. A tuned multiplier makes ever new ones.
 _MOST_PRODUCTS = 128
+# For each entry, a dense product is about so many times faster than a sparse one.
+_DENSE_SPEED = 12
 
 
 class Factor:
@@ -44,13 +46,13 @@ class Overlaps:
     """The pairs of rows that share points under some of the operators, and their places in the band."""
 
     def __init__(self, operators: Sequence[Operators], outputs: int, dense_in_space: bool) -> None:
-        self._pairs, self._mirrors = [], []
+        self._pairs, mirrors = [], []
         for axis in range(len(operators[0])):
             reach = np.any([matrix != 0 for own in operators for matrix in own[axis]], axis=0).astype(float)
             touching = (reach @ reach.T > 0) | (dense_in_space and axis > 0)
             self._pairs.append(np.nonzero(touching))
             numbers = np.cumsum(touching).reshape(touching.shape) - 1
-            self._mirrors.append(numbers.T[touching])
+            mirrors.append(numbers.T[touching])
         self.shape, self.outputs = tuple(len(own[0]) for own in operators[0]), outputs
         places = prod(self.shape[1:])
         self.size = self.shape[0] * outputs * places
@@ -62,14 +64,13 @@ class Overlaps:
             for side in (0, 1)
         )
         self._width = int((rows - columns).max()) + (outputs - 1) * places + 1
-        self._places = {}
+        # For each pair of outputs: the pairs of rows in the band, their transposes, and their places there.
+        self._places, transposed = {}, np.arange(rows.size).reshape(rows.shape)[np.ix_(*mirrors)].ravel()
         for one, other in product(range(outputs), repeat=2):
             below = (rows - columns + (one - other) * places).ravel()
             kept = np.flatnonzero(below >= 0)
-            self._places[one, other] = (
-                kept,
-                below[kept] + (columns.ravel()[kept] + other * places) * self._width,
-            )
+            in_band = below[kept] + (columns.ravel()[kept] + other * places) * self._width
+            self._places[one, other] = kept, transposed[kept], in_band
         self._operators = operators
         self._products = lru_cache(maxsize=_MOST_PRODUCTS)(self._product)
 
@@ -111,16 +112,15 @@ class Overlaps:
         Each of ``snapshots`` is the response of the rows to one number for each snapshot, with the axes
         (row in time, snapshot, output, row in space).
         """
-        halves = np.zeros((self.outputs, self.outputs, *(len(rows) for rows, _ in self._pairs)))
+        halves: dict[tuple[int, int], np.ndarray] = {}
         for source, response in responses:
             for outputs, part in self._summed(source, response).items():
-                halves[outputs] += part
+                halves[outputs] = halves[outputs] + part if outputs in halves else np.ascontiguousarray(part)
         band = np.zeros(self._width * self.size)
-        for (one, other), (kept, places) in self._places.items():
-            total = halves[one, other] + halves[other, one][np.ix_(*self._mirrors)]
-            for own in snapshots:
-                total += self._by_snapshot(own[:, :, one], own[:, :, other])
-            band[places] = total.ravel()[kept]
+        for (one, other), (kept, transposed, places) in self._places.items():
+            parts = [(halves.get((one, other)), kept), (halves.get((other, one)), transposed)]
+            parts += [(self._by_snapshot(own[:, :, one], own[:, :, other]), kept) for own in snapshots]
+            band[places] = sum(part.take(where) for part, where in parts if part is not None)
         return Factor(band.reshape(self.size, self._width).T)
 
     def _by_snapshot(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -136,4 +136,7 @@ def _applied(matrix: Any, array: np.ndarray, axis: int) -> np.ndarray:
     lines = np.moveaxis(array, axis, 0)
     if len(lines) == 1:
         return np.moveaxis(np.multiply.outer(matrix.sum(axis=1), lines[0]), 0, axis)
-    return np.moveaxis((matrix @ lines.reshape(len(lines), -1)).reshape(-1, *lines.shape[1:]), 0, axis)
+    columns = lines.reshape(len(lines), -1)
+    if prod(matrix.shape) < min(_DENSE_SPEED * matrix.nnz, columns.size):
+        matrix = matrix.toarray()
+    return np.moveaxis((matrix @ columns).reshape(-1, *lines.shape[1:]), 0, axis)
