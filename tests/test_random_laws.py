@@ -80,3 +80,9 @@ def test_a_function_that_was_not_reached_does_not_pass_in_silence():
     """The law holds u²cos(u)."""
     right, found = drawn.judged(1219, 0)
     assert right or "expansion of a function" in found.warnings[0]
+
+
+@pytest.mark.slow
+def test_a_power_of_t_that_the_growth_proposed_does_not_end_the_search():
+    """Its exponent is negative, and the run starts at t = 0."""
+    assert drawn.judged(1489, 0.05)[0]

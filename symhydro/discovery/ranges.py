@@ -61,6 +61,8 @@ def _regular_part(
     try:
         check_domains(datasets, {power.base: power for power in powers}, library.complex_fields)
     except InputError as error:
+        if wanted.high <= 0 and symbol.name in library.estimated:
+            return wanted  # The growth proposed it, and drops a term that is not finite.
         if wanted.high <= 0:
             raise
         return Range(0.0, wanted.high, in_both(" ".join(error.wording.splitlines())))

@@ -5,6 +5,7 @@ from functools import cache, cached_property, lru_cache
 
 import sympy as sp
 
+from symhydro.algebra.error_bars import with_values
 from symhydro.algebra.fields import as_jet, field, field_names, jet_expression, parameters, q, t, x, y, z
 from symhydro.algebra.identities import fingerprint
 from symhydro.algebra.jets import JetSpace
@@ -118,8 +119,11 @@ class Reach:
         runs = [own.data for own in self._prepared.surveys]
         return [c for c in self._positive_coordinates if any(run.coords[c.name][0] == 0 for run in runs)]
 
-    def singular_in(self, terms: Iterable[sp.Expr]) -> list[sp.Symbol]:
-        """The coordinates by whose origin some term divides."""
+    def singular_in(self, candidates: Iterable[Candidate]) -> list[sp.Symbol]:
+        """The coordinates by whose origin some term divides, with its constants as they were estimated."""
+        terms = (
+            with_values(c.term, {name: sum(own) / 2 for name, own in c.ranges.items()}) for c in candidates
+        )
         bases = {power.base for term in terms for power in term.atoms(sp.Pow) if power.exp.is_negative}
         return [own for own in self.origins if own in bases]
 

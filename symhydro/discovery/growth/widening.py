@@ -30,8 +30,8 @@ def widened_answer(
     proposals: Sequence[Proposal], screener: Screener, selector: Selector, library: Library
 ) -> Answer:
     def searched(selector: Selector, proposals: Sequence[Proposal], earlier: Sequence[Finding]) -> Answer:
-        terms = (own.term for proposal in proposals for own in proposal.candidates)
-        if not (axes := [own.name for own in screener.reach.singular_in(terms)]):
+        candidates = (own for proposal in proposals for own in proposal.candidates)
+        if not (axes := [own.name for own in screener.reach.singular_in(candidates)]):
             return answer_among(proposals, selector, library, earlier)
         notes = (f"The point {axis} = 0 is left out, since a term divides by {axis}." for axis in axes)
         screener.steps += [note for note in notes if note not in screener.steps]
