@@ -18,7 +18,7 @@ from symhydro.discovery.frontier import Fit, Frontier, measured
 from symhydro.discovery.prepared import FEWEST_POINTS
 from symhydro.discovery.ranges import range_option
 from symhydro.discovery.selector import Answer
-from symhydro.grammar.moves import cofactor_of
+from symhydro.grammar.moves import gathered_by_function
 from symhydro.printing.tables import percent
 from symhydro.selection.verdict import SHORT
 from symhydro.statistics.misfit import POOR_FIT, SMALL_SHARE, TERM, misfit_deviance
@@ -201,15 +201,12 @@ def patchwork(fit: Fit, *, solved: bool, length_of: LengthOf = description_lengt
 
 def _expansions(fit: Fit, length_of: LengthOf) -> Iterator[str]:
     """Over the range of the data, a form and a few powers match any function to many digits."""
-    for variable in sp.ordered(sp.Tuple(*fit.terms).atoms(AppliedUndef)):
-        cofactors = {term: cofactor_of(term, variable) for term in fit.terms}
-        for cofactor in dict.fromkeys(cofactors.values()):
-            terms = [term for term, own in cofactors.items() if own == cofactor]
-            if len(terms) >= SHORT and any(length_of(term) > PLAIN for term in terms):
-                yield (
-                    f"{listing(to_text(own, digits=3) for own in terms)} may be the expansion of a "
-                    f"function that was not tried. Check them on a wider range of {to_text(variable)}."
-                )
+    for variable, terms in gathered_by_function(fit.terms):
+        if len(terms) >= SHORT and any(length_of(term) > PLAIN for term in terms):
+            yield (
+                f"{listing(to_text(own, digits=3) for own in terms)} may be the expansion of a function "
+                f"that was not tried. Check them on a wider range of {to_text(variable)}."
+            )
 
 
 def _drifts(frontier: Frontier, datasets: Sequence[Dataset]) -> Iterator[str]:

@@ -17,8 +17,10 @@ from symhydro.discovery.finding import Finding
 from symhydro.discovery.frontier import Frontier
 from symhydro.discovery.library import Library
 from symhydro.discovery.selector import Answer, Selector
+from symhydro.grammar.moves import gathered_by_function
 from symhydro.numerics.scales import WeakPlan
 from symhydro.printing.tables import percent
+from symhydro.selection.verdict import SHORT
 from symhydro.statistics.misfit import NEARLY_EXACT
 from symhydro.theory.transforms.invariance import odd_fields
 
@@ -88,7 +90,8 @@ def _is_whole(frontier: Frontier) -> bool:
     """It is exact, and no flux or function could gather several of its terms into one."""
     orders = Counter(gradient_order(term) for term in frontier.chosen.terms if degree(term) > 1)
     alike = max((count - (not order) for order, count in orders.items()), default=0)
-    return _is_exact(frontier) and alike < 2
+    expands = any(len(terms) >= SHORT for _, terms in gathered_by_function(frontier.chosen.terms))
+    return _is_exact(frontier) and alike < 2 and not expands
 
 
 def _is_exact(frontier: Frontier) -> bool:

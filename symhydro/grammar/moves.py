@@ -7,6 +7,7 @@ from itertools import combinations, permutations, product
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symhydro.algebra.fields import (
     AXES,
@@ -350,11 +351,9 @@ def functions_from(term: sp.Expr, alphabet: Alphabet, *, inside: bool) -> tuple[
     inside &= not shaped
     # A function of the coordinates may be a product of one of each.
     for argument in alphabet.coordinates if shaped else alphabet.arguments:
-        moves.append(
-            Move(UNKNOWN(argument) * (rest := cofactor_of(term, argument)), _DEPENDS, (rest, argument))
-        )
+        moves.append(Move(UNKNOWN(argument) * (rest := _without(term, argument)), _DEPENDS, (rest, argument)))
         for orders, flux in _fluxes(_first(term), alphabet) if inside and argument != t else ():
-            if (sum(orders) == 1 or _is_flux(_first(term))) and (rest := cofactor_of(flux, argument)) != 1:
+            if (sum(orders) == 1 or _is_flux(_first(term))) and (rest := _without(flux, argument)) != 1:
                 divergence = derivative(UNKNOWN(argument) * rest, orders)
                 whole = isotropic(divergence, alphabet) if term.is_Add else divergence
                 if len(unknowns_in(whole)) == 1:
@@ -374,7 +373,15 @@ def with_its_argument(term: sp.Expr) -> Move | None:
     return Move(term.xreplace({call: call * argument}), _DEPENDS, (cofactor, argument))
 
 
-def cofactor_of(term: sp.Expr, argument: sp.Expr) -> sp.Expr:
+def gathered_by_function(terms: Sequence[sp.Expr]) -> Iterator[tuple[sp.Expr, list[sp.Expr]]]:
+    """Each field, with the terms that together are one function of it times a common cofactor."""
+    for variable in sp.ordered(sp.Tuple(*terms).atoms(AppliedUndef)):
+        cofactors = {term: _without(term, variable) for term in terms}
+        for cofactor in dict.fromkeys(cofactors.values()):
+            yield variable, [term for term, own in cofactors.items() if own == cofactor]
+
+
+def _without(term: sp.Expr, argument: sp.Expr) -> sp.Expr:
     """Less the factors that are functions of the argument."""
     variable = argument.base if argument.is_Pow else argument
 

@@ -170,3 +170,17 @@ def test_where_no_short_law_exists_what_is_known_is_told():
     assert found.frontier.chosen.size
     for fact in ("total of u is conserved", "linear equation of the third order in time", "may be hidden"):
         assert fact in found.warnings[-1]
+
+
+@pytest.mark.parametrize("share", [0, 0.02])
+def test_a_rate_that_diverges_at_the_start(noisy, share):
+    t = np.linspace(0, 2, 101)
+    found = sh.discover(noisy(ring(t, u=waves(np.exp(-0.1 * np.outer(t**0.4, K**2) / 0.4))), share))
+    assert list(found.parameters.values()) == pytest.approx([-0.6], abs=0.03)
+    assert found.frontier.chosen.size == 1
+
+
+def test_a_cubic_does_not_pass_for_a_cosine():
+    t = np.linspace(0, 1, 61)
+    (u,) = solved(lambda _, u: [0.28 * np.cos(u) + 0.3 * d(u, 2)], [0.8 + 0.2 * START], t)
+    assert is_law(sh.discover(ring(t, u=u)), "u_t = 0.28*cos(u) + 0.3*u_xx")
