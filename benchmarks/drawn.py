@@ -23,7 +23,7 @@ LAWS = 100
 NULLS = 10  # Of each kind, for each number of fields.
 NOISE = 0.05
 TOLERANCE = 0.1
-FIRST_SET_ASIDE = 1200  # Lower seeds are for development.
+FIRST_SET_ASIDE = 1500  # Lower seeds are for development.
 RIGHT, RIGHT_WARNED, WRONG_WARNED, WRONG_UNWARNED = OUTCOMES = (
     "right",
     "right, warned",
