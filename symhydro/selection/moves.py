@@ -76,8 +76,10 @@ class Neighbourhood:
         beyond = self._beyond(sorted(columns))
         theta, target = beyond[:, :-1], beyond[:, -1:]
         norms = np.linalg.norm(theta, axis=0)
-        theta = theta / np.maximum(norms, _DEPENDENT)
-        chi2 = np.linalg.norm(target - theta * (theta.conj() * target).sum(axis=0), axis=0) ** 2
+        theta /= np.maximum(norms, _DEPENDENT)
+        theta *= (target[:, 0].conj() @ theta).conj()
+        theta -= target
+        chi2 = np.einsum("ij,ij->j", theta.conj(), theta).real
         costs = self.penalties + self.penalties[list(columns)].sum() + self.deviance(chi2)
         return sorted((float(costs[i]), int(i)) for i in np.flatnonzero(norms > _DEPENDENT))
 

@@ -83,8 +83,8 @@ class Screening:
             return []
         hand = self._contending
         pool = [*hand, *self.plain, *(own for each in self._shaped.values() for own in each if not own.waves)]
-        r = np.asarray(np.linalg.qr(np.column_stack([*(own.column for own in pool), self.target]), mode="r"))
-        near, stones = Neighbourhood(r, np.zeros(len(pool)), lambda chi2: chi2), dict[object, Offer]()
+        columns = np.column_stack([*(own.column for own in pool), self.target])
+        near, stones = Neighbourhood(columns, np.zeros(len(pool)), lambda chi2: chi2), dict[object, Offer]()
         bar = STEPPING_STONE * near.chi2(range(len(hand)))
         for offer in (pool[i] for chi2, i in near.additions(range(len(hand))) if chi2 < bar):
             stones.setdefault(offer.family or offer.term, offer)
