@@ -16,6 +16,7 @@ import numpy as np
 import scipy
 import sympy as sp
 
+from symhydro.algebra.fields import is_nonlocal
 from symhydro.numerics.least_squares import solved, squared
 from symhydro.numerics.rough import on_fewer_points
 from symhydro.statistics.candidates import Candidates, Hypothesis, Part
@@ -133,7 +134,8 @@ class Windows(Likelihood):
         ]
 
     def tangent(self, about: Estimate, side: int) -> Tangent:
-        near = about.chi2 < NEAR_NOISE * self.rows
+        """Noise that stays in the field biases every column. A slight misfit does less harm."""
+        near = about.chi2 < NEAR_NOISE * self.rows or self.vagueness(about) < SMALL_SHARE**2
         fields = [
             run.points([near * noise for noise in own.noises()])
             for run, own in zip(self.runs, about.state, strict=True)
@@ -145,11 +147,15 @@ class Windows(Likelihood):
         ]
 
         def columns(term: sp.Expr, settings: Sequence[Mapping[str, float]], unit: complex) -> np.ndarray:
+            """On the points of the rough rows, whose error then cancels between terms that act alike."""
             blocks = []
-            for own, points in zip(means, fields, strict=True):
-                shape = points.data.shape
-                values = (unit * np.broadcast_to(points.values(term, at), shape)[None] for at in settings)
-                blocks.append(np.hstack([own(each, (1,) * len(shape)) for each in values]))
+            for run, own, points in zip(runs, means, fields, strict=True):
+                values_of, shape, rows = run.points.local, run.shape, run.rows
+                if is_nonlocal(term):
+                    values_of, shape = points.values, points.data.shape
+                    rows = partial(own, strides=(1,) * len(shape))
+                values = (unit * np.broadcast_to(values_of(term, at), shape)[None] for at in settings)
+                blocks.append(np.hstack([rows(each) for each in values]))
             return np.vstack(blocks)
 
         return Tangent(about.residual, columns, runs)

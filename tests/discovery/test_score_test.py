@@ -29,7 +29,7 @@ def measured(rate, snapshots, noise):
     return sh.Dataset({"u": u}, t=t, x=X, periodic=True)
 
 
-@pytest.mark.parametrize("snapshots", [8, 60])
+@pytest.mark.parametrize("snapshots", [8, 60, 1400])
 def test_a_column_is_that_of_the_same_term_as_a_candidate(monkeypatch, snapshots):
     findings = []
     monkeypatch.setattr(
@@ -43,6 +43,8 @@ def test_a_column_is_that_of_the_same_term_as_a_candidate(monkeypatch, snapshots
         expected = problem.design[:, likelihood.candidates.terms.index((0, term))]
         for column in (columns(term, [{}], 1), RoughRows(runs).of([term], {})[0]):
             assert np.linalg.norm(column[:, 0] - expected) < 0.03 * np.linalg.norm(expected)
+    local, multiplied = (columns(sh.parse(text, fields=["u"]), [{}], 1) for text in ("u_xx", "-q^2*u"))
+    assert np.linalg.norm(multiplied - local) < 0.03 * np.linalg.norm(local)
 
 
 def test_a_few_snapshots_show_a_diffusivity_that_saturates(named):
