@@ -344,16 +344,14 @@ def functions_from(term: sp.Expr, alphabet: Alphabet, *, inside: bool) -> tuple[
     """Its coefficient as a function of a field, a coordinate or q. It may stand ``inside`` a divergence."""
     if not can_move(term, alphabet):
         return ()
-    moves, shaped = (
-        [],
-        any(not (is_field(f) or f.func in (sp.Abs, sp.conjugate)) for f in term.atoms(sp.Function)),
-    )
-    inside &= not shaped
-    # A function of the coordinates may be a product of one of each.
-    for argument in alphabet.coordinates if shaped else alphabet.arguments:
-        moves.append(Move(UNKNOWN(argument) * (rest := _without(term, argument)), _DEPENDS, (rest, argument)))
+    moves = []
+    for argument in alphabet.arguments:
+        # A closed form may give way to another, and a function of the coordinates may be one of each.
+        if not _is_shaped(rest := _without(term, argument)) or argument in alphabet.coordinates:
+            moves.append(Move(UNKNOWN(argument) * rest, _DEPENDS, (rest, argument)))
         for orders, flux in _fluxes(_first(term), alphabet) if inside and argument != t else ():
-            if (sum(orders) == 1 or _is_flux(_first(term))) and (rest := _without(flux, argument)) != 1:
+            rest = _without(flux, argument)
+            if (sum(orders) == 1 or _is_flux(_first(term))) and rest != 1 and not _is_shaped(rest):
                 divergence = derivative(UNKNOWN(argument) * rest, orders)
                 whole = isotropic(divergence, alphabet) if term.is_Add else divergence
                 if len(unknowns_in(whole)) == 1:
@@ -362,6 +360,10 @@ def functions_from(term: sp.Expr, alphabet: Alphabet, *, inside: bool) -> tuple[
         operand = field(jet.field, dimensions=alphabet.dimensions)
         moves.append(Move(UNKNOWN(q) * operand, _DEPENDS, (operand, q)))
     return tuple(moves)
+
+
+def _is_shaped(term: sp.Expr) -> bool:
+    return any(not (is_field(own) or own.func in (sp.Abs, sp.conjugate)) for own in term.atoms(sp.Function))
 
 
 def with_its_argument(term: sp.Expr) -> Move | None:

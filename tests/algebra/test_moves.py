@@ -76,6 +76,7 @@ def test_growth_starts_from_the_short_terms(alphabet, terms):
         (alphabet_of("u"), "u^6*u_x", "u^7*u_x"),
         (alphabet_of("u"), "u_xxx/u", "Dx(Dxx(sqrt(u))/sqrt(u))"),
         (alphabet_of("u"), "sin(2*x)", "G(t)*sin(2*x); S(x)"),
+        (alphabet_of("u"), "cos(u)*u_xx", "M(u)*u_xx"),
         (alphabet_of("uv"), "v*v_x", "v*v_x/u; v^2*v_x"),
         (alphabet_of("abc"), "b*c_xx", "b*c_xx - c*b_xx"),
         (alphabet_of("u", order=2), "u_t", "u_t/t"),
