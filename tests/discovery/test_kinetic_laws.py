@@ -205,6 +205,14 @@ def test_each_law_is_found_with_no_grammar(name, noise):
     assert outcome.missed < 0.02
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 19])
+def test_noisy_rods_have_one_excluded_volume_in_both_terms(seed):
+    found = kinetic.tried("hard rods", 0.02, seed).found
+    assert list(found.parameters.values()) == pytest.approx([0.3], rel=0.01)
+    assert (found.frontier.chosen.size, found.warnings) == (2, ())
+
+
 def test_the_moments_of_a_fitted_law_have_numbers_of_order_one():
     n, j = "Integral(f, v)", "Integral(v*f, v)"
     law = f"f_t = -Dx(v*f/(1 - 0.3012*{n})) + 0.2991*Dx(f*{j}/(1 - 0.30003*{n}))"

@@ -50,6 +50,16 @@ def test_a_van_der_pol_medium(noisy, share):
     assert found.onset == 0
 
 
+@pytest.mark.parametrize(("drift", "constants"), [(0.7, [0.7]), (0.75, [0.7, 0.75])])
+def test_two_terms_share_a_constant_only_if_the_data_agrees(noisy, drift, constants):
+    t = np.linspace(0, 2, 81)
+    (u,) = solved(lambda _, u: [0.1 * np.exp(0.7 * u) * d(u, 2) - 0.5 * np.exp(drift * u) * d(u)], [START], t)
+    found = sh.discover(noisy(ring(t, u=u), 0.01), time_limit=None)
+    assert is_law(found, f"u_t = 0.1*exp(0.7*u)*u_xx - 0.5*exp({drift}*u)*u_x", 0.02), found
+    assert sorted(found.parameters.values()) == pytest.approx(constants, rel=0.02)
+    assert not found.warnings
+
+
 def test_a_damping_that_fades_with_time_is_explained(tmp_path, run):
     t = np.linspace(0, 4, 81)
     ring(t, u=waves(j0(K * t[:, None]))).save(path := tmp_path / "u.npz")

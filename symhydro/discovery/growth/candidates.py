@@ -60,9 +60,7 @@ class Namer:
             base = next((power.base for power in offer.symbolic.atoms(sp.Pow) if power.exp == inner), None)
             stem = "a" if base is None else "mu" if base.has(q) else "gamma" if base == t else "p"
             own = family is not None and inner in INNER
-            symbols[inner] = self._symbol(
-                (family.call, offer.form, inner) if family and own else (inner,), stem
-            )
+            symbols[inner] = self._symbol((offer.owner, offer.form, inner) if own else (inner,), stem)
             # A power of 0 or less is singular where its base vanishes.
             vanishes = base is not None and family and own and family.series.low <= 0
             ranges[symbols[inner].name] = max(low, value / 4) if vanishes else low, high

@@ -54,7 +54,8 @@ class Offer:
     """A candidate and its column. It is a plain ``term``, or a ``shape`` for the function of a ``family``.
 
     ``inner`` has the values and the ranges of the constants that it shares with the shapes of its ``form``.
-    A shape is a series if it has ``waves``. ``positive`` tells that its coefficient cannot be negative.
+    They may be ``borrowed`` from another function. A shape is a series if it has ``waves``. ``positive``
+    tells that its coefficient cannot be negative.
     """
 
     column: np.ndarray
@@ -67,6 +68,12 @@ class Offer:
     waves: int = 0
     positive: bool = False
     move: Move | None = None
+    borrowed: sp.Expr | None = None
+
+    @property
+    def owner(self) -> sp.Expr | None:
+        """The function whose constants it has."""
+        return self.borrowed or (self.family and self.family.call)
 
     @property
     def symbolic(self) -> sp.Expr:
@@ -186,6 +193,12 @@ class Family:
                 else self._series(block, rest, score)
             ),
         ]
+
+    def sharing(self, other: Offer) -> Offer:
+        """With the closed form of another function of the same argument, and its very constants."""
+        values = np.array([[span[0] for span in other.inner.values()]])
+        weights = _weights(self.series, Form((other.shape,), values), values)[0, :, 0]
+        return replace(self._offer(other.shape, weights, other.inner, other.form), borrowed=other.owner)
 
     def _offer(self, shape: sp.Expr, weights: np.ndarray, inner: Inner, form: tuple[sp.Expr, ...]) -> Offer:
         column, inner = self.block @ weights, {**self.inner, **inner}

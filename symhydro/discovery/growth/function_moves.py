@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import sympy as sp
@@ -63,6 +63,25 @@ class FunctionMoves:
         ]
         chosen = (each for each in self._families.values() if any(own.family in each for own in best))
         return list(dict.fromkeys([*families, *(own for each in chosen for own in each)]))
+
+    def share_forms(self, length_of: LengthOf) -> None:
+        """One mobility or one excluded volume acts in several terms, and its constants are paid for once."""
+        pairs = (pair for draft in self.screening.contenders for pair in permutations(draft.offers, 2))
+        hosts = (
+            (offer, family)
+            for offer, other in pairs
+            if offer.inner and offer.family and not (offer.family.inner or offer.borrowed or other.waves)
+            for move in self._from([self.constants.term_of(other)], inside=True)
+            if unknowns_in(move.term)[0].args == offer.family.call.args and self._is_plain(move.term)
+            for family in self._family(move, length_of)
+            if family.call != offer.owner
+        )
+        for offer, family in dict.fromkeys(hosts):
+            self.screening.add_twins(offer, family.sharing(offer))
+
+    def _is_plain(self, term: sp.Expr) -> bool:
+        """Beside its function, it has no constant."""
+        return self.reach.may_take(term) and self.reach.is_settled(term, {})
 
     def _from(self, terms: Iterable[sp.Expr], *, inside: bool = False) -> list[Move]:
         return [move for term in terms for move in functions_from(term, self.alphabet, inside=inside)]

@@ -62,6 +62,7 @@ class Grower:
             if functions:
                 families = self._functions.promising(self._in_hand(widely), length_of, widely=widely)
                 screening.add_functions(families, go_on, given=False)
+                self._functions.share_forms(length_of)
             onward = widely and not set(screening.stepping_stones) <= set(stones)
             if screening.best.cost > before - _PROGRESS and not onward:
                 return

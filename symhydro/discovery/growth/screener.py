@@ -197,7 +197,9 @@ class Screener:
         left = max(
             squared(residual) - likelihood.rest(estimate) / 2 * (finding.frontier.verdict == "none"), 0
         )
-        cost = sum(own.length for own in known if own.term in chosen) + deviance((left / whole) ** 0.5)
+        tuned = likelihood.candidates.tunables_in(part for part in estimate.parts if part.term in group)
+        length = sum(own.length for own in proposal.candidates if own.term in chosen) + len(tuned)
+        cost = length + deviance((left / whole) ** 0.5)
         # A series is another one each time, so it must do better and not merely as well.
         near = shortlist(screening, cost + LONGER_MARGIN / TERM)
         return [*shortlist(screening, cost - LONGER_MARGIN / TERM), *(own for own in near if not own.waves)]

@@ -68,13 +68,16 @@ class Screening:
         return list(dict.fromkeys([*self._contending, *self.stepping_stones]))
 
     @property
-    def _contending(self) -> list[Offer]:
-        """The terms of the best equation, and of the best of each other size that is not far behind."""
+    def contenders(self) -> list[Draft]:
+        """The best equation, and the best of each other size that is not far behind."""
         ranked = sorted(self.drafts, key=lambda own: own.cost)
         by_size = {len(own.offers): own for own in ranked[::-1]}.values()
         near = (own for own in by_size if own.cost < ranked[0].cost + _IN_REACH * self.score.price)
-        offers = (own for draft in sorted(near, key=lambda own: own.cost) for own in draft.offers)
-        return list(dict.fromkeys(offers))[:_MOST_IN_HAND]
+        return sorted(near, key=lambda own: own.cost)
+
+    @property
+    def _contending(self) -> list[Offer]:
+        return list(dict.fromkeys(own for draft in self.contenders for own in draft.offers))[:_MOST_IN_HAND]
 
     @property
     def stepping_stones(self) -> list[Offer]:
@@ -253,11 +256,18 @@ class Screening:
         # A form may pay only beside these companions, and be lost among the offers of all functions.
         forms = [own for own in self._shaped[family] if own.is_form]
         for offer in forms if columns else ():
-            offers = (*(pool[column] for column in columns), offer)
-            if len(short_forms(offers)) == len(offers) and not any(own.waves for own in offers):
-                self.drafts.append(
-                    self._draft(offers, self._neighbourhood(offers).chi2(range(len(offers))) ** 0.5)
-                )
+            self._add_closed((*(pool[column] for column in columns), offer))
+
+    def add_twins(self, offer: Offer, twin: Offer) -> None:
+        """Two terms with one closed form, beside their best companions."""
+        if np.isfinite(twin.column).all() and twin.column.any() and self._admits(twin):
+            near = self._neighbourhood(self.plain, np.column_stack([offer.column, twin.column]))
+            self._add_closed((*(self.plain[column] for column in self._companions(near)), offer, twin))
+
+    def _add_closed(self, offers: tuple[Offer, ...]) -> None:
+        if len(short_forms(offers)) == len(offers) and not any(own.waves for own in offers):
+            residual = self._neighbourhood(offers).chi2(range(len(offers))) ** 0.5
+            self.drafts.append(self._draft(offers, residual))
 
 
 def short_forms(offers: Iterable[Offer]) -> list[Offer]:
@@ -273,5 +283,5 @@ def short_forms(offers: Iterable[Offer]) -> list[Offer]:
 def _length(offers: Iterable[Offer]) -> float:
     """Shapes that share their constants pay for them once, and so do the two phases of a term."""
     distinct = {(own.term, own.family and own.family.call, own.shape): own for own in offers}.values()
-    shared = [(own.family, str(own.inner)) for own in distinct if own.inner]
+    shared = [(own.owner, str(own.inner)) for own in distinct if own.inner]
     return sum(own.length for own in distinct) - (len(shared) - len(set(shared)))
