@@ -191,7 +191,7 @@ def _limits_of_least_squares(
 
 def patchwork(fit: Fit, *, solved: bool, length_of: LengthOf = description_length) -> Iterator[str]:
     """In noise, a few rare terms can follow any function. So can many plain ones, between few snapshots."""
-    rare = [term for term in fit.terms if length_of(term) > PLAIN]
+    rare = [term for term in fit.terms if _is_rare(term, length_of)]
     if fit.size >= SHORT + (not rare[1:]) and (solved or rare):
         yield (
             f"the {fit.size} terms for {to_text(fit.lhs)} may stand in for fewer that were not tried. Check "
@@ -199,10 +199,15 @@ def patchwork(fit: Fit, *, solved: bool, length_of: LengthOf = description_lengt
         )
 
 
+def _is_rare(term: sp.Expr, length_of: LengthOf) -> bool:
+    """A length leaves out the constants that were tuned, such as the exponent of u^1.9."""
+    return length_of(term) > PLAIN or term.has(sp.Float)
+
+
 def _expansions(fit: Fit, length_of: LengthOf) -> Iterator[str]:
     """Over the range of the data, a form and a few powers match any function to many digits."""
     for variable, terms in gathered_by_function(fit.terms):
-        if len(terms) >= SHORT and any(length_of(term) > PLAIN for term in terms):
+        if len(terms) >= SHORT and any(_is_rare(term, length_of) for term in terms):
             yield (
                 f"{listing(to_text(own, digits=3) for own in terms)} may be the expansion of a function "
                 f"that was not tried. Check them on a wider range of {to_text(variable)}."

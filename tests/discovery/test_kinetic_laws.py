@@ -213,6 +213,12 @@ def test_noisy_rods_have_one_excluded_volume_in_both_terms(seed):
     assert (found.frontier.chosen.size, found.warnings) == (2, ())
 
 
+@pytest.mark.slow
+def test_tuned_powers_that_stand_in_for_the_excluded_volume_are_doubted():
+    found = kinetic.tried("hard rods", 0.02, 2).found
+    assert found.frontier.chosen.size == 2 or any("may stand in" in own for own in found.warnings)
+
+
 def test_the_moments_of_a_fitted_law_have_numbers_of_order_one():
     n, j = "Integral(f, v)", "Integral(v*f, v)"
     law = f"f_t = -Dx(v*f/(1 - 0.3012*{n})) + 0.2991*Dx(f*{j}/(1 - 0.30003*{n}))"
