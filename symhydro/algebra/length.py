@@ -69,15 +69,17 @@ def length_in_noise(term: sp.Expr) -> float:
 def with_weights(length_of: LengthOf, weights: Collection[sp.Expr]) -> LengthOf:
     """These simplest functions of the momenta break no symmetry, and count as any further factor does."""
 
-    def as_factors(expr: sp.Expr) -> sp.Expr:
-        if expr in weights:
-            return field("<weight>", dimensions=len(AXES) - 1)
-        if isinstance(expr, sp.Derivative) and not as_jet(expr):
-            return sp.Derivative(as_factors(expr.expr), *expr.variable_count)
-        is_product = expr.is_Mul or expr.is_Add or (expr.is_Pow and expr.exp.is_Integer)
-        return expr.func(*map(as_factors, expr.args)) if is_product else expr
+    return (lambda term: length_of(_as_factors(term, frozenset(weights)))) if weights else length_of
 
-    return (lambda term: length_of(as_factors(term))) if weights else length_of
+
+@lru_cache(maxsize=8192)
+def _as_factors(expr: sp.Expr, weights: frozenset[sp.Expr]) -> sp.Expr:
+    if expr in weights:
+        return field("<weight>", dimensions=len(AXES) - 1)
+    if isinstance(expr, sp.Derivative) and not as_jet(expr):
+        return sp.Derivative(_as_factors(expr.expr, weights), *expr.variable_count)
+    is_product = expr.is_Mul or expr.is_Add or (expr.is_Pow and expr.exp.is_Integer)
+    return expr.func(*(_as_factors(own, weights) for own in expr.args)) if is_product else expr
 
 
 def holds_coordinate(expr: sp.Expr, among: Collection[sp.Symbol]) -> bool:

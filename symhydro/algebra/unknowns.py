@@ -15,6 +15,11 @@ ARGUMENTS = ARGUMENT, sp.Symbol("r", real=True)
 
 
 def unknowns_in(*exprs: sp.Basic) -> list[sp.Expr]:
+    return list(_unknowns_in(exprs))
+
+
+@lru_cache(maxsize=8192)
+def _unknowns_in(exprs: tuple[sp.Basic, ...]) -> list[sp.Expr]:
     return sorted({node for expr in exprs for node in expr.atoms(AppliedUndef) if is_unknown(node)}, key=str)
 
 

@@ -280,7 +280,8 @@ class Search(Standings):
     def _twins(self, best: Estimate) -> Iterator[Estimate]:
         """With another derivative in the place of one. In a narrow band, their strongest waves are alike."""
         terms = self.likelihood.candidates.terms
-        for problem, group in product(self.likelihood.starts if best.parts else (), self.limits.groups):
+        has_jets = any(as_jet(terms[index][1]) for index in best.terms)
+        for problem, group in product(self.likelihood.starts if has_jets else (), self.limits.groups):
             rows = np.argsort(-np.abs(problem.target), kind="stable")[: _STRONGEST * len(best.parts)]
             strongest = replace(problem, design=problem.design[rows], target=problem.target[rows])
             proposals = Proposals(self.likelihood, self.prior, self.limits.subsets, best, strongest, group)

@@ -23,6 +23,7 @@ from symhydro.data.dataset import Dataset, axes_of, holding
 from symhydro.data.grid import Axis
 from symhydro.data.survey import Survey
 from symhydro.numerics.derivatives import Differentiator
+from symhydro.numerics.integrals import compact
 from symhydro.numerics.least_squares import squared
 from symhydro.numerics.multipliers import multiplied, open_axes, split_multiplier
 from symhydro.numerics.pointwise import Pointwise
@@ -187,7 +188,8 @@ class LinearisedRun:
         self._smooth = [about[c.field].imag if c.imaginary else about[c.field].real for c in self._channels]
         jets = list({jet for term in self._variations for own in term for jet in own.jets})
         derivatives, whole = Differentiator(about, self._scheme, jets), [slice(0, len(a)) for a in self._axes]
-        self._jets = {jet: derivatives.jet(jet, whole) for jet in jets}
+        self._jets = {jet: compact(derivatives.jet(jet, whole)) for jet in jets}
+        self._rests = [c.values - smooth for c, smooth in zip(self._channels, self._smooth, strict=True)]
         self._columns = lru_cache(maxsize=len(self._variations) + _SPARE_COLUMNS)(self._rows_and_slopes)
 
     def _rows_and_slopes(self, column: Column) -> tuple[np.ndarray, Slopes]:
@@ -198,8 +200,8 @@ class LinearisedRun:
             for orders, integrand in self._evaluate(own, offset, dict(values), component, slopes):
                 integrands[component, orders] = integrand
         for (component, index, orders), slope in slopes.items():
-            rest = self._channels[index].values - self._smooth[index]
-            integrands[component, orders] = integrands.get((component, orders), 0) + slope * rest
+            change = slope * self._rests[index]
+            integrands[component, orders] = integrands.get((component, orders), 0) + change
         return self._rows_of(self._plain, integrands), slopes
 
     def rows(self, column: Column) -> np.ndarray:
