@@ -90,8 +90,9 @@ def forms(kind: str, low: float, high: float, middle: sp.Expr) -> Iterator[Form]
         yield Form((s**a,), line(0.05, 7.8) if kind == "field" else line(0.02, 3), "exponent")
         saturations = [own / (1 + a * s) for own in (sp.S.One, s) if wide]
         yield from _with_slopes(saturations, decades(0.5 / reach, 100 / reach), kind)
-        if kind == "field":  # A pole beyond the data, as of an excluded volume.
-            yield Form((1 / (1 - a * s),), line(0.05 / reach, 0.9 / reach))
+    # A pole beyond the data, as of an excluded volume. Below a positive field, that is a saturation.
+    for side in (1, -1)[: 1 + (low < 0)] if kind == "field" else ():
+        yield Form((1 / (1 - side * a * s),), line(0.05 / reach, 0.9 / reach))
     if low > 0:
         yield Form((s**a,), line(-3, -0.05), "exponent")
         yield from _fixed(1 / s, 1 / s**2)

@@ -60,6 +60,15 @@ def test_two_terms_share_a_constant_only_if_the_data_agrees(noisy, drift, consta
     assert not found.warnings
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_pole_on_either_side_of_a_field_that_changes_sign(side):
+    t = np.linspace(0, 2, 81)
+    (u,) = solved(lambda _, u: [(0.2 * d(u, 2) - d(u)) / (1 + side * 0.3 * u)], [START], t)
+    found = sh.discover(ring(t, u=u), time_limit=None)
+    assert is_law(found, f"u_t = (0.2*u_xx - u_x)/(1 + ({side})*0.3*u)"), found
+    assert not found.warnings
+
+
 def test_a_damping_that_fades_with_time_is_explained(tmp_path, run):
     t = np.linspace(0, 4, 81)
     ring(t, u=waves(j0(K * t[:, None]))).save(path := tmp_path / "u.npz")
