@@ -21,6 +21,12 @@ def solved(design: np.ndarray, target: np.ndarray, cutoff: float = 1e-12) -> np.
     return np.linalg.lstsq(design / norms, target, rcond=cutoff)[0] / norms
 
 
+def factor_beyond(others: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+    """R of what the ``others`` leave of these columns."""
+    count = others.shape[1]
+    return np.asarray(np.linalg.qr(np.column_stack([others, *columns]), mode="r"))[count:, count:]
+
+
 def real_rows(array: np.ndarray) -> np.ndarray:
     """A complex equation as two real ones, for coefficients that must be real."""
     return np.concatenate([array.real, array.imag]) if np.iscomplexobj(array) else array

@@ -19,7 +19,7 @@ from symhydro.algebra.length import LengthOf, description_length, length_of_seri
 from symhydro.algebra.unknowns import ARGUMENTS, unknowns_in, with_function
 from symhydro.grammar.forms import INNER, Form, exact_near, forms, powers
 from symhydro.grammar.moves import Move
-from symhydro.numerics.least_squares import tamest
+from symhydro.numerics.least_squares import factor_beyond, tamest
 from symhydro.numerics.series import Series
 
 # A form that the series misses by more than this share is too sharp to be judged here, unless it is a step.
@@ -175,8 +175,7 @@ class Family:
 
     def offers(self, others: np.ndarray, target: np.ndarray, score: Score) -> list[Offer]:
         """The best series and closed forms beside the columns ``others``. The target has a norm of 1."""
-        count = others.shape[1]
-        r = np.linalg.qr(np.column_stack([others, self.block, target]))[1][count:, count:]
+        r = factor_beyond(others, self.block, target)
         block, rest = r[:, :-1], r[:, -1]
         offers = [self._offer(form.shapes[0], own[:, 0], {}, ()) for form, own in self._powers]
         # With a constant function, a term that has constants is the one in hand that it came from.
@@ -313,8 +312,7 @@ class SurfaceFamily(Family):
         return self.series.sizes
 
     def offers(self, others: np.ndarray, target: np.ndarray, score: Score) -> list[Offer]:
-        count, (s, r) = others.shape[1], ARGUMENTS
-        beyond = np.linalg.qr(np.column_stack([others, self.block, target]))[1][count:, count:]
+        beyond, (s, r) = factor_beyond(others, self.block, target), ARGUMENTS
         powers = [s**i * r**j for i, j in product(range(3), repeat=2) if i + j < 3]
         columns = {own: self.rows(with_function(self.term, own), [{}])[:, 0] for own in powers}
         return [

@@ -9,7 +9,7 @@ import numpy as np
 from symhydro.algebra.fields import field_names
 from symhydro.algebra.length import LengthOf, length_of_series
 from symhydro.discovery.growth.families import WAVE_GAIN, Family, Offer, Score
-from symhydro.numerics.least_squares import solved
+from symhydro.numerics.least_squares import factor_beyond, solved
 from symhydro.selection.moves import Neighbourhood, SubsetSearch
 from symhydro.statistics.misfit import NEARLY_EXACT, POOR_FIT
 from symhydro.support.work import Work
@@ -201,7 +201,7 @@ class Screening:
         beside = self.target[:, None][:, :0] if beside is None else beside
         columns = np.column_stack([*(own.column for own in pool), self.target])
         columns = columns / np.linalg.norm(columns, axis=0)
-        r = np.linalg.qr(np.hstack([beside, columns]))[1][beside.shape[1] :, beside.shape[1] :]
+        r = factor_beyond(beside, columns)
         # What is left of a column that lies beside already is the error of the series.
         r[:, :-1] *= np.linalg.norm(r[:, :-1], axis=0) > 1e-3
         lengths = np.array([offer.length for offer in pool])
