@@ -128,13 +128,18 @@ def exclusion_with_its_current(seed):
 
 def run(seeds=range(5)):
     fit = seconds(partial(peer.fit, with_noise(peer.classical("burgers")[0], 0.1, 0), True, 1000), repeats=2)
-    header("no grammar", "noise", "right", "warned", "worst coefficient", "new start", f"fits of {fit:.2f} s")
+    fits = f"fits of {fit:.2f} s: median, slowest"
+    header("no grammar", "noise", "right", "warned", "worst coefficient", "new start", fits)
     for name, noise in ((name, noise) for name in CASES for noise in (0, 0.02)):
-        right, errors, shares, runs, results = zip(*(tried(name, noise, own) for own in seeds), strict=True)
-        spent = [seconds(partial(sh.discover, own, time_limit=None), repeats=1) for own in runs[:3]]
+        outcomes, spent = [], []
+        for seed in seeds:
+            outcomes.append(own := tried(name, noise, seed))
+            spent.append(seconds(partial(sh.discover, own.data, time_limit=None), 1, warm=True) / fit)
+        right, errors, shares, _, results = zip(*outcomes, strict=True)
         counts = (f"{sum(own)} of {len(own)}" for own in (right, [bool(own.warnings) for own in results]))
         worst = f"{max(errors):.2%}" * bool(CASES[name][1])
-        row(name, f"{noise:.0%}", *counts, worst, f"{max(shares):.2%}", f"{np.median(spent) / fit:.1f}")
+        fits = f"{np.median(spent):.1f}, {max(spent):.1f}"
+        row(name, f"{noise:.0%}", *counts, worst, f"{max(shares):.2%}", fits)
     print()
     header("no grammar", "noise", "MB", "time at ten times the points")
     for name, noise in ((name, noise) for name in ("relaxation", "hard rods") for noise in (0, 0.02)):

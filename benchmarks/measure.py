@@ -16,9 +16,10 @@ def reference(name):
     return Path(folder) / name
 
 
-def seconds(job, repeats=3):
-    """The best of some runs, after one that warms caches and compiles."""
-    job()
+def seconds(job, repeats=3, *, warm=False):
+    """The best of some runs, after one that warms caches and compiles, unless the job is ``warm``."""
+    if not warm:
+        job()
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
