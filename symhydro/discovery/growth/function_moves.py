@@ -65,12 +65,16 @@ class FunctionMoves:
         return list(dict.fromkeys([*families, *(own for each in chosen for own in each)]))
 
     def share_forms(self, length_of: LengthOf) -> None:
-        """One mobility or one excluded volume acts in several terms, and its constants are paid for once."""
+        """One mobility or one excluded volume acts in several terms, and its constants are paid for once.
+
+        Sources that shared a function of a coordinate would only follow a misfit more cheaply.
+        """
         pairs = (pair for draft in self.screening.contenders for pair in permutations(draft.offers, 2))
         hosts = (
             (offer, family)
             for offer, other in pairs
-            if offer.inner and offer.family and not (offer.family.inner or offer.borrowed or other.waves)
+            if offer.inner and offer.family and offer.family.kind == "field"
+            if not (offer.family.inner or offer.borrowed or other.waves)
             for move in self._from([self.constants.term_of(other)], inside=True)
             if unknowns_in(move.term)[0].args == offer.family.call.args and self._is_plain(move.term)
             for family in self._family(move, length_of)
