@@ -5,9 +5,13 @@ import pytest
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).parent.parent
+NOTEBOOKS = [
+    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * path.stem.endswith("hard_rods"))
+    for path in sorted(ROOT.glob("examples/*.ipynb"))
+]
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS)
 def test_notebooks_run_without_warnings(path):
     cells = NotebookClient(nbformat.read(path, as_version=4), timeout=300).execute().cells
     outputs = [output for cell in cells for output in cell.get("outputs", [])]

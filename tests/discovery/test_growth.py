@@ -243,7 +243,8 @@ def test_a_few_snapshots_of_waves_about_a_static_background(named):
     assert named(found) == pytest.approx({"S(x)": 1, "u_xx": 1}, rel=0.01)
 
 
-@pytest.mark.parametrize("ring", [pytest.param(False, marks=pytest.mark.slow), True])
+@pytest.mark.parametrize("ring", [False, True])
+@pytest.mark.slow
 def test_the_hubbard_chain_has_a_pressure_and_a_viscosity(reference, ring):
     path = reference / "quantum/fermi-hubbard_J=0.5_U=2.0_L=100.npy"
     with pytest.warns(sh.SymhydroWarning):

@@ -117,7 +117,7 @@ def test_told_the_form_the_length_of_rods_comes_out():
     assert found.frontier.verdict == "consistent"
 
 
-@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize("noise", [0, pytest.param(0.02, marks=pytest.mark.slow)])
 def test_a_field_of_lower_rank_stands_in_terms_and_has_its_own_equation(noise):
     run = sh.solve(
         "f_t = -v*f_x - E*f_v; E_t = -Integral(v*f, v)",

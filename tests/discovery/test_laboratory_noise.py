@@ -65,7 +65,8 @@ def test_no_sine_stands_in_for_a_reaction_unnamed(power):
     assert {"u", f"u^{power}", "u_xx"} in named
 
 
-@pytest.mark.parametrize("level", [pytest.param(0.02, marks=pytest.mark.slow), 0.1])
+@pytest.mark.parametrize("level", [0.02, 0.1])
+@pytest.mark.slow
 def test_a_long_range_magnon_has_its_power_and_no_further_term(level):
     packet = sh.models.magnon_packet(
         sites=300, times=np.linspace(0, 60, 301), hopping=1, anisotropy=0.8, alpha=2.2

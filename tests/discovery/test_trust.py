@@ -230,6 +230,7 @@ def test_a_value_never_prints_as_zero(value, error, text):
     assert float(sh.parse(text)) == pytest.approx(value)
 
 
+@pytest.mark.slow
 def test_the_driven_chain_diffuses(reference):
     files = {
         10.0 * int(path.name.split("-")[1]): path for path in reference.glob("microscopic/driven_chain/*.dat")
